@@ -1,0 +1,1 @@
+"""Models, the files that describe them, and the results that every method returns."""

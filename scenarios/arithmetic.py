@@ -1,0 +1,73 @@
+"""Arithmetic in strings, such as "0.66 * K". The text is parsed and walked, never executed."""
+
+import ast
+import math
+import operator
+import re
+import warnings
+from collections.abc import Callable
+
+LONGEST = 2000
+
+_OPERATORS: dict[type[ast.AST], Callable[..., float]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.Pow: operator.pow,
+    ast.UAdd: operator.pos,
+    ast.USub: operator.neg,
+}
+_WORD = re.compile(r"(?<![\w.])[^\W\d]\w*")
+_ALLOWED = "Use numbers, names from [parameters], + - * / ** and brackets."
+
+
+def names_in(text: str) -> list[str]:
+    """The parameter names that `text` mentions."""
+    return _WORD.findall(text)
+
+
+def evaluate(text: str, lookup: Callable[[str], float]) -> float:
+    """The finite value of `text`, with names from `lookup`. Raises ValueError with a remedy."""
+    if len(text) > LONGEST:
+        raise ValueError(f"is longer than {LONGEST} characters. Name its parts in [parameters].")
+    if re.search(r"\d,\d", text):
+        raise ValueError("has a comma in a number. Write 0.5 and 1000, not 0,5 or 1,000.")
+    names = names_in(text)
+
+    def value_of(node: ast.AST) -> float:
+        match node:
+            case ast.Constant(value=int() | float() as number):
+                return float(number)
+            case ast.Name(id=placeholder):
+                return lookup(names[int(placeholder[1:])])
+            case ast.UnaryOp(op=op, operand=operand) if type(op) in _OPERATORS:
+                return _OPERATORS[type(op)](value_of(operand))
+            case ast.BinOp(left=left, op=op, right=right) if type(op) in _OPERATORS:
+                value = _OPERATORS[type(op)](value_of(left), value_of(right))
+                if isinstance(value, complex):
+                    raise ValueError("takes a root of a negative number. Check the signs.")
+                return value
+        raise SyntaxError
+
+    try:
+        result = value_of(_parse(text))
+    except ZeroDivisionError:
+        raise ValueError("divides by zero. Check the divisor and its parameters.") from None
+    except OverflowError:
+        result = math.inf
+    except (SyntaxError, RecursionError, MemoryError):
+        raise ValueError(f"is not arithmetic. {_ALLOWED}") from None
+    if not math.isfinite(result):
+        raise ValueError("is too large to hold. Keep numbers below 1e308.")
+    return result
+
+
+def _parse(text: str) -> ast.AST:
+    if not re.fullmatch(r"[\w\s.+\-*/()]*", text):
+        raise SyntaxError
+    # Names become _0, _1, ... so that a parameter may be a Python keyword, such as lambda.
+    numbers = iter(range(len(text)))
+    source = _WORD.sub(lambda _: f"_{next(numbers)}", " ".join(text.split()))
+    with warnings.catch_warnings(action="ignore"):
+        return ast.parse(source, mode="eval").body

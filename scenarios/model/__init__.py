@@ -1,0 +1,1 @@
+"""The frozen model types. Each table of a scenario file is one class here."""

@@ -1,0 +1,227 @@
+"""The distribution of a length of time."""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BeforeValidator, Field
+
+from scenarios.errors import Fault
+from scenarios.graphs import reachable
+from scenarios.model.part import Part, rule
+from scenarios.model.values import SUM_TOLERANCE, Matrix, Probability, number, one_of, whole
+
+Family = Literal[
+    "exponential",
+    "deterministic",
+    "erlang",
+    "hyperexponential",
+    "gamma",
+    "lognormal",
+    "weibull",
+    "pareto",
+    "uniform",
+    "phase-type",
+    "empirical",
+    "custom",
+]
+Positive = Annotated[float, number(lambda x: 1e-100 <= x <= 1e100, "above zero (1e-100 to 1e100)")]
+Length = Annotated[float, number(lambda x: x >= 0, "zero or more, as it is a time")]
+
+#: The keys that each family needs, and those that it may have besides.
+_KEYS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
+    "exponential": (("mean",), ()),
+    "deterministic": (("mean",), ()),
+    "erlang": (("mean", "stages"), ()),
+    "hyperexponential": (("mean", "scv"), ()),
+    "gamma": (("mean", "scv"), ()),
+    "lognormal": (("mean", "scv"), ()),
+    "weibull": (("mean", "scv"), ()),
+    "pareto": (("mean",), ("scv", "shape")),
+    "uniform": (("low", "high"), ("mean",)),
+    "phase-type": (("initial", "generator"), ("mean",)),
+    "empirical": (("values",), ("mean", "replay")),
+    "custom": (("sampler",), ("mean", "scv")),
+}
+
+
+class Distribution(Part):
+    """A family and its parameters. `scv` is the squared coefficient of variation.
+
+    A `mean` beside a phase-type or empirical distribution rescales it to that mean.
+    """
+
+    distribution: Annotated[Family, one_of(Family)] = Field(
+        description='its family, such as "gamma"'
+    )
+    mean: Positive | None = None
+    scv: Annotated[float, number(lambda x: 1e-8 <= x <= 1e8, "from 1e-8 to 1e8")] | None = None
+    stages: Annotated[int, whole(1, 10**6)] | None = None
+    shape: Annotated[float, number(lambda x: x > 1, "above 1, for the mean to exist")] | None = None
+    low: Length | None = None
+    high: Positive | None = None
+    initial: tuple[Probability, ...] | None = None
+    generator: Matrix | None = None
+    values: tuple[Length, ...] | None = None
+    #: Take the values in their order, over and over, in place of drawing from them at random.
+    replay: bool | None = None
+    #: From Python: a frozen scipy.stats distribution, or a function of a NumPy Generator.
+    sampler: Any = None
+
+    def moment(self, order: int) -> float:
+        """E[T^order]. Infinite if it diverges, and NaN where a sampler does not tell."""
+        return self.scale**order * self._standard_moment(order)
+
+    @cached_property
+    def expectation(self) -> float:
+        return self.mean or self.moment(1)
+
+    @property
+    def variability(self) -> float:
+        """The squared coefficient of variation, whether or not it was given."""
+        return self.scv or max(self._standard_moment(2) / self._standard_moment(1) ** 2 - 1, 0.0)
+
+    @cached_property
+    def scale(self) -> float:
+        """What the family's standard form is multiplied by."""
+        if self.mean is None or self.distribution in ("uniform", "custom"):
+            return 1.0
+        return self.mean / self._standard_moment(1)
+
+    @cached_property
+    def form(self) -> float:
+        """The one shape parameter of the standard form, where the family has one.
+
+        Gamma, Erlang, Weibull and Pareto (type I) have their usual shapes; the lognormal has σ;
+        the hyperexponential has the chance of the faster of two branches with equal means.
+        """
+        scv = self.scv or 1.0
+        match self.distribution:
+            case "erlang" | "gamma":
+                return float(self.stages or 1 / scv)
+            case "lognormal":
+                return math.sqrt(math.log1p(scv))
+            case "pareto":
+                return self.shape or 1 + math.sqrt(1 + 1 / scv)
+            case "hyperexponential":
+                return (1 + math.sqrt((scv - 1) / (scv + 1))) / 2
+            case "weibull":
+                return _weibull_shape(scv)
+        return 1.0
+
+    def _standard_moment(self, k: int) -> float:
+        form = self.form
+        match self.distribution:
+            case "deterministic":
+                return 1.0
+            case "exponential" | "erlang" | "gamma":
+                return math.prod(form + i for i in range(k))
+            case "hyperexponential":
+                return math.factorial(k) * sum(p / (2 * p) ** k for p in (form, 1 - form))
+            case "lognormal":
+                return math.exp((k * form) ** 2 / 2)
+            case "weibull":
+                return math.gamma(1 + k / form)
+            case "pareto":
+                return form / (form - k) if k < form else math.inf
+            case "uniform":
+                low, high = self.low or 0.0, self.high or 0.0
+                return sum(low**i * high ** (k - i) for i in range(k + 1)) / (k + 1)
+            case "phase-type":
+                times = np.linalg.matrix_power(np.linalg.inv(-np.array(self.generator)), k)
+                return math.factorial(k) * float(np.array(self.initial) @ times.sum(axis=1))
+            case "empirical":
+                return float(np.mean(self.data**k))
+        if hasattr(self.sampler, "moment"):
+            value = float(self.sampler.moment(k))
+            return math.inf if math.isnan(value) or value < 0 else value
+        mean, scv = self.mean or math.nan, self.scv or math.nan
+        return {0: 1.0, 1: mean, 2: mean**2 * (1 + scv)}.get(k, math.nan)
+
+    @cached_property
+    def data(self) -> NDArray[np.float64]:
+        """An empirical distribution's values, before scaling."""
+        return np.array(self.values or (), dtype=float)
+
+    @rule
+    def _has_its_familys_keys(self) -> Iterator[Fault]:
+        needed, optional = _KEYS[self.distribution]
+        for key, value in self._values().items():
+            if value is None and key in needed:
+                yield Fault(
+                    f"is missing. {self.distribution} needs {' and '.join(needed)}.", (key,)
+                )
+            elif value is not None and key not in ("distribution", *needed, *optional):
+                yield Fault(f"has no effect on {self.distribution}. Remove it.", (key,), value)
+        if self.distribution == "pareto" and (self.scv is None) == (self.shape is None):
+            yield Fault("needs scv, or else shape (2 or less for infinite variance). Give one.")
+
+    @rule
+    def _numbers_fit_the_family(self) -> Iterator[Fault]:
+        if self.distribution == "hyperexponential" and (self.scv or 1) < 1:
+            yield Fault("must be 1 or more here. Use gamma for less.", ("scv",), self.scv)
+        if self.low is not None and self.high is not None:
+            if self.low > self.high:
+                yield Fault(f"is above high, {self.high:g}. Swap them.", ("low",), self.low)
+            elif self.mean and not math.isclose(self.mean, (self.low + self.high) / 2):
+                yield Fault("is not midway from low to high. Remove it.", ("mean",), self.mean)
+        if self.values is not None and not any(self.values):
+            yield Fault("holds no time above zero. Give at least one.", ("values",))
+        if self.sampler is not None and not (
+            callable(self.sampler) or hasattr(self.sampler, "rvs")
+        ):
+            yield Fault("must be a frozen scipy.stats distribution or a function.", ("sampler",))
+
+    @rule
+    def _phases_end(self) -> Iterator[Fault]:
+        if self.initial is None or self.generator is None:
+            return
+        size, rows = len(self.initial), self.generator
+        if abs((total := math.fsum(self.initial)) - 1) > SUM_TOLERANCE:
+            yield Fault(f"sums to {total:.12g}. Make it sum to 1.", ("initial",))
+        if len(rows) != size or any(len(row) != size for row in rows):
+            yield Fault(
+                f"must have {size} rows of {size} numbers, to match initial.", ("generator",)
+            )
+            return
+        exits = [math.fsum(row) / -min(row[i], -1e-300) for i, row in enumerate(rows)]
+        negative = any(
+            rate < 0 for i, row in enumerate(rows) for k, rate in enumerate(row) if i != k
+        )
+        ending = [i for i in range(size) if exits[i] < -SUM_TOLERANCE]
+        if negative or max(exits, default=0) > SUM_TOLERANCE:
+            problem = (
+                "needs rates of zero or more off the diagonal, and rows that sum to 0 or less."
+            )
+            yield Fault(problem, ("generator",))
+        elif len(reachable(ending, lambda k: [i for i in range(size) if rows[i][k] > 0])) < size:
+            yield Fault("has phases that never end. Let a row sum to less than 0.", ("generator",))
+
+
+def _weibull_shape(scv: float) -> float:
+    from scipy.optimize import brentq
+
+    def excess(shape: float) -> float:
+        return math.lgamma(1 + 2 / shape) - 2 * math.lgamma(1 + 1 / shape) - math.log1p(scv)
+
+    return float(brentq(excess, 0.02, 1e5, xtol=1e-300, rtol=1e-15, maxiter=500))
+
+
+def _as_table(written: Any) -> Any:
+    if callable(written) or hasattr(written, "rvs"):
+        return {"distribution": "custom", "sampler": written}
+    if isinstance(written, dict):
+        return written
+    raise ValueError(
+        'must be a distribution, such as { distribution = "deterministic", mean = 2 }.'
+    )
+
+
+Time = Annotated[Distribution, BeforeValidator(_as_table)]
+
+
+def exponential(rate: float) -> Distribution:
+    return Distribution(distribution="exponential", mean=1 / rate)

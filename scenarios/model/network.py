@@ -1,0 +1,186 @@
+"""Stations, the sources that feed them and the environments that modulate them."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from scenarios.errors import Fault, Key
+from scenarios.graphs import closed_class, reachable
+from scenarios.model.environment import Environment
+from scenarios.model.part import FrozenMap, rule
+from scenarios.model.scenario import SYSTEM, Scenario
+from scenarios.model.station import Station
+from scenarios.model.streams import Source, Stream
+from scenarios.model.values import Named, highest, in_phase, one_of
+
+MOST_STATIONS = 2000
+
+
+class Network(Scenario):
+    """A queueing network. A single queue is a network of one station."""
+
+    kind: Annotated[Literal["network"], one_of(Literal["network"])] = "network"
+    environments: Named[Environment] = Field(default_factory=FrozenMap)
+    sources: Named[Source] = Field(default_factory=FrozenMap)
+    stations: Named[Station] = Field(description="at least one [stations.NAME] table")
+
+    @property
+    def station_names(self) -> list[str]:
+        return list(self.stations)
+
+    def phases(self, environment: str | None) -> int:
+        """How many phases an `environment` key brings. A station has one for each count."""
+        if environment and environment in self.environments:
+            return self.environments[environment].phases
+        return 1 if environment is None else self.stations[environment].server_count + 1
+
+    def can_fire(self, source: Source) -> bool:
+        """Whether the source has a rate above zero in a phase that recurs."""
+        if source.schedule:
+            return source.schedule.long_run_rate > 0
+        if source.rate is None:
+            recurrent = closed_class(source.hidden_rates) if source.d1 else None
+            return not source.d1 or any(any(source.d1[phase]) for phase in recurrent or ())
+        if source.environment and source.environment in self.environments:
+            phases = self.environments[source.environment].recurrent_phases
+            return any(in_phase(source.rate, phase) for phase in phases)
+        if source.environment and not self.stations[source.environment].can_fail:
+            return in_phase(source.rate, -1) > 0
+        return highest(source.rate) > 0
+
+    @cached_property
+    def fed(self) -> frozenset[str]:
+        """The stations that jobs from a source can reach."""
+        live = [s for s in self.sources.values() if not s.kills and self.can_fire(s)]
+        return frozenset(self.downstream([name for source in live for name in source.routes]))
+
+    @cached_property
+    def attacked(self) -> frozenset[str]:
+        """The stations where jobs can be removed: by negative customers, or lost to a failure."""
+        live = [s for s in self.sources.values() if s.kills and self.can_fire(s)]
+        signals = [route for station in self.stations.values() for route in station.routes]
+        return frozenset(
+            [name for source in live for name in source.routes]
+            + [route.station for route in signals if route.station and route.kills]
+            + [name for name, station in self.stations.items() if station.loses_interrupted]
+        )
+
+    @cached_property
+    def draining(self) -> frozenset[str]:
+        """The stations from which a job can leave the network: served, killed or lost."""
+        feeders: dict[str, list[str]] = {name: [] for name in self.stations}
+        for name, station in self.stations.items():
+            for successor in station.successors:
+                feeders[successor].append(name)
+        return frozenset(reachable(filter(self._leaks, self.stations), feeders.__getitem__))
+
+    @property
+    def closed(self) -> bool:
+        """Whether no jobs come from outside, so that only the initial ones circulate."""
+        return not self.fed and any(station.initial_jobs for station in self.stations.values())
+
+    def downstream(self, names: Sequence[str]) -> list[str]:
+        """These stations, and all that their jobs can move on to."""
+        return reachable(names, lambda name: self.stations[name].successors)
+
+    def constants(self, station: str) -> dict[str, float]:
+        parts = list(self.stations.values()) if station == SYSTEM else [self.stations[station]]
+        fixed = {}
+        if station != SYSTEM and not parts[0].can_fail:
+            fixed["availability"] = 1.0
+        if all(part.capacity is None for part in parts):
+            fixed["loss_probability"] = 0.0
+            if station != SYSTEM:
+                fixed["p_full"] = 0.0
+        if not (self.attacked if station == SYSTEM else station in self.attacked):
+            fixed["kill_probability"] = 0.0
+        if not any(part.impatient for part in parts):
+            fixed["abandon_probability"] = 0.0
+        return fixed
+
+    def _leaks(self, name: str) -> bool:
+        station = self.stations[name]
+        if name in self.attacked or station.impatient:
+            return True
+        if any(route.kills or not route.station for route in station.routes):
+            return True
+        in_batches = not all(stream.batch.single for stream in station.service)
+        return any(
+            self._can_overflow(self.stations[successor], in_batches)
+            for successor in station.successors
+            if successor != name
+        )
+
+    def _can_overflow(self, station: Station, in_batches: bool) -> bool:
+        population = sum(each.initial_jobs for each in self.stations.values())
+        if station.capacity is None or (self.closed and station.capacity >= population):
+            return False
+        return in_batches or not station.blocks
+
+    def _modulated(self) -> Iterator[tuple[tuple[Key, ...], Source | Station]]:
+        yield from ((("sources", name), source) for name, source in self.sources.items())
+        yield from ((("stations", name), station) for name, station in self.stations.items())
+
+    @rule
+    def _has_stations(self) -> Iterator[Fault]:
+        if not 1 <= len(self.stations) <= MOST_STATIONS:
+            yield Fault(f"must hold 1 to {MOST_STATIONS:,} [stations.NAME] tables.", ("stations",))
+
+    @rule
+    def _names_are_free(self) -> Iterator[Fault]:
+        for name in self.stations:
+            if name.strip().casefold() in (SYSTEM, ""):
+                problem = "this name is kept for the whole network. Choose another."
+                yield Fault(problem, ("stations", name))
+            if name in self.environments:
+                yield Fault("an environment has this name too. Rename one.", ("stations", name))
+
+    @rule
+    def _has_jobs(self) -> Iterator[Fault]:
+        if all(source.kills for source in self.sources.values()) and not any(
+            "initial_jobs" in station.model_fields_set for station in self.stations.values()
+        ):
+            problem = "no job ever enters. Add a [sources.NAME] table, or initial_jobs."
+            yield Fault(problem, ("sources",))
+
+    @rule
+    def _lists_match_their_phases(self) -> Iterator[Fault]:
+        for path, part in self._modulated():
+            faults = self._apply(lambda _, part=part: self._phase_faults(part))  # type: ignore[misc]
+            yield from (fault.under(*path) for fault in faults)
+
+    def _phase_faults(self, part: Source | Station) -> Iterator[Fault]:
+        streams: Sequence[Stream] = [part] if isinstance(part, Source) else part.service
+        prefix = () if isinstance(part, Source) else ("service",)
+        lists = [(prefix + key, values) for stream in streams for key, values in stream.lists()]
+        if part.environment is not None and not lists:
+            problem = "has no effect, as no rate or batch is a list. Give one value a phase."
+            yield Fault(problem, ("environment",), part.environment)
+        for key, values in lists:
+            if part.environment is None:
+                problem = "is a list, which needs an environment. Name one, or give one number."
+                yield Fault(problem, key, list(values))
+            elif len(values) != (phases := self.phases(part.environment)):
+                counts = f" (0 to {phases - 1} servers)" * (part.environment in self.stations)
+                problem = (
+                    f"needs {phases} values, one for each phase of {part.environment}{counts}."
+                )
+                yield Fault(problem, key, list(values))
+
+    @rule
+    def _environments_are_used(self) -> Iterator[Fault]:
+        used = {part.environment for _, part in self._modulated() if part.environment}
+        for name in self.environments:
+            if name not in used:
+                problem = f'has no effect. Add environment = "{name}" to a source or station.'
+                yield Fault(problem, ("environments", name))
+
+    @rule
+    def _blocking_has_someone_to_block(self) -> Iterator[Fault]:
+        targets = {name for station in self.stations.values() for name in station.to}
+        for name, station in self.stations.items():
+            if station.blocks and name not in targets:
+                problem = "has no effect, as no station routes here and sources lose. Remove it."
+                yield Fault(problem, ("stations", name, "when_full"), "block")

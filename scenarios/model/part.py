@@ -1,0 +1,227 @@
+"""The base of every model type: frozen, and checked so that all faults surface in one go.
+
+A value that fails its check does not stop the build. It is held as `Unresolved`, the rest of
+the model is built around it, and the outermost part then reports every fault together.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, Self, TypeVar
+
+from pydantic import BaseModel, ConfigDict, PrivateAttr, ValidationError, field_validator
+
+from scenarios.errors import Fault, Key, ScenarioError, nearest, suggestion
+from scenarios.model.scope import NotYetKnown, Scope, building, current_scope, within
+from scenarios.names import standard_key
+
+DEEPEST_NESTING = 20
+
+K = TypeVar("K")
+V = TypeVar("V")
+Rule = Callable[[Any], Iterator[Fault]]
+
+
+class FrozenMap(Mapping[K, V]):
+    """A read-only, hashable dictionary."""
+
+    def __init__(self, items: Mapping[K, V] | None = None) -> None:
+        self._items = dict(items or {})
+
+    def __getitem__(self, key: K) -> V:
+        return self._items[key]
+
+    def __iter__(self) -> Iterator[K]:
+        return iter(self._items)
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self._items.items()))
+
+    def __repr__(self) -> str:
+        return repr(self._items)
+
+
+class Unresolved:
+    """Stands in for a value that is faulty, or that waits for the whole model's parameters."""
+
+    def __init__(self, written: Any, *faults: Fault) -> None:
+        self.written = written
+        self.faults = faults
+
+    def __bool__(self) -> bool:
+        raise TypeError(f"{self.written!r} has no value until the part is in a model")
+
+    def __repr__(self) -> str:
+        return repr(self.written)
+
+
+def keep_faults(written: Any, validate: Callable[[Any], Any]) -> Any:
+    """Validate `written`; if that fails, hold on to the faults in place of a value."""
+    if isinstance(written, Unresolved):
+        return written
+    try:
+        return validate(written)
+    except NotYetKnown:
+        return Unresolved(written)
+    except ValidationError as failure:
+        return Unresolved(written, *map(_as_fault, failure.errors()))
+
+
+def rule(check: Rule) -> Rule:
+    """Mark a method that yields faults between the keys of a part."""
+    check.is_rule = True  # type: ignore[attr-defined]
+    return check
+
+
+class Part(BaseModel):
+    """One table of a scenario file. The constructor takes the table's keys."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+    _written: dict[str, Any] = PrivateAttr()
+    _key_faults: tuple[Fault, ...] = PrivateAttr()
+
+    def __init__(self, /, **table: Any) -> None:
+        outermost = not building()
+        written = as_written(table) if outermost else table
+        known, key_faults = self._sort_keys(written)
+        with within(self._scope(known) if outermost else current_scope()):
+            super().__init__(**known)
+        self._written, self._key_faults = written, tuple(key_faults)
+        if outermost and (faults := list(self._faults())):
+            raise ScenarioError(faults)
+
+    def replace(self, **changes: Any) -> Self:
+        """A checked copy with some keys changed. None removes a key."""
+        kept = {k: v for k, v in self._written.items() if standard_key(k) not in changes}
+        return type(self)(**kept, **changes)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The table as plain data, with all arithmetic worked out."""
+        fields = type(self).model_fields
+        return {
+            key: _plain(value, Part.to_dict)
+            for key, value in self._values().items()
+            if value != fields[key].get_default(call_default_factory=True)
+        }
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and self._values() == other._values()
+
+    def __hash__(self) -> int:
+        return hash(tuple(self._values().values()))
+
+    def _values(self) -> dict[str, Any]:
+        return {key: getattr(self, key) for key in type(self).model_fields}
+
+    @field_validator("*", mode="wrap")
+    @classmethod
+    def _keep_faults(cls, written: Any, validate: Callable[[Any], Any]) -> Any:
+        return keep_faults(written, validate)
+
+    @classmethod
+    def _scope(cls, table: dict[str, Any]) -> Scope:
+        return Scope()
+
+    @classmethod
+    def _sort_keys(cls, written: dict[str, Any]) -> tuple[dict[str, Any], list[Fault]]:
+        """The values under their standard keys, and the faults of the keys themselves."""
+        fields, faults = cls.model_fields, []
+        known: dict[str, Any] = {}
+        excused: set[str] = set()
+        for spelling, value in written.items():
+            key = standard_key(spelling)
+            if key in known:
+                problem = f"repeats {key}. Keep one of the two."
+            elif key in fields:
+                if value is not None:
+                    known[key] = value
+                continue
+            else:
+                problem = f"unknown key. {suggestion(key, fields)}"
+                excused.add(nearest(key, fields) or key)
+            faults.append(Fault(problem, (spelling,), value))
+        for key, spec in fields.items():
+            if key not in known and key in excused:
+                known[key] = Unresolved(None)
+            elif key not in known and spec.is_required():
+                known[key] = Unresolved(None, Fault(f"is missing. Give {spec.description}."))
+        return known, faults
+
+    def _faults(self) -> Iterator[Fault]:
+        yield from self._key_faults
+        for key, value in self._values().items():
+            yield from (fault.under(key) for fault in _faults_in(value))
+        for owner in reversed(type(self).__mro__):
+            for check in list(vars(owner).values()):
+                if getattr(check, "is_rule", False) is True:
+                    yield from self._apply(check)
+
+    def _apply(self, check: Rule) -> Iterator[Fault]:
+        try:
+            # What follows from a faulty value, or from a misspelt key, is not a fault of its own.
+            yield from (f for f in check(self) if not isinstance(f.value, Unresolved))
+        except (TypeError, AttributeError, KeyError):
+            if not _is_unresolved(self):  # A rule cannot judge a value that is not there.
+                raise
+
+
+def as_written(value: Any) -> Any:
+    """`value` as the dictionaries, lists and scalars that a file would hold."""
+    return _plain(value, lambda part: as_written(part._written))
+
+
+def _plain(value: Any, of_part: Callable[[Part], Any], depth: int = 0) -> Any:
+    if depth > DEEPEST_NESTING:
+        raise ScenarioError([Fault(f"is nested over {DEEPEST_NESTING} deep. Check the brackets.")])
+    if isinstance(value, Part):
+        return of_part(value)
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item, of_part, depth + 1) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        if all(type(item) is float for item in value):
+            return list(value)
+        return [_plain(item, of_part, depth + 1) for item in value]
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def _members(value: Any) -> Iterator[tuple[Key, Any]]:
+    if isinstance(value, Mapping):
+        yield from ((str(key), item) for key, item in value.items())
+    elif isinstance(value, Part):
+        yield from value._values().items()
+    elif isinstance(value, tuple):
+        yield from ((i, item) for i, item in enumerate(value) if not isinstance(item, float))
+
+
+def _faults_in(value: Any) -> Iterator[Fault]:
+    if isinstance(value, Unresolved):
+        yield from value.faults
+    elif isinstance(value, Part):
+        yield from value._faults()
+    elif isinstance(value, tuple) and len(value) == 1:
+        yield from _faults_in(value[0])  # One table may stand for a list of one.
+    else:
+        for key, member in _members(value):
+            yield from (fault.under(key) for fault in _faults_in(member))
+
+
+def _is_unresolved(value: Any) -> bool:
+    return isinstance(value, Unresolved) or any(_is_unresolved(v) for _, v in _members(value))
+
+
+_WANTED = {
+    "model_type": "must be a table, such as { key = value }.",
+    "dict_type": "must be a table, such as { name = value }.",
+    "tuple_type": "must be a list, such as [1, 2].",
+    "string_type": "must be text, in quotes.",
+    "bool_type": "must be true or false.",
+    "bool_parsing": "must be true or false.",
+}
+
+
+def _as_fault(error: Any) -> Fault:
+    path = tuple(key for key in error["loc"] if not str(key).startswith(("<", "[key]")))
+    problem = _WANTED.get(error["type"]) or error["msg"].removeprefix("Value error, ")
+    return Fault(problem, path, None if "[key]" in error["loc"] else error["input"])

@@ -1,0 +1,109 @@
+"""What every kind of scenario has: a title, parameters, and copies with other values."""
+
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, Field
+
+from scenarios.arithmetic import names_in
+from scenarios.errors import Fault, ScenarioError
+from scenarios.model.part import FrozenMap, Part, as_written, rule
+from scenarios.model.scope import Scope
+from scenarios.model.values import Named, Number, whole
+from scenarios.names import find, standard_key
+from scenarios.overrides import overridden
+from scenarios.version import FORMAT
+
+SYSTEM = "system"
+
+
+def _readable(version: int) -> int:
+    if version > FORMAT:
+        raise ValueError(f"is newer than format {FORMAT}, which this version reads. Upgrade.")
+    return version
+
+
+class Scenario(Part):
+    """A whole model, as one scenario file describes it."""
+
+    title: str | None = None
+    format: Annotated[int, whole(1), AfterValidator(_readable)] = FORMAT
+    kind: str
+    parameters: Named[Number] = Field(default_factory=FrozenMap)
+
+    @classmethod
+    def from_dict(cls, table: Mapping[str, Any], settings: Mapping[str, Any]) -> Self:
+        """The model that `table` describes, after `settings` have been applied to it."""
+        changed, faults = overridden(as_written(table), as_written(settings))
+        try:
+            model = cls(**changed)
+        except ScenarioError as error:
+            raise ScenarioError([*faults, *error.faults]) from None
+        for name, value in settings.items():
+            if find(name.removeprefix("parameters."), model.parameters) in model.unused_parameters:
+                problem = "setting it has no effect, as nothing uses it. Use it in a value."
+                faults.append(Fault(problem, (name,), value))
+        if faults:
+            raise ScenarioError(faults)
+        return model
+
+    def set(self, settings: Mapping[str, Any] | None = None, /, **parameters: Any) -> Self:
+        """A copy with other parameters, or with other values at dotted paths.
+
+        `model.set(arrival_rate=3)`, or `model.set({"stations.cpu.servers": 12})`.
+        """
+        return self.from_dict(self._written, {**(settings or {}), **parameters})
+
+    def to_dict(self) -> dict[str, Any]:
+        """The resolved scenario as plain data, which `load` accepts in place of a file."""
+        return {"format": self.format, "kind": self.kind, **super().to_dict()}
+
+    def to_toml(self) -> str:
+        """A scenario file for this model, with its arithmetic as it was written."""
+        import tomlkit
+
+        return tomlkit.dumps(_without_none(self._written))
+
+    @property
+    def unused_parameters(self) -> list[str]:
+        values = {key: v for key, v in self._written.items() if standard_key(key) != "title"}
+        used = {find(name, self.parameters) for text in _texts(values) for name in names_in(text)}
+        return [name for name in self.parameters if name not in used]
+
+    @property
+    def station_names(self) -> list[str]:
+        """The names that result rows come under, apart from `system`."""
+        raise NotImplementedError
+
+    def constants(self, station: str) -> dict[str, float]:
+        """Metrics that the structure fixes, such as no losses where there is no capacity."""
+        return {}
+
+    @classmethod
+    def _scope(cls, table: dict[str, Any]) -> Scope:
+        def named(key: str) -> dict[str, Any] | None:
+            value = table.get(key, {})
+            return value if isinstance(value, dict) else None
+
+        return Scope(named("parameters"), named("stations") or None, named("environments"))
+
+    @rule
+    def _parameters_can_be_named(self) -> Iterator[Fault]:
+        for name in self.parameters:
+            if names_in(name) != [name]:
+                problem = "cannot be used in arithmetic. Name it with letters, digits and _."
+                yield Fault(problem, ("parameters", name))
+
+
+def _without_none(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _without_none(item) for key, item in value.items() if item is not None}
+    return [_without_none(item) for item in value] if isinstance(value, list) else value
+
+
+def _texts(value: Any) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _texts(item)

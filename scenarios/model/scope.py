@@ -1,0 +1,77 @@
+"""The names that a value can refer to while a model is being built."""
+
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from typing import Any
+
+from scenarios import arithmetic
+from scenarios.errors import suggestion
+from scenarios.names import find
+
+
+class NotYetKnown(Exception):
+    """A value needs a parameter that is faulty, or that only the whole model will supply."""
+
+
+@dataclass
+class Scope:
+    """Parameters as written, and the names of the other tables. None stands for "not known"."""
+
+    parameters: Mapping[str, Any] | None = None
+    stations: Collection[str] | None = None
+    environments: Collection[str] | None = None
+    _values: dict[str, float] = field(default_factory=dict)
+    _open: list[str] = field(default_factory=list)
+
+    def evaluate(self, text: str) -> float:
+        return arithmetic.evaluate(text, self._parameter)
+
+    def _parameter(self, written: str) -> float:
+        if self.parameters is None:
+            raise NotYetKnown
+        name = find(written, self.parameters)
+        if name is None:
+            hint = suggestion(written, self.parameters)
+            raise ValueError(f"{written} is not in [parameters]. {hint}")
+        if name in self._open:
+            raise ValueError(f"{name} is defined in terms of itself. Give it a number.")
+        if name not in self._values:
+            self._open.append(name)
+            try:
+                self._values[name] = self._resolve(self.parameters[name])
+            finally:
+                self._open.pop()
+        return self._values[name]
+
+    def _resolve(self, written: Any) -> float:
+        if isinstance(written, str):
+            try:
+                return self.evaluate(written)
+            except ValueError as error:
+                if "itself" in str(error):
+                    raise
+        elif type(written) in (int, float) and abs(written) < 1e308:
+            return float(written)
+        raise NotYetKnown  # The fault is reported once, at the parameter.
+
+
+_CURRENT: ContextVar[Scope | None] = ContextVar("scope", default=None)
+
+
+def building() -> bool:
+    return _CURRENT.get() is not None
+
+
+def current_scope() -> Scope:
+    return _CURRENT.get() or Scope()
+
+
+@contextmanager
+def within(scope: Scope) -> Iterator[None]:
+    token = _CURRENT.set(scope)
+    try:
+        yield
+    finally:
+        _CURRENT.reset(token)

@@ -1,0 +1,226 @@
+"""A queue with its servers, and where its served jobs go."""
+
+import math
+from collections.abc import Iterator
+from typing import Annotated, Literal, NamedTuple
+
+from pydantic import Discriminator, Field, Tag
+
+from scenarios.errors import Fault
+from scenarios.model.breakdowns import Breakdowns
+from scenarios.model.distribution import Distribution, Positive, Time, exponential
+from scenarios.model.part import FrozenMap, Part, rule
+from scenarios.model.streams import Service
+from scenarios.model.values import (
+    SUM_TOLERANCE,
+    ByStation,
+    Capacity,
+    EnvironmentName,
+    KillRule,
+    Kills,
+    Member,
+    OneOrMore,
+    Probability,
+    Rate,
+    Routes,
+    highest,
+    one_of,
+    shape_of,
+    shares,
+    whole,
+)
+
+MOST_SERVERS = 100_000
+MOST_INITIAL_JOBS = 1_000_000
+
+WhenFull = Literal["lose", "block"]
+
+
+class Signal(Part):
+    """A served batch leaves the network, and hits a station as a negative batch of its size."""
+
+    probability: Probability = Field(description="the chance that a served batch does this")
+    kills: Kills = Field(description='the kill rule: "tail", "tail-safe" or "head"')
+
+
+class Server(Part):
+    """One of a station's unlike servers."""
+
+    service_rate: Positive = Field(description="the rate at which it completes jobs")
+    failure_rate: Rate = 0.0
+    repair_rate: Rate = 0.0
+
+
+class Route(NamedTuple):
+    """One fate of a served batch. With no `station` it leaves; with `kills` it is a signal."""
+
+    probability: float
+    station: str | None = None
+    kills: KillRule | None = None
+
+
+class Station(Part):
+    """Servers that share one first-come-first-served queue."""
+
+    #: A count of identical servers, or the unlike servers one by one.
+    servers: Annotated[
+        Annotated[int, whole(1, MOST_SERVERS), Tag("<one>")]
+        | Annotated[tuple[Member[Server], ...], Tag("<list>")],
+        Discriminator(shape_of),
+    ] = 1
+    service: OneOrMore[Service] = ()
+    environment: EnvironmentName | None = None
+    capacity: Capacity = None
+    when_full: Annotated[WhenFull, one_of(WhenFull)] | None = None
+    to: Routes = Field(default_factory=FrozenMap)
+    signals: ByStation[Signal] = Field(default_factory=FrozenMap)
+    initial_jobs: Annotated[int, whole(0, MOST_INITIAL_JOBS)] = 0
+    breakdowns: Breakdowns = Field(default_factory=Breakdowns)
+    patience_rate: Rate | None = None
+    patience: Time | None = None
+
+    @property
+    def server_count(self) -> int:
+        return self.servers if isinstance(self.servers, int) else len(self.servers)
+
+    @property
+    def unlike(self) -> tuple[Server, ...]:
+        """The servers, if they are listed one by one."""
+        return () if isinstance(self.servers, int) else tuple(self.servers)
+
+    @property
+    def can_fail(self) -> bool:
+        rules = self.breakdowns
+        singly = any(server.failure_rate for server in self.unlike)
+        return bool(singly or rules.failure_rate or rules.failure_time or rules.global_failure_rate)
+
+    @property
+    def impatient(self) -> bool:
+        return bool(self.patience_rate or self.patience)
+
+    @property
+    def loses_interrupted(self) -> bool:
+        return self.breakdowns.interrupted == "lost" and self.can_fail
+
+    @property
+    def service_time(self) -> Distribution | None:
+        """How long a job takes, where each job has a length of its own that must be tracked.
+
+        That is so with `time`, and with a `rate` if a restart repeats the same length.
+        """
+        if self.breakdowns.interrupted == "restart" and self.service and not self.service[0].time:
+            return exponential(highest(self.service[0].rate))
+        return self.service[0].time if self.service else None
+
+    @property
+    def nominal_rate(self) -> float:
+        """Completions per unit time with every server busy, each stream at its highest rate."""
+        each = sum(1 / s.time.expectation if s.time else highest(s.rate) for s in self.service)
+        return each * self.server_count + sum(server.service_rate for server in self.unlike)
+
+    @property
+    def blocks(self) -> bool:
+        """Whether the stations that route here stop serving while this one is full."""
+        return self.when_full == "block"
+
+    @property
+    def routes(self) -> list[Route]:
+        """Every fate that a served batch can meet. The probabilities sum to 1."""
+        fates = [
+            *(Route(p, name) for name, p in self.to.items()),
+            *(Route(hit.probability, name, hit.kills) for name, hit in self.signals.items()),
+        ]
+        chances = shares([fate.probability for fate in fates])
+        pairs = zip([*fates, Route(0.0)], chances, strict=True)
+        return [fate._replace(probability=p) for fate, p in pairs if p]
+
+    @property
+    def successors(self) -> dict[str, float]:
+        """The chance of each station that served jobs can move on to."""
+        return {r.station: r.probability for r in self.routes if r.station and not r.kills}
+
+    @rule
+    def _serves(self) -> Iterator[Fault]:
+        if not self.server_count:
+            yield Fault("is empty. List a server, or give a count.", ("servers",), [])
+        elif self.unlike and self.service:
+            problem = "has no effect, as each listed server has its service_rate. Remove it."
+            yield Fault(problem, ("service",))
+        elif not (self.unlike or self.service):
+            yield Fault("is missing. Give it, such as service = { rate = 1.0 }.", ("service",))
+        elif self.service and all(s.rate is not None and not highest(s.rate) for s in self.service):
+            yield Fault("never serves a job. Give a rate above zero.", ("service", "rate"), 0)
+
+    @rule
+    def _jobs_have_one_length(self) -> Iterator[Fault]:
+        if len(self.service) > 1 and any(stream.time for stream in self.service):
+            yield Fault("has a time beside another stream. Keep one, or use rates.", ("service",))
+        varies = len(self.service) != 1 or isinstance(self.service[0].rate, tuple)
+        if self.breakdowns.interrupted == "restart" and varies:
+            problem = "needs identical servers with one service rate or time. Choose another rule."
+            yield Fault(problem, ("breakdowns", "interrupted"), "restart")
+
+    @rule
+    def _patience_is_given_once(self) -> Iterator[Fault]:
+        if self.patience and self.patience_rate is not None:
+            yield Fault("has both patience and patience_rate. Keep one.")
+
+    @rule
+    def _breakdown_keys_have_an_effect(self) -> Iterator[Fault]:
+        rules = self.breakdowns
+        own = ("failure_rate", "repair_rate")
+        faults = list(rules.idle_keys(own if self.unlike else ()))
+        refused: tuple[str, ...]
+        if self.unlike:
+            refused, why = (*own, "failure_time", "repair_time"), "each listed server has its own"
+        else:
+            refused, why = ("policy", "priority"), "identical servers need no order of repair"
+        faults += [
+            Fault(f"has no effect, as {why}. Remove it.", (key,), value)
+            for key in refused
+            if (value := getattr(rules, key)) is not None
+        ]
+        yield from (fault.under("breakdowns") for fault in faults)
+
+    @rule
+    def _failures_are_repaired(self) -> Iterator[Fault]:
+        rules = self.breakdowns
+        problem = "servers fail but are never repaired. Give a repair_rate above zero."
+        if rules.global_repair_rate:
+            return
+        for i, server in enumerate(self.unlike):
+            if (server.failure_rate or rules.global_failure_rate) and not server.repair_rate:
+                yield Fault(problem, ("servers", i, "repair_rate"))
+        breaks = self.can_fail or rules.initial_broken
+        if breaks and not (self.unlike or rules.repair_rate or rules.repair_time):
+            yield Fault(problem, ("breakdowns", "repair_rate"), rules.repair_rate)
+
+    @rule
+    def _numbers_name_its_servers(self) -> Iterator[Fault]:
+        count, rules = self.server_count, self.breakdowns
+        if self.unlike and rules.priority and sorted(rules.priority) != list(range(1, count + 1)):
+            problem = f"must list each of the servers 1 to {count} once."
+            yield Fault(problem, ("breakdowns", "priority"), list(rules.priority))
+        if (rules.initial_broken or 0) > count:
+            problem = f"is more than the {count} servers. Lower it."
+            yield Fault(problem, ("breakdowns", "initial_broken"), rules.initial_broken)
+
+    @rule
+    def _routes_at_most_everything(self) -> Iterator[Fault]:
+        total = math.fsum([*self.to.values(), *(hit.probability for hit in self.signals.values())])
+        if total > 1 + SUM_TOLERANCE:
+            what = "with signals, the probabilities" if self.signals else "the probabilities"
+            problem = f"{what} sum to {total:.12g}. Lower them to 1 or less."
+            yield Fault(problem, ("to",), dict(self.to))
+
+    @rule
+    def _can_be_full(self) -> Iterator[Fault]:
+        if self.when_full is not None and self.capacity is None:
+            problem = "has no effect without capacity. Add that, or remove this."
+            yield Fault(problem, ("when_full",), self.when_full)
+
+    @rule
+    def _holds_its_initial_jobs(self) -> Iterator[Fault]:
+        if self.capacity is not None and self.initial_jobs > self.capacity:
+            problem = f"is more than the capacity, {self.capacity}. Lower it or raise the capacity."
+            yield Fault(problem, ("initial_jobs",), self.initial_jobs)

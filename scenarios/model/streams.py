@@ -1,0 +1,168 @@
+"""Streams of events, each of which brings or removes a batch of jobs."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from itertools import pairwise
+from typing import Annotated, Any, ClassVar, Literal
+
+from pydantic import Field, WrapValidator
+
+from scenarios.errors import Fault
+from scenarios.graphs import closed_class
+from scenarios.model.batch import Batch, Batches
+from scenarios.model.distribution import Length, Positive, Time
+from scenarios.model.environment import rate_matrix_faults
+from scenarios.model.part import Part, rule
+from scenarios.model.values import (
+    SUM_TOLERANCE,
+    EnvironmentName,
+    Kills,
+    Matrix,
+    PerPhase,
+    Rate,
+    Routes,
+    one_of,
+    shares,
+)
+
+Dispatch = Literal["shortest-queue", "least-delay"]
+
+
+class Stream(Part):
+    """Events at a rate, each with a batch. Lists give one value for each phase."""
+
+    #: The keys that say when the events happen. Exactly one of them is given.
+    timings: ClassVar[tuple[str, ...]]
+
+    rate: PerPhase[Rate] | None = None
+    batch: Batches = Field(default_factory=lambda: Batch(size=1))
+
+    def lists(self) -> Iterator[tuple[tuple[str, ...], tuple[float, ...]]]:
+        """The values that are given phase by phase, each with its key."""
+        for key, value in (("rate",), self.rate), (("batch", "geometric"), self.batch.geometric):
+            if value is not None and not isinstance(value, float):
+                yield key, tuple(value)
+
+    @rule
+    def _has_one_timing(self) -> Iterator[Fault]:
+        given = [key for key in self.timings if getattr(self, key) is not None]
+        if not given:
+            others = " or ".join(self.timings[1:])
+            yield Fault(f"is missing. Give it, such as rate = 1.0, or else {others}.", ("rate",))
+        elif len(given) > 1 and not self._key_faults:
+            yield Fault(f"has both {given[0]} and {given[1]}. Keep one.")
+
+
+class Service(Stream):
+    """One stream of completions at each busy server: at a `rate`, or each after a `time`."""
+
+    timings: ClassVar = ("rate", "time")
+
+    time: Time | None = None
+
+
+class Schedule(Part):
+    """An arrival rate that is `rates[i]` from `starts[i]` on. With a `period` it repeats."""
+
+    starts: tuple[Length, ...] = Field(description="when each rate begins, such as [0, 8]")
+    rates: tuple[Rate, ...] = Field(description="the rate from each start, such as [2, 0]")
+    period: Positive | None = None
+
+    @property
+    def long_run_rate(self) -> float:
+        if self.period is None:
+            return self.rates[-1]
+        spans = [end - start for start, end in pairwise([*self.starts, self.period])]
+        return sum(r * span for r, span in zip(self.rates, spans, strict=True)) / self.period
+
+    @rule
+    def _is_in_order(self) -> Iterator[Fault]:
+        if self.starts[:1] != (0,) or any(a >= b for a, b in pairwise(self.starts)):
+            yield Fault("must begin with 0 and then rise.", ("starts",), list(self.starts))
+        elif self.period is not None and self.period <= self.starts[-1]:
+            yield Fault("must be above the last of the starts.", ("period",), self.period)
+        if len(self.rates) != len(self.starts):
+            yield Fault(
+                f"needs {len(self.starts)} rates, one a start.", ("rates",), list(self.rates)
+            )
+
+
+def _routes_or_list(written: Any, validate: Callable[[Any], Mapping[str, float]]) -> Any:
+    if not isinstance(written, list):
+        return validate(written)
+    if len(set(map(str, written))) < len(written) or not written:
+        raise ValueError("must list each station once.")
+    return tuple(validate(dict.fromkeys(map(str, written), 0.0)))
+
+
+class Source(Stream):
+    """Arrivals from outside: jobs or, with `kills`, negative customers.
+
+    They come at a Poisson `rate`, after independent `interarrival` times, from the Markovian
+    arrival process (`d0`, `d1`), or at a rate that follows a `schedule`.
+    """
+
+    timings: ClassVar = ("rate", "interarrival", "d0", "schedule")
+
+    #: The chance of each station or, with `dispatch`, a tuple of those to choose among.
+    to: Annotated[Routes, WrapValidator(_routes_or_list)] = Field(
+        description='the station that it feeds, such as to = "cpu"'
+    )
+    dispatch: Annotated[Dispatch, one_of(Dispatch)] | None = None
+    environment: EnvironmentName | None = None
+    kills: Kills | None = None
+    interarrival: Time | None = None
+    d0: Matrix | None = None
+    d1: Matrix | None = None
+    schedule: Schedule | None = None
+
+    @property
+    def routes(self) -> dict[str, float]:
+        """The chance of each station that a batch can go to. Under `dispatch` it is NaN."""
+        if self.dispatch:
+            return dict.fromkeys(self.to, math.nan)
+        return {name: p for name, p in zip(self.to, shares(self.to.values()), strict=False) if p}
+
+    @property
+    def hidden_rates(self) -> list[list[float]]:
+        """The rates between the phases of a Markovian arrival process, with or without arrivals."""
+        return [
+            [0.0 if i == k else a + b for k, (a, b) in enumerate(zip(quiet, loud, strict=True))]
+            for i, (quiet, loud) in enumerate(zip(self.d0 or (), self.d1 or (), strict=True))
+        ]
+
+    @rule
+    def _sends_everything_somewhere(self) -> Iterator[Fault]:
+        listed = not hasattr(self.to, "values") and len(self.to) > 0
+        if listed and not self.dispatch:
+            problem = "is a list, which needs dispatch. Add that, or write { a = 0.3, b = 0.7 }."
+            yield Fault(problem, ("to",), list(self.to))
+        elif self.dispatch and not listed:
+            yield Fault('needs a list of stations: to = ["a", "b"].', ("dispatch",), self.dispatch)
+        elif not listed and abs((total := math.fsum(self.to.values())) - 1) > SUM_TOLERANCE:
+            problem = f"sums to {total:.12g}, but every arrival goes somewhere. Make it sum to 1."
+            yield Fault(problem, ("to",), dict(self.to))
+
+    @rule
+    def _is_a_markovian_arrival_process(self) -> Iterator[Fault]:
+        if self.d0 is None or self.d1 is None:
+            if (self.d0, self.d1) != (None, None):
+                yield Fault("needs both d0 and d1. Add the other.")
+            return
+        size = len(self.d0)
+        quiet = tuple(
+            tuple(0.0 if i == k else r for k, r in enumerate(row)) for i, row in enumerate(self.d0)
+        )
+        faults = [
+            fault.under(key)
+            for key, matrix in (("d0", quiet), ("d1", self.d1))
+            for fault in rate_matrix_faults(matrix, size, with_diagonal=False)
+        ]
+        yield from faults
+        for i in range(0 if faults else size):
+            leaving = math.fsum([*quiet[i], *self.d1[i]])
+            if self.d0[i][i] and not math.isclose(-self.d0[i][i], leaving, rel_tol=1e-9):
+                problem = f"must be {0 - leaving:.12g}, so that this row of d0 + d1 sums to 0."
+                yield Fault(problem, ("d0", i, i), self.d0[i][i])
+        if not faults and not closed_class(self.hidden_rates):
+            yield Fault("d0 + d1 has more than one closed class. Add rates that connect them.")

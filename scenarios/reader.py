@@ -1,0 +1,108 @@
+"""From a path, the name of a bundled example or a dictionary, to a checked model."""
+
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from scenarios.errors import Fault, ScenarioError, UsageError, nearest, suggestion
+from scenarios.model.network import Network
+from scenarios.model.scenario import Scenario
+from scenarios.model.strip import Strip
+from scenarios.names import find, standard_key
+from scenarios.text import read_text
+
+KINDS: dict[str, type[Scenario]] = {"network": Network, "strip": Strip}
+EXAMPLES = Path(__file__).parent / "examples"
+
+
+def load(
+    scenario: str | os.PathLike[str] | Mapping[str, Any],
+    settings: Mapping[str, Any] | None = None,
+    /,
+    **parameters: Any,
+) -> Scenario:
+    """Read a scenario file, a bundled example or a dictionary of the same shape.
+
+    Keywords override parameters; `settings` also takes dotted paths:
+    `load("multiprocessor", {"stations.cpu.capacity": 50}, arrival_rate=3)`.
+    """
+    changes = {**(settings or {}), **parameters}
+    if isinstance(scenario, Mapping):
+        return _kind_of(scenario).from_dict(scenario, changes)
+    try:
+        table = _parse(read_text(_locate(os.fspath(scenario))))
+        return _kind_of(table).from_dict(table, changes)
+    except ScenarioError as error:
+        raise ScenarioError(error.faults, os.fspath(scenario)) from None
+
+
+def examples() -> dict[str, str]:
+    """The name and title of each bundled example."""
+    return {
+        name: tomllib.loads(read_text(example_path(name)))["title"] for name in _example_names()
+    }
+
+
+def example_path(name: str) -> Path:
+    """The scenario file of a bundled example."""
+    found = find(name.removesuffix(".toml"), _example_names())
+    if found is None:
+        raise UsageError(f"There is no example {name}. {suggestion(name, _example_names())}")
+    return EXAMPLES / f"{found}.toml"
+
+
+def _example_names() -> list[str]:
+    return sorted(path.stem for path in EXAMPLES.glob("*.toml"))
+
+
+def _locate(scenario: str) -> Path:
+    exists = os.path.exists(scenario)  # noqa: PTH110 - Path.exists raises on an over-long name.
+    if exists and not Path(scenario).is_dir():
+        return Path(scenario)
+    if name := find(scenario, _example_names()):
+        return EXAMPLES / f"{name}.toml"
+    match = nearest(Path(scenario).stem, _example_names())
+    hint = f"Did you mean the example {match}?" if match else "`spectraq examples` lists those."
+    what = "is a folder, not a file" if exists else "there is no such file"
+    raise ScenarioError([Fault(f"{what} or bundled example. {hint}")])
+
+
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise ScenarioError([Fault("is nested too deeply. Check the brackets.")]) from None
+    except ValueError as error:
+        raise ScenarioError([Fault(_syntax_problem(text, str(error)))]) from None
+
+
+def _syntax_problem(text: str, message: str) -> str:
+    place = re.search(r" \(at line (\d+), column \d+\)", message)
+    lines = text.rstrip("\n").split("\n")
+    number = min(int(place[1]), len(lines)) if place else len(lines)
+    line = lines[number - 1].strip()
+    if re.search(r"=\s*-?\d+,\d", line):
+        remedy = "Write decimals with a point: 0.5, not 0,5."
+    elif re.search("[“”‘’]", line):
+        remedy = 'Use straight quotes: "cpu".'
+    elif re.search(r"=\s*-?\.\d", line):
+        remedy = "Put a zero before the point: 0.5, not .5."
+    elif "twice" in message or "overwrite" in message:
+        remedy = "Give each key and table once."
+    else:
+        remedy = 'Write key = value, with names and arithmetic in quotes: rate = "1/4000".'
+    cause = message.split(" (at ")[0]
+    return f"line {number} is not valid TOML ({cause}): `{line[:80]}`. {remedy}"
+
+
+def _kind_of(table: Mapping[str, Any]) -> type[Scenario]:
+    keys = {standard_key(str(key)): value for key, value in table.items()}
+    written = keys.get("kind", "network")
+    kind = find(str(written), KINDS)
+    if kind is None:
+        problem = f"is not a kind that this version reads. {suggestion(str(written), KINDS)}"
+        raise ScenarioError([Fault(problem, ("kind",), written)])
+    return KINDS[kind]

@@ -1,0 +1,227 @@
+"""What every method returns: rows of metrics, with notes and the evidence behind them."""
+
+import csv
+import io
+import json
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass, field, fields
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
+
+from scenarios.errors import suggestion
+from scenarios.model.scenario import Scenario
+from scenarios.version import FORMAT, __version__
+
+if TYPE_CHECKING:
+    import pandas
+
+Kind = Literal["exact", "approximate", "bound", "simulation"]
+Metrics = Mapping[str, float | None]
+
+#: The standard metrics, in the order of the rows.
+METRICS = (
+    "mean_jobs",
+    "jobs_p95",
+    "p_empty",
+    "p_full",
+    "throughput",
+    "mean_response",
+    "mean_wait",
+    "response_p50",
+    "response_p95",
+    "response_p99",
+    "utilization",
+    "availability",
+    "loss_probability",
+    "kill_probability",
+    "abandon_probability",
+    "mean_working",
+    "unavailability",
+)
+RESPONSE_PERCENTILES = {"response_p50": 0.5, "response_p95": 0.95, "response_p99": 0.99}
+
+
+@dataclass(frozen=True)
+class Row:
+    """One number. `low` and `high` are a confidence interval or a guaranteed bound."""
+
+    method: str
+    station: str
+    metric: str
+    value: float | None
+    low: float | None = None
+    high: float | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("value", "low", "high"):
+            object.__setattr__(self, name, defined(getattr(self, name)))
+
+
+class Estimate(float):
+    """A number that comes with an interval, from `low` to `high`."""
+
+    low: float | None
+    high: float | None
+
+    def __new__(cls, value: float, low: float | None = None, high: float | None = None) -> Self:
+        estimate = super().__new__(cls, value)
+        estimate.low, estimate.high = low, high
+        return estimate
+
+    @property
+    def value(self) -> float:
+        return float(self)
+
+    def __repr__(self) -> str:
+        return f"Estimate({self.value!r}, low={self.low!r}, high={self.high!r})"
+
+    def __str__(self) -> str:
+        if self.low is None or self.high is None:
+            return f"{self.value:.6g} (no interval)"
+        return f"{self.value:.6g} [{self.low:.6g}, {self.high:.6g}]"
+
+
+class StationResult:
+    """One station's metrics as attributes, and whatever else the method knows about it."""
+
+    def __init__(self, rows: list[Row], detail: object, with_intervals: bool) -> None:
+        self._detail = detail
+        self._method = rows[0].method
+        self.metrics: dict[str, float | None] = {
+            row.metric: Estimate(row.value, row.low, row.high)
+            if with_intervals and row.value is not None
+            else row.value
+            for row in rows
+        }
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        if name in self.metrics:
+            return self.metrics[name]
+        if name in dir(self._detail):
+            return getattr(self._detail, name)
+        raise AttributeError(f"{self._method} gives no {name}. {suggestion(name, dir(self))}")
+
+    def __dir__(self) -> list[str]:
+        return [*self.metrics, *(name for name in dir(self._detail) if not name.startswith("_"))]
+
+    def __repr__(self) -> str:
+        return "\n".join(f"{name:<20}{value}" for name, value in self.metrics.items())
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Table:
+    """Rows about one model, in every form that they are saved in."""
+
+    row_type: ClassVar[type[Row]] = Row
+
+    model: Scenario
+    rows: tuple[Row, ...]
+    notes: tuple[str, ...] = ()
+    #: How the numbers came about: a solver's residual; a simulation's seed, events, convergence.
+    run: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def columns(self) -> list[str]:
+        return [column.name for column in fields(self.row_type)]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "format": FORMAT,
+            "version": __version__,
+            **self._heading(),
+            "rows": [asdict(row) for row in self.rows],
+            "notes": list(self.notes),
+            **self.run,
+            "scenario": self.model.to_dict(),
+        }
+
+    def to_json(self) -> str:
+        return json.dumps(self.to_dict(), indent=2, allow_nan=False, default=_as_json) + "\n"
+
+    def to_csv(self) -> str:
+        return csv_text(self.columns, [asdict(row) for row in self.rows])
+
+    def to_frame(self) -> "pandas.DataFrame":
+        import pandas
+
+        frame = pandas.DataFrame([asdict(row) for row in self.rows], columns=self.columns)
+        numbers = [column.name for column in fields(self.row_type) if column.type == float | None]
+        return frame.astype(dict.fromkeys(numbers, float))
+
+    def __repr__(self) -> str:
+        return "\n".join([self.to_frame().to_string(index=False), *self.notes])
+
+    def _heading(self) -> dict[str, Any]:
+        return {}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result(Table):
+    """One method's answer. `result["cpu"].mean_jobs` is a number from it."""
+
+    method: str = ""
+    kind: Kind = "approximate"
+    #: By station, an object whose attributes, such as `jobs`, join that station's metrics.
+    details: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def stations(self) -> list[str]:
+        return list(dict.fromkeys(row.station for row in self.rows))
+
+    @property
+    def converged(self) -> bool:
+        """False for a simulation that stopped before its intervals could be trusted."""
+        return bool(self.run.get("converged", True))
+
+    def __getitem__(self, station: str) -> StationResult:
+        rows = [row for row in self.rows if row.station == station]
+        if not rows:
+            raise KeyError(f"There is no station {station}. {suggestion(station, self.stations)}")
+        return StationResult(rows, self.details.get(station), self.kind in ("simulation", "bound"))
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.stations)
+
+    def _heading(self) -> dict[str, Any]:
+        return {"method": self.method, "kind": self.kind}
+
+
+def rows_from(method: str, metrics: Mapping[str, Metrics]) -> tuple[Row, ...]:
+    """Rows for `{station: {metric: value}}`, in the standard order. An Estimate brings its ends."""
+    order = {metric: place for place, metric in enumerate(METRICS)}
+    return tuple(
+        Row(method, station, metric, v, getattr(v, "low", None), getattr(v, "high", None))
+        for station, values in metrics.items()
+        for metric, v in sorted(values.items(), key=lambda item: order.get(item[0], len(order)))
+    )
+
+
+def defined(value: float | None) -> float | None:
+    """A plain float, or None in place of NaN and infinity."""
+    return float(value) if value is not None and math.isfinite(value) else None
+
+
+def ratio(part: float, whole: float) -> float | None:
+    """`part / whole`, which is undefined when there is no whole."""
+    return part / whole if whole > 0 else None
+
+
+def _as_json(value: Any) -> Any:
+    """NumPy's numbers as Python's, and a sampler as its description."""
+    return value.tolist() if hasattr(value, "tolist") else repr(value)
+
+
+def csv_text(columns: list[str], records: list[dict[str, Any]]) -> str:
+    """CSV in which no text can be taken for a formula by a spreadsheet."""
+
+    def cell(value: Any) -> Any:
+        risky = isinstance(value, str) and value.lstrip(" ").startswith(tuple("=+-@\t\r\n"))
+        return f"'{value}" if risky else value
+
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(cell, columns))
+    writer.writerows([cell(record[column]) for column in columns] for record in records)
+    return text.getvalue()
