@@ -1,0 +1,36 @@
+"""The interface that every analytic method, built in or a user's own, goes through."""
+
+from typing import Protocol, runtime_checkable
+
+from scenarios.model.scenario import Scenario
+from scenarios.results import Kind, Result
+
+
+@runtime_checkable
+class Method(Protocol):
+    """A way to answer a model.
+
+    A method that would ignore a feature of the model must refuse it in `why_not`, or name the
+    simplification in a note. One that cannot meet its tolerance raises ConvergenceError.
+
+    A method that can be slow may also have `seconds(model)`, a rough estimate of its run time.
+    `compare` then leaves it out of a large model unless it is asked for by name. An exact method
+    that cuts the model off puts the relative error that this may cause in `run["accuracy"]`.
+    A frozen dataclass may list in `options` the fields that users can set, such as `tolerance`.
+    """
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def kind(self) -> Kind:
+        """ "exact", "approximate" or "bound"."""
+        ...
+
+    def why_not(self, model: Scenario) -> str | None:
+        """None if the method applies; else a clause such as "it needs a single station"."""
+        ...
+
+    def solve(self, model: Scenario) -> Result:
+        """The answer for a model that it applies to, and that is not known to be overloaded."""
+        ...

@@ -1,0 +1,87 @@
+"""The M/M/c queue in closed form."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from analytic.roots import crossing
+from analytic.strip.distribution import JobsDistribution
+from analytic.strip.runs import Combined, Geometric, Listed, Powers
+from scenarios.errors import UsageError
+
+
+class ErlangQueue:
+    """Poisson arrivals at `servers` exponential servers, with unbounded room."""
+
+    def __init__(self, arrival_rate: float, service_rate: float, servers: int) -> None:
+        self.arrival_rate = arrival_rate
+        self.load = arrival_rate / (servers * service_rate)
+        with np.errstate(divide="ignore"):
+            ratios = np.log(arrival_rate / service_rate / np.arange(1, servers + 1))
+        logs = np.append(0.0, ratios.cumsum())
+        weights = np.exp(logs - logs.max())
+        weights /= weights[:-1].sum() + weights[-1] / (1 - self.load)
+
+        tail = Geometric(weights[-1:], Powers(np.array([[self.load]]), None), np.eye(1))
+        parts = [(0, Listed(weights[:-1, None]), 1.0), (servers, tail, 1.0)]
+        run = Combined(parts, servers + tail.length, 1)  # type: ignore[arg-type]
+        labels = {"phase": np.zeros(1, int), "operative": np.array([servers])}
+        self.jobs = JobsDistribution(run, labels, np.ones(1))
+        self.eigenvalues = np.array([self.load] * (self.load > 0), dtype=complex)
+
+        delayed = float(weights[-1] / (1 - self.load))  # Erlang's C formula.
+        self.mean_waiting = delayed * self.load / (1 - self.load)
+        self.response = ErlangResponse(service_rate, servers * service_rate - arrival_rate, delayed)
+
+
+@dataclass(frozen=True)
+class ErlangResponse:
+    """An exponential service, after an exponential wait with probability `delayed`."""
+
+    service_rate: float
+    wait_rate: float
+    delayed: float
+    kill_probability: float = 0.0
+
+    def sf(self, time: ArrayLike) -> Any:
+        t = np.maximum(np.asarray(time, dtype=float), 0.0)
+        return np.exp(-self.service_rate * t) + self.delayed * self.service_rate * self._both(t)
+
+    def cdf(self, time: ArrayLike) -> Any:
+        return 1 - self.sf(time)
+
+    def pdf(self, time: ArrayLike) -> Any:
+        t = np.maximum(np.asarray(time, dtype=float), 0.0)
+        at_once = (1 - self.delayed) * np.exp(-self.service_rate * t)
+        density = self.service_rate * (at_once + self.delayed * self.wait_rate * self._both(t))
+        return density * (np.asarray(time) >= 0)
+
+    def quantile(self, probability: float) -> float:
+        if not 0 < probability < 1:
+            raise UsageError(f"A quantile needs a probability between 0 and 1, not {probability}.")
+        latest = (1 / self.service_rate + 1 / self.wait_rate) * (
+            1 + math.log(2 / (1 - probability))
+        )
+        return crossing(lambda t: float(self.sf(t)) - (1 - probability), 0.0, latest)
+
+    def moment(self, order: int) -> float:
+        service, wait = 1 / self.service_rate, 1 / self.wait_rate
+        mixed = sum(wait**k * service ** (order - k) for k in range(1, order + 1))
+        return math.factorial(order) * (service**order + self.delayed * mixed)
+
+    def mean(self) -> float:
+        return self.moment(1)
+
+    def variance(self) -> float:
+        return self.moment(2) - self.mean() ** 2
+
+    def _both(self, t: Any) -> Any:
+        """The convolution of the two exponentials, which stays accurate when the rates meet."""
+        slower, gap = (
+            min(self.service_rate, self.wait_rate),
+            abs(self.service_rate - self.wait_rate),
+        )
+        return np.exp(-slower * t) * (-np.expm1(-gap * t) / gap if gap else t)

@@ -1,0 +1,149 @@
+"""A user's own method: a function, one in a file, or one that a package registers."""
+
+import importlib.util
+import sys
+import traceback
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cache
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+from analytic.method import Method
+from scenarios.errors import NotApplicableError, SpectraqError, UsageError, suggestion
+from scenarios.model.scenario import SYSTEM, Scenario
+from scenarios.results import METRICS, Kind, Result, rows_from
+
+ENTRY_POINTS = "spectraq.methods"
+_SHAPES = (
+    'Return a mean number of jobs, {"mean_jobs": x, ...}, or {"STATION": {"mean_jobs": x, ...}}.'
+)
+
+
+@dataclass(frozen=True)
+class FunctionMethod:
+    """A function from a model to a few numbers. It declines a model by returning None."""
+
+    name: str
+    function: Callable[[Any], Any]
+    kind: Kind = "approximate"
+
+    def why_not(self, model: Scenario) -> str | None:
+        return None
+
+    def solve(self, model: Scenario) -> Result:
+        try:
+            answer = self.function(model)
+        except SpectraqError:
+            raise
+        except Exception as error:
+            raise UsageError(f"{self.name} raised {_described(error)}. Mend it.") from error
+        if answer is None:
+            raise NotApplicableError(f"{self.name} does not apply: it returned None.")
+        if isinstance(answer, Result):
+            answer = {name: answer[name].metrics for name in answer.stations}
+        rows = rows_from(self.name, self._by_station(answer, model))
+        return Result(model, rows, method=self.name, kind=self.kind)
+
+    def _by_station(self, answer: Any, model: Scenario) -> dict[str, dict[str, float | None]]:
+        stations = [*model.station_names, SYSTEM]
+        only = stations[0] if len(stations) == 2 else SYSTEM
+        found: dict[str, dict[str, float | None]] = {}
+        for key, value in answer.items() if isinstance(answer, Mapping) else [(only, answer)]:
+            if isinstance(value, Mapping):
+                entries = [(key, metric, number) for metric, number in value.items()]
+            elif key in stations:
+                entries = [(key, "mean_jobs", value)]
+            else:
+                station, _, metric = str(key).rpartition(".")
+                entries = [(station or only, metric, value)]
+            for station, metric, number in entries:
+                for name, known in (station, stations), (metric, METRICS):
+                    if name not in known:
+                        hint = suggestion(str(name), known)
+                        raise UsageError(f"{self.name} returned a number for {name}. {hint}")
+                if not isinstance(number, Real | None):
+                    raise UsageError(f"{self.name} returned {number!r:.60}. {_SHAPES}")
+                found.setdefault(station, {})[metric] = None if number is None else float(number)
+        if not found:
+            raise UsageError(f"{self.name} returned no numbers. {_SHAPES}")
+        return found
+
+
+def as_method(thing: Any, name: str | None = None) -> Method:
+    if isinstance(thing, type):
+        thing = thing()
+    if isinstance(thing, Method):
+        return thing
+    if not callable(thing):
+        raise UsageError(
+            f"{name or thing!r} is not a method. Give a name, a function of a model, or an object "
+            "with name, kind, why_not and solve."
+        )
+    own_name = getattr(thing, "__name__", "my-method").strip("<>")
+    return FunctionMethod(name or own_name, thing, getattr(thing, "kind", "approximate"))
+
+
+def from_file(reference: str) -> Method:
+    """The method at "path/to/file.py:name". Loading it runs the file."""
+    file, _, name = reference.rpartition(":")
+    path = Path(file).resolve()
+    if not path.is_file():
+        raise UsageError(f"There is no file {file}. Write --method path/to/file.py:function.")
+    module = _module(path, path.stat().st_mtime_ns)
+    if not hasattr(module, name):
+        own = [key for key, value in vars(module).items() if callable(value)]
+        raise UsageError(f"{file} defines no {name}. {suggestion(name, own)}")
+    return as_method(getattr(module, name), name)
+
+
+@cache
+def installed() -> dict[str, Method]:
+    """The methods that other packages register under the entry point group spectraq.methods."""
+    from importlib.metadata import entry_points
+
+    found: dict[str, Method] = {}
+    for entry in entry_points(group=ENTRY_POINTS):
+        try:
+            found[entry.name] = as_method(entry.load(), entry.name)
+        except Exception as error:
+            found[entry.name] = _Broken(entry.name, f"it failed to load: {_described(error)}")
+    return found
+
+
+@dataclass(frozen=True)
+class _Broken:
+    """Stands for a plug-in that cannot be loaded, so that it spoils nothing else."""
+
+    name: str
+    reason: str
+    kind: Kind = "approximate"
+
+    def why_not(self, model: Scenario) -> str:
+        return self.reason
+
+    def solve(self, model: Scenario) -> Result:
+        raise NotApplicableError(f"{self.name} does not apply: {self.reason}.")
+
+
+@cache
+def _module(path: Path, version: int) -> Any:
+    spec = importlib.util.spec_from_file_location(f"spectraq_user_{path.stem}", path)
+    if spec is None or spec.loader is None:
+        raise UsageError(f"{path} is not a Python file. Name one that ends in .py.")
+    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+    if str(path.parent) not in sys.path:
+        sys.path.append(str(path.parent))  # So that it can import its neighbours.
+    try:
+        spec.loader.exec_module(module)
+    except Exception as error:
+        raise UsageError(f"{path.name} cannot be loaded: {_described(error)}. Mend it.") from error
+    return module
+
+
+def _described(error: Exception) -> str:
+    frames = traceback.extract_tb(error.__traceback__)[1:]
+    own = [frame for frame in frames if not frame.filename.startswith("<frozen")]
+    where = f" at {Path(own[0].filename).name}, line {own[0].lineno}" if own else ""
+    return f"{type(error).__name__}: {error}{where}"

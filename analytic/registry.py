@@ -1,0 +1,107 @@
+"""The built-in methods, by name."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from analytic.method import Method
+from scenarios.model.scenario import Scenario
+from scenarios.results import Kind, Result
+
+#: Each of these packages has a module `methods`, with a tuple METHODS.
+_PACKAGES = (
+    "station",
+    "strip",
+    "unlike",
+    "general",
+    "networks",
+    "ctmc",
+    "decomposition",
+    "terminals",
+    "availability",
+    "dispatch",
+)
+
+#: The order in which `auto` tries them: exact ones by speed, then the rest by accuracy.
+_ORDER = (
+    "product-form",
+    "pollaczek-khinchine",
+    "recursive",
+    "matrix-geometric",
+    "spectral",
+    "ctmc",
+    "bounds",
+    "phase-fit",
+    "joint-state",
+    "joint-state-local",
+    "mmpp",
+    "weighted-modulated",
+    "weighted",
+    "one-batch-modulated",
+    "one-batch",
+    "qna",
+    "poisson-modulated",
+    "poisson",
+    "exponential",
+    "reduced-rate",
+    "geometric-tail",
+    "geometric",
+)
+
+
+@dataclass(frozen=True)
+class Family:
+    """Methods of one name, each for its own kind of model. The first that applies is used."""
+
+    name: str
+    members: tuple[Method, ...]
+
+    @property
+    def kind(self) -> Kind:
+        return self.members[0].kind
+
+    @property
+    def options(self) -> set[str]:
+        return {option for member in self.members for option in getattr(member, "options", ())}
+
+    def why_not(self, model: Scenario) -> str | None:
+        reasons = []
+        for member in self.members:
+            if (reason := member.why_not(model)) is None:
+                return None
+            reasons.append(reason)
+        # A member that names a feature has the right kind of model, and so the reason to give.
+        near = [reason for reason in reasons if not reason.startswith("it needs")]
+        return min(near, key=len) if near else reasons[0]
+
+    def seconds(self, model: Scenario) -> float:
+        member = self._member(model)
+        return member.seconds(model) if hasattr(member, "seconds") else 0.0
+
+    def solve(self, model: Scenario) -> Result:
+        return self._member(model).solve(model)
+
+    def _member(self, model: Scenario) -> Method:
+        return next(member for member in self.members if member.why_not(model) is None)
+
+
+def configured(method: Any, options: Mapping[str, Any]) -> Method:
+    """The method with those of the options that it has. See `Method`."""
+    if isinstance(method, Family):
+        return replace(method, members=tuple(configured(m, options) for m in method.members))
+    own = {name: options[name] for name in getattr(method, "options", ()) if name in options}
+    return replace(method, **own) if own else method  # type: ignore[no-any-return]
+
+
+def _families() -> dict[str, Method]:
+    members: dict[str, list[Method]] = {name: [] for name in _ORDER}
+    for package in _PACKAGES:
+        if (Path(__file__).parent / package / "methods.py").exists():
+            for method in import_module(f"analytic.{package}.methods").METHODS:
+                members.setdefault(method.name, []).append(method)
+    return {name: Family(name, tuple(found)) for name, found in members.items() if found}
+
+
+METHODS = _families()

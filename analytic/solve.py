@@ -1,0 +1,122 @@
+"""Choosing a method, and running it with the checks that every method shares."""
+
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from analytic import plugins
+from analytic.method import Method
+from analytic.registry import METHODS, configured
+from analytic.stability import require_steady_state
+from scenarios.errors import (
+    ConvergenceError,
+    LimitError,
+    NotApplicableError,
+    UsageError,
+    suggestion,
+)
+from scenarios.model.scenario import Scenario
+from scenarios.names import find
+from scenarios.results import Result
+
+#: A name, "file.py:function", a function of a model, or a Method.
+MethodLike = str | Method | Callable[[Any], Any]
+
+#: `auto` puts off a method that expects to take longer than this, until the quick ones have failed.
+AUTO_PATIENCE_SECONDS = 60.0
+
+
+def solve(model: Scenario, method: MethodLike = "auto", **options: Any) -> Result:
+    is_auto = isinstance(method, str) and find(method, ["auto"])
+    candidates = list(METHODS.values()) if is_auto else [method_for(method)]
+    require_known_options(options, candidates)
+    candidates = [configured(candidate, options) for candidate in candidates]
+    require_steady_state(model)
+    if is_auto:
+        return _auto(model, candidates)
+    (chosen,) = candidates
+    if reason := chosen.why_not(model):
+        names = ", ".join(other.name for other in applicable(model))
+        remedy = f"Use {names}, or simulate." if names else "Use `spectraq simulate`."
+        raise NotApplicableError(f"{chosen.name} does not apply: {reason}. {remedy}")
+    return run_method(chosen, model)
+
+
+def method_for(method: MethodLike) -> Method:
+    if not isinstance(method, str):
+        return plugins.as_method(method)
+    if name := find(method, METHODS):
+        return METHODS[name]
+    if ":" in method:
+        return plugins.from_file(method)
+    if name := find(method, plugins.installed()):
+        return plugins.installed()[name]
+    hint = suggestion(method, ["auto", *every_method()])
+    if method.endswith(".py"):
+        hint = f"Name the function too: {method}:my_method."
+    raise UsageError(f"There is no method {method}. {hint}")
+
+
+def every_method() -> dict[str, Method]:
+    """The built-in methods, and then those that other packages register."""
+    return METHODS | {k: v for k, v in plugins.installed().items() if k not in METHODS}
+
+
+def applicable(model: Scenario) -> Iterator[Method]:
+    return (method for method in every_method().values() if method.why_not(model) is None)
+
+
+def expected_seconds(method: Method, model: Scenario) -> float:
+    return method.seconds(model) if hasattr(method, "seconds") else 0.0
+
+
+def require_known_options(options: Mapping[str, Any], methods: Sequence[Method]) -> None:
+    known = {"percentiles", *(name for m in methods for name in getattr(m, "options", ()))}
+    for name in options.keys() - known:
+        owner = f"{methods[0].name} has no" if len(methods) == 1 else "No method has the"
+        raise UsageError(f"{owner} option {name}. {suggestion(name, sorted(known))}")
+
+
+def run_method(method: Method, model: Scenario) -> Result:
+    started = time.perf_counter()
+    result = method.solve(model)
+    run = {**result.run, "seconds": time.perf_counter() - started}
+    rows = tuple(
+        r if r.method == method.name else replace(r, method=method.name) for r in result.rows
+    )
+    return replace(result, rows=rows, run=run, method=method.name, kind=method.kind)
+
+
+def _auto(model: Scenario, candidates: Sequence[Method]) -> Result:
+    failures: list[tuple[Method, ConvergenceError | LimitError]] = []
+    for method in _quick_ones_first(model, candidates):
+        # What defeats an exact method numerically would defeat an approximation unnoticed.
+        rounding = any(m.kind == "exact" and isinstance(e, ConvergenceError) for m, e in failures)
+        if rounding and method.name.startswith("geometric"):
+            continue
+        try:
+            result = run_method(method, model)
+        except (ConvergenceError, LimitError) as error:
+            failures.append((method, error))
+            continue
+        what = {"exact": "which is exact", "bound": "which are guaranteed"}
+        notes = [f"auto chose {method.name}, {what.get(method.kind, 'an approximation')}."]
+        notes += [f"{failed.name} gave no answer: {error}" for failed, error in failures]
+        return replace(result, notes=(*notes, *result.notes))
+    if failures:
+        raise failures[0][1]
+    raise NotApplicableError(
+        "No analytic method applies. Use `spectraq simulate`; `compare` gives each one's reason."
+    )
+
+
+def _quick_ones_first(model: Scenario, candidates: Sequence[Method]) -> Iterator[Method]:
+    slow = []
+    for method in candidates:
+        if method.why_not(model) is None:
+            if expected_seconds(method, model) <= AUTO_PATIENCE_SECONDS:
+                yield method
+            else:
+                slow.append(method)
+    yield from slow

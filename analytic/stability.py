@@ -1,0 +1,200 @@
+"""Whether a model has a steady state, decided from mean rates before anything is solved.
+
+An unbounded station is stable when jobs arrive more slowly than it could remove them if it never
+ran out of work (Chakka 1995, eq. 3.7). Behind a finite buffer or a negative customer the arrival
+rate is not known without solving, so every rate here is a pair of bounds. A model is refused only
+when the bounds prove it overloaded.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from analytic.linalg import Array
+from analytic.rates import UNLIMITED, MeanRates
+from analytic.strip.raw import has_one_regime, strip_process
+from scenarios.errors import UnstableError
+from scenarios.model.network import Network
+from scenarios.model.scenario import Scenario
+from scenarios.model.station import Station
+from scenarios.model.strip import QUEUE, Strip
+
+#: A load this close to 1 is 1, up to rounding in the rates.
+SATURATED = 1 - 1e-12
+
+
+@dataclass(frozen=True)
+class Load:
+    """Jobs offered to a station per unit time, and the most that it can remove.
+
+    Unless `exact`, the true load is at most `load`.
+    """
+
+    station: str
+    arrival_rate: float
+    service_capacity: float
+    exact: bool
+    #: Whether a capacity, impatience or a fixed population keeps the queue finite at any load.
+    bounded: bool
+    overloaded: bool
+
+    @property
+    def load(self) -> float:
+        if not self.arrival_rate:
+            return 0.0
+        return self.arrival_rate / self.service_capacity if self.service_capacity else np.inf
+
+    @property
+    def stable(self) -> bool | None:
+        """None when it cannot be told without solving or simulating."""
+        if self.overloaded:
+            return False
+        return True if self.bounded or self.load < SATURATED else None
+
+
+def station_loads(model: Scenario) -> list[Load]:
+    if isinstance(model, Network):
+        return _network_loads(model)
+    if isinstance(model, Strip) and has_one_regime(model):
+        process = strip_process(model.replace(capacity=None))
+        (up, down), bounded = process.drift, model.capacity is not None
+        return [Load(QUEUE, up, down, True, bounded, not bounded and 0 < up >= down * SATURATED)]
+    return []
+
+
+def require_steady_state(model: Scenario) -> list[Load]:
+    """The loads of a model that is not known to be overloaded; else raises UnstableError."""
+    if isinstance(model, Network):
+        trapped = [name for name in model.stations if name in model.fed - model.draining]
+        if trapped:
+            raise UnstableError(
+                f"Jobs that reach {', '.join(trapped)} can never leave, so they pile up without "
+                "end. Let the probabilities under `to` sum to less than 1 at one of them."
+            )
+    loads = station_loads(model)
+    if problems := [_overload(model, load) for load in loads if load.overloaded]:
+        raise UnstableError("\n".join(problems))
+    return loads
+
+
+def _overload(model: Scenario, load: Load) -> str:
+    counted, remedy = "", "Lower the rates up, raise the rates down or set capacity."
+    if isinstance(model, Network):
+        fails = load.station in model.stations and model.stations[load.station].can_fail
+        causes = ["breakdowns"] * fails + ["kills"] * (load.station in model.attacked)
+        counted = f" once {' and '.join(causes)} are counted" if causes else ""
+        remedy = f"Add servers, {'repair' if fails else 'serve'} faster or set capacity."
+    at_least, at_most = ("", "") if load.exact else ("at least ", "at most ")
+    return (
+        f"{load.station} is overloaded: jobs arrive at {at_least}{load.arrival_rate:.6g} but it "
+        f"can serve {at_most}{load.service_capacity:.6g}{counted} (load {load.load:.4g}). {remedy}"
+    )
+
+
+def _network_loads(network: Network) -> list[Load]:
+    index = {name: i for i, name in enumerate(network.stations)}
+    stations = list(network.stations.values())
+    means = MeanRates(network)
+    outside, pressing, kills = _from_sources(network, means)
+    service = np.array([means.service(name) for name in index])
+
+    routing, signalling = np.zeros((2, len(index), len(index)))
+    for i, (name, station) in enumerate(network.stations.items()):
+        for route in station.routes:
+            if route.station:
+                chances = signalling if route.kills else routing
+                chances[i, index[route.station]] += route.probability
+        if station.loses_interrupted:
+            kills[i] += _lost_to_failures(station, means.operative(name))
+
+    service[routing @ [station.blocks for station in stations] > 0, 0] = 0.0
+    lossless = [
+        not (station.capacity or station.impatient or name in network.attacked)
+        for name, station in network.stations.items()
+    ]
+    least_served = _throughputs(outside[:, 0], routing, service[:, 0] * lossless)
+    most_served = _throughputs(outside[:, 1], routing, service[:, 1])
+    circulating = [name not in network.draining for name in index]
+    kills[:, 1] += np.where(circulating, service[:, 1], most_served) @ signalling
+
+    looping = routing.diagonal()
+    others = routing - np.diag(looping)
+    arrivals = pressing + np.column_stack([least_served @ others, most_served @ others])
+    removal = service * (1 - looping[:, None]) + kills
+    loads = []
+    for name, i in index.items():
+        bounded = bool(stations[i].capacity or stations[i].impatient or name not in network.fed)
+        # A job that returns to the same station counts as an arrival each time.
+        visits = 1 / (1 - looping[i]) if name not in network.attacked and looping[i] < 1 else 1.0
+        loads.append(_load(name, arrivals[i] * visits, removal[i] * visits, bounded))
+    return [*loads, *_dispatch_loads(network, means, dict(zip(index, removal, strict=True)), loads)]
+
+
+def _load(name: str, arrivals: Array, removal: Array, bounded: bool) -> Load:
+    overloaded = bool(not bounded and 0 < arrivals[0] >= removal[1] * SATURATED)
+    exact = all(math.isclose(*pair, rel_tol=1e-12) for pair in (arrivals, removal))
+    offered, most = arrivals[int(not overloaded)], removal[int(overloaded)]
+    return Load(name, float(offered), float(most), exact, bounded, overloaded)
+
+
+def _from_sources(network: Network, means: MeanRates) -> tuple[Array, Array, Array]:
+    """Jobs offered to each station, the same once it is saturated, and its kills then."""
+    index = {name: i for i, name in enumerate(network.stations)}
+    outside, pressing, kills = np.zeros((3, len(index), 2))
+    for source in network.sources.values():
+        for name, chance in source.routes.items():
+            i, share = index[name], np.array([0.0, 1.0]) if source.dispatch else chance
+            if source.kills == "head":
+                kills[i] += share * means.head_kills(source, name)
+            elif source.kills:
+                kills[i] += share * means.offered(source, name)
+            else:
+                outside[i] += share * means.offered(source)
+                pressing[i] += share * means.offered(source, name)
+    return outside, pressing, kills
+
+
+def _dispatch_loads(
+    network: Network, means: MeanRates, removal: dict[str, Array], loads: list[Load]
+) -> Iterator[Load]:
+    """The stations that a source dispatches to, taken together as one."""
+    bounded = {load.station for load in loads if load.bounded}
+    sources = [source for source in network.sources.values() if not source.kills]
+    routed_to = {name for station in network.stations.values() for name in station.successors}
+    for group in dict.fromkeys(frozenset(source.to) for source in sources if source.dispatch):
+        arrivals = np.zeros(2)
+        for source in sources:
+            inside = group.intersection(source.routes)
+            if source.dispatch:
+                arrivals += means.offered(source) * [inside == set(source.to), bool(inside)]
+            else:
+                arrivals += means.offered(source) * sum(source.routes[name] for name in inside)
+        arrivals[1] += UNLIMITED * bool(group & routed_to)
+        names = [name for name in network.stations if name in group]
+        together = sum((removal[name] for name in names), np.zeros(2))
+        yield _load(" + ".join(names), arrivals, together, bool(group & bounded))
+
+
+def _lost_to_failures(station: Station, operative: Array) -> Array:
+    failure = station.breakdowns.time("failure")
+    if station.unlike or (failure and failure.distribution != "exponential"):
+        return np.array([0.0, UNLIMITED])
+    singly = 1 / failure.expectation if failure else 0.0
+    return operative * (singly + (station.breakdowns.global_failure_rate or 0.0))
+
+
+def _throughputs(outside: Array, routing: Array, capacity: Array) -> Array:
+    """The solution of x = min(outside + x routing, capacity) (Goodman and Massey 1984)."""
+    routing = routing * (1 - 1e-15)  # So that a loop with no exit is not singular.
+    capped = capacity == 0
+    served = np.zeros(len(outside))
+    for _ in range(2 * len(outside) + 2):
+        system = np.eye(len(outside)) - routing * ~capped
+        served = np.linalg.solve(system.T, np.where(capped, capacity, outside))
+        now_capped = outside + served @ routing >= capacity
+        if (now_capped == capped).all():
+            break
+        capped = now_capped
+    return np.asarray(np.clip(served, 0, capacity))

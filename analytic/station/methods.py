@@ -1,0 +1,54 @@
+"""The methods for one station with identical exponential servers."""
+
+from analytic.exact import exact_methods
+from analytic.formulation import Findings, Posed, Wishes
+from analytic.geometric import dominant_methods
+from analytic.station.queue import Queue, station_queue
+from analytic.station.solution import StationSolution, station_metrics, system_metrics
+from analytic.station.unrolled import Unrolled
+from analytic.strip.steady_state import SteadyState
+from scenarios.model.features import Feature, unhandled
+from scenarios.model.network import Network
+from scenarios.model.scenario import SYSTEM, Scenario
+
+HANDLED = (
+    Feature.BREAKDOWNS,
+    Feature.CAPACITY,
+    Feature.BATCHES,
+    Feature.MODULATION,
+    Feature.NEGATIVE_SOURCES,
+)
+
+
+class OneStation:
+    def why_not(self, model: Scenario) -> str | None:
+        return why_not_one_station(model) or unhandled(model, HANDLED)
+
+    def pose(self, model: Scenario) -> Posed:
+        assert isinstance(model, Network)
+        (name,) = model.stations
+        return pose_queue(name, station_queue(model, name))
+
+
+def why_not_one_station(model: Scenario) -> str | None:
+    if not isinstance(model, Network) or len(model.stations) > 1:
+        return "it needs a single station"
+    (station,) = model.stations.values()
+    return "it needs served jobs to leave" if all(r.station for r in station.routes) else None
+
+
+def pose_queue(name: str, queue: Queue) -> Posed:
+    """A queue that is the whole of a network."""
+    unrolled = Unrolled(queue)
+
+    def read(state: SteadyState, wishes: Wishes) -> Findings:
+        solution = StationSolution(unrolled, state, wishes.resolution)
+        metrics = station_metrics(solution)
+        return Findings(
+            {name: metrics, SYSTEM: system_metrics(solution, metrics)}, {name: solution}
+        )
+
+    return Posed(unrolled.process, read)
+
+
+METHODS = (*exact_methods(OneStation()), *dominant_methods(OneStation()))

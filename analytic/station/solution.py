@@ -1,0 +1,101 @@
+"""A solved station: its flows of jobs, and the metrics that follow from them."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from analytic.linalg import Array
+from analytic.station.queue import Effect
+from analytic.station.unrolled import Unrolled
+from analytic.strip.solution import StripSolution, level_metrics
+from analytic.strip.steady_state import SteadyState
+from scenarios.results import ratio
+
+KILLS: tuple[Effect, ...] = ("head", "tail", "tail-safe")
+
+
+class JobFlows(NamedTuple):
+    """Jobs per unit time. `fed_back` are the served ones that rejoin the same queue."""
+
+    admitted: float
+    lost: float
+    served: float
+    killed: float
+    fed_back: float
+
+
+class StationSolution(StripSolution):
+    """The public attributes here join a station's metrics in a result."""
+
+    def __init__(self, unrolled: Unrolled, state: SteadyState, resolution: float = 0.0) -> None:
+        super().__init__(state, unrolled.queue.labels, resolution)
+        self._unrolled = unrolled
+
+
+def job_flows(unrolled: Unrolled, state: SteadyState) -> JobFlows:
+    def rate(effect: Effect) -> float:
+        return state.expected(partial(unrolled.jobs_moved, effect)) if queue.has(effect) else 0.0
+
+    queue = unrolled.queue
+    lost = 0.0 if queue.capacity is None else state.level(queue.capacity) @ unrolled.jobs_lost()
+    leaving = rate("service")
+    served = leaving / (1 - queue.feedback)
+    return JobFlows(rate("arrival"), float(lost), served, sum(map(rate, KILLS)), served - leaving)
+
+
+def station_metrics(solution: StationSolution) -> dict[str, float | None]:
+    """All but the response-time percentiles. With kills, also without the mean times.
+
+    Little's law gives the mean times only if every admitted job is served.
+    """
+    unrolled, state = solution._unrolled, solution._state
+    queue, flows = unrolled.queue, job_flows(unrolled, state)
+
+    def padded(values: Array) -> Array:
+        return np.concatenate([values, np.zeros(unrolled.phases - queue.phases)])
+
+    entering = flows.admitted + flows.fed_back
+    operative = state.expected(lambda _: padded(queue.operative / queue.servers))
+    metrics = level_metrics(solution.jobs, queue.capacity) | {
+        "throughput": flows.served,
+        "utilization": state.expected(lambda jobs: padded(queue.busy(jobs) / queue.servers)),
+        "availability": min(operative, 1.0),
+        "loss_probability": ratio(flows.lost, flows.lost + entering),
+        "kill_probability": ratio(flows.killed, entering),
+    }
+    if not queue.has(*KILLS):
+        metrics["mean_response"] = ratio(solution.jobs.mean(), flows.served)
+        metrics["mean_wait"] = ratio(_mean_waiting(unrolled, state), flows.served)
+    return metrics
+
+
+def system_metrics(
+    solution: StationSolution, metrics: dict[str, float | None]
+) -> dict[str, float | None]:
+    """The metrics of a network that is this one station, from the station's own."""
+    queue = solution._unrolled.queue
+    flows = job_flows(solution._unrolled, solution._state)
+    system = {
+        "mean_jobs": metrics["mean_jobs"],
+        "throughput": flows.served - flows.fed_back,
+        "loss_probability": ratio(flows.lost, flows.lost + flows.admitted),
+        "kill_probability": ratio(flows.killed, flows.admitted),
+    }
+    for name in ("mean_response", "mean_wait"):
+        if name in metrics and not (queue.feedback and queue.has(*KILLS)):
+            value = metrics[name]
+            system[name] = None if value is None else value / (1 - queue.feedback)
+    return system
+
+
+def _mean_waiting(unrolled: Unrolled, state: SteadyState) -> float:
+    """E[jobs - busy servers], summed over terms that are all positive."""
+    queue, real = unrolled.queue, unrolled.queue.phases
+    split = min(queue.servers, state.run.length)
+    surplus = np.maximum(np.arange(split)[:, None] - queue.operative, 0)
+    waiting = (state.run.levels(0, split)[:, :real] * surplus).sum()
+    if split < state.run.length:
+        mass, beyond = state.run.sums(split, state.run.length, 1, split)[:, :real]
+        waiting += beyond.sum() + mass @ (split - queue.operative)
+    return max(float(waiting), 0.0)

@@ -1,0 +1,33 @@
+"""The methods for a strip that is given by its rate matrices."""
+
+from analytic.exact import exact_methods
+from analytic.formulation import Findings, Posed, Wishes
+from analytic.geometric import dominant_methods
+from analytic.strip.raw import has_one_regime, strip_process
+from analytic.strip.solution import StripSolution, level_metrics
+from analytic.strip.steady_state import SteadyState
+from scenarios.model.scenario import Scenario
+from scenarios.model.strip import QUEUE, Strip
+
+
+class RawStrip:
+    def why_not(self, model: Scenario) -> str | None:
+        if not isinstance(model, Strip):
+            return "it needs a single station"
+        several = "its phases have more than one closed class away from the boundary"
+        return None if has_one_regime(model) else several
+
+    def pose(self, model: Scenario) -> Posed:
+        assert isinstance(model, Strip)
+        process = strip_process(model)
+
+        def read(state: SteadyState, wishes: Wishes) -> Findings:
+            solution = StripSolution(state, resolution=wishes.resolution)
+            falling = state.expected(lambda level: process.blocks(level).down.sum(axis=1))
+            metrics = {**level_metrics(solution.jobs, model.capacity), "throughput": falling}
+            return Findings({QUEUE: metrics}, {QUEUE: solution})
+
+        return Posed(process, read)
+
+
+METHODS = (*exact_methods(RawStrip()), *dominant_methods(RawStrip()))

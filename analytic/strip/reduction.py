@@ -1,0 +1,127 @@
+"""The matrix-geometric method, by cyclic reduction (Bini and Meini 1996).
+
+Each step hides every other level, which doubles the distance between those that are left. The
+chance of climbing that far is squared each time, so convergence is quadratic. Once it is zero,
+R follows, and v_(j+1) = v_j R. A finite queue that gets to its top first is spanned exactly by
+the steps taken so far; that needs no inverse of I - R, and so holds at saturation too.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from analytic.linalg import Array, flushed, time_spent
+from analytic.strip.process import Blocks
+from analytic.strip.runs import MOST_DOUBLINGS, Geometric, Powers, Run, at_origin, shifted
+from analytic.strip.steady_state import Ceiling, Interior
+from scenarios.errors import ConvergenceError
+
+
+@dataclass(frozen=True)
+class Span:
+    """Two levels `length` apart, and the rates between them with the levels inside hidden."""
+
+    length: int
+    rise: Array
+    fall: Array
+    back_to_low: Array
+    back_to_high: Array
+    #: The two spans that were joined, and what gives the vector between them from the two ends.
+    halves: "tuple[Span, Span, Array, Array] | None" = None
+
+    def joined(self, upper: "Span", lateral: Array) -> "Span":
+        exits = self.fall.sum(axis=1) + upper.rise.sum(axis=1)
+        times = time_spent(lateral + self.back_to_high + upper.back_to_low, exits)
+        from_low, from_high = self.rise @ times, upper.fall @ times
+        return Span(
+            self.length + upper.length,
+            rise=flushed(from_low @ upper.rise),
+            fall=flushed(from_high @ self.fall),
+            back_to_low=self.back_to_low + from_low @ self.fall,
+            back_to_high=upper.back_to_high + from_high @ upper.rise,
+            halves=(self, upper, from_low, from_high),
+        )
+
+
+def cyclic_reduction(blocks: Blocks, ceiling: Ceiling | None) -> Interior:
+    lateral, up, down = blocks
+    spans = [Span(1, up, down, np.zeros_like(up), np.zeros_like(up))]
+    while spans[-1].rise.any():
+        if ceiling and 2 * spans[-1].length > ceiling.length:
+            return _finite(blocks, ceiling, spans)
+        if len(spans) > MOST_DOUBLINGS:
+            raise ConvergenceError(
+                f"Cyclic reduction did not converge in {MOST_DOUBLINGS} steps: the queue is too "
+                "close to saturation for double precision. Lower the load, or set a capacity."
+            )
+        spans.append(spans[-1].joined(spans[-1], lateral))
+
+    returns = spans[-1].back_to_low
+    rate_matrix = up @ time_spent(lateral + returns, down.sum(axis=1))
+    powers = Powers(rate_matrix, reach=None)
+    evidence = {"iterations": len(spans) - 1}
+    return Interior(returns, lambda first: Geometric(first, powers, np.eye(len(up))), evidence)
+
+
+def _finite(blocks: Blocks, ceiling: Ceiling, spans: list[Span]) -> Interior:
+    whole = spans[-1]
+    steps = len(spans) - 1
+    distance = ceiling.length - 1
+    if whole.length > distance:
+        whole = spans[-2]
+    for span in reversed(spans):
+        if whole.length + span.length <= distance:
+            whole, steps = span.joined(whole, blocks.lateral), steps + 1
+
+    at_top = blocks.lateral + whole.back_to_high + ceiling.step @ blocks.down
+    to_top = whole.rise @ time_spent(at_top, whole.fall.sum(axis=1))
+
+    def expand(first: Array) -> Run:
+        return Spanned(whole, first, first @ to_top)
+
+    return Interior(whole.back_to_low + to_top @ whole.fall, expand, {"iterations": steps})
+
+
+class Spanned:
+    """The levels of a span, both ends included, recovered from the vectors at the ends."""
+
+    def __init__(self, span: Span, low: Array, high: Array) -> None:
+        self._span, self._low, self._high = span, low, high
+        self.length = span.length + 1
+
+    def levels(self, start: int, stop: int) -> Array:
+        vectors = _listed(self._span, self._low, self._high, start, stop)
+        return np.array([*vectors, self._high] if stop == self.length else vectors)
+
+    def sums(self, start: int, stop: int, order: int, origin: float) -> Array:
+        low, high = at_origin(self._low, order), at_origin(self._high, order)
+        sums = shifted(_summed(self._span, low, high, start, stop), -origin)
+        return sums + shifted(high, self._span.length - origin) if stop == self.length else sums
+
+
+def _listed(span: Span, low: Array, high: Array, start: int, stop: int) -> list[Array]:
+    """The vectors in a range of the span's levels, its high end left out."""
+    if start >= span.length or stop <= 0:
+        return []
+    if span.halves is None:
+        return [low]
+    lower, upper, from_low, from_high = span.halves
+    middle, cut = low @ from_low + high @ from_high, lower.length
+    return _listed(lower, low, middle, start, stop) + _listed(
+        upper, middle, high, start - cut, stop - cut
+    )
+
+
+def _summed(span: Span, low: Array, high: Array, start: int, stop: int) -> Array:
+    """Their sums, about the low end. `low` and `high` may stand for several such spans at once."""
+    if start >= span.length or stop <= 0:
+        return np.zeros_like(low)
+    if span.halves is None:
+        return low
+    lower, upper, from_low, from_high = span.halves
+    middle, cut = low @ from_low + high @ from_high, lower.length
+    if lower is upper and start <= 0 and stop >= span.length:
+        return _summed(lower, low + shifted(middle, cut), middle + shifted(high, cut), 0, cut)
+    return _summed(lower, low, middle, start, stop) + shifted(
+        _summed(upper, middle, high, start - cut, stop - cut), cut
+    )
