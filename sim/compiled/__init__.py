@@ -1,0 +1,1 @@
+"""The compiled engine: one Numba kernel over flat arrays, for every model."""

@@ -1,0 +1,116 @@
+"""Sources, and the environments that modulate them and the stations."""
+
+import math
+
+from sim.compiled.books import set_clock, touch
+from sim.compiled.draws import after, batch_size, duration, pick, stream_rate
+from sim.compiled.jit import cold, hot
+from sim.compiled.records import Choice, Clock, Record, Rng, Timing, World
+
+
+@hot
+def emit(world: World, source: Record, now: float, rng: Rng) -> None:
+    """A source's clock rings. Unless that only changes its phase, a batch sets off."""
+    if source.timing == Timing.POISSON:
+        stream = world.streams[source.stream]
+        set_clock(world, source.clock, after(now, stream_rate(world, stream), rng))
+    elif not _step(world, source, now, rng):
+        return
+    world.turns[source.turns] += 1
+    if source.choice == Choice.RANDOM:
+        route = source.route + pick(world.numbers, source.routes_at, source.routes, rng)
+    else:
+        route = _dispatch(world, source)
+    run = world.run[0]
+    run.target, run.rule, run.fresh = world.routes[route].station, source.rule, True
+    run.size = batch_size(world, world.streams[source.stream], rng)
+
+
+@hot
+def _dispatch(world: World, source: Record) -> int:
+    best, least = source.route, math.inf
+    for route in range(source.route, source.route + source.routes):
+        station = world.stations[world.routes[route].station]
+        cost = station.count + 1.0
+        if source.choice == Choice.LEAST_DELAY:
+            cost /= station.nominal_rate
+        if cost < least * (1 - 1e-12):  # Rounding must not break a tie.
+            best, least = route, cost
+    return best  # type: ignore[no-any-return]
+
+
+@cold
+def _step(world: World, source: Record, now: float, rng: Rng) -> bool:
+    """Move on a source that is not plain Poisson, and tell whether this event is an arrival."""
+    arrives = True
+    if source.timing == Timing.MARKOVIAN:
+        phases = source.phases
+        step = pick(world.numbers, source.table_at + source.phase * 2 * phases, 2 * phases, rng)
+        world.turns[source.turns + 1 + step % phases] += step % phases != source.phase
+        source.phase, arrives = step % phases, step >= phases
+    elif source.timing == Timing.SCHEDULED:
+        last = source.phase == source.phases - 1
+        if now >= _segment_end(world, source):
+            arrives = False
+            source.phase = 0 if last else source.phase + 1
+            source.cycle_start += source.period if last else 0.0
+        world.turns[source.turns + 1] += last and (not arrives or source.period == math.inf)
+    schedule_source(world, source, now, rng)
+    return arrives
+
+
+@hot
+def _segment_end(world: World, source: Record) -> float:
+    """A schedule's table has each segment's rate, and then each one's end."""
+    return source.cycle_start + world.numbers[source.table_at + source.phases + source.phase]  # type: ignore[no-any-return]
+
+
+@cold
+def schedule_source(world: World, source: Record, now: float, rng: Rng) -> None:
+    if source.timing == Timing.RENEWAL:
+        due = now + duration(world.laws[source.law], world.numbers, rng)
+    else:
+        if source.timing == Timing.POISSON:
+            rate = stream_rate(world, world.streams[source.stream])
+        elif source.timing == Timing.MARKOVIAN:
+            rate = world.numbers[source.table_at + (source.phase + 1) * 2 * source.phases - 1]
+        else:
+            rate = world.numbers[source.table_at + source.phase]
+        due = after(now, rate, rng)
+        if source.timing == Timing.SCHEDULED:
+            due = min(due, _segment_end(world, source))
+    set_clock(world, source.clock, due)
+
+
+@cold
+def change_phase(world: World, environment: Record, now: float, rng: Rng) -> None:
+    row = environment.rates_at + environment.phase * environment.phases
+    phase = pick(world.numbers, row, environment.phases, rng)
+    world.turns[environment.turns + phase] += 1
+    modulate(world, environment, phase, now, rng)
+    schedule_environment(world, environment, now, rng)
+
+
+@cold
+def schedule_environment(world: World, environment: Record, now: float, rng: Rng) -> None:
+    leaving = world.numbers[environment.rates_at + (environment.phase + 1) * environment.phases - 1]
+    set_clock(world, environment.clock, after(now, leaving, rng))
+
+
+@cold
+def modulate(world: World, modulator: Record, phase: int, now: float, rng: Rng) -> None:
+    """Set a phase, and bring the rates that follow it up to date."""
+    modulator.phase = phase
+    for link in range(modulator.followers_at, modulator.followers_at + modulator.followers):
+        clock = world.clocks[world.links[link]]
+        if clock.kind == Clock.SOURCE:
+            schedule_source(world, world.sources[clock.owner], now, rng)
+        else:
+            set_pace(world, touch(world, clock.owner, now))
+
+
+@hot
+def set_pace(world: World, station: Record) -> None:
+    station.pace = 0.0
+    for stream in range(station.stream, station.stream + station.streams):
+        station.pace += stream_rate(world, world.streams[stream])

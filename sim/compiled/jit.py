@@ -1,0 +1,61 @@
+"""How the kernel's functions are compiled."""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# The kernel allocates nothing, so it can do without reference counts.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_INNER = {**_OPTIONS, "no_cpython_wrapper": True}
+
+
+def hot(function: Function) -> Function:
+    """For a function on the path of most events: it is copied into its callers."""
+    return numba.njit(forceinline=True, **_INNER)(function)  # type: ignore[no-any-return]
+
+
+def cold(function: Function) -> Function:
+    """For any other function that only the kernel calls."""
+    return numba.njit(**_INNER)(function)  # type: ignore[no-any-return]
+
+
+def entry(function: Function) -> Function:
+    """For a function that Python calls. It is cached on disk, with all that it calls.
+
+    Numba notices a change only in the file that defines the function. Putting a digest of the
+    simulators' sources in its name covers the rest.
+    """
+    sources = sorted(Path(__file__).parent.parent.rglob("*.py"))
+    kernel = [
+        path for path in sources if "compiled" in path.parts[-3:] or path.parent.name == "sim"
+    ]
+    digest = hashlib.sha256(b"".join(path.read_bytes() for path in kernel)).hexdigest()
+    function.__qualname__ += f"_{digest[:10]}"
+    try:
+        return numba.njit(cache=True, **_OPTIONS)(function)  # type: ignore[no-any-return]
+    except RuntimeError:  # There is nowhere to write the cache.
+        return numba.njit(**_OPTIONS)(function)  # type: ignore[no-any-return]
+
+
+def prepare(function: Any, arguments: tuple[Any, ...], announce: Callable[[], None]) -> None:
+    """Load an entry function, or compile it; in that case `announce` is called first."""
+    from numba.core import event
+
+    class Announcer(event.Listener):  # type: ignore[misc]
+        announced = False
+
+        def on_start(self, _: Any) -> None:
+            if not self.announced:
+                self.announced = True
+                announce()
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Announcer()):
+        function.compile(tuple(map(numba.typeof, arguments)))

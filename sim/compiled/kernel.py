@@ -1,0 +1,97 @@
+"""The event loop."""
+
+from sim.compiled.arrivals import (
+    change_phase,
+    emit,
+    schedule_environment,
+    schedule_source,
+    set_pace,
+)
+from sim.compiled.books import account, touch
+from sim.compiled.breakdowns import break_server, change_servers, lifetime, plan_change, review
+from sim.compiled.jit import cold, entry
+from sim.compiled.pointers import by_reference
+from sim.compiled.queueing import abandon, admit, complete, kill, settle
+from sim.compiled.records import NONE, Clock, Rng, Rule, Stop, World
+
+
+@entry
+def run_events(arrays: World, rng: Rng, until: float, completions: int, budget: int) -> int:
+    """Run to a time or a count of completions, for `budget` events at most. Returns a Stop.
+
+    A batch that an event sets off is delivered on the next turn of the loop. If its station's
+    ring is too small, it stays in `run` while the caller makes room.
+    """
+    world = by_reference(arrays)
+    run, tree = world.run[0], world.tree
+    now, last_event = run.now, run.events + budget
+    if not run.started:
+        _start(world, len(arrays.upkeep), len(arrays.modulators), len(arrays.sources), rng)
+
+    while True:
+        while run.unsettled:
+            run.unsettled -= 1
+            settle(world, world.unsettled[run.unsettled], now, rng)
+
+        if run.size:
+            if run.rule != Rule.JOIN:
+                kill(world, run.target, run.rule, run.size, now, rng)
+            else:
+                station = world.stations[run.target]
+                if min(station.count + run.size, station.capacity) > station.mask + 1:
+                    return Stop.NEEDS_ROOM.value
+                admit(world, run.target, run.size, run.fresh, now, rng)
+            run.size = 0
+            continue
+
+        if tree[1].due > until or run.completions >= completions:
+            run.now = now if run.completions >= completions else until
+            return Stop.GOAL.value
+        if run.events >= last_event or run.logged * 2 > len(arrays.log):
+            return Stop.PAUSE.value
+
+        run.events += 1
+        run.now = now = tree[1].due
+        index = tree[1].clock
+        if index < run.stations:
+            complete(world, index, now, rng)
+            continue
+        clock = world.clocks[index]
+        if clock.kind == Clock.SOURCE:
+            emit(world, world.sources[clock.owner], now, rng)
+        elif clock.kind == Clock.UPKEEP:
+            change_servers(world, world.upkeep[clock.owner], now, rng)
+        elif clock.kind == Clock.ENVIRONMENT:
+            change_phase(world, world.modulators[clock.owner], now, rng)
+        else:
+            abandon(world, clock.owner, now, rng)
+
+
+@entry
+def close_books(arrays: World) -> None:
+    """Bring every station's integrals up to the present."""
+    for index in range(len(arrays.stations)):
+        account(by_reference(arrays), index, arrays.run[0].now)
+
+
+@cold
+def _start(world: World, upkeeps: int, modulators: int, sources: int, rng: Rng) -> None:
+    run = world.run[0]
+    run.started, now = True, run.now
+    for number in range(upkeeps):
+        upkeep = world.upkeep[number]
+        count = world.stations[upkeep.station].servers
+        for index in range(upkeep.server, upkeep.server + count * upkeep.individual):
+            server = world.servers[index]
+            server.life = lifetime(world, server.failure_law, rng)
+            if server.broken:
+                break_server(world, upkeep, index, rng)
+        review(world, upkeep, now, rng)
+        plan_change(world, upkeep, now, rng)
+    for index in range(modulators):
+        if world.modulators[index].clock != NONE:
+            schedule_environment(world, world.modulators[index], now, rng)
+    for index in range(sources):
+        schedule_source(world, world.sources[index], now, rng)
+    for index in range(run.stations):
+        set_pace(world, touch(world, index, now))

@@ -1,0 +1,130 @@
+"""A replication of a network on the compiled kernel."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from scenarios.model.network import Network
+from sim.bins import Bins
+from sim.compiled.jit import prepare
+from sim.compiled.kernel import close_books, run_events
+from sim.compiled.records import JOB, JOB_DETAIL, Family, Rule, Stop
+from sim.compiled.tables import Layout
+from sim.replication import (
+    LOG_RECORD,
+    MOST_JOBS,
+    Goal,
+    Histograms,
+    Reading,
+    Start,
+    Sum,
+    complete_system_row,
+    too_many_jobs,
+)
+
+EVENTS_PER_SLICE = 500_000
+SMALLEST_RING = 16
+
+
+class CompiledNetwork:
+    """Makes the replications of one network, which share its constant tables."""
+
+    def __init__(self, network: Network, bins: Bins) -> None:
+        self.network, self.bins, self.layout = network, bins, Layout(network, bins)
+
+    def prepare(self, announce: Callable[[], None]) -> None:
+        world = self.layout.world(logging=False)
+        prepare(run_events, (world, np.random.default_rng(0), 0.0, 0, 0), announce)
+        prepare(close_books, (world,), lambda: None)
+
+    def __call__(self, start: Start) -> "_Replication":
+        return _Replication(self, start)
+
+
+class _Replication:
+    def __init__(self, maker: CompiledNetwork, start: Start) -> None:
+        self._names, self._bins, self._listener = (
+            list(maker.network.stations),
+            maker.bins,
+            start.listener,
+        )
+        self._rng = np.random.Generator(np.random.SFC64(start.seed))
+        self._world = world = maker.layout.world(logging=start.listener is not None)
+        self._empty_before = np.zeros(len(world.sums))
+        if start.steady:
+            traces = world.laws["family"] == Family.REPLAY
+            world.laws["cursor"][traces] = self._rng.integers(world.laws["size"][traces])
+
+        initial = [station.initial_jobs for station in maker.network.stations.values()]
+        self._make_room(np.maximum(initial, SMALLEST_RING))
+        for index in np.flatnonzero(initial):
+            run = world.run[0]
+            run["target"], run["size"], run["rule"], run["fresh"] = (
+                index,
+                initial[index],
+                Rule.JOIN,
+                True,
+            )
+            self.advance(Goal(completions=0))
+
+    def advance(self, goal: Goal) -> bool:
+        stop = run_events(
+            self._world, self._rng, float(goal.time), goal.completions, EVENTS_PER_SLICE
+        )
+        run = self._world.run[0]
+        if self._listener and run["logged"]:
+            self._listener(self._world.log[: run["logged"]])
+            run["logged"] = 0
+        if stop == Stop.NEEDS_ROOM:
+            stations, target = self._world.stations, run["target"]
+            needed = stations["mask"] + 1
+            needed[target] = min(
+                stations["count"][target] + run["size"], stations["capacity"][target]
+            )
+            if needed[target] > MOST_JOBS:
+                raise too_many_jobs(self._names[target], MOST_JOBS)
+            self._make_room(np.maximum(needed, 2 * stations["count"]).clip(max=MOST_JOBS))
+            self.advance(Goal(completions=0))  # Deliver the batch, and nothing more.
+        return stop == Stop.GOAL
+
+    def read(self) -> Reading:
+        world, run = self._world, self._world.run[0]
+        close_books(world)
+        sums = world.sums.view(float).reshape(len(world.sums), len(Sum)).copy()
+        sums[:, Sum.TIME] = run["now"]
+        sums[:, Sum.EMPTY] = self._empty_before + world.levels[:, 0]
+        present = complete_system_row(sums, world.stations["count"])
+        return Reading(
+            sums, present, world.turns.copy(), int(run["events"]), int(run["completions"])
+        )
+
+    def take_histograms(self) -> Histograms:
+        taken = Histograms(self._world.levels, self._world.responses)
+        self._empty_before += taken.levels[:, 0]
+        self._world = self._world._replace(**self._bins.empty()._asdict())
+        return taken
+
+    def _make_room(self, needed: np.ndarray) -> None:
+        """Lay the rings out again, each a power of two that holds what it needs."""
+        old, stations = self._world, self._world.stations
+        sizes = 1 << np.ceil(np.log2(needed)).astype(np.int64)
+        bases = sizes.cumsum() - sizes
+        total = int(sizes.sum() + sizes.max())
+        jobs = np.zeros(total, JOB)
+        details = np.zeros(total, JOB_DETAIL)  # Pages that are never written cost nothing.
+
+        owner = np.repeat(np.arange(len(stations)), stations["count"])
+        place = np.arange(len(owner)) - (stations["count"].cumsum() - stations["count"])[owner]
+        source = stations["base"][owner] + (
+            (stations["head"][owner] + place) & stations["mask"][owner]
+        )
+        in_transit = -1 - np.arange(0 if old.run["fresh"][0] else old.run["size"][0])
+        source, target = np.append(source, in_transit), np.append(bases[owner] + place, in_transit)
+        jobs[target] = old.jobs[source]
+        if old.run["detailed"][0]:
+            details[target] = old.details[source]
+        stations["base"], stations["head"], stations["mask"] = bases, 0, sizes - 1
+
+        old.run["slots"] = total
+        records = 4 * int(sizes.max()) + 2**16 if self._listener else 0
+        self._world = old._replace(jobs=jobs, details=details, log=np.zeros(records, LOG_RECORD))

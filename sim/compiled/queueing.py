@@ -1,0 +1,234 @@
+"""What happens to jobs at a station: arrival, service, killing and giving up."""
+
+import math
+
+from sim.compiled.books import count_response, log, set_clock, touch
+from sim.compiled.breakdowns import follow_busy_servers
+from sim.compiled.draws import after, batch_size, duration, pick, stream_rate
+from sim.compiled.jit import cold, hot
+from sim.compiled.records import NONE, Record, Rng, Rule, World
+from sim.compiled.rings import (
+    discard,
+    move,
+    newest,
+    remove,
+    seat,
+    serve_first,
+    slot,
+    transit,
+    unseat,
+)
+from sim.replication import Happening
+
+
+@hot
+def admit(world: World, index: int, size: int, fresh: bool, now: float, rng: Rng) -> None:
+    """A batch arrives: from outside if `fresh`, else from transit. What does not fit is lost."""
+    station, run = touch(world, index, now), world.run[0]
+    sums, system = world.sums[index], world.sums[run.stations]
+    present = station.count
+    taken = min(size, station.capacity - present)
+    for nth in range(taken):
+        at = slot(station, present + nth)
+        job = world.jobs[at]
+        if fresh:
+            job.born, job.waited_before = now, 0.0
+        else:
+            move(world, transit(world, nth), at)
+        job.arrived, job.waited = now, -now
+        if run.detailed:
+            _welcome(world, station, at, fresh, now, rng)
+            if run.logging:
+                log(world, index, Happening.ARRIVAL, at, taken, nth, present)
+    station.count += taken
+    sums.admitted += taken
+    system.admitted += taken * fresh
+    if taken < size:
+        sums.lost += size - taken
+        system.lost += (size - taken) * fresh
+        if run.logging:
+            log(world, index, Happening.LOSS, NONE, size - taken, 0, present)
+
+
+@hot
+def _welcome(world: World, station: Record, at: int, fresh: bool, now: float, rng: Rng) -> None:
+    detail, run = world.details[at], world.run[0]
+    detail.work = math.nan
+    if fresh:
+        detail.number = run.numbered
+        run.numbered += 1
+    if station.patience_law != NONE:
+        detail.patience = now + duration(world.laws[station.patience_law], world.numbers, rng)
+        station.next_abandonment = min(station.next_abandonment, detail.patience)
+
+
+@hot
+def complete(world: World, index: int, now: float, rng: Rng) -> None:
+    """A server finishes its job, and takes the rest of its batch from the head of the queue."""
+    station, run = touch(world, index, now), world.run[0]
+    sums, system = world.sums[index], world.sums[run.stations]
+    station.scheduled_rate = -1.0
+    stream = station.stream if station.streams == 1 else _pick_stream(world, station, rng)
+    present = station.count
+    size = min(batch_size(world, world.streams[stream], rng), present - station.held + 1)
+    choice = pick(world.numbers, station.routes_at, station.routes, rng)
+    route = world.routes[station.route + choice]
+    leaves = (route.station == NONE) | (route.rule != Rule.JOIN)
+
+    place = 0 if station.servers == 1 else _finisher(world, station, rng)
+    for nth in range(size):
+        at = slot(station, place)
+        job = world.jobs[at]
+        response, wait = now - job.arrived, job.waited + now if nth else job.waited
+        sums.response += response
+        sums.wait += wait
+        count_response(world, index, station.time_offset, response)
+        job.waited_before += wait
+        if run.logging:
+            log(world, index, Happening.SERVICE, at, size, nth, present).route = choice
+        if leaves:
+            system.response += now - job.born
+            system.wait += job.waited_before
+            count_response(world, run.stations, run.system_time_offset, now - job.born)
+        else:
+            move(world, at, transit(world, nth))
+        remove(world, station, place)
+        place = station.held
+    sums.served += size
+    system.served += size * leaves
+    run.completions += size
+    if route.station != NONE:
+        run.target, run.size, run.rule, run.fresh = route.station, size, route.rule, False
+
+
+@cold
+def _pick_stream(world: World, station: Record, rng: Rng) -> int:
+    point = rng.random() * station.pace
+    chosen = station.stream
+    for stream in range(station.stream, station.stream + station.streams):
+        rate = stream_rate(world, world.streams[stream])
+        if rate > 0 and point >= 0:
+            chosen = stream
+        point -= rate
+    return chosen  # type: ignore[no-any-return]
+
+
+@hot
+def _finisher(world: World, station: Record, rng: Rng) -> int:
+    """The place of the job that is done, among several in service."""
+    if station.service_law != NONE:
+        return _soonest(world, station)
+    if not station.unlike:
+        return int(rng.random() * station.serving)
+    first = world.upkeep[station.upkeep].server
+    point = rng.random() * world.servers[first + station.serving - 1].pace
+    place = 0
+    while world.servers[first + place].pace <= point:
+        place += 1
+    return place
+
+
+@hot
+def _soonest(world: World, station: Record) -> int:
+    best = 0
+    for place in range(1, station.serving):
+        if world.details[slot(station, place)].work < world.details[slot(station, best)].work:
+            best = place
+    return best
+
+
+@cold
+def kill(world: World, index: int, rule: int, size: int, now: float, rng: Rng) -> None:
+    """A negative batch arrives."""
+    station = touch(world, index, now)
+    present, waiting = station.count, station.count - station.held
+    if rule == Rule.HEAD:
+        server = int(rng.random() * station.servers)
+        victims = min(size, waiting + 1) if server < station.held else 0
+    else:
+        server = NONE
+        victims = min(size, present if rule == Rule.TAIL else waiting)
+    for nth in range(victims):
+        if rule == Rule.HEAD:
+            place = station.held if nth else server
+        else:
+            place = (
+                newest(world, station, station.count) if rule == Rule.TAIL else station.count - 1
+            )
+        discard(world, index, place, Happening.KILL, victims, nth, present)
+
+
+@cold
+def abandon(world: World, index: int, now: float, rng: Rng) -> None:
+    """A waiting job gives up. With deadlines, the one that was due may since have been seated."""
+    station = touch(world, index, now)
+    quitter = NONE
+    if station.patience_law == NONE:
+        quitter = station.held + int(rng.random() * (station.count - station.held))
+    else:
+        station.next_abandonment = math.inf
+        for place in range(station.held, station.count):
+            deadline = world.details[slot(station, place)].patience
+            if deadline <= now and quitter == NONE:
+                quitter = place
+            else:
+                station.next_abandonment = min(station.next_abandonment, deadline)
+    if quitter != NONE:
+        discard(world, index, quitter, Happening.ABANDONMENT, 1, 0, station.count)
+
+
+@hot
+def settle(world: World, index: int, now: float, rng: Rng) -> None:
+    """After an event, put jobs on the free servers and set the station's clocks."""
+    station = world.stations[index]
+    station.unsettled = False
+    busy = min(station.count, station.operative)
+    while station.held > busy:
+        unseat(world, station, newest(world, station, station.held), now)
+    if station.special:
+        rate = _settle_special(world, index, busy, now, rng)
+    else:
+        station.held = busy
+        serve_first(world, station, busy, now)
+        rate = busy * station.pace
+
+    if station.service_law != NONE:
+        due = math.inf
+        if station.serving:
+            due = max(world.details[slot(station, _soonest(world, station))].work, now)
+    elif rate != station.scheduled_rate:
+        station.scheduled_rate = rate
+        due = after(now, rate, rng)
+    else:
+        return
+    set_clock(world, index, due)
+
+
+@hot
+def _settle_special(world: World, index: int, busy: int, now: float, rng: Rng) -> float:
+    """The same for a station with more than the usual to see to. Returns its service rate."""
+    station = world.stations[index]
+    while station.held < busy:
+        seat(world, station, now, rng)
+    serve_first(world, station, 0 if station.blockers else busy, now)
+
+    if station.blocks and station.was_full != (station.count == station.capacity):
+        _tell_feeders(world, station, now)
+    if station.only_when_busy:
+        follow_busy_servers(world, world.upkeep[station.upkeep], now, rng)
+    if station.patience_clock != NONE:
+        due = max(station.next_abandonment, now)
+        if station.patience_law == NONE:
+            due = after(now, station.patience_rate * (station.count - busy), rng)
+        set_clock(world, station.patience_clock, due)
+
+    if station.unlike and station.serving:
+        return world.servers[world.upkeep[station.upkeep].server + busy - 1].pace  # type: ignore[no-any-return]
+    return station.serving * station.pace  # type: ignore[no-any-return]
+
+
+@cold
+def _tell_feeders(world: World, station: Record, now: float) -> None:
+    station.was_full = not station.was_full
+    for link in range(station.feeders_at, station.feeders_at + station.feeders):
+        touch(world, world.links[link], now).blockers += 1 if station.was_full else -1

@@ -1,0 +1,59 @@
+"""For each kind of model: what to measure, and how each engine runs it."""
+
+from collections.abc import Callable
+from typing import Any, Literal, NamedTuple
+
+from scenarios.model.features import distributions
+from scenarios.model.network import Network
+from scenarios.model.scenario import Scenario
+from sim.bins import Bins
+from sim.plan import Plan, network_plan, strip_plan
+from sim.replication import Maker
+
+Engine = Literal["compiled", "simpy"]
+
+
+class Simulator(NamedTuple):
+    plan: Callable[[Any], Plan]
+    compiled: Callable[[Any, Bins], Maker]
+    simpy: Callable[[Any, Bins], Maker]
+
+
+# The engines are imported only when they are wanted, as Numba is slow to load.
+
+
+def _compiled_network(model: Any, bins: Bins) -> Maker:
+    from sim.compiled.network import CompiledNetwork
+
+    return CompiledNetwork(model, bins)
+
+
+def _compiled_strip(model: Any, bins: Bins) -> Maker:
+    from sim.compiled.strip import CompiledStrip
+
+    return CompiledStrip(model, bins)
+
+
+def _simpy_network(model: Any, bins: Bins) -> Maker:
+    from sim.processes.replication import NetworkReplication, SimPyMaker
+
+    return SimPyMaker(NetworkReplication, model, bins)
+
+
+def _simpy_strip(model: Any, bins: Bins) -> Maker:
+    from sim.processes.replication import SimPyMaker, StripReplication
+
+    return SimPyMaker(StripReplication, model, bins)
+
+
+SIMULATORS = {
+    "network": Simulator(network_plan, _compiled_network, _simpy_network),
+    "strip": Simulator(strip_plan, _compiled_strip, _simpy_strip),
+}
+
+
+def python_samplers(model: Scenario) -> list[str]:
+    """The paths of the distributions that are Python objects, which only SimPy can draw from."""
+    if not isinstance(model, Network):
+        return []
+    return [path for path, time in distributions(model) if time.sampler is not None]

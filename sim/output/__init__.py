@@ -1,0 +1,1 @@
+"""Output analysis: from what the replications counted, to estimates with intervals."""

@@ -1,0 +1,56 @@
+"""Confidence intervals from independent samples."""
+
+import math
+from functools import cache
+
+import numpy as np
+
+from scenarios.results import Estimate
+from sim.replication import Array
+
+ROUNDING = 1e-12
+
+
+@cache
+def critical_value(confidence: float, samples: int) -> float:
+    """Student's t for a two-sided interval."""
+    from scipy.special import stdtrit
+
+    return float(-stdtrit(samples - 1, (1 - confidence) / 2))
+
+
+def ratio_and_error(top: Array, bottom: Array) -> tuple[Array, Array]:
+    """Σtop / Σbottom over the first axis, and its standard error by the delta method."""
+    count, total = len(top), bottom.sum(axis=0)
+    value = top.sum(axis=0) / total
+    scatter = ((top - value * bottom) ** 2).sum(axis=0)
+    return value, np.sqrt(scatter * count / max(count - 1, 1)) / total
+
+
+def ratio_estimate(top: Array, bottom: Array, confidence: float, is_share: bool) -> Estimate | None:
+    """None if the ratio is undefined.
+
+    Averages of queues are skewed to the right, so the interval is symmetric in the logarithm, or
+    for a share in the log-odds. It then never leaves the possible range.
+    """
+    if not bottom.sum() > 0:
+        return None
+    value, error = map(float, ratio_and_error(top, bottom))
+    value = min(max(value, 0.0), 1.0) if is_share else max(value, 0.0)
+    if np.count_nonzero(bottom) < 2:
+        return Estimate(value)
+    if value == 0 or (is_share and value >= 1 - ROUNDING):
+        return Estimate(round(value), round(value), round(value))
+    spread = critical_value(confidence, len(top)) * error / value / (1 - value * is_share)
+    factor = math.exp(min(spread + ROUNDING, 200))
+    if is_share:
+        odds = value / (1 - value)
+        low, high = odds / (odds + factor), odds * factor / (1 + odds * factor)
+        return Estimate(value, min(low, value), max(high, value))
+    return Estimate(value, value / factor, value * factor)
+
+
+def relative_half_width(estimate: Estimate | None) -> float:
+    if estimate is None or estimate.low is None or estimate.high is None or not estimate:
+        return math.inf
+    return (estimate.high - estimate.low) / 2 / estimate

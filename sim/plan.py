@@ -1,0 +1,246 @@
+"""What to measure in a model, and what must have happened often before a run can be trusted."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from scenarios.errors import UnstableError
+from scenarios.graphs import closed_class
+from scenarios.model.features import distributions
+from scenarios.model.network import Network
+from scenarios.model.scenario import SYSTEM
+from scenarios.model.station import Station
+from scenarios.model.streams import Source
+from scenarios.model.strip import QUEUE, Strip
+from scenarios.model.values import highest
+from sim.bins import Bins
+from sim.replication import Array, Reading, Sum
+
+#: A phase need not be seen if it has less than this share of both the traffic and the slowness.
+NEGLIGIBLE_PHASE = 1e-4
+
+
+class Ratio(NamedTuple):
+    """A metric: one sum over the total of some others, times `scale`."""
+
+    top: Sum
+    bottom: tuple[Sum, ...] = (Sum.TIME,)
+    scale: float = 1.0
+    is_share: bool = False
+
+
+class Gauge(NamedTuple):
+    """One row of the results."""
+
+    name: str
+    ratios: Mapping[str, Ratio]
+    #: Whether it has a distribution of jobs, and one of response times.
+    levels: bool = True
+    responses: bool = True
+    #: Whether it has jobs in the steady state. If so, `--precision` applies to its mean_jobs.
+    active: bool = True
+    unbounded: bool = False
+
+
+class Turn(NamedTuple):
+    """A counted kind of event. A run goes on until it has seen many of each `required` one."""
+
+    description: str
+    required: bool
+
+
+class StationTurn(IntEnum):
+    FAILURE = 0
+    GLOBAL_FAILURE = 1
+    RECONFIGURATION = 2
+    REBOOT = 3
+
+
+@dataclass(frozen=True)
+class Plan:
+    gauges: Sequence[Gauge]
+    turns: Sequence[Turn]
+    bins: Bins
+    #: A time in which a replication has a few hundred events.
+    first_horizon: float
+    #: Raises if a reading shows that the model has no steady state.
+    inspect: Callable[[Reading], None] = lambda reading: None
+    notes: Sequence[str] = field(default_factory=tuple)
+
+
+LEVELS = {
+    "mean_jobs": Ratio(Sum.JOBS),
+    "p_empty": Ratio(Sum.EMPTY, is_share=True),
+    "p_full": Ratio(Sum.FULL, is_share=True),
+    "throughput": Ratio(Sum.SERVED),
+}
+JOBS = {
+    "mean_jobs": Ratio(Sum.JOBS),
+    "throughput": Ratio(Sum.SERVED),
+    "mean_response": Ratio(Sum.RESPONSE, (Sum.SERVED,)),
+    "mean_wait": Ratio(Sum.WAIT, (Sum.SERVED,)),
+    "loss_probability": Ratio(Sum.LOST, (Sum.LOST, Sum.ADMITTED), is_share=True),
+    "kill_probability": Ratio(Sum.KILLED, (Sum.ADMITTED,), is_share=True),
+    "abandon_probability": Ratio(Sum.ABANDONED, (Sum.ADMITTED,), is_share=True),
+}
+
+
+class TurnLayout:
+    """Where each counter is: four for each station, one a source, and one for each phase."""
+
+    def __init__(self, network: Network) -> None:
+        self.turns: list[Turn] = []
+        live = _active(network)
+        self.stations = {
+            name: self._add(_station_turns(name, station, name in live))
+            for name, station in network.stations.items()
+        }
+        self.sources = {
+            name: self._add(_source_turns(name, source, network))
+            for name, source in network.sources.items()
+        }
+        self.environments = {}
+        for name, environment in network.environments.items():
+            users = [s for s in network.sources.values() if s.environment == name]
+            traffic = [np.array(s.rate) for s in users if isinstance(s.rate, tuple)]
+            self.environments[name] = self._add(_phase_turns(name, environment.rates, traffic))
+
+    def _add(self, turns: Iterator[Turn]) -> int:
+        first = len(self.turns)
+        self.turns.extend(turns)
+        return first
+
+
+def network_plan(network: Network) -> Plan:
+    live = _active(network)
+    gauges = [
+        Gauge(
+            name,
+            LEVELS | JOBS | _server_ratios(station),
+            active=name in live,
+            unbounded=name in network.fed and not (station.capacity or station.impatient),
+        )
+        for name, station in network.stations.items()
+    ]
+    gauges.append(Gauge(SYSTEM, JOBS, levels=False, active=bool(network.fed)))
+    rates = np.nan_to_num(
+        [s.nominal_rate / s.server_count for s in network.stations.values()], nan=1
+    )
+    scales = (*(1 / rates).tolist(), 1 / rates.max())
+    arrivals = sum(_peak_rate(source) for source in network.sources.values())
+    pace = rates.sum() if network.closed else arrivals or rates.min()
+    return Plan(
+        gauges,
+        TurnLayout(network).turns,
+        Bins(Bins.bits_for(len(gauges)), scales),
+        first_horizon=128 / pace,
+        inspect=lambda reading: _refuse_deadlock(network, reading),
+        notes=list(_heavy_tails(network)),
+    )
+
+
+def strip_plan(strip: Strip) -> Plan:
+    matrices = np.array([strip.lateral, *strip.up, *strip.down])
+    rates = np.maximum(matrices, 0).sum(axis=0)
+    pace = rates.sum(axis=1).max() or 1.0
+    gauge = Gauge(QUEUE, LEVELS, responses=False, unbounded=strip.capacity is None)
+    # A phase may be out of reach at the levels where the process lives, so none is required.
+    note = "A strip has levels and no jobs, so it has no response times."
+    return Plan([gauge], [], Bins(7, (1 / pace,), most_jobs=2**50), 128 / pace, notes=[note])
+
+
+def _active(network: Network) -> set[str]:
+    seeded = network.downstream([n for n, s in network.stations.items() if s.initial_jobs])
+    return {*network.fed, *(name for name in seeded if name not in network.draining)}
+
+
+def _server_ratios(station: Station) -> dict[str, Ratio]:
+    share = 1 / station.server_count
+    return {
+        "utilization": Ratio(Sum.SERVING, scale=share, is_share=True),
+        "availability": Ratio(Sum.OPERATIVE, scale=share, is_share=True),
+    }
+
+
+def _peak_rate(source: Source) -> float:
+    if source.interarrival:
+        return float(np.nan_to_num(1 / source.interarrival.expectation, nan=1))
+    if source.schedule:
+        return max(source.schedule.rates)
+    return max(map(sum, source.d1)) if source.d1 else highest(source.rate)
+
+
+def _station_turns(name: str, station: Station, active: bool) -> Iterator[Turn]:
+    rules = station.breakdowns
+    singly = rules.failure_rate or rules.failure_time or any(s.failure_rate for s in station.unlike)
+    fails = bool(singly and (active or not rules.only_when_busy))
+    halts = fails and rules.coverage is not None and station.server_count > 1
+    yield Turn(f"failures at {name}", fails)
+    yield Turn(f"global failures at {name}", bool(rules.global_failure_rate))
+    yield Turn(f"reconfigurations at {name}", halts and rules.coverage != 0)
+    yield Turn(f"reboots at {name}", halts and rules.coverage != 1)
+
+
+def _source_turns(name: str, source: Source, network: Network) -> Iterator[Turn]:
+    """Its arrivals, and then its cycles or its hidden phases."""
+    steady = source.environment not in network.stations
+    yield Turn(f"arrivals from {name}", steady and network.can_fire(source))
+    if source.schedule:
+        turned = (
+            f"cycles of {name}" if source.schedule.period else f"arrivals at {name}'s last rate"
+        )
+        yield Turn(turned, bool(source.schedule.period) or network.can_fire(source))
+    elif source.d1:
+        yield from _phase_turns(name, source.hidden_rates, [np.sum(source.d1, axis=1)])
+
+
+def _phase_turns(name: str, rates: list[list[float]], traffic: list[Array]) -> Iterator[Turn]:
+    recurrent = closed_class(rates) or []
+    matters = np.zeros(len(rates), dtype=bool)
+    if len(recurrent) > 1:
+        within = np.array(rates)[np.ix_(recurrent, recurrent)]
+        leaving = within.sum(axis=1)
+        balance = np.vstack(
+            [(within / leaving[:, None]).T - np.eye(len(within)), np.ones(len(within))]
+        )
+        time = np.abs(np.linalg.lstsq(balance, np.eye(len(balance))[-1], rcond=None)[0]) / leaving
+        for weight in (time / leaving, *(time * rate[recurrent] for rate in traffic)):
+            matters[recurrent] |= weight > NEGLIGIBLE_PHASE * weight.sum()
+    for phase, required in enumerate(matters.tolist()):
+        yield Turn(f"visits to phase {phase} of {name}", required)
+
+
+def _heavy_tails(network: Network) -> Iterator[str]:
+    for path, time in distributions(network):
+        if time.moment(2) == np.inf:
+            yield (
+                f"{path} has infinite variance. The intervals are meaningless, and a mean queue "
+                "length may not exist. Give it a finite scv."
+            )
+        elif time.moment(4) == np.inf and not path.endswith(
+            ("interarrival", "patience", "failure_time")
+        ):
+            yield (
+                f"{path} has an infinite fourth moment, so averages of the queue length have "
+                "infinite variance. Their intervals are too narrow, and the means tend to be low."
+            )
+
+
+def _refuse_deadlock(network: Network, reading: Reading) -> None:
+    stuck = {
+        name
+        for (name, station), jobs in zip(network.stations.items(), reading.present, strict=False)
+        if station.blocks and jobs == station.capacity
+        if name not in network.attacked and not (station.impatient and jobs > station.server_count)
+    }
+    while free := {name for name in stuck if stuck.isdisjoint(network.stations[name].successors)}:
+        stuck -= free
+    if stuck:
+        names = ", ".join(name for name in network.stations if name in stuck)
+        raise UnstableError(
+            f"The network runs into deadlock at {names}: each is full, and blocked by one of them. "
+            'Raise a capacity, or set when_full = "lose" at one.'
+        )

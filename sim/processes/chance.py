@@ -1,0 +1,122 @@
+"""A replication's randomness."""
+
+import inspect
+import math
+import random
+from bisect import bisect
+from collections.abc import Callable, Iterator, Sequence
+from itertools import accumulate, cycle
+from typing import Any, TypeVar
+
+import numpy as np
+
+from scenarios.errors import UsageError
+from scenarios.model.batch import Batch
+from scenarios.model.distribution import Distribution
+from scenarios.model.values import in_phase
+from sim.replication import Start
+
+T = TypeVar("T")
+Draw = Callable[[], float]
+
+DRAWS_AT_ONCE = 256
+
+
+class Chance:
+    def __init__(self, start: Start) -> None:
+        self._steady = start.steady
+        self._numpy = np.random.default_rng(start.seed)
+        self._python = random.Random(int(self._numpy.integers(2**63)))
+        self.uniform = self._python.random
+
+    def exponential(self, rate: float = 1.0) -> float:
+        return -math.log(1.0 - self.uniform()) / rate if rate else math.inf
+
+    def index(self, count: int) -> int:
+        return int(self.uniform() * count)
+
+    def chooser(self, options: Sequence[T], weights: Sequence[float]) -> Callable[[], T]:
+        """A function that picks one of the options, each in proportion to its weight."""
+        if len(options) == 1:
+            return lambda: options[0]
+        totals = list(accumulate(weights))
+        return lambda: options[bisect(totals, self.uniform() * totals[-1])]
+
+    def batches(self, batch: Batch) -> Callable[[int], int]:
+        """A function from the phase to a batch size."""
+        if (ratios := batch.geometric) is None:
+            size = self.chooser(list(batch.sizes), list(batch.sizes.values()))
+            return lambda phase: size()
+
+        def geometric(phase: int) -> int:
+            ratio = in_phase(ratios, phase)
+            return 1 + int(math.log(1.0 - self.uniform()) / math.log(ratio)) if ratio else 1
+
+        return geometric
+
+    def times(self, time: Distribution | None) -> Draw:
+        """A function that draws from the distribution. None is a time that never ends."""
+        if time is None:
+            return lambda: math.inf
+        if time.replay:
+            first = self.index(len(time.data)) if self._steady else 0
+            return cycle((np.roll(time.data, -first) * time.scale).tolist()).__next__
+        return self._draws(time).__next__
+
+    def _draws(self, time: Distribution) -> Iterator[float]:
+        while True:
+            yield from (time.scale * self._standard(time, DRAWS_AT_ONCE)).tolist()
+
+    def _standard(self, time: Distribution, count: int) -> Any:
+        rng, form = self._numpy, time.form
+        match time.distribution:
+            case "deterministic":
+                return np.ones(count)
+            case "exponential" | "erlang" | "gamma":
+                return rng.gamma(form, size=count)
+            case "hyperexponential":
+                return rng.exponential(
+                    1 / (2 * rng.choice([form, 1 - form], count, p=[form, 1 - form]))
+                )
+            case "lognormal":
+                return rng.lognormal(0.0, form, count)
+            case "weibull":
+                return rng.weibull(form, count)
+            case "pareto":
+                return 1 + rng.pareto(form, count)
+            case "uniform":
+                return rng.uniform(time.low or 0.0, time.high or 0.0, count)
+            case "empirical":
+                return rng.choice(time.data, count)
+            case "phase-type":
+                return np.array([self._until_absorbed(time) for _ in range(count)])
+        return self._custom(time.sampler, count)
+
+    def _until_absorbed(self, time: Distribution) -> float:
+        rows, elapsed = time.generator or (), 0.0
+        (phase,) = self._python.choices(range(len(rows)), time.initial)
+        while phase < len(rows):
+            row = rows[phase]
+            elapsed += self.exponential(-row[phase])
+            onward = [max(rate, 0.0) for rate in (*row, -sum(row))]
+            (phase,) = self._python.choices(range(len(onward)), onward)
+        return elapsed
+
+    def _custom(self, sampler: Any, count: int) -> Any:
+        if hasattr(sampler, "rvs"):
+            draws = sampler.rvs(size=count, random_state=self._numpy)
+        else:
+            arguments = [self._numpy] * takes_generator(sampler)
+            draws = [sampler(*arguments) for _ in range(count)]
+        times = np.asarray(draws, dtype=float)
+        if times.shape != (count,) or not (np.isfinite(times) & (times >= 0)).all():
+            raise UsageError(f"{sampler!r} must draw one finite time of zero or more. Truncate it.")
+        return times
+
+
+def takes_generator(sampler: Callable[..., float]) -> bool:
+    try:
+        parameters = inspect.signature(sampler).parameters.values()
+    except ValueError:  # A built-in that does not tell.
+        return False
+    return any(each.default is each.empty or each.name == "rng" for each in parameters)

@@ -1,0 +1,118 @@
+"""The processes that run by themselves: sources and environments."""
+
+import math
+from collections.abc import Callable, Generator, Mapping
+from itertools import count
+
+import simpy
+
+from scenarios.graphs import closed_class
+from scenarios.model.environment import Environment
+from scenarios.model.streams import Schedule, Source
+from scenarios.model.values import in_phase
+from sim.processes.context import Context, Phase
+from sim.processes.countdown import Countdown, Order
+from sim.processes.station import Queue
+
+Process = Generator[simpy.Event, None, None]
+
+
+def environment(context: Context, chain: Environment, phase: Phase, turns: int) -> Process:
+    rates, chance = chain.rates, context.chance
+    next_phase = [chance.chooser(range(len(row)), row) for row in rates]
+    while leaving := sum(rates[phase.value]):
+        yield context.env.timeout(chance.exponential(leaving))
+        phase.set(next_phase[phase.value]())
+        context.turns[turns + phase.value] += 1
+
+
+class Arrivals:
+    """One source. `turns` is its counter of arrivals; those of its cycles or phases follow."""
+
+    def __init__(
+        self, context: Context, source: Source, queues: Mapping[str, Queue], turns: int
+    ) -> None:
+        self._context, self._env, self._chance = context, context.env, context.chance
+        self._source, self._turns = source, turns
+        self._phase = context.phases[source.environment]
+        self._size = self._chance.batches(source.batch)
+        self._destination = self._router([queues[name] for name in source.routes])
+        if isinstance(source.rate, tuple):
+            self._follow_phase()
+        elif source.schedule:
+            self._env.process(self._scheduled(source.schedule))
+        elif source.d0:
+            self._env.process(self._markovian())
+        elif source.interarrival:
+            self._env.process(self._renewal(self._chance.times(source.interarrival)))
+        elif rate := source.rate:
+            self._env.process(self._renewal(lambda: self._chance.exponential(rate)))
+
+    def _send(self) -> None:
+        self._context.turns[self._turns] += 1
+        queue, size = self._destination(), self._size(self._phase.value)
+        if self._source.kills:
+            queue.kill(self._source.kills, size)
+        else:
+            queue.enter(size)
+
+    def _router(self, queues: list[Queue]) -> Callable[[], Queue]:
+        if not self._source.dispatch:
+            return self._chance.chooser(queues, list(self._source.routes.values()))
+        by_delay = self._source.dispatch == "least-delay"
+
+        def first_of_the_best() -> Queue:
+            costs = [(q.jobs + 1) / (q.nominal_rate if by_delay else 1) for q in queues]
+            least = min(costs) * (1 + 1e-12)  # Rounding must not break a tie.
+            return next(q for q, cost in zip(queues, costs, strict=True) if cost <= least)
+
+        return first_of_the_best
+
+    def _renewal(self, gap: Callable[[], float]) -> Process:
+        while True:
+            yield self._env.timeout(gap())
+            self._send()
+
+    def _follow_phase(self) -> None:
+        """The next arrival is a unit of exponential work, done at the current phase's rate."""
+
+        def rate() -> float:
+            return in_phase(self._source.rate, self._phase.value)
+
+        def arrive() -> None:
+            countdown.start(self._chance.exponential(), rate())
+            self._send()
+
+        countdown = Countdown(self._env, Order.ARRIVAL, arrive)
+        countdown.start(self._chance.exponential(), rate())
+        self._phase.followers.append(lambda: countdown.run_at(rate()))
+
+    def _markovian(self) -> Process:
+        d0, d1 = self._source.d0 or (), self._source.d1 or ()
+        rows = [
+            [*(max(rate, 0) for rate in quiet), *loud] for quiet, loud in zip(d0, d1, strict=True)
+        ]
+        steps = [(arrives, phase) for arrives in (False, True) for phase in range(len(rows))]
+        next_step = [self._chance.chooser(steps, row) for row in rows]
+        phase = (closed_class(self._source.hidden_rates) or [0])[0]
+        while leaving := sum(rows[phase]):
+            yield self._env.timeout(self._chance.exponential(leaving))
+            before, (arrives, phase) = phase, next_step[phase]()
+            self._context.turns[self._turns + 1 + phase] += phase != before
+            if arrives:
+                self._send()
+
+    def _scheduled(self, schedule: Schedule) -> Process:
+        env, period = self._env, schedule.period
+        ends = [*schedule.starts[1:], period or math.inf]
+        for cycle in count():
+            for rate, end in zip(schedule.rates, ends, strict=True):
+                end += cycle * (period or 0.0)
+                while env.now + (gap := self._chance.exponential(rate)) < end:
+                    yield env.timeout(gap)
+                    self._context.turns[self._turns + 1] += end == math.inf
+                    self._send()
+                if end == math.inf:
+                    return
+                yield env.timeout(max(end - env.now, 0.0))
+            self._context.turns[self._turns + 1] += 1

@@ -1,0 +1,149 @@
+"""What an engine gives the output analysis: replications that advance and can be read."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scenarios.errors import LimitError
+
+Array = NDArray[np.float64]
+
+#: The most jobs that one replication may hold at one station.
+MOST_JOBS = 2**21
+NO_LIMIT = 2**62
+
+
+class Sum(IntEnum):
+    """The columns of a reading. Those up to OPERATIVE are integrals over time."""
+
+    TIME = 0
+    JOBS = 1
+    EMPTY = 2
+    FULL = 3
+    SERVING = 4
+    OPERATIVE = 5
+    ADMITTED = 6
+    LOST = 7
+    SERVED = 8
+    KILLED = 9
+    ABANDONED = 10
+    RESPONSE = 11
+    WAIT = 12
+
+
+class Goal(NamedTuple):
+    """Run until this time, or until so many service completions, whichever comes first."""
+
+    time: float = np.inf
+    completions: int = NO_LIMIT
+
+
+@dataclass(frozen=True)
+class Reading:
+    """Everything counted since time 0. Rows are the stations and then, in a network, the system."""
+
+    sums: Array
+    #: Jobs in each row now, counted apart from the sums, so that the two can be checked.
+    present: NDArray[np.int64]
+    #: How often each of the plan's `turns` has happened.
+    turns: NDArray[np.int64]
+    events: int
+    completions: int
+
+    @property
+    def time(self) -> float:
+        return float(self.sums[0, Sum.TIME])
+
+
+class Histograms(NamedTuple):
+    """For each row: the time spent in each bin of jobs, and the responses in each bin of time."""
+
+    levels: Array
+    responses: Array
+
+
+class Happening(IntEnum):
+    ARRIVAL = 0
+    LOSS = 1
+    SERVICE = 2
+    KILL = 3
+    ABANDONMENT = 4
+
+
+#: One record for each job that something happens to; for a loss, one for all that are turned away.
+LOG_RECORD = np.dtype(
+    [
+        ("time", "f8"),
+        ("job", "i8"),  # Numbered from 0 in order of entering the network; -1 for a loss.
+        ("station", "i4"),
+        ("happening", "i4"),
+        ("batch", "i8"),  # How many jobs it happens to at once,
+        ("place", "i8"),  # and which of them this is, from 0.
+        ("present", "i8"),  # Jobs at the station just before.
+        ("age", "f8"),  # Since entering the network.
+        ("stay", "f8"),  # Since arriving at this station.
+        ("route", "i8"),  # For a service, an index into the station's `routes`; else -1.
+    ]
+)
+
+
+class Listener(Protocol):
+    def __call__(self, records: NDArray[Any], /) -> None:
+        """Take the next records of the log. The array is reused afterwards."""
+
+
+class Start(NamedTuple):
+    """How a replication begins."""
+
+    seed: np.random.SeedSequence
+    #: For a steady state, a replayed trace starts at a random point, so that replications differ.
+    steady: bool = True
+    listener: Listener | None = None
+
+
+class Replication(Protocol):
+    """One independent run of a model, which can be paused and resumed at no cost to its results."""
+
+    def advance(self, goal: Goal) -> bool:
+        """Run for a few milliseconds at most. True once the goal is reached."""
+        ...
+
+    def read(self) -> Reading: ...
+
+    def take_histograms(self) -> Histograms:
+        """What has been binned since they were last taken. Call `read` first."""
+        ...
+
+
+class Maker(Protocol):
+    """An engine's way of running one model."""
+
+    def prepare(self, announce: Callable[[], None]) -> None:
+        """Get ready, calling `announce` first if that means compiling."""
+        ...
+
+    def __call__(self, start: Start, /) -> Replication: ...
+
+
+def complete_system_row(sums: Array, counts: NDArray[np.int64]) -> NDArray[np.int64]:
+    """Fill in the last row from the stations' rows, and return the jobs present in each row.
+
+    The engine counts what crosses the network's edge. A job lost inside it was admitted to the
+    system first; it moves from ADMITTED to LOST, so that the two still add up to those offered.
+    """
+    stations, system = sums[:-1], sums[-1]
+    system[Sum.ADMITTED] -= stations[:, Sum.LOST].sum() - system[Sum.LOST]
+    totals = [Sum.JOBS, Sum.LOST, Sum.KILLED, Sum.ABANDONED]
+    system[totals] = stations[:, totals].sum(axis=0)
+    return np.append(counts, counts.sum())
+
+
+def too_many_jobs(station: str, limit: int) -> LimitError:
+    return LimitError(
+        f"{station} came to hold over {limit:,} jobs, the most that this engine follows. It is "
+        "probably overloaded: add servers or set a smaller capacity. If not, solve it analytically."
+    )

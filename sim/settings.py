@@ -1,0 +1,83 @@
+"""The options of a simulation, checked."""
+
+import math
+import secrets
+from dataclasses import dataclass, field
+from numbers import Integral, Real
+from typing import Any, Protocol, Self, TypedDict, get_args
+
+from scenarios.errors import UsageError, suggestion
+from sim.engines import Engine
+
+
+class Monitor(Protocol):
+    """Follows a run, to show its progress."""
+
+    def compiling(self) -> None: ...
+
+    def update(self, activity: str, share_done: float | None) -> None: ...
+
+
+class Options(TypedDict, total=False):
+    """The settings that users give, as keywords or on the command line."""
+
+    engine: Engine
+    precision: float
+    confidence: float
+    seed: int | None
+    workers: int | None
+    max_time: float | None
+    completions: int | None
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How to simulate. The same settings and seed give the same numbers with any `workers`."""
+
+    engine: Engine = "compiled"
+    #: The relative half-width wanted for mean_jobs at every station.
+    precision: float = 0.01
+    confidence: float = 0.95
+    #: By default a fresh one, which the result records.
+    seed: int | None = None
+    #: By default, one for each core.
+    workers: int | None = None
+    #: Seconds, not counting compilation. By default 600, but no limit with `completions`.
+    max_time: float | None = None
+    #: Run for this many service completions in all, in place of running to a precision.
+    completions: int | None = None
+    monitor: Monitor | None = field(default=None, compare=False)
+
+    @classmethod
+    def of(cls, options: Options, monitor: Monitor | None = None) -> Self:
+        for name in options.keys() - Options.__annotations__.keys():
+            raise UsageError(
+                f"There is no option {name}. {suggestion(name, Options.__annotations__)}"
+            )
+        return cls(**options, monitor=monitor)
+
+    def __post_init__(self) -> None:
+        if self.engine not in get_args(Engine):
+            hint = suggestion(str(self.engine), get_args(Engine))
+            raise UsageError(f"There is no engine {self.engine}. {hint}")
+        for name, example in ("precision", "0.01 for 1%"), ("confidence", "0.95"):
+            if not (isinstance(value := getattr(self, name), Real) and 0 < float(value) < 1):
+                raise UsageError(f"{name} = {value}: must be between 0 and 1, such as {example}.")
+        if self.max_time is not None and not self.max_time > 0:
+            raise UsageError(f"max-time = {self.max_time}: must be a number of seconds above 0.")
+        if self.seed is None:
+            object.__setattr__(self, "seed", secrets.randbits(32))
+        for name, least in ("seed", 0), ("workers", 1), ("completions", 1):
+            if (value := getattr(self, name)) is not None:
+                object.__setattr__(self, name, _whole(name, value, least))
+
+    @property
+    def time_limit(self) -> float:
+        return self.max_time or (math.inf if self.completions else 600.0)
+
+
+def _whole(name: str, value: Any, least: int) -> int:
+    is_whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
+    if not is_whole or value < least or (name == "completions" and value > 1e18):
+        raise UsageError(f"{name} = {value}: must be a whole number of {least} or more.")
+    return int(value)

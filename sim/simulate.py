@@ -1,0 +1,151 @@
+"""The job-driven simulation of a steady state, from settings to a result."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from scenarios.errors import UsageError
+from scenarios.model.scenario import Scenario
+from scenarios.results import Result, rows_from
+from sim.engines import SIMULATORS, python_samplers
+from sim.output.experiment import REPLICATIONS, Experiment, Outcome, streams_for
+from sim.output.samples import Measured
+from sim.plan import Plan
+from sim.replication import Listener, Maker, Start, Sum
+from sim.settings import Settings
+from sim.stopwatch import Stopwatch
+from sim.workers import Team, available_cores
+
+SIMULATION = "simulation"
+#: A time must span this many steps of the clock's last bit for its measurement to be trusted.
+CLOCK_STEPS = 1e3
+
+
+def simulate(
+    model: Scenario,
+    settings: Settings,
+    *,
+    may_be_overloaded: bool = True,
+    listeners: Callable[[int], Listener] | None = None,
+) -> Result:
+    """Simulate a model that is not known to be overloaded.
+
+    Unless `may_be_overloaded` is False, a queue that keeps growing raises UnstableError.
+    `listeners` gives each replication, by its number, a listener to its event log.
+    """
+    settings, notes = with_usable_engine(model, settings)
+    plan = SIMULATORS[model.kind].plan(model)
+    if settings.completions and not any(gauge.active for gauge in plan.gauges):
+        raise UsageError("No jobs flow in this model, so no run has so many completions. Add some.")
+    maker = prepared_maker(model, plan, settings)
+
+    count = streams_for(settings.completions) if settings.completions else REPLICATIONS
+    seeds = np.random.SeedSequence(settings.seed).spawn(count)
+    starts = [Start(seed, listener=listeners and listeners(i)) for i, seed in enumerate(seeds)]
+    in_process = settings.engine == "simpy" and listeners
+    workers = 1 if in_process else settings.workers or available_cores()
+    with (
+        Stopwatch(settings.time_limit, settings.monitor) as stopwatch,
+        Team(maker, starts, workers, remote=settings.engine == "simpy") as team,
+    ):
+        experiment = Experiment(
+            team, plan, settings.precision, settings.confidence, stopwatch.watch
+        )
+        if settings.completions:
+            outcome = experiment.for_completions(settings.completions)
+        else:
+            outcome = experiment.to_precision(may_be_overloaded)
+    return _result(model, plan, settings, outcome, stopwatch, notes)
+
+
+def with_usable_engine(model: Scenario, settings: Settings) -> tuple[Settings, list[str]]:
+    """Settings that can run the model, and a note if that meant changing them."""
+    paths = python_samplers(model)
+    if not paths:
+        return settings, []
+    note = f"The SimPy engine ran this, on one core, because {paths[0]} is a Python object."
+    return replace(settings, engine="simpy", workers=1), [note]
+
+
+def prepared_maker(model: Scenario, plan: Plan, settings: Settings) -> Maker:
+    maker: Maker = getattr(SIMULATORS[model.kind], settings.engine)(model, plan.bins)
+    maker.prepare(settings.monitor.compiling if settings.monitor else lambda: None)
+    return maker
+
+
+def _result(
+    model: Scenario,
+    plan: Plan,
+    settings: Settings,
+    outcome: Outcome,
+    stopwatch: Stopwatch,
+    notes: list[str],
+) -> Result:
+    samples = [s for s in outcome.samples if s.sums[0, Sum.TIME] > 0] or outcome.samples[:1]
+    details = {
+        g.name: Measured(
+            plan, row, samples, settings.confidence, model.constants(g.name), outcome.window
+        )
+        for row, g in enumerate(plan.gauges)
+    }
+    metrics = {name: row.at_confidence(settings.confidence) for name, row in details.items()}
+    shortfall = outcome.shortfall or _coarse_clock(plan, outcome)
+    stopped_by = stopwatch.stopped_by if shortfall else None
+    if shortfall:
+        notes.insert(0, _not_converged(shortfall, stopped_by, settings))
+    run = {
+        "engine": settings.engine,
+        "variant": "job-driven",
+        "seed": settings.seed,
+        "precision": None if settings.completions else settings.precision,
+        "confidence": settings.confidence,
+        "converged": not shortfall,
+        "stopped_by": stopped_by,
+        "events": sum(reading.events for reading in outcome.latest),
+        "completions": sum(reading.completions for reading in outcome.latest),
+        "replications": len(outcome.latest),
+        "warm_up": outcome.warm_up,
+        "measured_time": float(sum(sample.sums[0, Sum.TIME] for sample in samples)),
+        "jobs": dict(_job_counts(plan, outcome)),
+        "seconds": stopwatch.seconds,
+    }
+    rows = rows_from(SIMULATION, metrics)
+    return Result(model, rows, (*notes, *plan.notes), run, SIMULATION, "simulation", details)
+
+
+def _job_counts(plan: Plan, outcome: Outcome) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Over the whole run, warm-up included. The rest add up to those that arrived."""
+    sums = np.sum([reading.sums for reading in outcome.latest], axis=0)
+    present = np.sum([reading.present for reading in outcome.latest], axis=0)
+    for row, gauge in enumerate(plan.gauges):
+        fates = (Sum.SERVED, Sum.LOST, Sum.KILLED, Sum.ABANDONED)
+        counts = {
+            "arrived": int(sums[row, Sum.ADMITTED] + sums[row, Sum.LOST]),
+            **{fate.name.lower(): int(sums[row, fate]) for fate in fates},
+            "present": int(present[row]),
+        }
+        yield gauge.name, counts
+
+
+def _coarse_clock(plan: Plan, outcome: Outcome) -> str | None:
+    latest = max(reading.time for reading in outcome.latest)
+    scales = [
+        t for t, gauge in zip(plan.bins.time_scales, plan.gauges, strict=True) if gauge.active
+    ]
+    if np.spacing(latest) * CLOCK_STEPS > min(scales, default=np.inf):
+        return "its rates are too far apart for the clock to time the shortest services"
+    return None
+
+
+def _not_converged(shortfall: str, stopped_by: str | None, settings: Settings) -> str:
+    cause, remedy = {
+        "interrupt": ("was interrupted, and", "Let it run on."),
+        "max-time": (
+            f"stopped at its limit of {settings.time_limit:g} s, and",
+            "Raise --max-time, or --precision.",
+        ),
+        None: ("ended, but", "Run it for longer." if settings.completions else "Solve it instead."),
+    }[stopped_by]
+    return f"Not converged: the simulation {cause} {shortfall}. Its intervals may mislead. {remedy}"
