@@ -1,0 +1,39 @@
+"""What a benchmark reports, and how it times things."""
+
+import time
+from collections.abc import Callable
+from typing import Literal, NamedTuple, TypeVar
+
+T = TypeVar("T")
+
+
+class Figure(NamedTuple):
+    """One measurement, with its target if it has one."""
+
+    what: str
+    value: float
+    unit: str
+    wanted: Literal["at least", "at most", ""] = ""
+    target: float = 0.0
+
+    @property
+    def met(self) -> bool:
+        if self.wanted == "at most":
+            return self.value <= self.target
+        return not self.wanted or self.value >= self.target
+
+
+def timed(work: Callable[[], T], repeats: int = 1) -> tuple[float, T]:
+    """The least time that `work` takes, in seconds, and what it returns."""
+    times = []
+    for _ in range(repeats):
+        started = time.perf_counter()
+        result = work()
+        times.append(time.perf_counter() - started)
+    return min(times), result
+
+
+def require_close(what: str, value: float, expected: float, tolerance: float) -> None:
+    """A fast wrong answer is no result."""
+    if not abs(value - expected) <= tolerance * abs(expected):
+        raise SystemExit(f"{what} gives {value!r}, not {expected!r} to within {tolerance:g}.")

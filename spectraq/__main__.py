@@ -1,0 +1,3 @@
+from spectraq.cli import main
+
+main()

@@ -1,0 +1,77 @@
+"""The `spectraq` command. Each subcommand is a function in a module of this package."""
+
+import os
+import sys
+from collections.abc import Callable
+from importlib import import_module
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from scenarios.errors import SpectraqError
+from scenarios.version import __version__
+from spectraq.cli.check import check
+from spectraq.cli.compare import compare
+from spectraq.cli.examples import examples
+from spectraq.cli.output import say
+from spectraq.cli.simulate import simulate
+from spectraq.cli.solve import solve
+
+COMMANDS: list[Callable[..., None]] = [
+    compare,
+    solve,
+    simulate,
+    check,
+    examples,
+]
+
+for _name in ("sweep", "plan", "repair_order", "fit", "atlas", "reproduce"):
+    if (Path(__file__).parent / f"{_name}.py").exists():
+        COMMANDS.append(getattr(import_module(f"spectraq.cli.{_name}"), _name))
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in COMMANDS:
+    app.command()(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"spectraq {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _spectraq(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Simulate queueing systems, solve them analytically, and see how far the two differ.
+
+    To begin: spectraq compare demo
+    """
+
+
+def main() -> None:
+    for stream in sys.stdout, sys.stderr:
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    try:
+        app(prog_name="spectraq")
+    except SpectraqError as error:
+        say(f"error: {error}")
+        sys.exit(error.exit_status)
+    except MemoryError:
+        say("error: There is not enough memory for this model. Make it smaller.")
+        sys.exit(3)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(141)

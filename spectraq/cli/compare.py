@@ -1,0 +1,136 @@
+"""`spectraq compare`"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from spectraq import api
+from spectraq.cli import options, tables
+from spectraq.cli.options import option
+from spectraq.cli.output import Output, say
+from spectraq.cli.simulate import exit_if_cut_short
+from validation.comparison import Comparison, headline
+from validation.plots.distributions import distributions_figure
+from validation.plots.style import require_plot_path, save
+from validation.verdicts import ComparedRow
+
+FAILED = 1
+MOST_FAILURES_SHOWN = 5
+
+
+def compare(
+    context: typer.Context,
+    scenario: options.ScenarioPath,
+    methods: Annotated[
+        list[str] | None, option("--method", "By default, all that apply. Repeatable.", "NAME")
+    ] = None,
+    metrics: options.Metrics = None,
+    max_error: Annotated[
+        float | None,
+        option(
+            "--max-error", "Fail if an approximation's relative error in a shown metric is more."
+        ),
+    ] = None,
+    plot: Annotated[
+        Path | None, option("--plot", "Draw the distributions in a .png, .svg or .pdf.", "FILE")
+    ] = None,
+    tolerance: options.Tolerance = None,
+    percentiles: options.Percentiles = None,
+    method_options: options.MethodOptions = None,
+    engine: options.Engine = options.EngineName.COMPILED,
+    precision: options.Precision = 0.01,
+    confidence: options.Confidence = 0.95,
+    seed: options.Seed = None,
+    workers: options.Workers = None,
+    max_time: options.MaxTime = None,
+    completions: options.Completions = None,
+    sets: options.Sets = None,
+    format: options.FormatChoice = None,
+    out: options.Out = None,
+) -> None:
+    """Set every method that applies beside a simulation."""
+    output = Output(format, out, scenario)
+    if plot:
+        require_plot_path(plot)
+    with options.opened(scenario, sets) as model:
+        comparison = api.compare(
+            model,
+            methods or (),
+            max_error=max_error,
+            metrics=metrics or (),
+            method_options=options.method_options(context),
+            **options.simulation_options(context),
+        )
+    output.show(comparison, lambda: comparison_table(comparison, metrics or ()))
+    if plot:
+        save(distributions_figure(comparison), plot)
+        say(f"Wrote {plot}")
+    if not comparison.passed:
+        for failure in comparison.failures[:MOST_FAILURES_SHOWN]:
+            say(f"failed: {failure}")
+        raise typer.Exit(FAILED)
+    exit_if_cut_short(comparison)
+
+
+def comparison_table(comparison: Comparison, metrics: Sequence[str]) -> list[Any]:
+    rows: dict[tuple[str, str], list[ComparedRow]] = defaultdict(list)
+    for row in comparison.rows:
+        rows[row.station, row.metric].append(row)
+    lines = []
+    for station, metric in headline(comparison.model, comparison.rows, metrics):
+        lines.append([f"{station} {metric}", "", "", ""])
+        lines += [
+            [f"  {row.method}", tables.with_interval(row), _error(row), row.verdict or ""]
+            for row in rows[station, metric]
+        ]
+    summaries = [
+        [
+            name,
+            about["kind"],
+            tables.duration(about["seconds"]),
+            _distance(about),
+            about["verdict"] or "",
+        ]
+        for name, about in comparison.methods.items()
+    ]
+    return [
+        *tables.heading(comparison.model),
+        tables.table(["", "value", "error", "verdict"], lines, numeric=[1, 2]),
+        "",
+        tables.table(["method", "kind", "time", "distance", "verdict"], summaries, numeric=[2, 3]),
+        "",
+        f"Errors are relative to {comparison.reference}; ± is a "
+        f"{comparison.run['confidence'] * 100:g}% interval. Distance is the largest gap between "
+        "the queue-length distribution functions.",
+        *tables.simulation_summary(comparison.run),
+        *_skipped(comparison),
+        *comparison.notes,
+    ]
+
+
+def _error(row: ComparedRow) -> str:
+    if row.reference_method == row.method or (row.reference is None and row.low is not None):
+        return "reference"
+    if row.error is None:
+        return ""
+    if row.error_low is None or row.error_high is None:
+        return tables.percent(row.error)
+    noise = tables.percent((row.error_high - row.error_low) / 2, signed=False)
+    return f"{tables.percent(row.error)} ±{noise}"
+
+
+def _distance(about: Any) -> str:
+    return f"{max(about['distance'].values()):.2g}" if about["distance"] else ""
+
+
+def _skipped(comparison: Comparison) -> Iterator[str]:
+    by_reason = defaultdict(list)
+    for name, reason in comparison.skipped.items():
+        by_reason[reason].append(name)
+    if by_reason:
+        yield "Not used:"
+    for reason, names in by_reason.items():
+        yield f"  {', '.join(names)}: {reason}"

@@ -1,0 +1,25 @@
+import shlex
+import sys
+from types import SimpleNamespace
+
+import matplotlib
+import pytest
+
+from spectraq.cli import main
+
+matplotlib.use("Agg")
+
+
+@pytest.fixture
+def cli(capsys, monkeypatch, tmp_path):
+    """Runs a command line in this process, in an empty folder: `cli("solve demo").out`."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(line):
+        monkeypatch.setattr(sys, "argv", ["spectraq", *shlex.split(line)])
+        with pytest.raises(SystemExit) as ending:
+            main()
+        out, err = capsys.readouterr()
+        return SimpleNamespace(status=ending.value.code or 0, out=out, err=err)
+
+    return run

@@ -1,0 +1,1 @@
+"""Sets the solvers against the simulators, and shows the outcome."""

@@ -1,0 +1,42 @@
+"""What can be said of a model before it is solved or simulated."""
+
+from analytic.rates import UNLIMITED
+from analytic.solve import applicable
+from analytic.stability import require_steady_state, station_loads
+from scenarios.errors import UnstableError
+from scenarios.model.scenario import Scenario
+from scenarios.results import Result, rows_from
+
+
+def check(model: Scenario) -> Result:
+    notes = [f"Nothing uses the parameter {name}." for name in model.unused_parameters]
+    problem = None
+    try:
+        loads = require_steady_state(model)
+    except UnstableError as error:
+        loads, problem = station_loads(model), str(error)
+
+    def known(rate: float) -> float | None:
+        return rate if rate < UNLIMITED**0.5 else None
+
+    metrics = {
+        load.station: {
+            "arrival_rate": known(load.arrival_rate),
+            "service_capacity": known(load.service_capacity) or None,
+            "load": known(load.load) if known(load.service_capacity) else None,
+        }
+        for load in loads
+    }
+    if bounds := [load.station for load in loads if not (load.exact or load.overloaded)]:
+        notes.append(
+            f"The load at {', '.join(bounds)} is an upper bound: the true one depends on losses, "
+            "blocking or other effects that only solving or simulating can tell."
+        )
+    stable = False if problem else all(load.stable for load in loads) or None
+    run = {
+        "stable": stable,
+        "problem": problem,
+        "stations": {load.station: {"stable": load.stable, "exact": load.exact} for load in loads},
+        "applicable": [method.name for method in applicable(model)],
+    }
+    return Result(model, rows_from("check", metrics), tuple(notes), run, "check", "exact")

@@ -1,0 +1,82 @@
+"""The outcome of setting methods against each other."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+from scenarios.errors import suggestion
+from scenarios.model.scenario import SYSTEM, Scenario
+from scenarios.results import Result, Row, Table
+from validation.verdicts import ComparedRow
+
+_FATES = ("loss_probability", "kill_probability", "abandon_probability")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Table):
+    """Every method's rows with their errors. `comparison["spectral"]` is that method's result."""
+
+    row_type: ClassVar[type[Row]] = ComparedRow
+
+    rows: tuple[ComparedRow, ...]
+    #: The method that errors are taken from: an exact one if any applies, else the simulation.
+    reference: str = ""
+    #: For each method: its kind, seconds, verdict, evidence and, by station, the `distance`
+    #: between its queue-length distribution and the reference's, and the `response_distance`.
+    methods: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    #: The methods that gave no answer, each with the reason.
+    skipped: Mapping[str, str] = field(default_factory=dict)
+    #: Why the comparison failed: an exact method was refuted, or `max_error` was exceeded.
+    failures: tuple[str, ...] = ()
+    results: Mapping[str, Result] = field(default_factory=dict)
+
+    @property
+    def passed(self) -> bool:
+        return not self.failures
+
+    @property
+    def converged(self) -> bool:
+        return bool(self.run.get("converged", True))
+
+    def __getitem__(self, method: str) -> Result:
+        if method not in self.results:
+            raise KeyError(f"There is no result for {method}. {suggestion(method, self.results)}")
+        return self.results[method]
+
+    def _heading(self) -> dict[str, Any]:
+        return {
+            "kind": "comparison",
+            "reference": self.reference,
+            "passed": self.passed,
+            "failures": list(self.failures),
+            "methods": dict(self.methods),
+            "skipped": dict(self.skipped),
+        }
+
+
+def headline(
+    model: Scenario, rows: Sequence[Row], metrics: Sequence[str] = ()
+) -> list[tuple[str, str]]:
+    """The (station, metric) pairs that people look at first; or those of the named `metrics`."""
+    present = dict.fromkeys((row.station, row.metric) for row in rows)
+    several = len(model.station_names) > 1
+
+    def wanted(station: str, metric: str) -> bool:
+        if metric in model.constants(station) or (station == SYSTEM and repeats_its_station(model)):
+            return False
+        if metrics:
+            return metric in metrics or "all" in metrics
+        if station == SYSTEM:
+            return metric in ("mean_response", "unavailability", *_FATES)
+        times = () if several else ("mean_response", "response_p95", *_FATES)
+        return metric in ("mean_jobs", "mean_working", *times)
+
+    places = {name: place for place, name in enumerate([*model.station_names, SYSTEM])}
+    pairs = [pair for pair in present if wanted(*pair)]
+    return sorted(pairs, key=lambda pair: places.get(pair[0], len(places)))
+
+
+def repeats_its_station(model: Scenario) -> bool:
+    """Whether the rows under `system` say nothing that the one station's do not."""
+    stations = list(getattr(model, "stations", {}).values())
+    return len(stations) == 1 and not stations[0].successors

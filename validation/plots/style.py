@@ -1,0 +1,60 @@
+"""The look that all plots share, and how they are saved."""
+
+import io
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from scenarios.errors import UsageError
+from scenarios.text import require_writable, write_whole
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+FORMATS = ("png", "svg", "pdf")
+SIMULATION_GREY = "0.6"
+
+# Okabe and Ito's colours. Each has its own dashes too, for greyscale.
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_DASHES = ("-", (0, (5, 3)), (0, (1, 1.5)), (0, (6, 2, 1, 2)), (0, (3, 1)), (0, (6, 2, 1, 2, 1, 2)))
+
+
+def line_style(index: int) -> dict[str, Any]:
+    return {"color": _COLOURS[index % len(_COLOURS)], "linestyle": _DASHES[index % len(_DASHES)]}
+
+
+def literal(text: str) -> str:
+    """A user's text, so that Matplotlib draws it as it is and not as mathematics."""
+    escaped = text.replace("$", r"\$")
+    return f"\u200b{escaped}" if text.startswith("_") else escaped  # Legends skip "_name".
+
+
+def new_figure(width: float = 6.4, height: float = 4.0) -> "Figure":
+    from matplotlib.figure import Figure
+
+    return Figure(figsize=(width, height), layout="constrained")
+
+
+def axes_or_new(axes: "Axes | None") -> "Axes":
+    """New axes come from pyplot, so that they show in a notebook or with `pyplot.show`."""
+    if axes is None:
+        from matplotlib import pyplot
+
+        axes = pyplot.subplots(layout="constrained")[1]
+    axes.grid(True, color="0.92")
+    axes.set_axisbelow(True)
+    axes.spines[["top", "right"]].set_visible(False)
+    return axes
+
+
+def require_plot_path(path: Path) -> None:
+    if path.suffix.lower()[1:] not in FORMATS:
+        raise UsageError(f"Cannot tell the format of {path}. End it in .png, .svg or .pdf.")
+    require_writable(path)
+
+
+def save(figure: "Figure", path: Path) -> None:
+    require_plot_path(path)
+    image = io.BytesIO()
+    figure.savefig(image, format=path.suffix.lower()[1:], dpi=150)
+    write_whole(path, image.getvalue())

@@ -1,0 +1,56 @@
+"""Opens a result or a comparison that was saved as JSON."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+from scenarios.errors import UsageError
+from scenarios.reader import load
+from scenarios.results import Result, Row
+from scenarios.text import read_text
+from scenarios.version import FORMAT
+from validation.comparison import Comparison
+from validation.verdicts import ComparedRow
+
+
+def load_result(path: str | os.PathLike[str]) -> Result | Comparison:
+    """The rows, notes, model and run details of a saved result. Distributions are not saved."""
+    text = read_text(Path(path))
+    try:
+        saved = json.loads(text)
+        if saved["format"] <= FORMAT:
+            return _from_dict(saved)
+    except (json.JSONDecodeError, KeyError, TypeError, RecursionError) as error:
+        raise UsageError(
+            f"{path} is not a saved result ({error!r}). Give a file written by --format json."
+        ) from None
+    raise UsageError(f"{path} has format {saved['format']}, newer than {FORMAT}. Upgrade spectraq.")
+
+
+def _from_dict(saved: dict[str, Any]) -> Result | Comparison:
+    del saved["format"]
+    model, notes, kind = load(saved.pop("scenario")), tuple(saved.pop("notes")), saved.pop("kind")
+    if kind != "comparison":
+        rows, method = tuple(Row(**row) for row in saved.pop("rows")), saved.pop("method")
+        return Result(model, rows, notes, saved, method, kind)
+
+    compared = tuple(ComparedRow(**row) for row in saved.pop("rows"))
+    del saved["passed"]
+    own = {key: saved.pop(key) for key in ("reference", "methods", "skipped")}
+    failures = tuple(saved.pop("failures"))
+    results = {
+        name: Result(
+            model,
+            tuple(
+                Row(r.method, r.station, r.metric, r.value, r.low, r.high)
+                for r in compared
+                if r.method == name
+            ),
+            run=saved if about["kind"] == "simulation" else {"evidence": about["evidence"]},
+            method=name,
+            kind=about["kind"],
+        )
+        for name, about in own["methods"].items()
+    }
+    return Comparison(model, compared, notes, saved, **own, failures=failures, results=results)
