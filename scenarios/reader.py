@@ -10,6 +10,7 @@ from typing import Any
 from scenarios.errors import Fault, ScenarioError, UsageError, nearest, suggestion
 from scenarios.model.network import Network
 from scenarios.model.scenario import Scenario
+from scenarios.model.scope import reading_from
 from scenarios.model.strip import Strip
 from scenarios.names import find, standard_key
 from scenarios.text import read_text
@@ -33,8 +34,10 @@ def load(
     if isinstance(scenario, Mapping):
         return _kind_of(scenario).from_dict(scenario, changes)
     try:
-        table = _parse(read_text(_locate(os.fspath(scenario))))
-        return _kind_of(table).from_dict(table, changes)
+        path = _locate(os.fspath(scenario))
+        table = _parse(read_text(path))
+        with reading_from(path.absolute().parent):
+            return _kind_of(table).from_dict(table, changes)
     except ScenarioError as error:
         raise ScenarioError(error.faults, os.fspath(scenario)) from None
 

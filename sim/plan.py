@@ -40,9 +40,11 @@ class Gauge(NamedTuple):
     #: Whether it has a distribution of jobs, and one of response times.
     levels: bool = True
     responses: bool = True
-    #: Whether it has jobs in the steady state. If so, `--precision` applies to its mean_jobs.
+    #: Whether anything happens here in the steady state.
     active: bool = True
     unbounded: bool = False
+    #: The metric that `--precision` applies to, if the row is active.
+    target: str | None = "mean_jobs"
 
 
 class Turn(NamedTuple):
@@ -125,7 +127,7 @@ def network_plan(network: Network) -> Plan:
         )
         for name, station in network.stations.items()
     ]
-    gauges.append(Gauge(SYSTEM, JOBS, levels=False, active=bool(network.fed)))
+    gauges.append(Gauge(SYSTEM, JOBS, levels=False, active=bool(network.fed), target=None))
     rates = np.nan_to_num(
         [s.nominal_rate / s.server_count for s in network.stations.values()], nan=1
     )

@@ -5,12 +5,21 @@ the model is built around it, and the outermost part then reports every fault to
 """
 
 from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
 from typing import Any, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, PrivateAttr, ValidationError, field_validator
 
 from scenarios.errors import Fault, Key, ScenarioError, nearest, suggestion
-from scenarios.model.scope import NotYetKnown, Scope, building, current_scope, within
+from scenarios.model.scope import (
+    NotYetKnown,
+    Scope,
+    building,
+    current_folder,
+    current_scope,
+    reading_from,
+    within,
+)
 from scenarios.names import standard_key
 
 DEEPEST_NESTING = 20
@@ -81,6 +90,7 @@ class Part(BaseModel):
 
     _written: dict[str, Any] = PrivateAttr()
     _key_faults: tuple[Fault, ...] = PrivateAttr()
+    _folder: Path = PrivateAttr()
 
     def __init__(self, /, **table: Any) -> None:
         outermost = not building()
@@ -89,13 +99,15 @@ class Part(BaseModel):
         with within(self._scope(known) if outermost else current_scope()):
             super().__init__(**known)
         self._written, self._key_faults = written, tuple(key_faults)
+        self._folder = current_folder()
         if outermost and (faults := list(self._faults())):
             raise ScenarioError(faults)
 
     def replace(self, **changes: Any) -> Self:
         """A checked copy with some keys changed. None removes a key."""
         kept = {k: v for k, v in self._written.items() if standard_key(k) not in changes}
-        return type(self)(**kept, **changes)
+        with reading_from(self._folder):
+            return type(self)(**kept, **changes)
 
     def to_dict(self) -> dict[str, Any]:
         """The table as plain data, with all arithmetic worked out."""

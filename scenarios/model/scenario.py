@@ -8,7 +8,7 @@ from pydantic import AfterValidator, Field
 from scenarios.arithmetic import names_in
 from scenarios.errors import Fault, ScenarioError
 from scenarios.model.part import FrozenMap, Part, as_written, rule
-from scenarios.model.scope import Scope
+from scenarios.model.scope import Scope, reading_from
 from scenarios.model.values import Named, Number, whole
 from scenarios.names import find, standard_key
 from scenarios.overrides import overridden
@@ -52,7 +52,8 @@ class Scenario(Part):
 
         `model.set(arrival_rate=3)`, or `model.set({"stations.cpu.servers": 12})`.
         """
-        return self.from_dict(self._written, {**(settings or {}), **parameters})
+        with reading_from(self._folder):
+            return self.from_dict(self._written, {**(settings or {}), **parameters})
 
     def to_dict(self) -> dict[str, Any]:
         """The resolved scenario as plain data, which `load` accepts in place of a file."""

@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from scenarios import arithmetic
@@ -75,3 +76,20 @@ def within(scope: Scope) -> Iterator[None]:
         yield
     finally:
         _CURRENT.reset(token)
+
+
+_FOLDER: ContextVar[Path | None] = ContextVar("folder", default=None)
+
+
+def current_folder() -> Path:
+    """Where a file that the model names is looked for: beside the scenario, if there is one."""
+    return _FOLDER.get() or Path.cwd()
+
+
+@contextmanager
+def reading_from(folder: Path) -> Iterator[None]:
+    token = _FOLDER.set(folder)
+    try:
+        yield
+    finally:
+        _FOLDER.reset(token)

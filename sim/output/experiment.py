@@ -153,7 +153,7 @@ class Experiment:
                     outcome.window = start / WINDOWS
                     return horizon
                 growing = (growing + 1) * grows_steadily(means) * [g.unbounded for g in gauges]
-                if may_be_overloaded and growing.max() >= DOUBLINGS_OF_GROWTH:
+                if may_be_overloaded and growing.max(initial=0) >= DOUBLINGS_OF_GROWTH:
                     raise _overloaded(gauges[int(growing.argmax())].name, samples, self._plan)
             if horizon > 1e250:  # Nothing more will ever happen.
                 break
@@ -191,12 +191,12 @@ class Experiment:
         needs = [self._scarcest(TURNS_TO_STOP)]
         sums = np.array([sample.sums for sample in self._outcome.samples])
         for row, gauge in enumerate(self._plan.gauges):
-            if gauge.active and gauge.levels:
-                jobs = estimate(sums[:, row], gauge.ratios["mean_jobs"], self._confidence)
-                width = relative_half_width(jobs)
-                reason = f"mean_jobs at {gauge.name} is known only to ±{width:.2%}"
+            if gauge.active and (target := gauge.target) and target in gauge.ratios:
+                value = estimate(sums[:, row], gauge.ratios[target], self._confidence)
+                width = relative_half_width(value)
+                reason = f"{target} at {gauge.name} is known only to ±{width:.2%}"
                 if math.isinf(width):
-                    reason = f"no job has reached {gauge.name}"
+                    reason = f"{target} at {gauge.name} has been zero throughout"
                 needs.append((min(width / self._precision, 1e100) ** 2, reason))
         need, why = max(needs, key=lambda each: each[0])
         return need, why if need > 1 else None
