@@ -2,6 +2,7 @@
 
 import math
 import secrets
+from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from numbers import Integral, Real
 from typing import Any, Protocol, Self, TypedDict, get_args
@@ -28,6 +29,7 @@ class Options(TypedDict, total=False):
     workers: int | None
     max_time: float | None
     completions: int | None
+    executor: Executor | None
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,8 @@ class Settings:
     #: Run for this many service completions in all, in place of running to a precision.
     completions: int | None = None
     monitor: Monitor | None = field(default=None, compare=False)
+    #: Runs the replications, in place of `workers` on this machine.
+    executor: Executor | None = field(default=None, compare=False)
 
     @classmethod
     def of(cls, options: Options, monitor: Monitor | None = None) -> Self:
@@ -65,6 +69,10 @@ class Settings:
                 raise UsageError(f"{name} = {value}: must be between 0 and 1, such as {example}.")
         if self.max_time is not None and not self.max_time > 0:
             raise UsageError(f"max-time = {self.max_time}: must be a number of seconds above 0.")
+        if self.executor is not None and not hasattr(self.executor, "submit"):
+            raise UsageError(
+                f"executor = {self.executor!r}: must be a concurrent.futures executor."
+            )
         if self.seed is None:
             object.__setattr__(self, "seed", secrets.randbits(32))
         for name, least in ("seed", 0), ("workers", 1), ("completions", 1):

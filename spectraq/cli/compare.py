@@ -1,5 +1,6 @@
 """`spectraq compare`"""
 
+import sys
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -7,6 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
+from scenarios.text import require_writable
 from spectraq import api
 from spectraq.cli import options, tables
 from spectraq.cli.options import option
@@ -37,6 +39,9 @@ def compare(
     plot: Annotated[
         Path | None, option("--plot", "Draw the distributions in a .png, .svg or .pdf.", "FILE")
     ] = None,
+    report: Annotated[
+        Path | None, option("--report", "Write a self-contained HTML report.", "FILE.html")
+    ] = None,
     tolerance: options.Tolerance = None,
     percentiles: options.Percentiles = None,
     method_options: options.MethodOptions = None,
@@ -47,6 +52,7 @@ def compare(
     workers: options.Workers = None,
     max_time: options.MaxTime = None,
     completions: options.Completions = None,
+    scheduler: options.Scheduler = None,
     sets: options.Sets = None,
     format: options.FormatChoice = None,
     out: options.Out = None,
@@ -55,19 +61,27 @@ def compare(
     output = Output(format, out, scenario)
     if plot:
         require_plot_path(plot)
-    with options.opened(scenario, sets) as model:
+    if report:
+        require_writable(report)
+    with options.opened(scenario, sets) as model, options.executor_at(scheduler) as executor:
         comparison = api.compare(
             model,
             methods or (),
             max_error=max_error,
             metrics=metrics or (),
             method_options=options.method_options(context),
+            executor=executor,
             **options.simulation_options(context),
         )
     output.show(comparison, lambda: comparison_table(comparison, metrics or ()))
     if plot:
         save(distributions_figure(comparison), plot)
         say(f"Wrote {plot}")
+    if report:
+        from validation.report import write_report
+
+        write_report(comparison, report, sys.argv[1:])
+        say(f"Wrote {report}")
     if not comparison.passed:
         for failure in comparison.failures[:MOST_FAILURES_SHOWN]:
             say(f"failed: {failure}")
@@ -105,6 +119,7 @@ def comparison_table(comparison: Comparison, metrics: Sequence[str]) -> list[Any
         f"Errors are relative to {comparison.reference}; ± is a "
         f"{comparison.run['confidence'] * 100:g}% interval. Distance is the largest gap between "
         "the queue-length distribution functions.",
+        *(() if metrics else ["For more metrics, pass --metric NAME or --metric all."]),
         *tables.simulation_summary(comparison.run),
         *_skipped(comparison),
         *comparison.notes,

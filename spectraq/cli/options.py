@@ -1,6 +1,7 @@
 """The arguments and options that several commands share."""
 
 from collections.abc import Iterator
+from concurrent.futures import Executor
 from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
@@ -69,6 +70,9 @@ MaxTime = Annotated[
 Completions = Annotated[
     float | None, option("--completions", "Run for this many service completions instead.", "N")
 ]
+Scheduler = Annotated[
+    str | None, option("--scheduler", "Run on the Dask cluster at this address.", "ADDRESS")
+]
 
 
 def settings_of(sets: list[str] | None) -> dict[str, Any]:
@@ -85,6 +89,18 @@ def opened(scenario: str, sets: list[str] | None) -> Iterator[Scenario]:
         if not isinstance(error, ScenarioError):
             error.args = (f"{scenario}: {error}",)
         raise
+
+
+@contextmanager
+def executor_at(scheduler: str | None) -> Iterator[Executor | None]:
+    """The cluster's executor, or None to work on this machine."""
+    if scheduler is None:
+        yield None
+        return
+    from validation.cluster import connected
+
+    with connected(scheduler) as executor:
+        yield executor
 
 
 def method_options(context: Context) -> dict[str, Any]:

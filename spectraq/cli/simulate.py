@@ -20,14 +20,15 @@ def simulate(
     workers: options.Workers = None,
     max_time: options.MaxTime = None,
     completions: options.Completions = None,
+    scheduler: options.Scheduler = None,
     sets: options.Sets = None,
     format: options.FormatChoice = None,
     out: options.Out = None,
 ) -> None:
     """Simulate a model, with an interval for every metric."""
     output = Output(format, out, scenario)
-    with options.opened(scenario, sets) as model:
-        result = api.simulate(model, **options.simulation_options(context))
+    with options.opened(scenario, sets) as model, options.executor_at(scheduler) as executor:
+        result = api.simulate(model, executor=executor, **options.simulation_options(context))
     output.show(result, lambda: result_table(result))
     exit_if_cut_short(result)
 
