@@ -16,6 +16,7 @@ from scenarios.model.network import Network
 from scenarios.model.streams import Stream
 
 Effect = Literal["arrival", "service", "head", "tail", "tail-safe"]
+KILLS: tuple[Effect, ...] = ("head", "tail", "tail-safe")
 
 
 @dataclass(frozen=True)

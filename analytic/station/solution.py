@@ -1,18 +1,17 @@
 """A solved station: its flows of jobs, and the metrics that follow from them."""
 
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from analytic.linalg import Array
-from analytic.station.queue import Effect
+from analytic.station.departures import Departures
+from analytic.station.queue import KILLS, Effect
 from analytic.station.unrolled import Unrolled
 from analytic.strip.solution import StripSolution, level_metrics
 from analytic.strip.steady_state import SteadyState
 from scenarios.results import ratio
-
-KILLS: tuple[Effect, ...] = ("head", "tail", "tail-safe")
 
 
 class JobFlows(NamedTuple):
@@ -31,6 +30,11 @@ class StationSolution(StripSolution):
     def __init__(self, unrolled: Unrolled, state: SteadyState, resolution: float = 0.0) -> None:
         super().__init__(state, unrolled.queue.labels, resolution)
         self._unrolled = unrolled
+
+    @cached_property
+    def departures(self) -> Departures:
+        """The time between departures, and the interrupted Poisson processes that fit it."""
+        return Departures(self._unrolled, self._state)
 
 
 def job_flows(unrolled: Unrolled, state: SteadyState) -> JobFlows:

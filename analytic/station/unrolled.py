@@ -72,6 +72,12 @@ class Unrolled:
             return np.zeros(self.phases)
         return np.asarray(self._intensity(effect, level) * self._row_sums[effect])
 
+    def steps(self, effect: Effect, level: int) -> Array:
+        """The rates from phase to phase at which this level adds or removes a job by `effect`."""
+        if effect not in self._matrices:
+            return np.zeros((self.phases, self.phases))
+        return self._intensity(effect, level)[:, None] * self._matrices[effect]
+
     def jobs_lost(self) -> Array:
         """The rate at which each state of a full queue turns jobs away."""
         offered = [
@@ -130,9 +136,8 @@ class Unrolled:
     def _blocks(self, level: int) -> Blocks:
         lateral, up, down = np.zeros((3, self.phases, self.phases))
         lateral[: self._real, : self._real] = self.queue.lateral(level)
-        for effect, matrix in self._matrices.items():
-            steps = self._intensity(effect, level)[:, None] * matrix
-            (up if effect == "arrival" else down)[:] += steps
+        for effect in self._matrices:
+            (up if effect == "arrival" else down)[:] += self.steps(effect, level)
         if self.passing:
             stuck = self._real + np.flatnonzero(~(up + down)[self._real :].any(axis=1))
             lateral[stuck, self.home[stuck]] = self._pace
