@@ -1,0 +1,1 @@
+"""The whole model as one Markov chain, solved from its untransformed balance equations."""

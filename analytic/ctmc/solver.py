@@ -1,0 +1,199 @@
+"""The stationary distribution of any sparse generator.
+
+A chain whose graph is narrow, as with one or two queues, is factorised. A wide one would fill in,
+and is solved by a Krylov method. Either way the answer is corrected from residuals in extended
+precision until it stops changing, so that slow rates are not lost beside fast ones.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
+from scipy.sparse import csgraph
+from scipy.sparse.linalg import LinearOperator, bicgstab, gcrotmk, splu
+
+from analytic.ctmc.effort import Shape
+from analytic.linalg import Array, blas_threads_for, stationary
+from scenarios.errors import ConvergenceError, UnstableError
+
+Indices = NDArray[np.intp]
+
+#: Added to the diagonal, relatively, so that the factors exist and keep their signs.
+SHIFT = 1e-13
+SETTLED = 1e-12
+DENSE_BELOW, DENSE_AT_MOST = 60, 1500
+MOST_CORRECTIONS = 40
+MOST_ITERATIONS = 3000
+
+
+class Stationary(NamedTuple):
+    probabilities: Array
+    #: `states`, `solver`, the relative `residual`, and the last `correction`, as a probability.
+    evidence: dict[str, Any]
+
+
+def solve_generator(generator: Any, starts: ArrayLike | None = None) -> Stationary:
+    """The steady state of a chain that begins in one of `starts`, or by default anywhere.
+
+    The diagonal is ignored. Raises UnstableError if there are several closed classes to end in.
+    """
+    rates = off_diagonal(generator)
+    classes = closed_classes(rates, starts)
+    if len(classes) > 1:
+        raise several_fates(len(classes))
+    return solve_class(rates, classes[0])
+
+
+def several_fates(count: int) -> UnstableError:
+    return UnstableError(
+        f"The model can end up in any of {count:,} separate sets of states, so it has no one "
+        "steady state. Check the zero rates, the routes and the capacities."
+    )
+
+
+def off_diagonal(generator: Any) -> Any:
+    """The rates above zero between different states, as a CSR array."""
+    rates = sparse.csr_array(generator, dtype=float)
+    rates = sparse.csr_array(rates - sparse.diags_array(rates.diagonal()))
+    rates.eliminate_zeros()
+    return rates
+
+
+def reachable_states(rates: Any, starts: ArrayLike) -> NDArray[np.bool_]:
+    reached = np.zeros(rates.shape[0], bool)
+    for start in np.atleast_1d(starts):
+        if not reached[start]:
+            reached[csgraph.breadth_first_order(rates, start, return_predecessors=False)] = True
+    return reached
+
+
+def closed_classes(rates: Any, starts: ArrayLike | None = None) -> list[Indices]:
+    """Each set of states that the chain can reach and never leave."""
+    count, labels = csgraph.connected_components(rates, connection="strong")
+    origins = np.repeat(labels, np.diff(rates.indptr))
+    closed = np.ones(count, bool)
+    closed[origins[origins != labels[rates.indices]]] = False
+    kept = closed[labels] if starts is None else closed[labels] & reachable_states(rates, starts)
+    states = np.flatnonzero(kept)
+    states = states[np.argsort(labels[states], kind="stable")]
+    return np.split(states, np.flatnonzero(np.diff(labels[states])) + 1)
+
+
+def solve_class(rates: Any, states: Indices) -> Stationary:
+    """The steady state within one closed class, with zeros elsewhere."""
+    probabilities = np.zeros(rates.shape[0])
+    if len(states) < len(probabilities):
+        rates = rates[states][:, states]
+    balance = _Balance(rates)
+    with blas_threads_for(0):
+        for solver in _solvers(rates):
+            weights, correction = solver(balance)
+            if (residual := balance.residual(weights)) <= SETTLED and correction <= 100 * SETTLED:
+                probabilities[states] = weights
+                facts = {"states": len(states), "solver": solver.__name__.strip("_")}
+                return Stationary(
+                    probabilities, facts | {"residual": residual, "correction": correction}
+                )
+    raise ConvergenceError(
+        f"The balance equations of {len(states):,} states could not be solved accurately, "
+        "probably as the rates are too far apart. Try another method, or simulate."
+    )
+
+
+class _Balance:
+    """The equations flow in = flow out, one a state."""
+
+    def __init__(self, rates: Any) -> None:
+        self.rates, self.size = rates, rates.shape[0]
+        self._precise = rates.astype(np.longdouble)
+        self._leaving = self._precise @ np.ones(self.size, np.longdouble)
+        self.leaving: Array = self._leaving.astype(float)
+
+    def net_inflow(self, weights: Array) -> Array:
+        precise = weights.astype(np.longdouble)
+        return np.asarray(self._precise.T @ precise - self._leaving * precise, dtype=float)
+
+    def residual(self, weights: Array) -> float:
+        return float(np.abs(self.net_inflow(weights)).sum() / (weights @ self.leaving or 1.0))
+
+    def corrected(self, weights: Array, solve: Callable[[Array], Array]) -> tuple[Array, float]:
+        """Add the answer to each residual, for as long as the steps shrink."""
+        last = np.inf
+        for _ in range(MOST_CORRECTIONS):
+            better = _scaled(weights + solve(self.net_inflow(weights)))
+            step, weights = float(np.abs(better - weights).sum()), better
+            if not SETTLED < step < last:
+                break
+            last = step
+        return weights, step
+
+
+def _solvers(rates: Any) -> list[Callable[[_Balance], tuple[Array, float]]]:
+    """Those that can take the chain, the most promising first."""
+    size = rates.shape[0]
+    if size < DENSE_BELOW:
+        return [_elimination]
+    if size <= DENSE_AT_MOST:
+        return [_factorisation, _elimination]
+    shape = _shape(rates)
+    if shape.factorise:
+        return [_factorisation]
+    return [_krylov, _factorisation] if shape.can_factorise else [_krylov]
+
+
+def _shape(rates: Any) -> Shape:
+    """The layers of a breadth-first search from a far corner separate the graph."""
+    corner = csgraph.breadth_first_order(rates, 0, directed=False, return_predecessors=False)[-1]
+    distances = csgraph.dijkstra(rates, directed=False, indices=corner, unweighted=True)
+    layers = np.bincount(distances.astype(int))
+    return Shape(rates.shape[0], rates.nnz, int(layers.max()), len(layers))
+
+
+def _elimination(balance: _Balance) -> tuple[Array, float]:
+    return stationary(balance.rates.toarray()), 0.0
+
+
+def _factorisation(balance: _Balance) -> tuple[Array, float]:
+    """Inverse iteration. Without pivoting it adds only positive terms, so small ones survive."""
+    matrix = sparse.diags_array(balance.leaving * (1 + SHIFT)) - balance.rates.T
+    factors = _factors(matrix, "MMD_AT_PLUS_A")
+    likeliest = factors.solve(factors.solve(balance.leaving) * balance.leaving).argmax()
+    weights = _scaled(factors.solve(np.eye(1, balance.size, likeliest)[0]))
+    weights = _scaled(factors.solve(weights * balance.leaving))
+    return balance.corrected(weights, factors.solve)
+
+
+def _krylov(balance: _Balance) -> tuple[Array, float]:
+    """BiCGSTAB on the flows out of the states, preconditioned by symmetric Gauss-Seidel."""
+    jumps = balance.rates.T @ sparse.diags_array(1 / balance.leaving)
+    matrix = sparse.csr_array(sparse.eye_array(balance.size) - jumps)
+    lower, upper = (_factors(part(matrix), "NATURAL") for part in (sparse.tril, sparse.triu))
+    sweeps = LinearOperator(matrix.shape, lambda x: upper.solve(lower.solve(x)), dtype=float)
+
+    def solve(net: Array) -> Array:
+        size = np.abs(net).sum() or 1.0
+        target = (net - net.sum() * np.abs(net) / size) / size  # Solvable only if it sums to 0.
+        with np.errstate(all="ignore"):
+            flows, failed = bicgstab(matrix, target, rtol=1e-5, maxiter=MOST_ITERATIONS, M=sweeps)
+            if failed:
+                flows, failed = gcrotmk(
+                    matrix, target, rtol=1e-5, maxiter=MOST_ITERATIONS // 20, M=sweeps, k=10
+                )
+        return np.asarray(flows * (np.nan if failed else size) / balance.leaving)
+
+    flows = np.eye(1, balance.size)[0]
+    for _ in range(10):
+        flows = _scaled(flows - sweeps @ (matrix @ flows) / 2)
+    return balance.corrected(_scaled(flows / balance.leaving), solve)
+
+
+def _factors(matrix: Any, ordering: str) -> Any:
+    options = {"SymmetricMode": True, "Equil": False}
+    return splu(sparse.csc_array(matrix), ordering, diag_pivot_thresh=0.0, options=options)
+
+
+def _scaled(weights: Array) -> Array:
+    weights = np.maximum(weights / weights.sum(), 0.0)
+    return np.asarray(weights / weights.sum())

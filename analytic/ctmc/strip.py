@@ -1,0 +1,55 @@
+"""The generator of a strip, cut off at a given level."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from analytic.ctmc.effort import MOST_STATES, too_large
+from analytic.ctmc.ledger import Chain, Ledger
+from analytic.ctmc.solver import reachable_states
+from analytic.ctmc.space import Integers
+from analytic.linalg import Array
+from scenarios.model.strip import QUEUE, Strip
+
+
+def strip_chain(strip: Strip, cuts: Mapping[str, int]) -> Chain:
+    """A jump past the cut lands as high as its new phase can otherwise get.
+
+    Landing on the cut itself could lead to states that the strip never visits, such as the odd
+    levels when every jump is of two.
+    """
+    cut = cuts[QUEUE] if strip.capacity is None else cuts.get(QUEUE, strip.capacity)
+    top, phases = min(cut, strip.capacity or cut), strip.phases
+    if (size := (top + 1) * phases) > MOST_STATES:
+        raise too_large(size)
+    ledger = Ledger(size)
+    level, phase = np.divmod(np.arange(size), phases)
+    beyond: list[tuple[Integers, Integers, Array]] = []
+
+    regular = np.setdiff1d(np.arange(top + 1), list(strip.levels))
+    typical = strip.replace(levels={}, capacity=None).jumps(strip.longest_down)
+    groups = [(np.array([j]), strip.jumps(j)) for j in strip.levels if j <= top]
+    for levels, jumps in [(regular, typical), *groups]:
+        for step, written in jumps:
+            matrix = np.maximum(written, 0.0)
+            starts = levels[(levels + step >= 0) & (levels + step <= (strip.capacity or np.inf))]
+            rows = (starts[:, None] * phases + np.arange(phases)).ravel()
+            moved = abs(step) * matrix.sum(axis=1)[phase[rows]]
+            kept = np.minimum(step, top - level[rows]) / (step or 1)
+            ledger.earn(QUEUE, "served" if step < 0 else "admitted", rows, moved * kept)
+            ledger.earn(QUEUE, "overflow", rows, moved * (1 - kept))
+
+            old, new = matrix.nonzero()
+            origins = (starts[:, None] * phases + old).ravel()
+            targets = ((starts[:, None] + step) * phases + new).ravel()
+            rates, inside = np.tile(matrix[old, new], len(starts)), targets < size
+            ledger.move(origins[inside], targets[inside], rates[inside])
+            beyond.append((origins[~inside], targets[~inside] % phases, rates[~inside]))
+
+    visited = reachable_states(ledger.rates(), 0).reshape(top + 1, phases)
+    highest = top - visited[::-1].argmax(axis=0)
+    for origins, new, rates in beyond:
+        ledger.move(origins, highest[new] * phases + new, rates)
+    jobs, labels = {QUEUE: level}, {QUEUE: {"phase": phase}}
+    start = np.eye(1, size)[0]
+    return Chain(ledger.rates(), size, start, {QUEUE: top}, jobs, labels, ledger.rewards())
