@@ -1,0 +1,1 @@
+"""Approximations that solve a network one station at a time."""

@@ -1,0 +1,109 @@
+"""A station cut out of its network, and solved with whatever stands in for its feeders."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property, reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from analytic.linalg import Array, stationary
+from analytic.stability import SATURATED
+from analytic.station.queue import Effect, Flow, Queue, independent
+from analytic.station.unrolled import Unrolled
+from analytic.strip.reduction import cyclic_reduction
+from analytic.strip.steady_state import SteadyState, solve_process
+from scenarios.errors import UnstableError
+from scenarios.model.network import Network
+
+
+class Link(NamedTuple):
+    """The `share` of a feeder's departures that reaches a station, as jobs or as signals."""
+
+    feeder: str
+    share: float
+    effect: Effect
+
+
+def links_into(network: Network) -> dict[str, list[Link]]:
+    """Jobs that rejoin their own queue are no departures: a Queue holds those exactly."""
+    links: dict[str, list[Link]] = {name: [] for name in network.stations}
+    for name, station in network.stations.items():
+        leaving = 1 - station.successors.get(name, 0.0)
+        for chance, target, kills in station.routes:
+            if target and name in network.fed and (kills or target != name):
+                links[target].append(Link(name, chance / leaving, kills or "arrival"))
+    return links
+
+
+def widened(queue: Queue, chains: Sequence[Array], flows: Iterable[Flow]) -> Queue:
+    """The queue under more modulating chains, which vary slowest, and with more streams."""
+    if not chains:
+        return replace(queue, flows=(*queue.flows, *flows))
+    outer = reduce(independent, chains)
+
+    def tiled(values: Array) -> Array:
+        return np.tile(values, len(outer))
+
+    own = [
+        Flow(f.effect, tiled(f.rate), f.sizes if isinstance(f.sizes, Mapping) else tiled(f.sizes))
+        for f in queue.flows
+    ]
+    return replace(
+        queue,
+        lateral=_fixed_from(queue.servers, lambda jobs: independent(outer, queue.lateral(jobs))),
+        speed=lambda jobs: tiled(queue.speed(jobs)),
+        labels={label: tiled(values) for label, values in queue.labels.items()},
+        flows=(*own, *flows),
+    )
+
+
+def _fixed_from(level: int, rates: Callable[[int], Array]) -> Callable[[int], Array]:
+    busy = rates(level)
+    return lambda jobs: busy if jobs >= level else rates(jobs)
+
+
+class Node:
+    """A queue in its steady state or, if it is overloaded, as it runs when it never empties.
+
+    The second lets an iteration pass through an overload that later sweeps may relieve.
+    """
+
+    def __init__(self, queue: Queue) -> None:
+        self.queue, self.unrolled = queue, Unrolled(queue)
+        process = self.unrolled.process
+        self.overloaded = False
+        if queue.capacity is None:
+            arriving, most = process.drift
+            self.overloaded = 0 < arriving >= most * SATURATED
+
+    @cached_property
+    def state(self) -> SteadyState:
+        return solve_process(self.unrolled.process, cyclic_reduction)
+
+    def departures(self) -> Array:
+        """Jobs and batches leaving per unit time, P(not empty) and probability, jointly by phase."""
+        unrolled, real = self.unrolled, self.queue.phases
+        totals = np.zeros((4, real))
+        for level, vector in self._saturated() if self.overloaded else self.state.classes:
+            served = vector * unrolled.jobs_moved("service", level)
+            totals[0] += np.bincount(unrolled.home, served, real)
+            totals[1:] += served[:real], vector[:real] * (level > 0), vector[:real]
+        return totals
+
+    def require_stable(self, name: str, method: str) -> None:
+        if self.overloaded:
+            visits = 1 if self.queue.has("head", "tail", "tail-safe") else 1 - self.queue.feedback
+            arriving, most = (rate / visits for rate in self.unrolled.process.drift)
+            raise UnstableError(
+                f"{name} is overloaded in the {method} approximation: jobs arrive at "
+                f"{arriving:.6g} but it can remove {most:.6g} "
+                f"(load {arriving / most if most else np.inf:.4g}). "
+                "Add servers, serve faster or set capacity."
+            )
+
+    def _saturated(self) -> list[tuple[int, Array]]:
+        process = self.unrolled.process
+        lateral, up, down = process.regular
+        weights = stationary(lateral + up + down)
+        return [(process.bottom, weights / weights[: process.real_phases].sum())]

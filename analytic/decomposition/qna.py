@@ -1,0 +1,185 @@
+"""Whitt's (1983) queueing network analyser: every stream is a rate and a variability."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from analytic.decomposition.variability import Completions, Counts, arrivals, completions
+from analytic.linalg import Array
+from analytic.networks.erlang import ErlangQueue
+from analytic.stability import SATURATED
+from analytic.station.servers import Servers
+from analytic.strip.process import require_within_limits
+from scenarios.errors import UnstableError
+from scenarios.model.features import Feature, distributions, features, unhandled
+from scenarios.model.network import Network
+from scenarios.model.scenario import SYSTEM, Scenario
+from scenarios.model.station import Station
+from scenarios.results import Kind, Metrics, Result, ratio, rows_from
+
+_SIMPLIFIED = {
+    Feature.BREAKDOWNS: "counts breakdowns into the service time, as two moments of the time to "
+    "complete a job.",
+    Feature.BATCHES: "counts batches only as variability, and takes served batches to be full.",
+    Feature.MODULATION: "replaces a modulated source by a renewal one that varies as much over "
+    "long times.",
+    Feature.MARKOVIAN_ARRIVALS: "replaces a Markovian arrival process by a renewal one that varies "
+    "as much over long times.",
+}
+_TIMES = (Feature.INTERARRIVAL_TIME, Feature.SERVICE_TIME, Feature.BREAKDOWN_TIME)
+
+
+class TwoMoments(NamedTuple):
+    """What a station was solved with. Jobs that rejoin it at once count as one longer service."""
+
+    load: float
+    arrival_scv: float
+    service_scv: float
+
+
+@dataclass(frozen=True)
+class Analyser:
+    name: str = "qna"
+    kind: Kind = "approximate"
+
+    def why_not(self, model: Scenario) -> str | None:
+        if reason := unhandled(model, (*_SIMPLIFIED, *_TIMES)):
+            return reason
+        assert isinstance(model, Network)
+        stations = model.stations.values()
+        if any(s.environment for s in stations):
+            return "it cannot handle modulated service"
+        if any(source.environment in model.stations for source in model.sources.values()):
+            return "it cannot handle arrivals that follow a station's servers"
+        if any(map(_resamples, stations)):
+            return "it cannot handle resampling a service time after a failure"
+        for path, time in distributions(model):
+            if not math.isfinite(time.expectation + time.variability):
+                return f"it cannot handle {path}, whose mean or variance is infinite or not given"
+        return None
+
+    def redundant(self, model: Scenario) -> str | None:
+        return "it is the same as product-form here" if not unhandled(model, ()) else None
+
+    def solve(self, model: Scenario) -> Result:
+        assert isinstance(model, Network)
+        for station in model.stations.values():
+            require_within_limits(len(Servers(station).conditions), 1)
+        servers = {name: completions(station) for name, station in model.stations.items()}
+        flows = _Flows(model, servers)
+        details = {
+            name: TwoMoments(*map(float, values))
+            for name, *values in zip(flows.names, flows.load, *flows.scvs(), strict=True)
+        }
+        metrics: dict[str, Metrics] = {}
+        jobs = waiting = 0.0
+        for name, station in model.stations.items():
+            moments = details.get(name, TwoMoments(0.0, 1.0, 1.0))
+            own = metrics[name] = _metrics(name, station, servers[name], moments)
+            jobs += own["mean_jobs"] or 0.0
+            waiting += (own["mean_wait"] or 0.0) * (own["throughput"] or 0.0)
+        entering = float(flows.outside.sum())
+        metrics[SYSTEM] = {
+            "mean_jobs": jobs,
+            "throughput": entering,
+            "mean_response": ratio(jobs, entering),
+            "mean_wait": ratio(waiting, entering),
+        }
+        rows = rows_from(self.name, {k: {**v, **model.constants(k)} for k, v in metrics.items()})
+        notes = tuple(f"{self.name} {note}" for note in _notes(model))
+        evidence = {"evidence": {"residual": flows.residual}}
+        return Result(model, rows, notes, evidence, self.name, self.kind, details)
+
+
+class _Flows:
+    """The traffic among the stations that jobs reach, with immediate feedback taken out."""
+
+    def __init__(self, network: Network, servers: dict[str, Completions]) -> None:
+        self.names = [name for name in network.stations if name in network.fed]
+        index = {name: i for i, name in enumerate(self.names)}
+        self._routing = np.zeros((len(index), len(index)))
+        #: The rate of jobs from outside, its spread, and the sum of its streams' squared rates.
+        self.outside, self._spread, self._squares = np.zeros((3, len(index)))
+        for source in filter(network.can_fire, network.sources.values()):
+            whole = arrivals(network, source)
+            for name, share in source.routes.items():
+                part = whole.thinned(share)
+                self.outside[index[name]] += part.rate
+                self._spread[index[name]] += part.spread
+                self._squares[index[name]] += part.rate**2
+
+        service: list[Counts] = []
+        for name, i in index.items():
+            onward = network.stations[name].successors
+            leaving = 1 - onward.pop(name, 0.0)
+            service.append(servers[name].counts.thinned(leaving))
+            self._routing[i, [index[to] for to in onward]] = np.array([*onward.values()]) / leaving
+        self._service = np.reshape(service, (-1, 3)).T
+        self._servers = np.array([network.stations[name].server_count for name in index])
+
+        self._rate = np.linalg.solve(np.eye(len(index)) - self._routing.T, self.outside)
+        error = self.outside + self._rate @ self._routing - self._rate
+        self.residual = float(np.abs(error).sum() / (self._rate.sum() or 1))
+        capacity = self._servers * self._service[0]
+        self.load: Array = self._rate / capacity
+        for i in np.flatnonzero(self.load >= SATURATED):
+            raise UnstableError(
+                f"{self.names[i]} is overloaded in the qna approximation: jobs arrive at "
+                f"{self._rate[i]:.6g} but it can serve {capacity[i]:.6g} (load "
+                f"{self.load[i]:.4g}). Add servers, or serve or repair faster."
+            )
+
+    def scvs(self) -> tuple[Array, Array]:
+        """Of arrivals and of service, from Whitt's rules for three operations on streams.
+
+        Departure:  c²_d = 1 + (1 - ρ²)(c²_a - 1) + ρ² (max(c²_s, 0.2) - 1) / √m
+        Splitting:  c² = q c²_d + (1 - q) E[size²] / E[size]
+        Merging:    c²_a = w Σ p c² + 1 - w, where 1 / w = 1 + 4 (1 - ρ)² (1 / Σ p² - 1)
+        """
+        load, routing = self.load, self._routing
+        service, clump = self._service[1:] / self._service[0]
+        parts = self._rate[:, None] * routing / self._rate
+        streams = 1 / (self._squares / self._rate**2 + (parts**2).sum(axis=0))
+        weight = 1 / (1 + 4 * (1 - load) ** 2 * (streams - 1))
+        saturated = 1 + (np.maximum(service, 0.2) - 1) / np.sqrt(self._servers)
+        links = (1 - routing) * clump[:, None] + routing * (load**2 * saturated)[:, None]
+        fixed = 1 + weight * (self._spread / self._rate - 1 + (parts * links).sum(axis=0))
+        carried = weight * parts * routing * (1 - load**2)[:, None]
+        return np.maximum(np.linalg.solve(np.eye(len(load)) - carried.T, fixed), 0.0), service
+
+
+def _metrics(name: str, station: Station, server: Completions, moments: TwoMoments) -> Metrics:
+    count, share = station.server_count, server.availability
+    load, arriving, serving = moments
+    throughput = load * count * server.counts.rate
+    waiting = ErlangQueue(load * count, 1.0, count).mean_waiting * (arriving + serving) / 2
+    if count == 1 and arriving < 1 and waiting:  # Krämer and Langenbach-Belz's correction.
+        waiting *= math.exp(-2 * (1 - load) * (1 - arriving) ** 2 / 3 / load / (arriving + serving))
+    waiting += throughput * (1 - station.successors.get(name, 0.0)) * server.outage
+    jobs = waiting + load * count
+    exposed = load if station.breakdowns.only_when_busy else 1.0
+    return {
+        "mean_jobs": jobs,
+        "throughput": throughput,
+        "mean_response": ratio(jobs, throughput),
+        "mean_wait": ratio(waiting + load * count * (1 - share), throughput),
+        "utilization": load * share,
+        "availability": 1 - exposed * (1 - share),
+    }
+
+
+def _resamples(station: Station) -> bool:
+    time = station.service_time
+    resampled = station.can_fail and station.breakdowns.interrupted == "resample"
+    return bool(resampled and time and time.distribution != "exponential")
+
+
+def _notes(network: Network) -> Iterator[str]:
+    found = features(network)
+    if found.intersection(_TIMES):
+        yield "keeps only the mean and the variance of each distribution."
+    yield from (note for feature, note in _SIMPLIFIED.items() if feature in found)
+    yield "gives means only: no percentiles, and no p_empty."

@@ -1,0 +1,42 @@
+"""The reduced work rate approximation (Chakka 1995, section 8.3)."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from analytic.decomposition.matching import Matching
+from analytic.decomposition.shapes import poisson
+from analytic.rates import MeanRates
+from scenarios.model.network import Network
+from scenarios.results import Metrics
+
+
+class ReducedRate(Matching):
+    """Servers that never fail, but are slower by their availability, joined by Poisson traffic."""
+
+    def __init__(self, network: Network) -> None:
+        means, table = MeanRates(network), network.to_dict()
+        self._unreliable = {name: s for name, s in network.stations.items() if s.can_fail}
+        self._shares = {
+            name: float(means.operative(name)[0]) / station.server_count
+            for name, station in self._unreliable.items()
+        }
+        for name, share in self._shares.items():
+            del table["stations"][name]["breakdowns"]
+            table["stations"][name]["service"] = [
+                stream.to_dict() | {"rate": (share * np.array(stream.rate)).tolist()}
+                for stream in network.stations[name].service
+            ]
+        super().__init__(Network(**table), poisson)
+
+    def restated(self, name: str, metrics: Metrics) -> Metrics:
+        """A slowed server is busy while the real one either serves or is broken."""
+        if name not in self._shares:
+            return metrics
+        share, busy = self._shares[name], metrics["utilization"] or 0.0
+        exposed = busy if self._unreliable[name].breakdowns.only_when_busy else 1.0
+        return {**metrics, "utilization": busy * share, "availability": 1 - exposed * (1 - share)}
+
+    def notes(self) -> Iterator[str]:
+        if self._shares:
+            yield "replaces servers that break down by slower ones that do not."
