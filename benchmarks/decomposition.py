@@ -31,7 +31,10 @@ def random_network(size: int, seed: int = 1, unreliable: bool = False) -> sq.Net
         else:
             servers, ratio = int(random.integers(1, 4)), random.uniform(0.1, 0.6)
             rate = capacity * (1 - ratio) / servers
-            station |= {"servers": servers, "service": {"rate": rate, "batch": {"geometric": ratio}}}
+            station |= {
+                "servers": servers,
+                "service": {"rate": rate, "batch": {"geometric": ratio}},
+            }
         stations[f"s{i}"] = station
     sources: dict[str, Any] = {"jobs": {"rate": size, "to": dict.fromkeys(stations, 1 / size)}}
     return sq.Network(sources=sources, stations=stations)

@@ -6,6 +6,7 @@ from typing import ClassVar
 from analytic.decomposition import shapes
 from analytic.decomposition.decomposition import Decomposition, require_count
 from analytic.decomposition.matching import Matching
+from analytic.decomposition.mmpp import Interrupted
 from analytic.decomposition.modulation import NONE, Modulation, Reach
 from analytic.decomposition.nodes import links_into
 from analytic.decomposition.qna import Analyser
@@ -116,6 +117,17 @@ class JointState(Decomposition):
         return None if _sends_modulation(network) else "poisson"
 
 
+@dataclass(frozen=True)
+class Mmpp(Decomposition):
+    refused: ClassVar = (Feature.BATCHES,)
+
+    def scheme(self, network: Network) -> Scheme:
+        return Interrupted(network)
+
+    def same_as(self, network: Network) -> str | None:
+        return None if features(network) else "poisson"
+
+
 def _sends_batches(network: Network) -> bool:
     feeders = {link.feeder for links in links_into(network).values() for link in links}
     return not all(s.batch.single for name in feeders for s in network.stations[name].service)
@@ -131,6 +143,7 @@ _SHAPES = {"poisson": shapes.poisson, "one-batch": shapes.one_batch, "weighted":
 
 METHODS = (
     Reduced("reduced-rate"),
+    Mmpp("mmpp"),
     JointState("joint-state"),
     JointStateLocal("joint-state-local"),
     *(Matched(name, shape=shape) for name, shape in _SHAPES.items()),

@@ -82,7 +82,7 @@ class Node:
         return solve_process(self.unrolled.process, cyclic_reduction)
 
     def departures(self) -> Array:
-        """Jobs and batches leaving per unit time, P(not empty) and probability, jointly by phase."""
+        """Jointly with each phase: the rates of jobs and of batches, P(not empty), and P(any)."""
         unrolled, real = self.unrolled, self.queue.phases
         totals = np.zeros((4, real))
         for level, vector in self._saturated() if self.overloaded else self.state.classes:

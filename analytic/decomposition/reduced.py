@@ -35,7 +35,11 @@ class ReducedRate(Matching):
             return metrics
         share, busy = self._shares[name], metrics["utilization"] or 0.0
         exposed = busy if self._unreliable[name].breakdowns.only_when_busy else 1.0
-        return {**metrics, "utilization": busy * share, "availability": 1 - exposed * (1 - share)}
+        restated = {"utilization": busy * share, "availability": 1 - exposed * (1 - share)}
+        response, wait = metrics.get("mean_response"), metrics.get("mean_wait")
+        if response is not None and wait is not None:
+            restated["mean_wait"] = wait + (response - wait) * (1 - share)
+        return {**metrics, **restated}
 
     def notes(self) -> Iterator[str]:
         if self._shares:

@@ -1,16 +1,98 @@
 """The metrics of a network whose stations have been solved one by one."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from functools import cached_property
 
+import numpy as np
+
+from analytic.decomposition.journey import Journey, Routes, along
 from analytic.decomposition.nodes import Node
 from analytic.decomposition.scheme import Scheme
 from analytic.formulation import Findings
-from analytic.station.solution import StationSolution, job_flows, station_metrics
+from analytic.station.queue import Queue
+from analytic.station.solution import JobFlows, StationSolution, job_flows, station_metrics
+from scenarios.errors import UsageError
+from scenarios.model.network import Network
 from scenarios.model.scenario import SYSTEM
-from scenarios.results import ratio
+from scenarios.results import Metrics, ratio
+
+
+class NetworkSolution:
+    """The public attributes here join the metrics of `system` in a result."""
+
+    def __init__(
+        self,
+        network: Network,
+        stations: Mapping[str, StationSolution],
+        flows: Mapping[str, JobFlows],
+        outside: Mapping[str, float],
+    ) -> None:
+        self._network, self._stations = network, stations
+        self._flows, self._outside = flows, outside
+        self._visited = [name for name, flow in flows.items() if flow.served > 0]
+
+    @cached_property
+    def response(self) -> Journey:
+        """The time from entering the network to leaving it served, over all paths."""
+        if not self._visited:
+            raise UsageError("No job is ever served here, so there is no response time.")
+        return Journey([self._stations[name].response for name in self._visited], self._routes)
+
+    def along(self, path: Sequence[str]) -> Journey:
+        """The time that a job takes over these stations in turn, if each of them serves it."""
+        return along(self._network, self._stations, path)
+
+    @cached_property
+    def _routes(self) -> Routes:
+        """A station turns away and kills the same share of its jobs, wherever they came from."""
+        admitted, lost, served, _, fed_back = np.transpose([self._flows[n] for n in self._visited])
+        entering, surviving = admitted / (admitted + lost), served / (admitted + fed_back)
+        successors = [self._network.stations[name].successors for name in self._visited]
+        onward = np.array([[to.get(name, 0.0) for name in self._visited] for to in successors])
+        onward *= np.where(np.eye(len(onward)), 1.0, entering)
+        start = entering * [self._outside[name] for name in self._visited]
+        end = surviving * [_leaving(self._network, name) for name in self._visited]
+        return Routes(start, surviving[:, None] * onward, end)
+
+    def _metrics(self, stations: Mapping[str, Metrics]) -> dict[str, float | None]:
+        flows = self._flows
+        lost, killed = sum(f.lost for f in flows.values()), sum(f.killed for f in flows.values())
+        served = sum(flow.served * _leaving(self._network, name) for name, flow in flows.items())
+        metrics = {
+            "mean_jobs": sum(solution.jobs.mean() for solution in self._stations.values()),
+            "throughput": served,
+            "loss_probability": ratio(lost, served + killed + lost),
+            "kill_probability": ratio(killed, served + killed),
+        }
+        for metric in ("mean_response", "mean_wait"):
+            if all(metric in stations[name] for name in self._visited):
+                means = [stations[name][metric] or 0.0 for name in self._visited]
+                metrics[metric] = self._routes.total(means) if served else None
+        return metrics
 
 
 def findings(scheme: Scheme, nodes: Mapping[str, Node], percentiles: bool | None) -> Findings:
     solutions = {name: StationSolution(node.unrolled, node.state) for name, node in nodes.items()}
     metrics = {name: scheme.restated(name, station_metrics(s)) for name, s in solutions.items()}
-    return Findings(metrics, solutions)
+    whole = NetworkSolution(
+        scheme.network,
+        solutions,
+        {name: job_flows(node.unrolled, node.state) for name, node in nodes.items()},
+        {name: _offered(scheme.alone[name], node) for name, node in nodes.items()},
+    )
+    metrics[SYSTEM] = whole._metrics(metrics)
+    return Findings(metrics, {**solutions, SYSTEM: whole})
+
+
+def _offered(alone: Queue, node: Node) -> float:
+    """Jobs per unit time from the station's own sources."""
+    weights = node.departures()[-1].reshape(-1, alone.phases).sum(axis=0)
+    return sum(
+        float(weights @ (f.rate * f.mean_batch)) for f in alone.flows if f.effect == "arrival"
+    )
+
+
+def _leaving(network: Network, name: str) -> float:
+    """The chance that a job served here has finished. Those that become signals have."""
+    routes = network.stations[name].routes
+    return sum(route.probability for route in routes if route.kills or not route.station)

@@ -1,0 +1,76 @@
+"""Departures as interrupted Poisson processes, which merge into an MMPP (Chakka 1995, 8.5)."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from analytic.decomposition.fixed_point import Traffic
+from analytic.decomposition.nodes import Node, widened
+from analytic.decomposition.scheme import Scheme
+from analytic.linalg import EPSILON, Array
+from analytic.station.departures import Departures
+from analytic.station.interrupted import Fit, three_moment_fit
+from analytic.station.queue import Flow, Queue
+from scenarios.model.network import Network
+
+_ORDERS = np.arange(1, 5)
+_FACTORIALS = np.array([math.factorial(order) for order in _ORDERS])
+
+
+class Interrupted(Scheme):
+    """A station's traffic is its rate, and its intervals' moments over those of a Poisson stream.
+
+    The moments settle even where the fitted rates do not, as when the stream is nearly Poisson.
+    """
+
+    def __init__(self, network: Network) -> None:
+        super().__init__(network)
+        self._fits: dict[str, Fit] = {}
+
+    def borrowed_phases(self, name: str) -> int:
+        return int(2 ** len({link.feeder for link in self.links[name]}))
+
+    def first_guess(self, name: str, throughput: float) -> Array:
+        return np.array([[throughput], [1.0], [1.0], [1.0]])
+
+    def queue(self, name: str, traffic: Traffic) -> Queue:
+        links = [link for link in self.links[name] if traffic[link.feeder][0, 0] > 0]
+        fits = {link.feeder: _fit(traffic[link.feeder].ravel()) for link in links}
+        self._fits |= fits
+        switches = {
+            feeder: np.array([[0.0, fit.off_rate], [fit.on_rate, 0.0]])
+            for feeder, fit in fits.items()
+            if fit.off_rate
+        }
+        shape = [2] * len(switches) + [self.alone[name].phases]
+        off = dict(zip(switches, np.indices(shape).reshape(len(shape), -1), strict=False))
+        never = np.zeros(math.prod(shape))
+        flows = [
+            Flow(effect, share * fits[feeder].rate * (1.0 - off.get(feeder, never)), {1: 1.0})
+            for feeder, share, effect in links
+        ]
+        return widened(self.alone[name], list(switches.values()), flows)
+
+    def traffic(self, name: str, node: Node) -> Array:
+        rate = float(node.departures()[0].sum())
+        if node.overloaded or not rate:
+            return self.first_guess(name, rate)
+        moments = np.array(Departures(node.unrolled, node.state).moments)
+        return np.array([rate, *(moments * rate**_ORDERS / _FACTORIALS)[1:]])[:, None]
+
+    def notes(self) -> Iterator[str]:
+        smooth = [name for name, fit in self._fits.items() if fit.moments_matched == 1]
+        rough = [n for n, fit in self._fits.items() if fit.moments_matched == 2 and fit.off_rate]
+        if smooth:
+            yield (
+                f"takes the departures of {', '.join(smooth)} as Poisson, as they are smoother "
+                "than any interrupted stream."
+            )
+        if rough:
+            yield f"can match only two moments of the departures of {', '.join(rough)}."
+
+
+def _fit(traffic: Array) -> Fit:
+    relative = np.array([1.0, *np.maximum(traffic[1:], EPSILON)])
+    return three_moment_fit((relative * _FACTORIALS / traffic[0] ** _ORDERS).tolist())
