@@ -4,12 +4,18 @@ from analytic.exact import exact_methods
 from analytic.formulation import Findings, Posed, Wishes
 from analytic.geometric import dominant_methods
 from analytic.station.queue import Queue, station_queue
-from analytic.station.solution import StationSolution, station_metrics, system_metrics
+from analytic.station.solution import (
+    StationSolution,
+    response_metrics,
+    station_metrics,
+    system_metrics,
+)
 from analytic.station.unrolled import Unrolled
 from analytic.strip.steady_state import SteadyState
 from scenarios.model.features import Feature, unhandled
 from scenarios.model.network import Network
 from scenarios.model.scenario import SYSTEM, Scenario
+from scenarios.results import RESPONSE_PERCENTILES
 
 HANDLED = (
     Feature.BREAKDOWNS,
@@ -18,6 +24,7 @@ HANDLED = (
     Feature.MODULATION,
     Feature.NEGATIVE_SOURCES,
 )
+TIMES = ("mean_response", "mean_wait", *RESPONSE_PERCENTILES)
 
 
 class OneStation:
@@ -43,10 +50,12 @@ def pose_queue(name: str, queue: Queue) -> Posed:
 
     def read(state: SteadyState, wishes: Wishes) -> Findings:
         solution = StationSolution(unrolled, state, wishes.resolution)
-        metrics = station_metrics(solution)
-        return Findings(
-            {name: metrics, SYSTEM: system_metrics(solution, metrics)}, {name: solution}
-        )
+        times, notes = response_metrics(solution, wishes.percentiles)
+        metrics = station_metrics(solution) | times
+        system = system_metrics(solution, metrics)
+        if missing := [key for key in metrics if key in TIMES and key not in system]:
+            notes += (f"Jobs may visit {name} again, so {SYSTEM} has no {', '.join(missing)}.",)
+        return Findings({name: metrics, SYSTEM: system}, {name: solution}, notes)
 
     return Posed(unrolled.process, read)
 

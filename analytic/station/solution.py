@@ -6,12 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from analytic.linalg import Array
+from analytic.response.distribution import Response
+from analytic.response.finder import ResponseFinder, Times
+from analytic.response.law import Totals
 from analytic.station.departures import Departures
 from analytic.station.queue import KILLS, Effect
 from analytic.station.unrolled import Unrolled
 from analytic.strip.solution import StripSolution, level_metrics
 from analytic.strip.steady_state import SteadyState
-from scenarios.results import ratio
+from scenarios.results import RESPONSE_PERCENTILES, ratio
 
 
 class JobFlows(NamedTuple):
@@ -31,10 +34,26 @@ class StationSolution(StripSolution):
         super().__init__(state, unrolled.queue.labels, resolution)
         self._unrolled = unrolled
 
+    @property
+    def response(self) -> Response:
+        """The distribution of the time that a served job spends here on one visit."""
+        return self._finder.response
+
     @cached_property
     def departures(self) -> Departures:
         """The time between departures, and the interrupted Poisson processes that fit it."""
         return Departures(self._unrolled, self._state)
+
+    @cached_property
+    def _flows(self) -> JobFlows:
+        return job_flows(self._unrolled, self._state)
+
+    @cached_property
+    def _finder(self) -> ResponseFinder:
+        flows = self._flows
+        entering = flows.admitted + flows.fed_back
+        totals = Totals(entering, flows.served, flows.killed, self.jobs.mean())
+        return ResponseFinder(self._unrolled, self._state, totals)
 
 
 def job_flows(unrolled: Unrolled, state: SteadyState) -> JobFlows:
@@ -54,7 +73,7 @@ def station_metrics(solution: StationSolution) -> dict[str, float | None]:
     Little's law gives the mean times only if every admitted job is served.
     """
     unrolled, state = solution._unrolled, solution._state
-    queue, flows = unrolled.queue, job_flows(unrolled, state)
+    queue, flows = unrolled.queue, solution._flows
 
     def padded(values: Array) -> Array:
         return np.concatenate([values, np.zeros(unrolled.phases - queue.phases)])
@@ -74,12 +93,16 @@ def station_metrics(solution: StationSolution) -> dict[str, float | None]:
     return metrics
 
 
+def response_metrics(solution: StationSolution, percentiles: bool | None) -> Times:
+    """What `station_metrics` leaves out. With `percentiles` None, only what is quick."""
+    return solution._finder.times(solution._unrolled.queue.has(*KILLS), percentiles)
+
+
 def system_metrics(
     solution: StationSolution, metrics: dict[str, float | None]
 ) -> dict[str, float | None]:
     """The metrics of a network that is this one station, from the station's own."""
-    queue = solution._unrolled.queue
-    flows = job_flows(solution._unrolled, solution._state)
+    queue, flows = solution._unrolled.queue, solution._flows
     system = {
         "mean_jobs": metrics["mean_jobs"],
         "throughput": flows.served - flows.fed_back,
@@ -90,6 +113,8 @@ def system_metrics(
         if name in metrics and not (queue.feedback and queue.has(*KILLS)):
             value = metrics[name]
             system[name] = None if value is None else value / (1 - queue.feedback)
+    if not queue.feedback:
+        system |= {name: metrics[name] for name in RESPONSE_PERCENTILES if name in metrics}
     return system
 
 

@@ -1,0 +1,1 @@
+"""The response time at one station, by following a tagged job."""

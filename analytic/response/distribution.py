@@ -1,0 +1,110 @@
+"""The distribution of the response time, as users ask about it."""
+
+import math
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from analytic.linalg import Array, blas_threads_for
+from analytic.response.law import Law
+from analytic.response.terms import Terms
+from analytic.roots import crossing
+from scenarios.errors import ConvergenceError, UsageError
+
+#: The closed form must come this close to the numerical distribution function.
+TERMS_TOLERANCE = 1e-9
+MOST_NEWTON_STEPS = 200
+
+
+class Response:
+    """The time from a job's arrival at the station until it leaves, over jobs that are served."""
+
+    def __init__(self, law: Law, kill_probability: float) -> None:
+        self._law = law
+        #: The share of admitted jobs that are never served.
+        self.kill_probability = kill_probability
+
+    @property
+    def evidence(self) -> Mapping[str, Any]:
+        """The `error` against the steady state, and where the `jobs_behind` were cut off."""
+        return self._law.evidence
+
+    def sf(self, time: ArrayLike) -> Any:
+        """P(T > time), for a number or an array of them."""
+        return np.clip(self._at(time)[..., 0], 0.0, 1.0)[()]
+
+    def cdf(self, time: ArrayLike) -> Any:
+        """P(T <= time)."""
+        return 1 - self.sf(time)
+
+    def pdf(self, time: ArrayLike) -> Any:
+        return np.maximum(self._at(time)[..., 1], 0.0)[()]
+
+    def quantile(self, probability: float) -> float:
+        """The time within which this share of jobs is served."""
+        if not 0 < probability < 1:
+            raise UsageError(f"A quantile needs a probability between 0 and 1, not {probability}.")
+        wanted, low, high = 1 - probability, 0.0, math.inf
+        time = self.mean()
+        for _ in range(MOST_NEWTON_STEPS):  # On log P(T > t), which is nearly straight in the tail.
+            beyond, density = self._at(time).tolist()
+            low, high = (time, high) if beyond > wanted else (low, time)
+            step = (
+                math.log(beyond / wanted) * beyond / density if min(beyond, density) > 0 else None
+            )
+            if step is not None and abs(step) <= 1e-10 * time:
+                return time + step
+            if high - low <= 1e-13 * time:
+                return time
+            inside = step is not None and low < time + step < min(high, 2 * time)
+            time = time + (step or 0.0) if inside else min((low + high) / 2, 2 * time)
+        return crossing(lambda t: float(self.sf(t)) - wanted, low, high)
+
+    def moment(self, order: int) -> float:
+        """E[T^order]."""
+        if order < 0 or order != int(order):
+            raise UsageError(f"A moment needs a whole order of 0 or more, not {order}.")
+        with blas_threads_for(0):
+            return self._law.moment(int(order))
+
+    def mean(self) -> float:
+        return self._mean
+
+    def variance(self) -> float:
+        return self.moment(2) - self.mean() ** 2
+
+    @cached_property
+    def terms(self) -> Terms:
+        """The distribution function in closed form. Raises if there is none to be trusted."""
+        candidates = self._law.terms()
+        times = np.geomspace(self.quantile(0.5) * 1e-6, self.quantile(1 - 1e-9), 120)
+        expected = self.cdf(times)
+        for terms in map(Terms, candidates):
+            with np.errstate(all="ignore"):
+                if np.abs(terms(times) - expected).max() <= TERMS_TOLERANCE:
+                    return terms
+        raise ConvergenceError(
+            "The terms of the closed form cancel too much to be added up in double precision. "
+            "Use cdf, pdf or quantile, which do not need them."
+        )
+
+    def __repr__(self) -> str:
+        return f"Response(mean={self.mean():.6g}, variance={self.variance():.6g})"
+
+    @cached_property
+    def _mean(self) -> float:
+        return self.moment(1)
+
+    def _at(self, time: ArrayLike) -> Array:
+        times = np.asarray(time, dtype=float)
+        values = np.zeros((*times.shape, 2))
+        finite = np.isfinite(times) & (times >= 0)
+        with blas_threads_for(0):
+            found = [self._law.at(t) for t in times[finite].tolist()]
+        values[finite] = np.reshape(found, (-1, 2))
+        values[..., 0][times <= 0] = 1.0
+        values[np.isnan(times)] = np.nan
+        return values

@@ -1,0 +1,46 @@
+"""What a way of finding the response time must give, and what it is checked against."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple, Protocol
+
+from analytic.linalg import EPSILON, Array
+from analytic.response.terms import Term
+
+TOLERANCE = 1e-10
+
+
+class Totals(NamedTuple):
+    """Rates of jobs, and their mean number, as the steady state has them."""
+
+    entering: float
+    served: float
+    killed: float
+    jobs: float
+
+    @property
+    def tolerance(self) -> float:
+        """A long queue magnifies the rounding in its rates."""
+        return max(TOLERANCE, 200 * EPSILON * self.jobs)
+
+    def mismatch(self, served: float, jobs: float) -> float:
+        """How far a tagged job's account of the throughput, and of Little's law, is off."""
+        return max(abs(served / self.served - 1), abs(jobs / self.jobs - 1))
+
+
+class Law(Protocol):
+    """The response time of served jobs."""
+
+    @property
+    def evidence(self) -> Mapping[str, Any]: ...
+
+    def at(self, time: float) -> Array:
+        """The chance of a longer time, and the density, at a time of 0 or more."""
+        ...
+
+    def moment(self, order: int) -> float: ...
+
+    def mean_wait(self) -> float: ...
+
+    def terms(self) -> Iterator[list[Term]]:
+        """Candidates for the closed form, which have yet to be checked."""
+        ...

@@ -1,0 +1,108 @@
+"""The places that a job can hold in the queue, counted from 1 for the oldest.
+
+An unbounded queue needs only finitely many rows. Jobs enter place B + 1 + j at the rates x T^j,
+and above place B they all move alike. So at any age they occupy it as x T^j Z, where the matrix Z
+obeys a closed linear equation (after Ozawa 2006). The rows of Z stand in for all those places.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from analytic.linalg import Array, time_spent
+from analytic.strip.reduction import cyclic_reduction
+from analytic.strip.steady_state import SteadyState
+
+#: A buffer that is full less often than this is as good as unbounded.
+NEVER_FULL = 1e-17
+
+
+@dataclass(frozen=True)
+class Places:
+    """A row for each of the first `listed` places, and then the rows that stand for the rest."""
+
+    listed: int
+    #: For each row: the rate at which jobs enter it, by the phase of the process that follows.
+    inflow: Array
+    #: The steady state of the level with that number, in the real phases.
+    present: Array
+    #: How many jobs one unit in that row stands for.
+    weight: Array
+    #: What each unlisted row adds to every row when its jobs move up by one place.
+    advance: Array
+
+    @property
+    def rows(self) -> int:
+        return len(self.weight)
+
+    @property
+    def number(self) -> NDArray[np.int64]:
+        """Each row's place. The unlisted ones all behave as the first of them."""
+        return np.minimum(np.arange(self.rows), self.listed) + 1
+
+    def advanced(self, amounts: Array) -> Array:
+        """Amounts by row, after every job has moved up by one place."""
+        moved = self.advance.T @ amounts[self.listed :]
+        moved[: self.listed - 1] += amounts[1 : self.listed]
+        return moved
+
+    def triangular(self) -> Self:
+        """The same in a Schur basis, where no row feeds a later one except within a pair."""
+        if self.rows == self.listed:
+            return self
+        import scipy.linalg
+
+        rest = slice(self.listed, None)
+        step, basis = scipy.linalg.schur(self.advance[:, rest].T)
+
+        def turned(by_row: Array) -> Array:
+            return np.concatenate([by_row[: self.listed], basis.T @ by_row[rest]])
+
+        return replace(
+            self,
+            inflow=turned(self.inflow),
+            present=turned(self.present),
+            weight=turned(self.weight),
+            advance=np.hstack([basis.T @ self.advance[:, : self.listed], step.T]),
+        )
+
+
+def listed_places(state: SteadyState) -> tuple[int, int]:
+    """How many places need a row of their own, and how many rows stand for the rest."""
+    process = state.process
+    if process.interior > 0:
+        others = int(process.regular.up.any(axis=0).sum())
+        if process.capacity is None or (
+            process.capacity > process.bottom + others
+            and process.drift[0] < process.drift[1]
+            and state.level(process.capacity).sum() < NEVER_FULL
+        ):
+            return process.bottom, others
+    return process.capacity or 0, 0
+
+
+def places_of(state: SteadyState) -> Places:
+    process, real = state.process, state.process.real_phases
+    listed, others = listed_places(state)
+    levels = np.maximum(state.run.levels(0, listed + 1), 0.0)
+    up = process.blocks(0).up
+    inflow, present = levels[:-1] @ up, levels[1:, :real]
+    if not others:
+        return Places(listed, inflow, present, np.ones(listed), np.zeros((0, listed)))
+
+    lateral, _, down = process.regular
+    entered = np.flatnonzero(up.any(axis=0))
+    returns = cyclic_reduction(process.regular, None).returns
+    times = time_spent(lateral + returns, down.sum(axis=1))[entered]
+    first, step = levels[-1] @ up[:, entered], times @ up[:, entered]
+    advance = np.zeros((others, listed + others))
+    advance[:, listed - 1], advance[:, listed:] = first, step.T
+    return Places(
+        listed,
+        inflow=np.vstack([inflow, np.eye(process.phases)[entered]]),
+        present=np.vstack([present, times[:, :real]]),
+        weight=np.append(np.ones(listed), np.linalg.solve(np.eye(others) - step.T, first)),
+        advance=advance,
+    )

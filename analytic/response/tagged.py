@@ -1,0 +1,135 @@
+"""The response time as the time to absorption of a tagged job's chain."""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from analytic.linalg import Array
+from analytic.response.chain import TaggedChain, expected_size, looks_behind
+from analytic.response.generator import LARGEST_DENSE, Generator
+from analytic.response.law import Totals
+from analytic.response.places import Places, listed_places, places_of
+from analytic.response.terms import Term, partial_fractions
+from analytic.response.transient import Transient, transient, transient_seconds
+from analytic.station.queue import KILLS
+from analytic.station.unrolled import Unrolled
+from analytic.strip.steady_state import SteadyState
+from scenarios.errors import ConvergenceError, LimitError, NotApplicableError
+
+MOST_RATES = 40_000_000
+MOST_STATES_FOR_TERMS = 1000
+FIRST_CUT = 12
+#: The 99th percentile is seldom more than this many means.
+HORIZON = 8
+
+# Rough seconds to build and solve a sparse chain, for each rate and for each state.
+_PER_RATE, _PER_STATE, _LOADING_SCIPY = 2e-7, 4e-6, 0.3
+
+
+class TooSlow(Exception):
+    """The work would take longer than was allowed."""
+
+
+class TaggedLaw:
+    """Solves the chain with at most `behind` jobs counted behind the tagged one."""
+
+    def __init__(self, unrolled: Unrolled, places: Places, behind: int, totals: Totals) -> None:
+        queue = unrolled.queue
+        states, _ = expected_size(queue, places.listed, places.rows - places.listed, behind)
+        dense = states <= LARGEST_DENSE
+        chain = TaggedChain(unrolled, places if dense else places.triangular(), behind)
+        self._generator = Generator(chain, dense)
+        self._served, self._waiting = chain.served, chain.waiting
+        chance, stay = self._generator.accrued(np.column_stack([chain.served, chain.weight])).T
+        #: From each state, the chance of being served in the end.
+        self._chance = chance if queue.has(*KILLS) else chain.weight
+        self._start = chain.start / (chain.start @ self._chance)
+        self._cut = behind if looks_behind(queue) and behind + 1 != queue.capacity else None
+        self.mismatch = totals.mismatch(chain.start @ chance, chain.start @ stay)
+        self.evidence = {"states": chain.size, "jobs_behind": self._cut, "error": self.mismatch}
+
+    def moment(self, order: int) -> float:
+        values = self._chance
+        for k in range(1, order + 1):
+            values = self._generator.accrued(k * values)
+        return float(self._start @ values)
+
+    def mean_wait(self) -> float:
+        return max(float(self._start @ self._generator.accrued(self._waiting * self._chance)), 0.0)
+
+    def at(self, time: float) -> Array:
+        return self._transient(time)
+
+    def terms(self) -> Iterator[list[Term]]:
+        if self._cut is not None or self._generator.size > MOST_STATES_FOR_TERMS:
+            reason = "depends on the jobs behind" if self._cut else "would have too many terms"
+            raise NotApplicableError(
+                f"There is no closed form: the response time {reason}. Use cdf, pdf or quantile."
+            )
+        generator = self._generator
+        return partial_fractions(self._start, generator.dense(), self._chance, generator.cuts)
+
+    def percentile_seconds(self) -> float:
+        generator = self._generator
+        steps = generator.pace * self._horizon
+        return min(
+            transient_seconds(generator.size, generator.matrix.size, steps, generator.is_dense)
+        )
+
+    @cached_property
+    def _horizon(self) -> float:
+        mean = self.moment(1)
+        return mean + (HORIZON - 1) / 2 * math.sqrt(max(self.moment(2) - mean**2, 0.0))
+
+    @cached_property
+    def _transient(self) -> Transient:
+        ends = np.column_stack([self._chance, self._served])
+        return transient(self._generator, self._start, ends, self._horizon)
+
+
+def tagged_law(unrolled: Unrolled, state: SteadyState, totals: Totals, seconds: float) -> TaggedLaw:
+    """Counts more and more jobs behind, until the chain agrees with the steady state.
+
+    Jobs that are dropped can only expose the tagged one to more kills. So the shortfall in the
+    chance of being served is the whole error of the cut, and the steady state knows that chance.
+    """
+    queue, (listed, others) = unrolled.queue, listed_places(state)
+    most = (queue.capacity or 10**9) - 1 if looks_behind(queue) else 0
+    behind = most if most <= 4 * FIRST_CUT and not others else min(FIRST_CUT, most)
+    places, before = None, (0, 1.0)
+    while True:
+        states, rates = expected_size(queue, listed, others, behind)
+        if building_seconds(states, rates) > seconds:
+            raise TooSlow
+        if rates > MOST_RATES:
+            raise LimitError(
+                f"Following a job through this queue needs some {rates:.1e} rates, past the limit "
+                f"of {MOST_RATES:,}. Use a smaller capacity or load, or simulate."
+            )
+        places = places or places_of(state)
+        law = TaggedLaw(unrolled, places, behind, totals)
+        if law.mismatch <= totals.tolerance:
+            return law
+        stalled = law.mismatch > 0.9 * before[1] and law.mismatch < 1e-6
+        if behind == most or stalled or math.isnan(law.mismatch):
+            raise ConvergenceError(
+                f"The response time fails its own check: it is off by {law.mismatch:.1e} from the "
+                "steady state. The rates may be too far apart. Try another method, or simulate."
+            )
+        now = behind, law.mismatch
+        behind, before = min(_next_cut(before, now, totals.tolerance), most), now
+
+
+def building_seconds(states: int, rates: int) -> float:
+    if states <= LARGEST_DENSE:
+        return _PER_RATE * rates + 2e-10 * states**3
+    return _LOADING_SCIPY + _PER_RATE * rates + _PER_STATE * states
+
+
+def _next_cut(before: tuple[int, float], now: tuple[int, float], tolerance: float) -> int:
+    """The error falls about geometrically with the cut."""
+    decay = math.log(before[1] / now[1]) / (now[0] - before[0])
+    needed = 1.15 * math.log(now[1] / tolerance) / decay if decay > 0 else math.inf
+    return now[0] + 2 + int(min(needed, 3 * now[0]))
