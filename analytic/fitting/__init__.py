@@ -1,0 +1,1 @@
+"""Phase-type distributions and arrival processes that match moments or measured data."""

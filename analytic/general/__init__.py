@@ -1,0 +1,1 @@
+"""Times that are not exponential, arrivals that are not Poisson, and jobs that give up."""

@@ -1,0 +1,121 @@
+"""The metrics of a solved station whose times are phase-type."""
+
+from collections import defaultdict
+from functools import cached_property
+
+import numpy as np
+
+from analytic.formulation import Findings, Wishes
+from analytic.general.levels import EVENTS, Levels
+from analytic.general.tagged import MOST_WORK, ResponseDistribution, TaggedJob, why_not_tagged
+from analytic.linalg import Array
+from analytic.strip.solution import StripSolution, level_metrics
+from analytic.strip.steady_state import SteadyState
+from scenarios.errors import LimitError, NotApplicableError
+from scenarios.model.network import Network
+from scenarios.model.scenario import SYSTEM
+from scenarios.results import RESPONSE_PERCENTILES, ratio
+
+#: About half a second's worth.
+QUICK_WORK = 3e8
+MEANS = ("mean_response", "mean_wait")
+
+Metrics = dict[str, float | None]
+
+
+class PhaseTypeSolution(StripSolution):
+    """The public attributes here join a station's metrics in a result."""
+
+    def __init__(
+        self, network: Network, levels: Levels, state: SteadyState, resolution: float
+    ) -> None:
+        super().__init__(state, levels.labels, resolution)
+        self._network, self._levels = network, levels
+
+    @cached_property
+    def response(self) -> ResponseDistribution:
+        """The distribution of the response time, over the jobs that are served."""
+        return ResponseDistribution(self._job)
+
+    @cached_property
+    def _job(self) -> TaggedJob:
+        reason = why_not_tagged(self._network) if self._network.fed else "no job arrives"
+        if reason:
+            raise NotApplicableError(reason)
+        return TaggedJob(self._network, self._levels, self._state)
+
+
+def findings(network: Network, levels: Levels, state: SteadyState, wishes: Wishes) -> Findings:
+    ((name, station),) = network.stations.items()
+    solution = PhaseTypeSolution(network, levels, state, wishes.resolution)
+    flow, serving, operative = _flows(levels, state)
+    killed = sum(flow[event] for event in ("head", "tail", "tail-safe", "failure"))
+
+    def per_entry(entering: float, served: float) -> Metrics:
+        metrics: Metrics = {
+            "mean_jobs": solution.jobs.mean(),
+            "throughput": served,
+            "loss_probability": ratio(flow["loss"], flow["loss"] + entering),
+            "kill_probability": ratio(killed, entering),
+            "abandon_probability": ratio(flow["abandon"], entering),
+        }
+        if not (killed or flow["abandon"]) or not served:  # Little's law.
+            metrics["mean_response"] = ratio(solution.jobs.mean(), served)
+            metrics["mean_wait"] = ratio(_mean_waiting(levels, state), served)
+        return metrics
+
+    system = per_entry(flow["arrival"], flow["service"])
+    own = per_entry(flow["arrival"] + flow["feedback"], flow["service"] + flow["feedback"])
+    times, notes = _times(solution, own, wishes.percentiles)
+    own |= level_metrics(solution.jobs, station.capacity) | times
+    own["utilization"] = serving / station.server_count
+    own["availability"] = min(operative / station.server_count, 1.0)
+    return Findings({name: own, SYSTEM: system | times}, {name: solution}, notes)
+
+
+def _flows(levels: Levels, state: SteadyState) -> tuple[dict[str, float], float, float]:
+    """Jobs per unit time by event, and the mean numbers of serving and of operative servers."""
+    flows = np.zeros(len(EVENTS))
+    by_level: dict[int, Array] = defaultdict(lambda: np.zeros(levels.phases))
+    for level, vector in state.classes:
+        table = levels.table(level, level == state.process.capacity)
+        moved = vector[table["source"]] * table["rate"] * table["jobs"]
+        flows += np.bincount(table["event"], moved, len(EVENTS))
+        by_level[min(level, levels.shared)] += vector
+    serving = sum(vector @ levels.serving(level) for level, vector in by_level.items())
+    mass = np.sum(list(by_level.values()), axis=0)
+    operative = mass[: levels.real_phases] @ levels.labels["operative"]
+    return dict(zip(EVENTS, flows.tolist(), strict=True)), float(serving), float(operative)
+
+
+def _mean_waiting(levels: Levels, state: SteadyState) -> float:
+    """E[jobs - serving], summed over terms that are all positive."""
+    real, end = levels.real_phases, state.run.length
+    split = min(levels.shared, end)
+    waiting = sum(state.level(n)[:real] @ (n - levels.serving(n))[:real] for n in range(split))
+    if split < end:
+        mass, beyond = state.run.sums(split, end, 1, split)[:, :real]
+        waiting += beyond.sum() + mass @ (split - levels.serving(split))[:real]
+    return max(float(waiting), 0.0)
+
+
+def _times(
+    solution: PhaseTypeSolution, known: Metrics, percentiles: bool | None
+) -> tuple[Metrics, tuple[str, ...]]:
+    """What takes a tagged job: the percentiles, and the means if some jobs are not served."""
+    if not known["throughput"]:
+        return dict.fromkeys(RESPONSE_PERCENTILES if percentiles is not False else ()), ()
+    times: Metrics = {}
+    try:
+        if "mean_response" not in known:
+            times = {name: getattr(solution._job, name) for name in MEANS}
+        if percentiles is False:
+            return times, ()
+        if not solution.response.within(MOST_WORK if percentiles else QUICK_WORK, 0.99):
+            remedy = "Simulate for them." if percentiles else "Ask for them with --percentiles."
+            return times, (f"Response percentiles are left out, as they would be slow. {remedy}",)
+        quantile = solution.response.quantile
+        return times | {name: quantile(p) for name, p in RESPONSE_PERCENTILES.items()}, ()
+    except (NotApplicableError, LimitError) as error:
+        what = "percentiles" if "mean_response" in known or times else "times and waits"
+        return times, (f"Response {what} are left out, as {error}. Simulate for them.",)

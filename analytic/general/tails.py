@@ -1,0 +1,55 @@
+"""The tail of a time that is not phase-type: P(T > x), and the mean excess E[(T - x)⁺]."""
+
+import math
+
+import numpy as np
+
+from analytic.linalg import Array
+from scenarios.model.distribution import Distribution
+
+FAMILIES = (
+    "deterministic",
+    "empirical",
+    "uniform",
+    "erlang",
+    "gamma",
+    "lognormal",
+    "weibull",
+    "pareto",
+)
+
+
+def survival(time: Distribution, at: Array) -> Array:
+    return _partial_moment(time, 0, at)
+
+
+def excess(time: Distribution, at: Array) -> Array:
+    return _partial_moment(time, 1, at) - at * _partial_moment(time, 0, at)
+
+
+def _partial_moment(time: Distribution, k: int, at: Array) -> Array:
+    """E[T^k; T > x], for one of the FAMILIES."""
+    low, high = time.low or 0.0, time.high or 0.0
+    if time.distribution == "deterministic" or 0 < low == high:
+        return np.where(at < time.expectation, time.expectation**k, 0.0)
+    if time.distribution == "empirical":
+        values = np.sort(time.data) * time.scale
+        beyond = np.append((values[::-1] ** k).cumsum()[::-1], 0.0) / len(values)
+        return np.asarray(beyond[np.searchsorted(values, at, side="right")])
+    if time.distribution == "uniform":
+        return (high ** (k + 1) - at.clip(low, high) ** (k + 1)) / ((k + 1) * (high - low))
+    with np.errstate(divide="ignore", over="ignore"):
+        return time.moment(k) * _share(time.distribution, time.form, k, at / time.scale)
+
+
+def _share(family: str, form: float, k: int, x: Array) -> Array:
+    """The share of the standard form's k-th moment that lies beyond x."""
+    if family == "pareto":
+        return np.asarray(np.maximum(x, 1.0) ** (k - form))
+    from scipy.special import erfc, gammaincc
+
+    if family == "lognormal":
+        return np.asarray(erfc((np.log(x) / form - k * form) / math.sqrt(2)) / 2)
+    if family == "weibull":
+        return np.asarray(gammaincc(1 + k / form, x**form))
+    return np.asarray(gammaincc(form + k, x))
