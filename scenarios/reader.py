@@ -12,10 +12,11 @@ from scenarios.model.network import Network
 from scenarios.model.scenario import Scenario
 from scenarios.model.scope import reading_from
 from scenarios.model.strip import Strip
+from scenarios.model.terminals import Terminals
 from scenarios.names import find, standard_key
 from scenarios.text import read_text
 
-KINDS: dict[str, type[Scenario]] = {"network": Network, "strip": Strip}
+KINDS: dict[str, type[Scenario]] = {"network": Network, "strip": Strip, "terminals": Terminals}
 EXAMPLES = Path(__file__).parent / "examples"
 
 

@@ -9,6 +9,7 @@ from scenarios.model.scenario import Scenario
 from sim.bins import Bins
 from sim.plan import Plan, network_plan, strip_plan
 from sim.replication import Maker
+from sim.terminals.plan import terminals_plan
 
 Engine = Literal["compiled", "simpy"]
 
@@ -46,9 +47,23 @@ def _simpy_strip(model: Any, bins: Bins) -> Maker:
     return SimPyMaker(StripReplication, model, bins)
 
 
+def _compiled_terminals(model: Any, bins: Bins) -> Maker:
+    from sim.terminals.compiled.kernel import CompiledTerminals
+
+    return CompiledTerminals(model, bins)
+
+
+def _simpy_terminals(model: Any, bins: Bins) -> Maker:
+    from sim.processes.replication import SimPyMaker
+    from sim.terminals.processes import TerminalsReplication
+
+    return SimPyMaker(TerminalsReplication, model, bins)
+
+
 SIMULATORS = {
     "network": Simulator(network_plan, _compiled_network, _simpy_network),
     "strip": Simulator(strip_plan, _compiled_strip, _simpy_strip),
+    "terminals": Simulator(terminals_plan, _compiled_terminals, _simpy_terminals),
 }
 
 

@@ -1,0 +1,1 @@
+"""Terminals and a CPU, both unreliable."""

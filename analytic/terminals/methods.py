@@ -1,0 +1,132 @@
+"""The exact methods for terminals, and the measures of Sztrik and Gál (1990), section 3."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from analytic.linalg import Array, blas_threads_for
+from analytic.strip.distribution import JobsDistribution
+from analytic.strip.runs import Listed
+from analytic.terminals import chain
+from analytic.terminals.recursion import solve_by_levels
+from scenarios.errors import ConvergenceError, LimitError
+from scenarios.model.scenario import Scenario
+from scenarios.model.terminals import CPU, REPAIR, TERMINALS, Terminals
+from scenarios.results import Kind, Metrics, Result, ratio, rows_from
+
+#: The recursion keeps a matrix for each level. This is 2.7 GB, or 1000 terminals that fail.
+MOST_NUMBERS_KEPT = 340_000_000
+MOST_LEVELS = 100_001
+MOST_STATES = 50_000
+WORST_RESIDUAL = 1e-9
+
+
+@dataclass(frozen=True)
+class CpuSolution:
+    #: The distribution of jobs at the CPU. Its phases are labelled `operative` and `failed`.
+    jobs: JobsDistribution
+
+
+@dataclass(frozen=True)
+class Recursive:
+    name: str = "recursive"
+    kind: Kind = "exact"
+
+    def why_not(self, model: Scenario) -> str | None:
+        return None if isinstance(model, Terminals) else 'it needs kind = "terminals"'
+
+    def seconds(self, model: Terminals) -> float:
+        levels, _, width = chain.shape(model)
+        return levels * (1e-4 + 3e-11 * width**3)
+
+    def solve(self, model: Scenario) -> Result:
+        assert isinstance(model, Terminals)
+        levels, _, width = chain.shape(model)
+        if levels > MOST_LEVELS or width**3 / 3 > MOST_NUMBERS_KEPT:
+            raise LimitError(
+                f"{self.name} takes up to 1,000 terminals, or 100,000 if they never fail, and "
+                f"this model has {model.terminals.count:,}. Use `spectraq simulate`."
+            )
+        with blas_threads_for(width):
+            return _result(self.name, model, solve_by_levels(model))
+
+
+@dataclass(frozen=True)
+class WholeChain:
+    name: str = "ctmc"
+    kind: Kind = "exact"
+
+    def why_not(self, model: Scenario) -> str | None:
+        if not isinstance(model, Terminals):
+            return 'it needs kind = "terminals"'
+        if (states := chain.state_count(model)) > MOST_STATES:
+            return f"the chain has {states:,} states, and the limit is {MOST_STATES:,}"
+        return None
+
+    def solve(self, model: Scenario) -> Result:
+        from analytic.sparse import sparse_stationary
+
+        assert isinstance(model, Terminals)
+        sources, targets, rates = map(np.concatenate, zip(*chain.moves(model), strict=True))
+        probabilities = np.zeros(chain.shape(model))
+        if len(states := np.unique(sources)):
+            ends = np.searchsorted(states, [sources, targets])
+            probabilities.flat[states] = sparse_stationary(ends[0], ends[1], rates)
+        else:
+            probabilities[0] = 1.0
+        return _result(self.name, model, probabilities)
+
+
+def _result(method: str, model: Terminals, probabilities: Array) -> Result:
+    residual = chain.residual(model, probabilities)
+    if not residual <= WORST_RESIDUAL:
+        raise ConvergenceError(
+            f"{method} left the balance equations off by {residual:.2g}, as the rates are too "
+            "far apart. Bring them closer, or simulate."
+        )
+    down, failed = np.indices(probabilities.shape[1:]).reshape(2, -1)
+    phases = {"phase": np.arange(len(down)), "operative": 1 - down, "failed": failed}
+    levels = Listed(probabilities.reshape(len(probabilities), -1))
+    jobs = JobsDistribution(levels, phases, np.ones(len(down)))
+    metrics = {
+        name: {**values, **model.constants(name)}
+        for name, values in _measures(model, probabilities, jobs).items()
+    }
+    evidence = {"evidence": {"residual": residual, "states": chain.state_count(model)}}
+    notes = ("For terminals, only a simulation gives percentiles of the response time.",)
+    rows = rows_from(method, metrics)
+    return Result(model, rows, notes, evidence, method, "exact", {CPU: CpuSolution(jobs)})
+
+
+def _measures(model: Terminals, probabilities: Array, jobs: JobsDistribution) -> dict[str, Metrics]:
+    def mean(values: Any) -> float:
+        return float((probabilities * values).sum())
+
+    count = model.terminals.count
+    present, down, failed = np.indices(probabilities.shape, sparse=True)
+    thinking = mean((count - present - failed) * (1 - down))
+    serving = (present > 0) * (1 - down)
+    busy_crews = mean(np.minimum(failed + down, model.crews))
+    throughput = thinking * model.terminals.think_rate
+    return {
+        TERMINALS: {
+            "mean_working": mean(count - failed),
+            "mean_thinking": thinking,
+            "utilization": min(thinking / count, 1.0),
+        },
+        REPAIR: {"mean_busy": busy_crews, "utilization": min(busy_crews / model.crews, 1.0)},
+        CPU: {
+            "mean_jobs": mean(present),
+            "jobs_p95": jobs.quantile(0.95),
+            "p_empty": min(mean(present == 0), 1.0),
+            "throughput": throughput,
+            "mean_response": ratio(mean(present), throughput),
+            "mean_wait": ratio(mean(present - serving), throughput),
+            "utilization": min(mean(serving), 1.0),
+            "availability": min(mean(1 - down), 1.0),
+        },
+    }
+
+
+METHODS = (Recursive(), WholeChain())

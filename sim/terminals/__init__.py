@@ -1,0 +1,1 @@
+"""Simulation of terminals and a CPU, both unreliable."""

@@ -1,0 +1,1 @@
+"""Terminals on the compiled engine."""
