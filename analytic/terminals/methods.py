@@ -65,16 +65,15 @@ class WholeChain:
         return None
 
     def solve(self, model: Scenario) -> Result:
-        from analytic.sparse import sparse_stationary
+        from scipy import sparse
+
+        from analytic.ctmc.solver import solve_generator
 
         assert isinstance(model, Terminals)
         sources, targets, rates = map(np.concatenate, zip(*chain.moves(model), strict=True))
-        probabilities = np.zeros(chain.shape(model))
-        if len(states := np.unique(sources)):
-            ends = np.searchsorted(states, [sources, targets])
-            probabilities.flat[states] = sparse_stationary(ends[0], ends[1], rates)
-        else:
-            probabilities[0] = 1.0
+        size = np.prod(shape := chain.shape(model))
+        generator = sparse.csr_array((rates, (sources, targets)), shape=(size, size))
+        probabilities = solve_generator(generator, starts=0).probabilities.reshape(shape)
         return _result(self.name, model, probabilities)
 
 
