@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from scenarios.errors import UnstableError
-from scenarios.graphs import closed_class
 from scenarios.model.features import distributions
 from scenarios.model.network import Network
 from scenarios.model.scenario import SYSTEM
@@ -17,6 +16,7 @@ from scenarios.model.streams import Source
 from scenarios.model.strip import QUEUE, Strip
 from scenarios.model.values import highest
 from sim.bins import Bins
+from sim.controls import Control, network_controls, time_shares
 from sim.replication import Array, Reading, Sum
 
 #: A phase need not be seen if it has less than this share of both the traffic and the slowness.
@@ -30,6 +30,8 @@ class Ratio(NamedTuple):
     bottom: tuple[Sum, ...] = (Sum.TIME,)
     scale: float = 1.0
     is_share: bool = False
+    #: Whether the row's control variates are used for it.
+    controlled: bool = False
 
 
 class Gauge(NamedTuple):
@@ -45,6 +47,7 @@ class Gauge(NamedTuple):
     unbounded: bool = False
     #: The metric that `--precision` applies to, if the row is active.
     target: str | None = "mean_jobs"
+    controls: tuple[Control, ...] = ()
 
 
 class Turn(NamedTuple):
@@ -80,10 +83,10 @@ LEVELS = {
     "throughput": Ratio(Sum.SERVED),
 }
 JOBS = {
-    "mean_jobs": Ratio(Sum.JOBS),
+    "mean_jobs": Ratio(Sum.JOBS, controlled=True),
     "throughput": Ratio(Sum.SERVED),
-    "mean_response": Ratio(Sum.RESPONSE, (Sum.SERVED,)),
-    "mean_wait": Ratio(Sum.WAIT, (Sum.SERVED,)),
+    "mean_response": Ratio(Sum.RESPONSE, (Sum.SERVED,), controlled=True),
+    "mean_wait": Ratio(Sum.WAIT, (Sum.SERVED,), controlled=True),
     "loss_probability": Ratio(Sum.LOST, (Sum.LOST, Sum.ADMITTED), is_share=True),
     "kill_probability": Ratio(Sum.KILLED, (Sum.ADMITTED,), is_share=True),
     "abandon_probability": Ratio(Sum.ABANDONED, (Sum.ADMITTED,), is_share=True),
@@ -128,6 +131,10 @@ def network_plan(network: Network) -> Plan:
         for name, station in network.stations.items()
     ]
     gauges.append(Gauge(SYSTEM, JOBS, levels=False, active=bool(network.fed), target=None))
+    notes = list(_heavy_tails(network))
+    if not notes:
+        controls = network_controls(network)
+        gauges = [gauge._replace(controls=c) for gauge, c in zip(gauges, controls, strict=True)]
     rates = np.nan_to_num(
         [s.nominal_rate / s.server_count for s in network.stations.values()], nan=1
     )
@@ -140,7 +147,7 @@ def network_plan(network: Network) -> Plan:
         Bins(Bins.bits_for(len(gauges)), scales),
         first_horizon=128 / pace,
         inspect=lambda reading: _refuse_deadlock(network, reading),
-        notes=list(_heavy_tails(network)),
+        notes=notes,
     )
 
 
@@ -200,17 +207,11 @@ def _source_turns(name: str, source: Source, network: Network) -> Iterator[Turn]
 
 
 def _phase_turns(name: str, rates: list[list[float]], traffic: list[Array]) -> Iterator[Turn]:
-    recurrent = closed_class(rates) or []
+    shares, leaving = time_shares(np.array(rates)), np.sum(rates, axis=1)
     matters = np.zeros(len(rates), dtype=bool)
-    if len(recurrent) > 1:
-        within = np.array(rates)[np.ix_(recurrent, recurrent)]
-        leaving = within.sum(axis=1)
-        balance = np.vstack(
-            [(within / leaving[:, None]).T - np.eye(len(within)), np.ones(len(within))]
-        )
-        time = np.abs(np.linalg.lstsq(balance, np.eye(len(balance))[-1], rcond=None)[0]) / leaving
-        for weight in (time / leaving, *(time * rate[recurrent] for rate in traffic)):
-            matters[recurrent] |= weight > NEGLIGIBLE_PHASE * weight.sum()
+    if np.count_nonzero(shares) > 1:
+        for weight in (shares / np.where(leaving, leaving, 1), *(shares * t for t in traffic)):
+            matters |= weight > NEGLIGIBLE_PHASE * weight.sum()
     for phase, required in enumerate(matters.tolist()):
         yield Turn(f"visits to phase {phase} of {name}", required)
 

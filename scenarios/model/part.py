@@ -175,7 +175,7 @@ class Part(BaseModel):
             # What follows from a faulty value, or from a misspelt key, is not a fault of its own.
             yield from (f for f in check(self) if not isinstance(f.value, Unresolved))
         except (TypeError, AttributeError, KeyError):
-            if not _is_unresolved(self):  # A rule cannot judge a value that is not there.
+            if not is_unresolved(self):  # A rule cannot judge a value that is not there.
                 raise
 
 
@@ -219,8 +219,8 @@ def _faults_in(value: Any) -> Iterator[Fault]:
             yield from (fault.under(key) for fault in _faults_in(member))
 
 
-def _is_unresolved(value: Any) -> bool:
-    return isinstance(value, Unresolved) or any(_is_unresolved(v) for _, v in _members(value))
+def is_unresolved(value: Any) -> bool:
+    return isinstance(value, Unresolved) or any(is_unresolved(v) for _, v in _members(value))
 
 
 _WANTED = {

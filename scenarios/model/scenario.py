@@ -7,7 +7,7 @@ from pydantic import AfterValidator, Field
 
 from scenarios.arithmetic import names_in
 from scenarios.errors import Fault, ScenarioError
-from scenarios.model.part import FrozenMap, Part, as_written, rule
+from scenarios.model.part import FrozenMap, Part, as_written, is_unresolved, rule
 from scenarios.model.scope import Scope, reading_from
 from scenarios.model.values import Named, Number, whole
 from scenarios.names import find, standard_key
@@ -39,8 +39,9 @@ class Scenario(Part):
             model = cls(**changed)
         except ScenarioError as error:
             raise ScenarioError([*faults, *error.faults]) from None
+        unused = model.unused_parameters if settings else []
         for name, value in settings.items():
-            if find(name.removeprefix("parameters."), model.parameters) in model.unused_parameters:
+            if find(name.removeprefix("parameters."), model.parameters) in unused:
                 problem = "setting it has no effect, as nothing uses it. Use it in a value."
                 faults.append(Fault(problem, (name,), value))
         if faults:
@@ -87,6 +88,13 @@ class Scenario(Part):
             return value if isinstance(value, dict) else None
 
         return Scope(named("parameters"), named("stations") or None, named("environments"))
+
+    def _faults(self) -> Iterator[Fault]:
+        faults = list(super()._faults())
+        if not faults and is_unresolved(self):
+            problem = "depend on each other too deeply to work out. Give some as numbers."
+            faults.append(Fault(problem, ("parameters",)))
+        yield from faults
 
     @rule
     def _parameters_can_be_named(self) -> Iterator[Fault]:

@@ -37,6 +37,7 @@ def admit(world: World, index: int, size: int, fresh: bool, now: float, rng: Rng
             move(world, transit(world, nth), at)
         job.arrived, job.waited = now, -now
         if run.detailed:
+            world.details[at].ticket = sums.admitted + nth
             _welcome(world, station, at, fresh, now, rng)
             if run.logging:
                 log(world, index, Happening.ARRIVAL, at, taken, nth, present)

@@ -128,7 +128,7 @@ SERVER = record_type(
 # While a job waits, `waited` has the time at which it began subtracted, and `patience` is its
 # deadline. While it is served, `work` is the time at which it will be done.
 JOB = record_type(floats="born arrived waited waited_before")
-JOB_DETAIL = record_type(ints="number server", floats="work length patience")
+JOB_DETAIL = record_type(ints="number server", floats="ticket work length patience")
 
 #: Rates and geometric parameters are read at `phase * stride`.
 STREAM = record_type(ints="modulator rate_at rate_stride sizes size size_at size_stride")

@@ -118,12 +118,12 @@ def unseat(world: World, station: Record, place: int, now: float) -> int:
     station.held -= 1
     spare = transit(world, 0)
     move(world, slot(station, place), spare)
-    detail, arrived = world.details[spare], world.jobs[spare].arrived
+    detail = world.details[spare]
     if station.patience_law != NONE:
         detail.patience += now
         station.next_abandonment = min(station.next_abandonment, detail.patience)
     while place + 1 < station.count and (
-        place < station.held or world.jobs[slot(station, place + 1)].arrived < arrived
+        place < station.held or _came_before(world, slot(station, place + 1), spare)
     ):
         move(world, slot(station, place + 1), slot(station, place))
         place += 1
@@ -132,12 +132,20 @@ def unseat(world: World, station: Record, place: int, now: float) -> int:
     return place
 
 
+@hot
+def _came_before(world: World, one: int, other: int) -> bool:
+    """Without details, the jobs of one batch are alike, and their order is of no account."""
+    if world.run[0].detailed:
+        return bool(world.details[one].ticket < world.details[other].ticket)
+    return bool(world.jobs[one].arrived < world.jobs[other].arrived)
+
+
 @cold
 def newest(world: World, station: Record, among: int) -> int:
     """The place of the last to arrive, among so many jobs at the front."""
     place = among - 1
     if among <= station.servers:  # Further back, no job has been on a server to be reordered.
         for other in range(among - 2, -1, -1):
-            if world.jobs[slot(station, other)].arrived > world.jobs[slot(station, place)].arrived:
+            if _came_before(world, slot(station, place), slot(station, other)):
                 place = other
     return place

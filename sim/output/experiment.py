@@ -15,7 +15,7 @@ import numpy as np
 
 from scenarios.errors import UnstableError
 from sim.output.intervals import relative_half_width
-from sim.output.samples import Sample, estimate, turn_counts
+from sim.output.samples import Sample, control_values, estimate, turn_counts
 from sim.output.warm_up import grows_steadily, is_steady, window_means
 from sim.plan import Plan
 from sim.replication import Goal, Reading, Sum
@@ -192,7 +192,8 @@ class Experiment:
         sums = np.array([sample.sums for sample in self._outcome.samples])
         for row, gauge in enumerate(self._plan.gauges):
             if gauge.active and (target := gauge.target) and target in gauge.ratios:
-                value = estimate(sums[:, row], gauge.ratios[target], self._confidence)
+                controls = control_values(gauge, self._outcome.samples)
+                value = estimate(sums[:, row], gauge.ratios[target], self._confidence, controls)
                 width = relative_half_width(value)
                 reason = f"{target} at {gauge.name} is known only to ±{width:.2%}"
                 if math.isinf(width):

@@ -9,6 +9,9 @@ from scenarios.results import Estimate
 from sim.replication import Array
 
 ROUNDING = 1e-12
+#: Controls may shrink a standard error by this much at most. What they leave unexplained beyond
+#: that is a rare event, whose variance 32 samples cannot be trusted to show.
+MOST_GAIN = 3.0
 
 
 @cache
@@ -27,8 +30,10 @@ def ratio_and_error(top: Array, bottom: Array) -> tuple[Array, Array]:
     return value, np.sqrt(scatter * count / max(count - 1, 1)) / total
 
 
-def ratio_estimate(top: Array, bottom: Array, confidence: float, is_share: bool) -> Estimate | None:
-    """None if the ratio is undefined.
+def ratio_estimate(
+    top: Array, bottom: Array, confidence: float, is_share: bool, controls: Array | None = None
+) -> Estimate | None:
+    """None if the ratio is undefined. Each column of `controls` is known to have a mean of zero.
 
     Averages of queues are skewed to the right, so the interval is symmetric in the logarithm, or
     for a share in the log-odds. It then never leaves the possible range.
@@ -39,15 +44,34 @@ def ratio_estimate(top: Array, bottom: Array, confidence: float, is_share: bool)
     value = min(max(value, 0.0), 1.0) if is_share else max(value, 0.0)
     if np.count_nonzero(bottom) < 2:
         return Estimate(value)
+    samples = len(top)
+    if controls is not None and 0 < error < value / 4 and samples > 4 * controls.shape[1]:
+        shift, controlled_error, used = _regressed((top - value * bottom) / bottom.mean(), controls)
+        value, error = value * math.exp(shift / value), max(controlled_error, error / MOST_GAIN)
+        samples -= used
     if value == 0 or (is_share and value >= 1 - ROUNDING):
         return Estimate(round(value), round(value), round(value))
-    spread = critical_value(confidence, len(top)) * error / value / (1 - value * is_share)
+    spread = critical_value(confidence, samples) * error / value / (1 - value * is_share)
     factor = math.exp(min(spread + ROUNDING, 200))
     if is_share:
         odds = value / (1 - value)
         low, high = odds / (odds + factor), odds * factor / (1 + odds * factor)
         return Estimate(value, min(low, value), max(high, value))
     return Estimate(value, value / factor, value * factor)
+
+
+def _regressed(deviations: Array, controls: Array) -> tuple[float, float, int]:
+    """The mean deviation where the controls are zero, its standard error, and the controls used.
+
+    This is the intercept of a least-squares fit (Lavenberg and Welch 1981).
+    """
+    scales = controls.std(axis=0)
+    design = np.column_stack([np.ones(len(controls)), controls[:, scales > 0] / scales[scales > 0]])
+    solver = np.linalg.pinv(design, rcond=1e-6)
+    fit = solver @ deviations
+    freedom = len(design) - design.shape[1]
+    variance = ((deviations - design @ fit) ** 2).sum() / freedom
+    return float(fit[0]), math.sqrt(variance * solver[0] @ solver[0]), design.shape[1] - 1
 
 
 def relative_half_width(estimate: Estimate | None) -> float:

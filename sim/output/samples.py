@@ -10,7 +10,7 @@ import numpy as np
 from scenarios.results import RESPONSE_PERCENTILES, Estimate
 from sim.output.histograms import JobsHistogram, TimeHistogram
 from sim.output.intervals import ratio_estimate
-from sim.plan import Plan, Ratio
+from sim.plan import Gauge, Plan, Ratio
 from sim.replication import Array, Histograms, Reading, Sum
 from sim.workers import Stretch
 
@@ -39,10 +39,23 @@ def turn_counts(samples: Iterable[Sample]) -> Array:
     return np.asarray(sum(sample.turns for sample in samples))
 
 
-def estimate(sums: Array, ratio: Ratio, confidence: float) -> Estimate | None:
+def estimate(
+    sums: Array, ratio: Ratio, confidence: float, controls: Array | None = None
+) -> Estimate | None:
     """A metric from one row's sums, which have a line for each sample."""
     top, bottom = sums[:, ratio.top] * ratio.scale, sums[:, ratio.bottom].sum(axis=1)
-    return ratio_estimate(top, bottom, confidence, ratio.is_share)
+    return ratio_estimate(
+        top, bottom, confidence, ratio.is_share, controls if ratio.controlled else None
+    )
+
+
+def control_values(gauge: Gauge, samples: Sequence[Sample]) -> Array | None:
+    """By how much each sample exceeds what is due of each of a row's controls."""
+    columns = [
+        [sample.sums[row, column] - rate * sample.sums[row, Sum.TIME] for sample in samples]
+        for row, column, rate in gauge.controls
+    ]
+    return np.array(columns).T if columns else None
 
 
 class Measured:
@@ -61,6 +74,7 @@ class Measured:
         self._gauge, self._constants = plan.gauges[row], constants
         self._sums = np.array([sample.sums[row] for sample in samples])
         self._windows = max(self._sums[:, Sum.TIME].sum() / window, 1.0) if window else 1.0
+        self._controls = control_values(self._gauge, samples) if window else None
         levels, responses = (np.array([s.histograms[k][row] for s in samples]) for k in (0, 1))
         #: The distribution of the number of jobs, and that of the response time; or None.
         self.jobs = JobsHistogram.trimmed(plan.bins.level_edges, levels, confidence)
@@ -69,7 +83,10 @@ class Measured:
     def at_confidence(self, confidence: float) -> dict[str, Estimate | None]:
         """Every metric, with intervals at this level."""
         gauge = self._gauge
-        metrics = {name: estimate(self._sums, r, confidence) for name, r in gauge.ratios.items()}
+        metrics = {
+            name: estimate(self._sums, r, confidence, self._controls)
+            for name, r in gauge.ratios.items()
+        }
         if gauge.active:
             self._allow_for_the_unseen(metrics, confidence)
         if gauge.levels:
