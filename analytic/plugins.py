@@ -16,6 +16,8 @@ from scenarios.model.scenario import SYSTEM, Scenario
 from scenarios.results import METRICS, Kind, Result, rows_from
 
 ENTRY_POINTS = "spectraq.methods"
+#: A user's file is loaded as a module whose name begins with this.
+USER_MODULE = "spectraq_user_"
 _SHAPES = (
     'Return a mean number of jobs, {"mean_jobs": x, ...}, or {"STATION": {"mean_jobs": x, ...}}.'
 )
@@ -129,7 +131,7 @@ class _Broken:
 
 @cache
 def _module(path: Path, version: int) -> Any:
-    spec = importlib.util.spec_from_file_location(f"spectraq_user_{path.stem}", path)
+    spec = importlib.util.spec_from_file_location(USER_MODULE + path.stem.replace(".", "_"), path)
     if spec is None or spec.loader is None:
         raise UsageError(f"{path} is not a Python file. Name one that ends in .py.")
     module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)

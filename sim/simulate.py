@@ -1,7 +1,8 @@
 """The job-driven simulation of a steady state, from settings to a result."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from sim.engines import SIMULATORS, python_samplers
 from sim.output.experiment import REPLICATIONS, Experiment, Outcome, streams_for
 from sim.output.samples import Measured
 from sim.plan import Plan
+from sim.remote.delegated import ReplayedWorker, TravellingWorker, as_executor, width
 from sim.replication import Listener, Maker, Start, Sum
 from sim.settings import Settings
 from sim.stopwatch import Stopwatch
@@ -44,11 +46,9 @@ def simulate(
     count = streams_for(settings.completions) if settings.completions else REPLICATIONS
     seeds = np.random.SeedSequence(settings.seed).spawn(count)
     starts = [Start(seed, listener=listeners and listeners(i)) for i, seed in enumerate(seeds)]
-    in_process = settings.engine == "simpy" and listeners
-    workers = 1 if in_process else settings.workers or available_cores()
     with (
         Stopwatch(settings.time_limit, settings.monitor) as stopwatch,
-        Team(maker, starts, workers, remote=settings.engine == "simpy") as team,
+        team_for(maker, starts, settings) as team,
     ):
         experiment = Experiment(
             team, plan, settings.precision, settings.confidence, stopwatch.watch
@@ -60,13 +60,30 @@ def simulate(
     return _result(model, plan, settings, outcome, stopwatch, notes)
 
 
+def team_for(maker: Maker, starts: Sequence[Start], settings: Settings) -> Team:
+    """On the settings' executor, or else on local cores. Listeners stay in this process."""
+    is_simpy = settings.engine == "simpy"
+    listened_to = any(start.listener for start in starts)
+    if settings.executor is None or listened_to:
+        workers = 1 if is_simpy and listened_to else settings.workers or available_cores()
+        return Team(maker, starts, workers, remote=is_simpy)
+    executor = as_executor(settings.executor)
+    hire = (
+        partial(ReplayedWorker, executor, settings.time_limit)
+        if is_simpy
+        else partial(TravellingWorker, executor)
+    )
+    workers = settings.workers or width(executor) or len(starts)
+    return Team(maker, starts, workers, remote=False, hire=hire)
+
+
 def with_usable_engine(model: Scenario, settings: Settings) -> tuple[Settings, list[str]]:
     """Settings that can run the model, and a note if that meant changing them."""
     paths = python_samplers(model)
     if not paths:
         return settings, []
     note = f"The SimPy engine ran this, on one core, because {paths[0]} is a Python object."
-    return replace(settings, engine="simpy", workers=1), [note]
+    return replace(settings, engine="simpy", workers=1, executor=None), [note]
 
 
 def prepared_maker(model: Scenario, plan: Plan, settings: Settings) -> Maker:

@@ -6,16 +6,13 @@ progress or stop.
 """
 
 import os
-import pickle
-import subprocess
-import sys
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
+from functools import partial
 from typing import Any, NamedTuple, Self
 
-from scenarios.errors import SpectraqError
+from sim.remote.process import Subprocess
 from sim.replication import Goal, Histograms, Maker, Reading, Start
 
 SHIFT_SECONDS = 0.2
@@ -40,9 +37,9 @@ class Worker:
     def assign(self, goals: Sequence[Sequence[Goal]]) -> None:
         self._goals, self._readings = goals, [[] for _ in goals]
 
-    def work(self) -> float:
+    def work(self, seconds: float = SHIFT_SECONDS) -> float:
         """Work for one shift, taking turns. Returns the share of the goals that are reached."""
-        end = time.perf_counter() + SHIFT_SECONDS
+        end = time.perf_counter() + seconds
         total = sum(map(len, self._goals))
         reached = sum(map(len, self._readings))
         while reached < total and time.perf_counter() < end:
@@ -66,80 +63,49 @@ class Worker:
 
 
 class RemoteWorker:
-    """A Worker in a process of its own.
-
-    Unlike multiprocessing, this neither forks nor imports the user's script again, so scripts
-    need no `__main__` guard. The process ends when its input closes, even if we are killed.
-    """
+    """A Worker in a process of its own."""
 
     def __init__(self, maker: Maker, starts: Sequence[Start]) -> None:
-        paths = [str(Path(__file__).parent.parent), *sys.path]
-        self._process = subprocess.Popen(
-            [
-                sys.executable,
-                "-c",
-                f"import sys; sys.path[:] = {paths!r}; import {__name__} as w; w.serve()",
-            ],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env={**os.environ, "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"},
-            start_new_session=True,  # Ctrl-C is for the parent to handle.
-        )
-        self._ask(maker, starts)
+        self._process = Subprocess()
+        self._process.call(_take_on, maker, starts)
 
     def __getattr__(self, name: str) -> Callable[..., Any]:
-        return lambda *arguments: self._ask(name, arguments)
+        return partial(self._process.call, _ask, name)
 
     def close(self) -> None:
-        self._process.kill()
-        self._process.communicate()
-
-    def _ask(self, *message: Any) -> Any:
-        assert self._process.stdin and self._process.stdout
-        try:
-            pickle.dump(message, self._process.stdin)
-            self._process.stdin.flush()
-            answer = pickle.load(self._process.stdout)
-        except (EOFError, OSError):
-            problem = "A worker process ended, perhaps for lack of memory. Try --workers 1."
-            raise SpectraqError(problem) from None
-        if isinstance(answer, Exception):
-            raise answer
-        return answer
+        self._process.close()
 
 
-def serve() -> None:
-    """The other end of a RemoteWorker."""
-    questions, answers = sys.stdin.buffer, sys.stdout.buffer
-    sys.stdout = sys.stderr
-    worker = None
-    while True:
-        answer = None
-        try:
-            first, second = pickle.load(questions)
-            if worker is None:
-                worker = Worker(first, second)
-            else:
-                answer = getattr(worker, first)(*second)
-        except EOFError:
-            return
-        except Exception as error:
-            answer = error
-        try:
-            pickle.dump(answer, answers)
-            answers.flush()
-        except BrokenPipeError:
-            os._exit(0)
+#: In a RemoteWorker's process, the Worker that it stands for.
+_resident: list[Worker] = []
+
+
+def _take_on(maker: Maker, starts: Sequence[Start]) -> None:
+    _resident.append(Worker(maker, starts))
+
+
+def _ask(name: str, *arguments: Any) -> Any:
+    return getattr(_resident[0], name)(*arguments)
 
 
 class Team:
-    """All the replications of a run, dealt out among the workers."""
+    """All the replications of a run, dealt out among the workers.
 
-    def __init__(self, maker: Maker, starts: Sequence[Start], workers: int, remote: bool) -> None:
+    `hire` makes something that behaves as a Worker does, to be used in its place.
+    """
+
+    def __init__(
+        self,
+        maker: Maker,
+        starts: Sequence[Start],
+        workers: int,
+        remote: bool,
+        hire: Callable[[Maker, Sequence[Start]], Any] | None = None,
+    ) -> None:
         self.size = len(starts)
         count = min(workers, self.size)
         self._threads = ThreadPoolExecutor(count)
-        kind = RemoteWorker if remote and count > 1 else Worker
+        kind = hire or (RemoteWorker if remote and count > 1 else Worker)
         self._workers: list[Any] = list(
             self._threads.map(lambda w: kind(maker, starts[w::count]), range(count))
         )

@@ -1,0 +1,198 @@
+"""Runs one function on many items: here, in local processes, or on any executor."""
+
+import pickle
+import sys
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from contextlib import closing
+from typing import Any, NamedTuple, TypeVar
+
+from analytic.plugins import USER_MODULE
+from sim.remote.delegated import as_executor, result_of, width
+from sim.remote.process import Subprocess, WorkerLostError
+from sim.workers import available_cores
+
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
+
+#: Less work than this is done here, unless workers were asked for: they take a second to start.
+WORTH_WORKERS_SECONDS = 2.0
+#: Quick items go out in batches of about this length.
+BATCH_SECONDS = 0.25
+LARGEST_BATCH = 100
+MOST_TASKS = 512
+
+
+def completed(
+    work: Callable[[Item], Answer],
+    items: Sequence[Item],
+    *,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    note: Callable[[str], None] = lambda text: None,
+) -> Generator[tuple[int, Answer], None, None]:
+    """Each item's place and answer, once, in the order in which they are finished.
+
+    `work` must be a pure function, as it is run again if a worker is lost. It may be a lambda or
+    a closure. If it cannot be sent to the workers it is run here, and `note` is told why. Close
+    the generator to stop the work.
+    """
+    waiting = deque(range(len(items)))
+    if executor is None and workers is None and available_cores() > 1:
+        yield from _while_quick(work, items, waiting)
+    count = min(workers or available_cores(), len(waiting))
+    try:
+        if executor is not None and waiting:
+            yield from _spread(as_executor(executor), work, items, waiting)
+        elif count > 1:
+            with closing(ProcessPool(count)) as pool:
+                yield from _spread(pool, work, items, waiting)
+    except _CannotSend as problem:
+        note(f"This ran in one process, as it could not be sent to the workers ({problem}).")
+    for place in waiting:
+        yield place, work(items[place])
+
+
+class ProcessPool(ThreadPoolExecutor):
+    """An executor with a Subprocess behind each of its threads. One that dies is replaced."""
+
+    def __init__(self, workers: int) -> None:
+        super().__init__(workers)
+        self._own, self._lock = threading.local(), threading.Lock()
+        self._processes: list[Subprocess] = []
+        self._closed = False
+
+    def submit(self, function: Callable[..., Answer], /, *arguments: Any) -> Future[Answer]:  # type: ignore[override]
+        return super().submit(self._call, function, arguments)
+
+    def close(self) -> None:
+        """Stop at once, whatever is running."""
+        with self._lock:
+            self._closed = True
+        for process in self._processes:
+            process.kill()
+        self.shutdown(cancel_futures=True)
+        for process in self._processes:
+            process.close()
+
+    def _call(self, function: Callable[..., Answer], arguments: tuple[Any, ...]) -> Answer:
+        try:
+            return (getattr(self._own, "process", None) or self._start()).call(function, *arguments)
+        except WorkerLostError:
+            return self._start().call(function, *arguments)
+
+    def _start(self) -> Subprocess:
+        with self._lock:
+            if self._closed:
+                raise WorkerLostError("The workers were stopped.")
+            self._own.process = process = Subprocess()
+            self._processes.append(process)
+        return process
+
+
+class _CannotSend(Exception):
+    pass
+
+
+class _Report(NamedTuple):
+    """What became of a batch: the answers for its first items, and any error at the next."""
+
+    answers: list[Any]
+    seconds: float
+    error: Exception | None = None
+
+
+def _while_quick(
+    work: Callable[[Item], Answer], items: Sequence[Item], waiting: deque[int]
+) -> Iterator[tuple[int, Answer]]:
+    while waiting:
+        place, started = waiting.popleft(), time.perf_counter()
+        answer = work(items[place])
+        seconds = time.perf_counter() - started
+        yield place, answer
+        # The first item pays for imports, and says little about the rest.
+        if seconds * (len(waiting) if place else 1) > WORTH_WORKERS_SECONDS:
+            return
+
+
+def _spread(
+    executor: Executor, work: Callable[[Item], Answer], items: Sequence[Item], waiting: deque[int]
+) -> Iterator[tuple[int, Answer]]:
+    """Whatever is unfinished when this raises is left in `waiting`."""
+    packed, size = _packed(work), 1
+    most = 2 * (width(executor) or MOST_TASKS // 2)
+    running: dict[Future[_Report], list[int]] = {}
+    try:
+        while waiting or running:
+            while waiting and len(running) < most:
+                batch = [waiting[i] for i in range(min(size, 1 + len(waiting) // most))]
+                task = executor.submit(_run_batch, packed, _packed([items[i] for i in batch]))
+                running[task] = [waiting.popleft() for _ in batch]
+            for task in wait(running, return_when=FIRST_COMPLETED).done:
+                report, batch = result_of(task), running.pop(task)
+                waiting.extendleft(reversed(batch[len(report.answers) :]))
+                yield from zip(batch, report.answers, strict=False)
+                if report.error:
+                    raise report.error
+                fitting = BATCH_SECONDS * len(report.answers) / max(report.seconds, 1e-6)
+                size = min(max(int(fitting), 1), LARGEST_BATCH)
+    finally:
+        for task, batch in running.items():
+            task.cancel()
+            waiting.extend(batch)
+
+
+def _packed(thing: Any) -> bytes:
+    import cloudpickle
+
+    for name, module in list(sys.modules.items()):
+        if name.startswith(USER_MODULE):  # The workers need not have the user's file.
+            cloudpickle.register_pickle_by_value(module)
+    try:
+        return bytes(cloudpickle.dumps(thing))
+    except Exception as error:
+        raise _CannotSend(error) from None
+
+
+def _run_batch(packed_work: bytes, packed_items: bytes) -> _Report:
+    try:
+        work, items = pickle.loads(packed_work), pickle.loads(packed_items)
+    except Exception as error:
+        return _Report([], 0.0, _CannotSend(str(error)))
+    answers, started, failure = [], time.perf_counter(), None
+    with _ONE_BLAS_THREAD:
+        for item in items:
+            try:
+                answers.append(work(item))
+            except Exception as error:
+                failure = error
+            if failure or time.perf_counter() - started > 2 * BATCH_SECONDS:
+                break
+    return _Report(answers, time.perf_counter() - started, failure)
+
+
+class _OneBlasThread:
+    """The limit is the whole process's, so the last of its threads to leave lifts it."""
+
+    def __init__(self) -> None:
+        self._lock, self._inside = threading.Lock(), 0
+
+    def __enter__(self) -> None:
+        from threadpoolctl import threadpool_limits
+
+        with self._lock:
+            if not self._inside:
+                self._limits = threadpool_limits(1)
+            self._inside += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._inside -= 1
+            if not self._inside:
+                self._limits.restore_original_limits()
+
+
+_ONE_BLAS_THREAD = _OneBlasThread()
