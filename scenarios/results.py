@@ -1,13 +1,15 @@
 """What every method returns: rows of metrics, with notes and the evidence behind them."""
 
 import csv
+import html
 import io
 import json
 import math
-from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass, field, fields
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
+from scenarios.digits import number
 from scenarios.errors import suggestion
 from scenarios.model.scenario import Scenario
 from scenarios.version import FORMAT, __version__
@@ -39,6 +41,7 @@ METRICS = (
     "unavailability",
 )
 RESPONSE_PERCENTILES = {"response_p50": 0.5, "response_p95": 0.95, "response_p99": 0.99}
+MOST_ROWS_SHOWN = 200
 
 
 @dataclass(frozen=True)
@@ -109,6 +112,10 @@ class StationResult:
     def __repr__(self) -> str:
         return "\n".join(f"{name:<20}{value}" for name, value in self.metrics.items())
 
+    def _repr_html_(self) -> str:
+        lines = [[k, str(v) if isinstance(v, Estimate) else v] for k, v in self.metrics.items()]
+        return _html_table(["metric", self._method], lines)
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Table:
@@ -131,7 +138,7 @@ class Table:
             "format": FORMAT,
             "version": __version__,
             **self._heading(),
-            "rows": [asdict(row) for row in self.rows],
+            "rows": self._records(),
             "notes": list(self.notes),
             **self.run,
             "scenario": self.model.to_dict(),
@@ -141,17 +148,30 @@ class Table:
         return json.dumps(self.to_dict(), indent=2, allow_nan=False, default=_as_json) + "\n"
 
     def to_csv(self) -> str:
-        return csv_text(self.columns, [asdict(row) for row in self.rows])
+        return csv_text(self.columns, self._records())
 
     def to_frame(self) -> "pandas.DataFrame":
         import pandas
 
-        frame = pandas.DataFrame([asdict(row) for row in self.rows], columns=self.columns)
+        frame = pandas.DataFrame(self._records(), columns=self.columns)
         numbers = [column.name for column in fields(self.row_type) if column.type == float | None]
         return frame.astype(dict.fromkeys(numbers, float))
 
     def __repr__(self) -> str:
         return "\n".join([self.to_frame().to_string(index=False), *self.notes])
+
+    def _repr_html_(self) -> str:
+        """The rows as a table in a notebook, less the columns that are empty."""
+        records = self._records()
+        columns = [c for c in self.columns if any(record[c] is not None for record in records)]
+        lines = [[record[column] for column in columns] for record in records[:MOST_ROWS_SHOWN]]
+        notes = [*getattr(self, "failures", ()), *self.notes]
+        if len(records) > len(lines):
+            notes.append(f"The first {len(lines)} of {len(records):,} rows. to_frame() has all.")
+        return _html_table(columns, lines, self.model.title, notes)
+
+    def _records(self) -> list[dict[str, Any]]:
+        return [dict(vars(row)) for row in self.rows]
 
     def _heading(self) -> dict[str, Any]:
         return {}
@@ -225,3 +245,24 @@ def csv_text(columns: list[str], records: list[dict[str, Any]]) -> str:
     writer.writerow(map(cell, columns))
     writer.writerows([cell(record[column]) for column in columns] for record in records)
     return text.getvalue()
+
+
+def _html_table(
+    headings: Sequence[str],
+    lines: Iterable[Sequence[Any]],
+    title: str | None = None,
+    notes: Iterable[str] = (),
+) -> str:
+    def tagged(tag: str, value: Any) -> str:
+        text = "" if value is None else number(value) if isinstance(value, float) else str(value)
+        return f"<{tag}>{html.escape(text)}</{tag}>"
+
+    def line(tag: str, cells: Sequence[Any]) -> str:
+        return f"<tr>{''.join(tagged(tag, cell) for cell in cells)}</tr>"
+
+    return (  # The classes keep MathJax from reading a user's $ as mathematics.
+        '<div class="tex2jax_ignore mathjax_ignore"><table>'
+        f"{tagged('caption', title) if title else ''}<thead>{line('th', headings)}</thead>"
+        f"<tbody>{''.join(line('td', cells) for cells in lines)}</tbody></table>"
+        f"{''.join(tagged('p', note) for note in notes)}</div>"
+    )

@@ -1,0 +1,38 @@
+"""Numbers as people read them: to the digits that they support."""
+
+import math
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from scenarios.results import Row
+
+
+def number(value: float | None, digits: int = 6) -> str:
+    if value is None:
+        return "undefined"
+    return f"{value:.0f}" if 10**digits <= abs(value) < 1e12 else f"{value:.{digits}g}"
+
+
+def with_interval(row: "Row") -> str:
+    """The value to the digits that its interval supports, then the interval."""
+    if row.value is None or row.low is None or row.high is None or row.low == row.high:
+        return number(row.value)
+    half = (row.high - row.low) / 2
+    if half > 0.2 * abs(row.value) or row.value in (row.low, row.high):
+        digits = 2 if half > 0.2 * abs(row.value) else 6
+        ends = f"{number(row.low, digits)}, {number(row.high, digits)}"
+        return f"{number(row.value, digits + 1)} [{ends}]"
+    digits = min(math.floor(math.log10(abs(row.value))) - math.floor(math.log10(half)) + 2, 10)
+    return f"{number(row.value, digits)} ±{number(half, 2)}"
+
+
+def percent(share: float, signed: bool = True) -> str:
+    if abs(share) < 5e-5:
+        return f"{share:{'+' * signed}.0e}" if share else "0"
+    if abs(share) >= 100:
+        return f"x{share + 1:.2g}"
+    return f"{share:{'+' * signed}.{2 if abs(share) < 0.1 else 1}%}"
+
+
+def duration(seconds: float) -> str:
+    return f"{seconds * 1e3:.3g} ms" if seconds < 0.9995 else f"{seconds:.1f} s"
