@@ -70,30 +70,62 @@ def plot_distribution(
     return ax
 
 
-def distributions_figure(comparison: Comparison) -> "Figure":
-    """Body and tail at each station, or in a large network at those with the most jobs."""
+def plot_distribution_error(
+    comparison: Comparison,
+    station: str | None = None,
+    *,
+    of: str = "jobs",
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """Each distribution function less the reference's, over the simulation's band."""
+    station = station or comparison.model.station_names[0]
+    simulated = _simulated(comparison, station, of)
+    ax, x = axes_or_new(ax), grid(simulated, of, tail=False)
+    base = distribution(comparison[comparison.reference], station, of) or simulated
+    expected = base.sf(x)
+    low, high = (expected - end for end in simulated.sf_band(x))
+    label = f"simulation, {simulated.confidence:.0%} band"
+    ax.fill_between(x, low, high, color=SIMULATION_GREY, alpha=0.6, linewidth=0.5, label=label)
+    for index, (name, result) in enumerate(comparison.results.items()):
+        if name != SIMULATION and (own := distribution(result, station, of)) is not None:
+            error = expected - own.sf(x)
+            ax.plot(x, error, label=literal(name), linewidth=1.4, **line_style(index))
+    reference = SIMULATION if base is simulated else comparison.reference
+    ax.set(xlabel=_LABELS[of][0], ylabel=f"error in {_LABELS[of][1]}")
+    ax.set_title(literal(f"{station}: against {reference}"))
+    if of == "jobs":
+        ax.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+    ax.legend(frameon=False, fontsize="small")
+    return ax
+
+
+def distributions_shown(comparison: Comparison) -> list[tuple[str, str]]:
+    """Each station and what it has a distribution of; in a large network, the fullest stations."""
     simulation = comparison[SIMULATION]
     names = [
         name for name in comparison.model.station_names if distribution(simulation, name, "jobs")
     ]
-    busiest = sorted(names, key=lambda name: -simulation[name].mean_jobs)[:MOST_STATIONS]
+    busiest = sorted(names, key=lambda name: -(simulation[name].mean_jobs or 0))[:MOST_STATIONS]
     panels = [(name, "jobs") for name in names if name in busiest]
     timed = names if len(names) == 1 else ["system"]
-    panels += [(name, "response") for name in timed if distribution(simulation, name, "response")]
-    if not panels:
-        raise UsageError("This model has no distribution to plot. Leave out --plot.")
+    return panels + [(n, "response") for n in timed if distribution(simulation, n, "response")]
 
-    figure = new_figure(10, 0.4 + 3.2 * len(panels))
-    for (name, of), pair in zip(
-        panels, figure.subplots(len(panels), 2, squeeze=False), strict=True
-    ):
-        plot_distribution(comparison, name, of=of, ax=pair[0])
-        plot_distribution(comparison, name, of=of, tail=True, ax=pair[1]).set_title(
+
+def distributions_figure(comparison: Comparison) -> "Figure":
+    """Body, tail and error of each of `distributions_shown`."""
+    if not (panels := distributions_shown(comparison)):
+        raise UsageError("This model has no distribution to plot. Leave out --plot.")
+    figure = new_figure(13, 0.4 + 3.2 * len(panels))
+    for (name, of), row in zip(panels, figure.subplots(len(panels), 3, squeeze=False), strict=True):
+        plot_distribution(comparison, name, of=of, ax=row[0])
+        plot_distribution(comparison, name, of=of, tail=True, ax=row[1]).set_title(
             literal(f"{name}: tail")
         )
-        pair[1].legend().remove()
+        plot_distribution_error(comparison, name, of=of, ax=row[2])
+        for ax in row[1:]:
+            ax.legend().remove()
     title = comparison.model.title or ""
-    if len(names) > MOST_STATIONS:
+    if len(comparison.model.station_names) > MOST_STATIONS:
         title += f" (the {MOST_STATIONS} stations with most jobs)"
     if not comparison.converged:
         title += " (simulation not converged)"

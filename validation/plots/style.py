@@ -1,10 +1,11 @@
 """The look that all plots share, and how they are saved."""
 
 import io
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from scenarios.errors import UsageError
+from scenarios.errors import UsageError, printable
 from scenarios.text import require_writable, write_whole
 
 if TYPE_CHECKING:
@@ -17,15 +18,20 @@ SIMULATION_GREY = "0.6"
 # Okabe and Ito's colours. Each has its own dashes too, for greyscale.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _DASHES = ("-", (0, (5, 3)), (0, (1, 1.5)), (0, (6, 2, 1, 2)), (0, (3, 1)), (0, (6, 2, 1, 2, 1, 2)))
+_MARKERS = "os^Dv<>p"
 
 
 def line_style(index: int) -> dict[str, Any]:
     return {"color": _COLOURS[index % len(_COLOURS)], "linestyle": _DASHES[index % len(_DASHES)]}
 
 
+def marker(index: int) -> str:
+    return _MARKERS[index % len(_MARKERS)]
+
+
 def literal(text: str) -> str:
     """A user's text, so that Matplotlib draws it as it is and not as mathematics."""
-    escaped = text.replace("$", r"\$")
+    escaped = printable(text).replace("$", r"\$")
     return f"\u200b{escaped}" if text.startswith("_") else escaped  # Legends skip "_name".
 
 
@@ -55,6 +61,12 @@ def require_plot_path(path: Path) -> None:
 
 def save(figure: "Figure", path: Path) -> None:
     require_plot_path(path)
+    write_whole(path, image_of(figure, path.suffix.lower()[1:]))
+
+
+def image_of(figure: "Figure", format: str) -> bytes:
     image = io.BytesIO()
-    figure.savefig(image, format=path.suffix.lower()[1:], dpi=150)
-    write_whole(path, image.getvalue())
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        figure.savefig(image, format=format, dpi=150)
+    return image.getvalue()

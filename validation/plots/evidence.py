@@ -1,0 +1,74 @@
+"""What stands behind a solver's answer: its eigenvalues, and how it converged."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from scenarios.errors import UsageError, suggestion
+from scenarios.results import Result
+from validation.plots.style import axes_or_new, line_style, literal, marker
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def eigenvalues_of(result: Result, station: str) -> Any:
+    """Those inside the unit disc; none if the method finds none."""
+    return getattr(result.details.get(station), "eigenvalues", np.zeros(0, complex))
+
+
+def plot_eigenvalues(
+    result: Result, station: str | None = None, *, ax: "Axes | None" = None
+) -> "Axes":
+    """The eigenvalues in the unit disc. The dominant one sets how fast the queue's tail decays."""
+    if station is not None and station not in result.stations:
+        raise UsageError(f"There is no station {station}. {suggestion(station, result.stations)}")
+    stations = [station] if station else result.stations
+    station = next((name for name in stations if len(eigenvalues_of(result, name))), None)
+    if station is None:
+        raise UsageError(
+            f"{result.method} found no eigenvalues here. They come from spectral and "
+            "matrix-geometric, for a queue that can hold more jobs than it has servers."
+        )
+    values, ax = eigenvalues_of(result, station), axes_or_new(ax)
+    circle = np.exp(np.linspace(0, 2j * np.pi, 200))
+    ax.plot(circle.real, circle.imag, color="0.4", linewidth=0.8)
+    rest, dominant = values[:-1], values[-1]
+    if len(rest):
+        look = {"color": line_style(0)["color"], "markerfacecolor": "none", "markersize": 5}
+        ax.plot(rest.real, rest.imag, "o", label=f"{len(rest)} more", **look)
+    label = f"dominant, {abs(dominant):.6g}"
+    ax.plot(dominant.real, dominant.imag, "*", color=line_style(1)["color"], ms=11, label=label)
+    ax.set(xlabel="real part", ylabel="imaginary part", aspect="equal")
+    ax.set_title(literal(f"{station}: eigenvalues"))
+    handles, labels = ax.get_legend_handles_labels()
+    ax.legend(handles[::-1], labels[::-1], fontsize="small", loc="upper left", edgecolor="none")
+    return ax
+
+
+def progress_of(result: Result) -> tuple[str, str, list[tuple[float, float]]] | None:
+    """What an iterative method recorded: the two axes' names, and a point for each step."""
+    evidence = result.run.get("evidence") or {}
+    if history := evidence.get("history"):
+        return "iteration", "largest relative change", list(enumerate(history, 1))
+    steps = [step for step in evidence.get("steps") or () if step["high"]]
+    widths = [(i, 1 - step["low"] / step["high"]) for i, step in enumerate(steps, 1)]
+    return ("refinement", "relative width of the bounds", widths) if widths else None  # type: ignore[return-value]
+
+
+def plot_convergence(*results: Result, ax: "Axes | None" = None) -> "Axes":
+    """How each decomposition settled, or how bounds narrowed, step by step."""
+    recorded = [(result, found) for result in results if (found := progress_of(result))]
+    if not recorded:
+        names = ", ".join(result.method for result in results)
+        raise UsageError(f"There are no steps to plot for {names}. Use a decomposition or bounds.")
+    ax = axes_or_new(ax)
+    for index, (result, (_, _, points)) in enumerate(recorded):
+        x, y = np.array(points, dtype=float).T
+        style = line_style(index) | {"marker": marker(index), "markersize": 4}
+        ax.plot(x, y.clip(min=np.finfo(float).eps), label=literal(result.method), **style)
+    xlabel, ylabel = (" or ".join({f[k]: None for _, f in recorded}) for k in (0, 1))  # type: ignore[arg-type]
+    ax.set(xlabel=xlabel, ylabel=ylabel, yscale="log", title="convergence")
+    ax.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)  # type: ignore[call-arg]
+    ax.legend(frameon=False, fontsize="small")
+    return ax

@@ -1,0 +1,125 @@
+"""The sections and phrases that the reports share."""
+
+import shlex
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+from analytic.solve import every_method
+from analytic.stability import station_loads
+from scenarios.digits import number, percent
+from scenarios.model.network import Network
+from scenarios.model.scenario import Scenario
+from scenarios.results import Table
+from sim.engines import python_samplers
+from sim.simulate import SIMULATION
+from validation.plots.network import can_be_drawn, diagram_size, plot_network
+from validation.report.page import Bullets, Code, Grid, Section, drawn
+from validation.verdicts import ComparedRow
+
+MOST_FAILURES = 5
+MOST_LINES = 2000
+
+
+def error_text(row: ComparedRow) -> str:
+    if row.reference_method == row.method or (row.reference is None and row.low is not None):
+        return "reference"
+    if row.error is None:
+        return ""
+    if row.error_low is None or row.error_high is None:
+        return percent(row.error)
+    return f"{percent(row.error)} ±{percent((row.error_high - row.error_low) / 2, signed=False)}"
+
+
+def listed(words: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def worst_rows(
+    rows: Iterable[ComparedRow], methods: Mapping[str, Mapping[str, Any]]
+) -> list[ComparedRow]:
+    """Each approximation's row with the largest error, the best approximation first."""
+    worst: dict[str, ComparedRow] = {}
+    for row in rows:
+        if row.error is not None and methods[row.method]["kind"] == "approximate":
+            worst[row.method] = max(worst.get(row.method, row), row, key=_size)
+    return sorted(worst.values(), key=_size)
+
+
+def long_grid(grid: Grid) -> list[str | Grid]:
+    """A table cut to a length that a browser shows at once."""
+    if len(grid.lines) <= MOST_LINES:
+        return [grid]
+    cut = f"These are the first {MOST_LINES:,} of {len(grid.lines):,} lines. --out saves them all."
+    return [cut, Grid(grid.headings, grid.lines[:MOST_LINES], grid.numeric)]
+
+
+def model_section(model: Scenario, varied: Iterable[str] = ()) -> Section:
+    blocks: list[Any] = []
+    if fixed := [f"{k} = {number(v)}" for k, v in model.parameters.items() if k not in varied]:
+        blocks.append(f"Parameters: {', '.join(fixed)}.")
+    if varied:
+        blocks.append(f"This is the scenario before {listed(list(varied))} took other values.")
+    if isinstance(model, Network):
+        if can_be_drawn(model):
+            size = diagram_size(model)
+            blocks.append(drawn(lambda ax: plot_network(model, ax=ax), "The network", size))
+        headings = ["station", "servers", "capacity", "breakdowns", "load"]
+        blocks.append(Grid(headings, list(_stations(model)), [1, 2, 4]))
+    if python_samplers(model):
+        blocks.append("The model holds Python objects, so it has no scenario file.")
+    else:
+        scenario = [Code(model.to_toml())]
+        blocks.append(Section("The scenario file", scenario, folded=isinstance(model, Network)))
+    return Section("The model", blocks)
+
+
+def notes_section(notes: Sequence[str]) -> Section:
+    return Section("Notes", [Bullets(notes)] if notes else [])
+
+
+def repeat_section(
+    result: Table, command: Sequence[str] | None, rebuilt: Sequence[str], methods: Iterable[str]
+) -> Section:
+    """Without the `command` that was typed, one is `rebuilt` and given the run's options."""
+    run, blocks = result.run, []
+    if command is None:
+        words = list(rebuilt)
+        for name in methods:
+            if name != SIMULATION:
+                words += ["--method", name if name in every_method() else f"FILE.py:{name}"]
+        for name, value in run.get("options", {}).items():
+            words += ["--option", f"{name}={str(value).lower()}"]
+        length = "precision" if run.get("precision") else "completions"
+        for name in ("engine", length, "confidence") if "seed" in run else ():
+            words += [f"--{name}", str(run[name])]
+        blocks.append("Save the scenario file above as model.toml, and run:")
+    else:
+        words = list(command)
+    if "seed" in run and not any(word.partition("=")[0] == "--seed" for word in words):
+        words += ["--seed", str(run["seed"])]
+    closing = "The solvers use no random numbers."
+    if "seed" in run:
+        closing = (
+            f"The simulation took {run.get('events', 0):,} events on the {run['engine']} engine. "
+            "The same seed gives the same numbers with any number of workers"
+            f"{', but a run that was cut short may stop elsewhere' * bool(run.get('stopped_by'))}."
+        )
+    return Section("Repeat this run", [*blocks, Code(shlex.join(["spectraq", *words])), closing])
+
+
+def _size(row: ComparedRow) -> float:
+    return abs(row.error or 0.0)
+
+
+def _stations(network: Network) -> Iterator[list[str]]:
+    loads = {load.station: load for load in station_loads(network)}
+    for name, station in network.stations.items():
+        load = loads.get(name)
+        known = load and 0 < load.load < 1e6
+        yield [
+            name,
+            str(station.server_count),
+            str(station.capacity or "unbounded"),
+            "yes" if station.can_fail else "no",
+            f"{'' if load.exact else '≤ '}{load.load:.3g}" if load and known else "",
+        ]

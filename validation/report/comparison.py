@@ -1,0 +1,142 @@
+"""The report on a comparison."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import Any
+
+from scenarios.digits import duration, percent, with_interval
+from sim.simulate import SIMULATION
+from validation.comparison import Comparison, headline
+from validation.plots.distributions import (
+    distributions_shown,
+    plot_distribution,
+    plot_distribution_error,
+)
+from validation.plots.evidence import (
+    eigenvalues_of,
+    plot_convergence,
+    plot_eigenvalues,
+    progress_of,
+)
+from validation.report import common
+from validation.report.page import Bullets, Gallery, Grid, Page, Picture, Section, Tone, drawn
+from validation.verdicts import ComparedRow
+
+MOST_KEY_FIGURES = 4
+
+
+def comparison_page(
+    comparison: Comparison, command: Sequence[str] | None, metrics: Sequence[str]
+) -> Page:
+    pairs = headline(comparison.model, comparison.rows, metrics)
+    shown = _rows_of(comparison, pairs)
+    every_pair = list(dict.fromkeys((row.station, row.metric) for row in comparison.rows))
+    results = [
+        _grid(shown),
+        f"Errors are relative to {comparison.reference}, or to the simulation where that gives no "
+        f"value. ± is a {comparison.run['confidence'] * 100:g}% interval.",
+        Section("Every metric", common.long_grid(_grid(_rows_of(comparison, every_pair))), True),
+    ]
+    evidence = list(_evidence(comparison))
+    sections = [
+        common.model_section(comparison.model),
+        Section("Results", results),
+        _methods(comparison),
+        Section("Distributions", list(_distributions(comparison))),
+        Section("Behind the solutions", [Gallery(evidence)] if evidence else []),
+        common.notes_section(comparison.notes),
+        common.repeat_section(comparison, command, ["compare", "model.toml"], comparison.methods),
+    ]
+    conclusion, tone = _conclusion(comparison)
+    findings = [*comparison.failures[: common.MOST_FAILURES], *_findings(comparison, shown)]
+    return Page(comparison.model.title or "Comparison", conclusion, tone, findings, sections)
+
+
+def _conclusion(comparison: Comparison) -> tuple[str, Tone]:
+    if not comparison.passed:
+        return "The comparison failed.", "bad"
+    if not comparison.converged:
+        return "The simulation did not converge, so it confirms nothing.", "caution"
+    solvers = {name: about for name, about in comparison.methods.items() if name != SIMULATION}
+    if not solvers:
+        return "No analytic method applies, so these figures rest on the simulation.", "caution"
+    sure = [name for name, about in solvers.items() if about["kind"] != "approximate"]
+    agreeing = [name for name in sure or solvers if solvers[name]["verdict"] == "agrees"]
+    if sure and comparison.reference != SIMULATION and comparison.reference not in agreeing:
+        agreeing = []  # They may agree with the reference, and yet not with the simulation.
+    if agreeing:
+        return f"The simulation bears out {common.listed(agreeing)}.", "good"
+    if all(about["verdict"] == "differs" for about in solvers.values()):
+        return "Every approximation differs measurably from the simulation.", "caution"
+    return "The simulation is too noisy to judge the methods by.", "caution"
+
+
+def _findings(comparison: Comparison, shown: list[ComparedRow]) -> Iterator[str]:
+    best = [row for row in shown if row.method == (row.reference_method or SIMULATION)]
+    best = [row for row in best if row.value is not None]
+    for row in best if len(best) <= MOST_KEY_FIGURES else best[-1:]:
+        yield f"{row.metric} at {row.station} is {with_interval(row)}, by {row.method}."
+    for row in common.worst_rows(shown, comparison.methods):
+        yield (
+            f"{row.method} is off by at most {percent(abs(row.error or 0), signed=False)}: "
+            f"{common.error_text(row)} in {row.metric} at {row.station}."
+        )
+
+
+def _rows_of(comparison: Comparison, pairs: list[tuple[str, str]]) -> list[ComparedRow]:
+    order = {pair: place for place, pair in enumerate(pairs)}
+    rows = [row for row in comparison.rows if (row.station, row.metric) in order]
+    return sorted(rows, key=lambda row: order[row.station, row.metric])
+
+
+def _grid(rows: list[ComparedRow]) -> Grid:
+    lines, previous = [], None
+    for row in rows:
+        name = f"{row.station} {row.metric}"
+        cells = [row.method, with_interval(row), common.error_text(row), row.verdict or ""]
+        lines.append([name * (name != previous), *cells])
+        previous = name
+    return Grid(["metric", "method", "value", "error", "verdict"], lines, [2, 3])
+
+
+def _methods(comparison: Comparison) -> Section:
+    lines = [
+        [
+            name,
+            about["kind"],
+            duration(about["seconds"] or 0.0),
+            f"{max(about['distance'].values()):.2g}" if about["distance"] else "",
+            about["verdict"] or "",
+        ]
+        for name, about in comparison.methods.items()
+    ]
+    blocks: list[Any] = [
+        Grid(["method", "kind", "time", "distance", "verdict"], lines, [2, 3]),
+        "Distance is the largest gap between a method's queue-length distribution function and "
+        "the reference's.",
+    ]
+    if skipped := [f"{name}: {reason}" for name, reason in comparison.skipped.items()]:
+        blocks.append(Section("Methods that were not used", [Bullets(skipped)], folded=True))
+    return Section("Methods", blocks)
+
+
+def _distributions(comparison: Comparison) -> Iterator[Section]:
+    for station, of in distributions_shown(comparison):
+        what = f"{'Jobs' if of == 'jobs' else 'Response time'} at {station}"
+        body = partial(plot_distribution, comparison, station, of=of)
+        error = partial(plot_distribution_error, comparison, station, of=of)
+        plots = {"distribution": body, "tail": partial(body, tail=True), "error": error}
+        pictures = [
+            drawn(lambda ax, plot=plot: plot(ax=ax), f"{what}: {name}", (4.2, 3.2))  # type: ignore[misc]
+            for name, plot in plots.items()
+        ]
+        yield Section(what, [Gallery(pictures)])
+
+
+def _evidence(comparison: Comparison) -> Iterator[Picture]:
+    results = list(comparison.results.values())
+    reference = comparison[comparison.reference]
+    if any(len(eigenvalues_of(reference, station)) for station in reference.stations):
+        yield drawn(lambda ax: plot_eigenvalues(reference, ax=ax), "Eigenvalues in the unit disc")
+    if any(map(progress_of, results)):
+        yield drawn(lambda ax: plot_convergence(*results, ax=ax), "Convergence")

@@ -1,0 +1,102 @@
+"""The parts of a page. All their text is escaped when the page is made."""
+
+import base64
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Literal
+
+from scenarios.errors import printable
+from scenarios.version import __version__
+from validation.plots.style import image_of, new_figure
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+Tone = Literal["good", "caution", "bad"]
+PIXELS_PER_INCH = 96
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A table. `numeric` lists the columns that are set to the right."""
+
+    headings: Sequence[str]
+    lines: Sequence[Sequence[str]]
+    numeric: Collection[int] = ()
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A figure as a data address. It shrinks to fit the page, but not below `least_width`."""
+
+    address: str
+    description: str
+    width: int
+    least_width: int
+
+
+@dataclass(frozen=True)
+class Gallery:
+    """Pictures side by side, or one under another on a narrow screen."""
+
+    pictures: Sequence[Picture]
+
+
+@dataclass(frozen=True)
+class Code:
+    text: str
+
+
+@dataclass(frozen=True)
+class Bullets:
+    items: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Section:
+    """A heading over paragraphs (plain strings) and other blocks. A `folded` one starts shut."""
+
+    heading: str
+    blocks: Sequence["str | Grid | Picture | Gallery | Code | Bullets | Section"]
+    folded: bool = False
+
+
+@dataclass(frozen=True)
+class Page:
+    title: str
+    conclusion: str
+    tone: Tone
+    findings: Sequence[str] = ()
+    sections: Sequence[Section] = field(default_factory=list)
+
+
+def picture(figure: "Figure", description: str) -> Picture:
+    encoded = base64.b64encode(image_of(figure, "svg")).decode()
+    width = round(figure.get_figwidth() * PIXELS_PER_INCH)
+    least = round(0.7 * width) if width > 650 else 0
+    return Picture(f"data:image/svg+xml;base64,{encoded}", description, width, least)
+
+
+def drawn(
+    plot: Callable[["Axes"], Any], description: str, size: tuple[float, float] = (4.6, 3.4)
+) -> Picture:
+    """The picture that `plot` draws on fresh axes."""
+    figure = new_figure(*size)
+    plot(figure.subplots())
+    return picture(figure, description)
+
+
+def html_of(page: Page) -> str:
+    import jinja2
+
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        finalize=lambda value: printable(value) if type(value) is str else value,
+    )
+    environment.filters["kind"] = lambda block: type(block).__name__
+    return environment.get_template("page.html").render(page=page, version=__version__)

@@ -1,0 +1,94 @@
+"""The report on a sweep."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from statistics import median
+from typing import cast
+
+from scenarios.digits import duration, number, percent
+from sim.simulate import SIMULATION
+from validation.plots.sweep import panels_of, sweep_figure
+from validation.report import common
+from validation.report.page import Gallery, Grid, Page, Section, Tone, picture
+from validation.sweep.grid import key_of
+from validation.sweep.summary import wide_table
+from validation.sweep.table import Sweep, SweepRow, label, written
+
+MOST_PLOTS = 12
+MOST_UNFOLDED_LINES = 60
+
+
+def sweep_page(sweep: Sweep, command: Sequence[str] | None, metrics: Sequence[str]) -> Page:
+    pairs = sweep.shown(metrics)
+    shown = [r for r in sweep.rows if (r.station, r.metric) in pairs and r.value is not None]
+    headings, *lines = wide_table(sweep, pairs)
+    numeric = [i for i, heading in enumerate(headings[:-1]) if i != len(sweep.varied)]
+    table = common.long_grid(Grid(headings, lines, numeric))
+    folded = Section(f"All {len(lines):,} lines", table, folded=True)
+    methods = [[name, m["kind"], duration(m["seconds"])] for name, m in sweep.methods.items()]
+
+    rebuilt = ["sweep", "model.toml", *["--simulate"] * ("seed" in sweep.run)]
+    for name, values in sweep.varied.items():
+        rebuilt += ["--vary", f"{name}={','.join(map(str, values))}"]
+    sections = [
+        common.model_section(sweep.model, sweep.varied),
+        _plots(sweep, list({(row.station, row.metric): None for row in shown}), pairs),
+        Section("Results", table if len(lines) <= MOST_UNFOLDED_LINES else [folded]),
+        Section("Methods", [Grid(["method", "kind", "time in all"], methods, [2])]),
+        common.notes_section(sweep.notes),
+        common.repeat_section(sweep, command, rebuilt, sweep.methods),
+    ]
+    conclusion, tone = _conclusion(sweep, [r for r in shown if (r.station, r.metric) == pairs[0]])
+    findings = [*sweep.failures[: common.MOST_FAILURES], *_findings(sweep, shown)]
+    return Page(sweep.model.title or "Sweep", conclusion, tone, findings, sections)
+
+
+def _conclusion(sweep: Sweep, rows: list[SweepRow]) -> tuple[str, Tone]:
+    if sweep.failures:
+        return "Methods that should agree do not.", "bad"
+    best = [row for row in rows if row.reference_method in (None, row.method)]
+    if not best:
+        return "No point has an answer.", "bad"
+    least, most = (pick(best, key=lambda row: row.value or 0.0) for pick in (min, max))
+    sources = common.listed(list({row.method: None for row in best}))
+    text = (
+        f"{least.metric} at {least.station} runs from {number(least.value, 4)} "
+        f"({label(least.point)}) to {number(most.value, 4)} ({label(most.point)}), by {sources}."
+    )
+    unchecked = any(sweep.methods[row.method]["kind"] == "approximate" for row in best)
+    text += " Nothing here checks the approximation." * unchecked
+    return text, "good" if sweep.converged and not unchecked else "caution"
+
+
+def _findings(sweep: Sweep, shown: list[SweepRow]) -> Iterator[str]:
+    spans = [
+        f"{k} ({len(v)} values, {written(v[0])} to {written(v[-1])})"
+        for k, v in sweep.varied.items()
+    ]
+    yield f"The sweep varies {common.listed(spans)}."
+    checks = [row for row in shown if row.method == SIMULATION and row.verdict]
+    if points := {key_of(row.point) for row in checks}:
+        doubted = {key_of(row.point) for row in checks if row.verdict == "differs"}
+        agreed = {key_of(row.point) for row in checks if row.verdict == "agrees"} - doubted
+        yield f"The simulation bears out the exact answer at {len(agreed)} of {len(points)} points."
+    for worst in cast(list[SweepRow], common.worst_rows(shown, sweep.methods)):
+        errors = [abs(r.error) for r in shown if r.method == worst.method and r.error is not None]
+        yield (
+            f"{worst.method} has a median error of {percent(median(errors), signed=False)}. Its "
+            f"worst is {common.error_text(worst)}, in {worst.metric} at {worst.station} with "
+            f"{label(worst.point)}."
+        )
+    marked = {(key_of(row.point), row.status) for row in sweep.rows if row.status != "ok"}
+    for status, count in sorted(Counter(status for _, status in marked).items()):
+        yield f"{status.capitalize()}: {count:,} of {sweep.run['points']:,} points. See the notes."
+
+
+def _plots(sweep: Sweep, answered: list[tuple[str, str]], pairs: list[tuple[str, str]]) -> Section:
+    panels = [(pair, where) for pair in pairs if pair in answered for where in panels_of(sweep)]
+    pictures = []
+    for pair, where in panels[:MOST_PLOTS]:
+        figure = sweep_figure(sweep, [(pair, where)])
+        figure.set_size_inches(figure.get_size_inches() * [0.72, 0.85])
+        pictures.append(picture(figure, f"{pair[1]} at {pair[0]} {label(where)}".strip()))
+    cut = [f"These are the first {MOST_PLOTS} of {len(panels)}."] * (len(panels) > MOST_PLOTS)
+    return Section("Plots", [*cut, Gallery(pictures)] if pictures else [])

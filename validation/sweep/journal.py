@@ -1,0 +1,125 @@
+"""The finished points of a sweep, on disk beside its result, so that it can be resumed.
+
+The first line of JSON says which sweep this is, and each further line holds one point. A line
+counts only once its newline is written, so a kill at any moment loses no finished point.
+"""
+
+import json
+import os
+import sys
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any, Self
+
+from scenarios.errors import UsageError
+from validation.sweep.point import Findings, Gap
+from validation.verdicts import ComparedRow
+
+SUFFIX = ".points.jsonl"
+
+
+class Journal:
+    """Held, and locked, from opening until it is closed."""
+
+    def __init__(self, out: Path) -> None:
+        self._out, self._path = out, out.with_name(out.name + SUFFIX)
+        try:
+            self._file = self._path.open("a+b")
+        except OSError as error:
+            raise self._unwritable(error) from None
+        self._lock()
+        #: The findings at each finished point, by its key.
+        self.found: dict[str, Findings] = {}
+
+    def resume(
+        self, identity: Mapping[str, Any], keys: Collection[str], seed: int | None, chosen: bool
+    ) -> int | None:
+        """Take up the points that belong to this sweep, and return the seed to go on with.
+
+        `identity` holds all that the numbers depend on, each under a phrase that names it.
+        Unless the `seed` was `chosen` by the user, the first run's replaces it.
+        """
+        heading = self._read()
+        changes = [what for what in identity if heading.get(what) != identity[what]]
+        if chosen and not changes and heading.get("seed") != seed:
+            changes.append("the seed")
+        if not self.found.keys() <= set(keys):
+            changes.append("the list of points")
+        if not changes:
+            return heading["seed"]  # type: ignore[no-any-return]
+        if self.found and self._out.exists():
+            raise UsageError(
+                f"{self._out} holds {len(self.found):,} points of an earlier sweep, and "
+                f"{changes[0]} has changed since. Name another --out, or delete {self._out} to "
+                "start afresh."
+            )
+        self.found.clear()
+        self._file.truncate(0)
+        self._append({**identity, "seed": seed})
+        return seed
+
+    def add(self, key: str, findings: Findings) -> None:
+        rows = [list(vars(row).values()) for row in findings.rows]
+        self._append({"key": key, **vars(findings), "rows": rows})
+
+    def sync(self) -> None:
+        """Lines outlive our process as soon as they are added, and the machine's after this."""
+        os.fsync(self._file.fileno())
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._file.close()
+
+    def _read(self) -> dict[str, Any]:
+        self._file.seek(0)
+        heading: dict[str, Any] = {}
+        whole = 0
+        for line in self._file:
+            if not line.endswith(b"\n"):
+                break
+            try:
+                record = dict(json.loads(line))
+                if not whole:
+                    heading = record
+                else:
+                    self.found[record["key"]] = _findings(record)
+            except (ValueError, KeyError, TypeError):
+                pass  # A damaged point is worked out again.
+            whole += len(line)
+        self._file.truncate(whole)
+        return heading
+
+    def _append(self, record: Mapping[str, Any]) -> None:
+        try:
+            self._file.write(json.dumps(record, separators=(",", ":")).encode() + b"\n")
+            self._file.flush()
+        except OSError as error:
+            raise self._unwritable(error) from None
+
+    def _lock(self) -> None:
+        if sys.platform != "win32":
+            import fcntl
+
+            try:
+                fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                self._file.close()
+                problem = f"Another sweep is writing {self._out}. Wait, or name another --out."
+                raise UsageError(problem) from None
+            except OSError:
+                pass  # Some network file systems have no locks.
+
+    def _unwritable(self, error: OSError) -> UsageError:
+        return UsageError(f"Cannot write {self._path}: {error.strerror}. Choose another place.")
+
+
+def _findings(record: Mapping[str, Any]) -> Findings:
+    return Findings(
+        tuple(ComparedRow(*row) for row in record["rows"]),
+        tuple(Gap(*gap) for gap in record["gaps"]),
+        record["methods"],
+        record["run"],
+        tuple(record["failures"]),
+    )

@@ -1,0 +1,141 @@
+"""The work at one point of a study: each method, perhaps a simulation, and their errors."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, NamedTuple
+
+from analytic.method import Method
+from analytic.registry import METHODS, configured
+from analytic.solve import expected_seconds, run_method, solve
+from analytic.stability import require_steady_state
+from scenarios.errors import NotApplicableError, SpectraqError, UnstableError
+from scenarios.model.scenario import Scenario
+from scenarios.results import Result
+from sim.settings import Settings
+from sim.simulate import SIMULATION
+from validation.compare import PATIENCE_SECONDS, judge, solve_each
+from validation.simulation import simulate_steady_state
+from validation.verdicts import ComparedRow
+
+Status = Literal["ok", "not converged", "overloaded", "invalid", "not applicable", "no answer"]
+
+AUTO, ALL = "auto", "all"
+
+
+class Gap(NamedTuple):
+    """Why there are no numbers from a method; or, if none is named, from any."""
+
+    method: str | None
+    status: Status
+    reason: str
+
+
+@dataclass(frozen=True)
+class Findings:
+    """All that is kept of a point. It is plain data, to be sent between processes and saved."""
+
+    rows: tuple[ComparedRow, ...] = ()
+    gaps: tuple[Gap, ...] = ()
+    #: For each method that answered: its `kind`, `seconds`, `verdict` and `notes`.
+    methods: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    #: The simulation's `converged`, `stopped_by`, `events` and `engine`.
+    run: Mapping[str, Any] = field(default_factory=dict)
+    failures: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Examiner:
+    """A pure function from a model to its findings. What a method cannot do becomes a gap."""
+
+    #: Methods, and the words "auto" and "all".
+    methods: tuple[Method | str, ...] = (AUTO,)
+    options: Mapping[str, Any] = field(default_factory=dict)
+    #: How to simulate; None for no simulation.
+    settings: Settings | None = None
+    #: How many points share one comparison's chance of a false alarm.
+    points: int = 1
+
+    def __call__(self, model: Scenario) -> Findings:
+        try:
+            require_steady_state(model)
+        except UnstableError as error:
+            return Findings(gaps=(Gap(None, "overloaded", str(error)),))
+        gaps: list[Gap] = []
+        solved = self._with_reference(model, {r.method: r for r in self._solved(model, gaps)})
+        simulation = Result(model, (), method=SIMULATION, kind="simulation")
+        if self.settings:
+            try:
+                simulation = simulate_steady_state(model, self.settings)
+            except SpectraqError as error:
+                gaps.append(_gap(SIMULATION, error))
+        if simulation.run.get("stopped_by") == "interrupt":
+            raise KeyboardInterrupt
+
+        # An approximation may not notice an overload that the mean rates could not prove.
+        overloads = [gap for gap in gaps if gap.status == "overloaded"]
+        if not any(result.kind != "approximate" for result in solved):
+            for gap in overloads:
+                if gap.method == SIMULATION or not (solved or simulation.rows):
+                    return Findings(gaps=(gap._replace(method=None),))
+
+        wary = {name: _Widened(detail, self.points) for name, detail in simulation.details.items()}
+        comparison = judge(solved, replace(simulation, details=wary))
+        methods = {
+            name: {key: about[key] for key in ("kind", "seconds", "verdict")}
+            | {"notes": list(comparison[name].notes)}
+            for name, about in comparison.methods.items()
+            if comparison[name].rows
+        }
+        kept = ("converged", "stopped_by", "events", "engine")
+        run = {key: value for key, value in simulation.run.items() if key in kept}
+        return Findings(comparison.rows, tuple(gaps), methods, run, comparison.failures)
+
+    def _solved(self, model: Scenario, gaps: list[Gap]) -> Iterator[Result]:
+        for method in self.methods:
+            name = method if isinstance(method, str) else method.name
+            try:
+                if method == ALL:
+                    yield from solve_each(model, (), self.options)[0]
+                elif isinstance(method, str):
+                    known = {"percentiles", *_options_of_built_in_methods()}
+                    yield solve(model, **{k: v for k, v in self.options.items() if k in known})
+                else:
+                    yield solve(model, configured(method, self.options))
+            except SpectraqError as error:
+                expected = self.settings and name == AUTO and isinstance(error, NotApplicableError)
+                if not expected:
+                    gaps.append(_gap(name, error))
+
+    def _with_reference(self, model: Scenario, solved: dict[str, Result]) -> list[Result]:
+        """As in a comparison, a quick exact method is added to those that are not exact."""
+        results = list(solved.values())
+        if not results or AUTO in self.methods or any(r.kind == "exact" for r in results):
+            return results
+        for method in (configured(m, self.options) for m in METHODS.values() if m.kind == "exact"):
+            if not method.why_not(model) and expected_seconds(method, model) <= PATIENCE_SECONDS:
+                try:
+                    return [run_method(method, model), *results]
+                except SpectraqError:
+                    continue
+        return results
+
+
+class _Widened(NamedTuple):
+    """A simulated station whose intervals hold at all the points at once (Bonferroni)."""
+
+    measured: Any
+    points: int
+
+    def at_confidence(self, confidence: float) -> Any:
+        return self.measured.at_confidence(1 - (1 - confidence) / self.points)
+
+
+def _options_of_built_in_methods() -> Iterator[str]:
+    return (name for method in METHODS.values() for name in getattr(method, "options", ()))
+
+
+def _gap(method: str, error: Exception) -> Gap:
+    if isinstance(error, UnstableError):
+        return Gap(method, "overloaded", str(error))
+    refused = isinstance(error, NotApplicableError)
+    return Gap(method, "not applicable" if refused else "no answer", str(error))

@@ -1,0 +1,176 @@
+"""Runs a sweep: in parallel, with one seed for all points, saving them as they are finished."""
+
+import time
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from analytic.method import Method
+from analytic.registry import Family
+from analytic.solve import MethodLike, every_method, method_for, require_known_options
+from scenarios.errors import ScenarioError, UsageError
+from scenarios.model.scenario import Scenario
+from scenarios.names import find
+from scenarios.version import __version__
+from sim.engines import SIMULATORS
+from sim.settings import Settings
+from sim.simulate import SIMULATION, prepared_maker, with_usable_engine
+from sim.workers import available_cores
+from validation.fingerprint import fingerprint
+from validation.parallel import completed
+from validation.sweep.grid import axes_of, key_of, models_at, points_of
+from validation.sweep.journal import Journal
+from validation.sweep.point import ALL, AUTO, Examiner, Findings, Gap
+from validation.sweep.table import Sweep, assembled
+
+#: A longer sweep gives response percentiles only if they are asked for.
+MOST_POINTS_WITH_PERCENTILES = 100
+#: Points near overload take far the longest. With a few threads each, they use the idle cores.
+THREADS_PER_POINT = 4
+SAVE_EVERY_SECONDS = 1.0
+
+_SIMULATION_OPTIONS = ("engine", "precision", "confidence", "max_time", "completions")
+
+
+class Destination(NamedTuple):
+    """A file for the result, and how to write the table there, as far as it has got."""
+
+    path: Path
+    write: Callable[[Sweep], None]
+
+
+def sweep(
+    model: Scenario,
+    vary: Mapping[str, Any],
+    settings: Settings,
+    methods: Sequence[MethodLike] = (),
+    options: Mapping[str, Any] | None = None,
+    *,
+    simulate: bool = False,
+    seed_chosen: bool = True,
+    out: Destination | None = None,
+) -> Sweep:
+    """Without `simulate`, the settings give only the workers, the executor and the monitor.
+
+    `out` is written while the sweep runs, and if it is stopped; the caller writes it at the end.
+    """
+    started, axes = time.perf_counter(), axes_of(vary)
+    points = points_of(axes)
+    keys, chosen, options, notes = (
+        list(map(key_of, points)),
+        _named(methods),
+        {**(options or {})},
+        [],
+    )
+    require_known_options(options, [*every_method().values(), *_own(chosen)])
+    if len(points) > MOST_POINTS_WITH_PERCENTILES and "percentiles" not in options:
+        options["percentiles"] = False
+        notes.append("A sweep this long solves for response percentiles only with --percentiles.")
+    models = models_at(model, points)
+    how = {name: getattr(settings, name) for name in _SIMULATION_OPTIONS} if simulate else {}
+    how |= {"precision": None} if how.get("completions") else {}
+    seed = settings.seed if simulate else None
+    found: dict[str, Findings] = {}
+
+    with ExitStack() as stack:
+        journal = None
+        if out and (out.path.is_file() or not out.path.exists()):
+            journal = stack.enter_context(Journal(out.path))
+            identity = _identity(model, chosen, options, how)
+            seed, found = journal.resume(identity, keys, seed, seed_chosen), dict(journal.found)
+        resumed = len(found)
+        for key, built in zip(keys, models, strict=True):
+            if isinstance(built, ScenarioError):
+                found[key] = Findings(gaps=(Gap(None, "invalid", str(built)),))
+        left = {k: m for k, m in zip(keys, models, strict=True) if isinstance(m, Scenario)}
+        left = {key: built for key, built in left.items() if key not in found}
+
+        def table() -> Sweep:
+            done = [(p, found[key]) for p, key in zip(points, keys, strict=True) if key in found]
+            run = {
+                "points": len(points),
+                "complete": len(done) == len(points),
+                "resumed": resumed,
+                "options": options,
+                **({**how, "seed": seed} if simulate else {}),
+                "seconds": time.perf_counter() - started,
+            }
+            unfinished = [f"Unfinished: {len(done):,} of {len(points):,} points are done."]
+            return assembled(model, axes, done, run, unfinished * (not run["complete"]) + notes)
+
+        each = _for_one_point(model, replace(settings, seed=seed)) if simulate and left else None
+        answers = completed(
+            Examiner(chosen, options, each, len(points)),
+            list(left.values()),
+            workers=settings.workers,
+            executor=settings.executor,
+            note=notes.append,
+        )
+        order, next_save = list(left), 0.0
+        try:
+            for place, findings in stack.enter_context(closing(answers)):
+                found[order[place]] = findings
+                if journal and out:
+                    journal.add(order[place], findings)
+                    if (now := time.perf_counter()) > next_save:
+                        journal.sync()
+                        out.write(table())
+                        next_save = now + max(SAVE_EVERY_SECONDS, 20 * (time.perf_counter() - now))
+                if settings.monitor:
+                    activity = f"{len(found):,} of {len(points):,} points"
+                    settings.monitor.update(activity, len(found) / len(points))
+        except BaseException:
+            if journal and out and next_save:
+                out.write(table())
+            raise
+        return table()
+
+
+def _named(methods: Sequence[MethodLike]) -> tuple[Method | str, ...]:
+    chosen: dict[str, Method | str] = {}
+    for given in methods or [AUTO]:
+        word = find(given, [AUTO, ALL, SIMULATION]) if isinstance(given, str) else None
+        if word == SIMULATION:
+            raise UsageError("simulation is not a --method. Pass --simulate.")
+        method = word or method_for(given)
+        name = method if isinstance(method, str) else method.name
+        is_own = not isinstance(method, str | Family)
+        taken = is_own and every_method().get(name, method) != method
+        if taken or (is_own and name in (AUTO, ALL, SIMULATION)):
+            raise UsageError(f"Two methods are named {name}. Rename yours.")
+        if chosen.setdefault(name, method) != method:
+            raise UsageError(f"Two methods are named {name}. Rename one.")
+    return tuple(chosen.values())
+
+
+def _own(methods: Sequence[Method | str]) -> list[Method]:
+    return [method for method in methods if not isinstance(method, str | Family)]
+
+
+def _identity(
+    model: Scenario,
+    methods: Sequence[Method | str],
+    options: Mapping[str, Any],
+    how: Mapping[str, Any],
+) -> dict[str, Any]:
+    own = _own([*methods, *(every_method().values() if ALL in methods else ())])
+    return {
+        "the version of spectraq": __version__,
+        "the scenario": fingerprint(model),
+        "the choice of methods": sorted(m if isinstance(m, str) else m.name for m in methods),
+        **{f"the method {method.name}": fingerprint(method) for method in own},
+        "an option of the methods": fingerprint(sorted(options.items())),
+        "an option of the simulation": fingerprint(how),
+    }
+
+
+def _for_one_point(model: Scenario, settings: Settings) -> Settings:
+    """Settings that can be sent to a worker. Compiling here spares each worker doing so."""
+    usable, _ = with_usable_engine(model, settings)
+    if usable.engine == "compiled" and not settings.executor:
+        prepared_maker(model, SIMULATORS[model.kind].plan(model), usable)
+    alone = settings.executor or usable.engine == "simpy"
+    threads = 1 if alone else min(settings.workers or available_cores(), THREADS_PER_POINT)
+    return replace(settings, workers=threads, monitor=None, executor=None)

@@ -1,0 +1,35 @@
+"""A sweep as tables of text, for the terminal and the report."""
+
+from collections.abc import Sequence
+from itertools import groupby
+
+from scenarios.digits import percent, with_interval
+from validation.sweep.table import Sweep, written
+
+
+def wide_table(sweep: Sweep, pairs: Sequence[tuple[str, str]]) -> list[list[str]]:
+    """A line of headings, then one for each method at each point, with a column for each pair."""
+    with_errors = [pair for pair in pairs if sweep.has_errors(pair)]
+    several = len({station for station, _ in pairs}) > 1 or len(sweep.model.station_names) > 1
+    headings = [*sweep.varied, "method"]
+    for pair in pairs:
+        headings += [".".join(pair) if several else pair[1], *["error"] * (pair in with_errors)]
+
+    lines = [[*headings, ""]]
+    for _, group in groupby(sweep.rows, lambda row: (row.point, row.method)):
+        rows = list(group)
+        first, found = rows[0], {(row.station, row.metric): row for row in rows}
+        line = [*map(written, first.point.values()), first.method]
+        for pair in pairs:
+            row = found.get(pair) if first.status in ("ok", "not converged") else None
+            line.append(with_interval(row) if row else "")
+            if pair in with_errors:
+                compared = row and row.method != row.reference_method
+                line.append(
+                    percent(row.error) if row and compared and row.error is not None else ""
+                )
+        if first.status in ("overloaded", "invalid"):
+            line[len(sweep.varied)] = ""
+        if (line := [*line, first.status * (first.status != "ok")]) != lines[-1]:
+            lines.append(line)
+    return lines

@@ -1,0 +1,171 @@
+"""The outcome of a sweep: one tidy table, with a column for each varied name."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any, ClassVar
+
+from scenarios.digits import number
+from scenarios.model.scenario import Scenario
+from scenarios.results import Row, Table
+from sim.simulate import SIMULATION
+from validation.comparison import headline
+from validation.sweep.grid import Point
+from validation.sweep.point import AUTO, Findings, Status
+from validation.verdicts import ComparedRow
+
+MOST_NOTES = 12
+
+
+@dataclass(frozen=True)
+class SweepRow(ComparedRow):
+    """A row at one point. Unless `status` is "ok", `note` says what went wrong there."""
+
+    status: Status = "ok"
+    note: str | None = None
+    point: Point = field(default_factory=dict)
+
+
+_OWN_COLUMNS = [column.name for column in fields(SweepRow) if column.name != "point"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sweep(Table):
+    """Every method's rows at every point. `to_frame()` has a column for each varied name."""
+
+    row_type: ClassVar[type[Row]] = SweepRow
+
+    rows: tuple[SweepRow, ...]
+    #: The values of each varied name.
+    varied: Mapping[str, Sequence[Any]] = field(default_factory=dict)
+    #: The kind of each method that answered, and its seconds in all.
+    methods: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    #: Each case of two methods that should agree and do not.
+    failures: tuple[str, ...] = ()
+
+    @property
+    def columns(self) -> list[str]:
+        return [*map(_column, self.varied), *_OWN_COLUMNS]
+
+    @property
+    def converged(self) -> bool:
+        return bool(self.run.get("converged", True))
+
+    def shown(self, metrics: Sequence[str] = ()) -> list[tuple[str, str]]:
+        """The (station, metric) pairs to look at first; or those of the named `metrics`.
+
+        They are taken from the first and last points, as the structure may differ between them.
+        """
+        ends = [row.point for row in self.rows if row.status != "invalid"]
+        models = [self.model.set(point) for point in ends[:1] + ends[-1:]]
+        pairs = [pair for model in models for pair in headline(model, self.rows, metrics)]
+        everything = [] if metrics else [(row.station, row.metric) for row in self.rows]
+        return list(dict.fromkeys(pairs or everything))
+
+    def has_errors(self, pair: tuple[str, str]) -> bool:
+        """Whether anything was set against a reference in this (station, metric)."""
+        rows = (row for row in self.rows if (row.station, row.metric) == pair)
+        return any(row.error is not None and row.method != row.reference_method for row in rows)
+
+    def _records(self) -> list[dict[str, Any]]:
+        return [
+            {_column(name): value for name, value in row.point.items()}
+            | {column: getattr(row, column) for column in _OWN_COLUMNS}
+            for row in self.rows
+        ]
+
+    def _heading(self) -> dict[str, Any]:
+        return {
+            "kind": "sweep",
+            "varied": dict(self.varied),
+            "methods": dict(self.methods),
+            "failures": list(self.failures),
+        }
+
+
+def assembled(
+    model: Scenario,
+    varied: Mapping[str, Sequence[Any]],
+    found: Sequence[tuple[Point, Findings]],
+    run: Mapping[str, Any],
+    notes: Sequence[str] = (),
+) -> Sweep:
+    """A gap gets a marked row for each headline metric, so that no curve skips it unseen."""
+    methods: dict[str, dict[str, Any]] = {}
+    for _, findings in found:
+        for name, about in findings.methods.items():
+            methods.setdefault(name, {"kind": about["kind"], "seconds": 0.0})
+            methods[name]["seconds"] += about["seconds"] or 0.0
+    answered = [row for _, findings in found for row in findings.rows]
+    fallback = [(row.station, row.metric) for row in answered[:1]]
+    first = [(station, "mean_jobs") for station in model.station_names[:1]]
+    pairs = headline(model, answered) or fallback or first or [("system", "unavailability")]
+    rows = [row for each in found for row in _rows(*each, list(methods) or [AUTO], pairs)]
+
+    simulations = [findings.run for _, findings in found if findings.run]
+    if simulations:
+        run = {
+            **run,
+            "engine": simulations[0]["engine"],
+            "events": sum(each["events"] for each in simulations),
+            "converged": all(each["converged"] for each in simulations),
+            "stopped_by": next((s["stopped_by"] for s in simulations if s["stopped_by"]), None),
+        }
+    failures = [f"At {label(p)}, {text}" for p, findings in found for text in findings.failures]
+    every_note = (*notes, *_notes(found))
+    return Sweep(model, tuple(rows), every_note, run, varied, methods, tuple(failures))
+
+
+def written(value: Any) -> str:
+    return number(value) if isinstance(value, float) else str(value)
+
+
+def label(point: Point) -> str:
+    return ", ".join(f"{name} = {written(value)}" for name, value in point.items())
+
+
+def _column(name: str) -> str:
+    return f"parameters.{name}" if name in _OWN_COLUMNS else name
+
+
+def _rows(
+    point: Point, findings: Findings, methods: list[str], pairs: list[tuple[str, str]]
+) -> Iterator[SweepRow]:
+    for row in findings.rows:
+        if row.method == SIMULATION and not findings.run["converged"]:
+            note = findings.methods[SIMULATION]["notes"][0]
+            yield SweepRow(**vars(row), status="not converged", note=note, point=point)
+        else:
+            yield SweepRow(**vars(row), point=point)
+    for gap in findings.gaps:
+        for method in [gap.method] if gap.method else methods:
+            for pair in pairs:
+                yield SweepRow(method, *pair, None, status=gap.status, note=gap.reason, point=point)
+
+
+def _notes(found: Sequence[tuple[Point, Findings]]) -> Iterator[str]:
+    """One note for each kind of gap, then the methods' own, the commonest first."""
+    gaps = defaultdict(list)
+    own: dict[str, list[Point]] = defaultdict(list)
+    for point, findings in found:
+        for gap in findings.gaps:
+            gaps[gap.method, gap.status].append((point, gap.reason))
+        if not findings.run.get("converged", True):
+            gaps[SIMULATION, "not converged"].append(
+                (point, findings.methods[SIMULATION]["notes"][0].removeprefix("Not converged: "))
+            )
+        for note in {note: None for about in findings.methods.values() for note in about["notes"]}:
+            if not note.startswith("Not converged"):
+                own[note].append(point)
+    for (method, status), cases in gaps.items():
+        (point, reason), whose = cases[0], f" ({method})" if method else ""
+        count = f"{len(cases):,} of {len(found):,} points"
+        yield f"{status.capitalize()} at {count}{whose}. At {label(point)}: {reason}"
+
+    answered = sum(bool(findings.rows) for _, findings in found)
+    counts = Counter({note: len(points) for note, points in own.items()})
+    for note, count_ in counts.most_common(MOST_NOTES):
+        more = f" and {count_ - 1:,} more" if count_ > 1 else ""
+        yield note if count_ == answered else f"At {label(own[note][0])}{more}: {note}"
+    if len(own) > MOST_NOTES:
+        yield f"{len(own) - MOST_NOTES:,} rarer notes are left out. `solve` gives a point's own."
