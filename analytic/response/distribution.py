@@ -15,7 +15,7 @@ from analytic.roots import crossing
 from scenarios.errors import ConvergenceError, UsageError
 
 #: The closed form must come this close to the numerical distribution function.
-TERMS_TOLERANCE = 1e-9
+TERMS_TOLERANCE = 1e-8
 MOST_NEWTON_STEPS = 200
 
 
@@ -47,20 +47,25 @@ class Response:
         """The time within which this share of jobs is served."""
         if not 0 < probability < 1:
             raise UsageError(f"A quantile needs a probability between 0 and 1, not {probability}.")
-        wanted, low, high = 1 - probability, 0.0, math.inf
-        time = self.mean()
+        wanted, resolution = 1 - probability, self._law.resolution
+        if wanted < 100 * resolution:
+            raise ConvergenceError(
+                f"This distribution is right to {resolution:.0e}, too coarse for a quantile so far "
+                f"out. Ask for one that leaves at least {200 * resolution:.0e} beyond it."
+            )
+        time, low, high = self.mean(), 0.0, math.inf
         for _ in range(MOST_NEWTON_STEPS):  # On log P(T > t), which is nearly straight in the tail.
             beyond, density = self._at(time).tolist()
             low, high = (time, high) if beyond > wanted else (low, time)
-            step = (
-                math.log(beyond / wanted) * beyond / density if min(beyond, density) > 0 else None
-            )
-            if step is not None and abs(step) <= 1e-10 * time:
+            step = math.inf
+            if min(beyond, density) > 0:
+                step = math.log(beyond / wanted) * beyond / density
+            if abs(step) <= 1e-10 * time:
                 return time + step
             if high - low <= 1e-13 * time:
                 return time
-            inside = step is not None and low < time + step < min(high, 2 * time)
-            time = time + (step or 0.0) if inside else min((low + high) / 2, 2 * time)
+            inside = low < time + step < min(high, 2 * time)
+            time = time + step if inside else min((low + high) / 2, 2 * time)
         return crossing(lambda t: float(self.sf(t)) - wanted, low, high)
 
     def moment(self, order: int) -> float:

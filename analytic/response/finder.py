@@ -18,8 +18,9 @@ from analytic.strip.steady_state import SteadyState
 from scenarios.errors import ConvergenceError, LimitError, UsageError
 from scenarios.results import RESPONSE_PERCENTILES
 
-#: Unless they are asked for, percentiles get about this many seconds, and so do means with kills.
-PATIENCE = 1.0
+#: The seconds allowed for what was not asked for. Estimates are for a fast, idle core, so the
+#: first of these is about a second as users see it.
+PATIENCE = 0.6
 PATIENCE_FOR_MEANS = 2.0
 #: A finite queue with more places in use than this is transformed, and not listed.
 MOST_LISTED = 1000
@@ -55,50 +56,43 @@ class ResponseFinder:
         if self._totals.served <= 0 or not names:
             return Times(dict.fromkeys(names))
         metrics: dict[str, float | None] = {}
-        why = "they would be slow. Pass --percentiles (percentiles=True in Python) to get them."
+        notes = []
         try:
             with blas_threads_for(0):
-                self._fill(metrics, means, percentiles)
-        except TooSlow:
-            pass
-        except (LimitError, ConvergenceError) as error:
-            if percentiles:
-                raise
-            why = f"{str(error)[0].lower()}{str(error)[1:]}"
+                if means:
+                    metrics |= self._means(asked=bool(percentiles))
+                if percentiles is not False:
+                    metrics |= self._percentiles(asked=bool(percentiles))
+        except (TooSlow, LimitError, ConvergenceError) as error:
+            what = "Response percentiles" if metrics or not means else "Response and waiting times"
+            notes.append(f"{what} are left out. {error}")
 
-        notes = []
-        if missing := [name for name in names if name not in metrics]:
-            what = ["mean_response", "mean_wait"] * (missing[0] in _MEANS)
-            what += ["the response percentiles"] * (missing[-1] not in _MEANS)
-            listing = (
-                f"{', '.join(what[:-1])} and {what[-1]}" if what[1:] else "Response percentiles"
-            )
-            notes.append(f"{listing} are left out: {why}")
-        if metrics and (cut := self.response.evidence.get("jobs_behind")):
-            notes.append(
-                f"Response times count up to {cut} jobs behind each job, which is right to "
-                f"{self._totals.tolerance:.0e} when checked against the steady state."
-            )
+        if self._found:
+            evidence = self._found.evidence
+            self._state.evidence.update({f"response_{k}": v for k, v in evidence.items()})
+            if metrics and "jobs_behind" in evidence:
+                notes.append(
+                    f"Response times count at most {evidence['jobs_behind']} jobs behind each job. "
+                    f"Their error, checked against the steady state, is {evidence['error']:.0e}."
+                )
         return Times(metrics, tuple(notes))
 
-    def _fill(
-        self, metrics: dict[str, float | None], means: bool, percentiles: bool | None
-    ) -> None:
-        if means:
-            law = self._law(math.inf if percentiles else PATIENCE_FOR_MEANS)
-            metrics.update(mean_response=self.response.mean(), mean_wait=law.mean_wait())
-        if percentiles is False:
-            return
-        if not percentiles and self._looks_slow():
+    def _means(self, asked: bool) -> dict[str, float]:
+        law = self._law(math.inf if asked else PATIENCE_FOR_MEANS)
+        return {"mean_response": self.response.mean(), "mean_wait": law.mean_wait()}
+
+    def _percentiles(self, asked: bool) -> dict[str, float]:
+        if not asked and self._looks_slow():
             raise TooSlow
-        seconds = self._law(math.inf if percentiles else PATIENCE).percentile_seconds()
+        seconds = self._law(math.inf if asked else 2 * PATIENCE).percentile_seconds()
         if seconds > MOST_SECONDS:
             raise LimitError(
-                f"Response percentiles would take some {seconds / 60:,.0f} minutes, past the "
-                f"limit of {MOST_SECONDS / 60:.0f}. Lower the load, or simulate."
+                f"They would take over {MOST_SECONDS / 60:.0f} minutes, which is past the limit. "
+                "Lower the load, or simulate."
             )
-        if percentiles or seconds <= PATIENCE:
-            metrics.update({k: self.response.quantile(p) for k, p in RESPONSE_PERCENTILES.items()})
+        if not asked and seconds > PATIENCE:
+            raise TooSlow
+        return {name: self.response.quantile(p) for name, p in RESPONSE_PERCENTILES.items()}
 
     @cached_property
     def _is_long(self) -> bool:

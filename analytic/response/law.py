@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple, Protocol
 
+import numpy as np
+
 from analytic.linalg import EPSILON, Array
 from analytic.response.terms import Term
 
@@ -24,7 +26,7 @@ class Totals(NamedTuple):
 
     def mismatch(self, served: float, jobs: float) -> float:
         """How far a tagged job's account of the throughput, and of Little's law, is off."""
-        return max(abs(served / self.served - 1), abs(jobs / self.jobs - 1))
+        return float(np.abs([served / self.served - 1, jobs / self.jobs - 1]).max())
 
 
 class Law(Protocol):
@@ -32,6 +34,11 @@ class Law(Protocol):
 
     @property
     def evidence(self) -> Mapping[str, Any]: ...
+
+    @property
+    def resolution(self) -> float:
+        """A probability may be off by this much, however small it is."""
+        ...
 
     def at(self, time: float) -> Array:
         """The chance of a longer time, and the density, at a time of 0 or more."""

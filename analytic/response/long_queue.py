@@ -45,6 +45,8 @@ class Sums(NamedTuple):
 
 
 class LongQueueLaw:
+    resolution = 1e-9
+
     def __init__(self, unrolled: Unrolled, state: SteadyState, totals: Totals) -> None:
         queue, process = unrolled.queue, state.process
         front = tuple(flow for flow in queue.flows if flow.effect in ("service", "head"))

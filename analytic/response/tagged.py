@@ -18,9 +18,11 @@ from analytic.station.unrolled import Unrolled
 from analytic.strip.steady_state import SteadyState
 from scenarios.errors import ConvergenceError, LimitError, NotApplicableError
 
-MOST_RATES = 40_000_000
+MOST_RATES = 20_000_000
 MOST_STATES_FOR_TERMS = 1000
 FIRST_CUT = 12
+#: The error that is put down to rounding in the steady state, where no cut can be its cause.
+ROUNDING = 1e-8
 #: The 99th percentile is seldom more than this many means.
 HORIZON = 8
 
@@ -30,6 +32,9 @@ _PER_RATE, _PER_STATE, _LOADING_SCIPY = 2e-7, 4e-6, 0.3
 
 class TooSlow(Exception):
     """The work would take longer than was allowed."""
+
+    def __str__(self) -> str:
+        return "They would be slow: pass --percentiles (percentiles=True in Python) to get them."
 
 
 class TaggedLaw:
@@ -48,13 +53,16 @@ class TaggedLaw:
         self._start = chain.start / (chain.start @ self._chance)
         self._cut = behind if looks_behind(queue) and behind + 1 != queue.capacity else None
         self.mismatch = totals.mismatch(chain.start @ chance, chain.start @ stay)
-        self.evidence = {"states": chain.size, "jobs_behind": self._cut, "error": self.mismatch}
+        self.evidence = {"error": self.mismatch, "states": chain.size}
+        self.resolution = 0.0
+        if self._cut is not None:
+            self.evidence["jobs_behind"], self.resolution = self._cut, self.mismatch
+        self._moments = [self._chance]
 
     def moment(self, order: int) -> float:
-        values = self._chance
-        for k in range(1, order + 1):
-            values = self._generator.accrued(k * values)
-        return float(self._start @ values)
+        while (k := len(self._moments)) <= order:
+            self._moments.append(self._generator.accrued(k * self._moments[-1]))
+        return float(self._start @ self._moments[order])
 
     def mean_wait(self) -> float:
         return max(float(self._start @ self._generator.accrued(self._waiting * self._chance)), 0.0)
@@ -101,19 +109,19 @@ def tagged_law(unrolled: Unrolled, state: SteadyState, totals: Totals, seconds: 
     places, before = None, (0, 1.0)
     while True:
         states, rates = expected_size(queue, listed, others, behind)
-        if building_seconds(states, rates) > seconds:
-            raise TooSlow
         if rates > MOST_RATES:
             raise LimitError(
                 f"Following a job through this queue needs some {rates:.1e} rates, past the limit "
                 f"of {MOST_RATES:,}. Use a smaller capacity or load, or simulate."
             )
+        if building_seconds(states, rates) > seconds:
+            raise TooSlow
         places = places or places_of(state)
         law = TaggedLaw(unrolled, places, behind, totals)
-        if law.mismatch <= totals.tolerance:
+        is_last = behind == most or 0.9 * before[1] < law.mismatch < 1e-6
+        if law.mismatch <= max(totals.tolerance, ROUNDING * is_last):
             return law
-        stalled = law.mismatch > 0.9 * before[1] and law.mismatch < 1e-6
-        if behind == most or stalled or math.isnan(law.mismatch):
+        if is_last or math.isnan(law.mismatch):
             raise ConvergenceError(
                 f"The response time fails its own check: it is off by {law.mismatch:.1e} from the "
                 "steady state. The rates may be too far apart. Try another method, or simulate."

@@ -79,10 +79,14 @@ def partial_fractions(
     forms = [scipy.linalg.schur(block.T, output="complex") for block in blocks]
     basis = scipy.linalg.block_diag(*(turn for _, turn in forms))
     upper = basis.conj().T @ generator.T @ basis
+    tried = 0
     for closeness in CLOSENESS:
-        terms = [Term(1.0, 0.0)]
+        clusters, terms = list(_clusters(upper.diagonal(), closeness)), [Term(1.0, 0.0)]
+        if len(clusters) == tried:
+            continue
+        tried = len(clusters)
         with np.errstate(all="ignore"):
-            for members in _clusters(upper.diagonal(), closeness):
+            for members in clusters:
                 terms += _terms_at(members, end @ basis, upper, basis.conj().T @ start, closeness)
         yield sorted(terms, key=lambda term: (term.rate, term.frequency, term.power))
 

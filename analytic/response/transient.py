@@ -20,7 +20,7 @@ LARGEST_SQUARED = 4000
 MOST_STEPS = 20_000_000
 TAYLOR_TERMS = 19
 #: Once this little is left, the rest is taken as none.
-GONE = 1e-200
+GONE = 1e-40
 
 # Rough seconds for a call into NumPy, for a rate in a sparse product, and for a dense multiply-add.
 _CALL, _SPARSE, _DENSE = 8e-6, 1.5e-9, 8e-11
@@ -101,8 +101,8 @@ class Uniformised:
             found.append(self._probes @ self._row)
             self._row = self._forward @ self._row
             if len(found) % 16 == 0:
-                self._row = np.where(np.abs(self._row) < GONE, 0.0, self._row)
-                self._gone = not self._row.any()
+                sizes = np.abs(self._row)
+                self._row, self._gone = self._row * (sizes > GONE**3), bool(sizes.max() < GONE)
         if found:
             self._table = np.vstack([self._table, np.reshape(found, (-1, self._table.shape[1]))])
 

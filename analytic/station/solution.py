@@ -95,6 +95,8 @@ def station_metrics(solution: StationSolution) -> dict[str, float | None]:
 
 def response_metrics(solution: StationSolution, percentiles: bool | None) -> Times:
     """What `station_metrics` leaves out. With `percentiles` None, only what is quick."""
+    if "residual" not in solution._state.evidence:  # A tagged job needs a state that is in balance.
+        return Times({})
     return solution._finder.times(solution._unrolled.queue.has(*KILLS), percentiles)
 
 
