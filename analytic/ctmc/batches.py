@@ -157,6 +157,8 @@ class Batches:
             changes[target] = changes.get(target, 0) + admitted
             self._earn(events, target, "admitted", admitted)
             self._earn(events, target, self._refusal(target), moved - admitted)
+            if origin and self._refusal(target) == "lost":
+                self._earn(events, target, "dropped", moved - admitted)
         return space.with_jobs(events.states, changes)
 
     def _turn_away(self, events: Events, path: Path, jobs: Array) -> None:

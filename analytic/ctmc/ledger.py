@@ -15,10 +15,11 @@ from analytic.linalg import Array
 
 #: `serving`, `waiting` (present and not being served), `operative` and `blocked` are amounts. The
 #: rest are jobs per unit time. `overflow` are those that a cut turns away; they are not `lost`.
+#: `dropped` are the lost ones that came from a station.
 #: Under `system` there are only `offered`, from outside, and `served`, leaving the network.
 Reward = Literal[
     "serving", "waiting", "operative", "blocked",
-    "offered", "admitted", "lost", "overflow", "served", "killed", "abandoned",
+    "offered", "admitted", "lost", "dropped", "overflow", "served", "killed", "abandoned",
 ]  # fmt: skip
 
 

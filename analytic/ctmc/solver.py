@@ -24,6 +24,7 @@ Indices = NDArray[np.intp]
 SHIFT = 1e-13
 SETTLED = 1e-12
 DENSE_BELOW, DENSE_AT_MOST = 60, 1500
+FIRST_SWEEPS = 30
 MOST_CORRECTIONS = 40
 MOST_ITERATIONS = 3000
 
@@ -158,7 +159,7 @@ def _elimination(balance: _Balance) -> tuple[Array, float]:
 def _factorisation(balance: _Balance) -> tuple[Array, float]:
     """Inverse iteration. Without pivoting it adds only positive terms, so small ones survive."""
     matrix = sparse.diags_array(balance.leaving * (1 + SHIFT)) - balance.rates.T
-    factors = _factors(matrix, "MMD_AT_PLUS_A")
+    factors = _factors(matrix, "COLAMD")  # Minimum degree is at times a hundred times slower.
     likeliest = factors.solve(factors.solve(balance.leaving) * balance.leaving).argmax()
     weights = _scaled(factors.solve(np.eye(1, balance.size, likeliest)[0]))
     weights = _scaled(factors.solve(weights * balance.leaving))
@@ -183,15 +184,15 @@ def _krylov(balance: _Balance) -> tuple[Array, float]:
                 )
         return np.asarray(flows * (np.nan if failed else size) / balance.leaving)
 
-    flows = np.eye(1, balance.size)[0]
-    for _ in range(10):
-        flows = _scaled(flows - sweeps @ (matrix @ flows) / 2)
+    flows = np.ones(balance.size)
+    for _ in range(FIRST_SWEEPS):
+        flows = _scaled(flows - 0.9 * (sweeps @ (matrix @ flows)))
     return balance.corrected(_scaled(flows / balance.leaving), solve)
 
 
 def _factors(matrix: Any, ordering: str) -> Any:
-    options = {"SymmetricMode": True, "Equil": False}
-    return splu(sparse.csc_array(matrix), ordering, diag_pivot_thresh=0.0, options=options)
+    options = {"Equil": False}
+    return splu(sparse.csc_array(matrix), ordering, diag_pivot_thresh=0.0, relax=1, options=options)
 
 
 def _scaled(weights: Array) -> Array:

@@ -22,9 +22,12 @@ Owner = tuple[Literal["environment", "source", "servers"], str]
 
 
 class Layout:
-    """All that is known of the states before the queues are cut off. It allocates little."""
+    """All that is known of the states before the queues are cut off. It allocates little.
 
-    def __init__(self, network: Network) -> None:
+    In the `long_run`, initial jobs that are sure to leave need no states.
+    """
+
+    def __init__(self, network: Network, long_run: bool = False) -> None:
         self.network = network
         stations = network.stations
         entries = [n for s in network.sources.values() if _brings_jobs(s) for n in s.routes]
@@ -32,6 +35,7 @@ class Layout:
         #: The stations that jobs from outside can reach. Those without a capacity need a cut.
         self.open = [name for name in stations if name in fed]
         stocked = [name for name, s in stations.items() if s.initial_jobs and name not in fed]
+        stocked = [name for name in stocked if not (long_run and _sure_to_leave(network, name))]
         onward = network.downstream(stocked)
         #: The others that can hold jobs. They share what is left of their initial ones.
         self.closed = [name for name in stations if name in onward and name not in fed]
@@ -170,6 +174,16 @@ class Space:
             self._sorted_keys, self._by_key = np.unique(self._keys, return_index=True)
             if len(self._by_key) == len(self._keys):
                 return
+
+
+def _sure_to_leave(network: Network, name: str) -> bool:
+    def has_exit(name: str) -> bool:
+        return any(route.kills or not route.station for route in network.stations[name].routes)
+
+    onward = network.downstream([name])
+    if any(network.stations[n].blocks or network.stations[n].environment for n in onward):
+        return False
+    return all(any(map(has_exit, network.downstream([n]))) for n in onward)
 
 
 def _brings_jobs(source: Source) -> bool:

@@ -1,0 +1,53 @@
+"""`ctmc`, for Markovian networks and strips."""
+
+import math
+from dataclasses import dataclass
+from typing import ClassVar
+
+from analytic.ctmc.markovian import why_not_markovian
+from scenarios.errors import ConvergenceError, LimitError, UnstableError, UsageError
+from scenarios.model.network import Network
+from scenarios.model.scenario import Scenario
+from scenarios.model.strip import Strip
+from scenarios.results import Kind, Result
+
+
+@dataclass(frozen=True)
+class WholeChain:
+    """`tolerance` is the relative error that the cuts may cause. By default, size decides it."""
+
+    options: ClassVar = ("tolerance",)
+
+    tolerance: float | None = None
+    name: str = "ctmc"
+    kind: Kind = "exact"
+
+    def why_not(self, model: Scenario) -> str | None:
+        return None if isinstance(model, Strip) else why_not_markovian(model)
+
+    def seconds(self, model: Scenario) -> float:
+        from analytic.ctmc import cuts, problem
+
+        assert isinstance(model, Network | Strip)
+        try:
+            return cuts.seconds(problem.problem_of(model), self._tolerance())
+        except LimitError:
+            return math.inf
+        except (ConvergenceError, UnstableError):  # Solving says so just as quickly.
+            return 0.0
+
+    def solve(self, model: Scenario) -> Result:
+        from analytic.ctmc import cuts, problem, result
+
+        assert isinstance(model, Network | Strip)
+        attempt = cuts.solve(problem.problem_of(model), self._tolerance())
+        return result.result_of(self.name, model, attempt)
+
+    def _tolerance(self) -> float | None:
+        given = self.tolerance
+        if given is not None and not (isinstance(given, int | float) and 1e-13 <= given <= 0.1):
+            raise UsageError(f"ctmc needs a tolerance from 1e-13 to 0.1, not {given!r}.")
+        return given
+
+
+METHODS = (WholeChain(),)

@@ -1,0 +1,52 @@
+"""The `ctmc` method's answer, with its evidence and a note on each cut."""
+
+from analytic.ctmc.cuts import Attempt
+from analytic.ctmc.metrics import QueueLength, network_findings
+from analytic.formulation import Findings
+from analytic.strip.solution import level_metrics
+from scenarios.model.network import Network
+from scenarios.model.scenario import SYSTEM
+from scenarios.model.strip import QUEUE, Strip
+from scenarios.results import Result, rows_from
+
+#: The Krylov solver's error is absolute, so it does not keep the digits of smaller probabilities.
+KRYLOV_RESOLUTION = 1e-11
+
+
+def result_of(method: str, model: Network | Strip, attempt: Attempt) -> Result:
+    steady, tails = attempt.steady, attempt.tails
+    found, details, notes = _findings(model, attempt)
+    metrics = {name: {**values, **model.constants(name)} for name, values in found.items()}
+
+    if tails:
+        where = ", ".join(f"{n} at {t.cut:,} jobs (mass {t.mass:.1e})" for n, t in tails.items())
+        notes += (
+            f"{method} cut off {where}. The means may be out by {attempt.error:.0e} of their size.",
+        )
+    if finite := [name for name in tails if attempt.problem.queues[name].capacity]:
+        for name in {*finite, SYSTEM} & metrics.keys():
+            for metric in "p_full", "loss_probability":
+                metrics[name].pop(metric, None)
+        notes += (
+            f"p_full and loss_probability are left out for {', '.join(finite)}, cut off below "
+            "capacity: a full queue is rarer than the mass at the cut.",
+        )
+    if steady.evidence["solver"] == "krylov":
+        notes += (f"Probabilities under {KRYLOV_RESOLUTION:g} may be lost in {method}'s rounding.",)
+
+    evidence = steady.evidence | {
+        "cuts": {name: tail.cut for name, tail in tails.items()},
+        "mass_at_cut": {name: tail.mass for name, tail in tails.items()},
+    }
+    run = {"evidence": evidence, "accuracy": attempt.error + evidence["correction"]}
+    return Result(model, rows_from(method, metrics), notes, run, method, "exact", details)
+
+
+def _findings(model: Network | Strip, attempt: Attempt) -> Findings:
+    steady = attempt.steady
+    jobs = {name: steady.jobs(name) for name in model.station_names}
+    if isinstance(model, Network):
+        return network_findings(model, jobs, steady.mean)
+    metrics = level_metrics(jobs[QUEUE], model.capacity)
+    metrics["throughput"] = steady.mean(QUEUE, "served")
+    return Findings({QUEUE: metrics}, {QUEUE: QueueLength(jobs[QUEUE])})
