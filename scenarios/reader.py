@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from scenarios.errors import Fault, ScenarioError, UsageError, nearest, suggestion
+from scenarios.model.availability import Availability
 from scenarios.model.network import Network
 from scenarios.model.scenario import Scenario
 from scenarios.model.scope import reading_from
@@ -16,7 +17,12 @@ from scenarios.model.terminals import Terminals
 from scenarios.names import find, standard_key
 from scenarios.text import read_text
 
-KINDS: dict[str, type[Scenario]] = {"network": Network, "strip": Strip, "terminals": Terminals}
+KINDS: dict[str, type[Scenario]] = {
+    "network": Network,
+    "strip": Strip,
+    "terminals": Terminals,
+    "availability": Availability,
+}
 EXAMPLES = Path(__file__).parent / "examples"
 
 

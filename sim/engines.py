@@ -6,6 +6,7 @@ from typing import Any, Literal, NamedTuple
 from scenarios.model.features import distributions
 from scenarios.model.network import Network
 from scenarios.model.scenario import Scenario
+from sim.availability.plan import availability_plan
 from sim.bins import Bins
 from sim.plan import Plan, network_plan, strip_plan
 from sim.replication import Maker
@@ -60,10 +61,24 @@ def _simpy_terminals(model: Any, bins: Bins) -> Maker:
     return SimPyMaker(TerminalsReplication, model, bins)
 
 
+def _compiled_availability(model: Any, bins: Bins) -> Maker:
+    from sim.availability.compiled.replication import CompiledAvailability
+
+    return CompiledAvailability(model, bins)
+
+
+def _simpy_availability(model: Any, bins: Bins) -> Maker:
+    from sim.availability.processes import AvailabilityReplication
+    from sim.processes.replication import SimPyMaker
+
+    return SimPyMaker(AvailabilityReplication, model, bins)
+
+
 SIMULATORS = {
     "network": Simulator(network_plan, _compiled_network, _simpy_network),
     "strip": Simulator(strip_plan, _compiled_strip, _simpy_strip),
     "terminals": Simulator(terminals_plan, _compiled_terminals, _simpy_terminals),
+    "availability": Simulator(availability_plan, _compiled_availability, _simpy_availability),
 }
 
 

@@ -1,0 +1,81 @@
+"""What can be said of a state that has not been generated, from its level alone.
+
+This is the aggregated chain of Lui (1991), theorem 3.3: one state a level, with the fastest
+failures and the slowest repairs that any state of that level can have. If those repairs run at
+m_j, and failures that add h or more levels at f_jh, the mean time to get from level j to j - 1 is
+at most t_j = (1 + Σ_h f_jh t_(j+h)) / m_j. The sum of these up to a level falls, in expectation,
+at least as fast as time passes, and so bounds the time until the system rests.
+"""
+
+import numpy as np
+
+from analytic.linalg import Array
+from scenarios.errors import LimitError
+from scenarios.model.availability import Availability
+
+#: Far more than the rounding in these sums, which have up to a thousand terms and levels.
+MARGIN = 1e-8
+LONGEST_TIME = 1e200
+
+
+def ceilings(model: Availability) -> Array:
+    """At [level, up]: 1, and the most time and down time to expect before the system rests."""
+    top = len(model.units)
+    failing, repairing = _fastest_failures(model), _slowest_repairs(model)
+    reach = failing.shape[1]
+    descents = np.zeros(top + 1 + reach)
+    for level in range(top, 0, -1):
+        time = (1 + float(failing[level] @ descents[level + 1 :][:reach])) / repairing[level]
+        if time > LONGEST_TIME:
+            raise LimitError(
+                "bounds needs repairs to be much quicker than failures, and here the crews may "
+                "hardly ever catch up. Use `spectraq simulate`."
+            )
+        descents[level] = time
+    times = np.cumsum(descents)
+
+    table = np.ones((top + 1, 2, 3))
+    table[:, :, 1:] = times[: top + 1, None, None]
+    if model.condition.monotone:
+        # A system that is up stays so unless something more fails on its way down the levels.
+        risk = 0.0
+        for level in range(1, top + 1):
+            after = (
+                failing[level, 0] * times[level] + failing[level] @ descents[level + 1 :][:reach]
+            )
+            risk += float(after) / repairing[level]
+            table[level, 1, 2] = min(risk, times[level])
+    table[:, :, 1:] *= 1 + MARGIN
+    return table
+
+
+def _fastest_failures(model: Availability) -> Array:
+    """f_jh at [j, h - 1]. At level j, at least j components have failed and cannot fail again."""
+    unit_of = {number: i for i, unit in enumerate(model.units) for number in unit.components}
+    jumps = [len({unit_of[number] for number in way.components}) for way in model.failures]
+    rates = np.zeros((len(model.components), max(jumps)))
+    for way, jump in zip(model.failures, jumps, strict=True):
+        rates[way.components[0], :jump] += way.rate
+    largest_first = np.sort(rates[sorted(model.fallible)], axis=0)[::-1]
+    totals = np.vstack([np.zeros(max(jumps)), largest_first.cumsum(axis=0)])
+    return totals[::-1][: len(model.units) + 1]
+
+
+def _slowest_repairs(model: Availability) -> list[float]:
+    """m_j: the crews go to the slowest units, as far as the priorities could ever let them."""
+    units = sorted(model.units, key=lambda unit: unit.rate)
+    rates, priorities = np.array([(unit.rate, unit.priority) for unit in units]).T
+    behind = (priorities > priorities[:, None]).sum(axis=1)
+    not_ahead = (priorities >= priorities[:, None]).sum(axis=1)
+
+    def slowest(level: int, crews: int) -> float:
+        # A unit gets no crew if those ahead take them all, and at most an equal share otherwise.
+        shares = np.minimum(crews / np.maximum(level - behind, 1), 1) * (level - not_ahead < crews)
+        left = min(level, crews) * (1 - MARGIN) - (shares.cumsum() - shares)
+        return float(np.clip(left, 0, shares) @ rates)
+
+    most = model.crews(len(model.components))
+    return [
+        min(slowest(level, crews) for crews in {model.crews(level), most})
+        for level in range(len(units) + 1)
+    ]

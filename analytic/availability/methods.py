@@ -1,0 +1,186 @@
+"""The methods for availability models: guaranteed bounds, and the whole chain of a small one."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+from numbers import Real
+from typing import Any, ClassVar, get_args
+
+import numpy as np
+
+from analytic.availability.chain import Chain
+from analytic.availability.refinement import Refinement, Step, Strategy
+from analytic.availability.space import Space
+from analytic.availability.survey import survey
+from analytic.linalg import blas_threads_for, time_spent
+from scenarios.errors import ConvergenceError, LimitError, SpectraqError, UsageError, suggestion
+from scenarios.model.availability import Availability
+from scenarios.model.scenario import SYSTEM, Scenario
+from scenarios.results import Estimate, Kind, Result, rows_from
+
+NOT_ITS_KIND = 'it needs kind = "availability"'
+#: The default budget, for up to 100 components and 20 resting states. It shrinks beyond those.
+USUAL_BUDGET = 1_000_000
+LARGEST_BUDGET = 100_000_000
+MOST_RESTS = 256
+MOST_STEPS_SHOWN = 14
+MOST_COMPONENTS_IN_FULL = 12
+WORST_RESIDUAL = 1e-10
+
+
+@dataclass(frozen=True)
+class Bounding:
+    """Lui (1991), chapters 3 and 4."""
+
+    options: ClassVar = ("tolerance", "strategy", "max_states", "depth")
+
+    name: str = "bounds"
+    kind: Kind = "bound"
+    #: The most that high - low may be, as a share of low.
+    tolerance: float = 0.001
+    strategy: Strategy = "adaptive"
+    max_states: int | None = None
+    #: The first step covers the states with up to this many repairs due.
+    depth: int = 1
+
+    def why_not(self, model: Scenario) -> str | None:
+        if not isinstance(model, Availability):
+            return NOT_ITS_KIND
+        if Chain(model).rest_count > MOST_RESTS:
+            return f"the modules can be partly failed in over {MOST_RESTS} ways"
+        return None
+
+    def solve(self, model: Scenario) -> Result:
+        assert isinstance(model, Availability)
+        self._check_options()
+        if model.always is not None:
+            return self._result(model, [Step("inspection", 0, *[float(not model.always)] * 2)])
+        chain = Chain(model)
+        budget = self._budget(chain)
+        refinement, steps = Refinement(chain, self.tolerance, budget), []
+        with blas_threads_for(chain.rest_count):
+            for step in refinement.steps(self.strategy, int(self.depth)):
+                steps.append(step)
+                if step.high - step.low <= self.tolerance * step.low:
+                    return self._result(model, steps)
+        raise self._shortfall(refinement, steps[-1], budget)
+
+    def _check_options(self) -> None:
+        if not (_is_number(self.tolerance) and 0 < self.tolerance < np.inf):
+            raise UsageError(f"tolerance = {self.tolerance}: must be above 0, such as 0.001.")
+        if self.strategy not in get_args(Strategy):
+            hint = suggestion(str(self.strategy), get_args(Strategy))
+            raise UsageError(f"There is no strategy {self.strategy}. {hint}")
+        counts = {
+            "depth": self.depth,
+            "max_states": 1 if self.max_states is None else self.max_states,
+        }
+        for name, value in counts.items():
+            if not (_is_number(value) and 1 <= value <= LARGEST_BUDGET and value % 1 == 0):
+                raise UsageError(
+                    f"{name} = {value}: must be a whole number from 1 to {LARGEST_BUDGET:,}."
+                )
+
+    def _budget(self, chain: Chain) -> int:
+        if self.max_states is None:
+            return int(USUAL_BUDGET / max(1, chain.size / 100, chain.rest_count / 20))
+        return max(int(self.max_states), chain.rest_count)
+
+    def _result(self, model: Availability, steps: Sequence[Step]) -> Result:
+        last = steps[-1]
+        estimate = Estimate((last.low + last.high) / 2, last.low, last.high)
+        rows = rows_from(self.name, {SYSTEM: {"unavailability": estimate}})
+        evidence = {"states": last.states, "steps": [step._asdict() for step in steps]}
+        options = {name: getattr(self, name) for name in self.options}
+        run = {"options": options, "evidence": evidence}
+        return Result(model, rows, tuple(_progress(steps)), run, self.name, self.kind)
+
+    def _shortfall(self, refinement: Refinement, last: Step, budget: int) -> SpectraqError:
+        reached = (
+            f"bounds did not meet the tolerance of {self.tolerance:g}. With {last.states:,} "
+            f"states, the unavailability is certain to be from {_range(last)}."
+        )
+        if refinement.rounding > self.tolerance / 4:
+            return ConvergenceError(f"{reached} Rounding allows no better: raise --tolerance.")
+        if refinement.budget_spent:
+            return LimitError(
+                f"{reached} Raise --tolerance, allow more with --option max_states={4 * budget}, "
+                "or simulate."
+            )
+        if self.strategy != "adaptive":
+            return ConvergenceError(
+                f"{reached} The {self.strategy} strategy gets no closer: leave out that option."
+            )
+        return ConvergenceError(
+            f"{reached} Further steps gain too little, as when the crews seldom catch up with the "
+            "failures. Raise --tolerance, or simulate."
+        )
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def _range(step: Step) -> str:
+    """Rounded outwards, so that the printed ends are bounds too."""
+    low = Context(6, ROUND_FLOOR).create_decimal_from_float(step.low)
+    high = Context(6, ROUND_CEILING).create_decimal_from_float(step.high)
+    return f"{float(low):g} to {float(high):g}"
+
+
+def _progress(steps: Sequence[Step]) -> Iterator[str]:
+    for number, step in enumerate(steps, 1):
+        if not step.states:
+            yield "No failure can change whether this system is up."
+        elif number == 1 or number > len(steps) - MOST_STEPS_SHOWN:
+            yield f"Step {number}, {step.algorithm}, {step.states:,} states: {_range(step)}"
+
+
+@dataclass(frozen=True)
+class WholeChain:
+    """Dense elimination without subtraction, so that the rarest states keep their digits."""
+
+    name: str = "ctmc"
+    kind: Kind = "exact"
+
+    def why_not(self, model: Scenario) -> str | None:
+        if not isinstance(model, Availability):
+            return NOT_ITS_KIND
+        if (count := len(model.fallible)) > MOST_COMPONENTS_IN_FULL:
+            return f"{count} components can fail, and the limit is {MOST_COMPONENTS_IN_FULL}"
+        return None
+
+    def seconds(self, model: Availability) -> float:
+        return 6e-11 * 8.0 ** len(model.fallible)
+
+    def solve(self, model: Scenario) -> Result:
+        assert isinstance(model, Availability)
+        value, states, residual = float(not model.always), 1, 0.0
+        if model.failures:
+            value, states, residual = _solve_in_full(model)
+        if not residual <= WORST_RESIDUAL:
+            raise ConvergenceError(
+                f"ctmc left the balance equations off by {residual:.2g}, as the rates are too far "
+                "apart. Use --method bounds, or simulate."
+            )
+        rows = rows_from(self.name, {SYSTEM: {"unavailability": value}})
+        run = {"evidence": {"states": states, "residual": residual}}
+        return Result(model, rows, (), run, self.name, self.kind)
+
+
+def _solve_in_full(model: Availability) -> tuple[float, int, float]:
+    """The unavailability, the number of states, and the worst imbalance of any state's own flow."""
+    chain = Chain(model)
+    space = Space(chain, chain.state(()), 2 ** len(model.fallible))
+    space.close(0, lambda batch: (move.targets for move in batch.moves()))
+    whole = survey(space, np.ones((len(model.units) + 1, 2, 3)))
+    rates = whole.inflow.T.toarray()
+    with blas_threads_for(len(space)), np.errstate(all="ignore"):
+        weights = np.append(1.0, rates[0, 1:] @ time_spent(rates[1:, 1:], rates[1:, 0]))
+        weights /= weights.sum()
+        outflow = weights * whole.leaving
+        imbalance = np.abs(whole.inflow @ weights - outflow) / (outflow + 1e-250 * outflow.max())
+    return min(float(weights @ whole.down), 1.0), len(space), float(imbalance.max())
+
+
+METHODS = (WholeChain(), Bounding())

@@ -1,0 +1,1 @@
+"""Availability on the compiled engine, with balanced failure biasing."""

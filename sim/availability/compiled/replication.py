@@ -1,0 +1,93 @@
+"""An availability model laid out in flat arrays, and its replications on the compiled engine."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from scenarios.model.availability import Availability
+from sim.availability.compiled.kernel import (
+    GATE,
+    MAIN,
+    PATH,
+    RUN,
+    UNIT,
+    WAY,
+    World,
+    run_availability,
+)
+from sim.availability.plan import Seen, excursion_limit
+from sim.bins import Bins
+from sim.compiled.jit import prepare
+from sim.replication import Goal, Histograms, Reading, Start, Sum
+
+#: The least and the most events in a round.
+ROUND = (500, 100_000)
+
+
+class CompiledAvailability:
+    def __init__(self, model: Availability, bins: Bins) -> None:
+        links: list[int] = []
+
+        def linked(numbers: Sequence[int]) -> tuple[int, int]:
+            links.extend(numbers)
+            return len(links) - len(numbers), len(links)
+
+        size, units, gates = len(model.components), model.units, model.condition.gates
+        unit_of = np.full(size, -1)
+        for number, unit in enumerate(units):
+            unit_of[list(unit.components)] = number
+        last_in_tie = {unit.priority: unit for unit in units}
+        unit_rows = [
+            (*linked(u.components), u.threshold, u.rate, last_in_tie[u.priority] is u)
+            for u in units
+        ]
+        self.bins = bins
+        # Each set of three failures should come up several times in a run, however few outages
+        # it takes to meet the precision. Otherwise the likeliest cause might never be tried.
+        self.events_per_round = int(np.clip(len(model.failures) ** 3 // 5, *ROUND))
+        self._world = World(
+            ways=np.array([(*linked(way.components), way.rate) for way in model.failures], WAY),
+            units=np.array(unit_rows, UNIT),
+            gates=np.array([(*linked(g.inputs), g.least, g.most) for g in gates], GATE),
+            links=np.array(links, np.uint32),
+            unit_of=unit_of,
+            crews=np.array([model.crews(failed) for failed in range(size + 1)]),
+            paths=np.zeros(2, PATH),
+            values=np.ones((2, size + len(gates)), np.int64),
+            broken=np.zeros((2, len(units)), np.int64),
+            speeds=np.zeros((2, len(units))),
+            run=np.zeros(1, RUN),
+            turns=np.zeros(Seen.REPAIRS + len(units), np.int64),
+        )
+        self._world.run[["limit", "left"]] = excursion_limit(model), -1.0
+
+    def fresh_world(self) -> World:
+        return World(*(array.copy() for array in self._world))
+
+    def prepare(self, announce: Callable[[], None]) -> None:
+        prepare(run_availability, (self._world, np.random.default_rng(0), 0.0, 0), announce)
+
+    def __call__(self, start: Start) -> "_Replication":
+        return _Replication(self, start)
+
+
+class _Replication:
+    def __init__(self, maker: CompiledAvailability, start: Start) -> None:
+        self._maker, self._world = maker, maker.fresh_world()
+        self._rng = np.random.default_rng(start.seed)
+
+    def advance(self, goal: Goal) -> bool:
+        return run_availability(self._world, self._rng, float(goal.time), goal.completions)
+
+    def read(self) -> Reading:
+        run: Any = self._world.run[0]
+        due, done = self._world.paths["due"][[MAIN]], int(run["completions"])
+        sums, turns = np.zeros((1, len(Sum))), self._world.turns.copy()
+        sums[0, [Sum.TIME, Sum.FULL]] = run["time"], run["down_time"]
+        sums[0, [Sum.ADMITTED, Sum.SERVED]] = done + due[0], done
+        turns[Seen.ROUNDS] = run["events"] // self._maker.events_per_round
+        return Reading(sums, due, turns, int(run["events"]), done)
+
+    def take_histograms(self) -> Histograms:
+        return self._maker.bins.empty()
