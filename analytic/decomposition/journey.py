@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from analytic.decomposition.inversion import ACCURACY, Complex, Inverse
+from analytic.decomposition.transform import Transform
 from analytic.linalg import Array, blas_threads_for
 from analytic.roots import crossing
 from scenarios.errors import UsageError, suggestion
@@ -22,6 +23,8 @@ from scenarios.model.network import Network
 
 #: Times this many means away from the mean, either way, count as zero and as infinite.
 FARTHEST = 1e30
+#: Before this share of the mean, rounding would swamp the density, which is taken as level.
+EARLIEST_DENSITY = 1e-8
 
 
 class Routes:
@@ -46,22 +49,9 @@ class Journey:
     """The distribution of the time from the first stay to the last, over jobs that get there."""
 
     def __init__(self, stays: Sequence[Any], routes: Routes) -> None:
-        """Each stay is a distribution with a `transform` and a `moment`."""
+        """Each stay is a distribution with `sf`, `mean` and `moment`."""
         self._stays, self._routes = stays, routes
-        self._inverse = Inverse(self.transform)
-
-    def transform(self, points: ArrayLike) -> Complex:
-        """E[e^(-sT)] at each complex s."""
-        at = np.asarray(points, dtype=complex)
-        routes, identity = self._routes, np.eye(len(self._stays))
-        legs = np.transpose([stay.transform(at.ravel()) for stay in self._stays])
-        with blas_threads_for(len(identity)):
-            values = [
-                routes.start
-                @ np.linalg.solve(identity - leg[:, None] * routes.onward, leg * routes.end)
-                for leg in legs
-            ]
-        return np.reshape(values, at.shape)
+        self._inverse = Inverse(self._transform)
 
     def sf(self, time: ArrayLike) -> Any:
         """P(T > time), to within 1e-8."""
@@ -72,7 +62,7 @@ class Journey:
 
     def pdf(self, time: ArrayLike) -> Any:
         times = np.asarray(time, dtype=float)
-        just_after = np.where(times == 0, 1e-12 * self.mean(), times)
+        just_after = np.where(times >= 0, np.maximum(times, EARLIEST_DENSITY * self.mean()), times)
         return self._inverted(just_after, at_zero=0.0, density=True)
 
     def quantile(self, probability: float) -> float:
@@ -119,6 +109,21 @@ class Journey:
     @cached_property
     def _mean(self) -> float:
         return self.moment(1)
+
+    @cached_property
+    def _transforms(self) -> dict[int, Transform]:
+        distinct = {id(stay): stay for stay in self._stays}
+        return {key: Transform(stay.sf, stay.mean()) for key, stay in distinct.items()}
+
+    def _transform(self, points: Complex) -> Complex:
+        start, onward, end = self._routes.start, self._routes.onward, self._routes.end
+        identity = np.eye(len(start))
+        with blas_threads_for(len(start)):
+            values = {key: transform(points) for key, transform in self._transforms.items()}
+            stays = np.transpose([values[id(stay)] for stay in self._stays])
+            return np.array(
+                [start @ np.linalg.solve(identity - at[:, None] * onward, at * end) for at in stays]
+            )
 
     def _inverted(self, time: ArrayLike, at_zero: float, density: bool) -> Any:
         times = np.asarray(time, dtype=float)

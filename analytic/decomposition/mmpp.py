@@ -14,6 +14,9 @@ from analytic.station.interrupted import Fit, three_moment_fit
 from analytic.station.queue import Flow, Queue
 from scenarios.model.network import Network
 
+#: A second moment this close to a Poisson stream's is not worth a note.
+NOTICEABLE = 1e-6
+
 _ORDERS = np.arange(1, 5)
 _FACTORIALS = np.array([math.factorial(order) for order in _ORDERS])
 
@@ -26,7 +29,7 @@ class Interrupted(Scheme):
 
     def __init__(self, network: Network) -> None:
         super().__init__(network)
-        self._fits: dict[str, Fit] = {}
+        self._taken: Traffic = {}
 
     def borrowed_phases(self, name: str) -> int:
         return int(2 ** len({link.feeder for link in self.links[name]}))
@@ -36,8 +39,9 @@ class Interrupted(Scheme):
 
     def queue(self, name: str, traffic: Traffic) -> Queue:
         links = [link for link in self.links[name] if traffic[link.feeder][0, 0] > 0]
-        fits = {link.feeder: _fit(traffic[link.feeder].ravel()) for link in links}
-        self._fits |= fits
+        taken = {link.feeder: traffic[link.feeder].ravel() for link in links}
+        self._taken |= taken
+        fits = {feeder: _fit(moments) for feeder, moments in taken.items()}
         switches = {
             feeder: np.array([[0.0, fit.off_rate], [fit.on_rate, 0.0]])
             for feeder, fit in fits.items()
@@ -60,17 +64,31 @@ class Interrupted(Scheme):
         return np.array([rate, *(moments * rate**_ORDERS / _FACTORIALS)[1:]])[:, None]
 
     def notes(self) -> Iterator[str]:
-        smooth = [name for name, fit in self._fits.items() if fit.moments_matched == 1]
-        rough = [n for n, fit in self._fits.items() if fit.moments_matched == 2 and fit.off_rate]
+        taken = self._taken.items()
+        smooth = [name for name, (_, second, _, _) in taken if second < 1 - NOTICEABLE]
+        even = [
+            name
+            for name, (_, second, third, _) in taken
+            if second > 1 + NOTICEABLE and third < _least_third(second)
+        ]
         if smooth:
             yield (
                 f"takes the departures of {', '.join(smooth)} as Poisson, as they are smoother "
                 "than any interrupted stream."
             )
-        if rough:
-            yield f"can match only two moments of the departures of {', '.join(rough)}."
+        if even:
+            yield f"can match only two moments of the departures of {', '.join(even)}."
 
 
 def _fit(traffic: Array) -> Fit:
-    relative = np.array([1.0, *np.maximum(traffic[1:], EPSILON)])
-    return three_moment_fit((relative * _FACTORIALS / traffic[0] ** _ORDERS).tolist())
+    rate, second, third, fourth = np.maximum(traffic, [0.0, EPSILON, EPSILON, EPSILON])
+    relative = np.array([1.0, second, max(third, _least_third(second)), fourth])
+    return three_moment_fit((relative * _FACTORIALS / rate**_ORDERS).tolist())
+
+
+def _least_third(second: float) -> float:
+    """Just above the least that an interrupted stream can have.
+
+    Raising a third moment to this keeps the fit continuous, without which a loop may never settle.
+    """
+    return second**2 + 1e-3 * max(second - 1, 0.0)

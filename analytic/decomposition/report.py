@@ -1,5 +1,6 @@
 """The metrics of a network whose stations have been solved one by one."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 
@@ -9,12 +10,25 @@ from analytic.decomposition.journey import Journey, Routes, along
 from analytic.decomposition.nodes import Node
 from analytic.decomposition.scheme import Scheme
 from analytic.formulation import Findings
+from analytic.response.chain import expected_size, looks_behind
+from analytic.response.finder import MOST_LISTED, PATIENCE
+from analytic.response.places import listed_places
+from analytic.response.tagged import FIRST_CUT, building_seconds
 from analytic.station.queue import Queue
-from analytic.station.solution import JobFlows, StationSolution, job_flows, station_metrics
-from scenarios.errors import UsageError
+from analytic.station.solution import (
+    JobFlows,
+    StationSolution,
+    job_flows,
+    response_metrics,
+    station_metrics,
+)
+from scenarios.errors import ConvergenceError, LimitError, UsageError
 from scenarios.model.network import Network
 from scenarios.model.scenario import SYSTEM
-from scenarios.results import Metrics, ratio
+from scenarios.results import RESPONSE_PERCENTILES, Metrics, ratio
+
+#: What even the smallest station's percentiles, and its part in the whole network's, take.
+LEAST_SECONDS = 0.04
 
 
 class NetworkSolution:
@@ -34,8 +48,8 @@ class NetworkSolution:
     @cached_property
     def response(self) -> Journey:
         """The time from entering the network to leaving it served, over all paths."""
-        if not self._visited:
-            raise UsageError("No job is ever served here, so there is no response time.")
+        if not any(_leaving(self._network, name) for name in self._visited):
+            raise UsageError("No job ever leaves the network served, so there is no response time.")
         return Journey([self._stations[name].response for name in self._visited], self._routes)
 
     def along(self, path: Sequence[str]) -> Journey:
@@ -72,16 +86,52 @@ class NetworkSolution:
 
 
 def findings(scheme: Scheme, nodes: Mapping[str, Node], percentiles: bool | None) -> Findings:
+    notes = []
+    if percentiles is None and sum(map(_response_seconds, nodes.values())) > PATIENCE:
+        percentiles = False
+        notes.append(
+            "Response percentiles are left out: they would be slow. Pass --percentiles "
+            "(percentiles=True in Python) to get them."
+        )
     solutions = {name: StationSolution(node.unrolled, node.state) for name, node in nodes.items()}
-    metrics = {name: scheme.restated(name, station_metrics(s)) for name, s in solutions.items()}
+    metrics: dict[str, Metrics] = {}
+    gaps: dict[str, list[str]] = defaultdict(list)
+    for name, solution in solutions.items():
+        times, remarks = response_metrics(solution, percentiles)
+        metrics[name] = scheme.restated(name, station_metrics(solution) | times)
+        wanted = "mean_response" if percentiles is False else "response_p50"
+        if wanted not in metrics[name]:
+            gaps[remarks[0]].append(name)
+    notes += [f"At {', '.join(names)} and {SYSTEM}: {gap}" for gap, names in gaps.items()]
+
     whole = NetworkSolution(
         scheme.network,
         solutions,
         {name: job_flows(node.unrolled, node.state) for name, node in nodes.items()},
         {name: _offered(scheme.alone[name], node) for name, node in nodes.items()},
     )
-    metrics[SYSTEM] = whole._metrics(metrics)
-    return Findings(metrics, {**solutions, SYSTEM: whole})
+    metrics[SYSTEM] = system = whole._metrics(metrics)
+    if percentiles is not False and not gaps:
+        try:
+            system |= {
+                metric: whole.response.quantile(p) if system["throughput"] else None
+                for metric, p in RESPONSE_PERCENTILES.items()
+            }
+            if len(nodes) > 1 or any(node.queue.feedback for node in nodes.values()):
+                notes.append(f"The percentiles under {SYSTEM} take a job's stays as independent.")
+        except (ConvergenceError, LimitError) as error:
+            if percentiles:
+                raise
+            notes.append(f"Response percentiles are left out under {SYSTEM}. {error}")
+    return Findings(metrics, {**solutions, SYSTEM: whole}, tuple(notes))
+
+
+def _response_seconds(node: Node) -> float:
+    """Roughly what a station's response time costs, known without building anything."""
+    behind = FIRST_CUT * looks_behind(node.queue)
+    listed, others = listed_places(node.state)
+    size = expected_size(node.queue, min(listed, MOST_LISTED), others, behind)
+    return LEAST_SECONDS + 4 * building_seconds(*size)
 
 
 def _offered(alone: Queue, node: Node) -> float:
