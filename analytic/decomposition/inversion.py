@@ -42,9 +42,10 @@ class Inverse:
 
     def _coefficients(self, end: float) -> tuple[Complex, Complex]:
         probes = np.linspace(0.5, 1.0, 9)
-        values, count = np.zeros(0, complex), FEWEST_TERMS
+        values: Complex = np.zeros(0, complex)
+        count = FEWEST_TERMS
         while count <= MOST_TERMS:
-            points = (DAMPING + 1j * np.pi * np.arange(count)) / end
+            points = np.asarray((DAMPING + 1j * np.pi * np.arange(count)) / end, complex)
             values = np.append(values, self._transform(points[len(values) :]))
             survival = (1 - values) / points / end
             error = _series(survival, probes) - _series(survival[: 3 * count // 4], probes)

@@ -125,7 +125,7 @@ class _Flows:
         self.residual = float(np.abs(error).sum() / (self._rate.sum() or 1))
         capacity = self._servers * self._service[0]
         self.load: Array = self._rate / capacity
-        for i in np.flatnonzero(self.load >= SATURATED):
+        for i in np.flatnonzero(self.load >= SATURATED).tolist():
             raise UnstableError(
                 f"{self.names[i]} is overloaded in the qna approximation: jobs arrive at "
                 f"{self._rate[i]:.6g} but it can serve {capacity[i]:.6g} (load "
