@@ -61,7 +61,11 @@ class Decomposition(ABC):
         metrics, details, notes = findings(scheme, nodes, self.percentiles)
         rows = rows_from(self.name, {k: {**v, **model.constants(k)} for k, v in metrics.items()})
         notes = (*(f"{self.name} {note}" for note in scheme.notes()), *notes)
-        return Result(model, rows, notes, {"evidence": evidence}, self.name, self.kind, details)
+        run = {
+            "options": {name: getattr(self, name) for name in self.options},
+            "evidence": evidence,
+        }
+        return Result(model, rows, notes, run, self.name, self.kind, details)
 
     def _unhandled(self, network: Network) -> str | None:
         if reason := unhandled(network, {*HANDLED, Feature.SIGNALS}.difference(self.refused)):

@@ -17,6 +17,11 @@ from analytic.decomposition.shapes import Shape, aggregated, geometric_flow, poi
 from analytic.linalg import Array
 from analytic.station.queue import Flow, Queue
 from scenarios.model.network import Network
+from scenarios.model.station import Station
+
+
+def serves_batches(station: Station) -> bool:
+    return not all(stream.batch.single for stream in station.service)
 
 
 class Matching(Scheme):
@@ -41,10 +46,7 @@ class Matching(Scheme):
 
     def batched_streams(self, name: str) -> int:
         stations = self.network.stations
-        count = sum(
-            not all(stream.batch.single for stream in stations[link.feeder].service)
-            for link in self.links[name]
-        )
+        count = sum(serves_batches(stations[link.feeder]) for link in self.links[name])
         return 0 if self._shape is poisson else min(count, 1) if self._aggregate else count
 
     def first_guess(self, name: str, throughput: float) -> Array:
@@ -65,7 +67,16 @@ class Matching(Scheme):
 
     def notes(self) -> Iterator[str]:
         chains = self._chains
+        feeders = {link.feeder for links in self.links.values() for link in links}
+        if self._shape is poisson and any(
+            serves_batches(self.network.stations[f]) for f in feeders
+        ):
+            yield "breaks up the batches that move between stations."
+        if self._aggregate:
+            yield "merges the streams into each fed station, its sources included, into one."
         if not self._reach.depth:
+            if any(chains.own[name] for name in feeders):
+                yield "averages each station's departures over its breakdowns and modulation."
             return
         if cut := chains.out_of_reach(self._reach):
             depth, phases = self._reach
@@ -75,7 +86,6 @@ class Matching(Scheme):
                 f"over the rest at {len(cut)} of {len(self.links)} stations. Set the option depth "
                 "to look further."
             )
-        feeders = {link.feeder for links in self.links.values() for link in links}
         if any(chains.autonomous(chains.own[name]) != chains.own[name] for name in feeders):
             yield "averages departures over the state of servers that fail only when busy."
 

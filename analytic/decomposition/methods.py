@@ -5,7 +5,7 @@ from typing import ClassVar
 
 from analytic.decomposition import shapes
 from analytic.decomposition.decomposition import Decomposition, require_count
-from analytic.decomposition.matching import Matching
+from analytic.decomposition.matching import Matching, serves_batches
 from analytic.decomposition.mmpp import Interrupted
 from analytic.decomposition.modulation import NONE, Modulation, Reach
 from analytic.decomposition.nodes import links_into
@@ -130,7 +130,7 @@ class Mmpp(Decomposition):
 
 def _sends_batches(network: Network) -> bool:
     feeders = {link.feeder for links in links_into(network).values() for link in links}
-    return not all(s.batch.single for name in feeders for s in network.stations[name].service)
+    return any(serves_batches(network.stations[name]) for name in feeders)
 
 
 def _sends_modulation(network: Network) -> bool:

@@ -44,3 +44,4 @@ class ReducedRate(Matching):
     def notes(self) -> Iterator[str]:
         if self._shares:
             yield "replaces servers that break down by slower ones that do not."
+        yield from super().notes()

@@ -11,7 +11,7 @@ from analytic.decomposition.nodes import Node
 from analytic.decomposition.scheme import Scheme
 from analytic.formulation import Findings
 from analytic.response.chain import expected_size, looks_behind
-from analytic.response.finder import MOST_LISTED, PATIENCE
+from analytic.response.finder import MOST_LISTED
 from analytic.response.places import listed_places
 from analytic.response.tagged import FIRST_CUT, building_seconds
 from analytic.station.queue import Queue
@@ -27,6 +27,8 @@ from scenarios.model.network import Network
 from scenarios.model.scenario import SYSTEM
 from scenarios.results import RESPONSE_PERCENTILES, Metrics, ratio
 
+#: Unless they are asked for, the percentiles of all stations get about this many seconds.
+PATIENCE = 1.0
 #: What even the smallest station's percentiles, and its part in the whole network's, take.
 LEAST_SECONDS = 0.04
 
