@@ -8,7 +8,7 @@ matrix of those, a journey that starts by α, moves on by P and ends by e has th
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from itertools import pairwise
-from math import comb
+from math import ceil, comb, log2
 from typing import Any
 
 import numpy as np
@@ -75,7 +75,7 @@ class Journey:
         def excess(time: float) -> float:
             return float(self.sf(time)) - (1 - probability)
 
-        high = 2.0 ** np.ceil(np.log2(self.mean()))
+        high = 2.0 ** ceil(log2(self.mean()))
         while excess(high) > 0:
             high *= 2
         while excess(high / 2) <= 0:

@@ -76,7 +76,7 @@ class Matching(Scheme):
             yield "merges the streams into each fed station, its sources included, into one."
         if not self._reach.depth:
             if any(chains.own[name] for name in feeders):
-                yield "averages each station's departures over its breakdowns and modulation."
+                yield "averages each station's departures over any breakdowns or modulation."
             return
         if cut := chains.out_of_reach(self._reach):
             depth, phases = self._reach
