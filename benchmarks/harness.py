@@ -1,5 +1,7 @@
 """What a benchmark reports, and how it times things."""
 
+import subprocess
+import sys
 import time
 from collections.abc import Callable
 from typing import Literal, NamedTuple, TypeVar
@@ -31,6 +33,21 @@ def timed(work: Callable[[], T], repeats: int = 1) -> tuple[float, T]:
         result = work()
         times.append(time.perf_counter() - started)
     return min(times), result
+
+
+class Finished(NamedTuple):
+    seconds: float
+    peak_bytes: int
+    printed: str
+
+
+def in_own_process(code: str) -> Finished:
+    """Run Python code, with spectraq imported as `sq`, where its peak memory can be measured."""
+    peak = "next(line.split()[1] for line in open('/proc/self/status') if 'VmHWM' in line)"
+    command = [sys.executable, "-c", f"import spectraq as sq\n{code}\nprint({peak})"]
+    seconds, output = timed(lambda: subprocess.check_output(command, text=True))
+    printed, _, kilobytes = output.strip().rpartition("\n")
+    return Finished(seconds, 1024 * int(kilobytes), printed)
 
 
 def require_close(what: str, value: float, expected: float, tolerance: float) -> None:

@@ -1,0 +1,102 @@
+"""Coverage of the 95% intervals under the automatic stopping rule, and the verdicts' error rates.
+
+`make coverage` prints the study's table.
+"""
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+import pytest
+from scipy.stats import binom
+
+import spectraq as sq
+from tests.support import queue
+from validation.compare import judge
+
+RING = {"service": {"rate": 1}, "initial_jobs": 4}
+MODELS = {
+    "M/M/2/5": (sq.load("mmck"), 0.01),
+    "M/M/1 at load 0.95": (queue(0.95, 1), 0.05),
+    "slow breakdowns": (
+        queue(0.5, 2, breakdowns={"failure_rate": 0.002, "repair_rate": 0.02}),
+        0.05,
+    ),
+    "reconfiguration and reboots": (sq.load("demo"), 0.02),
+    "batches of mean 20": (
+        queue(None, 1, {"jobs": {"rate": 0.03, "batch": {"geometric": 0.95}}}),
+        0.03,
+    ),
+    "head kills and modulation": (sq.load("sojourn-batches", f=0.8), 0.02),
+    "Jackson network": (sq.load("jackson"), 0.03),
+    "closed network": (
+        sq.Network(stations={"a": RING | {"to": "b"}, "b": RING | {"to": "a", "servers": 2}}),
+        0.01,
+    ),
+    "M/G/1, gamma": (sq.load("gamma-service"), 0.04),
+}
+WATCHED = ("mean_jobs", "throughput", "mean_response", "response_p95", "response_p99")
+
+
+def comparisons(name, seeds):
+    model, precision = MODELS[name]
+    exact = sq.solve(model)
+    assert exact.kind == "exact"
+
+    def one(seed):
+        return judge([exact], sq.simulate(model, precision=precision, seed=seed, workers=1))
+
+    with ThreadPoolExecutor(2) as threads:
+        return list(threads.map(one, range(seeds)))
+
+
+def coverage(runs):
+    """For each watched metric that is known exactly: the share of intervals that hold it."""
+    station = runs[0].model.station_names[0]
+    hits = {}
+    for row in (row for run in runs for row in run.rows if row.method == "simulation"):
+        if row.station == station and row.metric in WATCHED and row.reference is not None:
+            hits.setdefault(row.metric, []).append(row.low <= row.reference <= row.high)
+    return {metric: sum(each) / len(each) for metric, each in hits.items()}
+
+
+def caught(run, error):
+    exact = run[run.reference]
+    rows = [
+        replace(r, value=r.value * (1 + error)) if r.metric == "mean_jobs" else r
+        for r in exact.rows
+    ]
+    return not judge([replace(exact, rows=tuple(rows))], run["simulation"]).passed
+
+
+@pytest.mark.parametrize("name", ["M/M/2/5", "head kills and modulation", "closed network"])
+def test_a_small_sample(name):
+    """Each assertion fails with a chance under 1e-4 if the rates are the nominal 95% and 0.4%."""
+    runs = comparisons(name, 40)
+    assert min(coverage(runs).values()) * 40 >= binom.ppf(1e-4, 40, 0.95)
+    assert sum(not run.passed for run in runs) <= binom.ppf(1 - 1e-4, 40, 0.004)
+
+
+@pytest.mark.study
+def test_coverage_and_false_alarms(capsys):
+    """With 600 seeds, true coverage of 94.5% shows as under 92% for about one model in 200."""
+    seeds, lowest, alarms = 600, [], []
+    for name in MODELS:
+        runs = comparisons(name, seeds)
+        shares = coverage(runs)
+        alarms.append(sum(not run.passed for run in runs) / seeds)
+        with capsys.disabled():
+            cells = "  ".join(f"{metric} {share:.1%}" for metric, share in shares.items())
+            print(f"\n{name}: {cells}  false alarms {alarms[-1]:.2%}", end="")
+        lowest += shares.values()
+    assert min(lowest) >= 0.92
+    assert max(alarms) < 0.01
+
+
+@pytest.mark.study
+def test_a_planted_error_of_three_percent_is_caught(capsys):
+    model, exact = sq.load("demo"), sq.solve("demo")
+    runs = [judge([exact], sq.simulate(model, seed=seed)) for seed in range(100)]
+    share = sum(caught(run, error) for run in runs for error in (0.03, -0.03)) / 200
+    with capsys.disabled():
+        print(f"\na 3% error is caught in {share:.1%} of runs at the default precision", end="")
+    assert share >= 0.95
