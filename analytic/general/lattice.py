@@ -62,17 +62,16 @@ class LatticeResponse:
         """Times up to `span`, and at each the chance that a job waits and yet is done by then."""
         cells, load, service = self._cells, self._load, self._service
         width = span / cells
-        edges = np.append(0.0, np.arange(cells + 1) + 0.5) * width
-        residual = -np.diff(excess(service, edges)) / service.expectation
+        points = np.arange(cells + 2) * width
         # Each length is split between the two points beside it, so as to keep the mean.
-        slopes = np.diff(excess(service, np.arange(cells + 2) * width)) / width
-        own = np.diff(slopes, prepend=-1.0)
+        excesses = [excess(service, points, 2) / (2 * service.expectation), excess(service, points)]
+        residual, own = np.diff(np.diff(excesses) / width, prepend=-1.0)
 
         # Damping keeps what lies beyond the transform's length from wrapping round.
         damping = np.exp(-6 * np.arange(cells + 1) / cells)
         first, second = np.fft.rfft([load * residual * damping, own * damping], 4 * cells)
         masses = np.fft.irfft((1 - load) * second * first / (1 - first))[: cells + 1] / damping
-        return edges, np.append(0.0, masses.cumsum())
+        return np.maximum(points - width / 2, 0.0), np.append(0.0, masses.cumsum())
 
 
 class EmbeddedJobs:

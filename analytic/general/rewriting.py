@@ -1,7 +1,7 @@
 """`phase-fit` and `exponential`: the best answer for the model with simpler times in it."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any, ClassVar, NamedTuple
@@ -108,8 +108,13 @@ def _seconds(method: Method, network: Network) -> float:
     return method.seconds(network) if hasattr(method, "seconds") else 0.0
 
 
-@lru_cache(maxsize=4)
 def _rewritten(network: Network, moments: int) -> Rewritten:
+    hashable = all(isinstance(time.sampler, Hashable) for _, time in distributions(network))
+    return (_rewrite if hashable else _rewrite.__wrapped__)(network, moments)
+
+
+@lru_cache(maxsize=4)
+def _rewrite(network: Network, moments: int) -> Rewritten:
     if moments == 1:
         return _with_means(network)
     # A network's stations are solved together, or else by a method that needs few moments.
@@ -152,12 +157,12 @@ def _with_phases(network: Network, most: int) -> Rewritten:
             del owner[key]
             owner["patience_rate"], matched = 1 / time.expectation, 1
         else:
-            fitted, matched = _fitted(time, most)
+            fitted, matched = _fitted(time.expectation, time.moment(2), time.moment(3), most)
             owner[key] = fitted.to_dict()
         if matched < 3:
             fewer[matched].append(path)
 
-    notes = ["phase-fit replaces each time by a phase-type one with the same three moments."]
+    notes = ["phase-fit gives each time phases that match up to three of its moments."]
     for count, what in (2, "two moments"), (1, "the mean"):
         if paths := fewer[count]:
             listed = ", ".join(paths[:3]) + f" and {len(paths) - 3} more" * (len(paths) > 3)
@@ -170,8 +175,8 @@ def _with_phases(network: Network, most: int) -> Rewritten:
 
 
 @lru_cache(maxsize=256)
-def _fitted(time: Distribution, most: int) -> tuple[Distribution, int]:
-    fitted, matched = match_moments(time.expectation, time.moment(2), time.moment(3), most)
+def _fitted(first: float, second: float, third: float, most: int) -> tuple[Distribution, int]:
+    fitted, matched = match_moments(first, second, third, most)
     return fitted.to_distribution(), matched
 
 

@@ -1,4 +1,4 @@
-"""The tail of a time that is not phase-type: P(T > x), and the mean excess E[(T - x)⁺]."""
+"""The tail of a time that is not phase-type: P(T > x), and the moments of the excess (T - x)⁺."""
 
 import math
 
@@ -23,8 +23,12 @@ def survival(time: Distribution, at: Array) -> Array:
     return _partial_moment(time, 0, at)
 
 
-def excess(time: Distribution, at: Array) -> Array:
-    return _partial_moment(time, 1, at) - at * _partial_moment(time, 0, at)
+def excess(time: Distribution, at: Array, power: int = 1) -> Array:
+    terms = [
+        math.comb(power, k) * (-at) ** (power - k) * _partial_moment(time, k, at)
+        for k in range(power + 1)
+    ]
+    return np.asarray(np.sum(terms, axis=0))
 
 
 def _partial_moment(time: Distribution, k: int, at: Array) -> Array:

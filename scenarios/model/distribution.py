@@ -1,6 +1,7 @@
 """The distribution of a length of time."""
 
 import math
+import os
 from collections.abc import Iterator
 from functools import cached_property
 from typing import Annotated, Any, Literal
@@ -11,8 +12,10 @@ from pydantic import BeforeValidator, Field
 
 from scenarios.errors import Fault
 from scenarios.graphs import reachable
-from scenarios.model.part import Part, rule
+from scenarios.model.part import Part, Unresolved, rule
+from scenarios.model.scope import current_folder
 from scenarios.model.values import SUM_TOLERANCE, Matrix, Probability, number, one_of, whole
+from scenarios.traces.reading import DateOrder, DecimalMark, Reading, TraceError, Unit
 
 Family = Literal[
     "exponential",
@@ -30,7 +33,13 @@ Family = Literal[
 ]
 Positive = Annotated[float, number(lambda x: 1e-100 <= x <= 1e100, "above zero (1e-100 to 1e100)")]
 Length = Annotated[float, number(lambda x: x >= 0, "zero or more, as it is a time")]
+FileName = Annotated[
+    str, BeforeValidator(lambda x: os.fspath(x) if hasattr(x, "__fspath__") else x)
+]
+Column = Annotated[str, BeforeValidator(lambda x: str(x) if type(x) is int else x)]
 
+#: The keys that say which file holds an empirical distribution, and how to read it.
+_FILE_KEYS = ("file", *Reading._fields)
 #: The keys that each family needs, and those that it may have besides.
 _KEYS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
     "exponential": (("mean",), ()),
@@ -43,7 +52,7 @@ _KEYS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
     "pareto": (("mean",), ("scv", "shape")),
     "uniform": (("low", "high"), ("mean",)),
     "phase-type": (("initial", "generator"), ("mean",)),
-    "empirical": (("values",), ("mean", "replay")),
+    "empirical": ((), ("values", "mean", "replay", *_FILE_KEYS)),
     "custom": (("sampler",), ("mean", "scv")),
 }
 
@@ -51,7 +60,8 @@ _KEYS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
 class Distribution(Part):
     """A family and its parameters. `scv` is the squared coefficient of variation.
 
-    A `mean` beside a phase-type or empirical distribution rescales it to that mean.
+    A `mean` beside a phase-type or empirical distribution rescales it to that mean. A `file` is
+    read at once, and its `values` take the place of it and of the keys that say how to read it.
     """
 
     distribution: Annotated[Family, one_of(Family)] = Field(
@@ -70,6 +80,29 @@ class Distribution(Part):
     replay: bool | None = None
     #: From Python: a frozen scipy.stats distribution, or a function of a NumPy Generator.
     sampler: Any = None
+    #: A CSV file of times or timestamps, relative to the scenario. `Reading` has the other keys.
+    file: FileName | None = None
+    column: Column | None = None
+    decimal: Annotated[DecimalMark, one_of(DecimalMark)] | None = None
+    date_order: Annotated[DateOrder, one_of(DateOrder)] | None = None
+    timestamps: bool | None = None
+    unit: Annotated[Unit, one_of(Unit)] | None = None
+    encoding: str | None = None
+
+    def model_post_init(self, context: Any) -> None:
+        given = [getattr(self, key) for key in _FILE_KEYS]
+        if self.distribution != "empirical" or self.file is None or self.values is not None:
+            return
+        if any(isinstance(value, Unresolved) for value in given):
+            return
+        from scenarios.traces.trace import remembered_times
+
+        path = current_folder() / self.file.replace("\\", "/")
+        try:
+            values = remembered_times(path, Reading(*given[1:]))
+            vars(self).update(dict.fromkeys(_FILE_KEYS), values=values)
+        except TraceError as error:
+            vars(self)["file"] = Unresolved(self.file, Fault(error.for_scenario(), (), self.file))
 
     def moment(self, order: int) -> float:
         """E[T^order]. Infinite if it diverges, and NaN where a sampler does not tell."""
@@ -158,6 +191,19 @@ class Distribution(Part):
                 yield Fault(f"has no effect on {self.distribution}. Remove it.", (key,), value)
         if self.distribution == "pareto" and (self.scv is None) == (self.shape is None):
             yield Fault("needs scv, or else shape (2 or less for infinite variance). Give one.")
+
+    @rule
+    def _has_its_values_once(self) -> Iterator[Fault]:
+        if self.distribution != "empirical":
+            return
+        if self.file is None and self.values is None:
+            yield Fault('is missing. empirical needs a file, such as "times.csv".', ("file",))
+        elif self.file is not None and self.values is not None:
+            yield Fault("has both file and values. Keep one.")
+        elif self.file is None:
+            for key in Reading._fields:
+                if (value := getattr(self, key)) is not None:
+                    yield Fault("has no effect without file. Remove it.", (key,), value)
 
     @rule
     def _numbers_fit_the_family(self) -> Iterator[Fault]:

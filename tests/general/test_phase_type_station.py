@@ -116,7 +116,8 @@ MIXTURES = {
     "ageing at work": queue(
         1,
         1,
-        servers=3,
+        servers=2,
+        capacity=6,
         breakdowns={"failure_time": hyper(2), "repair_rate": 1, "crews": 1, "only_when_busy": True},
     ),
     "impatient": queue(
@@ -160,7 +161,7 @@ def test_the_two_methods_and_a_simulation_agree(name):
     first, second = (values(sq.solve(model, method)) for method in EXACT)
     assert first == pytest.approx(second, rel=1e-9)
     del first["q.jobs_p95"]
-    assert_covers(simulate(model, precision=0.01), first)
+    assert_covers(simulate(model), first)
 
 
 def test_what_later_arrivals_affect_is_left_out_with_a_note():

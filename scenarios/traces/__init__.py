@@ -1,0 +1,1 @@
+"""Measured times, from CSV files as spreadsheets and logs save them."""

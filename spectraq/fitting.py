@@ -1,0 +1,76 @@
+"""Fitting a model to measured times."""
+
+import os
+from pathlib import Path
+from typing import Any, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from analytic.fitting.choice import MOST_PHASES, Model
+from scenarios.errors import UsageError, suggestion
+from scenarios.traces.reading import DateOrder, DecimalMark, Reading, Unit
+from scenarios.traces.trace import LONGEST, Trace, read_trace
+from validation.fit import Fit, Of, fit_trace
+
+__all__ = ["Fit", "fit"]
+
+
+def fit(
+    trace: str | os.PathLike[str] | ArrayLike,
+    *,
+    of: Of | None = None,
+    model: Model = "auto",
+    phases: int | None = None,
+    column: str | int | None = None,
+    decimal: DecimalMark | None = None,
+    date_order: DateOrder | None = None,
+    timestamps: bool | None = None,
+    unit: Unit | None = None,
+    encoding: str | None = None,
+) -> Fit:
+    """Fit the times in a CSV file or a sequence: those `of` "arrivals" or of "service".
+
+    `model` is "phase-type", "moments", "modulated" or "batch"; "auto" takes what the data support.
+    `phases` is the most that a phase-type time may have. The rest say how to read a file, where it
+    does not show that itself. With `timestamps`, the times are the gaps between the values.
+    """
+    _require_one_of(Of, of=of)
+    _require_one_of(Model, model=model)
+    _require_one_of(DecimalMark, decimal=decimal)
+    _require_one_of(DateOrder, date_order=date_order)
+    _require_one_of(Unit, unit=unit)
+    if phases is not None and phases not in range(1, MOST_PHASES + 1):
+        raise UsageError(f"phases = {phases}: must be a whole number from 1 to {MOST_PHASES}.")
+    name = None if column is None else str(column)
+    reading = Reading(name, decimal, date_order, timestamps, unit, encoding)
+    if isinstance(trace, str | os.PathLike):
+        measured = read_trace(Path(trace), reading, rising_are_timestamps=of != "service")
+    elif any(reading._replace(timestamps=None)):
+        raise UsageError(
+            "Only `timestamps` applies to times that are not in a file. Remove the rest."
+        )
+    else:
+        measured = _given(trace, bool(timestamps))
+    return fit_trace(measured, of, model, phases and int(phases))
+
+
+def _require_one_of(choices: Any, **option: Any) -> None:
+    ((name, value),) = option.items()
+    if value is not None and value not in get_args(choices):
+        hint = suggestion(str(value), get_args(choices))
+        raise UsageError(f"{name} = {value}: is not known. {hint}")
+
+
+def _given(values: ArrayLike, timestamps: bool) -> Trace:
+    problem = "The times must be a list of numbers from 0 to 1e100, not all zero. Correct them."
+    try:
+        if np.asarray(values).dtype.kind in "mM":
+            raise UsageError("The times are dates or spans. Give them as numbers, in your unit.")
+        times = np.asarray(values, dtype=float)
+        times = np.diff(np.sort(times)) if timestamps else times
+    except (TypeError, ValueError) as error:
+        raise error if isinstance(error, UsageError) else UsageError(problem) from None
+    if times.ndim != 1 or not (times.any() and ((times >= 0) & (times <= LONGEST)).all()):
+        raise UsageError(problem)
+    return Trace(tuple(times.tolist()), str(getattr(values, "name", "")), timestamps, ())

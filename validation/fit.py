@@ -1,0 +1,221 @@
+"""A model fitted to measured times, set beside the data."""
+
+import json
+import math
+import textwrap
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from analytic.fitting.choice import Model, choose
+from analytic.fitting.gaps import Gaps
+from analytic.linalg import Array
+from scenarios.errors import UsageError
+from scenarios.model.streams import Source
+from scenarios.results import csv_text, defined
+from scenarios.traces.trace import GAPS, WORK, Trace
+from scenarios.version import FORMAT, __version__
+
+if TYPE_CHECKING:
+    import pandas
+    from matplotlib.figure import Figure
+
+Of = Literal["arrivals", "service"]
+
+FEWEST_TIMES = 5
+LAGS, SHOWN_LAGS = 30, (1, 2, 5, 10)
+#: The chance of taking independent times for correlated ones.
+FALSE_ALARM = 1e-3
+COLUMNS = ["statistic", "data", "fit"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """`keys` go into a source, for "arrivals", or a station, for "service"; `toml` spells them."""
+
+    times: Array
+    of: Of
+    description: str
+    keys: dict[str, Any]
+    _gaps: Gaps
+    _remarks: tuple[str, ...] = field(default=())
+
+    @property
+    def toml(self) -> str:
+        place = "[sources.NAME]" if self.of == "arrivals" else "[stations.NAME]"
+        lines = [f"{key} = {_as_toml(value)}" for key, value in self.keys.items()]
+        return "\n".join([f"# Paste under {place}.", *lines]) + "\n"
+
+    def sf(self, times: Any) -> Array:
+        """The fitted chance that a time is longer than each of these."""
+        return self._gaps.sf(times)
+
+    @cached_property
+    def autocorrelation(self) -> tuple[Array, Array]:
+        """Of the data and of the fit, from lag 1 on."""
+        measured = autocorrelation(self.times)
+        return measured, self._gaps.autocorrelation(len(measured))
+
+    @cached_property
+    def distance(self) -> float:
+        """The largest gap between the two distribution functions, at 200 of the data."""
+        ordered = np.sort(self.times)
+        at = np.unique(ordered[np.linspace(0, len(ordered) - 1, 200).astype(int)])
+        fitted = 1 - self.sf(at)
+        below, upto = np.searchsorted(ordered, at), np.searchsorted(ordered, at, "right")
+        gaps = upto / len(ordered) - fitted, fitted * (at > 0) - below / len(ordered)
+        return float(np.max(gaps))
+
+    @cached_property
+    def statistics(self) -> dict[str, tuple[float | None, float | None]]:
+        """Each of the data, and of the fit."""
+        mean = self.times.mean()
+        measured = _shape(*(np.mean((self.times / mean) ** k) for k in (1, 2, 3)))
+        fitted = _shape(*(self._gaps.moment(k) / mean**k for k in (1, 2, 3)))
+        pairs = {"mean": (mean, self._gaps.moment(1))}
+        pairs |= {key: (measured[key], fitted[key]) for key in measured}
+        for p in 50, 95, 99:
+            pairs[f"p{p}"] = np.quantile(self.times, p / 100), self._gaps.quantile(p / 100)
+        for lag, pair in enumerate(zip(*self.autocorrelation, strict=True), start=1):
+            if lag in SHOWN_LAGS:
+                pairs[f"autocorrelation_{lag}"] = pair
+        return {key: (defined(data), defined(fit)) for key, (data, fit) in pairs.items()}
+
+    @cached_property
+    def notes(self) -> tuple[str, ...]:
+        return (*self._remarks, *self._shortfalls())
+
+    def figure(self) -> "Figure":
+        """The distribution, its tail and the autocorrelation, each against the data."""
+        from validation.plots.fit import fit_figure
+
+        return fit_figure(self)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "format": FORMAT,
+            "version": __version__,
+            "kind": "fit",
+            "of": self.of,
+            "description": self.description,
+            "count": len(self.times),
+            "distance": self.distance,
+            "rows": self._rows,
+            "notes": list(self.notes),
+            "keys": self.keys,
+            "toml": self.toml,
+        }
+
+    def to_json(self) -> str:
+        return json.dumps(self.to_dict(), indent=2, allow_nan=False) + "\n"
+
+    def to_csv(self) -> str:
+        return csv_text(COLUMNS, self._rows)
+
+    def to_frame(self) -> "pandas.DataFrame":
+        import pandas
+
+        return pandas.DataFrame(self._rows, columns=COLUMNS)
+
+    def __repr__(self) -> str:
+        return "\n".join([self.to_frame().to_string(index=False), *self.notes, self.toml])
+
+    @property
+    def _rows(self) -> list[dict[str, Any]]:
+        return [dict(zip(COLUMNS, (k, *v), strict=True)) for k, v in self.statistics.items()]
+
+    def _shortfalls(self) -> Iterator[str]:
+        count, (measured, fitted) = len(self.times), self.statistics["scv"]
+        if count < 100:
+            yield f"{count} times say little about the tail or the correlation. Measure more."
+        if self.distance > max(0.03, 1.63 / math.sqrt(count)):
+            yield (
+                "The fit differs from the data by more than chance explains. Allow more phases, "
+                "or simulate with the empirical distribution."
+            )
+        if measured and fitted and abs(fitted - measured) > 0.1 * (1 + measured):
+            yield (
+                f"The fit has scv {fitted:.3g} and the data {measured:.3g}, and waits grow with "
+                "it. The model `moments` keeps it."
+            )
+        if is_correlated(self.times) and not self.autocorrelation[1].any():
+            yield (
+                "Successive times are correlated, and this fit is not, so it may misjudge the "
+                "queue. An empirical distribution with replay = true keeps their order."
+            )
+
+
+def fit_trace(trace: Trace, of: Of | None, model: Model, phases: int | None) -> Fit:
+    times, notes = np.array(trace.times), list(trace.notes)
+    if len(times) < FEWEST_TIMES:
+        raise UsageError(
+            f"A fit needs {FEWEST_TIMES} times or more, not {len(times)}. Measure more."
+        )
+    if of == "service" and model in ("modulated", "batch"):
+        raise UsageError(f"The model {model} is for arrivals. Use phase-type for service times.")
+    if trace.from_timestamps:
+        notes.insert(0, "The values are read as timestamps, and the gaps between them fitted.")
+    if of is None:
+        of = _kind_of_times(trace, model, notes)
+
+    ties = int((times == 0).sum())
+    description, keys = choose(times, model, of == "arrivals", phases)
+    if "batch" in keys and times[times > 0].min() > 0.05 * times.mean():
+        notes.append(f"{ties:,} gaps of zero make batches here, but may come from a coarse clock.")
+    elif model == "batch" and not ties:
+        notes.append("No two jobs arrive together, so every batch is one job.")
+    gaps = Gaps(Source(**keys, to="station"))
+    if of == "service":
+        keys = {"service": {"time": keys["interarrival"]}}
+    return Fit(times, of, description, keys, gaps, tuple(notes))
+
+
+def _kind_of_times(trace: Trace, model: Model, notes: list[str]) -> Of:
+    if trace.from_timestamps or model in ("modulated", "batch"):
+        return "arrivals"
+    if GAPS.search(trace.heading) or "arriv" in trace.heading.casefold():
+        return "arrivals"
+    if WORK.search(trace.heading):
+        return "service"
+    times = np.array(trace.times)
+    of: Of = "arrivals" if is_correlated(times) or (times == 0).mean() > 0.05 else "service"
+    notes.append(f"No heading tells what the times are. They are taken as --of {of}.")
+    return of
+
+
+def autocorrelation(times: Array) -> Array:
+    """From lag 1 on. Equal times have none."""
+    centred = times / times.mean() - 1
+    lags = range(1, min(LAGS, len(times) // 4) + 1)
+    spread = centred @ centred if np.ptp(times) else math.inf
+    return np.array([centred[:-lag] @ centred[lag:] / spread for lag in lags])
+
+
+def is_correlated(times: Array) -> bool:
+    """Box and Pierce's (1970) test, on ranks so that a heavy tail does not upset it."""
+    from scipy.special import chdtri
+
+    ranks = np.searchsorted(np.sort(times), times) + 1.0
+    first = autocorrelation(ranks)[:10]
+    return bool(len(times) * (first @ first) > chdtri(len(first), FALSE_ALARM))
+
+
+def _shape(first: float, second: float, third: float) -> dict[str, float]:
+    variance = second - first**2 if second > first**2 * (1 + 1e-12) else 0.0
+    central = third - 3 * first * variance - first**3
+    skewness = central / variance**1.5 if variance > 1e-8 else math.nan
+    return {"scv": variance / first**2, "skewness": skewness}
+
+
+def _as_toml(value: Any) -> str:
+    """Inline, in lines short enough that a terminal leaves them whole."""
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{key} = {_as_toml(item)}" for key, item in value.items()) + " }"
+    if not isinstance(value, list):
+        return json.dumps(value)
+    rows = map(json.dumps, value) if isinstance(value[0], list) else [json.dumps(value)[1:-1]]
+    lines = [line for row in rows for line in textwrap.wrap(f"{row},", 76, break_on_hyphens=False)]
+    return "[\n" + "".join(f"  {line}\n" for line in lines) + "]"

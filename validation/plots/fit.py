@@ -1,0 +1,49 @@
+"""A fitted model against the measured times."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from validation.plots.style import SIMULATION_GREY, axes_or_new, line_style, new_figure
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from validation.fit import Fit
+
+POINTS = 150
+
+
+def fit_figure(fit: "Fit") -> "Figure":
+    figure = new_figure(12, 3.8)
+    body, tail, lags = map(axes_or_new, figure.subplots(1, 3))
+    ordered, count = np.sort(fit.times), len(fit.times)
+
+    for axes, end in (body, np.quantile(ordered, 0.98) or ordered[-1]), (tail, ordered[-1]):
+        fine, coarse = (np.linspace(0, 1.05 * end, points) for points in (10 * POINTS, POINTS))
+        measured, fitted = 1 - np.searchsorted(ordered, fine, "right") / count, fit.sf(coarse)
+        if axes is body:
+            measured, fitted = 1 - measured, 1 - fitted
+        axes.step(fine, measured, where="post", color=SIMULATION_GREY, linewidth=3, label="data")
+        axes.plot(coarse, fitted, label="fit", linewidth=1.4, **line_style(0))
+        axes.set_xlabel("time between jobs, $t$" if fit.of == "arrivals" else "service time, $t$")
+    body.set(title="distribution", ylabel=r"$P(T \leq t)$", ylim=(0, 1.02))
+    tail.set(title="tail", ylabel="$P(T > t)$", ylim=(0.5 / count, 1.3), yscale="log")
+    body.legend(frameon=False, fontsize="small", loc="lower right")
+    _plot_autocorrelation(fit, lags)
+    figure.suptitle(f"{count:,} times, fitted as {fit.description}")
+    return figure
+
+
+def _plot_autocorrelation(fit: "Fit", axes: "Axes") -> None:
+    measured, fitted = fit.autocorrelation
+    lags, chance = np.arange(1, len(measured) + 1), 1.96 / math.sqrt(len(fit.times))
+    axes.axhspan(-chance, chance, color="0.9", zorder=0, label="95% range if independent")
+    axes.bar(lags, measured, width=0.6, color=SIMULATION_GREY, label="data")
+    axes.plot(lags, fitted, label="fit", linewidth=1.4, marker=".", **line_style(0))
+    axes.set(title="autocorrelation", xlabel="lag, in jobs")
+    axes.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+    axes.set_ylim(top=1.5 * max(chance, measured.max(), fitted.max()))
+    axes.legend(frameon=False, fontsize="small", loc="upper right")
