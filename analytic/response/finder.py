@@ -9,7 +9,7 @@ from analytic.response.chain import expected_size, looks_behind
 from analytic.response.distribution import Response
 from analytic.response.generator import LARGEST_DENSE
 from analytic.response.law import Totals
-from analytic.response.long_queue import LongQueueLaw, can_transform
+from analytic.response.long_queue import LongQueueLaw, can_transform, inversion_seconds
 from analytic.response.places import listed_places
 from analytic.response.tagged import HORIZON, TaggedLaw, TooSlow, building_seconds, tagged_law
 from analytic.response.transient import transient_seconds
@@ -22,8 +22,6 @@ from scenarios.results import RESPONSE_PERCENTILES
 #: first of these is about a second as users see it.
 PATIENCE = 0.6
 PATIENCE_FOR_MEANS = 2.0
-#: A finite queue with more places in use than this is transformed, and not listed.
-MOST_LISTED = 1000
 #: Past this many places percentiles must be asked for: their cost grows, and the solver's does not.
 MOST_PLACES_UNASKED = 100_000
 MOST_SECONDS = 1800.0
@@ -94,10 +92,12 @@ class ResponseFinder:
             raise TooSlow
         return {name: self.response.quantile(p) for name, p in RESPONSE_PERCENTILES.items()}
 
-    @cached_property
-    def _is_long(self) -> bool:
-        queue, (listed, others) = self._unrolled.queue, listed_places(self._state)
-        return not others and listed > MOST_LISTED + queue.servers and can_transform(queue)
+    def _looks_slow(self) -> bool:
+        """Whether percentiles can be seen to be slow before anything is built."""
+        if self._is_long:
+            capacity = self._unrolled.queue.capacity or 0
+            return capacity > MOST_PLACES_UNASKED or inversion_seconds(self._unrolled) > PATIENCE
+        return self._found is None and self._chain_seconds > PATIENCE
 
     def _law(self, seconds: float) -> TaggedLaw | LongQueueLaw:
         if self._found is None:
@@ -106,11 +106,19 @@ class ResponseFinder:
                 self._found = LongQueueLaw(*parts) if self._is_long else tagged_law(*parts, seconds)
         return self._found
 
-    def _looks_slow(self) -> bool:
-        """Whether percentiles can be seen to be slow before anything is built."""
+    @cached_property
+    def _is_long(self) -> bool:
+        return (
+            self._state.process.interior > 0
+            and not listed_places(self._state)[1]
+            and can_transform(self._unrolled.queue)
+            and max(inversion_seconds(self._unrolled), PATIENCE) < self._chain_seconds
+        )
+
+    @cached_property
+    def _chain_seconds(self) -> float:
+        """About the least that percentiles can take by a tagged job's chain."""
         queue, (listed, others) = self._unrolled.queue, listed_places(self._state)
-        if self._is_long or self._found:
-            return listed > MOST_PLACES_UNASKED
         states, rates = expected_size(queue, listed, others, int(looks_behind(queue)))
         speed = queue.speed(queue.servers)
         pace = queue.lateral(queue.servers).sum(axis=1) + sum(
@@ -119,4 +127,4 @@ class ResponseFinder:
         stay = self._totals.jobs / self._totals.entering
         steps = float(pace.max()) * stay * (HORIZON if others else 2)
         stepping = min(transient_seconds(states, rates, steps, states <= LARGEST_DENSE))
-        return building_seconds(states, rates) + stepping > PATIENCE
+        return building_seconds(states, rates) + stepping

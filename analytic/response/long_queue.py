@@ -36,6 +36,15 @@ def can_transform(queue: Queue) -> bool:
     return not looks_behind(queue) and not (queue.feedback and batches)
 
 
+def inversion_seconds(unrolled: Unrolled) -> float:
+    """About how long a few quantiles take. The frequencies needed grow as √capacity."""
+    queue, capacity = unrolled.queue, unrolled.queue.capacity or 1
+    own = queue.phases + sum(each.effect in ("service", "head") for each in unrolled.passing)
+    products = 10 * math.log2(capacity) + 5 * queue.servers
+    frequencies = 1500 + 20 * math.sqrt(capacity)
+    return frequencies * products * (1e-7 + 2.5e-10 * own * unrolled.phases**2)
+
+
 class Sums(NamedTuple):
     """Over a span's levels, the sum of v_j E M^j is low @ `by_low` + high @ `by_high`."""
 
@@ -79,9 +88,7 @@ class LongQueueLaw:
         )
 
     def percentile_seconds(self) -> float:
-        own, phases = self._front.phases, self._unrolled.phases
-        product = 1e-7 + 1e-9 * own * max(own, phases) ** 2
-        return 60 * math.sqrt(self._capacity) * 10 * math.log2(self._capacity) * product
+        return inversion_seconds(self._unrolled)
 
     def at(self, time: float) -> Array:
         time = min(max(time, 1e-100), 1e100)

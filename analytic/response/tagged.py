@@ -27,7 +27,7 @@ ROUNDING = 1e-8
 HORIZON = 8
 
 # Rough seconds to build and solve a sparse chain, for each rate and for each state.
-_PER_RATE, _PER_STATE, _LOADING_SCIPY = 2e-7, 4e-6, 0.3
+_PER_RATE, _PER_STATE, _LOADING_SCIPY = 4e-7, 4e-6, 0.3
 
 
 class TooSlow(Exception):
@@ -139,5 +139,5 @@ def building_seconds(states: int, rates: int) -> float:
 def _next_cut(before: tuple[int, float], now: tuple[int, float], tolerance: float) -> int:
     """The error falls about geometrically with the cut."""
     decay = math.log(before[1] / now[1]) / (now[0] - before[0])
-    needed = 1.15 * math.log(now[1] / tolerance) / decay if decay > 0 else math.inf
+    needed = 1.35 * math.log(now[1] / tolerance) / decay if decay > 0 else math.inf
     return now[0] + 2 + int(min(needed, 3 * now[0]))
