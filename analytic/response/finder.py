@@ -22,6 +22,8 @@ from scenarios.results import RESPONSE_PERCENTILES
 #: first of these is about a second as users see it.
 PATIENCE = 0.6
 PATIENCE_FOR_MEANS = 2.0
+#: Up to this many places are listed if time allows, as that is the more accurate way.
+MOST_LISTED = 1000
 #: Past this many places percentiles must be asked for: their cost grows, and the solver's does not.
 MOST_PLACES_UNASKED = 100_000
 MOST_SECONDS = 1800.0
@@ -108,11 +110,13 @@ class ResponseFinder:
 
     @cached_property
     def _is_long(self) -> bool:
+        listed, others = listed_places(self._state)
         return (
             self._state.process.interior > 0
-            and not listed_places(self._state)[1]
+            and not others
             and can_transform(self._unrolled.queue)
-            and max(inversion_seconds(self._unrolled), PATIENCE) < self._chain_seconds
+            and (listed > MOST_LISTED or self._chain_seconds > PATIENCE)
+            and inversion_seconds(self._unrolled) < self._chain_seconds
         )
 
     @cached_property
