@@ -34,8 +34,8 @@ class Generator:
         else:
             from scipy import sparse
 
-            cells = chain.sources.astype(np.int32), chain.targets.astype(np.int32)  # type: ignore[assignment]
-            rates = sparse.csr_array((chain.rates, cells), shape=(self.size, self.size))
+            ends = chain.sources.astype(np.int32), chain.targets.astype(np.int32)
+            rates = sparse.csr_array((chain.rates, ends), shape=(self.size, self.size))
             self.matrix = sparse.csr_array(rates - sparse.diags_array(chain.leaving))
 
     def dense(self) -> Array:

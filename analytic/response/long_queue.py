@@ -124,7 +124,7 @@ class LongQueueLaw:
         )
 
     def _transform(self, points: NDArray[Any]) -> NDArray[Any]:
-        return self._summed(points[:, None, None]) / self._served
+        return np.asarray(self._summed(points[:, None, None]) / self._served)
 
     def _coefficient(
         self, order: int, waiting_only: bool = False, killed_too: bool = False
@@ -156,7 +156,7 @@ class LongQueueLaw:
             return np.linalg.solve(np.kron(points, np.diag(counted)) - local, onward)
 
         def down(place: int) -> Array:  # The jobs ahead leave as a queue of that many does.
-            return np.kron(copies, front.process.blocks(place - 1).down)
+            return np.asarray(np.kron(copies, front.process.blocks(place - 1).down), dtype=float)
 
         total: Any = 0.0
         values = np.zeros((len(points), home.shape[1], 1))
