@@ -1,13 +1,20 @@
 """The response-time distribution against theory, the thesis and the simulator."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
 import spectraq as sq
+from analytic.formulation import Wishes
 from analytic.networks.erlang import ErlangQueue
 from analytic.response.distribution import Response
 from analytic.response.long_queue import LongQueueLaw
+from analytic.station.methods import pose_queue
+from analytic.station.queue import station_queue
+from analytic.strip.reduction import cyclic_reduction
+from analytic.strip.steady_state import solve_process
 from tests.support import EXACT, assert_covers, queue, run, simulate, values
 
 PROBABILITIES = [0.01, 0.5, 0.99, 0.99999]
@@ -141,11 +148,17 @@ def test_combined_features_match_the_simulator(name):
 
 
 def test_unlike_servers_match_the_simulator():
-    servers = [{"service_rate": rate, **BREAKDOWNS} for rate in (0.5, 3.0, 1.0)]
-    model = queue(2.5, None, kills("head", "tail"), servers=servers)
-    exact = values(sq.solve(model, "spectral", percentiles=True))
+    model = queue(3.5, None, kills("head"), servers=[{"service_rate": r} for r in (0.5, 3.0, 1.0)])
+    fastest_first = SimpleNamespace(
+        operative=np.array([3]),
+        labels={},
+        rates=lambda jobs: np.zeros((1, 1)),
+        speed=lambda jobs: np.array([sum([3.0, 1.0, 0.5][:jobs])], dtype=float),
+    )
+    process, read = pose_queue("q", station_queue(model, "q", fastest_first))
+    exact = read(solve_process(process, cyclic_reduction), Wishes()).metrics["q"]
     simulation = simulate(model, precision=0.005)
-    assert_covers(simulation, {f"q.{metric}": exact[f"q.{metric}"] for metric in TIMES})
+    assert_covers(simulation, {f"q.{metric}": exact[metric] for metric in TIMES})
 
 
 @pytest.mark.parametrize(
