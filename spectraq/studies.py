@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Unpack
 
+import validation.plan
 import validation.sweep.run
 from analytic.solve import MethodLike
 from scenarios.errors import UsageError
@@ -12,6 +13,7 @@ from scenarios.text import require_writable, write_whole
 from sim.settings import Options, Settings
 from spectraq.api import Model, as_list, as_model
 from spectraq.progress import terminal_monitor
+from validation.plan import Plan
 from validation.plots.distributions import plot_distribution_error
 from validation.plots.evidence import plot_convergence, plot_eigenvalues
 from validation.plots.network import plot_network
@@ -21,7 +23,9 @@ from validation.sweep.run import Destination
 from validation.sweep.table import Sweep
 
 __all__ = [
+    "Plan",
     "Sweep",
+    "plan",
     "plot_convergence",
     "plot_distribution_error",
     "plot_eigenvalues",
@@ -65,6 +69,30 @@ def sweep(
     if destination:
         destination.write(result)
     return result
+
+
+def plan(
+    model: Model,
+    targets: str | Sequence[str],
+    *,
+    least: str | None = None,
+    most: str | None = None,
+    method: MethodLike = "auto",
+    confirm: bool = True,
+    method_options: Mapping[str, Any] | None = None,
+    **options: Unpack[Options],
+) -> Plan:
+    """The `least` or the `most` of something that meets targets such as "response_p95 <= 2".
+
+    It may be "servers", "crews", "capacity", "load", a parameter or a dotted path, and may end in
+    a range, as in "servers=1:20". The plan's `value` is None if nothing meets the targets. Its
+    `verdict` comes from an independent simulation, whose options are those of `simulate`.
+    """
+    with terminal_monitor() as monitor:
+        settings = Settings.of(options, monitor)
+        return validation.plan.plan(
+            as_model(model), as_list(targets), least, most, settings, method, method_options, confirm
+        )
 
 
 def _destination(path: Path) -> Destination:

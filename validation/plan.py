@@ -1,0 +1,207 @@
+"""The least resource, or the highest load, that meets some targets, confirmed by simulation."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Literal
+
+from analytic.solve import MethodLike
+from analytic.stability import station_loads
+from scenarios.digits import number, with_interval
+from scenarios.errors import UsageError
+from scenarios.model.scenario import Scenario
+from scenarios.names import find
+from scenarios.results import RESPONSE_PERCENTILES, Row, Table
+from sim.settings import Settings
+from sim.simulate import SIMULATION
+from validation.planning.knob import Knob, knob_of
+from validation.planning.search import Search
+from validation.planning.targets import Target, targets_in
+from validation.planning.trials import Outcome, Tester, Trial
+
+Verdict = Literal["confirmed", "consistent", "too noisy to tell", "refuted"]
+Role = Literal["trial", "answer", "confirmation"]
+
+#: A plan runs many simulations, so each has less time than one alone.
+DEFAULT_SECONDS = 60.0
+
+_VERDICTS: dict[Verdict, str] = {
+    "confirmed": "An independent simulation confirms it",
+    "consistent": "An independent simulation is consistent with it, to within its noise",
+    "too noisy to tell": "An independent simulation did not converge, so it confirms nothing",
+    "refuted": "An independent simulation refutes it",
+}
+
+
+@dataclass(frozen=True)
+class PlanRow(Row):
+    """A target's metric at one value that was `tried`."""
+
+    tried: float | None = None
+    outcome: Outcome = "meets"
+    role: Role = "trial"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Plan(Table):
+    """The answer in `value`, which is None if nothing meets the targets, and all that was tried."""
+
+    row_type: ClassVar[type[Row]] = PlanRow
+
+    rows: tuple[PlanRow, ...]
+    name: str = ""
+    targets: tuple[str, ...] = ()
+    value: float | None = None
+    #: What the confirming simulation made of the answer.
+    verdict: Verdict | None = None
+    #: The model with the answer in place.
+    planned: Scenario | None = None
+
+    @property
+    def conclusion(self) -> str:
+        return self.notes[0]
+
+    def _heading(self) -> dict[str, Any]:
+        own = ("name", "targets", "value", "verdict")
+        return {"kind": "plan", **{key: getattr(self, key) for key in own}}
+
+
+def plan(
+    model: Scenario,
+    targets: Sequence[str],
+    least: str | None,
+    most: str | None,
+    settings: Settings,
+    method: MethodLike = "auto",
+    options: Mapping[str, Any] | None = None,
+    confirm: bool = True,
+) -> Plan:
+    if bool(least) == bool(most):
+        raise UsageError("Give one of --least and --most, as in --least servers or --most load.")
+    if not targets:
+        raise UsageError('There is no target. Give one, as in --target "response_p95 <= 2".')
+    knob = knob_of(model, least or most or "", bool(least))
+    wanted = list(dict.fromkeys(each for text in targets for each in targets_in(text, model)))
+    method = (isinstance(method, str) and find(method, ["auto", SIMULATION])) or method
+    percentiles = any(target.metric in RESPONSE_PERCENTILES for target in wanted)
+    if not (settings.max_time or settings.completions):
+        settings = replace(settings, max_time=DEFAULT_SECONDS)
+    tester = Tester(knob, wanted, method, settings, {"percentiles": percentiles, **(options or {})})
+    # A value that was chosen for passing on one seed must be confirmed on another.
+    checker = replace(
+        tester, method=SIMULATION, settings=replace(settings, seed=(settings.seed or 0) + 1)
+    )
+
+    search, notes = Search(knob, tester), []
+    answer = search.best()
+    check = checker(answer.value, pilot=False) if answer and confirm else None
+    if confirm and _needs_simulating(search, answer, check, checker):
+        notes.append(_overruled(knob, search, answer))
+        search = Search(knob, replace(tester, method=SIMULATION))
+        answer = search.best()
+        check = checker(answer.value, pilot=False) if answer else None
+
+    trials = [trial for trial in search.in_order() if trial.outcome != "invalid"]
+    if not trials:
+        raise UsageError(search.in_order()[-1].notes[0])
+    verdict = check and _verdict(check)
+    rows = [r for t in trials for r in _rows(t, wanted, "answer" if t is answer else "trial")]
+    rows += _rows(check, wanted, "confirmation") if check else ()
+    if answer:
+        notes = [*_success(knob, wanted, trials, answer, check), *notes, *answer.notes]
+    else:
+        notes = [*_failure(knob, wanted, trials), *notes]
+    simulated = check or any(trial.kind == "simulation" for trial in trials)
+    how = ("engine", "precision", "confidence", "seed", "max_time", "completions")
+    return Plan(
+        model,
+        tuple(rows),
+        tuple(dict.fromkeys(notes)),
+        {"wanted": "least" if least else "most", "options": tester.options}
+        | ({key: getattr(settings, key) for key in how} if simulated else {}),
+        knob.name,
+        tuple(map(str, wanted)),
+        answer.value if answer else None,
+        verdict,
+        knob.model_at(answer.value) if answer else None,
+    )
+
+
+def _needs_simulating(
+    search: Search, answer: Trial | None, check: Trial | None, checker: Tester
+) -> bool:
+    """Whether an approximation's answer is seen to be too bold, or too cautious."""
+    trials = search.in_order()
+    if not any(trial.kind == "approximate" for trial in trials):
+        return False
+    if answer is None or check is None:
+        return checker(min(trials, key=lambda trial: trial.gap).value).outcome == "meets"
+    if not checker.knob.whole and check.outcome == "too close to tell":
+        return False
+    if check.outcome != "meets":
+        return check.outcome != "not converged"
+    place = trials.index(answer)
+    return place > 0 and checker(trials[place - 1].value).outcome == "meets"
+
+
+def _verdict(check: Trial) -> Verdict:
+    if check.outcome == "meets":
+        return "confirmed"
+    if check.outcome == "not converged":
+        return "too noisy to tell"
+    return "refuted" if check.clear else "consistent"
+
+
+def _rows(trial: Trial, targets: Sequence[Target], role: Role) -> list[PlanRow]:
+    rows = trial.rows or [Row("", target.station, target.metric, None) for target in targets]
+    return [PlanRow(**vars(r), tried=trial.value, outcome=trial.outcome, role=role) for r in rows]
+
+
+def _figures(trial: Trial) -> str:
+    return ", ".join(f"{row.station}.{row.metric} = {with_interval(row)}" for row in trial.rows)
+
+
+def _overruled(knob: Knob, search: Search, answer: Trial | None) -> str:
+    method = next(t.rows[0].method for t in search.in_order() if t.kind == "approximate")
+    gave = f"{knob.name} = {number(answer.value)}" if answer else "no value"
+    return f"The approximation {method} gave {gave}. Simulation disagreed, and took over."
+
+
+def _success(
+    knob: Knob, targets: Sequence[Target], trials: list[Trial], answer: Trial, check: Trial | None
+) -> Iterator[str]:
+    goal, which = " and ".join(map(str, targets)), "least" if knob.least else "most"
+    times = " times the scenario's arrivals" * (knob.path is None)
+    yield f"{knob.name} = {number(answer.value)}{times} is the {which} that meets {goal}."
+    approximate = ", an approximation," * (answer.kind == "approximate")
+    yield f"There, {answer.rows[0].method}{approximate} gives {_figures(answer)}."
+    if check:
+        yield f"{_VERDICTS[_verdict(check)]}: {_figures(check) or check.notes[0]}."
+    loads = [load for load in station_loads(knob.model_at(answer.value)) if load.exact]
+    if not knob.whole and (top := max(loads, key=lambda load: load.load, default=None)):
+        yield f"Jobs reach {top.station} at rate {top.arrival_rate:.4g}, a load of {top.load:.3g}."
+    before = trials[: trials.index(answer)]
+    if not before and not (knob.whole and knob.least and not knob.ranged):
+        yield "That is the end of the range searched, so the targets set no limit within it."
+    unsure = [t for t in before if t.outcome in ("too close to tell", "not converged")]
+    if unsure:
+        yield (
+            f"{knob.name} = {number(unsure[0].value)} may do too, but that is not shown "
+            f"({unsure[0].outcome}). A finer --precision or --tolerance would tell."
+        )
+
+
+def _failure(knob: Knob, targets: Sequence[Target], trials: list[Trial]) -> Iterator[str]:
+    low, high = sorted((trials[0].value, trials[-1].value))
+    unsure = any(trial.outcome in ("too close to tell", "not converged") for trial in trials)
+    yield (
+        f"No value of {knob.name} that was tried, from {number(low)} to {number(high)}, "
+        f"{'is shown to meet' if unsure else 'meets'} {' and '.join(map(str, targets))}."
+    )
+    closest = min(trials, key=lambda trial: trial.gap)
+    at = f"The closest is {knob.name} = {number(closest.value)}"
+    if closest.rows:
+        yield f"{at}, where {closest.rows[0].method} gives {_figures(closest)}."
+    else:
+        yield f"{at}, where {closest.notes[0]}"
+    further = "" if knob.ranged else f", or search further with {knob.name}=LOW:HIGH"
+    yield f"Ease the target, or change something else{further}."

@@ -1,0 +1,1 @@
+"""The parts of a plan: its targets, what it may change, and the search."""

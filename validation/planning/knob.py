@@ -1,0 +1,108 @@
+"""The one value of a model that a plan may change."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+from scenarios.errors import ScenarioError, UsageError, suggestion
+from scenarios.model.network import Network
+from scenarios.model.scenario import Scenario
+from scenarios.names import find
+from validation.sweep.grid import number_in
+
+LOAD = "load"
+_OF_A_STATION = {"servers": "servers", "crews": "breakdowns.crews", "capacity": "capacity"}
+#: With no range given, a search goes at most this far either side of the model's own value.
+FARTHEST = 1e6
+
+
+@dataclass(frozen=True)
+class Knob:
+    model: Scenario
+    name: str
+    #: Whether the least value is wanted, or the most.
+    least: bool
+    #: The parameter or dotted path; None for a factor on the rate of every source of jobs.
+    path: str | None
+    #: The model's own value, or 1 if it has none.
+    own: float = 1.0
+    whole: bool = False
+    low: float = 0.0
+    high: float = FARTHEST
+    #: Whether the user gave `low` and `high`.
+    ranged: bool = False
+
+    def model_at(self, value: float) -> Scenario:
+        if self.path:
+            return self.model.set({self.path: value})
+        return self.model.set(
+            {
+                path: [value * each for each in rate] if isinstance(rate, tuple) else value * rate
+                for path, rate in _arrival_rates(self.model).items()
+            }
+        )
+
+
+def knob_of(model: Scenario, text: str, least: bool) -> Knob:
+    """From NAME, or NAME=LOW:HIGH."""
+    name, equals, span = (part.strip() for part in text.partition("="))
+    path = _path(model, name)
+    own = _own_value(model, path) if path else 1.0
+    knob = Knob(model, name, least, path, own, low=own / FARTHEST, high=own * FARTHEST)
+    try:
+        knob.model_at(math.floor(own) + 0.37)
+    except ScenarioError as error:
+        if "whole" in str(error):
+            knob = replace(knob, whole=True, low=0, high=max(FARTHEST, own))
+    if not equals:
+        return knob
+    try:
+        low, high = map(number_in, span.split(":"))
+    except ValueError:
+        low = high = math.nan
+    if knob.whole and low <= high:
+        low, high = math.ceil(low), math.floor(high)
+    if not 0 <= low <= high or not high:
+        raise UsageError(f"{text}: write a range as {name}=LOW:HIGH, with 0 <= LOW <= HIGH.")
+    return replace(knob, low=low if knob.whole else low or high / FARTHEST, high=high, ranged=True)
+
+
+def _path(model: Scenario, name: str) -> str | None:
+    if parameter := find(name.removeprefix("parameters."), model.parameters):
+        return parameter
+    if name == LOAD:
+        _arrival_rates(model)
+        return None
+    station, _, key = name.rpartition(".")
+    if not isinstance(model, Network):
+        return "repair.crews" if name == "crews" else name
+    if key not in _OF_A_STATION or station.startswith("stations."):
+        if not station:
+            hint = suggestion(name, [*model.parameters, *_OF_A_STATION, LOAD])
+            raise UsageError(f"There is no {name} to change. {hint} A dotted path will do too.")
+        return name
+    names = [station] if station else model.station_names
+    if len(names) > 1:
+        raise UsageError(f"There are several stations. Name one, as in {names[0]}.{key}.")
+    return f"stations.{names[0]}.{_OF_A_STATION[key]}"
+
+
+def _own_value(model: Scenario, path: str) -> float:
+    node: Any = model.to_dict()
+    for key in ["parameters", path] if path in model.parameters else path.split("."):
+        if isinstance(node, list) and key.isdecimal() and int(key) < len(node):
+            node = node[int(key)]
+            continue
+        node = node[0] if isinstance(node, list) and len(node) == 1 else node
+        node = node.get(key) if isinstance(node, dict) else None
+    if isinstance(node, list | dict | str):
+        raise UsageError(f"{path} is not one number. Make it depend on a parameter, and name that.")
+    return float(node) if node and node > 0 else 1.0
+
+
+def _arrival_rates(model: Scenario) -> dict[str, Any]:
+    sources = model.sources if isinstance(model, Network) else {}
+    rates = {f"sources.{name}.rate": s.rate for name, s in sources.items() if not s.kills}
+    if not rates or None in rates.values():
+        raise UsageError("load needs sources that each have a rate. Name a parameter instead.")
+    return rates

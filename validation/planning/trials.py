@@ -1,0 +1,141 @@
+"""Trying one value against the targets, by a method or by simulation."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
+
+from analytic.solve import MethodLike, solve
+from analytic.stability import require_steady_state, station_loads
+from scenarios.errors import (
+    ConvergenceError,
+    LimitError,
+    NotApplicableError,
+    ScenarioError,
+    UnstableError,
+    UsageError,
+)
+from scenarios.model.scenario import Scenario
+from scenarios.results import Result, Row
+from sim.settings import Settings
+from sim.simulate import SIMULATION
+from validation.planning.knob import Knob
+from validation.planning.targets import CONGESTION, Target
+from validation.simulation import simulate_steady_state
+
+Outcome = Literal["meets", "misses", "too close to tell", "not converged", "overloaded", "invalid"]
+
+#: A short simulation settles a value if its intervals at this level are clear of the targets.
+BEYOND_DOUBT = 0.999
+PILOT_PRECISION = 0.05
+PILOT_SECONDS = 10.0
+#: Any overload is further from the targets than this, and the more so the higher the load.
+OVERLOAD_GAP = 1e12
+
+
+@dataclass(frozen=True)
+class Trial:
+    value: float
+    outcome: Outcome
+    #: The targets that are not shown to be met, or the outcome if it stands in their way.
+    missed: frozenset[Target | str] = frozenset()
+    #: The largest of the targets' gaps.
+    gap: float = math.inf
+    #: A row for each target, and how they came about.
+    rows: tuple[Row, ...] = ()
+    kind: str | None = None
+    notes: tuple[str, ...] = ()
+    #: Whether the outcome holds with intervals at the level BEYOND_DOUBT too.
+    clear: bool = True
+
+
+@dataclass(frozen=True)
+class Tester:
+    knob: Knob
+    targets: Sequence[Target]
+    #: With "auto", a value is simulated if no method gives the targets' metrics for it.
+    method: MethodLike
+    settings: Settings
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+    def __call__(self, value: float, pilot: bool = True) -> Trial:
+        if self.settings.monitor:
+            self.settings.monitor.update(f"Trying {self.knob.name} = {value:g}", None)
+        try:
+            model = self.knob.model_at(value)
+        except ScenarioError as error:
+            return Trial(value, "invalid", frozenset(["invalid"]), notes=(str(error),))
+        try:
+            require_steady_state(model)
+            solved = None if self.method == SIMULATION else self._solved(model)
+            return self._judged(value, solved) if solved else self._simulated(value, model, pilot)
+        except UnstableError as error:
+            load = min(max((each.load for each in station_loads(model)), default=1.0), 1e100)
+            missed = [t for t in self.targets if t.is_ceiling and t.metric in CONGESTION]
+            gap = OVERLOAD_GAP * (1 + 1e3 * max(load - 1, 0))
+            obstacles = frozenset[Target | str](["overloaded", *missed])
+            return Trial(value, "overloaded", obstacles, gap, notes=(str(error),))
+
+    def _solved(self, model: Scenario) -> Result | None:
+        try:
+            result = solve(model, self.method, **self.options)
+            given = {(row.station, row.metric) for row in result.rows}
+            for station, metric, *_ in self.targets:
+                if (station, metric) not in given:
+                    raise NotApplicableError(
+                        f"{result.method} gives no {metric} at {station}. Leave out --method."
+                    )
+        except (NotApplicableError, ConvergenceError, LimitError):
+            if self.method == "auto":
+                return None
+            raise
+        return result
+
+    def _simulated(self, value: float, model: Scenario, pilot: bool) -> Trial:
+        stages = [self.settings]
+        if pilot and self.settings.precision < PILOT_PRECISION and not self.settings.completions:
+            seconds = min(PILOT_SECONDS, self.settings.time_limit)
+            stages.insert(0, replace(self.settings, precision=PILOT_PRECISION, max_time=seconds))
+        for settings in stages:
+            result = simulate_steady_state(model, settings)
+            if result.run.get("stopped_by") == "interrupt":
+                raise KeyboardInterrupt
+            trial = self._judged(value, result)
+            if trial.clear:
+                break
+        return trial
+
+    def _judged(self, value: float, result: Result) -> Trial:
+        found = {(row.station, row.metric): row for row in result.rows}
+        for station, metric, *_ in self.targets:
+            if (station, metric) not in found:
+                raise UsageError(f"This model has no {metric} at {station}. Choose another target.")
+        rows = [found[target.station, target.metric] for target in self.targets]
+        outcome, missed = self._outcome(rows)
+        clear = True
+        if result.kind == "simulation":
+            wide = [result[row.station].at_confidence(BEYOND_DOUBT)[row.metric] for row in rows]
+            clear = outcome in ("meets", "misses") and self._outcome(wide)[0] == outcome
+            # A run that starts empty and is cut short understates the queues: it can only miss.
+            if not (result.converged or (clear and outcome == "misses")):
+                outcome, missed, clear = "not converged", frozenset(self.targets), False
+        gaps = [
+            math.inf if row.value is None else target.gap(row.value)
+            for target, row in zip(self.targets, rows, strict=True)
+        ]
+        notes = tuple(note for note in result.notes if not note.startswith("auto chose"))
+        return Trial(value, outcome, missed, max(gaps), tuple(rows), result.kind, notes, clear)
+
+    def _outcome(self, answers: Sequence[Any]) -> tuple[Outcome, frozenset[Target | str]]:
+        """An answer with an interval meets a target only if all of the interval does."""
+        met = {}
+        for target, answer in zip(self.targets, answers, strict=True):
+            if answer is None or answer.value is None:
+                met[target] = [False]
+            else:
+                ends = [answer.value if end is None else end for end in (answer.low, answer.high)]
+                met[target] = [target.met_by(end) for end in ends]
+        missed = frozenset[Target | str](target for target in met if not all(met[target]))
+        if not missed:
+            return "meets", missed
+        return ("too close to tell" if all(map(any, met.values())) else "misses"), missed
