@@ -1,6 +1,5 @@
 """A user's own method: a function, one in a file, or one that a package registers."""
 
-import importlib.util
 import sys
 import traceback
 from collections.abc import Callable, Mapping
@@ -8,19 +7,26 @@ from dataclasses import dataclass
 from functools import cache
 from numbers import Real
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from analytic.method import Method
 from scenarios.errors import NotApplicableError, SpectraqError, UsageError, suggestion
 from scenarios.model.scenario import SYSTEM, Scenario
-from scenarios.results import METRICS, Kind, Result, rows_from
+from scenarios.results import METRICS, Estimate, Kind, Result, rows_from
+from scenarios.text import read_text
 
 ENTRY_POINTS = "spectraq.methods"
 #: A user's file is loaded as a module whose name begins with this.
 USER_MODULE = "spectraq_user_"
+_KINDS = ("exact", "approximate", "bound")
 _SHAPES = (
     'Return a mean number of jobs, {"mean_jobs": x, ...}, or {"STATION": {"mean_jobs": x, ...}}.'
 )
+
+
+class MethodError(NotApplicableError):
+    """A user's function failed. Unless it was asked for by name, the others carry on."""
 
 
 @dataclass(frozen=True)
@@ -40,11 +46,13 @@ class FunctionMethod:
         except SpectraqError:
             raise
         except Exception as error:
-            raise UsageError(f"{self.name} raised {_described(error)}. Mend it.") from error
+            raise MethodError(f"{self.name} raised {_described(error)}. Mend it.") from error
         if answer is None:
             raise NotApplicableError(f"{self.name} does not apply: it returned None.")
         if isinstance(answer, Result):
-            answer = {name: answer[name].metrics for name in answer.stations}
+            return Result(
+                model, answer.rows, answer.notes, {}, self.name, self.kind, answer.details
+            )
         rows = rows_from(self.name, self._by_station(answer, model))
         return Result(model, rows, method=self.name, kind=self.kind)
 
@@ -64,13 +72,19 @@ class FunctionMethod:
                 for name, known in (station, stations), (metric, METRICS):
                     if name not in known:
                         hint = suggestion(str(name), known)
-                        raise UsageError(f"{self.name} returned a number for {name}. {hint}")
-                if not isinstance(number, Real | None):
-                    raise UsageError(f"{self.name} returned {number!r:.60}. {_SHAPES}")
-                found.setdefault(station, {})[metric] = None if number is None else float(number)
+                        raise MethodError(f"{self.name} returned a number for {name}. {hint}")
+                found.setdefault(station, {})[metric] = self._number(number)
         if not found:
-            raise UsageError(f"{self.name} returned no numbers. {_SHAPES}")
+            raise MethodError(f"{self.name} returned no numbers. {_SHAPES}")
         return found
+
+    def _number(self, value: Any) -> float | None:
+        if value is None or isinstance(value, Estimate):
+            return value
+        number = value.item() if getattr(value, "size", None) == 1 else value
+        if not isinstance(number, Real):
+            raise MethodError(f"{self.name} returned {value!r:.60}. {_SHAPES}")
+        return float(number)
 
 
 def as_method(thing: Any, name: str | None = None) -> Method:
@@ -83,8 +97,12 @@ def as_method(thing: Any, name: str | None = None) -> Method:
             f"{name or thing!r} is not a method. Give a name, a function of a model, or an object "
             "with name, kind, why_not and solve."
         )
-    own_name = getattr(thing, "__name__", "my-method").strip("<>")
-    return FunctionMethod(name or own_name, thing, getattr(thing, "kind", "approximate"))
+    inner = getattr(thing, "func", thing)  # Of a functools.partial.
+    name = name or getattr(thing, "__name__", getattr(inner, "__name__", type(thing).__name__))
+    kind: Any = getattr(thing, "kind", "approximate")
+    if kind not in _KINDS:
+        raise UsageError(f"{name} has kind {kind!r}. {suggestion(str(kind), _KINDS)}")
+    return FunctionMethod(str(name).strip("<>"), thing, kind)
 
 
 def from_file(reference: str) -> Method:
@@ -93,7 +111,9 @@ def from_file(reference: str) -> Method:
     path = Path(file).resolve()
     if not path.is_file():
         raise UsageError(f"There is no file {file}. Write --method path/to/file.py:function.")
-    module = _module(path, path.stat().st_mtime_ns)
+    if path.suffix.lower() != ".py":
+        raise UsageError(f"{file} is not a Python file. Name one that ends in .py.")
+    module = _module(path, read_text(path))
     if not hasattr(module, name):
         own = [key for key, value in vars(module).items() if callable(value)]
         raise UsageError(f"{file} defines no {name}. {suggestion(name, own)}")
@@ -130,21 +150,21 @@ class _Broken:
 
 
 @cache
-def _module(path: Path, version: int) -> Any:
-    spec = importlib.util.spec_from_file_location(USER_MODULE + path.stem.replace(".", "_"), path)
-    if spec is None or spec.loader is None:
-        raise UsageError(f"{path} is not a Python file. Name one that ends in .py.")
-    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+def _module(path: Path, source: str) -> ModuleType:
+    """Compiled afresh: Python's cached bytecode can miss an edit made within a second."""
+    name = USER_MODULE + path.stem.replace(".", "_")
+    module = sys.modules[name] = ModuleType(name)
+    module.__file__ = str(path)
     if str(path.parent) not in sys.path:
         sys.path.append(str(path.parent))  # So that it can import its neighbours.
     try:
-        spec.loader.exec_module(module)
-    except Exception as error:
+        exec(compile(source, path, "exec"), vars(module))
+    except (Exception, SystemExit) as error:
         raise UsageError(f"{path.name} cannot be loaded: {_described(error)}. Mend it.") from error
     return module
 
 
-def _described(error: Exception) -> str:
+def _described(error: BaseException) -> str:
     frames = traceback.extract_tb(error.__traceback__)[1:]
     own = [frame for frame in frames if not frame.filename.startswith("<frozen")]
     where = f" at {Path(own[0].filename).name}, line {own[0].lineno}" if own else ""

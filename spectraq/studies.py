@@ -91,7 +91,14 @@ def plan(
     with terminal_monitor() as monitor:
         settings = Settings.of(options, monitor)
         return validation.plan.plan(
-            as_model(model), as_list(targets), least, most, settings, method, method_options, confirm
+            as_model(model),
+            as_list(targets),
+            least,
+            most,
+            settings,
+            method,
+            method_options,
+            confirm,
         )
 
 

@@ -1,5 +1,6 @@
 """A digest of a model, or of a user's method, that changes when its behaviour might."""
 
+import dis
 import hashlib
 import sysconfig
 from collections.abc import Iterator, Mapping
@@ -91,7 +92,8 @@ def _of_function(function: FunctionType) -> list[Any]:
 
 
 def _names(code: CodeType) -> Iterator[str]:
-    yield from code.co_names
+    steps = dis.get_instructions(code)
+    yield from (step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"))
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
             yield from _names(constant)

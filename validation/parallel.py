@@ -146,7 +146,7 @@ def _spread(
 
 
 def _packed(thing: Any) -> bytes:
-    import cloudpickle
+    import cloudpickle  # type: ignore[import-untyped]
 
     for name, module in list(sys.modules.items()):
         if name.startswith(USER_MODULE):  # The workers need not have the user's file.

@@ -103,7 +103,7 @@ def plan(
     trials = [trial for trial in search.in_order() if trial.outcome != "invalid"]
     if not trials:
         raise UsageError(search.in_order()[-1].notes[0])
-    verdict = check and _verdict(check)
+    verdict = _verdict(check) if check else None
     rows = [r for t in trials for r in _rows(t, wanted, "answer" if t is answer else "trial")]
     rows += _rows(check, wanted, "confirmation") if check else ()
     if answer:

@@ -87,7 +87,11 @@ def _plan_table(result: "Plan") -> list[Any]:
         for row in rows
     )
     run = result.run
-    seed = f" ± is a {run['confidence'] * 100:g}% interval; seed {run['seed']}." if "seed" in run else ""
+    seed = (
+        f" ± is a {run['confidence'] * 100:g}% interval; seed {run['seed']}."
+        if "seed" in run
+        else ""
+    )
     return [
         *tables.heading(result.model),
         *result.notes,

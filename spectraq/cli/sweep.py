@@ -101,7 +101,7 @@ def sweep(
                 own,
                 simulate=simulate,
                 seed_chosen=seed is not None,
-                out=out and run.Destination(out, lambda table: write_whole(out, text(table))),
+                out=run.Destination(out, lambda t: write_whole(out, text(t))) if out else None,
             )
     except KeyboardInterrupt:
         say("Stopped. " + ("The same command resumes." if out else "With --out, a sweep resumes."))
@@ -143,8 +143,8 @@ def _illustrate(
 def _exit_unless_sound(result: "Sweep") -> None:
     """Some points may lack an answer, but a method that answered at none is an error."""
     for row in result.rows:
-        if row.method not in result.methods and row.status in ("not applicable", "no answer"):
-            kind = UsageError if row.status == "not applicable" else SpectraqError
+        if row.method not in result.methods and row.status not in ("overloaded", "invalid"):
+            kind = SpectraqError if row.status == "no answer" else UsageError
             raise kind(f"{row.method} answered at no point: {row.note}")
     if not result.methods:
         raise SpectraqError(f"No point has an answer: {result.rows[0].note}")

@@ -125,7 +125,7 @@ def test_an_approximation_gets_an_exact_reference_and_its_failures_are_marked():
         return None if rate == 0.5 else rate / 2 + 0 / (rate - 1.5)
 
     rows = jobs(sq.sweep(queue(), {RATE: [0.5, 1.0, 1.5]}, fluid), "fluid")
-    assert [row.status for row in rows] == ["not applicable", "ok", "no answer"]
+    assert [row.status for row in rows] == ["not applicable", "ok", "failed"]
     assert (rows[1].error, rows[1].verdict) == (pytest.approx(-0.5), "differs")
     assert "ZeroDivisionError" in rows[2].note
 

@@ -88,7 +88,9 @@ class Search:
 
     def _middle(self, one: Trial, other: Trial) -> float | None:
         middle = self._rounded((one.value + other.value) / 2)
-        return middle if min(one.value, other.value) < middle < max(one.value, other.value) else None
+        return (
+            middle if min(one.value, other.value) < middle < max(one.value, other.value) else None
+        )
 
     def _between(self, before: Trial, after: Trial) -> Trial | None:
         """The first value that meets the targets, beyond `before` and as far as `after`."""
@@ -123,7 +125,7 @@ class Search:
             place = min(range(len(trials)), key=lambda i: trials[i].gap)
             if self._noisy or not 0 < place < len(trials) - 1 or not trials[place].rows:
                 break
-            if trials[place + 1].gap - trials[place].gap < 1e-9:  # A plateau, and no dip.
+            if trials[-1].gap - trials[place].gap < 1e-9:  # A plateau, and no dip.
                 break
             for side in trials[place - 1], trials[place + 1]:
                 if (value := self._middle(side, trials[place])) is not None:

@@ -1,6 +1,6 @@
 """What stands behind a solver's answer: its eigenvalues, and how it converged."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -42,33 +42,45 @@ def plot_eigenvalues(
     ax.set(xlabel="real part", ylabel="imaginary part", aspect="equal")
     ax.set_title(literal(f"{station}: eigenvalues"))
     handles, labels = ax.get_legend_handles_labels()
-    ax.legend(handles[::-1], labels[::-1], fontsize="small", loc="upper left", edgecolor="none")
+    ax.legend(handles[::-1], labels[::-1], fontsize="small", frameon=False)
     return ax
 
 
-def progress_of(result: Result) -> tuple[str, str, list[tuple[float, float]]] | None:
-    """What an iterative method recorded: the two axes' names, and a point for each step."""
+class Progress(NamedTuple):
+    """What an iterative method recorded: what a step is, what it measured, and the measures."""
+
+    step: str
+    measure: str
+    values: list[float]
+
+
+def progress_of(result: Result) -> Progress:
     evidence = result.run.get("evidence") or {}
     if history := evidence.get("history"):
-        return "iteration", "largest relative change", list(enumerate(history, 1))
-    steps = [step for step in evidence.get("steps") or () if step["high"]]
-    widths = [(i, 1 - step["low"] / step["high"]) for i, step in enumerate(steps, 1)]
-    return ("refinement", "relative width of the bounds", widths) if widths else None  # type: ignore[return-value]
+        return Progress("iteration", "largest relative change", list(history))
+    widths = [1 - step["low"] / step["high"] for step in evidence.get("steps", ()) if step["high"]]
+    return Progress("refinement", "relative width of the bounds", widths)
 
 
 def plot_convergence(*results: Result, ax: "Axes | None" = None) -> "Axes":
     """How each decomposition settled, or how bounds narrowed, step by step."""
-    recorded = [(result, found) for result in results if (found := progress_of(result))]
+    recorded = [(r.method, progress) for r in results if (progress := progress_of(r)).values]
     if not recorded:
         names = ", ".join(result.method for result in results)
         raise UsageError(f"There are no steps to plot for {names}. Use a decomposition or bounds.")
     ax = axes_or_new(ax)
-    for index, (result, (_, _, points)) in enumerate(recorded):
-        x, y = np.array(points, dtype=float).T
-        style = line_style(index) | {"marker": marker(index), "markersize": 4}
-        ax.plot(x, y.clip(min=np.finfo(float).eps), label=literal(result.method), **style)
-    xlabel, ylabel = (" or ".join({f[k]: None for _, f in recorded}) for k in (0, 1))  # type: ignore[arg-type]
-    ax.set(xlabel=xlabel, ylabel=ylabel, yscale="log", title="convergence")
+    for index, (method, progress) in enumerate(recorded):
+        y = np.maximum(progress.values, np.finfo(float).eps)
+        style = line_style(index)
+        ax.plot(
+            1 + np.arange(len(y)), y, marker=marker(index), ms=4, label=literal(method), **style
+        )
+    ax.set(
+        xlabel=" or ".join({progress.step: None for _, progress in recorded}),
+        ylabel=" or\n".join({progress.measure: None for _, progress in recorded}),
+        yscale="log",
+        title="convergence",
+    )
     ax.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)  # type: ignore[call-arg]
     ax.legend(frameon=False, fontsize="small")
     return ax

@@ -84,8 +84,7 @@ def plot_sweep_error(
     places = _lay_out_x(ax, x, sweep.varied[x])
     for curve in curves:
         errors = [100 * curve.column(name) for name in ("error", "error_low", "error_high")]
-        if np.isfinite(errors[0]).any():
-            _draw(ax, places, curve, *errors)
+        _draw(ax, places, curve, *errors)
     ax.axhline(0, color="0.5", linewidth=0.7, zorder=1)
     low, high = ax.get_ylim()
     if max(-low, high) > 300:
@@ -202,6 +201,8 @@ def _lay_out_x(ax: "Axes", name: str, values: Sequence[Any]) -> Any:
 
 def _draw(ax: "Axes", x: Any, curve: _Curve, y: Any, low: Any, high: Any) -> None:
     style = dict(curve.style, markersize=4)
+    if not np.isfinite(y).any():
+        return
     if curve.method != SIMULATION:
         # A value between two gaps has no line to show it.
         known = np.pad(np.isfinite(y), 1)

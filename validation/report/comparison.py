@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 from functools import partial
+from itertools import groupby
 from typing import Any
 
-from scenarios.digits import duration, percent, with_interval
+from scenarios.digits import duration, with_interval
 from sim.simulate import SIMULATION
 from validation.comparison import Comparison, headline
 from validation.plots.distributions import (
@@ -31,7 +32,7 @@ def comparison_page(
     pairs = headline(comparison.model, comparison.rows, metrics)
     shown = _rows_of(comparison, pairs)
     every_pair = list(dict.fromkeys((row.station, row.metric) for row in comparison.rows))
-    results = [
+    results: list[Any] = [
         _grid(shown),
         f"Errors are relative to {comparison.reference}, or to the simulation where that gives no "
         f"value. ± is a {comparison.run['confidence'] * 100:g}% interval.",
@@ -77,10 +78,8 @@ def _findings(comparison: Comparison, shown: list[ComparedRow]) -> Iterator[str]
     for row in best if len(best) <= MOST_KEY_FIGURES else best[-1:]:
         yield f"{row.metric} at {row.station} is {with_interval(row)}, by {row.method}."
     for row in common.worst_rows(shown, comparison.methods):
-        yield (
-            f"{row.method} is off by at most {percent(abs(row.error or 0), signed=False)}: "
-            f"{common.error_text(row)} in {row.metric} at {row.station}."
-        )
+        where = f"{row.metric} at {row.station}"
+        yield f"The largest error of {row.method} is {common.error_text(row)}, in {where}."
 
 
 def _rows_of(comparison: Comparison, pairs: list[tuple[str, str]]) -> list[ComparedRow]:
@@ -90,13 +89,13 @@ def _rows_of(comparison: Comparison, pairs: list[tuple[str, str]]) -> list[Compa
 
 
 def _grid(rows: list[ComparedRow]) -> Grid:
-    lines, previous = [], None
-    for row in rows:
-        name = f"{row.station} {row.metric}"
-        cells = [row.method, with_interval(row), common.error_text(row), row.verdict or ""]
-        lines.append([name * (name != previous), *cells])
-        previous = name
-    return Grid(["metric", "method", "value", "error", "verdict"], lines, [2, 3])
+    lines = []
+    for name, group in groupby(rows, lambda row: f"{row.metric} at {row.station}"):
+        lines.append([name])
+        lines += [
+            [r.method, with_interval(r), common.error_text(r), r.verdict or ""] for r in group
+        ]
+    return Grid(["method", "value", "error", "verdict"], lines, [1, 2])
 
 
 def _methods(comparison: Comparison) -> Section:
@@ -127,16 +126,25 @@ def _distributions(comparison: Comparison) -> Iterator[Section]:
         error = partial(plot_distribution_error, comparison, station, of=of)
         plots = {"distribution": body, "tail": partial(body, tail=True), "error": error}
         pictures = [
-            drawn(lambda ax, plot=plot: plot(ax=ax), f"{what}: {name}", (4.2, 3.2))  # type: ignore[misc]
+            drawn(partial(_one_of_three, plot, name), f"{what}: {name}", (4.2, 3.2))
             for name, plot in plots.items()
         ]
         yield Section(what, [Gallery(pictures)])
 
 
+def _one_of_three(plot: Any, name: str, ax: Any) -> None:
+    """The first one's legend serves all three."""
+    plot(ax=ax)
+    if name != "error":
+        ax.set_title(name)
+    if name != "distribution":
+        ax.legend().remove()
+
+
 def _evidence(comparison: Comparison) -> Iterator[Picture]:
-    results = list(comparison.results.values())
+    results = [r for r in comparison.results.values() if len(progress_of(r).values) > 1]
     reference = comparison[comparison.reference]
     if any(len(eigenvalues_of(reference, station)) for station in reference.stations):
         yield drawn(lambda ax: plot_eigenvalues(reference, ax=ax), "Eigenvalues in the unit disc")
-    if any(map(progress_of, results)):
+    if results:
         yield drawn(lambda ax: plot_convergence(*results, ax=ax), "Convergence")

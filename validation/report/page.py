@@ -19,7 +19,7 @@ PIXELS_PER_INCH = 96
 
 @dataclass(frozen=True)
 class Grid:
-    """A table. `numeric` lists the columns that are set to the right."""
+    """A table. `numeric` lists the columns that are set right. A line of one cell is a heading."""
 
     headings: Sequence[str]
     lines: Sequence[Sequence[str]]

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple
 
 from analytic.method import Method
+from analytic.plugins import MethodError
 from analytic.registry import METHODS, configured
 from analytic.solve import expected_seconds, run_method, solve
 from analytic.stability import require_steady_state
@@ -17,7 +18,9 @@ from validation.compare import PATIENCE_SECONDS, judge, solve_each
 from validation.simulation import simulate_steady_state
 from validation.verdicts import ComparedRow
 
-Status = Literal["ok", "not converged", "overloaded", "invalid", "not applicable", "no answer"]
+Status = Literal[
+    "ok", "not converged", "overloaded", "invalid", "not applicable", "no answer", "failed"
+]
 
 AUTO, ALL = "auto", "all"
 
@@ -137,5 +140,7 @@ def _options_of_built_in_methods() -> Iterator[str]:
 def _gap(method: str, error: Exception) -> Gap:
     if isinstance(error, UnstableError):
         return Gap(method, "overloaded", str(error))
+    if isinstance(error, MethodError):
+        return Gap(method, "failed", str(error))
     refused = isinstance(error, NotApplicableError)
     return Gap(method, "not applicable" if refused else "no answer", str(error))

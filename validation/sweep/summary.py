@@ -29,7 +29,8 @@ def wide_table(sweep: Sweep, pairs: Sequence[tuple[str, str]]) -> list[list[str]
                     percent(row.error) if row and compared and row.error is not None else ""
                 )
         if first.status in ("overloaded", "invalid"):
-            line[len(sweep.varied)] = ""
-        if (line := [*line, first.status * (first.status != "ok")]) != lines[-1]:
+            line[len(sweep.varied)] = f"({first.status})"
+        line.append(first.status * (first.status not in ("ok", "overloaded", "invalid")))
+        if line != lines[-1]:
             lines.append(line)
     return lines
