@@ -147,7 +147,7 @@ class Batches:
             exposed = {
                 "tail": found,
                 "tail-safe": np.maximum(waiting, 0),
-                "head": np.maximum(waiting + 1, int(first)),
+                "head": np.minimum(np.maximum(waiting + 1, int(first)), found),
             }
             killed = np.minimum(moved, exposed[kills])
             changes[target] = changes.get(target, 0) - killed

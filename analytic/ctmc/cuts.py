@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from analytic.ctmc.effort import MOST_RATES, MOST_ROWS, MOST_STATES, too_large
+from analytic.ctmc.overload import overloaded
 from analytic.ctmc.problem import Cuttable, Problem
 from analytic.ctmc.steady import Steady, steady_state
-from scenarios.errors import LimitError, UnstableError
+from scenarios.errors import LimitError
 
 Cuts = Mapping[str, int]
 
@@ -184,11 +185,3 @@ def _refuse_overload(attempt: Attempt) -> None:
             [[steady.mean(n, "admitted"), steady.mean(n, "overflow")] for n in group], axis=0
         )
         raise overloaded(" + ".join(group), most + more, most)
-
-
-def overloaded(station: str, arriving: float, most: float) -> UnstableError:
-    load = f" (load {arriving / most:.4g})" if most else ""
-    return UnstableError(
-        f"{station} is overloaded: jobs arrive at {arriving:.6g} but it can serve {most:.6g} once "
-        f"blocking, breakdowns and kills are counted{load}. Serve faster or set capacity."
-    )

@@ -8,7 +8,7 @@ MOST_STATES = 2_200_000
 #: With the states that a geometric batch passes through.
 MOST_ROWS = 2 * MOST_STATES
 MOST_RATES = 80_000_000
-WIDEST_FACTORISED = 4500
+WIDEST_FACTORISED = 6000
 
 
 class Shape(NamedTuple):
@@ -36,7 +36,7 @@ class Shape(NamedTuple):
 
     @property
     def _factorising(self) -> float:
-        return self.states * (2e-6 + 1.5e-8 * self.width) + 7e-9 * self.width**3
+        return self.states * (4e-6 + 1e-8 * self.width) + 3e-9 * self.width**3
 
     @property
     def _iterating(self) -> float:

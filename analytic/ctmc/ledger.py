@@ -7,7 +7,6 @@ from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
-from scipy import sparse
 
 from analytic.ctmc.effort import MOST_RATES, MOST_ROWS, too_large
 from analytic.ctmc.space import Integers
@@ -42,6 +41,8 @@ class Chain:
 
     @cached_property
     def generator(self) -> Any:
+        from scipy import sparse
+
         return sparse.csr_array(self.rates - sparse.diags_array(self.rates.sum(axis=1)))
 
     def reward(self, station: str, name: Reward) -> Array:
@@ -79,6 +80,8 @@ class Ledger:
             self._rewards[station, name][rows] += amounts
 
     def rates(self) -> Any:
+        from scipy import sparse
+
         if not self._entries:
             return sparse.csr_array((self.rows, self.rows))
         origins, targets, rates = map(np.concatenate, zip(*self._entries, strict=True))

@@ -27,7 +27,7 @@ def network_findings(
 ) -> Findings:
     metrics = {name: _of_station(network, name, jobs[name], mean) for name in network.stations}
     metrics[SYSTEM] = _of_system(network, jobs, mean)
-    notes = ["The chain counts jobs without following them, so it gives no response percentiles."]
+    notes = ["Response percentiles are left out: the method counts jobs without following them."]
     if without := [name for name, values in metrics.items() if "mean_response" not in values]:
         notes.append(
             f"mean_response and mean_wait are left out for {', '.join(without)}: some admitted "

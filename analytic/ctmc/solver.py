@@ -6,6 +6,7 @@ precision until it stops changing, so that slow rates are not lost beside fast o
 """
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.sparse.linalg import LinearOperator, bicgstab, gcrotmk, splu
 
-from analytic.ctmc.effort import Shape
+from analytic.ctmc.dissection import Graph
 from analytic.linalg import Array, blas_threads_for, stationary
 from scenarios.errors import ConvergenceError, UnstableError
 
@@ -89,7 +90,7 @@ def solve_class(rates: Any, states: Indices) -> Stationary:
         rates = rates[states][:, states]
     balance = _Balance(rates)
     with blas_threads_for(0):
-        for solver in _solvers(rates):
+        for solver in _solvers(balance):
             weights, correction = solver(balance)
             if (residual := balance.residual(weights)) <= SETTLED and correction <= 100 * SETTLED:
                 probabilities[states] = weights
@@ -112,6 +113,10 @@ class _Balance:
         self._leaving = self._precise @ np.ones(self.size, np.longdouble)
         self.leaving: Array = self._leaving.astype(float)
 
+    @cached_property
+    def graph(self) -> Graph:
+        return Graph(self.rates)
+
     def net_inflow(self, weights: Array) -> Array:
         precise = weights.astype(np.longdouble)
         return np.asarray(self._precise.T @ precise - self._leaving * precise, dtype=float)
@@ -131,25 +136,15 @@ class _Balance:
         return weights, step
 
 
-def _solvers(rates: Any) -> list[Callable[[_Balance], tuple[Array, float]]]:
+def _solvers(balance: _Balance) -> list[Callable[[_Balance], tuple[Array, float]]]:
     """Those that can take the chain, the most promising first."""
-    size = rates.shape[0]
-    if size < DENSE_BELOW:
+    if balance.size < DENSE_BELOW:
         return [_elimination]
-    if size <= DENSE_AT_MOST:
+    if balance.size <= DENSE_AT_MOST:
         return [_factorisation, _elimination]
-    shape = _shape(rates)
-    if shape.factorise:
+    if balance.graph.shape.factorise:
         return [_factorisation]
-    return [_krylov, _factorisation] if shape.can_factorise else [_krylov]
-
-
-def _shape(rates: Any) -> Shape:
-    """The layers of a breadth-first search from a far corner separate the graph."""
-    corner = csgraph.breadth_first_order(rates, 0, directed=False, return_predecessors=False)[-1]
-    distances = csgraph.dijkstra(rates, directed=False, indices=corner, unweighted=True)
-    layers = np.bincount(distances.astype(int))
-    return Shape(rates.shape[0], rates.nnz, int(layers.max()), len(layers))
+    return [_krylov, _factorisation] if balance.graph.shape.can_factorise else [_krylov]
 
 
 def _elimination(balance: _Balance) -> tuple[Array, float]:
@@ -158,19 +153,23 @@ def _elimination(balance: _Balance) -> tuple[Array, float]:
 
 def _factorisation(balance: _Balance) -> tuple[Array, float]:
     """Inverse iteration. Without pivoting it adds only positive terms, so small ones survive."""
-    matrix = sparse.diags_array(balance.leaving * (1 + SHIFT)) - balance.rates.T
-    factors = _factors(matrix, "COLAMD")  # Minimum degree is at times a hundred times slower.
-    likeliest = factors.solve(factors.solve(balance.leaving) * balance.leaving).argmax()
-    weights = _scaled(factors.solve(np.eye(1, balance.size, likeliest)[0]))
-    weights = _scaled(factors.solve(weights * balance.leaving))
-    return balance.corrected(weights, factors.solve)
+    order = balance.graph.elimination_order()
+    matrix = sparse.csr_array(sparse.diags_array(balance.leaving * (1 + SHIFT)) - balance.rates.T)
+    factors, back = _factors(matrix[order][:, order]), np.argsort(order)
+
+    def solve(inflow: Array) -> Array:
+        return np.asarray(factors.solve(inflow[order])[back])
+
+    likeliest = solve(solve(balance.leaving) * balance.leaving).argmax()
+    weights = _scaled(solve(np.eye(1, balance.size, likeliest)[0]))
+    return balance.corrected(_scaled(solve(weights * balance.leaving)), solve)
 
 
 def _krylov(balance: _Balance) -> tuple[Array, float]:
     """BiCGSTAB on the flows out of the states, preconditioned by symmetric Gauss-Seidel."""
     jumps = balance.rates.T @ sparse.diags_array(1 / balance.leaving)
     matrix = sparse.csr_array(sparse.eye_array(balance.size) - jumps)
-    lower, upper = (_factors(part(matrix), "NATURAL") for part in (sparse.tril, sparse.triu))
+    lower, upper = (_factors(part(matrix)) for part in (sparse.tril, sparse.triu))
     sweeps = LinearOperator(matrix.shape, lambda x: upper.solve(lower.solve(x)), dtype=float)
 
     def solve(net: Array) -> Array:
@@ -190,9 +189,11 @@ def _krylov(balance: _Balance) -> tuple[Array, float]:
     return balance.corrected(_scaled(flows / balance.leaving), solve)
 
 
-def _factors(matrix: Any, ordering: str) -> Any:
-    options = {"Equil": False}
-    return splu(sparse.csc_array(matrix), ordering, diag_pivot_thresh=0.0, relax=1, options=options)
+def _factors(matrix: Any) -> Any:
+    options = {"Equil": False, "SymmetricMode": True}
+    return splu(
+        sparse.csc_array(matrix), "NATURAL", diag_pivot_thresh=0.0, relax=1, options=options
+    )
 
 
 def _scaled(weights: Array) -> Array:

@@ -35,7 +35,7 @@ class Layout:
         #: The stations that jobs from outside can reach. Those without a capacity need a cut.
         self.open = [name for name in stations if name in fed]
         stocked = [name for name, s in stations.items() if s.initial_jobs and name not in fed]
-        stocked = [name for name in stocked if not (long_run and _sure_to_leave(network, name))]
+        stocked = [name for name in stocked if not (long_run and sure_to_leave(network, name))]
         onward = network.downstream(stocked)
         #: The others that can hold jobs. They share what is left of their initial ones.
         self.closed = [name for name in stations if name in onward and name not in fed]
@@ -176,7 +176,9 @@ class Space:
                 return
 
 
-def _sure_to_leave(network: Network, name: str) -> bool:
+def sure_to_leave(network: Network, name: str) -> bool:
+    """Whether jobs that start at this station all find an exit in the end."""
+
     def has_exit(name: str) -> bool:
         return any(route.kills or not route.station for route in network.stations[name].routes)
 
