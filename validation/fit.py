@@ -167,7 +167,7 @@ def fit_trace(trace: Trace, of: Of | None, model: Model, phases: int | None) -> 
         notes.append(f"{ties:,} gaps of zero make batches here, but may come from a coarse clock.")
     elif model == "batch" and not ties:
         notes.append("No two jobs arrive together, so every batch is one job.")
-    gaps = Gaps(Source(**keys, to="station"))
+    gaps = Gaps(Source(**keys, to={"station": 1.0}))
     if of == "service":
         keys = {"service": {"time": keys["interarrival"]}}
     return Fit(times, of, description, keys, gaps, tuple(notes))
@@ -198,7 +198,7 @@ def is_correlated(times: Array) -> bool:
     """Box and Pierce's (1970) test, on ranks so that a heavy tail does not upset it."""
     from scipy.special import chdtri
 
-    ranks = np.searchsorted(np.sort(times), times) + 1.0
+    ranks = np.searchsorted(np.sort(times), times).astype(np.float64) + 1
     first = autocorrelation(ranks)[:10]
     return bool(len(times) * (first @ first) > chdtri(len(first), FALSE_ALARM))
 

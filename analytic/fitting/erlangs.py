@@ -6,7 +6,7 @@ narrow bins, and the Bayesian information criterion picks among them.
 
 import math
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,6 +31,9 @@ class Mixture(NamedTuple):
     def parameters(self) -> int:
         return 2 * len(self.stages) - 1 + int((self.stages > 1).sum())
 
+    def at(self, index: Any) -> "Mixture":
+        return Mixture(self.stages[index], self.chances[index], self.rates[index])
+
     def log_likelihood(self, times: Array) -> float:
         return float(np.logaddexp.reduce(_log_densities(self, times, np.log(times))).sum())
 
@@ -51,7 +54,7 @@ class Bins(NamedTuple):
 def fit_erlangs(times: Array, most_phases: int) -> Mixture:
     """The times are above zero. The mixture has their mean."""
     bins = _binned(times)
-    choices = [[(stages,) for stages in range(1, most_phases + 1)]]
+    choices: list[list[tuple[int, ...]]] = [[(stages,) for stages in range(1, most_phases + 1)]]
     for branches, ladder in (2, STAGES), (3, STAGES[:10]), (4, STAGES[:3]), (5, STAGES[:2]):
         choices.append([c for c in product(ladder, repeat=branches) if sum(c) <= most_phases])
     finalists = [each for group in choices if group for each in _finalists(np.array(group), bins)]
@@ -85,8 +88,8 @@ def _finalists(stages: NDArray[np.int64], bins: Bins) -> list[tuple[Mixture, flo
     mixtures, likelihoods = _improved(mixtures, bins, FIRST_STEPS)
     penalties = (mixtures.stages > 1).sum(axis=1) * math.log(bins.counts.sum()) / 2
     best = np.union1d(*(np.argsort(-s)[:FINALISTS] for s in (likelihoods, likelihoods - penalties)))
-    mixtures, likelihoods = _improved(Mixture(*(part[best] for part in mixtures)), bins, MOST_STEPS)
-    return [(Mixture(*(part[i] for part in mixtures)), x) for i, x in enumerate(likelihoods)]
+    mixtures, likelihoods = _improved(mixtures.at(best), bins, MOST_STEPS)
+    return [(mixtures.at(i), x) for i, x in enumerate(likelihoods)]
 
 
 def _improved(mixtures: Mixture, bins: Bins, steps: int) -> tuple[Mixture, Array]:
@@ -108,7 +111,7 @@ def _improved(mixtures: Mixture, bins: Bins, steps: int) -> tuple[Mixture, Array
 
 def _log_densities(mixture: Mixture, times: Array, logs: Array) -> Array:
     """Of each branch, times its chance, at each time."""
-    stages, chances, rates = (part[..., None] for part in mixture)
+    stages, chances, rates = mixture.at((..., None))
     log_factorials = np.append(0.0, np.log(np.arange(1, stages.max() + 1)).cumsum())
     constant = np.log(chances) + stages * np.log(rates) - log_factorials[stages - 1]
     return np.asarray(constant + (stages - 1) * logs - rates * times)

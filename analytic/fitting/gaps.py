@@ -41,7 +41,7 @@ class Gaps:
         padded = np.pad(self._generator, (0, 2))
         padded[-2:, -2:] = self._generator[0, 0] * np.array([[1, -1], [-1, 1]])
         beyond = [self._start @ expm(padded * t)[:-2].sum(axis=1) for t in np.ravel(times)]
-        return np.clip(beyond, 0.0, 1.0)
+        return np.asarray(np.clip(beyond, 0.0, 1.0))
 
     def quantile(self, probability: float) -> float:
         if self._start.sum() <= 1 - probability:

@@ -62,7 +62,7 @@ class LatticeResponse:
         """Times up to `span`, and at each the chance that a job waits and yet is done by then."""
         cells, load, service = self._cells, self._load, self._service
         width = span / cells
-        points = np.arange(cells + 2) * width
+        points = np.arange(cells + 2, dtype=np.float64) * width
         # Each length is split between the two points beside it, so as to keep the mean.
         excesses = [excess(service, points, 2) / (2 * service.expectation), excess(service, points)]
         residual, own = np.diff(np.diff(excesses) / width, prepend=-1.0)

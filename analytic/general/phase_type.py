@@ -54,9 +54,8 @@ class PhaseType:
     def to_distribution(self) -> Distribution:
         if self.order == 1:
             return Distribution(distribution="exponential", mean=1 / self.ends[0])
-        return Distribution(
-            distribution="phase-type", initial=self.initial, generator=self.generator
-        )
+        initial, generator = self.initial.tolist(), self.generator.tolist()
+        return Distribution(distribution="phase-type", initial=initial, generator=generator)
 
 
 def order_of(time: Distribution) -> int | None:

@@ -64,21 +64,27 @@ class Rewriting:
         return None
 
     def seconds(self, model: Scenario) -> float:
+        assert isinstance(model, Network)
         network = _rewritten(model, self.moments).network
         return _seconds(self._solvers(network)[0], network)
 
     def solve(self, model: Scenario) -> Result:
+        assert isinstance(model, Network)
         network, notes = _rewritten(model, self.moments)
         require_steady_state(network)
         failures: list[ConvergenceError | LimitError] = []
         for method in self._solvers(network):
+            # A method of two moments gains nothing from phases, which may even blur the second.
+            direct = self.moments > 1 and method.name == "qna" and method.why_not(model) is None
             try:
-                result = method.solve(network)
+                result = method.solve(model if direct else network)
             except (ConvergenceError, LimitError) as error:
                 failures.append(error)
                 continue
             how = "exactly" if method.kind == "exact" else "approximately"
             notes += (f"{self.name} solved the model with these times {how}, by {method.name}.",)
+            if direct:
+                notes = (f"No method can use phases here, so {self.name} gives qna's answer.",)
             rows = tuple(replace(row, method=self.name, low=None, high=None) for row in result.rows)
             return replace(
                 result,

@@ -41,7 +41,8 @@ def _partial_moment(time: Distribution, k: int, at: Array) -> Array:
         beyond = np.append((values[::-1] ** k).cumsum()[::-1], 0.0) / len(values)
         return np.asarray(beyond[np.searchsorted(values, at, side="right")])
     if time.distribution == "uniform":
-        return (high ** (k + 1) - at.clip(low, high) ** (k + 1)) / ((k + 1) * (high - low))
+        beyond = high ** (k + 1) - at.clip(low, high) ** (k + 1)
+        return np.asarray(beyond / ((k + 1) * (high - low)))
     with np.errstate(divide="ignore", over="ignore"):
         return time.moment(k) * _share(time.distribution, time.form, k, at / time.scale)
 

@@ -19,7 +19,7 @@ TIMES: tuple[Kind, ...] = ("number", "clock", "date")
 
 _COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A|#)|//|```|sep=.\s*$)")
 #: A value that is missing or mistyped, as opposed to a heading.
-_SPOILT = re.compile(r"[-+.,]?\d\S*|\S+ \d+[.,]\d+|nan|-?inf\w*|n/?a|null|none|#\S+|[-?]+", re.I)
+_SPOILT = re.compile(r"[-+.,]?\d\S*|\S+ \d+[.,]\d+|nan|-?inf\w*|n/?a|null|none|#\S+", re.I)
 _TOTAL = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt|mean|average|count)\W*", re.I)
 
 
@@ -74,7 +74,7 @@ def read_table(path: Path, reading: Reading) -> Table:
     columns = [
         Column(
             place + 1,
-            [row.at(place) for row in above if row.at(place)],
+            [row.at(place) for row in above if row.at(place).strip("-")],
             kind,
             [Cell(row.line, row.at(place)) for row in data],
         )

@@ -83,3 +83,10 @@ def test_exponential_serves_a_network():
     result = sq.solve(model, "exponential")
     assert result["system"].mean_jobs == pytest.approx(2)
     assert result.run["solved_by"] == "product-form"
+
+
+def test_phase_fit_does_not_blur_the_moments_that_qna_uses():
+    service = {"time": time("deterministic", 0.5)}
+    stations = {"a": {"service": service, "to": "b"}, "b": {"service": service}}
+    model = sq.Network(sources={"jobs": {"rate": 1, "to": "a"}}, stations=stations)
+    assert sq.solve(model, "phase-fit")["a"].mean_jobs == pytest.approx(0.75)
