@@ -2,6 +2,7 @@
 
 import math
 import secrets
+from collections.abc import Iterable
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from numbers import Integral, Real
@@ -53,11 +54,13 @@ class Settings:
     executor: Executor | None = field(default=None, compare=False)
 
     @classmethod
-    def of(cls, options: Options, monitor: Monitor | None = None) -> Self:
+    def of(
+        cls, options: Options, monitor: Monitor | None = None, others: Iterable[str] = ()
+    ) -> Self:
+        """`others` are the caller's own keywords, which a misspelt option may have meant."""
         for name in options.keys() - Options.__annotations__.keys():
-            raise UsageError(
-                f"There is no option {name}. {suggestion(name, Options.__annotations__)}"
-            )
+            hint = suggestion(name, [*Options.__annotations__, *others])
+            raise UsageError(f"There is no option {name}. {hint}")
         return cls(**options, monitor=monitor)
 
     def __post_init__(self) -> None:
@@ -77,15 +80,15 @@ class Settings:
             object.__setattr__(self, "seed", secrets.randbits(32))
         for name, least in ("seed", 0), ("workers", 1), ("completions", 1):
             if (value := getattr(self, name)) is not None:
-                object.__setattr__(self, name, _whole(name, value, least))
+                object.__setattr__(self, name, whole(name, value, least))
 
     @property
     def time_limit(self) -> float:
         return self.max_time or (math.inf if self.completions else 600.0)
 
 
-def _whole(name: str, value: Any, least: int) -> int:
+def whole(name: str, value: Any, least: int) -> int:
     is_whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
-    if not is_whole or value < least or (name == "completions" and value > 1e18):
+    if not is_whole or value < least or (name != "seed" and value > 1e18):
         raise UsageError(f"{name} = {value}: must be a whole number of {least} or more.")
     return int(value)

@@ -7,6 +7,7 @@ from typing import Any, Unpack
 import analytic.solve
 import validation.check
 import validation.compare
+import validation.diagnose
 from analytic.solve import MethodLike
 from scenarios.model.scenario import Scenario
 from scenarios.reader import load
@@ -14,32 +15,62 @@ from scenarios.results import Result
 from sim.settings import Options, Settings
 from spectraq.progress import terminal_monitor
 from validation.comparison import Comparison
-from validation.simulation import simulate_steady_state
+from validation.simulation import Request, Variant, simulate_as_asked
+from validation.transient import compare_over, solve_over
 
 Model = Scenario | str | os.PathLike[str] | Mapping[str, Any]
 
 
-def solve(model: Model, method: MethodLike = "auto", **options: Any) -> Result:
+def solve(
+    model: Model,
+    method: MethodLike = "auto",
+    *,
+    horizon: float | None = None,
+    steps: int | None = None,
+    **options: Any,
+) -> Result:
     """Solve a model analytically.
 
     "auto" takes the fastest exact method that applies, else the most fitting approximation, and
     a note says which. Raises UnstableError if the model has no steady state, and
     NotApplicableError if the method does not handle it. `options` are the method's own, such as
     `percentiles` or `tolerance`.
+
+    With a `horizon`, ctmc gives the exact transient from the model's start, as a `Transient`.
     """
+    Request(horizon=horizon, steps=steps)  # Refuses steps without a horizon.
+    if horizon is not None:
+        return solve_over(as_model(model), method, horizon, steps, options)
     return analytic.solve.solve(as_model(model), method, **options)
 
 
-def simulate(model: Model, **options: Unpack[Options]) -> Result:
+def simulate(
+    model: Model,
+    *,
+    variant: Variant = "job-driven",
+    horizon: float | None = None,
+    steps: int | None = None,
+    replications: int | None = None,
+    measures: bool = False,
+    event_log: str | os.PathLike[str] | None = None,
+    **options: Unpack[Options],
+) -> Result:
     """Simulate a model's steady state. Every metric comes with a confidence interval.
 
     The options are `engine` ("compiled" or "simpy"), `precision` (0.01: the relative half-width
     wanted for mean_jobs at every station), `confidence` (0.95), `seed`, `workers`, `max_time`
     (600 seconds), and `completions` for a run of fixed length. A run that is stopped by
     `max_time` or Ctrl-C returns what it has, with `converged` False.
+
+    With a `horizon` the result is a `Transient`: the model is run from its start many times, or
+    `replications` times, and read after each of `steps` (50) equal steps. The "pdf-driven"
+    `variant` simulates each station alone. `measures` adds the ages of jobs, and the arrivals
+    given the queue length. `event_log` names a CSV file for all that happens to each job.
     """
+    request = Request(variant, horizon, steps, replications, measures, event_log)
     with terminal_monitor() as monitor:
-        return simulate_steady_state(as_model(model), Settings.of(options, monitor))
+        settings = Settings.of(options, monitor, vars(request))
+        return simulate_as_asked(as_model(model), settings, request)
 
 
 def compare(
@@ -49,6 +80,11 @@ def compare(
     max_error: float | None = None,
     metrics: str | Sequence[str] = (),
     method_options: Mapping[str, Any] | None = None,
+    diagnose: bool = False,
+    variant: Variant = "job-driven",
+    horizon: float | None = None,
+    steps: int | None = None,
+    replications: int | None = None,
     **options: Unpack[Options],
 ) -> Comparison:
     """Set every method that applies, or those named, against each other and a simulation.
@@ -56,12 +92,22 @@ def compare(
     An exact method is the reference where one applies. The comparison fails (see `passed`) if an
     exact method is refuted, or if an approximation is off by more than `max_error` in a headline
     metric, or in one of `metrics` if those are given. The options are those of `simulate`.
+
+    The "pdf-driven" `variant` adds that simulator to the approximations. `diagnose` does too, and
+    splits each station's error into its two causes: see the result's `findings`. With a `horizon`,
+    the exact transient is set against a simulated one.
     """
+    request = Request("pdf-driven" if diagnose else variant, horizon, steps, replications)
+    choices = as_list(methods), max_error, as_list(metrics), method_options
     with terminal_monitor() as monitor:
-        settings = Settings.of(options, monitor)
-        return validation.compare.compare(
-            as_model(model), settings, as_list(methods), max_error, as_list(metrics), method_options
-        )
+        settings = Settings.of(options, monitor, ["diagnose", "variant", "horizon", "steps"])
+        if horizon is not None:
+            return compare_over(as_model(model), settings, request, *choices)
+        if diagnose:
+            return validation.diagnose.diagnose(as_model(model), settings, *choices)
+        if variant == "pdf-driven":
+            return validation.diagnose.compare_with_pdf_driven(as_model(model), settings, *choices)
+        return validation.compare.compare(as_model(model), settings, *choices)
 
 
 def check(model: Model) -> Result:

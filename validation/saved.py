@@ -2,15 +2,20 @@
 
 import json
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from scenarios.errors import UsageError
+from scenarios.model.scenario import Scenario
 from scenarios.reader import load
 from scenarios.results import Result, Row
 from scenarios.text import read_text
+from scenarios.transient import Transient
 from scenarios.version import FORMAT
 from validation.comparison import Comparison
+from validation.diagnose import PARTS, PDF_DRIVEN, Diagnosis
+from validation.transient import TransientComparison
 from validation.verdicts import ComparedRow
 
 
@@ -33,24 +38,34 @@ def _from_dict(saved: dict[str, Any]) -> Result | Comparison:
     model, notes, kind = load(saved.pop("scenario")), tuple(saved.pop("notes")), saved.pop("kind")
     if kind != "comparison":
         rows, method = tuple(Row(**row) for row in saved.pop("rows")), saved.pop("method")
-        return Result(model, rows, notes, saved, method, kind)
+        return (Transient if "series" in saved else Result)(model, rows, notes, saved, method, kind)
 
     compared = tuple(ComparedRow(**row) for row in saved.pop("rows"))
     del saved["passed"]
     own = {key: saved.pop(key) for key in ("reference", "methods", "skipped")}
     failures = tuple(saved.pop("failures"))
     results = {
-        name: Result(
-            model,
-            tuple(
-                Row(r.method, r.station, r.metric, r.value, r.low, r.high)
-                for r in compared
-                if r.method == name
-            ),
-            run=saved if about["kind"] == "simulation" else {"evidence": about["evidence"]},
-            method=name,
-            kind=about["kind"],
-        )
-        for name, about in own["methods"].items()
+        name: _member(model, compared, saved, name, about) for name, about in own["methods"].items()
     }
-    return Comparison(model, compared, notes, saved, **own, failures=failures, results=results)
+    kinds = {"series": TransientComparison, "diagnosis": Diagnosis}
+    made = next((kinds[key] for key in kinds if key in saved), Comparison)
+    return made(model, compared, notes, saved, **own, failures=failures, results=results)
+
+
+def _member(
+    model: Scenario, compared: Sequence[Row], saved: dict[str, Any], name: str, about: Any
+) -> Result:
+    """One method's own result, out of a comparison."""
+    rows = tuple(
+        Row(r.method, r.station, r.metric, r.value, r.low, r.high)
+        for r in compared
+        if r.method == name and r.metric not in PARTS
+    )
+    if name == PDF_DRIVEN and "pdf_driven" in saved:
+        return Result(model, rows, (), saved["pdf_driven"], name, "simulation")
+    run = saved if about["kind"] == "simulation" else {"evidence": about["evidence"]}
+    if "series" not in saved:
+        return Result(model, rows, (), run, name, about["kind"])
+    series = [each for each in saved["series"] if each["method"] == name]
+    curves = {"horizon": saved["horizon"], "times": saved["times"], "series": series}
+    return Transient(model, rows, (), run | curves, name, about["kind"])

@@ -1,14 +1,85 @@
-"""Simulation with the check that the simulators cannot make for themselves."""
+"""Simulation in all its forms, with the check that the simulators cannot make for themselves."""
+
+import os
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Literal, get_args
 
 from analytic.stability import require_steady_state
+from scenarios.errors import UsageError, suggestion
 from scenarios.model.scenario import Scenario
 from scenarios.results import Result
+from scenarios.transient import time_grid
+from sim.event_log import EventLog
 from sim.settings import Settings
 from sim.simulate import simulate
+
+Variant = Literal["job-driven", "pdf-driven"]
+
+
+@dataclass(frozen=True)
+class Request:
+    """What to simulate and record, where `Settings` says how."""
+
+    variant: Variant = "job-driven"
+    horizon: float | None = None
+    steps: int | None = None
+    replications: int | None = None
+    measures: bool = False
+    event_log: str | os.PathLike[str] | None = None
+
+    def __post_init__(self) -> None:
+        if self.variant not in get_args(Variant):
+            hint = suggestion(str(self.variant), get_args(Variant))
+            raise UsageError(f"There is no variant {self.variant}. {hint}")
+        timed = self.horizon is not None
+        for name in ("steps", "replications"):
+            if getattr(self, name) is not None and not timed:
+                raise UsageError(f"{name} has no effect without a horizon. Give one, or remove it.")
+        if self.measures and timed:
+            raise UsageError("The measures are of a steady state. Leave out them or the horizon.")
+        needs = {"a horizon": timed, "measures": self.measures, "an event log": self.event_log}
+        for what in (what for what, given in needs.items() if given):
+            if self.variant == "pdf-driven":
+                raise UsageError(
+                    f"The pdf-driven simulator cannot give {what}, as it takes the steady state of "
+                    "each station alone. Use the job-driven one."
+                )
 
 
 def simulate_steady_state(model: Scenario, settings: Settings) -> Result:
     """Refuse a model that its mean rates show to be overloaded, and simulate any other."""
+    return simulate(model, settings, may_be_overloaded=_may_be_overloaded(model))
+
+
+def simulate_as_asked(model: Scenario, settings: Settings, request: Request) -> Result:
+    if request.variant == "pdf-driven":
+        from sim.pdf_driven.simulate import simulate_pdf_driven
+
+        return simulate_pdf_driven(model, settings, may_be_overloaded=_may_be_overloaded(model))
+
+    log = None if request.event_log is None else EventLog(Path(request.event_log), model)
+    listeners = log.listener if log else None
+    if log:  # One worker writes the lines, in an order that the seed decides.
+        settings = replace(settings, workers=1, executor=None)
+    with log or nullcontext():
+        if request.horizon is not None:
+            from sim.transient.simulate import simulate_transient
+
+            times = time_grid(request.horizon, request.steps)
+            return simulate_transient(model, settings, times, request.replications, listeners)
+        doubt = _may_be_overloaded(model)
+        if request.measures:
+            from sim.measures import simulate_with_measures
+
+            return simulate_with_measures(
+                model, settings, may_be_overloaded=doubt, listeners=listeners
+            )
+        return simulate(model, settings, may_be_overloaded=doubt, listeners=listeners)
+
+
+def _may_be_overloaded(model: Scenario) -> bool:
+    """Raises if it certainly is."""
     loads = require_steady_state(model)
-    proven = bool(loads) and all(load.stable for load in loads)
-    return simulate(model, settings, may_be_overloaded=not proven)
+    return not (loads and all(load.stable for load in loads))

@@ -3,18 +3,22 @@
 import sys
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from itertools import groupby
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from scenarios.results import Estimate
 from scenarios.text import require_writable
 from spectraq import api
 from spectraq.cli import options, tables
 from spectraq.cli.options import option
 from spectraq.cli.output import Output, say
-from spectraq.cli.simulate import exit_if_cut_short
+from spectraq.cli.over_time import CurveFiles, curves_table
+from spectraq.cli.simulate import exit_if_cut_short, rounds_summary
 from validation.comparison import Comparison, headline
+from validation.diagnose import PARTS, Diagnosis, Finding
 from validation.plots.distributions import distributions_figure
 from validation.plots.style import require_plot_path, save
 from validation.verdicts import ComparedRow
@@ -36,8 +40,14 @@ def compare(
             "--max-error", "Fail if an approximation's relative error in a shown metric is more."
         ),
     ] = None,
+    diagnose: Annotated[
+        bool, option("--diagnose", "Split each error into traffic shape and independence.")
+    ] = False,
     plot: Annotated[
-        Path | None, option("--plot", "Draw the distributions in a .png, .svg or .pdf.", "FILE")
+        Path | None,
+        option(
+            "--plot", "Draw the distributions, or the horizon, in a .png, .svg or .pdf.", "FILE"
+        ),
     ] = None,
     report: Annotated[
         Path | None, option("--report", "Write a self-contained HTML report.", "FILE.html")
@@ -46,12 +56,17 @@ def compare(
     percentiles: options.Percentiles = None,
     method_options: options.MethodOptions = None,
     engine: options.Engine = options.EngineName.COMPILED,
+    variant: options.Variant = options.VariantName.JOB_DRIVEN,
     precision: options.Precision = 0.01,
     confidence: options.Confidence = 0.95,
     seed: options.Seed = None,
     workers: options.Workers = None,
     max_time: options.MaxTime = None,
     completions: options.Completions = None,
+    horizon: options.Horizon = None,
+    steps: options.Steps = None,
+    replications: options.Replications = None,
+    series: options.Series = None,
     scheduler: options.Scheduler = None,
     sets: options.Sets = None,
     format: options.FormatChoice = None,
@@ -59,6 +74,8 @@ def compare(
 ) -> None:
     """Set every method that applies beside a simulation."""
     output = Output(format, out, scenario)
+    files = CurveFiles(horizon, None if horizon is None else plot, series)
+    options.require_distinct(scenario, out=out, series=series, plot=plot, report=report)
     if plot:
         require_plot_path(plot)
     if report:
@@ -70,11 +87,14 @@ def compare(
             max_error=max_error,
             metrics=metrics or (),
             method_options=options.method_options(context),
+            diagnose=diagnose,
             executor=executor,
+            **options.request(context),
             **options.simulation_options(context),
         )
     output.show(comparison, lambda: comparison_table(comparison, metrics or ()))
-    if plot:
+    files.write(comparison, metrics or ())
+    if plot and horizon is None:
         save(distributions_figure(comparison), plot)
         say(f"Wrote {plot}")
     if report:
@@ -94,7 +114,8 @@ def comparison_table(comparison: Comparison, metrics: Sequence[str]) -> list[Any
     for row in comparison.rows:
         rows[row.station, row.metric].append(row)
     lines = []
-    for station, metric in headline(comparison.model, comparison.rows, metrics):
+    measured = [row for row in comparison.rows if row.metric not in PARTS]
+    for station, metric in headline(comparison.model, measured, metrics):
         lines.append([f"{station} {metric}", "", "", ""])
         lines += [
             [f"  {row.method}", tables.with_interval(row), _error(row), row.verdict or ""]
@@ -110,6 +131,8 @@ def comparison_table(comparison: Comparison, metrics: Sequence[str]) -> list[Any
         ]
         for name, about in comparison.methods.items()
     ]
+    findings = comparison.findings if isinstance(comparison, Diagnosis) else []
+    sentences = {finding.sentence for finding in findings}
     return [
         *tables.heading(comparison.model),
         tables.table(["", "value", "error", "verdict"], lines, numeric=[1, 2]),
@@ -121,9 +144,34 @@ def comparison_table(comparison: Comparison, metrics: Sequence[str]) -> list[Any
         "the queue-length distribution functions.",
         *(() if metrics else ["For more metrics, pass --metric NAME or --metric all."]),
         *tables.simulation_summary(comparison.run),
+        *([rounds_summary(comparison.run["pdf_driven"])] if "pdf_driven" in comparison.run else ()),
         *_skipped(comparison),
-        *comparison.notes,
+        *(note for note in comparison.notes if note not in sentences),
+        *curves_table(comparison),
+        *_diagnosis(findings),
+        *(note for note in comparison.notes if note in sentences),
     ]
+
+
+def _diagnosis(findings: Sequence[Finding]) -> list[Any]:
+    lines = []
+    for station, own in groupby(findings, key=lambda finding: finding.station):
+        lines.append([f"{station} mean_jobs", "", "", "", ""])
+        lines += [
+            [
+                f"  {f.method}",
+                tables.percent(f.error),
+                *map(_part, (f.shape, f.independence)),
+                f.dominant or "",
+            ]
+            for f in own
+        ]
+    headings = ["", "error", "shape", "independence", "larger"]
+    return ["", tables.table(headings, lines, numeric=[1, 2, 3]), ""] if lines else []
+
+
+def _part(part: Estimate) -> str:
+    return f"{part:+.1%} ±{(part.high or 0.0) - part:.1%}"
 
 
 def _error(row: ComparedRow) -> str:

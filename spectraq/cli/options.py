@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Context, Option
 
-from scenarios.errors import ScenarioError, SpectraqError
+from scenarios.errors import ScenarioError, SpectraqError, UsageError
 from scenarios.model.scenario import Scenario
 from scenarios.overrides import parse_setting
 from scenarios.reader import load
@@ -25,6 +25,11 @@ class Format(StrEnum):
 class EngineName(StrEnum):
     COMPILED = "compiled"
     SIMPY = "simpy"
+
+
+class VariantName(StrEnum):
+    JOB_DRIVEN = "job-driven"
+    PDF_DRIVEN = "pdf-driven"
 
 
 def option(name: str, text: str, metavar: str | None = None, **more: Any) -> Any:
@@ -70,6 +75,23 @@ MaxTime = Annotated[
 Completions = Annotated[
     float | None, option("--completions", "Run for this many service completions instead.", "N")
 ]
+Variant = Annotated[VariantName, option("--variant", "pdf-driven simulates each station alone.")]
+Horizon = Annotated[
+    float | None, option("--horizon", "Follow the model from its start until this time.", "T")
+]
+Steps = Annotated[
+    int | None, option("--steps", "Cut the horizon into so many steps; by default 50.", "N")
+]
+Replications = Annotated[
+    float | None,
+    option("--replications", "Run the horizon so many times, not to a precision.", "N"),
+]
+Series = Annotated[
+    Path | None, option("--series", "Write every metric over the horizon here.", "FILE.csv")
+]
+CurvePlot = Annotated[
+    Path | None, option("--plot", "Draw the horizon in a .png, .svg or .pdf.", "FILE")
+]
 Scheduler = Annotated[
     str | None, option("--scheduler", "Run on the Dask cluster at this address.", "ADDRESS")
 ]
@@ -103,6 +125,16 @@ def executor_at(scheduler: str | None) -> Iterator[Executor | None]:
         yield executor
 
 
+def require_distinct(scenario: str, **paths: Path | None) -> None:
+    """Refuse to write two things to one file, or anything over the scenario."""
+    taken = {Path(scenario).resolve(): "the scenario"} if Path(scenario).is_file() else {}
+    for name, path in paths.items():
+        if path and not (path.exists() and not path.is_file()):
+            flag = f"--{name.replace('_', '-')}"
+            if (owner := taken.setdefault(path.resolve(), flag)) != flag:
+                raise UsageError(f"{flag} {path} would overwrite {owner}. Name another file.")
+
+
 def method_options(context: Context) -> dict[str, Any]:
     """Those of a command's options that go to the analytic methods."""
     flags = {name: context.params.get(name) for name in ("tolerance", "percentiles")}
@@ -114,3 +146,9 @@ def simulation_options(context: Context) -> Any:
     """Those of a command's options that are options of a simulation."""
     given = {name: context.params.get(name) for name in Options.__annotations__}
     return {k: str(v) if isinstance(v, str) else v for k, v in given.items() if v is not None}
+
+
+def request(context: Context) -> Any:
+    """The options that say what `simulate` and `compare` are to simulate."""
+    given = {name: context.params[name] for name in ("horizon", "steps", "replications")}
+    return given | {"variant": str(context.params["variant"])}

@@ -7,6 +7,7 @@ import typer
 from spectraq import api
 from spectraq.cli import options
 from spectraq.cli.output import Output
+from spectraq.cli.over_time import CurveFiles, curves_table
 from spectraq.cli.tables import result_table
 
 
@@ -21,6 +22,10 @@ def solve(
             "NAME",
         ),
     ] = "auto",
+    horizon: options.Horizon = None,
+    steps: options.Steps = None,
+    series: options.Series = None,
+    plot: options.CurvePlot = None,
     tolerance: options.Tolerance = None,
     percentiles: options.Percentiles = None,
     method_options: options.MethodOptions = None,
@@ -29,7 +34,11 @@ def solve(
     out: options.Out = None,
 ) -> None:
     """Solve a model analytically."""
-    output = Output(format, out, scenario)
+    output, files = Output(format, out, scenario), CurveFiles(horizon, plot, series)
+    options.require_distinct(scenario, out=out, series=series, plot=plot)
     with options.opened(scenario, sets) as model:
-        result = api.solve(model, method, **options.method_options(context))
-    output.show(result, lambda: result_table(result))
+        result = api.solve(
+            model, method, horizon=horizon, steps=steps, **options.method_options(context)
+        )
+    output.show(result, lambda: [*result_table(result), *curves_table(result)])
+    files.write(result)

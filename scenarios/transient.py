@@ -1,0 +1,106 @@
+"""Results over a finite horizon: rows that average over it, and each metric as a curve in time."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scenarios.errors import UsageError, suggestion
+from scenarios.results import METRICS, Result, Table, csv_text, defined
+
+if TYPE_CHECKING:
+    import pandas
+
+STEPS = 50
+MOST_STEPS = 10_000
+#: These are taken at each instant. The others are over the step that ends there,
+AT_AN_INSTANT = ("mean_jobs", "p_empty", "p_full")
+#: except for these, and losses under `system`, which are over all the time so far.
+SO_FAR = ("kill_probability", "abandon_probability")
+
+_COLUMNS = ["method", "station", "metric", "time", "value", "low", "high"]
+
+
+class Curve(NamedTuple):
+    """A metric at each time, with its confidence band. What is undefined is NaN."""
+
+    times: NDArray[np.float64]
+    values: NDArray[np.float64]
+    low: NDArray[np.float64]
+    high: NDArray[np.float64]
+
+
+class OverTime(Table):
+    """A table whose `run` holds the `horizon`, the `times` and the `series` of values at them."""
+
+    def curve(
+        self, station: str | None = None, metric: str = "mean_jobs", method: str | None = None
+    ) -> Curve:
+        """By default at the first station, and by the first method that gives it."""
+        found = self.run["series"]
+        station = station or self.model.station_names[0]
+        for key, wanted in ("station", station), ("metric", metric), ("method", method):
+            known = dict.fromkeys(each[key] for each in found)
+            if wanted is not None and wanted not in known:
+                raise UsageError(f"No curve has the {key} {wanted}. {suggestion(wanted, known)}")
+            found = [each for each in found if wanted in (None, each[key])]
+        columns = self.run["times"], found[0]["values"], found[0]["low"], found[0]["high"]
+        return Curve(*(np.array(column, dtype=float) for column in columns))
+
+    def series(self) -> "pandas.DataFrame":
+        """Every curve, with a line for each time."""
+        import pandas
+
+        frame = pandas.DataFrame(self._points(), columns=_COLUMNS)
+        return frame.astype(dict.fromkeys(_COLUMNS[3:], float))
+
+    def series_csv(self) -> str:
+        return csv_text(_COLUMNS, list(self._points()))
+
+    def _points(self) -> Iterator[dict[str, Any]]:
+        for each in self.run["series"]:
+            names = each["method"], each["station"], each["metric"]
+            columns = self.run["times"], each["values"], each["low"], each["high"]
+            for point in zip(*columns, strict=True):
+                yield dict(zip(_COLUMNS, (*names, *point), strict=True))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Transient(OverTime, Result):
+    """One method's answer from time 0 to a horizon. Its rows are averages over that time."""
+
+
+def time_grid(horizon: float, steps: int | None = None) -> NDArray[np.float64]:
+    """The ends of equal steps from 0 to the horizon."""
+    if not (isinstance(horizon, Real) and 1e-100 <= float(horizon) < math.inf):
+        raise UsageError(f"horizon = {horizon}: must be a length of time above 0, such as 100.")
+    steps = STEPS if steps is None else steps
+    if steps not in range(1, MOST_STEPS + 1):
+        raise UsageError(f"steps = {steps}: must be a whole number from 1 to {MOST_STEPS:,}.")
+    return np.linspace(0.0, horizon, int(steps) + 1)
+
+
+def series_from(
+    method: str,
+    times: NDArray[np.float64],
+    curves: Mapping[str, Mapping[str, Sequence[float | None]]],
+) -> dict[str, Any]:
+    """The part of `run` for `{station: {metric: values}}`. An Estimate brings its ends."""
+    series = [
+        {
+            "method": method,
+            "station": station,
+            "metric": metric,
+            "values": [defined(value) for value in metrics[metric]],
+            "low": [defined(getattr(value, "low", None)) for value in metrics[metric]],
+            "high": [defined(getattr(value, "high", None)) for value in metrics[metric]],
+        }
+        for station, metrics in curves.items()
+        for metric in METRICS
+        if metric in metrics
+    ]
+    return {"horizon": float(times[-1]), "times": times.tolist(), "series": series}

@@ -1,0 +1,216 @@
+"""Streams of short runs that restart inside the kernel, on one replication's arrays."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from scenarios.model.network import Network
+from scenarios.model.strip import Strip
+from sim.bins import Bins
+from sim.compiled.jit import cold, entry, prepare
+from sim.compiled.kernel import close_books, run_events
+from sim.compiled.network import EVENTS_PER_SLICE, CompiledNetwork, _Replication
+from sim.compiled.records import SUMS, Record, Rng, Rule, Stop, World, record_type
+from sim.compiled.strip import CompiledStrip, walk_strip
+from sim.replication import NO_LIMIT, Array, Goal, Histograms, Start, Sum, complete_system_row
+from sim.transient.repeats import Tally, capacities
+
+#: Of the present run: how many stations have had their initial jobs, and how many times are read.
+PROGRESS = record_type(ints="runs stocked read")
+_TIME, _JOBS, _EMPTY, _FULL = (column.value for column in list(Sum)[:4])
+_COLUMNS = len(Sum)
+
+
+class Curves:
+    """The arrays of a stream. A run's readings join the totals only once it has ended."""
+
+    def __init__(self, times: Array, limits: list[int]) -> None:
+        shape = len(times), len(limits)
+        self.progress = np.zeros(1, PROGRESS)
+        self.steps, self.instants, sums = np.zeros((3, *shape, len(Sum)))
+        self._rest = times, np.array(limits), sums, np.zeros(shape, np.int64)
+
+    @property
+    def arrays(self) -> tuple[Any, ...]:
+        return self.progress, self.steps, self.instants, *self._rest
+
+    def tally(self, turns: Any, counts: Record) -> Tally:
+        steps, instants = self.steps.copy(), self.instants.copy()
+        for sums in (*steps, *instants) if steps.shape[1] > 1 else ():
+            complete_system_row(sums, np.zeros(0, np.int64))
+        present = instants[-1, :, Sum.JOBS].astype(np.int64)
+        totals = int(counts["events"]), int(counts["completions"]), int(self.progress["runs"][0])
+        return Tally(steps.sum(axis=0), present, turns, *totals, steps, instants)
+
+
+@cold
+def _take_reading(curves: Any, books: Any) -> None:
+    """Copy the books, and clear them if that ends the run. The jobs present are already noted."""
+    progress, steps, instants, times, limits, sums, present = curves
+    at = progress[0].read
+    for row in range(len(limits)):
+        books[row, _TIME] = times[at]
+        for column in range(_COLUMNS):
+            sums[at, row, column] = books[row, column]
+    progress[0].read += 1
+    if at + 1 < len(times):
+        return
+    for at in range(len(times)):
+        for row in range(len(limits)):
+            for column in range(_COLUMNS):
+                before = sums[at - 1, row, column] if at else 0.0
+                steps[at, row, column] += sums[at, row, column] - before
+                books[row, column] = 0.0
+            instants[at, row, _TIME] += 1
+            instants[at, row, _JOBS] += present[at, row]
+            instants[at, row, _EMPTY] += present[at, row] == 0
+            instants[at, row, _FULL] += present[at, row] == limits[row]
+    progress[0].runs += 1
+    progress[0].read = progress[0].stocked = 0
+
+
+@entry
+def repeat_network(
+    world: World, fresh: World, books: Any, initial: Any, curves: Any, rng: Rng, wanted: int
+) -> int:
+    """Finish `wanted` runs in all, or pause. Returns a Stop."""
+    progress, times, present, run = curves[0][0], curves[3], curves[6], world.run[0]
+    last_event = run.events + EVENTS_PER_SLICE
+    while progress.runs < wanted:
+        until, completions = times[progress.read], NO_LIMIT
+        if progress.stocked < len(initial):
+            run.target, run.size = progress.stocked, initial[progress.stocked]
+            run.rule, run.fresh, completions = Rule.JOIN.value, True, 0
+            progress.stocked += 1
+        stop = run_events(world, rng, until, completions, last_event - run.events)
+        if stop != Stop.GOAL.value:
+            return stop
+        if completions:
+            close_books(world)
+            for row in range(len(initial)):
+                present[progress.read, row] = world.stations[row].count
+                books[row, _EMPTY] += world.levels[row, 0]
+                world.levels[row, 0] = 0.0
+            _take_reading(curves, books)
+            if not progress.read:
+                _restart(world, fresh)
+            last_event -= len(initial)  # A reading costs about an event for each station.
+            if run.events >= last_event:
+                return Stop.PAUSE.value
+    return Stop.GOAL.value
+
+
+@cold
+def _restart(world: World, fresh: World) -> None:
+    """Back to time 0, with the rings as large as they have grown."""
+    for index in range(len(world.stations)):
+        fresh.stations[index].base = world.stations[index].base
+        fresh.stations[index].mask = world.stations[index].mask
+    _copy(fresh.stations, world.stations)
+    _copy(fresh.upkeep, world.upkeep)
+    _copy(fresh.servers, world.servers)
+    _copy(fresh.sources, world.sources)
+    _copy(fresh.modulators, world.modulators)
+    _copy(fresh.laws, world.laws)
+    _copy(fresh.tree, world.tree)
+    world.run[0].now, world.run[0].started = 0.0, False
+
+
+@cold
+def _copy(origin: Any, target: Any) -> None:
+    for index in range(len(origin)):
+        target[index] = origin[index]
+
+
+@entry
+def repeat_strip(
+    walks: Any, tables: Any, sums: Any, levels: Any, books: Any, curves: Any, rng: Rng, wanted: int
+) -> bool:
+    progress, times, present, walk = curves[0][0], curves[3], curves[6], walks[0]
+    last_event = walk.events + EVENTS_PER_SLICE
+    while progress.runs < wanted and walk.events < last_event:
+        if walk_strip(walks, tables, sums, levels, rng, times[progress.read], NO_LIMIT):
+            present[progress.read, 0] = walk.level
+            _take_reading(curves, books)
+            if not progress.read:
+                walk.level, walk.phase, walk.since, walk.due = 0, 0, 0.0, -1.0
+            last_event -= 1
+    return progress.runs >= wanted  # type: ignore[no-any-return]
+
+
+class CompiledRepeats:
+    """Makes streams. A goal's `completions` is the number of runs to finish."""
+
+    def __init__(self, model: Network | Strip, bins: Bins, times: Array) -> None:
+        self._times, self._limits = times, capacities(model)
+        self._maker = (
+            CompiledStrip(model, bins) if isinstance(model, Strip) else CompiledNetwork(model, bins)
+        )
+
+    def prepare(self, announce: Callable[[], None]) -> None:
+        announce = cache(announce)  # Once is enough.
+        self._maker.prepare(announce)
+        stream = self(Start(np.random.SeedSequence(0)))
+        kernel = repeat_strip if isinstance(stream, _StripStream) else repeat_network
+        prepare(kernel, (*stream.arguments(), 0), announce)
+
+    def __call__(self, start: Start) -> "_NetworkStream | _StripStream":
+        if isinstance(self._maker, CompiledStrip):
+            return _StripStream(self._maker, start, Curves(self._times, self._limits))
+        return _NetworkStream(self._maker, start, Curves(self._times, [*self._limits, NO_LIMIT]))
+
+
+class _NetworkStream(_Replication):
+    def __init__(self, maker: CompiledNetwork, start: Start, curves: Curves) -> None:
+        self._curves, self._fresh = curves, maker.layout.world(logging=False)
+        self._initial = np.array([each.initial_jobs for each in maker.network.stations.values()])
+        super().__init__(maker, start._replace(steady=False))
+        curves.progress["stocked"] = len(self._initial)
+
+    def arguments(self) -> tuple[World, World, Any, Any, Any, Rng]:
+        books = _as_matrix(self._world.sums)
+        return self._world, self._fresh, books, self._initial, self._curves.arrays, self._rng
+
+    def advance(self, goal: Goal) -> bool:
+        """The base class delivers a batch, and makes room for it, by asking for no completions."""
+        if not goal.completions and self._world.run["size"][0]:
+            return super().advance(goal)
+        stop = repeat_network(*self.arguments(), goal.completions)
+        if stop == Stop.NEEDS_ROOM:
+            super().advance(Goal(completions=0))
+        return stop == Stop.GOAL
+
+    def read(self) -> Tally:
+        return self._curves.tally(self._world.turns.copy(), self._world.run[0])
+
+    def take_histograms(self) -> Histograms:
+        """Those of all the runs so far."""
+        levels = self._world.levels.copy()
+        levels[:, 0] = self._curves.steps[..., Sum.EMPTY].sum(axis=0)
+        return Histograms(levels, self._world.responses)
+
+
+class _StripStream:
+    def __init__(self, maker: CompiledStrip, start: Start, curves: Curves) -> None:
+        self._curves, self._rng = curves, np.random.default_rng(start.seed)
+        self._walk, self._tables, self._sums = maker.walk.copy(), maker.tables, np.zeros(1, SUMS)
+        self._histograms = maker.bins.empty()
+
+    def arguments(self) -> tuple[Any, Any, Any, Any, Any, Any, Rng]:
+        state = self._walk, self._tables, self._sums, self._histograms.levels
+        return *state, _as_matrix(self._sums), self._curves.arrays, self._rng
+
+    def advance(self, goal: Goal) -> bool:
+        return repeat_strip(*self.arguments(), goal.completions)
+
+    def read(self) -> Tally:
+        return self._curves.tally(np.zeros(0, np.int64), self._walk[0])
+
+    def take_histograms(self) -> Histograms:
+        return self._histograms
+
+
+def _as_matrix(sums: Any) -> Any:
+    return sums.view(float).reshape(len(sums), len(Sum))

@@ -1,0 +1,80 @@
+"""Streams what happens to each job to a CSV file."""
+
+import io
+from functools import partial
+from pathlib import Path
+from typing import Any, Self
+
+from numpy.typing import NDArray
+
+from scenarios.errors import NotApplicableError, UsageError
+from scenarios.model.network import Network
+from scenarios.model.scenario import Scenario
+from scenarios.model.station import Route
+from scenarios.results import csv_text
+from scenarios.text import require_writable
+from sim.replication import Happening, Listener
+
+COLUMNS = "replication,time,job,station,event,batch,present,age,stay,to,signal"
+
+
+class EventLog:
+    """One line for each job that something happens to. It serves one thread at a time."""
+
+    def __init__(self, path: Path, model: Scenario) -> None:
+        if not isinstance(model, Network):
+            raise NotApplicableError("Only a network has jobs to log. Leave out --event-log.")
+        require_writable(path)
+        self._path = path
+        self._file: io.TextIOWrapper | None = None
+        self._stations = [_cell(name) for name in model.stations]
+        self._events = [happening.name.lower() for happening in Happening]
+        # A record without a route has -1, which picks the last of these.
+        self._routes = [
+            [*map(_route_cells, station.routes), ","] for station in model.stations.values()
+        ]
+
+    def listener(self, replication: int) -> Listener:
+        return partial(self._write, replication)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, failure: object, *_: object) -> None:
+        if not failure:
+            self._append("")
+        if self._file:
+            self._file.close()
+
+    def _write(self, replication: int, records: NDArray[Any]) -> None:
+        lines = []
+        for time, job, at, what, batch, _, present, age, stay, route in records.tolist():
+            lost = what == Happening.LOSS  # One record stands for all the jobs turned away.
+            lines.append(
+                f"{replication},{time!r},{'' if lost else job},{self._stations[at]},"
+                f"{self._events[what]},{batch},{present},{',' if lost else f'{age!r},{stay!r}'},"
+                f"{self._routes[at][route]}\n"
+            )
+        self._append("".join(lines))
+
+    def _append(self, text: str) -> None:
+        """The file is opened only now, so that a run that is refused leaves an old log alone."""
+        try:
+            if self._file is None:
+                self._file = self._path.open("w", encoding="utf-8", newline="")
+                self._file.write(f"{COLUMNS}\n")
+            self._file.write(text)
+            self._file.flush()
+        except OSError as error:
+            self._file = None
+            problem = f"Cannot write {self._path}: {error.strerror}. Choose another place."
+            raise UsageError(problem) from None
+
+
+def _cell(name: str) -> str:
+    """A name as it is written in any of our CSV files: quoted if need be, and never a formula."""
+    return csv_text([name], []).removesuffix("\n")
+
+
+def _route_cells(route: Route) -> str:
+    return f"{_cell(route.station) if route.station else ''},{route.kills or ''}"

@@ -1,0 +1,172 @@
+"""How many rounds to run, and how long each is.
+
+Sixteen copies of the whole iteration run side by side, each with empirical distributions of its
+own. Their scatter therefore includes the sampling error that a feeder hands on. Rounds grow until
+one is long enough to be trusted; the rounds after it count, unless the traffic is still moving.
+"""
+
+import math
+from dataclasses import dataclass, field
+from typing import cast
+
+import numpy as np
+
+from scenarios.errors import UnstableError
+from sim.output.experiment import DOUBLINGS_OF_GROWTH, TURNS_TO_STOP, Watcher
+from sim.output.intervals import critical_value, relative_half_width
+from sim.output.samples import Sample, control_values, estimate
+from sim.output.warm_up import grows_steadily, is_steady
+from sim.pdf_driven.iteration import WINDOWS, Round
+from sim.plan import Plan
+from sim.replication import Array, Goal, Sum
+from sim.settings import Settings
+from sim.workers import Team
+
+COPIES = 16
+#: A round is long enough if so many like it would meet the precision. With shorter ones, the
+#: noise in a feeder's distributions would bias the station that it feeds.
+MOST_ROUNDS_TO_MEASURE = 4
+MOST_ROUNDS_TO_SETTLE = 50
+#: The chance of taking noise for movement, which costs a round.
+FALSE_ALARM = 0.01
+
+
+@dataclass
+class Rounds:
+    """Runs the rounds, and holds what they have measured."""
+
+    team: Team
+    plan: Plan
+    settings: Settings
+    watch: Watcher
+    #: One for each copy, over the rounds that count.
+    samples: list[Sample] = field(default_factory=list)
+    #: For each round: its `length`, the largest relative `change` from the last, and if `measured`.
+    history: list[dict[str, float | bool | None]] = field(default_factory=list)
+    events: int = 0
+    completions: int = 0
+    shortfall: str | None = None
+
+    def run(self, may_be_overloaded: bool) -> None:
+        length, long_enough = 8 * float(self.plan.first_horizon), False
+        growing, restless, before = np.zeros(len(self.plan.gauges) - 1), 0, None
+        while (done := self._round(length)) is not None:
+            rounds, samples = done
+            state, windows = _state(rounds), np.stack([r.windows for r in rounds], axis=1)
+            change, moved = _movement(before, state, self.settings.precision)
+            counts = long_enough and not moved
+            self._keep(samples, counts)
+            self.history.append({"length": length, "change": change, "measured": counts})
+            before, restless = state, restless + moved
+
+            if self.settings.completions:
+                self.shortfall = self._too_short(samples, windows)[1]
+                growth = self.settings.completions / max(sum(r.completions for r in rounds), 1)
+                long_enough = long_enough or 0.8 < growth < 1.25 or len(self.history) > 10
+                if counts:
+                    return
+                length *= 1.0 if long_enough else min(growth, 100.0)
+            elif counts:
+                if not (shortfall := self._imprecision(self.samples))[1]:
+                    self.shortfall = None
+                    return
+                self.shortfall = shortfall[1]
+            else:
+                growth, self.shortfall = self._too_short(samples, windows)
+                need, imprecise = self._imprecision(samples)
+                if not self.shortfall and need > MOST_ROUNDS_TO_MEASURE:
+                    growth = min(need / (MOST_ROUNDS_TO_MEASURE - 1), 8.0)
+                    self.shortfall = imprecise
+                long_enough, length = growth == 1, float(length * growth)
+                growing = (growing + 1) * grows_steadily(windows)
+                self._refuse_growth(growing * may_be_overloaded)
+
+            if not counts:
+                self.shortfall = self.shortfall or "the traffic between stations had not settled"
+            if restless > MOST_ROUNDS_TO_SETTLE or length > 1e250:
+                return
+
+    def _round(self, length: float) -> tuple[list[Round], list[Sample]] | None:
+        """None if the run is stopped first. The first round, which is short, always ends."""
+        activity = f"Round {len(self.history) + 1}"
+        # The copies differ a little in length, so that a periodic model's edges show as scatter.
+        lengths = length * (1 + (np.arange(self.team.size) * 0.6180339887 % 1 - 0.5) / 8)
+        if self.history and not self.watch(activity, None):
+            return None
+        stretches, finished = self.team.run(
+            [[Goal(time=each)] for each in lengths.tolist()],
+            lambda _: self.watch(activity, None) or not self.history,
+        )
+        rounds = [cast(Round, stretch.readings[-1]) for stretch in stretches]
+        self.events += sum(each.events for each in rounds)
+        self.completions += sum(each.completions for each in rounds)
+        return (rounds, [Sample.between(None, each) for each in stretches]) if finished else None
+
+    def _keep(self, samples: list[Sample], counts: bool) -> None:
+        if counts and self.history[-1]["measured"]:
+            for earlier, later in zip(self.samples, samples, strict=True):
+                earlier.extend(later)
+            return
+        self.samples = samples
+        for earlier_round in self.history:
+            earlier_round["measured"] = False
+
+    def _too_short(self, samples: list[Sample], windows: Array) -> tuple[float, str | None]:
+        """By what factor a round must grow for its intervals to mean anything, and why."""
+        counts = sum(sample.turns for sample in samples)
+        for index, turn in enumerate(self.plan.turns):
+            if turn.required and (seen := np.asarray(counts)[index]) < TURNS_TO_STOP:
+                growth = min(1.5 * TURNS_TO_STOP / max(seen, 1), 8.0)
+                return growth, f"only {seen:.0f} {turn.description} were seen"
+        # Each copy has its own traffic, and so its own level, which is no sign of a slow queue.
+        levels = windows.mean(axis=2, keepdims=True)
+        if not is_steady(windows - levels + levels.mean(axis=1, keepdims=True)):
+            return 3.0, "its rounds were too short for the stations to forget their start"
+        return 1.0, None
+
+    def _imprecision(self, samples: list[Sample]) -> tuple[float, str | None]:
+        """How many times as much measurement the precision needs, and why if that is above 1."""
+        sums, level = np.array([sample.sums for sample in samples]), self.settings.confidence
+        widths = {
+            gauge.name: relative_half_width(
+                estimate(
+                    sums[:, row], gauge.ratios["mean_jobs"], level, control_values(gauge, samples)
+                )
+            )
+            for row, gauge in enumerate(self.plan.gauges)
+            if gauge.active and gauge.levels
+        }
+        name, width = max(widths.items(), key=lambda item: item[1], default=("", 0.0))
+        need = min(width / self.settings.precision, 1e100) ** 2
+        return need, f"mean_jobs at {name} is known only to ±{width:.2%}" if need > 1 else None
+
+    def _refuse_growth(self, growing: Array) -> None:
+        for gauge, times in zip(self.plan.gauges, growing, strict=False):
+            if gauge.unbounded and times >= DOUBLINGS_OF_GROWTH:
+                raise UnstableError(
+                    f"{gauge.name} is overloaded: simulated alone, its queue grows steadily. "
+                    "Add servers, serve faster or set capacity."
+                )
+
+    @property
+    def window(self) -> float:
+        """A time over which the stations were seen to forget their past; 0 if none was found."""
+        return 0.0 if self.shortfall else float(self.history[-1]["length"] or 0.0) / WINDOWS
+
+
+def _state(rounds: list[Round]) -> Array:
+    """All that must settle, with a line for each copy."""
+    return np.array(
+        [[*r.traffic.ravel(), *r.sums[:-1, Sum.JOBS] / r.sums[:-1, Sum.TIME]] for r in rounds]
+    )
+
+
+def _movement(before: Array | None, after: Array, precision: float) -> tuple[float | None, bool]:
+    """The largest relative change, and whether any is beyond noise and large enough to matter."""
+    if before is None:
+        return None, True
+    steps, size = after - before, np.maximum(before.mean(axis=0), after.mean(axis=0))
+    step, error = np.abs(steps.mean(axis=0)), steps.std(axis=0, ddof=1) / math.sqrt(len(steps))
+    limit = critical_value(1 - FALSE_ALARM / len(size), len(steps))
+    moved = (step > limit * error) & (step > precision / 10 * size)
+    return float(np.max(step / np.where(size > 0, size, 1.0))), bool(moved.any())

@@ -1,0 +1,74 @@
+"""The pdf-driven simulation of a steady state, from settings to a result."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from scenarios.errors import UsageError
+from scenarios.model.scenario import SYSTEM, Scenario
+from scenarios.results import Result, rows_from
+from sim.output.samples import Measured
+from sim.pdf_driven.cut import Cut, require_separable
+from sim.pdf_driven.iteration import Iterations
+from sim.pdf_driven.rounds import COPIES, Rounds
+from sim.plan import network_plan
+from sim.replication import Start, Sum
+from sim.settings import Settings
+from sim.simulate import SIMULATION, _not_converged, team_for, with_usable_engine
+from sim.stopwatch import Stopwatch
+
+#: Keeps its random numbers apart from those of a job-driven run with the same seed.
+_STREAM = 2**31
+
+_NOTE = (
+    "The pdf-driven simulator is an approximation: each station is simulated alone, fed by "
+    "independent draws from its feeders' departures. Its intervals are for that model. It "
+    "follows no job through the network, so system has no percentiles."
+)
+
+
+def simulate_pdf_driven(
+    model: Scenario, settings: Settings, *, may_be_overloaded: bool = True
+) -> Result:
+    network = require_separable(model)
+    settings, notes = with_usable_engine(network, settings)
+    plan = network_plan(network)
+    plan = replace(plan, gauges=[g._replace(responses=g.name != SYSTEM) for g in plan.gauges])
+    if not network.fed:
+        raise UsageError("No jobs flow in this model, so it has no traffic to pass on. Add some.")
+
+    maker = Iterations(Cut(network), plan, settings.engine)
+    maker.prepare(settings.monitor.compiling if settings.monitor else lambda: None)
+    seeds = np.random.SeedSequence(settings.seed, spawn_key=(_STREAM,)).spawn(COPIES)
+    with (
+        Stopwatch(settings.time_limit, settings.monitor) as stopwatch,
+        team_for(maker, [Start(seed) for seed in seeds], settings) as team,
+    ):
+        rounds = Rounds(team, plan, settings, stopwatch.watch)
+        rounds.run(may_be_overloaded)
+
+    level, shortfall = settings.confidence, rounds.shortfall
+    details = {
+        g.name: Measured(plan, row, rounds.samples, level, model.constants(g.name), rounds.window)
+        for row, g in enumerate(plan.gauges)
+    }
+    stopped_by = stopwatch.stopped_by if shortfall else None
+    if shortfall:
+        notes.insert(0, _not_converged(shortfall, stopped_by, settings))
+    run = {
+        "engine": settings.engine,
+        "variant": "pdf-driven",
+        "seed": settings.seed,
+        "precision": None if settings.completions else settings.precision,
+        "confidence": level,
+        "converged": not shortfall,
+        "stopped_by": stopped_by,
+        "events": rounds.events,
+        "completions": rounds.completions,
+        "replications": COPIES,
+        "rounds": rounds.history,
+        "measured_time": float(sum(sample.sums[0, Sum.TIME] for sample in rounds.samples)),
+        "seconds": stopwatch.seconds,
+    }
+    rows = rows_from(SIMULATION, {name: row.at_confidence(level) for name, row in details.items()})
+    return Result(model, rows, (*notes, *plan.notes, _NOTE), run, SIMULATION, "simulation", details)

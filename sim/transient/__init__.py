@@ -1,0 +1,1 @@
+"""Simulation over a finite horizon, by many short runs from the same start."""

@@ -1,0 +1,117 @@
+"""A stream of short runs, one after another. To the workers it is one replication."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from scenarios.model.scenario import Scenario
+from sim.plan import Plan
+from sim.replication import (
+    NO_LIMIT,
+    Array,
+    Goal,
+    Histograms,
+    Listener,
+    Maker,
+    Reading,
+    Replication,
+    Start,
+    Sum,
+)
+
+
+@dataclass(frozen=True)
+class Tally(Reading):
+    """Totals over a stream's finished runs. The arrays run over [time, row, Sum]."""
+
+    runs: int
+    #: The sums over the step that ends at each time. The first has what happens at time 0.
+    steps: Array
+    #: The sums of one unit of time spent in the state at each time.
+    instants: Array
+
+
+def capacities(model: Scenario) -> list[int]:
+    parts = getattr(model, "stations", {"": model}).values()
+    return [part.capacity or NO_LIMIT for part in parts]
+
+
+class Repeats:
+    """Makes streams on any engine. A goal's `completions` is the number of runs to finish."""
+
+    def __init__(
+        self,
+        maker: Maker,
+        model: Scenario,
+        plan: Plan,
+        times: Array,
+        listeners: Callable[[int], Listener] | None,
+        streams: int,
+    ) -> None:
+        """`listeners` gives each run, by its number over all the streams, a listener."""
+        self.maker, self.times, self.listeners = maker, times, listeners
+        self.bins, self.turn_count, self.streams = plan.bins, len(plan.turns), streams
+        self.capacities = np.array([*capacities(model), NO_LIMIT][: len(plan.gauges)])
+
+    def prepare(self, announce: Callable[[], None]) -> None:
+        self.maker.prepare(announce)
+
+    def __call__(self, start: Start) -> "_Stream":
+        return _Stream(self, start.seed)
+
+
+class _Stream:
+    def __init__(self, repeats: Repeats, seed: np.random.SeedSequence) -> None:
+        self._repeats, self._seed = repeats, seed
+        shape = len(repeats.times), len(repeats.capacities), len(Sum)
+        self._steps, self._instants = np.zeros(shape), np.zeros(shape)
+        self._present = np.zeros(shape[1], np.int64)
+        self._turns = np.zeros(repeats.turn_count, np.int64)
+        self._histograms = repeats.bins.empty()
+        self._runs = self._events = self._completions = 0
+        self._current: Replication | None = None
+        self._readings: list[Reading] = []
+
+    def advance(self, goal: Goal) -> bool:
+        if self._runs >= goal.completions:
+            return True
+        repeats = self._repeats
+        if self._current is None:
+            number = self._runs * repeats.streams + self._seed.spawn_key[-1]
+            listener = repeats.listeners and repeats.listeners(number)
+            self._current = repeats.maker(Start(self._seed.spawn(1)[0], False, listener))
+        for time in repeats.times[len(self._readings) :].tolist():
+            if not self._current.advance(Goal(time=time)):
+                return False
+            self._readings.append(self._current.read())
+            if self._readings[-1].events > 1000:  # A long run gives way at every step.
+                break
+        if len(self._readings) == len(repeats.times):
+            self._finish(self._current)
+        return self._runs >= goal.completions
+
+    def read(self) -> Tally:
+        counts = self._present.copy(), self._turns.copy(), self._events, self._completions
+        curves = self._steps.copy(), self._instants.copy()
+        return Tally(self._steps.sum(axis=0), *counts, self._runs, *curves)
+
+    def take_histograms(self) -> Histograms:
+        """Those of all the runs so far."""
+        return self._histograms
+
+    def _finish(self, replication: Replication) -> None:
+        last = self._readings[-1]
+        self._steps += np.diff([reading.sums for reading in self._readings], axis=0, prepend=0)
+        present = np.array([reading.present for reading in self._readings])
+        self._instants[..., Sum.TIME] += 1
+        self._instants[..., Sum.JOBS] += present
+        self._instants[..., Sum.EMPTY] += present == 0
+        self._instants[..., Sum.FULL] += present == self._repeats.capacities
+        for total, own in zip(self._histograms, replication.take_histograms(), strict=True):
+            total += own
+        self._present += last.present
+        self._turns += last.turns
+        self._events += last.events
+        self._completions += last.completions
+        self._runs, self._current, self._readings = self._runs + 1, None, []

@@ -1,0 +1,199 @@
+"""Where a decomposition's error comes from (Zatschler 2004, sections 5.8 to 5.10).
+
+A decomposition simplifies twice: it gives the traffic between stations a simple shape, and it
+takes the stations to be independent. The pdf-driven simulator makes only the second
+simplification. With A the approximation, P the pdf-driven value and R the reference,
+
+    (A - R) / R  =  (A - P) / R  +  (P - R) / R
+       error          shape        independence
+"""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+from analytic.solve import MethodLike
+from scenarios.errors import NotApplicableError
+from scenarios.model.scenario import Scenario
+from scenarios.results import Estimate, Result
+from sim.pdf_driven.cut import require_separable
+from sim.settings import Settings
+from sim.simulate import SIMULATION
+from validation.compare import compare, judge
+from validation.comparison import Comparison
+from validation.simulation import Request, simulate_as_asked
+from validation.verdicts import ComparedRow
+
+PDF_DRIVEN = "pdf-driven"
+METRIC = "mean_jobs"
+MOST_SENTENCES = 3
+#: The metrics of the rows that hold the two parts.
+PARTS = SHAPE, INDEPENDENCE = "shape_error", "independence_error"
+
+
+class Finding(NamedTuple):
+    """The relative error in mean_jobs at one station, and its two parts."""
+
+    station: str
+    method: str
+    error: Estimate
+    shape: Estimate
+    independence: Estimate
+    #: "shape" or "independence"; None if the simulations cannot tell which is larger.
+    dominant: str | None
+    sentence: str
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Diagnosis(Comparison):
+    """A comparison that also splits each approximation's error at each station."""
+
+    @property
+    def findings(self) -> list[Finding]:
+        return [
+            Finding(*(_revived(saved[key]) for key in Finding._fields))
+            for saved in self.run["diagnosis"]
+        ]
+
+
+def compare_with_pdf_driven(
+    model: Scenario,
+    settings: Settings,
+    methods: Sequence[MethodLike] = (),
+    max_error: float | None = None,
+    metrics: Sequence[str] = (),
+    options: Mapping[str, Any] | None = None,
+) -> Comparison:
+    """The pdf-driven simulator joins the approximations. It is never the reference."""
+    require_separable(model)
+    plain = compare(model, settings, methods, max_error, metrics, options)
+    alone = simulate_as_asked(model, settings, Request(variant="pdf-driven"))
+    rows = tuple(replace(row, method=PDF_DRIVEN) for row in alone.rows)
+    alone = replace(alone, rows=rows, method=PDF_DRIVEN)
+    *solved, simulation = plain.results.values()
+    joined = judge([*solved, replace(alone, kind="approximate")], simulation, metrics=metrics)
+    run = {**joined.run, "pdf_driven": dict(alone.run)}
+    if not alone.converged:
+        run |= {"converged": False, "stopped_by": run["stopped_by"] or alone.run["stopped_by"]}
+    return replace(
+        joined,
+        run=run,
+        skipped=plain.skipped,
+        failures=plain.failures,
+        results={**joined.results, PDF_DRIVEN: alone},
+    )
+
+
+def diagnose(model: Scenario, *arguments: Any) -> Diagnosis:
+    """The arguments are those of `compare_with_pdf_driven`."""
+    stations = require_separable(model).stations.values()
+    if not any(route.station for station in stations for route in station.routes):
+        raise NotApplicableError(
+            "No station feeds another, so there is no traffic to diagnose. Leave out --diagnose."
+        )
+    comparison = compare_with_pdf_driven(model, *arguments)
+    findings = list(_findings(comparison))
+    parts = [
+        ComparedRow(each.method, each.station, metric, part.value, part.low, part.high)
+        for each in findings
+        for metric, part in zip(PARTS, (each.shape, each.independence), strict=True)
+    ]
+    saved = [{key: _plain(value) for key, value in each._asdict().items()} for each in findings]
+    changes: dict[str, Any] = {
+        "rows": (*comparison.rows, *parts),
+        "notes": (*comparison.notes, *_summary(findings)),
+        "run": {**comparison.run, "diagnosis": saved},
+    }
+    return Diagnosis(**vars(comparison) | changes)
+
+
+def split(
+    station: str, method: str, value: float, alone: Estimate, reference: Estimate, trusted: bool
+) -> Finding:
+    """The two simulations are independent, so their half-widths add in squares."""
+    own, base = _half_width(alone) / reference, _half_width(reference) / reference
+    error, independence = value / reference - 1, alone / reference - 1
+    shape = error - independence
+    total = _within(error, base * (1 + error))
+    parts = (
+        _within(shape, math.hypot(own, base * shape)),
+        _within(independence, math.hypot(own, base * (1 + independence))),
+    )
+    # |s| > |i| exactly when s + i and s - i have the same sign, so both signs must be certain.
+    gap = _within(shape - independence, math.hypot(2 * own, base))
+    dominant = None
+    if trusted and _is_not_zero(total) and _is_not_zero(gap):
+        dominant = "shape" if total * gap > 0 else "independence"
+    sentence = f"At {station}, {method} {_conclusion(total, *parts, dominant, trusted)}."
+    return Finding(station, method, total, *parts, dominant, sentence)
+
+
+def _conclusion(
+    error: Estimate, shape: Estimate, independence: Estimate, dominant: str | None, trusted: bool
+) -> str:
+    off = f"is off by {error:+.1%}"
+    of_shape = f"the traffic's shape ({shape:+.1%})"
+    of_independence = f"assuming independence ({independence:+.1%})"
+    if not trusted:
+        return "cannot be diagnosed, as a simulation did not converge"
+    if dominant == "shape":
+        return f"{off}: {of_shape} dominates {of_independence}"
+    if dominant:
+        return f"{off}: {of_independence} dominates {of_shape}"
+    if _is_not_zero(shape) and _is_not_zero(independence):
+        together = "weigh about the same" if shape * independence > 0 else "about cancel"
+        return f"{off}: {of_shape} and {of_independence} {together}"
+    if _is_not_zero(error) or _is_not_zero(shape) or _is_not_zero(independence):
+        return f"{off}: telling {of_shape} from {of_independence} needs a finer --precision"
+    return "has no error that stands out from the noise"
+
+
+def _findings(comparison: Comparison) -> Iterator[Finding]:
+    results = comparison.results
+    names = [name for name, result in results.items() if result.kind == "approximate"]
+    for station in comparison.model.station_names:
+        alone = _value(results[PDF_DRIVEN], station)
+        reference = _value(results[comparison.reference], station)
+        reference = reference or _value(results[SIMULATION], station)
+        for method in names or [PDF_DRIVEN]:
+            value = _value(results[method], station)
+            if value is not None and alone is not None and reference:
+                yield split(station, method, value, alone, reference, comparison.converged)
+
+
+def _summary(findings: list[Finding]) -> Iterator[str]:
+    """Each station's sentences; among many approximations, only that on the one `auto` prefers."""
+    by_station: dict[str, list[Finding]] = {}
+    for finding in findings:
+        by_station.setdefault(finding.station, []).append(finding)
+    for own in by_station.values():
+        if len(own) > MOST_SENTENCES:  # Of those that give the same answer, the plainest.
+            same = [each for each in own if math.isclose(each.error, own[0].error, abs_tol=1e-6)]
+            own = [min(same, key=lambda each: len(each.method))]
+        yield from (finding.sentence for finding in own)
+
+
+def _value(result: Result, station: str) -> Estimate | None:
+    row = next((r for r in result.rows if (r.station, r.metric) == (station, METRIC)), None)
+    return None if row is None or row.value is None else Estimate(row.value, row.low, row.high)
+
+
+def _half_width(value: Estimate) -> float:
+    return 0.0 if value.low is None or value.high is None else (value.high - value.low) / 2
+
+
+def _within(value: float, half_width: float) -> Estimate:
+    return Estimate(value, value - half_width, value + half_width)
+
+
+def _is_not_zero(value: Estimate) -> bool:
+    return abs(value) > _half_width(value) + 1e-5  # Beyond the noise, and a solver's tolerance.
+
+
+def _plain(value: Any) -> Any:
+    return {"value": value.value, **vars(value)} if isinstance(value, Estimate) else value
+
+
+def _revived(value: Any) -> Any:
+    return Estimate(**value) if isinstance(value, dict) else value

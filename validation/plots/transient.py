@@ -1,0 +1,82 @@
+"""Metrics over time: the simulation's confidence band, and the exact curve over it."""
+
+import textwrap
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from scenarios.errors import UsageError
+from scenarios.model.scenario import SYSTEM
+from scenarios.transient import AT_AN_INSTANT, SO_FAR, OverTime
+from sim.simulate import SIMULATION
+from validation.plots.style import SIMULATION_GREY, axes_or_new, line_style, literal, new_figure
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+MOST_STATIONS = 6
+_SECOND_METRICS = ("loss_probability", "availability", "throughput")
+
+
+def plot_transient(
+    result: OverTime,
+    station: str | None = None,
+    metric: str = "mean_jobs",
+    *,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """A metric over time at a station, from a result or a comparison with a horizon."""
+    if not isinstance(result, OverTime):
+        raise UsageError("This result is of a steady state. Give a horizon to get curves.")
+    station = station or result.model.station_names[0]
+    result.curve(station, metric)  # Refuses what it does not hold.
+    ax, stepwise = axes_or_new(ax), metric not in (*AT_AN_INSTANT, *SO_FAR)
+    for method in _methods(result, station, metric):
+        times, *columns = result.curve(station, metric, method)
+        if stepwise:  # A value over a step is drawn at the middle of it.
+            times, columns = (times[:-1] + times[1:]) / 2, [column[1:] for column in columns]
+        values, low, high = columns
+        if method == SIMULATION:
+            label = f"simulation, {result.run['confidence']:.0%} band"
+            ax.fill_between(times, low, high, color=SIMULATION_GREY, alpha=0.6, lw=0, label=label)
+            ax.plot(times, values, color="0.35", linewidth=0.8)
+        else:
+            ax.plot(times, values, label=literal(method), linewidth=1.4, zorder=3, **line_style(0))
+    ax.set(xlabel="time", ylabel=metric, title=literal(station), xlim=(0, result.run["horizon"]))
+    ax.set_ylim(0, 1.05 * ax.get_ylim()[1])
+    ax.legend(frameon=False, fontsize="small")
+    return ax
+
+
+def transient_figure(result: OverTime, metrics: Sequence[str] = ()) -> "Figure":
+    """A line of panels for each station, or in a large network for those with the most jobs."""
+    model = result.model
+    busiest = sorted(model.station_names, key=lambda name: -np.mean(result.curve(name).values))
+    names = [name for name in model.station_names if name in busiest[:MOST_STATIONS]]
+    held = dict.fromkeys(
+        each["metric"] for each in result.run["series"] if each["station"] != SYSTEM
+    )
+    named = [metric for metric in metrics if metric in held]
+
+    figure = new_figure(5 * max(len(named) or 2, 1.3), 0.4 + 3.0 * len(names))
+    panels = figure.subplots(len(names), len(named) or 2, squeeze=False)
+    for name, line in zip(names, panels, strict=True):
+        second = next(m for m in _SECOND_METRICS if m in held and m not in model.constants(name))
+        for metric, ax in zip(named or ("mean_jobs", second), line, strict=True):
+            plot_transient(result, name, metric, ax=ax)
+    for ax in panels.ravel()[1:]:
+        ax.legend().remove()
+    title = model.title or ""
+    if len(busiest) > MOST_STATIONS:
+        title += f" (the {MOST_STATIONS} stations with most jobs)"
+    if not result.run.get("converged", True):
+        title += " (simulation not converged)"
+    figure.suptitle(literal(textwrap.fill(title, 100 if len(named) != 1 else 60)))
+    return figure
+
+
+def _methods(result: OverTime, station: str, metric: str) -> list[str]:
+    series = result.run["series"]
+    return [s["method"] for s in series if (s["station"], s["metric"]) == (station, metric)]

@@ -1,0 +1,123 @@
+"""The exact transient beside a simulated one."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from analytic.solve import MethodLike
+from scenarios.errors import ConvergenceError, LimitError, NotApplicableError, UsageError
+from scenarios.model.scenario import Scenario
+from scenarios.names import find
+from scenarios.results import Result
+from scenarios.transient import OverTime, Transient, time_grid
+from sim.settings import Settings
+from validation.compare import judge, require_known_metrics
+from validation.comparison import Comparison
+from validation.simulation import Request, simulate_as_asked
+from validation.verdicts import EXACT_TOLERANCE, WIDEST_AGREEMENT, Verdict
+
+EXACT = "ctmc"
+#: Unless it is asked for by name, ctmc is left out of a comparison if it would take longer.
+PATIENCE_SECONDS = 10.0
+#: The chance, over all the points of all the curves, of calling a right curve wrong.
+FALSE_ALARM = 0.001
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TransientComparison(OverTime, Comparison):
+    """Its rows are averages over the horizon. `run["curves"]` judges mean_jobs over time."""
+
+
+def solve_over(
+    model: Scenario,
+    method: MethodLike,
+    horizon: float,
+    steps: int | None,
+    options: Mapping[str, Any],
+    **limits: float,
+) -> Transient:
+    from analytic.transient.solve import solve_transient
+
+    _require_exact([method], options)
+    return solve_transient(model, time_grid(horizon, steps), **options, **limits)
+
+
+def compare_over(
+    model: Scenario,
+    settings: Settings,
+    request: Request,
+    methods: Sequence[MethodLike] = (),
+    max_error: float | None = None,
+    metrics: Sequence[str] = (),
+    options: Mapping[str, Any] | None = None,
+) -> TransientComparison:
+    assert request.horizon is not None
+    if max_error is not None:
+        raise UsageError("max-error has no effect with a horizon, where no approximation applies.")
+    require_known_metrics(metrics)
+    _require_exact(methods, options or {})
+    solved, skipped = [], {}
+    try:
+        limits = {} if methods else {"most_seconds": PATIENCE_SECONDS}
+        solved = [solve_over(model, EXACT, request.horizon, request.steps, options or {}, **limits)]
+    except (NotApplicableError, LimitError, ConvergenceError) as error:
+        if methods:
+            raise
+        skipped = {EXACT: str(error).removeprefix(f"{EXACT} does not apply: ").split(". ")[0]}
+
+    simulation = simulate_as_asked(model, settings, request)
+    plain = judge(solved, simulation, skipped, metrics=metrics)
+    curves = dict(_judged_curves(solved[0], simulation)) if solved else {}
+    refuted = [
+        f"{EXACT} and the simulation should agree, but differ by {about['largest_gap']:.3g} "
+        f"in mean_jobs at {station}, at time {about['at_time']:g}."
+        for station, about in curves.items()
+        if about["verdict"] == "differs"
+    ]
+    series = [each for result in (*solved, simulation) for each in result.run["series"]]
+    changes: dict[str, Any] = {
+        "run": {**plain.run, "series": series, "curves": curves},
+        "failures": (*plain.failures, *refuted),
+    }
+    return TransientComparison(**vars(plain) | changes)
+
+
+def _require_exact(methods: Sequence[MethodLike], options: Mapping[str, Any]) -> None:
+    for method in methods:
+        if not (isinstance(method, str) and find(method, ["auto", EXACT])):
+            name = getattr(method, "name", method)
+            raise NotApplicableError(f"{name} gives only a steady state. With a horizon, use ctmc.")
+    for name in options.keys() - {"tolerance"}:
+        raise UsageError(f"With a horizon, {EXACT} has no option {name}. Leave it out.")
+
+
+def _judged_curves(exact: Transient, simulation: Result) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Each station's exact mean_jobs against a band that holds at all times at once (Bonferroni).
+
+    A point whose interval is very wide rests on few jobs, and its interval is not trusted.
+    """
+    names, times = exact.model.station_names, exact.run["times"]
+    confidence = 1 - FALSE_ALARM / (len(names) * len(times))
+    tolerance = max(EXACT_TOLERANCE, exact.run["accuracy"])
+    for name in names:
+        band = simulation.details[name].curve("mean_jobs", confidence)
+        points = list(zip(times, exact.curve(name).values.tolist(), band, strict=True))
+        sharp = [
+            (time, value, seen)
+            for time, value, seen in points[1:]
+            if seen.low is not None and 1e-9 * seen < seen.high - seen.low < seen
+        ]
+        outside = [
+            (time, value, seen)
+            for time, value, seen in sharp
+            if not seen.low * (1 - tolerance) <= value <= seen.high * (1 + tolerance)
+        ]
+        verdict: Verdict = "too noisy to tell"
+        if simulation.converged and outside:
+            verdict = "differs"
+        elif simulation.converged and any(
+            seen.high - seen.low <= 4 * WIDEST_AGREEMENT * seen for *_, seen in sharp
+        ):
+            verdict = "agrees"
+        time, value, seen = max(outside or points, key=lambda point: abs(point[2] - point[1]))
+        yield name, {"largest_gap": seen - value, "at_time": time, "verdict": verdict}
