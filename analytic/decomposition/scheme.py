@@ -106,6 +106,6 @@ class Scheme(ABC):
         for group in groups(self._feeders):
             for name in group:
                 size, levels = phases[name], self.alone[name].servers
-                once = 2e-3 + 2e-9 * size**3 + (20 + levels) * (1e-4 + 3e-10 * size**3)
+                once = 1e-3 + 3e-9 * size**3 + (20 + levels) * (1e-4 + 5e-10 * size**3)
                 total += once * (TYPICAL_SWEEPS if is_loop(group, self._feeders) else 1)
         return total
