@@ -1,0 +1,69 @@
+"""The methods for one station with unlike servers (Chakka 1995, section 6.3)."""
+
+import math
+from dataclasses import dataclass
+
+from analytic.exact import Exact, exact_methods
+from analytic.formulation import Posed
+from analytic.geometric import Dominant, dominant_methods
+from analytic.station.methods import HANDLED, pose_queue, why_not_one_station
+from analytic.station.queue import station_queue
+from analytic.strip.process import MOST_PHASES
+from analytic.unlike.chain import UnlikeServers, chain_within
+from analytic.unlike.workshop import stays_broken
+from scenarios.model.features import Feature, unhandled
+from scenarios.model.network import Network
+from scenarios.model.scenario import Scenario
+
+#: Roughly, the seconds on one core for each cubed phase.
+PACE = {"matrix-geometric": 2e-8, "spectral": 8e-8, "geometric-tail": 1e-8, "geometric": 1e-8}
+
+
+class UnlikeStation:
+    def why_not(self, model: Scenario) -> str | None:
+        if reason := why_not_one_station(model):
+            return reason
+        assert isinstance(model, Network)
+        (station,) = model.stations.values()
+        if not station.unlike:
+            return "it needs unlike servers"
+        if stays_broken(station):
+            return "a server starts broken for good"
+        return unhandled(model, (*HANDLED, Feature.UNLIKE_SERVERS))
+
+    def pose(self, model: Scenario) -> Posed:
+        assert isinstance(model, Network)
+        ((name, station),) = model.stations.items()
+        chain = chain_within(station, MOST_PHASES) or UnlikeServers(station, MOST_PHASES)
+        return pose_queue(name, station_queue(model, name, chain))
+
+
+class Timed:
+    """A few more servers take a solution from moments to minutes, so it says how long it needs."""
+
+    name: str
+
+    def seconds(self, model: Scenario) -> float:
+        assert isinstance(model, Network)
+        (station,) = model.stations.values()
+        chain = chain_within(station, MOST_PHASES)
+        modulation = math.prod(len(each.recurrent_phases) for each in model.environments.values())
+        phases = len(chain.operative) * modulation if chain else math.inf
+        # Past the limit it stops at once.
+        return PACE[self.name] * phases**3 if phases <= MOST_PHASES else 0.0
+
+
+@dataclass(frozen=True)
+class TimedExact(Exact, Timed):
+    pass
+
+
+@dataclass(frozen=True)
+class TimedDominant(Dominant, Timed):
+    pass
+
+
+METHODS = (
+    *(TimedExact(**vars(method)) for method in exact_methods(UnlikeStation())),
+    *(TimedDominant(**vars(method)) for method in dominant_methods(UnlikeStation())),
+)
