@@ -8,17 +8,17 @@ when the bounds prove it overloaded.
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from analytic.linalg import Array
 from analytic.rates import UNLIMITED, MeanRates
 from analytic.strip.raw import has_one_regime, strip_process
+from analytic.throttling import isolated_throughput
 from scenarios.errors import UnstableError
 from scenarios.model.network import Network
 from scenarios.model.scenario import Scenario
-from scenarios.model.station import Station
 from scenarios.model.strip import QUEUE, Strip
 
 #: A load this close to 1 is 1, up to rounding in the rates.
@@ -39,6 +39,8 @@ class Load:
     #: Whether a capacity, impatience or a fixed population keeps the queue finite at any load.
     bounded: bool
     overloaded: bool
+    #: Whether a dispatcher is sure to send it no more than it can serve. Its share is unknown.
+    balanced: bool = False
 
     @property
     def load(self) -> float:
@@ -51,7 +53,7 @@ class Load:
         """None when it cannot be told without solving or simulating."""
         if self.overloaded:
             return False
-        return True if self.bounded or self.load < SATURATED else None
+        return True if self.bounded or self.balanced or self.load < SATURATED else None
 
 
 def station_loads(model: Scenario) -> list[Load]:
@@ -86,6 +88,12 @@ def _overload(model: Scenario, load: Load) -> str:
         causes = ["breakdowns"] * fails + ["kills"] * (load.station in model.attacked)
         counted = f" once {' and '.join(causes)} are counted" if causes else ""
         remedy = f"Add servers, {'repair' if fails else 'serve'} faster or set capacity."
+        restarts = fails and model.stations[load.station].breakdowns.interrupted == "restart"
+        if restarts and not load.service_capacity:
+            remedy = (
+                "Long jobs restart so often that the mean time to finish one is infinite. Let "
+                "interrupted jobs resume, or make failures or long jobs rarer."
+            )
     at_least, at_most = ("", "") if load.exact else ("at least ", "at most ")
     return (
         f"{load.station} is overloaded: jobs arrive at {at_least}{load.arrival_rate:.6g} but it "
@@ -107,15 +115,10 @@ def _network_loads(network: Network) -> list[Load]:
                 chances = signalling if route.kills else routing
                 chances[i, index[route.station]] += route.probability
         if station.loses_interrupted:
-            kills[i] += _lost_to_failures(station, means.operative(name))
+            kills[i] += means.lost_to_failures(name)
 
-    service[routing @ [station.blocks for station in stations] > 0, 0] = 0.0
-    lossless = [
-        not (station.capacity or station.impatient or name in network.attacked)
-        for name, station in network.stations.items()
-    ]
-    least_served = _throughputs(outside[:, 0], routing, service[:, 0] * lossless)
-    most_served = _throughputs(outside[:, 1], routing, service[:, 1])
+    _limit_by_blocking(network, routing, service)
+    least_served, most_served = _served(network, outside, routing, service, kills)
     circulating = [name not in network.draining for name in index]
     kills[:, 1] += np.where(circulating, service[:, 1], most_served) @ signalling
 
@@ -129,7 +132,44 @@ def _network_loads(network: Network) -> list[Load]:
         # A job that returns to the same station counts as an arrival each time.
         visits = 1 / (1 - looping[i]) if name not in network.attacked and looping[i] < 1 else 1.0
         loads.append(_load(name, arrivals[i] * visits, removal[i] * visits, bounded))
-    return [*loads, *_dispatch_loads(network, means, dict(zip(index, removal, strict=True)), loads)]
+    groups = dict(_dispatch_loads(network, means, dict(zip(index, removal, strict=True)), loads))
+    return [*(_behind_dispatcher(network, means, groups, x) for x in loads), *groups.values()]
+
+
+def _limit_by_blocking(network: Network, routing: Array, service: Array) -> None:
+    """A station that can be blocked may serve nothing, and no faster than its blocker drains."""
+    stations = list(network.stations.values())
+    blockers = [(k, name) for k, name in enumerate(network.stations) if stations[k].blocks]
+    service[routing[:, [k for k, _ in blockers]].any(axis=1), 0] = 0.0
+    # A batch that does not fit is lost in part, and so is not held back.
+    singly = np.array([all(stream.batch.single for stream in each.service) for each in stations])
+    for k, name in [*reversed(blockers), *blockers]:
+        if name not in network.attacked and not stations[k].impatient:
+            held = singly & (routing[:, k] > 0)
+            service[held, 1] = np.minimum(service[held, 1], service[k, 1] / routing[held, k])
+
+
+def _served(
+    network: Network, outside: Array, routing: Array, service: Array, kills: Array
+) -> tuple[Array, Array]:
+    """The least and the most that each station serves per unit time."""
+    net, ceiling = outside[:, 0].copy(), service.copy()
+    signalled = {r.station for each in network.stations.values() for r in each.routes if r.kills}
+    varying = {name for s in network.sources.values() if s.kills and s.environment for name in s.to}
+    for i, (name, station) in enumerate(network.stations.items()):
+        alone = not routing[:, i].any() and name not in signalled
+        if alone and (exact := isolated_throughput(network, name)) is not None:
+            ceiling[i] = exact
+        elif station.capacity or station.impatient or name in signalled | varying:
+            ceiling[i, 0] = 0.0
+        else:
+            net[i] -= kills[i, 1]
+    # A station whose bound would fall below zero passes on nothing, which is no less true.
+    least = _throughputs(net, routing, ceiling[:, 0])
+    starved = (net < 0) & (least == 0)
+    if starved.any():
+        least = _throughputs(net, routing, ceiling[:, 0] * ~starved)
+    return least, _throughputs(outside[:, 1], routing, ceiling[:, 1])
 
 
 def _load(name: str, arrivals: Array, removal: Array, bounded: bool) -> Load:
@@ -158,7 +198,7 @@ def _from_sources(network: Network, means: MeanRates) -> tuple[Array, Array, Arr
 
 def _dispatch_loads(
     network: Network, means: MeanRates, removal: dict[str, Array], loads: list[Load]
-) -> Iterator[Load]:
+) -> Iterator[tuple[frozenset[str], Load]]:
     """The stations that a source dispatches to, taken together as one."""
     bounded = {load.station for load in loads if load.bounded}
     sources = [source for source in network.sources.values() if not source.kills]
@@ -174,15 +214,26 @@ def _dispatch_loads(
         arrivals[1] += UNLIMITED * bool(group & routed_to)
         names = [name for name in network.stations if name in group]
         together = sum((removal[name] for name in names), np.zeros(2))
-        yield _load(" + ".join(names), arrivals, together, bool(group & bounded))
+        yield group, _load(" + ".join(names), arrivals, together, bool(group & bounded))
 
 
-def _lost_to_failures(station: Station, operative: Array) -> Array:
-    failure = station.breakdowns.time("failure")
-    if station.unlike or (failure and failure.distribution != "exponential"):
-        return np.array([0.0, UNLIMITED])
-    singly = 1 / failure.expectation if failure else 0.0
-    return operative * (singly + (station.breakdowns.global_failure_rate or 0.0))
+def _behind_dispatcher(
+    network: Network, means: MeanRates, groups: dict[frozenset[str], Load], load: Load
+) -> Load:
+    """A group is stable if it can serve all its jobs, and each member those sent to it alone.
+
+    See Foley and McDonald 2001. Overlapping groups, and jobs routed in, are left undecided.
+    """
+    group = next((group for group in groups if load.station in group), None)
+    if group is None or load.stable is not None or groups[group].load >= SATURATED:
+        return load
+    if any(group & other for other in groups if other != group):
+        return load
+    sources = [s for s in network.sources.values() if not (s.kills or s.dispatch)]
+    own = sum(means.offered(source)[1] * source.routes.get(load.station, 0.0) for source in sources)
+    if own >= load.service_capacity * SATURATED:
+        return load
+    return replace(load, arrival_rate=UNLIMITED, balanced=True)
 
 
 def _throughputs(outside: Array, routing: Array, capacity: Array) -> Array:
