@@ -1,0 +1,82 @@
+"""`spectraq repair-order`"""
+
+from typing import Annotated, Any
+
+import typer
+
+from analytic.unlike.heuristics import RULES
+from spectraq import repair
+from spectraq.cli import options, tables
+from spectraq.cli.options import option
+from spectraq.cli.output import NO_TRUSTWORTHY_ANSWER, Output
+from validation.ranking import RankedRow, Ranking
+
+#: A longer order is cut short in the table, and the best is then given whole below it.
+MOST_SHOWN = 8
+
+
+def repair_order(
+    scenario: options.ScenarioPath,
+    station: Annotated[
+        str | None, option("--station", "Needed if several have unlike servers.", "NAME")
+    ] = None,
+    preemptive: Annotated[
+        bool | None,
+        option(
+            "--preemptive/--non-preemptive",
+            "Whether an urgent repair interrupts another; by default yes, unless the scenario's "
+            "policy is non-preemptive.",
+        ),
+    ] = None,
+    precision: Annotated[
+        float, option("--precision", "Relative half-width wanted for simulated capacities.")
+    ] = 0.002,
+    confidence: options.Confidence = 0.95,
+    seed: options.Seed = None,
+    max_time: options.MaxTime = None,
+    sets: options.Sets = None,
+    format: options.FormatChoice = None,
+    out: options.Out = None,
+) -> None:
+    """Rank orders of repair for unlike servers by capacity."""
+    output = Output(format, out, scenario)
+    with options.opened(scenario, sets) as model:
+        ranking = repair.repair_order(
+            model,
+            station,
+            preemptive=preemptive,
+            precision=precision,
+            confidence=confidence,
+            seed=seed,
+            max_time=max_time,
+        )
+    output.show(ranking, lambda: _ranking_table(ranking))
+    if not ranking.converged:
+        raise typer.Exit(NO_TRUSTWORTHY_ANSWER)
+
+
+def _ranking_table(ranking: Ranking) -> list[Any]:
+    lines = [
+        [str(r.rank), r.method, tables.with_interval(r), tables.percent(r.gain or 0.0), _order(r)]
+        for r in ranking.rows
+    ]
+    best = ranking.best
+    priority = f", priority = {list(best.priority)}" if best.priority else ""
+    headings = ["rank", "strategy", "capacity", "over fcfs", "repair first"]
+    rules = "; ".join(f"{i} {rule}" for i, rule in enumerate(RULES, start=1))
+    return [
+        *tables.heading(ranking.model),
+        tables.table(headings, lines, numeric=[0, 2, 3]),
+        "",
+        f"For the first, give the breakdowns of {best.station}:",
+        f'policy = "{best.policy}"{priority}',
+        "",
+        f"Heuristics ({ranking['heuristic-1'].policy}): {rules}.",
+        *ranking.notes,
+    ]
+
+
+def _order(row: RankedRow) -> str:
+    numbers = row.priority or ()
+    shown = [*map(str, numbers[:MOST_SHOWN]), *["..."] * (len(numbers) > MOST_SHOWN)]
+    return " ".join([*shown, *[f"({row.policy})"] * (row.method == "scenario")])
