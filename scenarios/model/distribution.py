@@ -179,6 +179,11 @@ class Distribution(Part):
         """An empirical distribution's values, before scaling."""
         return np.array(self.values or (), dtype=float)
 
+    @cached_property
+    def ascending(self) -> NDArray[np.float64]:
+        """The same values, scaled and sorted."""
+        return np.sort(self.data) * self.scale
+
     @rule
     def _has_its_familys_keys(self) -> Iterator[Fault]:
         needed, optional = _KEYS[self.distribution]
