@@ -8,6 +8,7 @@ from typing import ClassVar
 from analytic.decomposition.report import findings
 from analytic.decomposition.scheme import Scheme
 from analytic.station.methods import HANDLED
+from analytic.unlike.workshop import stays_broken
 from scenarios.errors import LimitError, UsageError
 from scenarios.model.features import Feature, unhandled
 from scenarios.model.network import Network
@@ -44,7 +45,10 @@ class Decomposition(ABC):
     def redundant(self, model: Scenario) -> str | None:
         """Why the method adds nothing to a comparison on a model that it applies to."""
         assert isinstance(model, Network)
-        other = self.same_as(model)
+        try:
+            other = self.same_as(model)
+        except LimitError:
+            return None
         return other and f"it is the same as {other} here"
 
     def seconds(self, model: Scenario) -> float:
@@ -68,11 +72,14 @@ class Decomposition(ABC):
         return Result(model, rows, notes, run, self.name, self.kind, details)
 
     def _unhandled(self, network: Network) -> str | None:
-        if reason := unhandled(network, {*HANDLED, Feature.SIGNALS}.difference(self.refused)):
+        handled = {*HANDLED, Feature.SIGNALS, Feature.UNLIKE_SERVERS}.difference(self.refused)
+        if reason := unhandled(network, handled):
             return reason
         for name, station in network.stations.items():
             if station.successors.get(name, 0.0) >= 1:
                 return f"it cannot handle {name}, which no served job leaves"
+            if station.unlike and stays_broken(station):
+                return f"it cannot handle {name}, where a server starts broken for good"
         return None
 
 

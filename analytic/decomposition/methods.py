@@ -22,6 +22,8 @@ STREAMS = ("superposed", "aggregated")
 
 @dataclass(frozen=True)
 class Reduced(Decomposition):
+    refused: ClassVar = (Feature.UNLIKE_SERVERS,)
+
     def why_not(self, model: Scenario) -> str | None:
         if isinstance(model, Network):
             parts = [*model.sources.values(), *model.stations.values()]

@@ -11,9 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analytic.decomposition.nodes import Link
+from analytic.decomposition.nodes import Link, server_chain
 from analytic.linalg import Array, stationary
-from analytic.station.servers import Servers
 from scenarios.model.network import Network
 
 Scope = tuple[str, ...]
@@ -32,7 +31,7 @@ NONE = Reach(depth=0)
 class Modulation:
     def __init__(self, network: Network, links: Mapping[str, Sequence[Link]]) -> None:
         self._network, self._links = network, links
-        self._servers = {name: Servers(station) for name, station in network.stations.items()}
+        self._servers = {name: server_chain(station) for name, station in network.stations.items()}
         self.sizes = {name: len(servers.operative) for name, servers in self._servers.items()}
         self.sizes |= {name: len(e.recurrent_phases) for name, e in network.environments.items()}
         self.own = {name: self._own(name) for name in network.stations}

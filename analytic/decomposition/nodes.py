@@ -10,11 +10,15 @@ import numpy as np
 from analytic.linalg import Array, stationary
 from analytic.stability import SATURATED
 from analytic.station.queue import Effect, Flow, Queue, independent
+from analytic.station.servers import ServerChain, Servers
 from analytic.station.unrolled import Unrolled
+from analytic.strip.process import MOST_PHASES
 from analytic.strip.reduction import cyclic_reduction
 from analytic.strip.steady_state import SteadyState, solve_process
+from analytic.unlike.chain import UnlikeServers, chain_within
 from scenarios.errors import UnstableError
 from scenarios.model.network import Network
+from scenarios.model.station import Station
 
 
 class Link(NamedTuple):
@@ -34,6 +38,12 @@ def links_into(network: Network) -> dict[str, list[Link]]:
             if target and name in network.fed and (kills or target != name):
                 links[target].append(Link(name, chance / leaving, kills or "arrival"))
     return links
+
+
+def server_chain(station: Station) -> ServerChain:
+    if not station.unlike:
+        return Servers(station)
+    return chain_within(station, MOST_PHASES) or UnlikeServers(station, MOST_PHASES)
 
 
 def widened(queue: Queue, chains: Sequence[Array], flows: Iterable[Flow]) -> Queue:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from analytic.decomposition.fixed_point import Traffic, groups, is_loop, settle
-from analytic.decomposition.nodes import Node, links_into
+from analytic.decomposition.nodes import Node, links_into, server_chain
 from analytic.linalg import Array
 from analytic.stability import station_loads
 from analytic.station.queue import Queue, station_queue
@@ -26,7 +26,10 @@ class Scheme(ABC):
     def __init__(self, network: Network) -> None:
         self.network, self.links = network, links_into(network)
         #: Each station with its own sources only.
-        self.alone = {name: station_queue(network, name) for name in network.stations}
+        self.alone = {
+            name: station_queue(network, name, server_chain(station))
+            for name, station in network.stations.items()
+        }
         self._feeders = {name: [link.feeder for link in to] for name, to in self.links.items()}
 
     @abstractmethod

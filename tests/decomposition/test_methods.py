@@ -109,6 +109,18 @@ def test_modulated_forms_are_exact_behind_a_station_that_never_empties(method):
     assert solve(tandem, method.removesuffix("-modulated"))["b"].mean_jobs < exact / 2
 
 
+def test_unlike_servers_that_are_alike_change_nothing():
+    def model(first):
+        second = {"service": {"rate": 3.0}, "to": {"a": 0.3}}
+        stations = {"a": first | {"to": "b"}, "b": second}
+        return sq.Network(sources={"jobs": {"rate": 0.7, "to": "a"}}, stations=stations)
+
+    listed = model({"servers": [{"service_rate": 1.0, **FLAKY}] * 2})
+    counted = model({"servers": 2, "service": {"rate": 1.0}, "breakdowns": FLAKY})
+    for method in "poisson", "mmpp", "joint-state":
+        assert values(sq.solve(listed, method)) == pytest.approx(values(sq.solve(counted, method)))
+
+
 def test_aggregation_keeps_the_rates_of_jobs_and_of_batches():
     full = {"service": {"rate": 0.5, "batch": {"geometric": 0.6}}, "capacity": 200, "to": "b"}
     model = network(100.0, source={"to": {"a": 0.99, "b": 0.01}}, a=full, b={"service": 4.0})
