@@ -66,6 +66,11 @@ class JobsDistribution:
 
         last = self._run.length - 1
         middle = min(round(self.mean()), last)
+        for _ in range(3 * (self.mean() > 1000)):  # Newton's steps shorten a long search.
+            if chance := self.pmf(middle):
+                middle = int(
+                    np.clip(middle + (self.sf(middle) - 1 + probability) / chance, 0, last)
+                )
         if reached(middle):
             return middle - first_true(lambda down: not reached(middle - down - 1), 0, middle)
         return first_true(reached, middle + 1, last)

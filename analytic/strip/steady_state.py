@@ -138,7 +138,7 @@ def _verify(state: SteadyState, reach: float) -> None:
         raise ConvergenceError(
             f"The solution fails its own check: the balance equations are off by {residual:.1e} "
             f"and the flows between phases by {imbalance:.1e}. The rates may be too far apart "
-            "for this method. Try another exact method, or simulate."
+            "for this method. Of the others, matrix-geometric copes best with that; or simulate."
         )
     if not 0 <= reach * EPSILON <= ROUNDING_TOLERANCE:
         raise ConvergenceError(

@@ -63,4 +63,4 @@ def _batch_table(written: Any) -> Any:
     return written if isinstance(written, dict) else {"size": written}
 
 
-Batches = Annotated[Batch, BeforeValidator(_batch_table)]
+Batches = Annotated[Batch, BeforeValidator(_batch_table, json_schema_input_type=int | Batch)]

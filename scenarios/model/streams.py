@@ -95,6 +95,12 @@ def _routes_or_list(written: Any, validate: Callable[[Any], Mapping[str, float]]
     return tuple(validate(dict.fromkeys(map(str, written), 0.0)))
 
 
+Destinations = Annotated[
+    Routes,
+    WrapValidator(_routes_or_list, json_schema_input_type=str | dict[str, float] | list[str]),
+]
+
+
 class Source(Stream):
     """Arrivals from outside: jobs or, with `kills`, negative customers.
 
@@ -105,9 +111,7 @@ class Source(Stream):
     timings: ClassVar = ("rate", "interarrival", "d0", "schedule")
 
     #: The chance of each station or, with `dispatch`, a tuple of those to choose among.
-    to: Annotated[Routes, WrapValidator(_routes_or_list)] = Field(
-        description='the station that it feeds, such as to = "cpu"'
-    )
+    to: Destinations = Field(description='the station that it feeds, such as to = "cpu"')
     dispatch: Annotated[Dispatch, one_of(Dispatch)] | None = None
     environment: EnvironmentName | None = None
     kills: Kills | None = None

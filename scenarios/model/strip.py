@@ -9,7 +9,7 @@ from scenarios.errors import Fault
 from scenarios.model.environment import rate_matrix_faults
 from scenarios.model.part import FrozenMap, Part, rule
 from scenarios.model.scenario import Scenario
-from scenarios.model.values import Capacity, Matrix, Member, one_of, whole
+from scenarios.model.values import Capacity, Matrix, Member, OrJustOne, one_of, whole
 
 QUEUE = "queue"
 HIGHEST_OVERRIDE = 100_000
@@ -22,7 +22,7 @@ def _matrices(written: Any) -> Any:
     return written if isinstance(first_entry, list) else [written]
 
 
-Jumps = Annotated[tuple[Matrix, ...], BeforeValidator(_matrices)]
+Jumps = Annotated[tuple[Matrix, ...], BeforeValidator(_matrices), OrJustOne()]
 LevelNumber = Annotated[int, whole(0, HIGHEST_OVERRIDE)]
 
 

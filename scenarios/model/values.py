@@ -110,6 +110,14 @@ def _unbounded(written: Any) -> Any:
     return None if written == math.inf else written
 
 
+class OrJustOne:
+    """Tells the JSON Schema that one item may stand for a list."""
+
+    def __get_pydantic_json_schema__(self, core_schema: Any, handler: Any) -> Any:
+        as_list = handler(core_schema)
+        return {"anyOf": [as_list["items"], as_list]}
+
+
 Number = Annotated[float, BeforeValidator(_number)]
 Rate = Annotated[
     float, number(lambda x: x >= 0, "zero or more, as it is a rate"), AfterValidator(_in_range)
@@ -132,8 +140,10 @@ Kills = Annotated[KillRule, one_of(KillRule)]
 Member = Annotated[T, WrapValidator(keep_faults)]
 Named = Annotated[Mapping[str, Member[T]], AfterValidator(FrozenMap)]
 ByStation = Annotated[Mapping[StationName, T], AfterValidator(FrozenMap)]
-Routes = Annotated[ByStation[Probability], WrapValidator(_routes)]
-OneOrMore = Annotated[tuple[Member[T], ...], BeforeValidator(_listed)]
+Routes = Annotated[
+    ByStation[Probability], WrapValidator(_routes, json_schema_input_type=str | dict[str, float])
+]
+OneOrMore = Annotated[tuple[Member[T], ...], BeforeValidator(_listed), OrJustOne()]
 PerPhase = Annotated[
     Annotated[T, Tag("<one>")] | Annotated[tuple[T, ...], Tag("<list>")], Discriminator(shape_of)
 ]
