@@ -5,6 +5,9 @@ failures and the slowest repairs that any state of that level can have. If those
 m_j, and failures that add h or more levels at f_jh, the mean time to get from level j to j - 1 is
 at most t_j = (1 + Σ_h f_jh t_(j+h)) / m_j. The sum of these up to a level falls, in expectation,
 at least as fast as time passes, and so bounds the time until the system rests.
+
+That bounds the down time too, but a state that is up allows better, if no repair can bring the
+system down: the same sum, with the time that follows a fatal failure, times its rate, for the 1.
 """
 
 import numpy as np
@@ -37,14 +40,14 @@ def ceilings(model: Availability) -> Array:
     table = np.ones((top + 1, 2, 3))
     table[:, :, 1:] = times[: top + 1, None, None]
     if model.condition.monotone:
-        # A system that is up stays so unless something more fails on its way down the levels.
-        risk = 0.0
-        for level in range(1, top + 1):
-            after = (
-                failing[level, 0] * times[level] + failing[level] @ descents[level + 1 :][:reach]
-            )
-            risk += float(after) / repairing[level]
-            table[level, 1, 2] = min(risk, times[level])
+        fatal, risks = _fastest_fatal_failures(model), np.zeros(len(descents))
+        for level in range(top, 0, -1):
+            above = slice(level + 1, level + 1 + reach)
+            if_all_fatal = failing[level, 0] * times[level] + failing[level] @ descents[above]
+            outages = min(if_all_fatal, fatal[level] * times[level + reach])
+            risk = float(outages + failing[level] @ risks[above]) / repairing[level]
+            risks[level] = min(risk, times[top])
+        table[:, 1, 2] = np.minimum(risks.cumsum(), times)[: top + 1]
     table[:, :, 1:] *= 1 + MARGIN
     return table
 
@@ -59,6 +62,25 @@ def _fastest_failures(model: Availability) -> Array:
     largest_first = np.sort(rates[sorted(model.fallible)], axis=0)[::-1]
     totals = np.vstack([np.zeros(max(jumps)), largest_first.cumsum(axis=0)])
     return totals[::-1][: len(model.units) + 1]
+
+
+def _fastest_fatal_failures(model: Availability) -> Array:
+    """For each level, the most that the failures which bring the system down can add up to.
+
+    One is fatal only if it is so alone, or if it hits a subsystem in which something has failed.
+    """
+    size, subsystems = len(model.components), model.condition.in_series(len(model.components))
+    at_any_level, when_due = 0.0, []
+    for hit, rate in model.failures:
+        if not model.condition.holds([number not in hit for number in range(size)]):
+            at_any_level += rate
+    for unit in model.units:
+        near = set().union(*(each for each in subsystems if not each.isdisjoint(unit.components)))
+        exposed = sum(rate for hit, rate in model.failures if not near.isdisjoint(hit))
+        partly_failed = unit.threshold > 1  # Such a module needs no repair to be weakened.
+        at_any_level += exposed if partly_failed else 0.0
+        when_due.append(0.0 if partly_failed else exposed)
+    return np.cumsum([at_any_level, *sorted(when_due, reverse=True)])
 
 
 def _slowest_repairs(model: Availability) -> list[float]:

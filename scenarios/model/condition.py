@@ -40,6 +40,14 @@ class Condition(NamedTuple):
         """Whether it is certain that no repair brings the system down."""
         return all(gate.most == len(gate.inputs) for gate in self.gates)
 
+    def in_series(self, components: int) -> list[set[int]]:
+        """The components in each of the terms that the outermost `and`s join."""
+        terms = [[{number}] for number in range(components)]
+        for gate in self.gates:
+            joined = [term for source in gate.inputs for term in terms[source]]
+            terms.append(joined if gate.least == len(gate.inputs) else [set().union(*joined)])
+        return terms[-1]
+
     def holds(self, working: Sequence[bool | None]) -> bool | None:
         """None stands for "not known", in the components and in the answer."""
         values = list(working)

@@ -18,8 +18,8 @@ DOWN_AT_REST = everything(0.05).replace(up="m1 and a")
 OVERLOADED = alike(10, 1, 1.0, 1)[0]
 
 
-def agrees_with_the_chain(model, engine):
-    assert_covers(simulate(model, engine), values(sq.solve(model, "ctmc")))
+def agrees_with_the_chain(model, engine, precision=None):
+    assert_covers(simulate(model, engine, precision=precision), values(sq.solve(model, "ctmc")))
 
 
 @pytest.mark.parametrize("engine", ENGINES)
@@ -30,7 +30,7 @@ def test_frequent_outages(engine, model):
 
 @pytest.mark.parametrize("model", [everything(1e-5), SLOW_REPAIR, alike(5, 1, 1e-14, 2)[0]])
 def test_biasing_sees_rare_outages(model):
-    agrees_with_the_chain(model, "compiled")
+    agrees_with_the_chain(model, "compiled", precision=0.05)
 
 
 def test_database():

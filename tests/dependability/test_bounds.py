@@ -60,10 +60,16 @@ def test_every_step_of_many_more_models(system, strategy, budget):
 
 
 @examples(25)
-@given(systems())
-def test_no_state_takes_longer_to_rest_than_its_ceilings(system):
+@given(systems(), st.integers(0, 3))
+def test_no_state_takes_longer_to_rest_than_its_ceilings(system, overlap):
     model, _ = system
     assume(model.failures)
+    check_ceilings(model)
+    pairs = list(pairwise(model.components))[:: overlap + 1]
+    check_ceilings(model.replace(up=" and ".join(f"({a} or {b})" for a, b in pairs)))
+
+
+def check_ceilings(model):
     chain = Chain(model)
     space, rests = Space(chain, chain.rests(), 2**7), chain.rest_count
     space.close(0, lambda batch: (move.targets for move in batch.moves()))

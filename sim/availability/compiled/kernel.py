@@ -1,4 +1,4 @@
-"""Regenerative simulation with balanced failure biasing (Shahabuddin 1994).
+"""Regenerative simulation with balanced failure biasing.
 
 The *main* path is the model as it is, and supplies the time that passes. Whenever it comes to rest,
 with no repair due, a *biased* excursion starts from the same state and runs until it rests too.

@@ -22,7 +22,7 @@ from sim.compiled.jit import prepare
 from sim.replication import Goal, Histograms, Reading, Start, Sum
 
 #: The least and the most events in a round.
-ROUND = (500, 100_000)
+ROUND = (500, 20_000)
 
 
 class CompiledAvailability:
@@ -43,8 +43,8 @@ class CompiledAvailability:
             for u in units
         ]
         self.bins = bins
-        # Each set of three failures should come up several times in a run, however few outages
-        # it takes to meet the precision. Otherwise the likeliest cause might never be tried.
+        # As far as is affordable, each set of three failures should come up in a run, however few
+        # outages it takes to meet the precision. Else the likeliest cause might go untried.
         self.events_per_round = int(np.clip(len(model.failures) ** 3 // 5, *ROUND))
         self._world = World(
             ways=np.array([(*linked(way.components), way.rate) for way in model.failures], WAY),
