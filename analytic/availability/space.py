@@ -14,7 +14,7 @@ _ODD_MULTIPLIER = 0x9E3779B97F4A7C15
 
 def keys_of(states: States) -> NDArray[np.uint64]:
     """A hash that is linear in the bits, so that one event keeps sorted states nearly sorted."""
-    keys = states[0].astype(np.uint64)
+    keys: NDArray[np.uint64] = states[0].astype(np.uint64)
     for power, word in enumerate(states[1:], 1):
         keys += word * np.full(1, pow(_ODD_MULTIPLIER, power, 2**64), np.uint64)
     return keys

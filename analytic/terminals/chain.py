@@ -28,7 +28,7 @@ def state_count(model: Terminals) -> int:
     return modes * (levels * (levels + 1) // 2 if levels == failures else levels * failures)
 
 
-def moves(model: Terminals) -> Iterator[tuple[NDArray[Any], NDArray[Any], Array]]:
+def moves(model: Terminals) -> Iterator[tuple[NDArray[Any], NDArray[Any], NDArray[Any]]]:
     """For each kind of event: its sources, targets and rates, over the flattened array."""
     pool, cpu, size = model.terminals, model.cpu, shape(model)
     jobs, down, failed = np.indices(size).reshape(3, -1)

@@ -17,7 +17,6 @@ from scenarios.results import Kind, Metrics, Result, ratio, rows_from
 
 #: The recursion keeps a matrix for each level. This is 2.7 GB, or 1000 terminals that fail.
 MOST_NUMBERS_KEPT = 340_000_000
-MOST_LEVELS = 100_001
 MOST_STATES = 50_000
 WORST_RESIDUAL = 1e-9
 
@@ -42,10 +41,10 @@ class Recursive:
 
     def solve(self, model: Scenario) -> Result:
         assert isinstance(model, Terminals)
-        levels, _, width = chain.shape(model)
-        if levels > MOST_LEVELS or width**3 / 3 > MOST_NUMBERS_KEPT:
+        width = chain.shape(model)[2]
+        if width**3 / 3 > MOST_NUMBERS_KEPT:
             raise LimitError(
-                f"{self.name} takes up to 1,000 terminals, or 100,000 if they never fail, and "
+                f"{self.name} takes up to 1,000 terminals that can fail, and "
                 f"this model has {model.terminals.count:,}. Use `spectraq simulate`."
             )
         with blas_threads_for(width):
@@ -103,7 +102,7 @@ def _measures(model: Terminals, probabilities: Array, jobs: JobsDistribution) ->
         return float((probabilities * values).sum())
 
     count = model.terminals.count
-    present, down, failed = np.indices(probabilities.shape, sparse=True)
+    present, down, failed = np.ix_(*map(np.arange, probabilities.shape))
     thinking = mean((count - present - failed) * (1 - down))
     serving = (present > 0) * (1 - down)
     busy_crews = mean(np.minimum(failed + down, model.crews))

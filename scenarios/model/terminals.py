@@ -11,7 +11,7 @@ from scenarios.model.scenario import Scenario
 from scenarios.model.values import Count, Rate, one_of, whole
 
 CPU, TERMINALS, REPAIR = "cpu", "terminals", "repair"
-MOST_TERMINALS = 1_000_000
+MOST_TERMINALS = 100_000
 
 
 class _Fallible(Part):
