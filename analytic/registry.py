@@ -76,6 +76,10 @@ class Family:
         near = [reason for reason in reasons if not reason.startswith("it needs")]
         return min(near, key=len) if near else reasons[0]
 
+    def redundant(self, model: Scenario) -> str | None:
+        member = self._member(model)
+        return member.redundant(model) if hasattr(member, "redundant") else None
+
     def seconds(self, model: Scenario) -> float:
         member = self._member(model)
         return member.seconds(model) if hasattr(member, "seconds") else 0.0

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 from analytic import plugins
@@ -25,6 +26,7 @@ MethodLike = str | Method | Callable[[Any], Any]
 
 #: `auto` puts off a method that expects to take longer than this, until the quick ones have failed.
 AUTO_PATIENCE_SECONDS = 60.0
+MOST_METHODS_SUGGESTED = 5
 
 
 def solve(model: Scenario, method: MethodLike = "auto", **options: Any) -> Result:
@@ -37,7 +39,8 @@ def solve(model: Scenario, method: MethodLike = "auto", **options: Any) -> Resul
         return _auto(model, candidates)
     (chosen,) = candidates
     if reason := chosen.why_not(model):
-        names = ", ".join(other.name for other in applicable(model))
+        useful = (name for name, other in every_method().items() if not why_skip(other, model))
+        names = ", ".join(islice(useful, MOST_METHODS_SUGGESTED))
         remedy = f"Use {names}, or simulate." if names else "Use `spectraq simulate`."
         raise NotApplicableError(f"{chosen.name} does not apply: {reason}. {remedy}")
     return run_method(chosen, model)
@@ -65,6 +68,13 @@ def every_method() -> dict[str, Method]:
 
 def applicable(model: Scenario) -> Iterator[Method]:
     return (method for method in every_method().values() if method.why_not(model) is None)
+
+
+def why_skip(method: Method, model: Scenario) -> str | None:
+    """Why the method does not apply, or else why it would only repeat another's answer."""
+    if reason := method.why_not(model):
+        return reason
+    return method.redundant(model) if hasattr(method, "redundant") else None
 
 
 def expected_seconds(method: Method, model: Scenario) -> float:
@@ -114,7 +124,7 @@ def _auto(model: Scenario, candidates: Sequence[Method]) -> Result:
 def _quick_ones_first(model: Scenario, candidates: Sequence[Method]) -> Iterator[Method]:
     slow = []
     for method in candidates:
-        if method.why_not(model) is None:
+        if why_skip(method, model) is None:
             if expected_seconds(method, model) <= AUTO_PATIENCE_SECONDS:
                 yield method
             else:
