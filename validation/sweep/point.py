@@ -8,7 +8,6 @@ from analytic.method import Method
 from analytic.plugins import MethodError
 from analytic.registry import METHODS, configured
 from analytic.solve import expected_seconds, run_method, solve
-from analytic.stability import require_steady_state
 from scenarios.errors import NotApplicableError, SpectraqError, UnstableError
 from scenarios.model.scenario import Scenario
 from scenarios.results import Result
@@ -59,10 +58,6 @@ class Examiner:
     points: int = 1
 
     def __call__(self, model: Scenario) -> Findings:
-        try:
-            require_steady_state(model)
-        except UnstableError as error:
-            return Findings(gaps=(Gap(None, "overloaded", str(error)),))
         gaps: list[Gap] = []
         solved = self._with_reference(model, {r.method: r for r in self._solved(model, gaps)})
         simulation = Result(model, (), method=SIMULATION, kind="simulation")
