@@ -18,6 +18,7 @@ from validation.verdicts import ComparedRow
 
 MOST_FAILURES = 5
 MOST_LINES = 2000
+MOST_UNFOLDED_LINES = 60
 
 
 def error_text(row: ComparedRow) -> str:
@@ -68,8 +69,9 @@ def model_section(model: Scenario, varied: Iterable[str] = ()) -> Section:
     if python_samplers(model):
         blocks.append("The model holds Python objects, so it has no scenario file.")
     else:
-        scenario = [Code(model.to_toml())]
-        blocks.append(Section("The scenario file", scenario, folded=isinstance(model, Network)))
+        text = model.to_toml()
+        folded = isinstance(model, Network) or text.count("\n") > MOST_UNFOLDED_LINES
+        blocks.append(Section("The scenario file", [Code(text)], folded))
     return Section("The model", blocks)
 
 

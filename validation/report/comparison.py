@@ -1,5 +1,6 @@
 """The report on a comparison."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import groupby
@@ -24,6 +25,7 @@ from validation.report.page import Bullets, Gallery, Grid, Page, Picture, Sectio
 from validation.verdicts import ComparedRow
 
 MOST_KEY_FIGURES = 4
+_BY_TRUST = ("exact", "bound", "simulation")
 
 
 def comparison_page(
@@ -34,8 +36,8 @@ def comparison_page(
     every_pair = list(dict.fromkeys((row.station, row.metric) for row in comparison.rows))
     results: list[Any] = [
         _grid(shown),
-        f"Errors are relative to {comparison.reference}, or to the simulation where that gives no "
-        f"value. ± is a {comparison.run['confidence'] * 100:g}% interval.",
+        "Errors are relative to the line marked as the reference. "
+        f"± is a {comparison.run['confidence'] * 100:g}% interval.",
         Section("Every metric", common.long_grid(_grid(_rows_of(comparison, every_pair))), True),
     ]
     evidence = list(_evidence(comparison))
@@ -73,13 +75,17 @@ def _conclusion(comparison: Comparison) -> tuple[str, Tone]:
 
 
 def _findings(comparison: Comparison, shown: list[ComparedRow]) -> Iterator[str]:
-    best = [row for row in shown if row.method == (row.reference_method or SIMULATION)]
-    best = [row for row in best if row.value is not None]
+    best = []
+    for _, rows in groupby(shown, lambda row: (row.station, row.metric)):
+        sure = [r for r in rows if r.value is not None and comparison[r.method].kind in _BY_TRUST]
+        best += sorted(sure, key=lambda row: _BY_TRUST.index(comparison[row.method].kind))[:1]
     for row in best if len(best) <= MOST_KEY_FIGURES else best[-1:]:
         yield f"{row.metric} at {row.station} is {with_interval(row)}, by {row.method}."
+    alike = defaultdict(list)
     for row in common.worst_rows(shown, comparison.methods):
-        where = f"{row.metric} at {row.station}"
-        yield f"The largest error of {row.method} is {common.error_text(row)}, in {where}."
+        alike[f"{common.error_text(row)}, in {row.metric} at {row.station}"].append(row.method)
+    for error, methods in alike.items():
+        yield f"The largest error of {common.listed(methods)} is {error}."
 
 
 def _rows_of(comparison: Comparison, pairs: list[tuple[str, str]]) -> list[ComparedRow]:

@@ -15,7 +15,6 @@ from validation.sweep.summary import wide_table
 from validation.sweep.table import Sweep, SweepRow, label, written
 
 MOST_PLOTS = 12
-MOST_UNFOLDED_LINES = 60
 
 
 def sweep_page(sweep: Sweep, command: Sequence[str] | None, metrics: Sequence[str]) -> Page:
@@ -33,7 +32,7 @@ def sweep_page(sweep: Sweep, command: Sequence[str] | None, metrics: Sequence[st
     sections = [
         common.model_section(sweep.model, sweep.varied),
         _plots(sweep, list({(row.station, row.metric): None for row in shown}), pairs),
-        Section("Results", table if len(lines) <= MOST_UNFOLDED_LINES else [folded]),
+        Section("Results", table if len(lines) <= common.MOST_UNFOLDED_LINES else [folded]),
         Section("Methods", [Grid(["method", "kind", "time in all"], methods, [2])]),
         common.notes_section(sweep.notes),
         common.repeat_section(sweep, command, rebuilt, sweep.methods),

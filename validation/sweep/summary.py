@@ -31,6 +31,7 @@ def wide_table(sweep: Sweep, pairs: Sequence[tuple[str, str]]) -> list[list[str]
         if first.status in ("overloaded", "invalid"):
             line[len(sweep.varied)] = f"({first.status})"
         line.append(first.status * (first.status not in ("ok", "overloaded", "invalid")))
-        if line != lines[-1]:
+        said = first.status != "ok" or any(line[len(sweep.varied) + 1 :])
+        if said and line != lines[-1]:
             lines.append(line)
     return lines
