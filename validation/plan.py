@@ -107,7 +107,8 @@ def plan(
     rows = [r for t in trials for r in _rows(t, wanted, "answer" if t is answer else "trial")]
     rows += _rows(check, wanted, "confirmation") if check else ()
     if answer:
-        notes = [*_success(knob, wanted, trials, answer, check), *notes, *answer.notes]
+        notes = [*_success(knob, wanted, trials, answer, check), *notes]
+        notes += answer.notes if answer.kind != "bound" else ()  # Bounds note every step.
     else:
         notes = [*_failure(knob, wanted, trials), *notes]
     simulated = check or any(trial.kind == "simulation" for trial in trials)

@@ -1,6 +1,7 @@
 """The outcome of a sweep: one tidy table, with a column for each varied name."""
 
-from collections import Counter, defaultdict
+import re
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any, ClassVar
@@ -14,7 +15,9 @@ from validation.sweep.grid import Point
 from validation.sweep.point import AUTO, Findings, Status
 from validation.verdicts import ComparedRow
 
-MOST_NOTES = 12
+MOST_NOTES = 20
+_NOT_CONVERGED = "Not converged: "
+_NUMBER = re.compile(r"(?<!\w)\d[\d.,]*(e[-+]\d+)?")
 
 
 @dataclass(frozen=True)
@@ -112,7 +115,7 @@ def assembled(
             "stopped_by": next((s["stopped_by"] for s in simulations if s["stopped_by"]), None),
         }
     failures = [f"At {label(p)}, {text}" for p, findings in found for text in findings.failures]
-    every_note = (*notes, *_notes(found))
+    every_note = (*notes, *_gap_notes(found), *_method_notes(found))
     return Sweep(model, tuple(rows), every_note, run, varied, methods, tuple(failures))
 
 
@@ -143,29 +146,33 @@ def _rows(
                 yield SweepRow(method, *pair, None, status=gap.status, note=gap.reason, point=point)
 
 
-def _notes(found: Sequence[tuple[Point, Findings]]) -> Iterator[str]:
-    """One note for each kind of gap, then the methods' own, the commonest first."""
-    gaps = defaultdict(list)
-    own: dict[str, list[Point]] = defaultdict(list)
+def _gap_notes(found: Sequence[tuple[Point, Findings]]) -> Iterator[str]:
+    gaps: dict[tuple[str | None, str], list[tuple[Point, str]]] = defaultdict(list)
     for point, findings in found:
         for gap in findings.gaps:
             gaps[gap.method, gap.status].append((point, gap.reason))
         if not findings.run.get("converged", True):
-            gaps[SIMULATION, "not converged"].append(
-                (point, findings.methods[SIMULATION]["notes"][0].removeprefix("Not converged: "))
-            )
-        for note in {note: None for about in findings.methods.values() for note in about["notes"]}:
-            if not note.startswith("Not converged"):
-                own[note].append(point)
+            reason = findings.methods[SIMULATION]["notes"][0].removeprefix(_NOT_CONVERGED)
+            gaps[SIMULATION, "not converged"].append((point, reason))
     for (method, status), cases in gaps.items():
         (point, reason), whose = cases[0], f" ({method})" if method else ""
         count = f"{len(cases):,} of {len(found):,} points"
         yield f"{status.capitalize()} at {count}{whose}. At {label(point)}: {reason}"
 
+
+def _method_notes(found: Sequence[tuple[Point, Findings]]) -> Iterator[str]:
+    """Notes that differ only in their numbers are given once, the commonest first."""
+    alike: dict[str, list[tuple[Point, str]]] = defaultdict(list)
+    for point, findings in found:
+        notes = [note for about in findings.methods.values() for note in about["notes"]]
+        for form, note in {_NUMBER.sub("", note): note for note in notes}.items():
+            if not note.startswith(_NOT_CONVERGED):
+                alike[form].append((point, note))
     answered = sum(bool(findings.rows) for _, findings in found)
-    counts = Counter({note: len(points) for note, points in own.items()})
-    for note, count_ in counts.most_common(MOST_NOTES):
-        more = f" and {count_ - 1:,} more" if count_ > 1 else ""
-        yield note if count_ == answered else f"At {label(own[note][0])}{more}: {note}"
-    if len(own) > MOST_NOTES:
-        yield f"{len(own) - MOST_NOTES:,} rarer notes are left out. `solve` gives a point's own."
+    for cases in sorted(alike.values(), key=len, reverse=True)[:MOST_NOTES]:
+        point, note = cases[0]
+        everywhere = len(cases) == answered and all(other == note for _, other in cases)
+        more = f" (and the like at {len(cases) - 1:,} more)" * (len(cases) > 1)
+        yield note if everywhere else f"At {label(point)}{more}: {note}"
+    if len(alike) > MOST_NOTES:
+        yield f"{len(alike) - MOST_NOTES:,} rarer notes are left out. `solve` gives a point's own."
