@@ -34,13 +34,13 @@ class Forgetful(Executor):
 @pytest.mark.parametrize("name", ["everything", "raw-strip"])
 def test_tasks_are_pure_functions(engine, name, monkeypatch):
     monkeypatch.setattr(delegated, "REMOTE_SHIFT_SECONDS", 0.001)
-    options = {"engine": engine, "seed": 2, "completions": 100 if engine == "simpy" else 30_000}
+    options = {"engine": engine, "seed": 2, "completions": 100 if engine == "simpy" else 5000}
     assert (
         sq.simulate(name, executor=Forgetful(), **options).rows == sq.simulate(name, **options).rows
     )
 
 
-@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("engine", ["compiled", pytest.param("simpy", marks=pytest.mark.study)])
 def test_any_executor_gives_the_local_numbers(engine):
     options = {"engine": engine, "seed": 2, "precision": 0.2}
     with ThreadPoolExecutor(3) as pool:

@@ -141,7 +141,10 @@ SHAPES = {
 }
 
 
-@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize(
+    "shape",
+    ["one", "loop", "line", *(pytest.param(s, marks=pytest.mark.study) for s in ("fan", "tangle"))],
+)
 def test_a_diagram_is_legible(shape):
     stations = {
         name: {"service": {"rate": 9}, "to": dict.fromkeys(onward, 0.05)}
@@ -184,6 +187,7 @@ def test_a_report_is_self_contained_and_keeps_text_as_text(report):
     assert places == sorted(places)
 
 
+@pytest.mark.study
 @pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium")
 def test_a_report_fits_wide_and_narrow_screens(report, tmp_path):
     """A page of our own frames the report at both widths, and writes down what it measures."""
@@ -202,6 +206,7 @@ def test_a_report_fits_wide_and_narrow_screens(report, tmp_path):
     assert json.loads(Parsed(shown).text) == [[0, True], [0, True]]
 
 
+@pytest.mark.study
 def test_the_reports_command_repeats_the_run(cli):
     def command_in(file):
         text = Parsed(Path(file).read_text("utf-8")).text

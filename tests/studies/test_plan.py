@@ -44,11 +44,11 @@ def test_least_rate():
 
 def test_a_buffer_that_must_be_neither_too_short_nor_too_long():
     """In M/M/1/K at load 1 the loss is 1 / (K + 1), and the response time is (K + 1) / 2."""
-    targets = ["loss_probability < 0.99%", "mean_response <= 51.6"]
+    targets = ["loss_probability < 2.3%", "mean_response <= 22.6"]
     model = queue(1.0, 1.0, capacity=5)
-    assert sq.plan(model, targets, least="capacity", confirm=False).value == 101
-    assert sq.plan(model, targets, most="capacity", confirm=False).value == 102
-    assert sq.plan(model, targets, least="capacity=1:100", confirm=False).value is None
+    assert sq.plan(model, targets, least="capacity", confirm=False).value == 43
+    assert sq.plan(model, targets, most="capacity", confirm=False).value == 44
+    assert sq.plan(model, targets, least="capacity=1:12", confirm=False).value is None
 
 
 def test_more_servers_can_be_worse():

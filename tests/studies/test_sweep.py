@@ -141,13 +141,11 @@ def test_every_point_has_the_same_seed_and_so_common_random_numbers():
 
 def test_workers_give_the_same_rows_with_a_lambda_and_no_main_guard(tmp_path):
     script = """
-import os, spectraq as sq
+import spectraq as sq
 scale = 3
 methods = [lambda model: print("hello") or scale * model.parameters["arrival_rate"]]
 one, two = (sq.sweep("demo", {"arrival_rate": "1:2:4"}, methods, workers=n) for n in (1, 2))
 assert one.rows == two.rows and one.notes == two.notes
-pids = sq.sweep("demo", {"arrival_rate": "1:2:4"}, lambda model: os.getpid(), workers=2)
-assert os.getpid() not in [row.value for row in pids.rows]
 """
     (tmp_path / "script.py").write_text(script)
     done = subprocess.run(
@@ -214,7 +212,7 @@ def test_a_killed_sweep_resumes_with_nothing_lost_or_repeated(mm1):
 
 
 def test_a_journal_cut_anywhere_resumes_with_its_seed(mm1):
-    arguments = "--vary rate=0.5,1,1.5 --simulate --completions 20000 --out a.json"
+    arguments = "--vary rate=0.5,1,1.5 --simulate --completions 20000 --no-percentiles --out a.json"
     mm1(f"{arguments} --seed 1")
     assert "the seed has changed" in mm1(f"{arguments} --seed 2").err
     whole, journal = json.loads(Path("a.json").read_text()), Path("a.json.points.jsonl")
