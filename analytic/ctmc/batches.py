@@ -180,7 +180,8 @@ class Batches:
 
     def _waiting(self, events: Events, station: str) -> Integers:
         space, states = self._space, events.states
-        return np.maximum(space.jobs[station][states] - space.operative[station][states], 0)
+        surplus: Integers = space.jobs[station][states] - space.operative[station][states]
+        return np.maximum(surplus, 0)
 
     def _ratios(self, events: Events, batch: Batch, environment: str | None) -> Array:
         return by_phase(batch.geometric, self._space.modulating(environment)[events.states])

@@ -15,13 +15,15 @@ from scenarios.errors import LimitError
 
 Cuts = Mapping[str, int]
 
-#: Relative errors to aim for, each if it takes no more than so many seconds.
-AIMS = ((1e-11, 0.7), (1e-9, 1.0), (1e-6, 60.0), (1e-4, math.inf))
+#: Relative errors to aim for: a fine one if that is brief, and the last if the usual one is slow.
+FINE_AIMS, USUAL_AIM, LAST_AIM = (1e-11, 1e-9), 1e-6, 1e-4
+BRIEF_SECONDS, SLOW_SECONDS = 0.8, 60.0
 #: A tail that causes more error than this is too short to show its rate of decay.
 TOO_SHORT = 0.05
 GROWTH = 3
 #: A queue that is this seldom short has the drift of one that never empties.
 SATURATED = 1e-9
+#: Attempts this quick are made just to tell how long the solution will take.
 QUICK_SECONDS = 0.15
 
 
@@ -68,6 +70,12 @@ class Attempt:
     def error(self) -> float:
         return sum(tail.error for tail in self.tails.values())
 
+    def cuts_for(self, error: float) -> Cuts:
+        """Those that should bring the error down to this. A saturated queue waits for the rest."""
+        growing = {name: tail for name, tail in self.tails.items() if not tail.saturated}
+        longer = {name: tail.cut_for(error / len(self.tails)) for name, tail in growing.items()}
+        return _capped(self.problem, {**self.cuts, **longer})
+
 
 def solve(problem: Problem, tolerance: float | None) -> Attempt:
     for attempt, _ in _attempts(problem, tolerance):
@@ -97,20 +105,13 @@ def _attempts(problem: Problem, tolerance: float | None) -> Iterator[tuple[Attem
     if not _fits(problem, guess(8, 4)):
         raise _past_the_limit(problem, guess(8, 4), {})
     cuts, likely = guess(4, 6), guess(16, 20)
-    aims = [(tolerance, math.inf)] if tolerance else AIMS
     while True:
         yield (attempt := Attempt(problem, _whole_if_quick(problem, cuts))), likely
-        tails = attempt.tails
         _refuse_overload(attempt)
-        for aim, patience in aims:
-            if attempt.error <= aim:
-                return
-            wanted = {
-                n: t.cut if t.saturated else t.cut_for(aim / len(tails)) for n, t in tails.items()
-            }
-            likely = _capped(problem, {**attempt.cuts, **wanted})
-            if _fits(problem, likely) and problem.shape(likely).seconds <= patience:
-                break
+        tails, aim = attempt.tails, tolerance or _affordable_aim(attempt)
+        if attempt.error <= aim:
+            return
+        likely = attempt.cuts_for(aim)
         unsure = [name for name, tail in tails.items() if tail.error > TOO_SHORT]
         cuts = likely
         if unsure and problem.shape(likely).seconds > QUICK_SECONDS:
@@ -122,6 +123,18 @@ def _attempts(problem: Problem, tolerance: float | None) -> Iterator[tuple[Attem
             raise _past_the_limit(problem, likely, tails)
 
 
+def _affordable_aim(attempt: Attempt) -> float:
+    def cost(aim: float) -> float:
+        cuts = attempt.cuts_for(aim)
+        return attempt.problem.shape(cuts).seconds if _fits(attempt.problem, cuts) else math.inf
+
+    hardly_more = min(1.6 * cost(USUAL_AIM), SLOW_SECONDS)
+    for aim in FINE_AIMS:
+        if attempt.error <= aim or cost(aim) <= max(BRIEF_SECONDS, hardly_more):
+            return aim
+    return USUAL_AIM if attempt.error <= USUAL_AIM or cost(USUAL_AIM) <= SLOW_SECONDS else LAST_AIM
+
+
 def _capped(problem: Problem, cuts: Cuts) -> Cuts:
     return {name: min(cut, problem.queues[name].capacity or cut) for name, cut in cuts.items()}
 
@@ -129,7 +142,7 @@ def _capped(problem: Problem, cuts: Cuts) -> Cuts:
 def _whole_if_quick(problem: Problem, cuts: Cuts) -> Cuts:
     """A finite queue is cut short only where that saves much time."""
     whole = {name: problem.queues[name].capacity or cut for name, cut in cuts.items()}
-    affordable = max(1.0, 2 * problem.shape(cuts).seconds)
+    affordable = max(BRIEF_SECONDS, 2 * problem.shape(cuts).seconds)
     return whole if _fits(problem, whole) and problem.shape(whole).seconds <= affordable else cuts
 
 

@@ -45,9 +45,9 @@ class WholeChain:
 
     def _tolerance(self) -> float | None:
         given = self.tolerance
-        if given is not None and not (isinstance(given, int | float) and 1e-13 <= given <= 0.1):
-            raise UsageError(f"ctmc needs a tolerance from 1e-13 to 0.1, not {given!r}.")
-        return given
+        if given is not None and not (isinstance(given, int | float) and 1e-13 <= given < 1):
+            raise UsageError(f"ctmc needs a tolerance from 1e-13 to below 1, not {given!r}.")
+        return given and min(given, 0.01)  # A shorter tail cannot tell its own error.
 
 
 METHODS = (WholeChain(),)

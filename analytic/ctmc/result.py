@@ -11,17 +11,19 @@ from scenarios.results import Result, rows_from
 
 #: The Krylov solver's error is absolute, so it does not keep the digits of smaller probabilities.
 KRYLOV_RESOLUTION = 1e-11
+ROUNDING = 1e-14
 
 
 def result_of(method: str, model: Network | Strip, attempt: Attempt) -> Result:
     steady, tails = attempt.steady, attempt.tails
+    accuracy = max(attempt.error + steady.evidence["correction"], ROUNDING)
     found, details, notes = _findings(model, attempt)
     metrics = {name: {**values, **model.constants(name)} for name, values in found.items()}
 
     if tails:
         where = ", ".join(f"{n} at {t.cut:,} jobs (mass {t.mass:.1e})" for n, t in tails.items())
         notes += (
-            f"{method} cut off {where}. The means may be out by {attempt.error:.0e} of their size.",
+            f"{method} cut off {where}. The means may be out by {accuracy:.0e} of their size.",
         )
     if finite := [name for name in tails if attempt.problem.queues[name].capacity]:
         for name in {*finite, SYSTEM} & metrics.keys():
@@ -38,7 +40,7 @@ def result_of(method: str, model: Network | Strip, attempt: Attempt) -> Result:
         "cuts": {name: tail.cut for name, tail in tails.items()},
         "mass_at_cut": {name: tail.mass for name, tail in tails.items()},
     }
-    run = {"evidence": evidence, "accuracy": attempt.error + evidence["correction"]}
+    run = {"evidence": evidence, "accuracy": accuracy}
     return Result(model, rows_from(method, metrics), notes, run, method, "exact", details)
 
 

@@ -27,13 +27,13 @@ class Condition(NamedTuple):
 
 
 class Change(NamedTuple):
-    """In a failure, each of `count` operative servers, after the `faster` ones, has this rate."""
+    """In a failure, each of `exposed` servers, after the `faster` operative ones, has this rate."""
 
     cause: Cause
     target: Condition
     rate: float
     faster: int = 0
-    count: int = 0
+    exposed: int = 0
 
 
 class ServerStates:
@@ -66,7 +66,7 @@ class ServerStates:
         self.size = len(conditions)
         self.initial = np.array([start.get(condition, 0.0) for condition in conditions])
         self.operative = np.array([0 if c.halt else self._count - c.broken for c in conditions])
-        #: Tables with at most one change from each condition: target, rate, faster and count.
+        #: Tables with at most one change from each condition: target, rate, faster, exposed.
         self.changes = [(cause, self._table(rows)) for (cause, _), rows in by_cause.items()]
         #: For unlike servers, the rate of completions by condition and number of busy servers.
         self.speeds = np.array([self._speeds(c) for c in conditions if station.unlike])

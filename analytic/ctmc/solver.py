@@ -160,7 +160,7 @@ def _factorisation(balance: _Balance) -> tuple[Array, float]:
     def solve(inflow: Array) -> Array:
         return np.asarray(factors.solve(inflow[order])[back])
 
-    likeliest = solve(solve(balance.leaving) * balance.leaving).argmax()
+    likeliest = int(solve(solve(balance.leaving) * balance.leaving).argmax())
     weights = _scaled(solve(np.eye(1, balance.size, likeliest)[0]))
     return balance.corrected(_scaled(solve(weights * balance.leaving)), solve)
 

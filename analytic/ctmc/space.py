@@ -40,7 +40,10 @@ class Layout:
         #: The others that can hold jobs. They share what is left of their initial ones.
         self.closed = [name for name in stations if name in onward and name not in fed]
         self.population = sum(stations[name].initial_jobs for name in stocked)
-        self.conserved = not any(name in fed or name in network.draining for name in onward)
+        hit = {
+            name for source in network.sources.values() if source.kills for name in source.routes
+        }
+        self.conserved = (fed | hit | network.draining).isdisjoint(onward)
 
         self.servers = {name: ServerStates(station) for name, station in stations.items()}
         #: The distribution of each phase at time 0.

@@ -14,6 +14,7 @@ import numpy as np
 
 from analytic.ctmc.ledger import Reward
 from analytic.ctmc.metrics import network_findings
+from analytic.ctmc.space import Integers
 from analytic.linalg import Array, stationary
 from analytic.roots import crossing
 from analytic.strip.distribution import JobsDistribution
@@ -109,7 +110,7 @@ def _routing(network: Network, names: list[str]) -> Array:
     return np.array([[chances.get(name, 0.0) for name in names] for chances in onward])
 
 
-def _speeds(station: Station, levels: Array) -> Array:
+def _speeds(station: Station, levels: Integers) -> Array:
     """The rate of completions with each number of jobs. Unlike servers are used fastest first."""
     count = station.server_count
     rates = [server.service_rate for server in station.unlike]

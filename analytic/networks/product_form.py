@@ -13,7 +13,7 @@ from analytic.strip.solution import level_metrics
 from scenarios.errors import ConvergenceError, LimitError
 from scenarios.graphs import reachable
 from scenarios.model.batch import Batch
-from scenarios.model.features import Feature, unhandled
+from scenarios.model.features import Feature, features, unhandled
 from scenarios.model.network import Network
 from scenarios.model.scenario import SYSTEM, Scenario
 from scenarios.model.values import KillRule, highest
@@ -42,6 +42,8 @@ class ProductForm:
     kind: Kind = "exact"
 
     def why_not(self, model: Scenario) -> str | None:
+        if isinstance(model, Network) and model.closed and Feature.CLOSED in features(model):
+            return "it needs an open network"
         if reason := unhandled(model, _HANDLED):
             return reason
         assert isinstance(model, Network)
