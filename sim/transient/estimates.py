@@ -7,6 +7,7 @@ import numpy as np
 from scenarios.model.scenario import SYSTEM
 from scenarios.results import Estimate
 from scenarios.transient import AT_AN_INSTANT, SO_FAR
+from sim.output.intervals import relative_half_width
 from sim.output.samples import Measured, Sample, estimate
 from sim.plan import Plan
 from sim.replication import Array, Sum
@@ -57,8 +58,9 @@ class OverHorizon(Measured):
             self._offered(sums[:, at]) if metric == _LOSS and (so_far or not at) else sums[:, at]
             for at in range(times)
         ]
-        # The start is known, so the first point needs no allowance for what no run has met.
         first = estimate(points[0], self._gauge.ratios[metric], confidence)
+        if first is not None and relative_half_width(first) < 1e-9:  # The start is known.
+            first = Estimate(first, first, first)
         return [first, *(self._estimate(metric, point, confidence) for point in points[1:])]
 
     def _offered(self, sums: Array) -> Array:

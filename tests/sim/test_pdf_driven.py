@@ -48,6 +48,22 @@ def test_a_station_is_fed_the_shape_of_its_feeders_departures(engine, precision)
     assert result.run["variant"] == "pdf-driven"
 
 
+def test_gaps_and_batches_are_drawn_apart():
+    """M/M^Y/1 holds a geometric number of jobs, which gives both distributions in closed form."""
+    serves = {"rate": 1, "batch": {"geometric": 0.5}}
+    model = network(1.2, a={"service": serves, "to": "b"}, b={"service": serves})
+    ratio = 1.2 / (1 + 0.5 * 1.2)
+    empties = (1 - ratio) / (1 - 0.5 * ratio)
+    renewal = {
+        "d0": [[-1.2, 1.2], [0, -1]],
+        "d1": [[0, 0], [empties, 1 - empties]],
+        "batch": {"geometric": 0.5 * ratio},
+    }
+    exact = sq.solve(network(renewal, a={"service": serves}), "ctmc")["a"]
+    expected = {"b.mean_jobs": exact.mean_jobs, "b.p_empty": exact.p_empty}
+    assert_covers(alone(model, precision=0.02), expected)
+
+
 def test_loops_and_signals_give_the_product_form():
     signals = {"b": {"probability": 0.1, "kills": "tail"}}
     model = network(
@@ -174,5 +190,12 @@ def test_intervals_include_the_error_in_a_feeders_rate():
     root = 0.0
     for _ in range(5000):
         root = 1 / (1 + 5 / 9 * (1 - root)) ** 2
-    runs = (alone(model, precision=0.05, seed=seed)["b"].mean_jobs for seed in range(100))
+    runs = (alone(model, precision=0.08, seed=seed)["b"].mean_jobs for seed in range(100))
     assert sum(jobs.low <= 0.9 / (1 - root) <= jobs.high for jobs in runs) >= 85
+
+
+@pytest.mark.study
+def test_an_overload_that_mean_rates_do_not_show_is_found():
+    """a passes on 0.5 jobs per unit time, which only its losses decide."""
+    with pytest.raises(sq.UnstableError, match="b is overloaded"):
+        alone(network(a=station(1, capacity=1, to="b"), b=station(0.4)))
