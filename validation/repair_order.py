@@ -130,10 +130,11 @@ class Study:
         self.strategies = {name: Strategy(self._policy, order), **self.strategies}
         self.search = search
         if search == "local":
-            cut_short = "" if self._searching() else " It was cut short."
+            outcome = " It found nothing better." * (order in self._starts)
+            outcome += "" if self._searching() else " It was cut short."
             self.notes.append(
-                f"With over {MOST_EXHAUSTIVE} servers, local-search improves on the best "
-                f"heuristic by moving servers, and may miss the optimum.{cut_short}"
+                f"With over {MOST_EXHAUSTIVE} servers, local-search tries to better the best "
+                f"heuristic by moving servers, and may miss the optimum.{outcome}"
             )
 
     def _simulate_the_rest(self) -> None:

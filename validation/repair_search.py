@@ -15,6 +15,7 @@ LEAST_TICKS = 1 << 17
 SEARCH_REPLICATIONS = 8
 #: The ticks that a whole search may take, over all its orders and replications.
 SEARCH_TICKS = 8e8
+MOST_ROUNDS = 20
 #: A swap is taken up if it gains this many standard errors.
 CLEAR_GAIN = 3.0
 
@@ -54,12 +55,9 @@ def search(
     None if the model is too slow to search.
     """
     count, ticks = len(starts[0]), max(2 * clock.warm_up, LEAST_TICKS)
-    distances = [*dict.fromkeys(max(count >> shift, 1) for shift in range(3, 7)), 1, 1]
     cost = (clock.warm_up + ticks) * SEARCH_REPLICATIONS * count
     if cost > SEARCH_TICKS:
         return None
-    distances = distances[: int(SEARCH_TICKS / cost)]
-    ticks = max(ticks, min(4 * ticks, int(ticks * SEARCH_TICKS / cost / len(distances))))
     seeds = np.random.SeedSequence(settings.seed, spawn_key=(1,))
 
     def capacities(orders: Sequence[tuple[int, ...]]) -> Array | None:
@@ -70,8 +68,8 @@ def search(
         found = capacities(orders)
         return orders[0 if found is None else int(found.mean(axis=1).argmax())]
 
-    best = winner(starts)
-    for distance in distances:
+    best, distance = winner(starts), max(count // 8, 1)
+    for _ in range(min(int(SEARCH_TICKS / cost), MOST_ROUNDS)):
         swaps = [(i, i + distance) for i in range(count - distance)]
         found = capacities([best, *(_swapped(best, [swap]) for swap in swaps)])
         if found is None:
@@ -84,6 +82,8 @@ def search(
                 taken.append(swaps[i])
         if taken:
             best = winner([best, _swapped(best, taken[:1]), _swapped(best, taken)])
+        elif not (distance := distance // 2):
+            break
     return best
 
 

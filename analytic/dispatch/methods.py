@@ -33,8 +33,10 @@ class DispatchBounds:
     lump: bool = True
 
     def why_not(self, model: Scenario) -> str | None:
-        if not isinstance(model, Network) or not any(s.dispatch for s in model.sources.values()):
-            return "it needs a source with dispatch, or an availability model"
+        if not isinstance(model, Network):
+            return "it needs a network of stations"
+        if not any(source.dispatch for source in model.sources.values()):
+            return "no source has dispatch"
         if reason := unhandled(model, HANDLED):
             return reason
         live = [source for source in model.sources.values() if source.dispatch or source.rate]

@@ -10,9 +10,12 @@ import spectraq as sq
 from analytic.unlike import priorities
 from analytic.unlike.capacity import saturated
 from analytic.unlike.heuristics import heuristic_orders
+from sim.repairs import Clock
+from sim.settings import Settings
 from tests.dependability.processors import HALTS, TOGETHER, drawn, listed, processors
 from tests.support import FALSE_ALARM
 from validation import repair_order
+from validation.repair_search import search
 
 
 def capacity(servers, **breakdowns):
@@ -131,6 +134,24 @@ def test_simulated_capacities_cover_the_exact_ones(preemptive, monkeypatch):
         better = [x for x in truth.values() if x.capacity[0] > truth[row.method].capacity[0]]
         assert row.rank <= 1 + len(better)
     assert simulated["fcfs"].value == pytest.approx(exact["fcfs"].value, rel=0.01)
+
+
+def test_the_simulated_search_betters_a_bad_order():
+    servers = drawn(5, seed=6)
+    station = processors(servers, crews=1).stations["q"]
+    bad = heuristic_orders(station.unlike)[0][::-1]
+    found = search(Clock(station, True), [bad], Settings(seed=1), lambda: True)
+    before, after = (
+        capacity(servers, crews=1, policy="preemptive", priority=[k + 1 for k in order])
+        for order in (bad, found)
+    )
+    best = sq.repair_order(processors(servers, crews=1)).best.value
+    assert after - before > 0.9 * (best - before)
+
+
+@pytest.mark.parametrize("rates", [[(2, 0.5, 1.5)], [(1, 0, 0), (0.5, 0, 0)]])
+def test_one_server_or_none_that_fails(rates):
+    assert sq.repair_order(processors(listed(*rates))).best.value == pytest.approx(1.5)
 
 
 def test_equal_servers_all_tie():
