@@ -17,6 +17,7 @@ from scenarios.model.scenario import Scenario
 
 #: Roughly, the seconds on one core for each cubed phase.
 PACE = {"matrix-geometric": 2e-8, "spectral": 8e-8, "geometric-tail": 1e-8, "geometric": 1e-8}
+PACE_PER_SERVER = 7e-10
 
 
 class UnlikeStation:
@@ -49,8 +50,8 @@ class Timed:
         chain = chain_within(station, MOST_PHASES)
         modulation = math.prod(len(each.recurrent_phases) for each in model.environments.values())
         phases = len(chain.operative) * modulation if chain else math.inf
-        # Past the limit it stops at once.
-        return PACE[self.name] * phases**3 if phases <= MOST_PHASES else 0.0
+        pace = PACE[self.name] + PACE_PER_SERVER * station.server_count
+        return pace * phases**3 if phases <= MOST_PHASES else 0.0  # Past it, it stops at once.
 
 
 @dataclass(frozen=True)

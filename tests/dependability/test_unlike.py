@@ -6,7 +6,7 @@ import spectraq as sq
 from analytic.solve import expected_seconds, method_for
 from analytic.unlike.chain import UnlikeServers
 from tests.dependability.processors import HALTS, POLICIES, TOGETHER, drawn, listed, processors
-from tests.support import EXACT, FALSE_ALARM, assert_covers, queue, simulate, values
+from tests.support import ENGINES, EXACT, FALSE_ALARM, assert_covers, queue, simulate, values
 
 MEANS = ["mean_jobs", "p_empty", "utilization", "availability", "mean_wait", "mean_response"]
 
@@ -90,8 +90,9 @@ def test_with_modulation_batches_kills_and_capacity():
     assert_covers(simulate(model, precision=0.005), first)
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("policy", ["preemptive", "shared"])
-@pytest.mark.parametrize("engine", ["compiled", pytest.param("simpy", marks=pytest.mark.study)])
+@pytest.mark.parametrize("engine", ENGINES)
 def test_engines_with_120_processors(policy, engine):
     servers = listed(*[(1, 0.02, 2)] * 117, *[(9, 0.5, 0.8)] * 3)
     model = processors(servers, 95.0, crews=3, policy=policy)
