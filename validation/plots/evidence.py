@@ -37,12 +37,14 @@ def plot_eigenvalues(
     if len(rest):
         look = {"color": line_style(0)["color"], "markerfacecolor": "none", "markersize": 5}
         ax.plot(rest.real, rest.imag, "o", label=f"{len(rest)} more", **look)
-    label = f"dominant, {abs(dominant):.6g}"
+    label = f"dominant,\n{abs(dominant):.6g}"
     ax.plot(dominant.real, dominant.imag, "*", color=line_style(1)["color"], ms=11, label=label)
     ax.set(xlabel="real part", ylabel="imaginary part", aspect="equal")
     ax.set_title(literal(f"{station}: eigenvalues"))
     handles, labels = ax.get_legend_handles_labels()
-    ax.legend(handles[::-1], labels[::-1], fontsize="small", frameon=False)
+    ax.legend(
+        handles[::-1], labels[::-1], fontsize="small", loc="upper left", bbox_to_anchor=(1, 1)
+    )
     return ax
 
 

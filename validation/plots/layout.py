@@ -79,7 +79,7 @@ def courses(links: Sequence[Link], places: Mapping[Node, Any]) -> dict[Link, Cou
             others = [p for node, p in places.items() if node not in (link.start, link.end)]
             shared = {(link.end, link.start, False), (link.end, link.start, True)} & pairs
             doubled = link.kills and (link.start, link.end, False) in pairs
-            bulges = [b for b in _BULGES if b >= 0.5] if doubled else _BULGES
+            bulges = [b for b in _BULGES if b >= 1.0] if doubled else _BULGES
             bulges = [b for b in bulges if b > 0 or b < -0.7 or not shared]
             # An arrow to a column's far end aims at the near side of its box.
             side = np.array([np.sign(end[0] - start[0]) * BOX[0] * 0.49, 0.0])

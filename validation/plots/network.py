@@ -42,8 +42,8 @@ def plot_network(model: Scenario, *, ax: "Axes | None" = None) -> "Axes":
     if ax is None:
         ax = axes_or_new(None)
         ax.figure.set_size_inches(size)  # type: ignore[union-attr]
-    room: Any = ax.figure.bbox.size / ax.figure.dpi * ax.get_position(original=True).size
-    font = 9 * min(1.0, *(1.3 * room / np.array(size)))
+    room = np.multiply(ax.figure.bbox.size, ax.get_position(original=True).size) / ax.figure.dpi
+    font = 9 * min(1.0, 1.3 * room[0] / size[0], 1.3 * room[1] / size[1])
     corners = np.array(list(places.values()))
     (left, bottom), (right, top) = corners.min(axis=0) - CELL / 2, corners.max(axis=0) + CELL / 2
     ax.set(xlim=(left, right), ylim=(bottom - 0.15, top + 0.15), aspect="equal")

@@ -124,7 +124,9 @@ def sweep_figure(
             plot_sweep_error(sweep, metric, station, where=where, ax=lower).legend().remove()
         else:
             upper = plot_sweep(sweep, metric, station, where=where, ax=figure.add_subplot(cells[i]))
-        upper.set_title(literal(label(where)), fontsize="medium")
+        unnamed = len(sweep.varied) > 1 and not where
+        heading = " and ".join(sweep.methods) if unnamed else label(where)
+        upper.set_title(literal(heading), fontsize="medium")
     if title:
         figure.suptitle(literal(textwrap.fill(title, 70 if across == 1 else 50 * across)), size=11)
     return figure
@@ -171,7 +173,11 @@ def _curves(sweep: Sweep, pair: tuple[str, str], x: str, where: Point) -> Iterat
                 style["color"] = line_style(g)["color"]
             elif method == SIMULATION:
                 style["color"] = "black"
-            yield _Curve(method, literal(f"{method}, {group}" if group else method), style, rows)
+            # Simulated points have the colour of their line, so they need no legend of their own.
+            name = method if not group or (lines and method == SIMULATION) else f"{method}, {group}"
+            if group and lines == [method]:
+                name = group
+            yield _Curve(method, literal(name), style, rows)
 
 
 def _are_numbers(values: Sequence[Any]) -> bool:
@@ -216,7 +222,7 @@ def _draw(ax: "Axes", x: Any, curve: _Curve, y: Any, low: Any, high: Any) -> Non
     style |= {"linestyle": "none", "capsize": 2, "elinewidth": 1, "zorder": 3}
     for these, more in (
         (~doubtful, {"label": curve.label}),
-        (doubtful, {"label": f"{curve.label} (not converged)", "markerfacecolor": "white"}),
+        (doubtful, {"label": "not converged", "markerfacecolor": "white"}),
     ):
         if np.isfinite(y[these]).any():
             ax.errorbar(x[these], y[these], bars[:, these], **style | more)
@@ -244,7 +250,10 @@ def _mark_overloads(ax: "Axes", x: Any, curves: list[_Curve]) -> None:
 
 
 def _legend(ax: "Axes") -> None:
-    handles, labels = ax.get_legend_handles_labels()
+    entries: dict[str, Any] = {}
+    for handle, text in zip(*ax.get_legend_handles_labels(), strict=True):
+        entries.setdefault(text, handle)
+    handles, labels = list(entries.values()), list(entries)
     step = -(-len(handles) // MOST_LEGEND_ENTRIES) or 1
     title = f"one curve in {step}" if step > 1 else None
     ax.legend(handles[::step], labels[::step], frameon=False, fontsize="small", title=title)
