@@ -1,6 +1,7 @@
 """`spectraq compare`"""
 
 import sys
+import textwrap
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import groupby
@@ -104,7 +105,7 @@ def compare(
         say(f"Wrote {report}")
     if not comparison.passed:
         for failure in comparison.failures[:MOST_FAILURES_SHOWN]:
-            say(f"failed: {failure}")
+            say(textwrap.fill(f"failed: {failure}", 80, break_on_hyphens=False))
         raise typer.Exit(FAILED)
     exit_if_cut_short(comparison)
 
