@@ -9,7 +9,7 @@ from typing import Any
 from scenarios.errors import Fault, UsageError, suggestion
 from scenarios.names import find, standard_key
 
-_NAMED_TABLES = ("parameters", "stations", "sources", "environments", "components")
+_NAMED_TABLES = ("parameters", "stations", "sources", "environments", "components", "modules")
 _BARE_KEYS = ("title", "capacity", "lateral", "up", "down")
 
 

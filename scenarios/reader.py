@@ -100,6 +100,10 @@ def _syntax_problem(text: str, message: str) -> str:
         remedy = 'Use straight quotes: "cpu".'
     elif re.search(r"=\s*-?\.\d", line):
         remedy = "Put a zero before the point: 0.5, not .5."
+    elif re.search(r"[^\S \t]", line):
+        remedy = "Retype its spaces: one is a non-breaking or other special space."
+    elif line.startswith("```"):
+        remedy = "Remove the Markdown fence."
     elif "twice" in message or "overwrite" in message:
         remedy = "Give each key and table once."
     else:

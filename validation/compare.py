@@ -16,6 +16,7 @@ from analytic.solve import (
     require_known_options,
     run_method,
     solve,
+    why_skip,
 )
 from analytic.stability import require_steady_state
 from scenarios.errors import (
@@ -101,7 +102,7 @@ def solve_each(
 def _try_each(model: Scenario, methods: list[Method], skipped: dict[str, str]) -> Iterator[Result]:
     for method in methods:
         try:
-            reason = method.why_not(model)
+            reason = why_skip(method, model)
             if reason is None and expected_seconds(method, model) > PATIENCE_SECONDS:
                 reason = "it would be slow; ask for it with --method"
             if reason is None:

@@ -12,6 +12,13 @@ from scenarios.errors import suggestion
 from scenarios.names import find
 
 
+LONGEST_CHAIN = 30
+
+
+class _Endless(ValueError):
+    """A fault of the chain of parameters as a whole, and not of any one in it."""
+
+
 class NotYetKnown(Exception):
     """A value needs a parameter that is faulty, or that only the whole model will supply."""
 
@@ -37,7 +44,11 @@ class Scope:
             hint = suggestion(written, self.parameters)
             raise ValueError(f"{written} is not in [parameters]. {hint}")
         if name in self._open:
-            raise ValueError(f"{name} is defined in terms of itself. Give it a number.")
+            raise _Endless(f"{name} is defined in terms of itself. Give it a number.")
+        if len(self._open) == LONGEST_CHAIN:
+            raise _Endless(
+                f"rests on a chain of over {LONGEST_CHAIN} parameters. Give it a number."
+            )
         if name not in self._values:
             self._open.append(name)
             try:
@@ -50,9 +61,10 @@ class Scope:
         if isinstance(written, str):
             try:
                 return self.evaluate(written)
-            except ValueError as error:
-                if "itself" in str(error):
-                    raise
+            except _Endless:
+                raise
+            except ValueError:
+                pass
         elif type(written) in (int, float) and abs(written) < 1e308:
             return float(written)
         raise NotYetKnown  # The fault is reported once, at the parameter.

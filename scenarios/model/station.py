@@ -189,9 +189,11 @@ class Station(Part):
         if rules.global_repair_rate:
             return
         for i, server in enumerate(self.unlike):
-            if (server.failure_rate or rules.global_failure_rate) and not server.repair_rate:
+            starts_broken = i >= self.server_count - (rules.initial_broken or 0)
+            breaks = bool(server.failure_rate or rules.global_failure_rate or starts_broken)
+            if breaks and not server.repair_rate:
                 yield Fault(problem, ("servers", i, "repair_rate"))
-        breaks = self.can_fail or rules.initial_broken
+        breaks = bool(self.can_fail or rules.initial_broken)
         if breaks and not (self.unlike or rules.repair_rate or rules.repair_time):
             yield Fault(problem, ("breakdowns", "repair_rate"), rules.repair_rate)
 
