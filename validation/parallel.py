@@ -8,6 +8,7 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import closing
+from importlib import import_module
 from typing import Any, NamedTuple, TypeVar
 
 from analytic.plugins import USER_MODULE
@@ -91,6 +92,18 @@ class ProcessPool(ThreadPoolExecutor):
             self._own.process = process = Subprocess()
             self._processes.append(process)
         return process
+
+
+def started_pool(workers: int, module: str) -> ProcessPool:
+    """A pool whose processes import `module` while the caller gets their work ready."""
+    pool = ProcessPool(workers)
+    for _ in range(workers):
+        pool.submit(_load, module)
+    return pool
+
+
+def _load(module: str) -> None:
+    import_module(module)
 
 
 class _CannotSend(Exception):

@@ -157,6 +157,13 @@ assert one.rows == two.rows and one.notes == two.notes
     assert done.returncode == 0, done.stderr
 
 
+def test_a_long_sweep_starts_its_workers_early_and_has_each_point_once(monkeypatch):
+    monkeypatch.setattr("validation.sweep.run.POINTS_WORTH_A_WORKER", 10)
+    rates = np.linspace(0.1, 1.9, 30)
+    rows = jobs(sq.sweep(queue(), {RATE: rates}, workers=2))
+    assert [row.value for row in rows] == pytest.approx(rates / (2 - rates))
+
+
 def test_what_cannot_be_sent_runs_here():
     lock = threading.Lock()
     sweep = sq.sweep(queue(), {RATE: [0.5, 1.0]}, lambda model: 7 + lock.locked(), workers=2)

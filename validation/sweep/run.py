@@ -19,7 +19,7 @@ from sim.settings import Settings
 from sim.simulate import SIMULATION, prepared_maker, with_usable_engine
 from sim.workers import available_cores
 from validation.fingerprint import fingerprint
-from validation.parallel import completed
+from validation.parallel import completed, started_pool
 from validation.sweep.grid import axes_of, key_of, models_at, points_of
 from validation.sweep.journal import Journal
 from validation.sweep.point import ALL, AUTO, Examiner, Findings, Gap
@@ -29,6 +29,8 @@ from validation.sweep.table import Sweep, assembled
 MOST_POINTS_WITH_PERCENTILES = 100
 #: Points near overload take far the longest. With a few threads each, they use the idle cores.
 THREADS_PER_POINT = 4
+#: With this many points for each, the workers start while the points' models are being built.
+POINTS_WORTH_A_WORKER = 200
 SAVE_EVERY_SECONDS = 1.0
 
 _SIMULATION_OPTIONS = ("engine", "precision", "confidence", "max_time", "completions")
@@ -68,13 +70,16 @@ def sweep(
     if len(points) > MOST_POINTS_WITH_PERCENTILES and "percentiles" not in options:
         options["percentiles"] = False
         notes.append("A sweep this long solves for response percentiles only with --percentiles.")
-    models = models_at(model, points)
     how = {name: getattr(settings, name) for name in _SIMULATION_OPTIONS} if simulate else {}
     how |= {"precision": None} if how.get("completions") else {}
     seed = settings.seed if simulate else None
     found: dict[str, Findings] = {}
 
     with ExitStack() as stack:
+        executor, workers = settings.executor, settings.workers or available_cores()
+        if executor is None and 1 < workers < len(points) / POINTS_WORTH_A_WORKER:
+            executor = stack.enter_context(closing(started_pool(workers, Examiner.__module__)))
+        models = models_at(model, points)
         journal = None
         if out and (out.path.is_file() or not out.path.exists()):
             journal = stack.enter_context(Journal(out.path))
@@ -105,7 +110,7 @@ def sweep(
             Examiner(chosen, options, each, len(points)),
             list(left.values()),
             workers=settings.workers,
-            executor=settings.executor,
+            executor=executor,
             note=notes.append,
         )
         order, next_save = list(left), 0.0
