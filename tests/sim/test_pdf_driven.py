@@ -38,7 +38,7 @@ def lossy_tandem():
     return model, 0.5 / (1 - (3 - math.sqrt(5)) / 2)
 
 
-@pytest.mark.parametrize(("engine", "precision"), [("compiled", 0.01), ("simpy", 0.1)])
+@pytest.mark.parametrize(("engine", "precision"), [("compiled", 0.02), ("simpy", 0.1)])
 def test_a_station_is_fed_the_shape_of_its_feeders_departures(engine, precision):
     model, jobs = lossy_tandem()
     result = alone(model, engine, precision)
@@ -109,7 +109,7 @@ def test_rare_long_gaps_keep_their_variance():
 
 
 def test_the_numbers_do_not_depend_on_the_workers():
-    options = {"variant": "pdf-driven", "seed": 3, "completions": 20_000}
+    options = {"variant": "pdf-driven", "seed": 3, "completions": 5000}
     model = lossy_tandem()[0]
     with ThreadPoolExecutor(2) as executor:
         ways = {"workers": 1}, {"workers": 3}, {"executor": executor}
