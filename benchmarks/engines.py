@@ -43,10 +43,10 @@ def ring(stations):
 
 def run():
     jackson, exact = sq.load("jackson"), peers.MEAN_RESPONSE
-    lognormal = jackson.set({
-        f"stations.{name}.service": {"time": {"distribution": "lognormal", "mean": 1 / rate, "scv": 1}}
-        for name, rate in zip("abc", peers.SERVICE_RATES, strict=True)
-    })  # fmt: skip
+    times = [{"distribution": "lognormal", "mean": 1 / r, "scv": 1} for r in peers.SERVICE_RATES]
+    lognormal = jackson.set(
+        {f"stations.{n}.service": {"time": t} for n, t in zip("abc", times, strict=True)}
+    )
     ours(jackson, 1000)
     contenders = {
         "compiled": (partial(ours, jackson, 30_000_000), exact, 0.02),

@@ -113,9 +113,9 @@ def _mean_operative(station: Station) -> float | None:
     rates = np.zeros((3, count + 1, 3, count + 1))  # (running, reconfiguring, rebooting) by working
     for before, after, rate in _changes(station):
         rates[*before, *after] += rate or 0.0
-    rates = rates.reshape(3 * (count + 1), -1)
-    np.fill_diagonal(rates, 0.0)
-    return float(time_shares(rates)[: count + 1] @ np.arange(count + 1))
+    chain = rates.reshape(3 * (count + 1), -1)
+    np.fill_diagonal(chain, 0.0)
+    return float(time_shares(chain)[: count + 1] @ np.arange(count + 1))
 
 
 def _changes(station: Station) -> Iterator[tuple[tuple[int, int], tuple[int, int], float | None]]:

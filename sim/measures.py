@@ -17,15 +17,13 @@ from scenarios.model.network import Network
 from scenarios.model.scenario import Scenario
 from scenarios.results import Estimate, Result, rows_from
 from sim.bins import OCTAVES, Bins
-from sim.output.experiment import REPLICATIONS, Experiment, streams_for
 from sim.output.histograms import JobsHistogram, TimeHistogram
 from sim.output.intervals import ratio_estimate
 from sim.output.samples import Measured, Sample
 from sim.plan import Plan, network_plan
 from sim.replication import Array, Goal, Happening, Listener, Maker, Reading, Start
 from sim.settings import Settings
-from sim.simulate import SIMULATION, _result, prepared_maker, team_for, with_usable_engine
-from sim.stopwatch import Stopwatch
+from sim.simulate import SIMULATION, prepared_maker, result_of, run_experiment, with_usable_engine
 
 AGES = {"arrival": Happening.ARRIVAL, "service": Happening.SERVICE, "kill": Happening.KILL}
 MOST_STATIONS = 100
@@ -240,23 +238,12 @@ def simulate_with_measures(
     if not any(gauge.active for gauge in plan.gauges):
         raise UsageError("No jobs flow in this model, so there is nothing to measure. Add some.")
     maker = _Watching(prepared_maker(model, plan, settings), Scales(plan))
-    count = streams_for(settings.completions) if settings.completions else REPLICATIONS
-    seeds = np.random.SeedSequence(settings.seed).spawn(count)
-    starts = [Start(seed, listener=listeners and listeners(i)) for i, seed in enumerate(seeds)]
+    outcome, stopwatch = run_experiment(maker, plan, settings, may_be_overloaded, listeners)
     level = settings.confidence
-    with (
-        Stopwatch(settings.time_limit, settings.monitor) as stopwatch,
-        team_for(maker, starts, settings) as team,
-    ):
-        experiment = Experiment(team, plan, settings.precision, level, stopwatch.watch)
-        if settings.completions:
-            outcome = experiment.for_completions(settings.completions)
-        else:
-            outcome = experiment.to_precision(may_be_overloaded)
 
     if not (aged := Feature.CLOSED not in features(model)):
         notes.append("Jobs in a closed loop grow older without end, so no ages are given.")
-    result = _result(model, plan, settings, outcome, stopwatch, notes)
+    result = result_of(model, plan, settings, outcome, stopwatch, notes)
     details, saved = dict(result.details), {}
     for row, name in enumerate(model.stations):
         constants = model.constants(name)

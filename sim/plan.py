@@ -145,7 +145,7 @@ def network_plan(network: Network) -> Plan:
         gauges,
         TurnLayout(network).turns,
         Bins(Bins.bits_for(len(gauges)), scales),
-        first_horizon=128 / pace,
+        first_horizon=2.0 ** round(np.log2(128 / pace)),  # Round, so that like models share it.
         inspect=lambda reading: _refuse_deadlock(network, reading),
         notes=notes,
     )

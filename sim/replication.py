@@ -104,6 +104,14 @@ class Start(NamedTuple):
     steady: bool = True
     listener: Listener | None = None
 
+    def seeds(self) -> list[np.random.SeedSequence]:
+        """One each for arrivals, for services, and for breakdowns and environments.
+
+        Two runs with one seed then meet the same breakdowns even if their traffic differs.
+        """
+        entropy, key = self.seed.entropy, self.seed.spawn_key
+        return [np.random.SeedSequence(entropy, spawn_key=(*key, purpose)) for purpose in range(3)]
+
 
 class Replication(Protocol):
     """One independent run of a model, which can be paused and resumed at no cost to its results."""

@@ -42,22 +42,28 @@ def simulate(
     if settings.completions and not any(gauge.active for gauge in plan.gauges):
         raise UsageError("No jobs flow in this model, so no run has so many completions. Add some.")
     maker = prepared_maker(model, plan, settings)
+    outcome, stopwatch = run_experiment(maker, plan, settings, may_be_overloaded, listeners)
+    return result_of(model, plan, settings, outcome, stopwatch, notes)
 
+
+def run_experiment(
+    maker: Maker,
+    plan: Plan,
+    settings: Settings,
+    may_be_overloaded: bool,
+    listeners: Callable[[int], Listener] | None,
+) -> tuple[Outcome, Stopwatch]:
     count = streams_for(settings.completions) if settings.completions else REPLICATIONS
     seeds = np.random.SeedSequence(settings.seed).spawn(count)
     starts = [Start(seed, listener=listeners and listeners(i)) for i, seed in enumerate(seeds)]
     with (
-        Stopwatch(settings.time_limit, settings.monitor) as stopwatch,
+        Stopwatch(settings.time_limit, settings.monitor) as watch,
         team_for(maker, starts, settings) as team,
     ):
-        experiment = Experiment(
-            team, plan, settings.precision, settings.confidence, stopwatch.watch
-        )
+        experiment = Experiment(team, plan, settings.precision, settings.confidence, watch.watch)
         if settings.completions:
-            outcome = experiment.for_completions(settings.completions)
-        else:
-            outcome = experiment.to_precision(may_be_overloaded)
-    return _result(model, plan, settings, outcome, stopwatch, notes)
+            return experiment.for_completions(settings.completions), watch
+        return experiment.to_precision(may_be_overloaded), watch
 
 
 def team_for(maker: Maker, starts: Sequence[Start], settings: Settings) -> Team:
@@ -92,7 +98,7 @@ def prepared_maker(model: Scenario, plan: Plan, settings: Settings) -> Maker:
     return maker
 
 
-def _result(
+def result_of(
     model: Scenario,
     plan: Plan,
     settings: Settings,
@@ -111,7 +117,7 @@ def _result(
     shortfall = outcome.shortfall or _coarse_clock(plan, outcome)
     stopped_by = stopwatch.stopped_by if shortfall else None
     if shortfall:
-        notes.insert(0, _not_converged(shortfall, stopped_by, settings))
+        notes.insert(0, not_converged(shortfall, stopped_by, settings))
     run = {
         "engine": settings.engine,
         "variant": "job-driven",
@@ -125,14 +131,14 @@ def _result(
         "replications": len(outcome.latest),
         "warm_up": outcome.warm_up,
         "measured_time": float(sum(sample.sums[0, Sum.TIME] for sample in samples)),
-        "jobs": dict(_job_counts(plan, outcome)),
+        "jobs": dict(job_counts(plan, outcome)),
         "seconds": stopwatch.seconds,
     }
     rows = rows_from(SIMULATION, metrics)
     return Result(model, rows, (*notes, *plan.notes), run, SIMULATION, "simulation", details)
 
 
-def _job_counts(plan: Plan, outcome: Outcome) -> Iterator[tuple[str, dict[str, Any]]]:
+def job_counts(plan: Plan, outcome: Outcome) -> Iterator[tuple[str, dict[str, Any]]]:
     """Over the whole run, warm-up included. The rest add up to those that arrived."""
     sums = np.sum([reading.sums for reading in outcome.latest], axis=0)
     present = np.sum([reading.present for reading in outcome.latest], axis=0)
@@ -156,7 +162,7 @@ def _coarse_clock(plan: Plan, outcome: Outcome) -> str | None:
     return None
 
 
-def _not_converged(shortfall: str, stopped_by: str | None, settings: Settings) -> str:
+def not_converged(shortfall: str, stopped_by: str | None, settings: Settings) -> str:
     cause, remedy = {
         "interrupt": ("was interrupted, and", "Let it run on."),
         "max-time": (

@@ -37,11 +37,30 @@ from scenarios.reader import examples, load
 from scenarios.results import Estimate, Result, Row
 from scenarios.version import __version__
 from spectraq.api import check, compare, simulate, solve
+from spectraq.dependability import Availability, Terminals
+from spectraq.fitting import Fit, fit
+from spectraq.paths import response_along
+from spectraq.repair import repair_order
+from spectraq.studies import (
+    Plan,
+    Sweep,
+    plan,
+    plot_convergence,
+    plot_distribution_error,
+    plot_eigenvalues,
+    plot_network,
+    plot_sweep,
+    plot_sweep_error,
+    sweep,
+    write_report,
+)
+from spectraq.transient import Transient, plot_transient
 from validation.comparison import Comparison
 from validation.plots.distributions import plot_distribution
 from validation.saved import load_result
 
 __all__ = [
+    "Availability",
     "Batch",
     "Breakdowns",
     "Comparison",
@@ -49,10 +68,12 @@ __all__ = [
     "Distribution",
     "Environment",
     "Estimate",
+    "Fit",
     "LimitError",
     "Method",
     "Network",
     "NotApplicableError",
+    "Plan",
     "Result",
     "Row",
     "Scenario",
@@ -65,17 +86,33 @@ __all__ = [
     "SpectraqError",
     "Station",
     "Strip",
+    "Sweep",
+    "Terminals",
+    "Transient",
     "UnstableError",
     "UsageError",
     "__version__",
     "check",
     "compare",
     "examples",
+    "fit",
     "load",
     "load_result",
+    "plan",
+    "plot_convergence",
     "plot_distribution",
+    "plot_distribution_error",
+    "plot_eigenvalues",
+    "plot_network",
+    "plot_sweep",
+    "plot_sweep_error",
+    "plot_transient",
+    "repair_order",
+    "response_along",
     "simulate",
     "solve",
+    "sweep",
+    "write_report",
 ]
 
 

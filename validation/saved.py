@@ -1,26 +1,32 @@
-"""Opens a result or a comparison that was saved as JSON."""
+"""Opens whatever was saved as JSON."""
 
 import json
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 from scenarios.errors import UsageError
 from scenarios.model.scenario import Scenario
 from scenarios.reader import load
-from scenarios.results import Result, Row
+from scenarios.results import Result, Row, Table
 from scenarios.text import read_text
 from scenarios.transient import Transient
 from scenarios.version import FORMAT
 from validation.comparison import Comparison
 from validation.diagnose import PARTS, PDF_DRIVEN, Diagnosis
+from validation.plan import Plan, PlanRow
+from validation.ranking import RankedRow, Ranking
+from validation.sweep.table import Sweep
 from validation.transient import TransientComparison
 from validation.verdicts import ComparedRow
 
 
-def load_result(path: str | os.PathLike[str]) -> Result | Comparison:
-    """The rows, notes, model and run details of a saved result. Distributions are not saved."""
+def load_result(path: str | os.PathLike[str]) -> Table:
+    """A saved result, comparison, sweep, plan or ranking: its rows, notes, model and run details.
+
+    Distributions are not saved.
+    """
     text = read_text(Path(path))
     try:
         saved = json.loads(text)
@@ -33,9 +39,11 @@ def load_result(path: str | os.PathLike[str]) -> Result | Comparison:
     raise UsageError(f"{path} has format {saved['format']}, newer than {FORMAT}. Upgrade spectraq.")
 
 
-def _from_dict(saved: dict[str, Any]) -> Result | Comparison:
+def _from_dict(saved: dict[str, Any]) -> Table:
     del saved["format"]
     model, notes, kind = load(saved.pop("scenario")), tuple(saved.pop("notes")), saved.pop("kind")
+    if kind in _STUDIES:
+        return _STUDIES[kind](model, saved.pop("rows"), notes, saved)
     if kind != "comparison":
         rows, method = tuple(Row(**row) for row in saved.pop("rows")), saved.pop("method")
         return (Transient if "series" in saved else Result)(model, rows, notes, saved, method, kind)
@@ -69,3 +77,23 @@ def _member(
     series = [each for each in saved["series"] if each["method"] == name]
     curves = {"horizon": saved["horizon"], "times": saved["times"], "series": series}
     return Transient(model, rows, (), run | curves, name, about["kind"])
+
+
+def _plan(model: Scenario, rows: list[Any], notes: tuple[str, ...], saved: dict[str, Any]) -> Plan:
+    name, targets, value, verdict = map(saved.pop, ("name", "targets", "value", "verdict"))
+    tried = tuple(PlanRow(**row) for row in rows)
+    return Plan(model, tried, notes, saved, name, tuple(targets), value, verdict)
+
+
+def _ranking(model: Any, rows: list[Any], notes: tuple[str, ...], saved: dict[str, Any]) -> Ranking:
+    ranked = (
+        RankedRow(**row | {"priority": row["priority"] and tuple(row["priority"])}) for row in rows
+    )
+    return Ranking(model, tuple(ranked), notes, saved)
+
+
+_STUDIES: dict[str, Callable[..., Table]] = {
+    "sweep": Sweep.from_saved,
+    "plan": _plan,
+    "ranking": _ranking,
+}

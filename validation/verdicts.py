@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
+from scenarios.digits import percent
 from scenarios.results import Row, defined
 
 Verdict = Literal["agrees", "differs", "too noisy to tell"]
@@ -29,6 +30,19 @@ class ComparedRow(Row):
     error_low: float | None = None
     error_high: float | None = None
     reference_method: str | None = None
+
+    @property
+    def error_text(self) -> str:
+        if self.reference_method == self.method or (
+            self.reference is None and self.low is not None
+        ):
+            return "reference"
+        if self.error is None:
+            return ""
+        if self.error_low is None or self.error_high is None:
+            return percent(self.error)
+        noise = percent((self.error_high - self.error_low) / 2, signed=False)
+        return f"{percent(self.error)} ±{noise}"
 
 
 class Answer(NamedTuple):

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from analytic.response.terms import Term, Terms
 from analytic.roots import crossing
 from analytic.strip.distribution import JobsDistribution
 from analytic.strip.runs import Combined, Geometric, Listed, Powers
@@ -45,6 +46,16 @@ class ErlangResponse:
     wait_rate: float
     delayed: float
     kill_probability: float = 0.0
+
+    @property
+    def terms(self) -> Terms:
+        """The closed form of `cdf`. Rates that all but meet give an Erlang term."""
+        service, wait = self.service_rate, self.wait_rate
+        weight = self.delayed * service
+        if math.isclose(service, wait, rel_tol=1e-8):
+            return Terms([Term(1.0, 0.0), Term(-1.0, service), Term(-weight, service, power=1)])
+        weight /= wait - service
+        return Terms([Term(1.0, 0.0), Term(-1 - weight, service), Term(weight, wait)])
 
     def sf(self, time: ArrayLike) -> Any:
         t = np.maximum(np.asarray(time, dtype=float), 0.0)

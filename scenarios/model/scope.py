@@ -11,7 +11,6 @@ from scenarios import arithmetic
 from scenarios.errors import suggestion
 from scenarios.names import find
 
-
 LONGEST_CHAIN = 30
 
 

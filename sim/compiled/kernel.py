@@ -12,35 +12,36 @@ from sim.compiled.breakdowns import break_server, change_servers, lifetime, plan
 from sim.compiled.jit import cold, entry
 from sim.compiled.pointers import by_reference
 from sim.compiled.queueing import abandon, admit, complete, kill, settle
-from sim.compiled.records import NONE, Clock, Rng, Rule, Stop, World
+from sim.compiled.records import NONE, Clock, Rngs, Rule, Stop, World
 
 
 @entry
-def run_events(arrays: World, rng: Rng, until: float, completions: int, budget: int) -> int:
+def run_events(arrays: World, rngs: Rngs, until: float, completions: int, budget: int) -> int:
     """Run to a time or a count of completions, for `budget` events at most. Returns a Stop.
 
     A batch that an event sets off is delivered on the next turn of the loop. If its station's
     ring is too small, it stays in `run` while the caller makes room.
     """
     world = by_reference(arrays)
+    arrivals, services, changes = rngs
     run, tree = world.run[0], world.tree
     now, last_event = run.now, run.events + budget
     if not run.started:
-        _start(world, len(arrays.upkeep), len(arrays.modulators), len(arrays.sources), rng)
+        _start(world, len(arrays.upkeep), len(arrays.modulators), len(arrays.sources), rngs)
 
     while True:
         while run.unsettled:
             run.unsettled -= 1
-            settle(world, world.unsettled[run.unsettled], now, rng)
+            settle(world, world.unsettled[run.unsettled], now, services)
 
         if run.size:
             if run.rule != Rule.JOIN:
-                kill(world, run.target, run.rule, run.size, now, rng)
+                kill(world, run.target, run.rule, run.size, now, services)
             else:
                 station = world.stations[run.target]
                 if min(station.count + run.size, station.capacity) > station.mask + 1:
                     return Stop.NEEDS_ROOM.value
-                admit(world, run.target, run.size, run.fresh, now, rng)
+                admit(world, run.target, run.size, run.fresh, now, services)
             run.size = 0
             continue
 
@@ -54,17 +55,17 @@ def run_events(arrays: World, rng: Rng, until: float, completions: int, budget: 
         run.now = now = tree[1].due
         index = tree[1].clock
         if index < run.stations:
-            complete(world, index, now, rng)
+            complete(world, index, now, services)
             continue
         clock = world.clocks[index]
         if clock.kind == Clock.SOURCE:
-            emit(world, world.sources[clock.owner], now, rng)
+            emit(world, world.sources[clock.owner], now, arrivals)
         elif clock.kind == Clock.UPKEEP:
-            change_servers(world, world.upkeep[clock.owner], now, rng)
+            change_servers(world, world.upkeep[clock.owner], now, changes)
         elif clock.kind == Clock.ENVIRONMENT:
-            change_phase(world, world.modulators[clock.owner], now, rng)
+            change_phase(world, world.modulators[clock.owner], now, changes)
         else:
-            abandon(world, clock.owner, now, rng)
+            abandon(world, clock.owner, now, services)
 
 
 @entry
@@ -75,7 +76,8 @@ def close_books(arrays: World) -> None:
 
 
 @cold
-def _start(world: World, upkeeps: int, modulators: int, sources: int, rng: Rng) -> None:
+def _start(world: World, upkeeps: int, modulators: int, sources: int, rngs: Rngs) -> None:
+    arrivals, _, rng = rngs
     run = world.run[0]
     run.started, now = True, run.now
     for number in range(upkeeps):
@@ -92,6 +94,6 @@ def _start(world: World, upkeeps: int, modulators: int, sources: int, rng: Rng) 
         if world.modulators[index].clock != NONE:
             schedule_environment(world, world.modulators[index], now, rng)
     for index in range(sources):
-        schedule_source(world, world.sources[index], now, rng)
+        schedule_source(world, world.sources[index], now, arrivals)
     for index in range(run.stations):
         set_pace(world, touch(world, index, now))

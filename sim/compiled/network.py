@@ -8,7 +8,7 @@ from scenarios.model.network import Network
 from sim.bins import Bins
 from sim.compiled.jit import prepare
 from sim.compiled.kernel import close_books, run_events
-from sim.compiled.records import JOB, JOB_DETAIL, Family, Rule, Stop
+from sim.compiled.records import JOB, JOB_DETAIL, Family, Rngs, Rule, Stop
 from sim.compiled.tables import Layout
 from sim.replication import (
     LOG_RECORD,
@@ -34,42 +34,37 @@ class CompiledNetwork:
 
     def prepare(self, announce: Callable[[], None]) -> None:
         world = self.layout.world(logging=False)
-        prepare(run_events, (world, np.random.default_rng(0), 0.0, 0, 0), announce)
+        prepare(
+            run_events, (world, _generators(Start(np.random.SeedSequence(0))), 0.0, 0, 0), announce
+        )
         prepare(close_books, (world,), lambda: None)
 
-    def __call__(self, start: Start) -> "_Replication":
-        return _Replication(self, start)
+    def __call__(self, start: Start) -> "NetworkReplication":
+        return NetworkReplication(self, start)
 
 
-class _Replication:
+class NetworkReplication:
     def __init__(self, maker: CompiledNetwork, start: Start) -> None:
-        self._names, self._bins, self._listener = (
-            list(maker.network.stations),
-            maker.bins,
-            start.listener,
-        )
-        self._rng = np.random.Generator(np.random.SFC64(start.seed))
+        self._names, self._bins = list(maker.network.stations), maker.bins
+        self._listener = start.listener
+        self._rngs = _generators(start)
         self._world = world = maker.layout.world(logging=start.listener is not None)
         self._empty_before = np.zeros(len(world.sums))
         if start.steady:
             traces = world.laws["family"] == Family.REPLAY
-            world.laws["cursor"][traces] = self._rng.integers(world.laws["size"][traces])
+            world.laws["cursor"][traces] = self._rngs[0].integers(world.laws["size"][traces])
 
         initial = [station.initial_jobs for station in maker.network.stations.values()]
         self._make_room(np.maximum(initial, SMALLEST_RING))
         for index in np.flatnonzero(initial):
             run = world.run[0]
-            run["target"], run["size"], run["rule"], run["fresh"] = (
-                index,
-                initial[index],
-                Rule.JOIN,
-                True,
-            )
+            run["target"], run["size"] = index, initial[index]
+            run["rule"], run["fresh"] = Rule.JOIN, True
             self.advance(Goal(completions=0))
 
     def advance(self, goal: Goal) -> bool:
         stop = run_events(
-            self._world, self._rng, float(goal.time), goal.completions, EVENTS_PER_SLICE
+            self._world, self._rngs, float(goal.time), goal.completions, EVENTS_PER_SLICE
         )
         run = self._world.run[0]
         if self._listener and run["logged"]:
@@ -128,3 +123,8 @@ class _Replication:
         old.run["slots"] = total
         records = 4 * int(sizes.max()) + 2**16 if self._listener else 0
         self._world = old._replace(jobs=jobs, details=details, log=np.zeros(records, LOG_RECORD))
+
+
+def _generators(start: Start) -> Rngs:
+    arrivals, services, changes = (np.random.Generator(np.random.SFC64(s)) for s in start.seeds())
+    return arrivals, services, changes

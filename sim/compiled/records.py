@@ -11,6 +11,8 @@ import numpy as np
 #: One record of a structured array. Numba gives its fields as attributes.
 Record = Any
 Rng = np.random.Generator
+#: A generator for each purpose: see `Start.seeds`.
+Rngs = tuple[Rng, Rng, Rng]
 NONE = -1
 
 
@@ -156,7 +158,7 @@ RUN = record_type(
 
 
 class World(NamedTuple):
-    """Everything that the kernel reads and writes."""
+    """Everything that the kernel reads and writes. `repeats._restart` resets what runs change."""
 
     run: Any
     stations: Any

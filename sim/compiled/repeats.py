@@ -11,8 +11,8 @@ from scenarios.model.strip import Strip
 from sim.bins import Bins
 from sim.compiled.jit import cold, entry, prepare
 from sim.compiled.kernel import close_books, run_events
-from sim.compiled.network import EVENTS_PER_SLICE, CompiledNetwork, _Replication
-from sim.compiled.records import SUMS, Record, Rng, Rule, Stop, World, record_type
+from sim.compiled.network import EVENTS_PER_SLICE, CompiledNetwork, NetworkReplication
+from sim.compiled.records import SUMS, Record, Rng, Rngs, Rule, Stop, World, record_type
 from sim.compiled.strip import CompiledStrip, walk_strip
 from sim.replication import NO_LIMIT, Array, Goal, Histograms, Start, Sum, complete_system_row
 from sim.transient.repeats import Tally, capacities
@@ -73,7 +73,7 @@ def _take_reading(curves: Any, books: Any) -> None:
 
 @entry
 def repeat_network(
-    world: World, fresh: World, books: Any, initial: Any, curves: Any, rng: Rng, wanted: int
+    world: World, fresh: World, books: Any, initial: Any, curves: Any, rngs: Rngs, wanted: int
 ) -> int:
     """Finish `wanted` runs in all, or pause. Returns a Stop."""
     progress, times, present, run = curves[0][0], curves[3], curves[6], world.run[0]
@@ -84,7 +84,7 @@ def repeat_network(
             run.target, run.size = progress.stocked, initial[progress.stocked]
             run.rule, run.fresh, completions = Rule.JOIN.value, True, 0
             progress.stocked += 1
-        stop = run_events(world, rng, until, completions, last_event - run.events)
+        stop = run_events(world, rngs, until, completions, last_event - run.events)
         if stop != Stop.GOAL.value:
             return stop
         if completions:
@@ -162,16 +162,16 @@ class CompiledRepeats:
         return _NetworkStream(self._maker, start, Curves(self._times, [*self._limits, NO_LIMIT]))
 
 
-class _NetworkStream(_Replication):
+class _NetworkStream(NetworkReplication):
     def __init__(self, maker: CompiledNetwork, start: Start, curves: Curves) -> None:
         self._curves, self._fresh = curves, maker.layout.world(logging=False)
         self._initial = np.array([each.initial_jobs for each in maker.network.stations.values()])
         super().__init__(maker, start._replace(steady=False))
         curves.progress["stocked"] = len(self._initial)
 
-    def arguments(self) -> tuple[World, World, Any, Any, Any, Rng]:
+    def arguments(self) -> tuple[World, World, Any, Any, Any, Rngs]:
         books = _as_matrix(self._world.sums)
-        return self._world, self._fresh, books, self._initial, self._curves.arrays, self._rng
+        return self._world, self._fresh, books, self._initial, self._curves.arrays, self._rngs
 
     def advance(self, goal: Goal) -> bool:
         """The base class delivers a batch, and makes room for it, by asking for no completions."""

@@ -26,6 +26,8 @@ WINDOWS = 4
 TURNS_TO_WARM_UP = 100
 TURNS_TO_STOP = 500
 DOUBLINGS_OF_GROWTH = 3
+#: A run of fixed length with wider intervals than this is too short for them to be trusted.
+COARSEST_PRECISION = 0.1
 #: A run of fixed length gets one more stream for each so many completions.
 COMPLETIONS_PER_STREAM = 500_000
 
@@ -74,7 +76,7 @@ class Experiment:
         outcome.samples, outcome.warm_up = samples, began * float(self._lengths.mean())
 
         while True:
-            need, outcome.shortfall = self._need()
+            need, outcome.shortfall = self._need(self._precision)
             if not outcome.shortfall:
                 break
             # Aim a little beyond the estimate, but do not lean far on an early one.
@@ -88,7 +90,9 @@ class Experiment:
             samples, _, finished = self._run(self._timed([horizon]), progress)
             self._extend(samples)
             if not finished:
-                outcome.shortfall = self._need()[1] or "the last stretch was cut short"
+                outcome.shortfall = (
+                    self._need(self._precision)[1] or "the last stretch was cut short"
+                )
                 break
         return outcome
 
@@ -119,7 +123,7 @@ class Experiment:
 
         if is_steady(window_means(self._plan, runs)) or self._steady_by_batch(runs, streams):
             outcome.window = float(np.mean([run[-1].time - run[0].time for run in runs]))
-            outcome.shortfall = self._scarcest(TURNS_TO_STOP)[1]
+            outcome.shortfall = self._need(COARSEST_PRECISION)[1]
         else:
             outcome.shortfall = "it is too short for the model to forget its past"
         return outcome
@@ -186,7 +190,7 @@ class Experiment:
             earlier.extend(later)
         self._outcome.samples = self._outcome.samples or samples
 
-    def _need(self) -> tuple[float, str | None]:
+    def _need(self, precision: float) -> tuple[float, str | None]:
         """By what factor the measured part must grow, and why; no reason if it is long enough."""
         needs = [self._scarcest(TURNS_TO_STOP)]
         sums = np.array([sample.sums for sample in self._outcome.samples])
@@ -198,7 +202,7 @@ class Experiment:
                 reason = f"{target} at {gauge.name} is known only to ±{width:.2%}"
                 if math.isinf(width):
                     reason = f"{target} at {gauge.name} has been zero throughout"
-                needs.append((min(width / self._precision, 1e100) ** 2, reason))
+                needs.append((min(width / precision, 1e100) ** 2, reason))
         need, why = max(needs, key=lambda each: each[0])
         return need, why if need > 1 else None
 

@@ -1,5 +1,6 @@
 """Simulated distributions, with confidence bands."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from scenarios.errors import UsageError
 from scenarios.results import Estimate
-from sim.output.intervals import critical_value, ratio_and_error
+from sim.output.intervals import critical_value, ratio_and_error, reach
 from sim.replication import Array
 
 
@@ -54,9 +55,14 @@ class Histogram:
             return Estimate(value)
         after = min(int(np.searchsorted(-beyond, -tail)), len(beyond) - 1)
         error = max(errors[after], errors[max(after - 1, 0)])
-        margin = error * critical_value(confidence or self.confidence, self._samples)
-        least, most = _band(np.array(tail), np.array(margin))
+        level = confidence or self.confidence
+        most = _band(np.array(tail), error * critical_value(level, self._samples))[1]
+        least = _band(np.array(tail), error * reach(level, self._samples, error / tail))[0]
         low, high = self._inverse(float(most)), self._inverse(float(least))
+        if least < tail / 1.5:
+            # Far out, a run has seen too little. Carry on the slope of the part that it has seen.
+            slope = (value - self._inverse(math.sqrt(tail))) / -math.log(math.sqrt(tail))
+            high = max(high, value + slope * math.log(tail / least))
         blur = self._blur(max(after - 1, 0))
         return Estimate(value, max(min(low, value) - blur, 0.0), max(high, value) + blur)
 

@@ -2,6 +2,7 @@
 
 import math
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +10,8 @@ from scenarios.results import Estimate
 from sim.replication import Array
 
 ROUNDING = 1e-12
+#: The skewness of an average over its relative standard error, beyond what the logarithm removes.
+SKEWNESS_PER_ERROR = 3.0
 #: Controls may shrink a standard error by this much at most. What they leave unexplained beyond
 #: that is a rare event, whose variance 32 samples cannot be trusted to show.
 MOST_GAIN = 3.0
@@ -44,34 +47,52 @@ def ratio_estimate(
     value = min(max(value, 0.0), 1.0) if is_share else max(value, 0.0)
     if np.count_nonzero(bottom) < 2:
         return Estimate(value)
-    samples = len(top)
+    samples, deviations = len(top), (top - value * bottom) / bottom.mean()
+    roughness = error / max(value * (1 - value * is_share), 1e-300)
     if controls is not None and 0 < error < value / 4 and samples > 4 * controls.shape[1]:
-        shift, controlled_error, used = _regressed((top - value * bottom) / bottom.mean(), controls)
+        shift, controlled_error, used = _regressed(deviations, controls)
         value, error = value * math.exp(shift / value), max(controlled_error, error / MOST_GAIN)
         samples -= used
     if value == 0 or (is_share and value >= 1 - ROUNDING):
         return Estimate(round(value), round(value), round(value))
-    spread = critical_value(confidence, samples) * error / value / (1 - value * is_share)
-    factor = math.exp(min(spread + ROUNDING, 200))
+    spread = error / value / (1 - value * is_share)
+    steps = [critical_value(confidence, samples), reach(confidence, samples, roughness)]
+    if is_share and value > 0.5:  # It is the complement that is rare.
+        steps.reverse()
+    down, up = (math.exp(min(step * spread + ROUNDING, 200)) for step in steps)
     if is_share:
         odds = value / (1 - value)
-        low, high = odds / (odds + factor), odds * factor / (1 + odds * factor)
+        low, high = odds / (odds + down), odds * up / (1 + odds * up)
         return Estimate(value, min(low, value), max(high, value))
-    return Estimate(value, value / factor, value * factor)
+    return Estimate(value, value / down, value * up)
 
 
 def _regressed(deviations: Array, controls: Array) -> tuple[float, float, int]:
     """The mean deviation where the controls are zero, its standard error, and the controls used.
 
-    This is the intercept of a least-squares fit (Lavenberg and Welch 1981).
+    This is the intercept of a least-squares fit (Lavenberg and Welch 1981). It is jackknifed,
+    because the usual formulas assume normal samples, and for queues give too narrow an interval.
     """
     scales = controls.std(axis=0)
     design = np.column_stack([np.ones(len(controls)), controls[:, scales > 0] / scales[scales > 0]])
     solver = np.linalg.pinv(design, rcond=1e-6)
-    fit = solver @ deviations
-    freedom = len(design) - design.shape[1]
-    variance = ((deviations - design @ fit) ** 2).sum() / freedom
-    return float(fit[0]), math.sqrt(variance * solver[0] @ solver[0]), design.shape[1] - 1
+    fit, leverage = solver @ deviations, (design * solver.T).sum(axis=1)
+    # How far the intercept would move without each sample.
+    pulls = solver[0] * (deviations - design @ fit) / np.maximum(1 - leverage, 1e-3)
+    others = len(design) - 1
+    mean, error = fit[0] + others * pulls.mean(), math.sqrt(others * pulls.var())
+    return float(mean), error, design.shape[1] - 1
+
+
+def reach(confidence: float, samples: int, roughness: Any) -> Any:
+    """How many standard errors an interval spans on the side of the rare, large values.
+
+    A run that met fewer long excursions than its due has both a low mean and a low variance, so
+    Student's t alone falls short there. This adds Johnson's (1978) term for skewness. The sample's
+    own skewness is low in just those runs, so it is taken from the relative standard error.
+    """
+    t = critical_value(confidence, samples)
+    return t + SKEWNESS_PER_ERROR * np.minimum(roughness, 1.0) * (2 * t**2 + 1) / 6
 
 
 def relative_half_width(estimate: Estimate | None) -> float:

@@ -14,7 +14,7 @@ from sim.pdf_driven.rounds import COPIES, Rounds
 from sim.plan import network_plan
 from sim.replication import Start, Sum
 from sim.settings import Settings
-from sim.simulate import SIMULATION, _not_converged, team_for, with_usable_engine
+from sim.simulate import SIMULATION, not_converged, team_for, with_usable_engine
 from sim.stopwatch import Stopwatch
 
 #: Keeps its random numbers apart from those of a job-driven run with the same seed.
@@ -54,7 +54,7 @@ def simulate_pdf_driven(
     }
     stopped_by = stopwatch.stopped_by if shortfall else None
     if shortfall:
-        notes.insert(0, _not_converged(shortfall, stopped_by, settings))
+        notes.insert(0, not_converged(shortfall, stopped_by, settings))
     run = {
         "engine": settings.engine,
         "variant": "pdf-driven",

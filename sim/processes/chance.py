@@ -14,7 +14,6 @@ from scenarios.errors import UsageError
 from scenarios.model.batch import Batch
 from scenarios.model.distribution import Distribution
 from scenarios.model.values import in_phase
-from sim.replication import Start
 
 T = TypeVar("T")
 Draw = Callable[[], float]
@@ -23,9 +22,9 @@ DRAWS_AT_ONCE = 256
 
 
 class Chance:
-    def __init__(self, start: Start) -> None:
-        self._steady = start.steady
-        self._numpy = np.random.default_rng(start.seed)
+    def __init__(self, seed: np.random.SeedSequence, steady: bool) -> None:
+        self._steady = steady
+        self._numpy = np.random.default_rng(seed)
         self._python = random.Random(int(self._numpy.integers(2**63)))
         self.uniform = self._python.random
 

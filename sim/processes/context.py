@@ -57,7 +57,10 @@ class Books:
 @dataclass
 class Context:
     env: simpy.Environment
+    #: The randomness of sources, of services, and of breakdowns and environments.
+    arrivals: Chance
     chance: Chance
+    changes: Chance
     phases: dict[str | None, Phase]
     turns: list[int]
     #: The records of the event log, if one is kept.

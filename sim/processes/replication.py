@@ -24,9 +24,10 @@ class SimPyReplication:
 
     def __init__(self, bins: Bins, start: Start, turns: int = 0) -> None:
         log = [] if start.listener else None  # type: ignore[var-annotated]
-        self.context = Context(
-            simpy.Environment(), Chance(start), {None: Phase()}, [0] * turns, log
-        )
+        arrivals, services, changes = (Chance(seed, start.steady) for seed in start.seeds())
+        phases: dict[str | None, Phase] = {None: Phase()}
+        env = simpy.Environment()
+        self.context = Context(env, arrivals, services, changes, phases, [0] * turns, log)
         self.books: list[Books] = []
         self._bins, self._histograms, self._listener = bins, bins.empty(), start.listener
         self._events, self._now = 0, 0.0

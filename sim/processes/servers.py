@@ -32,7 +32,7 @@ class Pool:
         interrupt: Callable[[Server], None],
         changed: Callable[[], None],
     ) -> None:
-        self.env, self._context, self._chance = context.env, context, context.chance
+        self.env, self._context, self._chance = context.env, context, context.changes
         self._rules = rules = station.breakdowns
         self._turns, self._interrupt, self._changed = turns, interrupt, changed
         self._crews = rules.crews or station.server_count

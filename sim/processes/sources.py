@@ -18,7 +18,7 @@ Process = Generator[simpy.Event, None, None]
 
 
 def environment(context: Context, chain: Environment, phase: Phase, turns: int) -> Process:
-    rates, chance = chain.rates, context.chance
+    rates, chance = chain.rates, context.changes
     next_phase = [chance.chooser(range(len(row)), row) for row in rates]
     while leaving := sum(rates[phase.value]):
         yield context.env.timeout(chance.exponential(leaving))
@@ -32,7 +32,7 @@ class Arrivals:
     def __init__(
         self, context: Context, source: Source, queues: Mapping[str, Queue], turns: int
     ) -> None:
-        self._context, self._env, self._chance = context, context.env, context.chance
+        self._context, self._env, self._chance = context, context.env, context.arrivals
         self._source, self._turns = source, turns
         self._phase = context.phases[source.environment]
         self._size = self._chance.batches(source.batch)

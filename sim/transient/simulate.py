@@ -19,7 +19,7 @@ from sim.output.samples import Sample, estimate
 from sim.plan import Plan
 from sim.replication import Array, Goal, Listener, Maker, Start
 from sim.settings import Settings, whole
-from sim.simulate import SIMULATION, _job_counts, _not_converged, team_for, with_usable_engine
+from sim.simulate import SIMULATION, job_counts, not_converged, team_for, with_usable_engine
 from sim.stopwatch import Stopwatch
 from sim.transient.estimates import OverHorizon
 from sim.transient.repeats import Repeats, Tally
@@ -67,7 +67,7 @@ def simulate_transient(
         )
 
     if shortfall:
-        notes.insert(0, _not_converged(shortfall, stopwatch.stopped_by, settings))
+        notes.insert(0, not_converged(shortfall, stopwatch.stopped_by, settings))
         # The histograms may hold parts of unfinished runs.
         gauges = [gauge._replace(levels=False, responses=False) for gauge in plan.gauges]
         plan = replace(plan, gauges=gauges)
@@ -88,7 +88,7 @@ def simulate_transient(
         "events": sum(tally.events for tally in tallies),
         "completions": sum(tally.completions for tally in tallies),
         "replications": sum(tally.runs for tally in tallies),
-        "jobs": dict(_job_counts(plan, Outcome(latest=list(tallies)))),
+        "jobs": dict(job_counts(plan, Outcome(latest=list(tallies)))),
         "seconds": stopwatch.seconds,
         **series_from(SIMULATION, times, {name: d.curves(level) for name, d in details.items()}),
     }

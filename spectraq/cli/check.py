@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from scenarios.digits import number
 from scenarios.errors import UnstableError
 from scenarios.results import Result
 from spectraq import api
@@ -27,7 +28,7 @@ def check(
 def _load_table(result: Result) -> list[Any]:
     lines = []
     for name, about in result.run["stations"].items():
-        numbers = ["" if v is None else tables.number(v) for v in result[name].metrics.values()]
+        numbers = ["" if v is None else number(v) for v in result[name].metrics.values()]
         lines.append([name, *numbers, _STEADY[about["stable"]]])
     headings = ["station", "arrival rate", "service capacity", "load", "stable"]
     methods = ", ".join(result.run["applicable"]) or "none"

@@ -10,6 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
+from scenarios.digits import duration, percent, with_interval
 from scenarios.results import Estimate
 from scenarios.text import require_writable
 from spectraq import api
@@ -101,7 +102,7 @@ def compare(
     if report:
         from validation.report import write_report
 
-        write_report(comparison, report, sys.argv[1:])
+        write_report(comparison, report, sys.argv[1:], metrics=metrics or ())
         say(f"Wrote {report}")
     if not comparison.passed:
         for failure in comparison.failures[:MOST_FAILURES_SHOWN]:
@@ -119,14 +120,14 @@ def comparison_table(comparison: Comparison, metrics: Sequence[str]) -> list[Any
     for station, metric in headline(comparison.model, measured, metrics):
         lines.append([f"{station} {metric}", "", "", ""])
         lines += [
-            [f"  {row.method}", tables.with_interval(row), _error(row), row.verdict or ""]
+            [f"  {row.method}", with_interval(row), row.error_text, row.verdict or ""]
             for row in rows[station, metric]
         ]
     summaries = [
         [
             name,
             about["kind"],
-            tables.duration(about["seconds"]),
+            duration(about["seconds"]),
             _distance(about),
             about["verdict"] or "",
         ]
@@ -140,11 +141,9 @@ def comparison_table(comparison: Comparison, metrics: Sequence[str]) -> list[Any
         "",
         tables.table(["method", "kind", "time", "distance", "verdict"], summaries, numeric=[2, 3]),
         "",
-        f"Errors are relative to {comparison.reference}; ± is a "
-        f"{comparison.run['confidence'] * 100:g}% interval. Distance is the largest gap between "
-        "the queue-length distribution functions.",
+        " ".join(_legend(comparison)),
         *(() if metrics else ["For more metrics, pass --metric NAME or --metric all."]),
-        *tables.simulation_summary(comparison.run),
+        *tables.simulation_summary(comparison.model, comparison.run),
         *([rounds_summary(comparison.run["pdf_driven"])] if "pdf_driven" in comparison.run else ()),
         *_skipped(comparison),
         *(note for note in comparison.notes if note not in sentences),
@@ -154,6 +153,16 @@ def comparison_table(comparison: Comparison, metrics: Sequence[str]) -> list[Any
     ]
 
 
+def _legend(comparison: Comparison) -> Iterator[str]:
+    methods = comparison.methods.values()
+    yield f"Errors are relative to {comparison.reference}."
+    yield f"A simulation's ± is a {comparison.run['confidence'] * 100:g}% interval."
+    if any(about["kind"] == "bound" for about in methods):
+        yield "That of bounds is guaranteed."
+    if any(about["distance"] for about in methods):
+        yield "Distance is the largest gap between the queue-length distribution functions."
+
+
 def _diagnosis(findings: Sequence[Finding]) -> list[Any]:
     lines = []
     for station, own in groupby(findings, key=lambda finding: finding.station):
@@ -161,7 +170,7 @@ def _diagnosis(findings: Sequence[Finding]) -> list[Any]:
         lines += [
             [
                 f"  {f.method}",
-                tables.percent(f.error),
+                percent(f.error),
                 *map(_part, (f.shape, f.independence)),
                 f.dominant or "",
             ]
@@ -173,17 +182,6 @@ def _diagnosis(findings: Sequence[Finding]) -> list[Any]:
 
 def _part(part: Estimate) -> str:
     return f"{part:+.1%} ±{(part.high or 0.0) - part:.1%}"
-
-
-def _error(row: ComparedRow) -> str:
-    if row.reference_method == row.method or (row.reference is None and row.low is not None):
-        return "reference"
-    if row.error is None:
-        return ""
-    if row.error_low is None or row.error_high is None:
-        return tables.percent(row.error)
-    noise = tables.percent((row.error_high - row.error_low) / 2, signed=False)
-    return f"{tables.percent(row.error)} ±{noise}"
 
 
 def _distance(about: Any) -> str:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Context
 
+from scenarios.digits import number
 from scenarios.errors import UsageError, suggestion
 from scenarios.traces.reading import Reading, TraceError
 from spectraq.cli import tables
@@ -93,7 +94,7 @@ def fit(
 
 def _fit_table(fitted: "Fit") -> list[Any]:
     lines = [
-        [name.replace("_", " at lag "), *(tables.number(value, 4) for value in pair)]
+        [name.replace("_", " at lag "), *(number(value, 4) for value in pair)]
         for name, pair in fitted.statistics.items()
     ]
     what = "times between jobs" if fitted.of == "arrivals" else "service times"

@@ -64,7 +64,8 @@ MethodOptions = Annotated[
 
 Engine = Annotated[EngineName, option("--engine", "Which simulation engine to run.")]
 Precision = Annotated[
-    float, option("--precision", "Relative half-width wanted for mean_jobs at every station.")
+    float,
+    option("--precision", "Relative half-width wanted for each mean_jobs, or unavailability."),
 ]
 Confidence = Annotated[float, option("--confidence", "Level of the intervals.")]
 Seed = Annotated[int | None, option("--seed", "By default a fresh one, which is reported.")]

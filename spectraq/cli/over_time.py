@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from scenarios.digits import number, with_interval
 from scenarios.errors import UsageError
 from scenarios.results import Row
 from scenarios.text import require_writable, write_whole
@@ -52,8 +53,8 @@ def curves_table(result: object) -> list[Any]:
     for name in names if len(names) <= MOST_STATIONS_SHOWN else ["system"]:
         curves = [np.transpose(result.curve(name, method=method)[1:]) for method in methods]
         for at in shown:
-            cells = [tables.with_interval(Row("", name, "", *curve[at])) for curve in curves]
-            lines.append([f"{name} mean_jobs", tables.number(times[at]), *cells])
+            cells = [with_interval(Row("", name, "", *curve[at])) for curve in curves]
+            lines.append([f"{name} mean_jobs", number(times[at]), *cells])
     numeric = range(1, 2 + len(methods))
     verdicts = [
         f"Over time at {name}: {about['verdict']}. The largest gap is "

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from scenarios.digits import number, with_interval
 from spectraq.cli import options, tables
 from spectraq.cli.options import option
 from spectraq.cli.output import NO_TRUSTWORTHY_ANSWER, Output
@@ -78,10 +79,10 @@ def _plan_table(result: "Plan") -> list[Any]:
     rows = sorted((r for r in result.rows if r.tried in near), key=lambda r: near.index(r.tried))
     lines = tables.grouped(
         [
-            tables.number(row.tried),
+            number(row.tried),
             row.method,
             f"{row.station}.{row.metric}" if row.method else "",
-            tables.with_interval(row) if row.method else "",
+            with_interval(row) if row.method else "",
             row.outcome,
         ]
         for row in rows

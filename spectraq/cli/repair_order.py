@@ -5,6 +5,7 @@ from typing import Annotated, Any
 import typer
 
 from analytic.unlike.heuristics import RULES
+from scenarios.digits import percent, with_interval
 from spectraq import repair
 from spectraq.cli import options, tables
 from spectraq.cli.options import option
@@ -57,7 +58,7 @@ def repair_order(
 
 def _ranking_table(ranking: Ranking) -> list[Any]:
     lines = [
-        [str(r.rank), r.method, tables.with_interval(r), tables.percent(r.gain or 0.0), _order(r)]
+        [str(r.rank), r.method, with_interval(r), percent(r.gain or 0.0), _order(r)]
         for r in ranking.rows
     ]
     best = ranking.best

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
+from scenarios.digits import duration, number, with_interval
 from scenarios.results import Result, Row
 from spectraq import api
 from spectraq.cli import options, tables
@@ -88,7 +89,7 @@ def _additions(result: Result) -> Iterator[Any]:
 def rounds_summary(run: Mapping[str, Any]) -> str:
     return (
         f"The pdf-driven simulator took {len(run['rounds'])} rounds and {run['events']:,} events "
-        f"in {tables.duration(run['seconds'])} ({run['engine']} engine, seed {run['seed']})."
+        f"in {duration(run['seconds'])} ({run['engine']} engine, seed {run['seed']})."
     )
 
 
@@ -99,6 +100,6 @@ def _given_lines(measures: Mapping[str, Any]) -> Iterator[list[str]]:
             line = [station, "-".join(map(str, sorted({given["jobs"], given["most_jobs"]})))]
             for what in ("interarrival", "batch"):
                 mean = (given[f"mean_{what}{end}"] for end in ("", "_low", "_high"))
-                line.append(tables.with_interval(Row("", station, what, *mean)))
-                line.append(tables.number(given[f"{what}_scv"], 3))
+                line.append(with_interval(Row("", station, what, *mean)))
+                line.append(number(given[f"{what}_scv"], 3))
             yield line

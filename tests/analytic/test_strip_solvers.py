@@ -241,6 +241,14 @@ def test_product_form_gives_the_response_time_of_m_m_1():
     assert (response.pdf(2), response.moment(3)) == pytest.approx((np.exp(-2), 6))
 
 
+@pytest.mark.parametrize("rate", [1.5, 2.0], ids=["two poles", "a double pole"])
+def test_product_form_and_spectral_give_the_same_closed_form(rate):
+    ours, theirs = (
+        sq.solve(queue(rate, 1, servers=3), m)["q"].response for m in ("auto", "spectral")
+    )
+    assert ours.terms([0.3, 1, 5]) == pytest.approx(theirs.cdf([0.3, 1, 5]), rel=1e-9)
+
+
 def test_auto_says_what_it_chose():
     assert sq.solve("jackson").notes[0] == "auto chose product-form, which is exact."
     assert sq.solve("reboot").method == "matrix-geometric"

@@ -5,10 +5,13 @@ import math
 import os
 import signal
 
+import numpy as np
 import pytest
 import scipy.stats
 
 import spectraq as sq
+from sim.engines import SIMULATORS
+from sim.replication import Goal, Start, Sum
 from sim.settings import Settings
 from sim.simulate import simulate as simulate_unchecked
 from tests.support import ENGINES, assert_covers, queue, simulate
@@ -20,6 +23,20 @@ def test_a_seed_gives_the_same_numbers_with_any_number_of_workers(engine):
         return sq.simulate("mmck", engine=engine, precision=0.05, seed=seed, workers=workers).rows
 
     assert rows(5, 1) == rows(5, 3) != rows(6, 1)
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_one_seed_gives_the_same_breakdowns_whatever_the_traffic(engine):
+    def availability(rate):
+        model = queue(rate, 5, breakdowns={"failure_rate": 1, "repair_rate": 4})
+        simulator = SIMULATORS["network"]
+        maker = getattr(simulator, engine)(model, simulator.plan(model).bins)
+        replication = maker(Start(np.random.SeedSequence(1)))
+        while not replication.advance(Goal(time=200)):
+            pass
+        return replication.read().sums[0, Sum.OPERATIVE]
+
+    assert availability(1) == pytest.approx(availability(2), rel=1e-12)
 
 
 def test_a_fresh_seed_is_recorded_so_that_the_run_can_be_repeated():
@@ -80,7 +97,7 @@ def test_the_warm_up_outlasts_a_long_start():
 
 
 def test_a_run_waits_for_failures_that_are_rare_but_matter():
-    """Between failures this is M/M/1 with 0.11 jobs; the outages bring the mean to ten times that."""
+    """Between failures this is M/M/1 with 0.11 jobs. The outages make that ten times more."""
     model = queue(0.1, 1, breakdowns={"failure_rate": 1e-5, "repair_rate": 1e-3})
     assert_covers(simulate(model, precision=0.2), {"q.mean_jobs": sq.solve(model)["q"].mean_jobs})
 

@@ -132,6 +132,24 @@ def test_saved_results_open_again_whole(demo, tmp_path):
         assert json.loads(opened.to_json()) == json.loads(result.to_json())
 
 
+@pytest.mark.parametrize(
+    "study",
+    [
+        lambda: sq.sweep("mmck", {"K": [3, 4], "arrival_rate": [1.5]}),
+        lambda: sq.plan("mmck", "loss_probability <= 0.05", least="K", **RUN),
+        lambda: sq.repair_order("unlike-fcfs"),
+        lambda: sq.check("jackson"),
+    ],
+    ids=["sweep", "plan", "ranking", "check"],
+)
+def test_saved_studies_open_again_whole(study, tmp_path):
+    result = study()
+    (tmp_path / "saved.json").write_text(result.to_json())
+    opened = sq.load_result(tmp_path / "saved.json")
+    assert opened.rows == result.rows
+    assert json.loads(opened.to_json()) == json.loads(result.to_json())
+
+
 def test_the_plot_draws_each_method_over_the_band(demo):
     axes = sq.plot_distribution(demo, tail=True, ax=Figure().subplots())
     line = next(line for line in axes.lines if line.get_label() == "spectral")

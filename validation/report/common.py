@@ -6,7 +6,7 @@ from typing import Any
 
 from analytic.solve import every_method
 from analytic.stability import station_loads
-from scenarios.digits import number, percent
+from scenarios.digits import number
 from scenarios.model.network import Network
 from scenarios.model.scenario import Scenario
 from scenarios.results import Table
@@ -19,16 +19,6 @@ from validation.verdicts import ComparedRow
 MOST_FAILURES = 5
 MOST_LINES = 2000
 MOST_UNFOLDED_LINES = 60
-
-
-def error_text(row: ComparedRow) -> str:
-    if row.reference_method == row.method or (row.reference is None and row.low is not None):
-        return "reference"
-    if row.error is None:
-        return ""
-    if row.error_low is None or row.error_high is None:
-        return percent(row.error)
-    return f"{percent(row.error)} ±{percent((row.error_high - row.error_low) / 2, signed=False)}"
 
 
 def listed(words: Sequence[str]) -> str:

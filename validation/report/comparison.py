@@ -83,7 +83,7 @@ def _findings(comparison: Comparison, shown: list[ComparedRow]) -> Iterator[str]
         yield f"{row.metric} at {row.station} is {with_interval(row)}, by {row.method}."
     alike = defaultdict(list)
     for row in common.worst_rows(shown, comparison.methods):
-        alike[f"{common.error_text(row)}, in {row.metric} at {row.station}"].append(row.method)
+        alike[f"{row.error_text}, in {row.metric} at {row.station}"].append(row.method)
     for error, methods in alike.items():
         yield f"The largest error of {common.listed(methods)} is {error}."
 
@@ -98,9 +98,7 @@ def _grid(rows: list[ComparedRow]) -> Grid:
     lines = []
     for name, group in groupby(rows, lambda row: f"{row.metric} at {row.station}"):
         lines.append([name])
-        lines += [
-            [r.method, with_interval(r), common.error_text(r), r.verdict or ""] for r in group
-        ]
+        lines += [[r.method, with_interval(r), r.error_text, r.verdict or ""] for r in group]
     return Grid(["method", "value", "error", "verdict"], lines, [1, 2])
 
 

@@ -74,7 +74,7 @@ def _findings(sweep: Sweep, shown: list[SweepRow]) -> Iterator[str]:
         errors = [abs(r.error) for r in shown if r.method == worst.method and r.error is not None]
         yield (
             f"{worst.method} has a median error of {percent(median(errors), signed=False)}. Its "
-            f"worst is {common.error_text(worst)}, in {worst.metric} at {worst.station} with "
+            f"worst is {worst.error_text}, in {worst.metric} at {worst.station} with "
             f"{label(worst.point)}."
         )
     marked = {(key_of(row.point), row.status) for row in sweep.rows if row.status != "ok"}

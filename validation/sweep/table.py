@@ -46,6 +46,15 @@ class Sweep(Table):
     #: Each case of two methods that should agree and do not.
     failures: tuple[str, ...] = ()
 
+    @classmethod
+    def from_saved(
+        cls, model: Scenario, records: list[Any], notes: tuple[str, ...], run: dict[str, Any]
+    ) -> "Sweep":
+        varied, methods, failures = map(run.pop, ("varied", "methods", "failures"))
+        points = [{name: record.pop(_column(name)) for name in varied} for record in records]
+        rows = (SweepRow(**each, point=point) for each, point in zip(records, points, strict=True))
+        return cls(model, tuple(rows), notes, run, varied, methods, tuple(failures))
+
     @property
     def columns(self) -> list[str]:
         return [*map(_column, self.varied), *_OWN_COLUMNS]
