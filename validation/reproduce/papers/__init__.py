@@ -1,0 +1,1 @@
+"""What each paper prints and how to recompute it. Printed numbers keep their digits as text."""
