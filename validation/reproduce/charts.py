@@ -48,6 +48,9 @@ class Chart:
             _draw(axes, curve, place, len(self.curves))
         axes.set(xlabel=self.x_label, ylabel=self.y_label)
         axes.set(**{f"{axis}scale": "log" for axis in self.log})
+        if "x" not in self.log and self.curves[0].kind != "bars":
+            counted = np.asarray(self.curves[0].x).dtype.kind == "i"
+            axes.locator_params("x", nbins=7, integer=counted)
         axes.set_title(f"Figure {self.number}: {self.title}", fontsize=10, loc="left")
         if len(self.curves) > 1:
             axes.legend(fontsize=8, handlelength=2.8)

@@ -42,7 +42,7 @@ def random_stations(experiment: int, servers: int, crews: int, seed: int) -> Ite
     rng = np.random.default_rng([seed, experiment])
     for rates in rng.uniform(*RANGES[experiment], (SYSTEMS, servers, 3)).tolist():
         unlike = [Server(service_rate=s, failure_rate=f, repair_rate=r) for s, f, r in rates]
-        yield Station(servers=unlike, breakdowns=Breakdowns(crews=crews))
+        yield Station(servers=tuple(unlike), breakdowns=Breakdowns(crews=crews))
 
 
 class EveryOrder:
@@ -132,7 +132,8 @@ def one_crew(effort: Effort) -> Findings:
     scores = _scores(stations, 1)
     gains = 100 * (scores.capacity / [saturated(each).capacity[0] for each in stations] - 1)
     for k, (name, b, h, a) in enumerate(lines_of(TABLE_6_1)):
-        yield sampled(f"heuristic {name}: better orders, b", b, scores.better[k])
+        better = sampled(f"heuristic {name}: better orders, b", b, scores.better[k])
+        yield better.explained("The mean of b rests on a few systems, and varies with the seed.")
         yield sampled(f"heuristic {name}: short of the best, h", h, scores.shortfall[k])
         yield sampled(f"heuristic {name}: % over fcfs, a", a, gains[k])
     for k, printed in OPTIMAL.items():

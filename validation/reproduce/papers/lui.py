@@ -63,10 +63,15 @@ TOO_LOW = "The printed upper bound is below our guaranteed lower bound."
 CONTAINS = "Each printed interval is tested against our own guaranteed bounds."
 
 
+def _complement(availability: str) -> str:
+    rest = 1 - Decimal(availability)
+    return f"{rest:e}" if rest else f"{rest:f}"
+
+
 def _unavailability(scenario: str, table: str, step: str) -> list[Entry]:
     bounds = solved(load(scenario), "bounds", tolerance=1e-4)[SYSTEM].unavailability
     return [
-        between(f"{step} {name}", f"{1 - Decimal(high):e}", f"{1 - Decimal(low):e}", bounds)
+        between(f"{step} {name}", _complement(high), _complement(low), bounds)
         for name, low, high in lines_of(table)
     ]
 
@@ -105,27 +110,35 @@ def _routing(scenario: str, rho: float, quantity: str, low: str, high: str) -> E
     return entry.misprint(TOO_LOW) if bounds > float(high) else entry
 
 
-@item("the shortest of four queues", *tables("5.1 5.3"))
+@item("the shortest of four queues", "table-5.1")
 def equal_servers(_: Effort) -> Findings:
     yield f"The mean response. {CONTAINS}"
     for rho, low, high in lines_of(TABLE_5_1):
         yield _routing("shortest-queue", float(rho), f"load {rho}", low, high)
-    for states, low, high in lines_of(TABLE_5_3):
-        yield _routing("shortest-queue", 0.9, f"table 5.3: load 0.9, {states} states", low, high)
 
 
 @item("the least delay at four unlike servers", "table-5.2")
 def unlike_servers(_: Effort) -> Findings:
-    yield f"The mean response. {CONTAINS}"
+    yield (
+        f"The mean response. {CONTAINS} Ties go to the fastest server, as the text says. If they "
+        "went to the slowest, every printed interval but that for load 0.8 would hold."
+    )
     for rho, low, high in lines_of(TABLE_5_2):
         yield _routing("least-delay", float(rho), f"load {rho}", low, high)
+
+
+@item("the shortest of four queues, with more states", "table-5.3")
+def more_states(_: Effort) -> Findings:
+    yield f"The mean response at load 0.9. {CONTAINS}"
+    for states, low, high in lines_of(TABLE_5_3):
+        yield _routing("shortest-queue", 0.9, f"{states} states", low, high)
 
 
 PAPER = Paper(
     "lui",
     "Lui 1991",
     "Large Markov Models for Computer Performance and Reliability Analysis",
-    [database, module_repair, equal_servers, unlike_servers],
+    [database, module_repair, equal_servers, unlike_servers, more_states],
     {
         tables("3.1 4.1"): "These are inputs: see the examples database and module-repair.",
         tables("3.3 3.4 3.5"): (

@@ -34,27 +34,33 @@ def _trend(quantity: str, printed: str, first: float, last: float) -> Entry:
 
 @item("the claims about the figures", "section-6", "equation-16")
 def claims(_: Effort) -> Findings:
-    yield "The paper prints no results as numbers, so its statements are tested instead."
+    yield (
+        "The paper prints no results as numbers, so its statements are tested instead. Where it "
+        "gives no arrival rate we take 2."
+    )
     yield _trend(
-        "mean jobs from 4 to 6 processors, at λ = 2",
+        "figures 3 and 8: mean jobs from 4 to 6 processors",
         "falls",
         _jobs(4, 2 / 4, 0),
         _jobs(6, 2 / 6, 0),
     )
     yield _trend(
-        "mean jobs as coverage goes from 0 to 1", "falls", _jobs(4, 0.5, 0), _jobs(4, 0.5, 1)
+        "figure 4: mean jobs as coverage goes from 0 to 1",
+        "falls",
+        _jobs(4, 0.5, 0),
+        _jobs(4, 0.5, 1),
     ).misprint(
         "With the paper's rates a reboot (2) is quicker than a reconfiguration (1), so queues "
         "grow with coverage."
     )
     yield _trend(
-        "mean jobs from 4 to 5 processors, at 0.66 each",
+        "figure 5: mean jobs from 4 to 5 processors",
         "falls",
         _jobs(4, HEAVY, 0),
         _jobs(5, HEAVY, 0),
     ).explained("One crew cannot keep up with more processors, so each does less work.")
     yield _trend(
-        "mean jobs as δ goes from 10 to 0.1, at coverage 0",
+        "figure 5: mean jobs as δ goes from 10 to 0.1",
         "rises",
         _jobs(4, HEAVY, 0, 10),
         _jobs(4, HEAVY, 0, 0.1),
@@ -63,11 +69,16 @@ def claims(_: Effort) -> Findings:
     state = "stable" if load_of_six < 1 else "overloaded"
     yield stated(
         "six processors at 0.66 each, coverage 0.5", "stable", state, load_of_six
-    ).misprint("The load, in brackets, is above 1, so there is no mean queue to plot.")
+    ).misprint(
+        "The paper loads six processors with 0.66 each. They barely cope at the coverage 0 of its "
+        "figure 5, and at 0.5 their load, in brackets, is above 1."
+    )
 
     result = solved(_model(4, HEAVY, 0), "geometric")
     gamma, mean = result.run["evidence"]["dominant_eigenvalue"], result["cpu"].mean_jobs
-    entry = stated("the approximate mean jobs", "a vector × γ / (1 − γ)", "γ / (1 − γ)", mean)
+    entry = stated(
+        "equation 16: the approximate mean jobs", "a vector × γ / (1 − γ)", "γ / (1 − γ)", mean
+    )
     confirmed = math.isclose(mean, gamma / (1 - gamma))
     yield entry.misprint("The vector of equation 16 must be summed.") if confirmed else entry
 

@@ -96,7 +96,7 @@ def complex_eigenvalues(_: Effort) -> Findings:
         yield Chart(number, "the two smallest eigenvalues", "speed k", f"{part} part", curves)
 
 
-@item("a finite queue", "section-3.8.2", "section-3.9", *figures("3.9 3.10"))
+@item("a finite queue", "section-3.9", "section-3.8.2", *figures("3.9 3.10"))
 def finite_queue(_: Effort) -> Findings:
     yield (
         "The probabilities are those printed for spectral expansion. The thesis's other column "

@@ -55,12 +55,13 @@ def three_queues(effort: Effort) -> Findings:
 def closed_ring(effort: Effort) -> Findings:
     yield (
         "Sixty jobs in three queues, which we take to form a ring. Arrivals are sorted by the "
-        "jobs that they find. The queue lengths of figure 5.8 are ours."
+        "jobs that they find. The queue lengths of figure 5.8 are ours. The thesis describes "
+        "gaps that lengthen at long queues; sorted our way, they do so only at an empty one."
     )
     given = effort.simulate(load("closed-ring"), 1e7, measures=True)["q1"].arrivals_given
     shown, edges, sizes = (
         [j for j in (0, 20, 40, 55) if j in given],
-        np.arange(0, 8.1, 0.5),
+        np.array([0, 0.25, 0.5, 0.75, 1, 1.5, 2, 2.5, 3, 4, 5, 6, 7, 8]),
         range(1, 41),
     )
     curves = [Curve(f"{j} jobs", *_density(given[j].interarrival, edges)) for j in shown]
@@ -80,7 +81,11 @@ def closed_ring(effort: Effort) -> Findings:
 
 @item("two queues, with and without a loop", *figures("5.11 5.12 5.14 5.15"))
 def loops(effort: Effort) -> Findings:
-    yield "Errors are against the job-driven simulator, and so include a little of its noise."
+    yield (
+        "Errors are against the job-driven simulator, and include the noise of both simulators. "
+        "Without a loop the thesis finds the pdf-driven one closest. At the default effort we do "
+        "not: it is no closer than the matched traffic."
+    )
     levels = np.arange(41)
     for loop, charts in (
         (0.0, {"5.12": "q2"}),
