@@ -22,7 +22,7 @@ def reproduce(
     items: Annotated[
         list[str] | None,
         typer.Argument(
-            metavar="[ITEM]...",
+            metavar="ITEM",
             help="A paper (chakka, zatschler, sztrik, lui, reddy), a chapter (chakka:8) or one "
             "item (chakka:table-5.1). By default all.",
         ),

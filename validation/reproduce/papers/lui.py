@@ -14,6 +14,7 @@ from validation.reproduce.entries import Entry, between, lines_of
 from validation.reproduce.items import Effort, Findings, Paper, figures, item, solved, tables
 
 #: The step, or the failures generated, and the lower and upper bounds on availability.
+#: The first upper bound is the lower one plus the printed spread.
 TABLE_3_2 = """
     1  0.986456955373  0.999999999655
     2  0.990023127431  0.999999999029
