@@ -24,7 +24,7 @@ _PACKAGES = (
     "dispatch",
 )
 
-#: The order in which `auto` tries them: exact ones by speed, then the rest by accuracy.
+#: Exact ones by speed, as `auto` tries them. Among the rest, this breaks the atlas's ties.
 _ORDER = (
     "product-form",
     "pollaczek-khinchine",
@@ -37,10 +37,10 @@ _ORDER = (
     "joint-state",
     "joint-state-local",
     "mmpp",
-    "weighted-modulated",
-    "weighted",
     "one-batch-modulated",
     "one-batch",
+    "weighted-modulated",
+    "weighted",
     "qna",
     "poisson-modulated",
     "poisson",

@@ -1,12 +1,12 @@
 """Choosing a method, and running it with the checks that every method shares."""
 
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
-from analytic import plugins
+from analytic import findings, plugins
 from analytic.method import Method
 from analytic.registry import METHODS, configured
 from analytic.stability import require_steady_state
@@ -17,6 +17,7 @@ from scenarios.errors import (
     UsageError,
     suggestion,
 )
+from scenarios.model.network import Network
 from scenarios.model.scenario import Scenario
 from scenarios.names import find
 from scenarios.results import Result
@@ -36,7 +37,7 @@ def solve(model: Scenario, method: MethodLike = "auto", **options: Any) -> Resul
     candidates = [configured(candidate, options) for candidate in candidates]
     require_steady_state(model)
     if is_auto:
-        return _auto(model, candidates)
+        return _auto(model, candidates, bool(options.get("percentiles")))
     (chosen,) = candidates
     if reason := chosen.why_not(model):
         useful = (name for name, other in every_method().items() if not why_skip(other, model))
@@ -77,6 +78,13 @@ def why_skip(method: Method, model: Scenario) -> str | None:
     return method.redundant(model) if hasattr(method, "redundant") else None
 
 
+def twin_of(method: Method, model: Scenario, methods: Mapping[str, Method]) -> Method:
+    """The one of `methods` whose answer an applicable method would repeat; else the method."""
+    words = (why_skip(method, model) or "").split()
+    twin = next((methods[word] for word in words if word in methods), method)
+    return method if twin is method or twin.why_not(model) else twin_of(twin, model, methods)
+
+
 def expected_seconds(method: Method, model: Scenario) -> float:
     return method.seconds(model) if hasattr(method, "seconds") else 0.0
 
@@ -98,9 +106,15 @@ def run_method(method: Method, model: Scenario) -> Result:
     return replace(result, rows=rows, run=run, method=method.name, kind=method.kind)
 
 
-def _auto(model: Scenario, candidates: Sequence[Method]) -> Result:
+class _Choice(NamedTuple):
+    method: Method
+    #: For an approximation, how far off it has been on such models.
+    notes: tuple[str, ...] = ()
+
+
+def _auto(model: Scenario, candidates: Sequence[Method], percentiles: bool) -> Result:
     failures: list[tuple[Method, ConvergenceError | LimitError]] = []
-    for method in _quick_ones_first(model, candidates):
+    for method, typical in _quick_ones_first(model, _best_first(model, candidates, percentiles)):
         # What defeats an exact method numerically would defeat an approximation unnoticed.
         rounding = any(m.kind == "exact" and isinstance(e, ConvergenceError) for m, e in failures)
         if rounding and method.name.startswith("geometric"):
@@ -111,7 +125,10 @@ def _auto(model: Scenario, candidates: Sequence[Method]) -> Result:
             failures.append((method, error))
             continue
         what = {"exact": "which is exact", "bound": "which are guaranteed"}
-        notes = [f"auto chose {method.name}, {what.get(method.kind, 'an approximation')}."]
+        notes = [
+            f"auto chose {method.name}, {what.get(method.kind, 'an approximation')}.",
+            *typical,
+        ]
         notes += [f"{failed.name} gave no answer: {error}" for failed, error in failures]
         return replace(result, notes=(*notes, *result.notes))
     if failures:
@@ -121,12 +138,38 @@ def _auto(model: Scenario, candidates: Sequence[Method]) -> Result:
     )
 
 
-def _quick_ones_first(model: Scenario, candidates: Sequence[Method]) -> Iterator[Method]:
+def _quick_ones_first(model: Scenario, choices: Iterable[_Choice]) -> Iterator[_Choice]:
     slow = []
-    for method in candidates:
-        if why_skip(method, model) is None:
-            if expected_seconds(method, model) <= AUTO_PATIENCE_SECONDS:
-                yield method
-            else:
-                slow.append(method)
+    for choice in choices:
+        if expected_seconds(choice.method, model) <= AUTO_PATIENCE_SECONDS:
+            yield choice
+        else:
+            slow.append(choice)
     yield from slow
+
+
+def _best_first(
+    model: Scenario, candidates: Sequence[Method], percentiles: bool
+) -> Iterator[_Choice]:
+    """Exact methods and bounds, then approximations by their errors on such models in the atlas."""
+    for method in candidates:
+        if method.kind != "approximate" and why_skip(method, model) is None:
+            yield _Choice(method)
+    usable = {m.name: m for m in candidates if m.kind == "approximate" and not m.why_not(model)}
+    if not (usable and isinstance(model, Network)):
+        yield from map(_Choice, usable.values())
+        return
+    distinct = {name for name, method in usable.items() if why_skip(method, model) is None}
+    region = findings.region_of(model, distinct)
+
+    def merit(name: str) -> tuple[bool, float]:
+        means_only = "percentiles" not in getattr(usable[name], "options", ())
+        return percentiles and means_only, region.rank(name)
+
+    for name in sorted(usable, key=merit):
+        method = twin_of(usable[name], model, usable)
+        if method.name in distinct:
+            distinct.remove(method.name)
+            measured = min(method.name, name, key=region.rank)
+            alias = f"Here {method.name} is the same as {measured}. " * (measured != method.name)
+            yield _Choice(method, (alias + findings.typical_error(model, region, measured),))

@@ -1,0 +1,152 @@
+"""`spectraq atlas`"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from scenarios.digits import duration
+from scenarios.errors import SpectraqError, UsageError
+from spectraq.cli import options, tables
+from spectraq.cli.options import option
+from spectraq.cli.output import Output, say
+
+if TYPE_CHECKING:
+    from validation.atlas.summary import AtlasRow
+    from validation.atlas.table import Atlas
+
+INTERRUPTED = 130
+_HEADINGS = ("method", "median", "p90", "worst", "on no.", "station p90", "not answered")
+
+
+def atlas(
+    context: typer.Context,
+    families: Annotated[
+        list[str] | None, option("--family", "By default every family. Repeatable.", "NAME")
+    ] = None,
+    networks: Annotated[int, option("--networks", "How many from each family.", "N")] = 15,
+    methods: Annotated[
+        list[str] | None,
+        option(
+            "--method", "By default all approximations. Or FILE.py:FUNCTION. Repeatable.", "NAME"
+        ),
+    ] = None,
+    worst: Annotated[
+        Path, option("--worst", "Save the worst networks in this folder.", "FOLDER")
+    ] = Path("atlas-worst"),
+    method_options: options.MethodOptions = None,
+    precision: Annotated[
+        float | None, option("--precision", "Wanted of a simulated reference; usually 0.02.")
+    ] = None,
+    completions: Annotated[
+        float | None, option("--completions", "The longest run for a simulated reference.", "N")
+    ] = None,
+    patience: Annotated[
+        float, option("--patience", "Skip a method that expects to take longer.", "SECONDS")
+    ] = 1.0,
+    seed: options.Seed = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    sets: Annotated[
+        list[str] | None,
+        option("--set", "Set a parameter of the families, such as load=0.8:0.9.", "NAME=VALUE"),
+    ] = None,
+    format: options.FormatChoice = None,
+    out: options.Out = None,
+) -> None:
+    """Measure every approximation's error on families of random networks."""
+    from spectraq import atlas_study
+    from validation.atlas.table import require_folder
+
+    output = Output(format, out)
+    require_folder(worst)
+    if out and out.resolve() == worst.resolve():
+        raise UsageError(f"--out and --worst are both {out}. Give a file and a folder.")
+    try:
+        with options.executor_at(scheduler) as executor:
+            result = atlas_study.atlas(
+                families or (),
+                methods or (),
+                networks=networks,
+                parameters=_ranges(sets),
+                method_options=options.method_options(context),
+                precision=precision,
+                completions=completions,  # type: ignore[arg-type]
+                patience=patience,
+                seed=seed,
+                workers=workers,
+                executor=executor,
+            )
+    except KeyboardInterrupt:
+        say("Stopped. For a shorter run, give --family or fewer --networks.")
+        raise typer.Exit(INTERRUPTED) from None
+    output.show(result, lambda: list(_parts(result)))
+    if output.format == options.Format.CSV and seed is None:
+        say(f"note: The seed was {result.run['seed']}.")
+    if saved := result.save_worst(worst):
+        say(f"Wrote the worst networks, {len(saved)} in all, to {worst}")
+    _exit_unless_answered(result, named=bool(methods) and "all" not in (methods or ()))
+
+
+def _ranges(sets: list[str] | None) -> dict[str, Any]:
+    """TOML would read a range such as 10:20 as a time of day."""
+    ranges = {}
+    for text in sets or ():
+        ((name, value),) = options.settings_of([text]).items()
+        ranges[name] = text.partition("=")[2] if ":" in text else value
+    return ranges
+
+
+def _exit_unless_answered(result: "Atlas", named: bool) -> None:
+    counted = [t for own in result.trials.values() for t in own.values() if t.reference.converged]
+    if not counted:
+        raise SpectraqError("No reference converged. Raise --completions, or --precision.")
+    answering = {row.method for row in result.rows if row.answered}
+    for method, answer in counted[0].answers.items():
+        if method not in answering and (named or not answering):
+            raise UsageError(f"{method} answered on no network: {answer.reason}")
+
+
+def _parts(result: "Atlas") -> Iterator[Any]:
+    for family, about in result.families.items():
+        yield _heading(family, about)
+        rows = [row for row in result.rows if row.family == family and about["counted"]]
+        tried = [row for row in rows if row.refused < about["counted"]]
+        if shown := [row for row in tried if not row.same_as]:
+            yield tables.table(_HEADINGS, map(_line, shown), numeric=range(1, 6))
+        if repeats := [row.method for row in tried if row.same_as]:
+            yield f"The same as one of those: {', '.join(repeats)}."
+        if refusals := [row.method for row in rows if row not in tried]:
+            yield f"Refused them all: {', '.join(refusals)}."
+        yield ""
+    yield (
+        "Errors are absolute and relative, in a network's total of mean_jobs, and best first. "
+        "Station p90 is of each network's worst station. Noise is the references' 95% half-width."
+    )
+    run = result.run
+    yield f"{run['networks']:,} networks in {duration(run['seconds'])}; seed {run['seed']}."
+    yield from result.notes
+
+
+def _heading(family: str, about: Mapping[str, Any]) -> str:
+    text = f"{family}: {about['counted']} of {about['networks']} networks count"
+    if not about["counted"]:
+        return text
+    if about["exact"] == about["counted"]:
+        return f"{text}, all solved exactly"
+    median, most, station = (f"±{about[f'{k}noise']:.1%}" for k in ("", "worst_", "station_"))
+    return (
+        f"{text}, {about['exact']} solved exactly\n"
+        f"Noise {median} at the median and {most} at most; at the noisiest station, {station}"
+    )
+
+
+def _line(row: "AtlasRow") -> Sequence[str]:
+    def percent(share: float | None) -> str:
+        return "" if share is None else f"{share:.1%}"
+
+    gaps = [f"{n} {why}" for why in ("refused", "failed", "slow") if (n := getattr(row, why))]
+    errors = map(percent, (row.median, row.p90, row.worst))
+    worst = str(row.worst_network or "")
+    return (row.method, *errors, worst, percent(row.station_p90), ", ".join(gaps))

@@ -1,0 +1,114 @@
+import json
+
+import pytest
+
+import spectraq as sq
+from analytic import findings
+from analytic.registry import METHODS
+from analytic.solve import why_skip
+from analytic.traits import traits_of
+from validation.atlas import publish
+from validation.atlas.families import FAMILIES, chosen
+
+REGIONS = {region.name: region for region in findings.regions()}
+
+
+def drawn(family, **ranges):
+    return chosen([family], ranges)[0].network(seed=50, number=1)
+
+
+def region_of(network):
+    names = [k for k, m in METHODS.items() if m.kind == "approximate" and not why_skip(m, network)]
+    return findings.region_of(network, names)
+
+
+def test_the_findings_cover_every_family_and_200_networks():
+    assert list(REGIONS) == list(FAMILIES)
+    assert sum(region.counted for region in REGIONS.values()) >= 200
+    ranked = {m for region in REGIONS.values() for m, r in region.records.items() if r.rank}
+    assert ranked == {name for name, method in METHODS.items() if method.kind == "approximate"}
+
+
+def test_the_docs_table_is_that_of_the_findings():
+    assert f"\n\n{publish.docs_table(findings.regions())}\n" in publish.PAGE.read_text("utf-8")
+
+
+def test_publishing_an_atlas_gives_auto_its_numbers(tmp_path, monkeypatch):
+    atlas = sq.atlas("one-pool", networks=2, parameters={"servers": 3}, seed=1, workers=1)
+    saved, page = tmp_path / "atlas.json", tmp_path / "atlas.md"
+    saved.write_text(atlas.to_json())
+    page.write_text(publish.PAGE.read_text("utf-8"), "utf-8")
+    monkeypatch.setattr(findings, "FILE", tmp_path / "findings.json")
+    monkeypatch.setattr(findings, "regions", findings.cache(findings.regions.__wrapped__))
+    monkeypatch.setattr(publish, "PAGE", page)
+    publish.main(saved)
+    (region,) = findings.regions()
+    assert region.records["qna"].p90 == pytest.approx(atlas["one-pool", "qna"].p90, rel=1e-3)
+    assert "| `one-pool` | 2 of 2 |" in page.read_text("utf-8")
+    assert json.loads(findings.FILE.read_text())["seed"] == 1
+
+
+def test_traits_of_a_network_worked_by_hand():
+    # Jobs reach n3 at 0.5 / (1 - 0.5) = 1, and so does n1, which serves 5 for 2/3 of the time.
+    expected = {"stations": 3, "servers": 1, "load": 0.3, "feedback": 0.5, "batch": 1}
+    expected |= {"slowness": 5 / 0.002, "scv": 1}
+    assert traits_of(sq.load("unreliable-feedback")) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("family", "ranges"),
+    [
+        ("chakka", {}),
+        ("long-repairs", {"stations": 10}),
+        ("repair-loops", {"feedback": 0.6, "slowness": 20}),
+        ("large-batches", {"batch": 6}),
+        ("batch-repairs", {}),
+        ("bursts", {}),
+        ("bursts-kills", {}),
+        ("finite-buffers", {}),
+        ("variable-times", {"scv": 4}),
+        ("one-general", {}),
+    ],
+)
+def test_a_fresh_network_is_placed_in_its_own_family(family, ranges):
+    assert region_of(drawn(family, **ranges)).name == family
+
+
+def test_auto_takes_the_best_method_of_the_family_and_quotes_its_errors():
+    network = drawn("large-batches", stations=5, batch=6, load=0.7)
+    result = sq.solve(network, percentiles=False)
+    record = REGIONS["large-batches"].records[result.method]
+    assert record.rank == 1
+    assert result.notes[0] == f"auto chose {result.method}, an approximation."
+    assert f"{record.median:.1%} in the total" in result.notes[1]
+    assert f"{record.p90:.1%} at the 90th percentile" in result.notes[1]
+    assert "outside" not in result.notes[1]
+    assert why_skip(METHODS[result.method], network) is None
+
+
+def test_auto_follows_the_findings_when_they_change(monkeypatch):
+    region = REGIONS["large-batches"]
+    records = {k: r._replace(rank=1 if k == "qna" else 2) for k, r in region.records.items()}
+    changed = findings.Region(**vars(region) | {"records": records})
+    monkeypatch.setattr(findings, "regions", lambda: (changed,))
+    network = drawn("large-batches", stations=5, batch=6, load=0.7)
+    assert sq.solve(network).method == "qna"
+    assert sq.solve(network, percentiles=True)["n1"].response_p95 > 0
+
+
+def test_auto_says_when_a_model_is_outside_the_atlas():
+    network = drawn("large-batches", stations=5, load=0.97, buffer=500)
+    note = sq.solve(network, percentiles=False).notes[1]
+    assert "outside what the atlas covers: it has a finite capacity" in note
+    assert "its highest load is above" in note
+
+
+def test_a_quick_exact_method_still_comes_first():
+    result = sq.solve(drawn("small-batches", stations=2, load=0.3))
+    assert result.kind == "exact"
+    assert not any("atlas" in note for note in result.notes)
+
+
+def test_a_refusal_suggests_five_methods_at_most():
+    with pytest.raises(sq.NotApplicableError, match=r"Use (\S+, ){5}or simulate"):
+        sq.solve(sq.load("unreliable-feedback"), "product-form")

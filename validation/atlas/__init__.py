@@ -1,0 +1,1 @@
+"""Which approximation works where: every method against a reference, on random networks."""

@@ -1,0 +1,129 @@
+"""The result of an atlas, in every form that it is saved in."""
+
+import json
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from scenarios.errors import UsageError, printable
+from scenarios.model.network import Network
+from scenarios.model.scenario import SYSTEM
+from scenarios.results import csv_text, defined
+from scenarios.text import write_whole
+from scenarios.version import FORMAT, __version__
+from validation.atlas.summary import AtlasRow
+from validation.atlas.trial import Trial
+
+if TYPE_CHECKING:
+    import pandas
+
+COLUMNS = [column.name for column in fields(AtlasRow)]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Atlas:
+    """Errors by family and method. `atlas["slow-repairs", "poisson"].p90` is a number from it."""
+
+    rows: tuple[AtlasRow, ...]
+    #: By name: the ranges drawn from, the traits that came of them, and the references' noise.
+    families: Mapping[str, Mapping[str, Any]]
+    #: Both by family, and then by number from 1.
+    networks: Mapping[str, Mapping[int, Network]]
+    trials: Mapping[str, Mapping[int, Trial]]
+    notes: tuple[str, ...]
+    run: Mapping[str, Any]
+
+    def __getitem__(self, key: tuple[str, str]) -> AtlasRow:
+        return {(row.family, row.method): row for row in self.rows}[key]
+
+    def worst(self, family: str, method: str) -> Network:
+        """The network of this family on which the method did worst."""
+        if (number := self[family, method].worst_network) is None:
+            raise UsageError(f"{method} answered no network of {family}. Choose another.")
+        return self.networks[family][number]
+
+    def save_worst(self, folder: str | os.PathLike[str]) -> list[Path]:
+        """Write each method's worst network in each family, as FAMILY-NUMBER.toml."""
+        worst: dict[tuple[str, int], list[str]] = {}
+        for row in self.rows:
+            if row.worst_network and not row.same_as:
+                worst.setdefault((row.family, row.worst_network), []).append(row.method)
+        paths = [_made(Path(folder)) / f"{family}-{number}.toml" for family, number in worst]
+        for path, ((family, number), methods) in zip(paths, worst.items(), strict=True):
+            remarks = _remarks(self.trials[family][number], methods, path.name)
+            write_whole(path, f"{remarks}\n{self.networks[family][number].to_toml()}")
+        return paths
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "format": FORMAT,
+            "version": __version__,
+            "kind": "atlas",
+            "rows": list(map(asdict, self.rows)),
+            "notes": list(self.notes),
+            **self.run,
+            "families": self.families,
+            "trials": [_plain(t) for trials in self.trials.values() for t in trials.values()],
+        }
+
+    def to_json(self) -> str:
+        return json.dumps(self.to_dict(), indent=2, allow_nan=False) + "\n"
+
+    def to_csv(self) -> str:
+        return csv_text(COLUMNS, list(map(asdict, self.rows)))
+
+    def to_frame(self) -> "pandas.DataFrame":
+        import pandas
+
+        frame = pandas.DataFrame(list(map(asdict, self.rows)), columns=COLUMNS)
+        types: dict[Any, Any] = {float | None: float, int | None: "Int64"}
+        return frame.astype({c.name: types[c.type] for c in fields(AtlasRow) if c.type in types})
+
+    def __repr__(self) -> str:
+        return "\n".join([self.to_frame().to_string(index=False), *self.notes])
+
+    def _repr_html_(self) -> str:
+        classes = "tex2jax_ignore mathjax_ignore"
+        return str(self.to_frame().to_html(index=False, na_rep="", classes=classes))
+
+
+def require_folder(folder: Path) -> None:
+    """Refuse a folder now that could not be made or written in after a long run."""
+    nearest = next(path for path in (folder, *folder.resolve().parents) if os.path.lexists(path))
+    if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
+        raise UsageError(f"Cannot write in {nearest}. Name another folder for the worst networks.")
+
+
+def _made(folder: Path) -> Path:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise UsageError(f"Cannot make {folder}: {error.strerror}. Choose another place.") from None
+    return folder
+
+
+def _remarks(trial: Trial, methods: Sequence[str], file: str) -> str:
+    """Comments that give the errors, and the command that repeats the reference."""
+    reference = trial.reference
+    repeat = f"solve {file} --method {reference.method}"
+    if reference.completions:
+        repeat = f"simulate {file} --completions {reference.completions} --seed {reference.seed}"
+    lines = [
+        f"Total mean_jobs is {reference.jobs[SYSTEM]:.6g} ±{reference.noise[SYSTEM]:.1%}, by",
+        f"    spectraq {repeat}",
+        "These methods did worse here than on any other network of the family:",
+        *(f"    {name}: {trial.error(name):+.2%}" for name in methods),
+    ]
+    return "".join(f"# {part}\n" for line in lines for part in printable(line).splitlines())
+
+
+def _plain(trial: Trial) -> dict[str, Any]:
+    noise = {name: defined(width) for name, width in trial.reference.noise.items()}
+    answers = {
+        name: answer._asdict() | {"error": trial.error(name)}
+        for name, answer in trial.answers.items()
+    }
+    reference = trial.reference._asdict() | {"noise": noise}
+    return vars(trial) | {"reference": reference, "answers": answers}
