@@ -125,7 +125,7 @@ def _parts(result: "Atlas") -> Iterator[Any]:
         "Station p90 is of each network's worst station. Noise is the references' 95% half-width."
     )
     run = result.run
-    yield f"{run['networks']:,} networks in {duration(run['seconds'])}; seed {run['seed']}."
+    yield f"It took {duration(run['seconds'])}; seed {run['seed']}."
     yield from result.notes
 
 

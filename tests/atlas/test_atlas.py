@@ -93,6 +93,21 @@ def test_a_method_that_repeats_another_gets_its_own_true_error():
     assert both["quick-repairs", "weighted"].worst == pytest.approx(alone.worst)
 
 
+def test_a_method_object_that_breaks_is_counted_and_the_run_goes_on():
+    class Broken:
+        name, kind = "broken", "approximate"
+
+        def why_not(self, model):
+            return None
+
+        def solve(self, model):
+            return model.stations["missing"]
+
+    atlas = sq.atlas(methods=[Broken, "qna"], networks=1, **POOLS)
+    assert (atlas["one-pool", "broken"].failed, atlas["one-pool", "qna"].answered) == (1, 1)
+    assert "KeyError" in atlas.notes[0]
+
+
 def test_a_slow_method_is_counted_and_not_run():
     row = sq.atlas(methods="reduced-rate", networks=2, patience=1e-9, **POOLS).rows[0]
     assert (row.slow, row.answered, row.median, row.rank) == (2, 0, None, None)

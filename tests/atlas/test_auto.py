@@ -103,6 +103,21 @@ def test_auto_says_when_a_model_is_outside_the_atlas():
     assert "its highest load is above" in note
 
 
+@pytest.mark.study
+def test_the_quoted_errors_hold_on_fresh_networks():
+    """Of 68, about 60 should be within the 90th percentile. Under 48 has a chance below 0.001."""
+    families = [name for name in FAMILIES if name != "chakka"]
+    atlas, within = sq.atlas(families, networks=4, seed=2), 0
+    for family in families:
+        for number, trial in atlas.trials[family].items():
+            region = region_of(atlas.networks[family][number])
+            for best in sorted((m for m, a in trial.answers.items() if a.jobs), key=region.rank)[
+                :1
+            ]:
+                within += abs(trial.error(best)) <= region.records[best].p90
+    assert within >= 48
+
+
 def test_a_quick_exact_method_still_comes_first():
     result = sq.solve(drawn("small-batches", stations=2, load=0.3))
     assert result.kind == "exact"

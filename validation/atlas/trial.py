@@ -108,6 +108,8 @@ class Examiner:
         except SpectraqError as error:
             refused = type(error) is NotApplicableError
             return Answer("refused" if refused else "failed", reason=str(error))
+        except Exception as error:  # One method's fault should not cost the whole run.
+            return Answer("failed", reason=f"it raised {type(error).__name__}: {error}")
         if SYSTEM not in jobs:
             return Answer("failed", reason="it gives no mean_jobs for the whole network")
         return Answer("answered", jobs)
