@@ -1,13 +1,14 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PACKAGES := spectraq validation sim analytic scenarios
 
-.PHONY: demo test lint studies bench
+.PHONY: demo test lint studies coverage bench schema
 
 demo: .venv/with-package
-	$(BIN)/spectraq compare reboot
+	$(BIN)/spectraq compare demo
 
 test: .venv/with-dev
-	$(BIN)/pytest -q -n auto
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 8
 
 lint: .venv/with-dev
 	$(BIN)/ruff check .
@@ -18,6 +19,12 @@ lint: .venv/with-dev
 studies: .venv/with-dev
 	$(BIN)/pytest -q -m study
 
+coverage: .venv/with-dev
+	$(BIN)/pytest -q -m study tests/validation/test_honest_intervals.py
+
+schema: .venv/with-package
+	$(BIN)/python -m scenarios.schema > docs/scenario.schema.json
+
 bench: .venv/with-bench
 	$(BIN)/python -m benchmarks
 
@@ -26,8 +33,10 @@ $(BIN)/python:
 
 .venv/with-package: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install --quiet --editable .
+	$(BIN)/python -m compileall -q $(PACKAGES)
 	touch $@
 
 .venv/with-%: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install --quiet --editable ".[$*]"
+	$(BIN)/python -m compileall -q $(PACKAGES)
 	touch $@

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from importlib import import_module
-from pathlib import Path
 from typing import Any
 
 from analytic.method import Method
@@ -102,10 +101,9 @@ def configured(method: Any, options: Mapping[str, Any]) -> Method:
 def _families() -> dict[str, Method]:
     members: dict[str, list[Method]] = {name: [] for name in _ORDER}
     for package in _PACKAGES:
-        if (Path(__file__).parent / package / "methods.py").exists():
-            for method in import_module(f"analytic.{package}.methods").METHODS:
-                members.setdefault(method.name, []).append(method)
-    return {name: Family(name, tuple(found)) for name, found in members.items() if found}
+        for method in import_module(f"analytic.{package}.methods").METHODS:
+            members[method.name].append(method)
+    return {name: Family(name, tuple(found)) for name, found in members.items()}
 
 
 METHODS = _families()

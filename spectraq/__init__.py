@@ -37,8 +37,10 @@ from scenarios.reader import examples, load
 from scenarios.results import Estimate, Result, Row
 from scenarios.version import __version__
 from spectraq.api import check, compare, simulate, solve
+from spectraq.atlas_study import Atlas, atlas
 from spectraq.dependability import Availability, Terminals
 from spectraq.fitting import Fit, fit
+from spectraq.papers import reproduce
 from spectraq.paths import response_along
 from spectraq.repair import repair_order
 from spectraq.studies import (
@@ -60,6 +62,7 @@ from validation.plots.distributions import plot_distribution
 from validation.saved import load_result
 
 __all__ = [
+    "Atlas",
     "Availability",
     "Batch",
     "Breakdowns",
@@ -92,6 +95,7 @@ __all__ = [
     "UnstableError",
     "UsageError",
     "__version__",
+    "atlas",
     "check",
     "compare",
     "examples",
@@ -108,21 +112,10 @@ __all__ = [
     "plot_sweep_error",
     "plot_transient",
     "repair_order",
+    "reproduce",
     "response_along",
     "simulate",
     "solve",
     "sweep",
     "write_report",
 ]
-
-
-def __getattr__(name: str) -> object:
-    from importlib import import_module
-    from pathlib import Path
-
-    for path in sorted(Path(__file__).parent.glob("*.py")):
-        if not path.stem.startswith("_") and not name.startswith("_") and name != "cli":
-            module = import_module(f"spectraq.{path.stem}")
-            if name in getattr(module, "__all__", ()):
-                return getattr(module, name)
-    raise AttributeError(name)

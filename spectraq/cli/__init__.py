@@ -11,12 +11,18 @@ import typer
 
 from scenarios.errors import SpectraqError
 from scenarios.version import __version__
+from spectraq.cli.atlas import atlas
 from spectraq.cli.check import check
 from spectraq.cli.compare import compare
 from spectraq.cli.examples import examples
+from spectraq.cli.fit import fit
 from spectraq.cli.output import say
+from spectraq.cli.plan import plan
+from spectraq.cli.repair_order import repair_order
+from spectraq.cli.reproduce import reproduce
 from spectraq.cli.simulate import simulate
 from spectraq.cli.solve import solve
+from spectraq.cli.sweep import sweep
 
 COMMANDS: list[Callable[..., None]] = [
     compare,
@@ -24,11 +30,13 @@ COMMANDS: list[Callable[..., None]] = [
     simulate,
     check,
     examples,
+    sweep,
+    plan,
+    repair_order,
+    fit,
+    atlas,
+    reproduce,
 ]
-
-for _name in ("sweep", "plan", "repair_order", "fit", "atlas", "reproduce"):
-    if (Path(__file__).parent / f"{_name}.py").exists():
-        COMMANDS.append(getattr(import_module(f"spectraq.cli.{_name}"), _name))
 
 app = typer.Typer(
     add_completion=False,

@@ -108,7 +108,8 @@ def test_simulation_overrules_an_approximation(bias):
     def biased(model):
         return {"mean_wait": bias * erlang_c_wait(model.stations["q"].servers, 3.0)}
 
-    plan = sq.plan(queue(3.0, 1.0), "mean_wait <= 0.25", least="servers", method=biased, **QUICK)
+    options = QUICK | {"precision": 0.02}  # Waiting is a small part of mean_jobs here.
+    plan = sq.plan(queue(3.0, 1.0), "mean_wait <= 0.25", least="servers", method=biased, **options)
     assert (plan.value, plan.verdict) == (5, "confirmed")
     assert any("Simulation disagreed" in note for note in plan.notes)
 
