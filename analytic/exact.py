@@ -43,7 +43,9 @@ class Exact:
                 f"Probabilities under {floor:g} may be lost in {self.name}'s rounding. "
                 "matrix-geometric keeps their leading digits.",
             )
-        evidence = {**state.evidence, "dominant_eigenvalue": dominant_eigenvalue(process)}
+        evidence = dict(state.evidence)
+        if "dominant_eigenvalue" not in evidence:
+            evidence["dominant_eigenvalue"] = dominant_eigenvalue(process)
         return Result(model, rows, notes, {"evidence": evidence}, self.name, self.kind, details)
 
 

@@ -22,6 +22,7 @@ EPSILON = float(np.finfo(float).eps)
 #: Smaller numbers are set to zero: a step from here they underflow, and are slow to multiply.
 NEGLIGIBLE = 1e-290
 THREADS_PAY_FROM = 400
+DIAGONALS_PAY_FROM = 100
 
 
 def stationary(rates: Array) -> Array:
@@ -33,14 +34,15 @@ def stationary(rates: Array) -> Array:
         if leaving < NEGLIGIBLE:  # The closed class lies within the first k + 1 states.
             last = k
             break
-        rates[k + 1 :, k + 1 :] += np.outer(rates[k + 1 :, k], rates[k, k + 1 :] / leaving)
+        rates[k + 1 :, k + 1 :] += rates[k + 1 :, k, None] * (rates[k, k + 1 :] / leaving)
         rates[k, k] = leaving
 
     weights = np.zeros(len(rates))
     weights[last] = 1.0
     for k in reversed(range(last)):
         weights[k] = weights[k + 1 :] @ rates[k + 1 :, k] / rates[k, k]
-        weights /= weights.max()
+        if weights[k] > 1:
+            weights /= weights[k]
     return np.asarray(weights / weights.sum())
 
 
@@ -61,8 +63,8 @@ def time_spent(rates: Array, exits: Array) -> Array:
         return np.array([[1 / exits[0]]])
 
     matrix = -rates
-    np.fill_diagonal(matrix, 0.0)
-    np.fill_diagonal(matrix, exits - matrix.sum(axis=1))
+    matrix.flat[:: size + 1] = 0.0
+    matrix.flat[:: size + 1] = exits - matrix.sum(axis=1)
     try:
         # Dominant columns need no pivoting, so the signs hold.
         times = np.asarray(np.linalg.inv(matrix.T).T, dtype=float)
@@ -78,6 +80,20 @@ def time_spent(rates: Array, exits: Array) -> Array:
     second = time_spent(rates[b, b] + rates[b, a] @ crossing, exits[b] + visiting @ exits[a])
     across = crossing @ second
     return np.block([[first + across @ visiting, across], [second @ visiting, second]])
+
+
+def product(left: Array, right: Array) -> Array:
+    """left @ right. Rates up and down are mostly diagonal, and then this is far cheaper."""
+    if len(left) >= DIAGONALS_PAY_FROM:
+        if np.count_nonzero(right) == np.count_nonzero(right.diagonal()):
+            return left * right.diagonal()
+        if np.count_nonzero(left) == np.count_nonzero(left.diagonal()):
+            return left.diagonal()[:, None] * right
+    return left @ right
+
+
+def spectral_radius(matrix: Array) -> float:
+    return float(np.abs(np.linalg.eigvals(matrix)).max())
 
 
 def generator(rates: Array) -> Array:

@@ -52,6 +52,7 @@ class Servers:
 
     def __init__(self, station: Station) -> None:
         self._count, self._rules = station.server_count, station.breakdowns
+        self._known: dict[Condition, list[Change]] = {}
         found = reachable([Condition(self._count)], lambda c: [x.target for x in self._changes(c)])
         self.conditions = sorted(found, key=lambda condition: (condition.halt, condition.working))
         self.operative = np.array([condition.operative for condition in self.conditions])
@@ -59,6 +60,8 @@ class Servers:
     def rates(self, jobs: int) -> Array:
         """The rates between conditions while this many jobs are present."""
         steady, per_busy = self._dense
+        if not self._rules.only_when_busy:
+            return np.array(steady)
         return np.asarray(steady + np.minimum(self.operative, jobs)[:, None] * per_busy)
 
     def speed(self, jobs: int) -> Array:
@@ -77,7 +80,9 @@ class Servers:
         return np.bincount(self.operative, weights, self._count + 1).astype(float)
 
     def _changes(self, condition: Condition) -> list[Change]:
-        return [change for change in self._possible_changes(condition) if change.rate > 0]
+        if condition not in self._known:
+            self._known[condition] = [c for c in self._possible_changes(condition) if c.rate > 0]
+        return self._known[condition]
 
     def _possible_changes(self, condition: Condition) -> Iterator[Change]:
         rules, working = self._rules, condition.working

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from analytic.linalg import Array, flushed, time_spent
+from analytic.linalg import Array, flushed, product, time_spent
 from analytic.strip.process import Blocks
 
 
@@ -21,9 +21,10 @@ def eliminate(
     above = blocks(high)
     for level in reversed(range(low, high)):
         below = blocks(level)
-        step = flushed(below.up @ time_spent(above.lateral + returns, above.down.sum(axis=1)))
+        times = time_spent(above.lateral + returns, above.down.sum(axis=1))
+        step = flushed(product(below.up, times))
         steps.append(step)
-        returns, above = step @ above.down, below
+        returns, above = product(step, above.down), below
     return steps[::-1], returns
 
 

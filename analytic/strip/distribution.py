@@ -66,11 +66,12 @@ class JobsDistribution:
 
         last = self._run.length - 1
         middle = min(round(self.mean()), last)
-        for _ in range(3 * (self.mean() > 1000)):  # Newton's steps shorten a long search.
-            if chance := self.pmf(middle):
-                middle = int(
-                    np.clip(middle + (self.sf(middle) - 1 + probability) / chance, 0, last)
-                )
+        for _ in range(4 * (middle > 20)):  # Newton's steps shorten a long search.
+            chance = self.pmf(middle)
+            step = (self.sf(middle) - 1 + probability) / chance if chance > 1e-100 else 0.0
+            if abs(step) < 1:
+                break
+            middle = int(np.clip(middle + step, 0, last))
         if reached(middle):
             return middle - first_true(lambda down: not reached(middle - down - 1), 0, middle)
         return first_true(reached, middle + 1, last)

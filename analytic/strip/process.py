@@ -7,7 +7,7 @@ process exactly, whatever their rate.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -17,6 +17,7 @@ from scenarios.errors import LimitError
 
 MOST_PHASES = 2000
 MOST_STORED_RATES = 400_000_000
+MOST_REMEMBERED_RATES = 300_000
 
 
 class Blocks(NamedTuple):
@@ -66,6 +67,11 @@ class Process:
         weights = stationary(lateral + up + down)
         weights /= weights[: self.real_phases].sum()
         return float(weights @ up.sum(axis=1)), float(weights @ down.sum(axis=1))
+
+    def remembering(self) -> Self:
+        """The same process, which keeps the blocks that it has made if they are small."""
+        small = self.phases**2 * (self.bottom + self.top) <= MOST_REMEMBERED_RATES
+        return replace(self, blocks=cache(self.blocks)) if small else self
 
     def mirrored(self) -> Self:
         """A finite process upside down, so that its level is the room that is left."""

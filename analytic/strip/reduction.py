@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analytic.linalg import Array, flushed, time_spent
+from analytic.linalg import Array, flushed, spectral_radius, time_spent
 from analytic.strip.process import Blocks
 from analytic.strip.runs import MOST_DOUBLINGS, Geometric, Powers, Run, at_origin, shifted
 from analytic.strip.steady_state import Ceiling, Interior
@@ -59,7 +59,7 @@ def cyclic_reduction(blocks: Blocks, ceiling: Ceiling | None) -> Interior:
     returns = spans[-1].back_to_low
     rate_matrix = up @ time_spent(lateral + returns, down.sum(axis=1))
     powers = Powers(rate_matrix, reach=None)
-    evidence = {"iterations": len(spans) - 1}
+    evidence = {"iterations": len(spans) - 1, "dominant_eigenvalue": spectral_radius(rate_matrix)}
     return Interior(returns, lambda first: Geometric(first, powers, np.eye(len(up))), evidence)
 
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from analytic.linalg import Array, blas_threads_for
+from analytic.linalg import Array, blas_threads_for, spectral_radius
 from analytic.strip.process import Blocks
 from analytic.strip.runs import Combined, Geometric, Mirrored, Powers, Run
 from analytic.strip.steady_state import Ceiling, Interior
@@ -107,7 +107,7 @@ def _expansion(blocks: Blocks, ceiling: Ceiling | None) -> Interior:
         return Combined(parts, ceiling.length, phases)  # type: ignore[arg-type]
 
     returns = np.maximum(weights_from_first @ pair[:, phases:] @ blocks.down, 0.0)
-    return Interior(returns, expand, {})
+    return Interior(returns, expand, {"dominant_eigenvalue": spectral_radius(rising.step)})
 
 
 def _pencil(blocks: Blocks) -> Pencil:

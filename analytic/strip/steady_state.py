@@ -1,8 +1,9 @@
 """Assembles a steady state from the two boundaries and a method's answer for the interior."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -48,6 +49,15 @@ class SteadyState:
     def level(self, level: int) -> Array:
         return np.maximum(self.run.levels(level, level + 1)[0], 0.0)  # type: ignore[no-any-return]
 
+    def vectors(self, levels: Iterable[int]) -> dict[int, Array]:
+        """The vectors of many levels, those that are consecutive being worked out together."""
+        found: dict[int, Array] = {}
+        for _, group in groupby(enumerate(sorted(levels)), key=lambda pair: pair[1] - pair[0]):
+            stretch = [level for _, level in group]
+            rows = np.maximum(self.run.levels(stretch[0], stretch[-1] + 1), 0.0)
+            found.update(zip(stretch, rows, strict=True))
+        return found
+
     def mass(self, start: int, stop: int) -> Array:
         """The sum of the vectors from `start` up to `stop`."""
         return np.maximum(self.run.sums(start, stop, 0, 0)[0], 0.0)  # type: ignore[no-any-return]
@@ -56,7 +66,7 @@ class SteadyState:
     def classes(self) -> list[tuple[int, Array]]:
         """Each irregular level with its vector, and one regular level with the sum of them all."""
         process = self.process
-        classes = [(level, self.level(level)) for level in process.irregular_levels()]
+        classes = list(self.vectors(process.irregular_levels()).items())
         if process.interior > 0:
             stop = self.run.length if process.capacity is None else self.run.length - process.top
             classes.append((process.bottom, self.mass(process.bottom, stop)))
@@ -71,8 +81,11 @@ def solve_process(process: Process, solver: InteriorSolver) -> SteadyState:
     """The exact steady state of a process that has one. Raises if its checks fail."""
     with blas_threads_for(process.phases):
         # Work from the end where the probability is, so that every power decays.
+        process = process.remembering()
         overloaded = process.capacity is not None and _drifts_up(process)
         run, evidence = _solve_upright(process.mirrored() if overloaded else process, solver)
+        if overloaded and (inverse := evidence.get("dominant_eigenvalue")) is not None:
+            evidence = {**evidence, "dominant_eigenvalue": 1 / inverse if inverse else None}
         reach = _mean_level(run)
         state = normalised(process, Mirrored(run) if overloaded else run, evidence)
         _verify(state, reach)
@@ -157,14 +170,15 @@ def _balance_residual(state: SteadyState) -> float:
     levels = {level for level in levels if level < end}
 
     net = {level: np.zeros(process.phases) for level in levels}
+    around = {near + step for near in levels for step in (-1, 0, 1) if 0 <= near + step < end}
     flow = 0.0
-    for level in {near + step for near in levels for step in (-1, 0, 1) if 0 <= near + step < end}:
-        vector, blocks = state.level(level), process.blocks(level)
-        local = blocks.local
-        flow -= float(vector @ local.diagonal())
-        for step, rates in (-1, blocks.down), (0, local), (1, blocks.up):
+    for level, vector in state.vectors(around).items():
+        lateral, up, down = process.blocks(level)
+        leaving = vector * (lateral + up + down).sum(axis=1)
+        flow += float(leaving.sum())
+        for step, change in (-1, vector @ down), (0, vector @ lateral - leaving), (1, vector @ up):
             if level + step in net:
-                net[level + step] += vector @ rates
+                net[level + step] += change
     return max(float(np.abs(each).sum()) for each in net.values()) / flow if flow else 0.0
 
 

@@ -3,8 +3,6 @@
 import os
 import sys
 from collections.abc import Callable
-from importlib import import_module
-from pathlib import Path
 from typing import Annotated
 
 import typer
