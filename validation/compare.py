@@ -1,6 +1,7 @@
 """The main job: every method that applies, beside a simulation, with errors and verdicts."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import islice
@@ -152,7 +153,7 @@ def judge(
     return Comparison(
         model,
         tuple(rows),
-        tuple(dict.fromkeys(note for result in results[::-1] for note in result.notes)),
+        tuple(_notes(simulation, solved)),
         {key: value for key, value in simulation.run.items() if key != "evidence"},
         reference.method,
         summaries,
@@ -160,6 +161,17 @@ def judge(
         tuple(failures),
         {result.method: result for result in results},
     )
+
+
+def _notes(simulation: Result, solved: Sequence[Result]) -> Iterator[str]:
+    """Each note once, under the names of its methods unless it names one itself."""
+    yield from simulation.notes
+    authors: dict[str, list[str]] = defaultdict(list)
+    for result in solved:
+        for note in result.notes:
+            authors[note].append(result.method)
+    for note, names in authors.items():
+        yield note if any(name in note for name in names) else f"{', '.join(names)}: {note}"
 
 
 def _answers(result: Result) -> dict[Key, Answer]:

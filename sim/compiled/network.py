@@ -23,7 +23,7 @@ from sim.replication import (
 )
 
 EVENTS_PER_SLICE = 500_000
-SMALLEST_RING = 16
+SMALLEST_RING = 64
 
 
 class CompiledNetwork:

@@ -44,8 +44,9 @@ def remove(world: World, station: Record, place: int) -> None:
         return
     for later in range(place, 0, -1):
         move(world, slot(station, later - 1), slot(station, later))
-    station.head += 1
     station.count -= 1
+    # An empty ring starts again at its front, which is likely to be in the processor's cache.
+    station.head = (station.head + 1) * (station.count > 0)
 
 
 @hot

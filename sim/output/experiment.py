@@ -79,8 +79,8 @@ class Experiment:
             need, outcome.shortfall = self._need(self._precision)
             if not outcome.shortfall:
                 break
-            # Aim a little beyond the estimate, but do not lean far on an early one.
-            growth = min(max(need * 1.05, 1.1), 4.0)
+            # The estimate is rough, so aim short of it, and do not lean far on an early one.
+            growth = min(max(need * 0.85, 1.2), 4.0)
             horizon = began + (horizon - began) * growth
 
             def progress(done: float, growth: float = growth, need: float = need) -> bool:

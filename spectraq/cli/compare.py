@@ -188,11 +188,11 @@ def _distance(about: Any) -> str:
     return f"{max(about['distance'].values()):.2g}" if about["distance"] else ""
 
 
-def _skipped(comparison: Comparison) -> Iterator[str]:
+def _skipped(comparison: Comparison) -> Iterator[Any]:
     by_reason = defaultdict(list)
     for name, reason in comparison.skipped.items():
         by_reason[reason].append(name)
     if by_reason:
         yield "Not used:"
     for reason, names in by_reason.items():
-        yield f"  {', '.join(names)}: {reason}"
+        yield tables.hanging(f"{', '.join(names)}: {reason}")

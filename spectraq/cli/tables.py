@@ -1,5 +1,6 @@
 """The pieces that terminal tables are made of."""
 
+import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -34,6 +35,13 @@ def heading(model: Scenario) -> list[Any]:
     from rich.text import Text
 
     return [Text(printable(model.title), "bold"), ""] if model.title else []
+
+
+def hanging(text: str) -> str:
+    """An indented item of a list, whose later lines are indented further."""
+    return textwrap.fill(
+        text, 80, initial_indent="  ", subsequent_indent="    ", break_on_hyphens=False
+    )
 
 
 def grouped(lines: Iterable[Sequence[str]]) -> list[list[str]]:
