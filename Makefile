@@ -20,7 +20,7 @@ studies: .venv/with-dev
 	$(BIN)/pytest -q -m study
 
 coverage: .venv/with-dev
-	$(BIN)/pytest -q -m study tests/validation/test_honest_intervals.py
+	$(BIN)/pytest -q -n auto -rP -m study tests/validation/test_honest_intervals.py
 
 schema: .venv/with-package
 	$(BIN)/python -m scenarios.schema > docs/scenario.schema.json

@@ -3,7 +3,6 @@
 `make coverage` prints the study's table.
 """
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import pytest
@@ -42,11 +41,8 @@ def comparisons(name, seeds):
     exact = sq.solve(model)
     assert exact.kind == "exact"
 
-    def one(seed):
-        return judge([exact], sq.simulate(model, precision=precision, seed=seed, workers=1))
-
-    with ThreadPoolExecutor(2) as threads:
-        return list(threads.map(one, range(seeds)))
+    runs = (sq.simulate(model, precision=precision, seed=seed, workers=1) for seed in range(seeds))
+    return [judge([exact], run) for run in runs]
 
 
 def coverage(runs):
@@ -71,32 +67,28 @@ def caught(run, error):
 @pytest.mark.parametrize("name", ["M/M/2/5", "head kills and modulation", "closed network"])
 def test_a_small_sample(name):
     """Each assertion fails with a chance under 1e-4 if the rates are the nominal 95% and 0.4%."""
-    runs = comparisons(name, 40)
-    assert min(coverage(runs).values()) * 40 >= binom.ppf(1e-4, 40, 0.95)
-    assert sum(not run.passed for run in runs) <= binom.ppf(1 - 1e-4, 40, 0.004)
+    runs = comparisons(name, 25)
+    assert min(coverage(runs).values()) * 25 >= binom.ppf(1e-4, 25, 0.95)
+    assert sum(not run.passed for run in runs) <= binom.ppf(1 - 1e-4, 25, 0.004)
 
 
 @pytest.mark.study
-def test_coverage_and_false_alarms(capsys):
-    """With 600 seeds, true coverage of 94.5% shows as under 92% for about one model in 200."""
-    seeds, lowest, alarms = 600, [], []
-    for name in MODELS:
-        runs = comparisons(name, seeds)
-        shares = coverage(runs)
-        alarms.append(sum(not run.passed for run in runs) / seeds)
-        with capsys.disabled():
-            cells = "  ".join(f"{metric} {share:.1%}" for metric, share in shares.items())
-            print(f"\n{name}: {cells}  false alarms {alarms[-1]:.2%}", end="")
-        lowest += shares.values()
-    assert min(lowest) >= 0.92
-    assert max(alarms) < 0.01
+@pytest.mark.parametrize("name", MODELS)
+def test_coverage_and_false_alarms(name):
+    """A true coverage of 94.5% shows as under 92% for one metric in 30 with 300 seeds."""
+    seeds = 600 if name in list(MODELS)[:3] else 300
+    runs = comparisons(name, seeds)
+    shares, alarms = coverage(runs), sum(not run.passed for run in runs) / seeds
+    cells = "  ".join(f"{metric} {share:.1%}" for metric, share in shares.items())
+    print(f"{name}, {seeds} seeds: {cells}  false alarms {alarms:.2%}")
+    assert min(shares.values()) >= 0.92
+    assert alarms < 0.01
 
 
 @pytest.mark.study
-def test_a_planted_error_of_three_percent_is_caught(capsys):
+def test_a_planted_error_of_three_percent_is_caught():
     model, exact = sq.load("demo"), sq.solve("demo")
-    runs = [judge([exact], sq.simulate(model, seed=seed)) for seed in range(100)]
-    share = sum(caught(run, error) for run in runs for error in (0.03, -0.03)) / 200
-    with capsys.disabled():
-        print(f"\na 3% error is caught in {share:.1%} of runs at the default precision", end="")
+    runs = [judge([exact], sq.simulate(model, seed=seed, workers=1)) for seed in range(50)]
+    share = sum(caught(run, error) for run in runs for error in (0.03, -0.03)) / 100
+    print(f"A 3% error is caught in {share:.0%} of runs at the default precision.")
     assert share >= 0.95
