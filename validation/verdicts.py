@@ -94,7 +94,12 @@ def _verdict(answer: Answer, reference: Answer) -> Verdict:
     )
     if max(answer.least - reference.most, reference.least - answer.most) > allowed:
         return "differs"
-    noise = sum(high - low for low, high in map(_ends, (answer.row, reference.row))) / 2
+    (low, high), (base_low, base_high) = _ends(answer.row), _ends(reference.row)
+    # An approximation is expected to be off, so a gap that is only likely is no agreement either.
+    likely_off = max(low - base_high, base_low - high) > allowed
+    if likely_off and answer.tolerance >= APPROXIMATE_TOLERANCE:
+        return "too noisy to tell"
+    noise = (high - low + base_high - base_low) / 2
     return "agrees" if noise <= WIDEST_AGREEMENT * size else "too noisy to tell"
 
 

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 import spectraq as sq
 from tests.support import queue
 from validation.plots.distributions import distributions_figure
+from validation.verdicts import Answer, judged
 
 RUN = {"seed": 1, "workers": 1}
 
@@ -112,6 +113,15 @@ def test_without_an_exact_method_the_simulation_is_the_reference():
     assert comparison.reference == "simulation"
     assert [row_of(comparison, name).verdict for name in ("near", "far")] == ["agrees", "differs"]
     assert row_of(comparison, "far").error_low < 0.2 < row_of(comparison, "far").error_high
+
+
+@pytest.mark.parametrize(
+    ("value", "verdict"), [(101.5, "agrees"), (102.5, "too noisy to tell"), (103.5, "differs")]
+)
+def test_an_approximation_between_the_printed_and_the_widened_interval(value, verdict):
+    simulated = Answer(sq.Row("simulation", "q", "mean_jobs", 100, 99, 101), 98, 102, 0.0)
+    approximate = Answer(sq.Row("mine", "q", "mean_jobs", value), value, value, 0.01)
+    assert judged(approximate, simulated).verdict == verdict
 
 
 def test_json_csv_and_frame_hold_the_same_rows(demo):
