@@ -7,6 +7,7 @@ from itertools import groupby
 from typing import Any
 
 from scenarios.digits import duration, with_interval
+from scenarios.model.scenario import SYSTEM
 from sim.simulate import SIMULATION
 from validation.comparison import Comparison, headline
 from validation.plots.distributions import (
@@ -79,7 +80,9 @@ def _findings(comparison: Comparison, shown: list[ComparedRow]) -> Iterator[str]
     for _, rows in groupby(shown, lambda row: (row.station, row.metric)):
         sure = [r for r in rows if r.value is not None and comparison[r.method].kind in _BY_TRUST]
         best += sorted(sure, key=lambda row: _BY_TRUST.index(comparison[row.method].kind))[:1]
-    for row in best if len(best) <= MOST_KEY_FIGURES else best[-1:]:
+    if len(best) > MOST_KEY_FIGURES:
+        best = [row for row in best if row.station == SYSTEM] or best
+    for row in best[:MOST_KEY_FIGURES]:
         yield f"{row.metric} at {row.station} is {with_interval(row)}, by {row.method}."
     alike = defaultdict(list)
     for row in common.worst_rows(shown, comparison.methods):
