@@ -1,6 +1,5 @@
 """The options of a simulation, checked."""
 
-import math
 import secrets
 from collections.abc import Iterable
 from concurrent.futures import Executor
@@ -45,7 +44,7 @@ class Settings:
     seed: int | None = None
     #: By default, one for each core.
     workers: int | None = None
-    #: Seconds, not counting compilation. By default 600, but no limit with `completions`.
+    #: Seconds, not counting compilation. By default 600, as some models never get anywhere.
     max_time: float | None = None
     #: Run for this many service completions in all, in place of running to a precision.
     completions: int | None = None
@@ -84,7 +83,7 @@ class Settings:
 
     @property
     def time_limit(self) -> float:
-        return self.max_time or (math.inf if self.completions else 600.0)
+        return self.max_time or 600.0
 
 
 def whole(name: str, value: Any, least: int) -> int:

@@ -52,6 +52,8 @@ def random_network(seed):
             }
             rules |= delay("failure", 4) | delay("repair", 1)
             rules["interrupted"] = pick("resume", "resample", "restart", "lost")
+            if rules["interrupted"] == "restart":  # Else a long job may outlast every lifetime.
+                table["service"] = {"time": {"distribution": "uniform", "low": 0.2, "high": 1.8}}
         hit = {"probability": 0.2, "kills": pick("tail", "tail-safe", "head")}
         return {
             **table,
