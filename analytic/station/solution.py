@@ -112,7 +112,7 @@ def system_metrics(
         "kill_probability": ratio(flows.killed, flows.admitted),
     }
     for name in ("mean_response", "mean_wait"):
-        if name in metrics and not (queue.feedback and queue.has(*KILLS)):
+        if name in metrics and not (queue.feedback and flows.killed):
             value = metrics[name]
             system[name] = None if value is None else value / (1 - queue.feedback)
     if not queue.feedback:
