@@ -119,13 +119,7 @@ def result_of(
     if shortfall:
         notes.insert(0, not_converged(shortfall, stopped_by, settings))
     run = {
-        "engine": settings.engine,
-        "variant": "job-driven",
-        "seed": settings.seed,
-        "precision": None if settings.completions else settings.precision,
-        "confidence": settings.confidence,
-        "converged": not shortfall,
-        "stopped_by": stopped_by,
+        **how_it_ran(settings, "job-driven", shortfall, stopped_by),
         "events": sum(reading.events for reading in outcome.latest),
         "completions": sum(reading.completions for reading in outcome.latest),
         "replications": len(outcome.latest),
@@ -136,6 +130,21 @@ def result_of(
     }
     rows = rows_from(SIMULATION, metrics)
     return Result(model, rows, (*notes, *plan.notes), run, SIMULATION, "simulation", details)
+
+
+def how_it_ran(
+    settings: Settings, variant: str, shortfall: str | None, stopped_by: str | None
+) -> dict[str, Any]:
+    """The part of a result's `run` that both steady-state simulators give."""
+    return {
+        "engine": settings.engine,
+        "variant": variant,
+        "seed": settings.seed,
+        "precision": None if settings.completions else settings.precision,
+        "confidence": settings.confidence,
+        "converged": not shortfall,
+        "stopped_by": stopped_by,
+    }
 
 
 def job_counts(plan: Plan, outcome: Outcome) -> Iterator[tuple[str, dict[str, Any]]]:

@@ -14,7 +14,7 @@ from sim.pdf_driven.rounds import COPIES, Rounds
 from sim.plan import network_plan
 from sim.replication import Start, Sum
 from sim.settings import Settings
-from sim.simulate import SIMULATION, not_converged, team_for, with_usable_engine
+from sim.simulate import SIMULATION, how_it_ran, not_converged, team_for, with_usable_engine
 from sim.stopwatch import Stopwatch
 
 #: Keeps its random numbers apart from those of a job-driven run with the same seed.
@@ -56,13 +56,7 @@ def simulate_pdf_driven(
     if shortfall:
         notes.insert(0, not_converged(shortfall, stopped_by, settings))
     run = {
-        "engine": settings.engine,
-        "variant": "pdf-driven",
-        "seed": settings.seed,
-        "precision": None if settings.completions else settings.precision,
-        "confidence": level,
-        "converged": not shortfall,
-        "stopped_by": stopped_by,
+        **how_it_ran(settings, "pdf-driven", shortfall, stopped_by),
         "events": rounds.events,
         "completions": rounds.completions,
         "replications": COPIES,
