@@ -6,35 +6,19 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from analytic.method import Method
-from analytic.registry import configured
 from analytic.solve import (
     MethodLike,
-    every_method,
-    expected_seconds,
-    method_for,
-    require_known_options,
-    run_method,
-    solve,
-    why_skip,
 )
-from analytic.stability import require_steady_state
 from scenarios.errors import (
-    ConvergenceError,
-    LimitError,
-    NotApplicableError,
-    UnstableError,
     UsageError,
     suggestion,
 )
 from scenarios.model.scenario import Scenario
-from scenarios.names import find
 from scenarios.results import METRICS, Result, Row
 from sim.settings import Settings
-from sim.simulate import SIMULATION
 from validation.comparison import Comparison, headline
 from validation.distance import distances
-from validation.methods import AUTO, PATIENCE_SECONDS, quick_exact, solve_auto
+from validation.methods import solve_each
 from validation.simulation import simulate_steady_state
 from validation.verdicts import (
     APPROXIMATE_TOLERANCE,
@@ -71,47 +55,6 @@ def require_known_metrics(metrics: Sequence[str]) -> None:
     for metric in metrics:
         if metric not in (known := ("all", *METRICS)):
             raise UsageError(f"There is no metric {metric}. {suggestion(metric, known)}")
-
-
-def solve_each(
-    model: Scenario, methods: Sequence[MethodLike], options: Mapping[str, Any]
-) -> tuple[list[Result], dict[str, str]]:
-    """The results of the named methods, or of all that apply; and why any other gave none.
-
-    If no named method is exact, an exact one that applies is added as the reference.
-    """
-    named = [method_for(m) for m in methods if not (isinstance(m, str) and find(m, [AUTO]))]
-    require_known_options(options, [*every_method().values(), *named])
-    require_steady_state(model)
-    if not methods:
-        return _try_each(model, [configured(each, options) for each in every_method().values()])
-
-    for method in named:
-        if method.name == SIMULATION or any(m.name == method.name and m != method for m in named):
-            raise UsageError(f"Two methods are named {method.name}. Rename yours.")
-    results = [solve(model, configured(method, options)) for method in named]
-    results += [solve_auto(model, options)] if len(named) < len(methods) else []
-    solved = {result.method: result for result in results}
-    if not any(result.kind == "exact" for result in solved.values()):
-        others = [method for name, method in every_method().items() if name not in solved]
-        if exact := quick_exact(model, options, among=others):
-            return [exact, *solved.values()], {}
-    return list(solved.values()), {}
-
-
-def _try_each(model: Scenario, methods: list[Method]) -> tuple[list[Result], dict[str, str]]:
-    solved, skipped = [], {}
-    for method in methods:
-        try:
-            if reason := why_skip(method, model):
-                skipped[method.name] = reason
-            elif expected_seconds(method, model) > PATIENCE_SECONDS:
-                skipped[method.name] = "it would be slow; ask for it with --method"
-            else:
-                solved.append(run_method(method, model))
-        except (ConvergenceError, LimitError, UnstableError, NotApplicableError) as error:
-            skipped[method.name] = f"it gave no answer: {error}"
-    return solved, skipped
 
 
 def judge(

@@ -13,8 +13,8 @@ from scenarios.model.scenario import Scenario
 from scenarios.results import Result
 from sim.settings import Settings
 from sim.simulate import SIMULATION
-from validation.compare import judge, solve_each
-from validation.methods import ALL, AUTO, quick_exact, solve_auto
+from validation.compare import judge
+from validation.methods import ALL, AUTO, quick_exact, solve_auto, solve_each
 from validation.simulation import simulate_steady_state
 from validation.verdicts import ComparedRow
 
