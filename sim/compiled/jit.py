@@ -7,11 +7,14 @@ from typing import Any, TypeVar
 
 import numba
 
+from sim.compiled.generators import lend_generators
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # The kernel allocates nothing, so it can do without reference counts.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 _INNER = {**_OPTIONS, "no_cpython_wrapper": True}
+lend_generators()
 
 
 def hot(function: Function) -> Function:
