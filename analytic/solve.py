@@ -6,7 +6,7 @@ from dataclasses import replace
 from itertools import islice
 from typing import Any, NamedTuple
 
-from analytic import findings, plugins
+from analytic import budget, findings, plugins
 from analytic.method import Method
 from analytic.registry import METHODS, Family, applying, configured
 from analytic.stability import require_steady_state
@@ -108,9 +108,9 @@ def require_known_options(options: Mapping[str, Any], methods: Sequence[Method])
         raise UsageError(f"{owner} option {name}. {suggestion(name, sorted(known))}")
 
 
-def run_method(method: Method, model: Scenario) -> Result:
+def run_method(method: Method, model: Scenario, max_time: float | None = None) -> Result:
     started = time.perf_counter()
-    result = method.solve(model)
+    result = budget.within(max_time, method.name, lambda: method.solve(model))
     run = {**result.run, "seconds": time.perf_counter() - started}
     rows = tuple(
         r if r.method == method.name else replace(r, method=method.name) for r in result.rows
