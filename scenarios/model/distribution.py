@@ -13,6 +13,7 @@ from pydantic import BeforeValidator, Field
 from scenarios.errors import Fault
 from scenarios.graphs import reachable
 from scenarios.model.part import Part, Unresolved, rule
+from scenarios.model.sampler import TRIAL_DRAWS, Sampler, is_sampler
 from scenarios.model.scope import current_folder
 from scenarios.model.values import SUM_TOLERANCE, Matrix, Probability, number, one_of, whole
 from scenarios.traces.reading import DateOrder, DecimalMark, Reading, TraceError, Unit
@@ -78,7 +79,7 @@ class Distribution(Part):
     values: tuple[Length, ...] | None = None
     #: Take the values in their order, over and over, in place of drawing from them at random.
     replay: bool | None = None
-    #: From Python: a frozen scipy.stats distribution, or a function of a NumPy Generator.
+    #: From Python: a scipy.stats distribution, or a function of a NumPy Generator.
     sampler: Any = None
     #: A CSV file of times or timestamps, relative to the scenario. `Reading` has the other keys.
     file: FileName | None = None
@@ -119,10 +120,15 @@ class Distribution(Part):
             return self.scv
         return max(self._standard_moment(2) / self._standard_moment(1) ** 2 - 1, 0.0)
 
+    @cached_property
+    def custom(self) -> Sampler:
+        """The `sampler`, behind the one interface that all its kinds share."""
+        return Sampler(self.sampler)
+
     @property
     def _sampler_has_moments(self) -> bool:
         """Those then count, and a `mean` or `scv` beside them need only be near."""
-        return hasattr(self.sampler, "moment")
+        return self.sampler is not None and self.custom.has_moments
 
     @cached_property
     def scale(self) -> float:
@@ -176,8 +182,7 @@ class Distribution(Part):
             case "empirical":
                 return float(np.mean(self.data**k))
         if self._sampler_has_moments:
-            value = float(self.sampler.moment(k))
-            return math.inf if math.isnan(value) or value < 0 else value
+            return self.custom.moment(k)
         mean, scv = self.mean or math.nan, self.scv or math.nan
         return {0: 1.0, 1: mean, 2: mean**2 * (1 + scv)}.get(k, math.nan)
 
@@ -228,19 +233,27 @@ class Distribution(Part):
                 yield Fault("is not midway from low to high. Remove it.", ("mean",), self.mean)
         if self.values is not None and not any(self.values):
             yield Fault("holds no time above zero. Give at least one.", ("values",))
-        if self.sampler is not None and not (
-            callable(self.sampler) or hasattr(self.sampler, "rvs")
-        ):
-            yield Fault("must be a frozen scipy.stats distribution or a function.", ("sampler",))
 
     @rule
-    def _sampler_is_as_described(self) -> Iterator[Fault]:
-        if not (self._sampler_has_moments and (self.mean or self.scv)):
+    def _sampler_draws_times(self) -> Iterator[Fault]:
+        if self.sampler is None:
             return
-        first, second = self._standard_moment(1), self._standard_moment(2)
-        for key, own in ("mean", first), ("scv", second / first**2 - 1 if first else 0.0):
-            if (given := getattr(self, key)) and not math.isclose(given, own, rel_tol=0.05):
-                yield Fault(f"is not the sampler's own, {own:.6g}. Remove it.", (key,), given)
+        if self.custom.problem:
+            yield Fault(self.custom.problem)
+        elif self.custom.has_moments:
+            yield from self._unlike_the_samplers_moments()
+        elif self.mean and self.scv:
+            trial = self.custom.trial
+            error = max(self.mean * math.sqrt(self.scv), trial.std()) / math.sqrt(TRIAL_DRAWS)
+            if not math.isclose(self.mean, trial.mean(), rel_tol=0.05, abs_tol=10 * error):
+                problem = f"is not the sampler's own, about {trial.mean():.2g}. Correct it."
+                yield Fault(problem, ("mean",), self.mean)
+
+    def _unlike_the_samplers_moments(self) -> Iterator[Fault]:
+        for key, own in ("mean", "expectation"), ("scv", "variability"):
+            given = getattr(self, key)
+            if given and not math.isclose(given, value := getattr(self, own), rel_tol=0.05):
+                yield Fault(f"is not the sampler's own, {value:.6g}. Remove it.", (key,), given)
 
     @rule
     def _phases_end(self) -> Iterator[Fault]:
@@ -278,7 +291,7 @@ def _weibull_shape(scv: float) -> float:
 
 
 def _as_table(written: Any) -> Any:
-    if callable(written) or hasattr(written, "rvs"):
+    if is_sampler(written):
         return {"distribution": "custom", "sampler": written}
     if isinstance(written, dict):
         return written

@@ -1,6 +1,5 @@
 """A replication's randomness."""
 
-import inspect
 import math
 import random
 from bisect import bisect
@@ -10,7 +9,6 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from scenarios.errors import UsageError
 from scenarios.model.batch import Batch
 from scenarios.model.distribution import Distribution
 from scenarios.model.values import in_phase
@@ -89,7 +87,7 @@ class Chance:
                 return rng.choice(time.data, count)
             case "phase-type":
                 return np.array([self._until_absorbed(time) for _ in range(count)])
-        return self._custom(time.sampler, count)
+        return time.custom.draw(rng, count)
 
     def _until_absorbed(self, time: Distribution) -> float:
         rows, elapsed = time.generator or (), 0.0
@@ -100,22 +98,3 @@ class Chance:
             onward = [max(rate, 0.0) for rate in (*row, -sum(row))]
             (phase,) = self._python.choices(range(len(onward)), onward)
         return elapsed
-
-    def _custom(self, sampler: Any, count: int) -> Any:
-        if hasattr(sampler, "rvs"):
-            draws = sampler.rvs(size=count, random_state=self._numpy)
-        else:
-            arguments = [self._numpy] * takes_generator(sampler)
-            draws = [sampler(*arguments) for _ in range(count)]
-        times = np.asarray(draws, dtype=float)
-        if times.shape != (count,) or not (np.isfinite(times) & (times >= 0)).all():
-            raise UsageError(f"{sampler!r} must draw one finite time of zero or more. Truncate it.")
-        return times
-
-
-def takes_generator(sampler: Callable[..., float]) -> bool:
-    try:
-        parameters = inspect.signature(sampler).parameters.values()
-    except ValueError:  # A built-in that does not tell.
-        return False
-    return any(each.default is each.empty or each.name == "rng" for each in parameters)
