@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from analytic.solve import (
@@ -14,24 +15,15 @@ from scenarios.errors import (
     suggestion,
 )
 from scenarios.model.scenario import Scenario
-from scenarios.results import METRICS, Result, Row
+from scenarios.results import METRICS, Result
 from sim.settings import Settings
+from validation.answers import compared_rows, disputes
 from validation.comparison import Comparison, headline
+from validation.confirmation import check_of, left_undecided, tested_method, with_second_run
 from validation.distance import distances
 from validation.methods import solve_each
 from validation.simulation import simulate_steady_state
-from validation.verdicts import (
-    APPROXIMATE_TOLERANCE,
-    EXACT_TOLERANCE,
-    FALSE_ALARM,
-    Answer,
-    ComparedRow,
-    Verdict,
-    judged,
-    worst,
-)
-
-Key = tuple[str, str]
+from validation.verdicts import APPROXIMATE_TOLERANCE, ComparedRow, Verdict, worst
 
 
 def compare(
@@ -47,8 +39,15 @@ def compare(
         raise UsageError(f"max-error = {max_error}: must be 0 or more, such as 0.05 for 5%.")
     require_known_metrics(metrics)
     solved, skipped = solve_each(model, methods, options or {})
-    comparison = judge(solved, simulate_steady_state(model, settings), skipped, max_error, metrics)
+    simulation = confirmed(solved, simulate_steady_state(model, settings), settings)
+    comparison = judge(solved, simulation, skipped, max_error, metrics)
     return replace(comparison, run={**comparison.run, "options": dict(options or {})})
+
+
+def confirmed(solved: Sequence[Result], simulation: Result, settings: Settings) -> Result:
+    """A simulation of the steady state, checked by a second run if it refutes a method."""
+    simulate = partial(simulate_steady_state, simulation.model)
+    return with_second_run(simulation, disputes(solved, simulation), settings, simulate)
 
 
 def require_known_metrics(metrics: Sequence[str]) -> None:
@@ -64,16 +63,10 @@ def judge(
     max_error: float | None = None,
     metrics: Sequence[str] = (),
 ) -> Comparison:
-    """Set finished results against each other."""
+    """Set finished results against each other. The simulation should have been `confirmed`."""
     model, results = simulation.model, [*solved, simulation]
-    exact = [result for result in solved if result.kind == "exact"]
-    reference = exact[0] if exact else simulation
-    answers = {result.method: _answers(result) for result in results}
-    rows = [
-        _compared(row, answers, [*exact, simulation], simulation.method)
-        for result in results
-        for row in result.rows
-    ]
+    reference = next((result for result in solved if result.kind == "exact"), simulation)
+    rows = compared_rows(solved, simulation)
 
     shown = set(headline(model, rows, metrics))
     apart = {of: distances(results, reference, simulation, of) for of in ("jobs", "response")}
@@ -105,11 +98,12 @@ def judge(
         model,
         tuple(rows),
         tuple(notes),
-        {key: value for key, value in simulation.run.items() if key != "evidence"},
+        {key: value for key, value in simulation.run.items() if key != "evidence"}
+        | left_undecided(simulation),
         reference.method,
         summaries,
         skipped or {},
-        (*_refutations(rows, summaries), *excesses),
+        (*_refutations(rows, summaries, simulation), *excesses),
         {result.method: result for result in results},
     )
 
@@ -125,52 +119,17 @@ def _notes(simulation: Result, solved: Sequence[Result]) -> Iterator[str]:
         yield note if any(name in note for name in names) else f"{', '.join(names)}: {note}"
 
 
-def _answers(result: Result) -> dict[Key, Answer]:
-    rows = {(row.station, row.metric): row for row in result.rows if row.value is not None}
-    if result.kind != "simulation":
-        own = APPROXIMATE_TOLERANCE if result.kind == "approximate" else EXACT_TOLERANCE
-        tolerance = max(own, result.run.get("accuracy", 0.0))
-        return {key: Answer(row, *_range(row, row), tolerance) for key, row in rows.items()}
-
-    # Bonferroni: each interval is widened so that all of them hold at once.
-    noisy = sum(row.low != row.high for row in rows.values())
-    confidence = 1 - FALSE_ALARM / max(noisy, 1)
-    strict = {name: detail.at_confidence(confidence) for name, detail in result.details.items()}
-    answers = {}
-    for (station, metric), row in rows.items():
-        wide = strict[station][metric]
-        trusted = result.converged and wide.low is not None and wide.high is not None
-        answers[station, metric] = Answer(row, *_range(row, wide), 0.0, trusted)
-    return answers
-
-
-def _range(row: Row, ends: Any) -> tuple[float, float]:
-    value = row.value or 0.0
-    return (value, value) if ends.low is None or ends.high is None else (ends.low, ends.high)
-
-
-def _compared(
-    row: Row, answers: dict[str, dict[Key, Answer]], references: list[Result], simulation: str
-) -> ComparedRow:
-    key = row.station, row.metric
-    own = answers[row.method].get(key)
-    base = next((answers[r.method][key] for r in references if key in answers[r.method]), None)
-    if own is None or base is None or (base is own and row.method == simulation):
-        return ComparedRow(**vars(row))
-    if base is not own:
-        return judged(own, base)
-    # An exact reference has no error. Its verdict is whether the simulation bears it out.
-    check = answers[simulation].get(key)
-    return replace(judged(own, own), verdict=judged(check, own).verdict if check else None)
-
-
-def _refutations(rows: list[ComparedRow], methods: dict[str, dict[str, Any]]) -> Iterator[str]:
+def _refutations(
+    rows: list[ComparedRow], methods: dict[str, dict[str, Any]], simulation: Result
+) -> Iterator[str]:
     for row in rows:
         refuted = row.verdict == "differs" and row.method != row.reference_method
         if refuted and methods[row.method]["kind"] != "approximate":
+            check = check_of(simulation, tested_method(row, simulation), row.station, row.metric)
+            again = f" A second run gives {check['second']:.6g}." if check else ""
             yield (
                 f"{row.method} and {row.reference_method} should agree, but give {row.value:.6g} "
-                f"and {row.reference:.6g} for {row.metric} at {row.station}."
+                f"and {row.reference:.6g} for {row.metric} at {row.station}.{again}"
             )
 
 

@@ -2,20 +2,23 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from analytic.solve import MethodLike
 from scenarios.errors import ConvergenceError, LimitError, NotApplicableError, UsageError
 from scenarios.model.scenario import Scenario
 from scenarios.names import find
-from scenarios.results import Result
+from scenarios.results import Result, Row
 from scenarios.transient import OverTime, Transient, time_grid
 from sim.settings import Settings
+from validation.answers import disputes
 from validation.compare import judge, require_known_metrics
 from validation.comparison import Comparison
+from validation.confirmation import Dispute, check_of, with_second_run
 from validation.methods import AUTO
 from validation.simulation import Request, simulate_as_asked
-from validation.verdicts import EXACT_TOLERANCE, WIDEST_AGREEMENT, Verdict
+from validation.verdicts import EXACT_TOLERANCE, WIDEST_AGREEMENT, Answer, Verdict
 
 EXACT = "ctmc"
 #: Unless it is asked for by name, ctmc is left out of a comparison if it would take longer.
@@ -66,12 +69,16 @@ def compare_over(
             raise
         skipped = {EXACT: str(error).removeprefix(f"{EXACT} does not apply: ").split(". ")[0]}
 
-    simulation = simulate_as_asked(model, settings, request)
+    simulate = partial(simulate_as_asked, model, request=request)
+    simulation = simulate(settings)
+    gaps = list(_largest_gaps(solved[0], simulation)) if solved else []
+    in_dispute = disputes(solved, simulation) + [gap for gap, v in gaps if v == "differs"]
+    simulation = with_second_run(simulation, in_dispute, settings, simulate)
     plain = judge(solved, simulation, skipped, metrics=metrics)
-    curves = dict(_judged_curves(solved[0], simulation)) if solved else {}
+    curves = {gap.claim.row.station: _about(gap, verdict, simulation) for gap, verdict in gaps}
     refuted = [
         f"{EXACT} and the simulation should agree, but differ by {about['largest_gap']:.3g} "
-        f"in mean_jobs at {station}, at time {about['at_time']:g}."
+        f"in mean_jobs at {station}, at time {about['at_time']:g}. A second run confirms it."
         for station, about in curves.items()
         if about["verdict"] == "differs"
     ]
@@ -92,7 +99,17 @@ def _require_exact(methods: Sequence[MethodLike], options: Mapping[str, Any]) ->
         raise UsageError(f"With a horizon, {EXACT} has no option {name}. Leave it out.")
 
 
-def _judged_curves(exact: Transient, simulation: Result) -> Iterator[tuple[str, dict[str, Any]]]:
+def _about(gap: Dispute, verdict: Verdict, simulation: Result) -> dict[str, Any]:
+    claim = gap.claim.row
+    check = check_of(simulation, claim.method, claim.station, claim.metric, gap.time)
+    return {
+        "largest_gap": gap.simulated - (claim.value or 0.0),
+        "at_time": gap.time,
+        "verdict": check["verdict"] if check else verdict,
+    }
+
+
+def _largest_gaps(exact: Transient, simulation: Result) -> Iterator[tuple[Dispute, Verdict]]:
     """Each station's exact mean_jobs against a band that holds at all times at once (Bonferroni).
 
     A point whose interval is very wide rests on few jobs, and its interval is not trusted.
@@ -121,4 +138,5 @@ def _judged_curves(exact: Transient, simulation: Result) -> Iterator[tuple[str, 
         ):
             verdict = "agrees"
         time, value, seen = max(outside or points, key=lambda point: abs(point[2] - point[1]))
-        yield name, {"largest_gap": seen - value, "at_time": time, "verdict": verdict}
+        claim = Answer(Row(exact.method, name, "mean_jobs", value), value, value, tolerance)
+        yield Dispute(claim, float(seen), time), verdict

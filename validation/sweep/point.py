@@ -13,7 +13,7 @@ from scenarios.model.scenario import Scenario
 from scenarios.results import Result
 from sim.settings import Settings
 from sim.simulate import SIMULATION
-from validation.compare import judge
+from validation.compare import confirmed, judge
 from validation.methods import ALL, AUTO, quick_exact, solve_auto, solve_each
 from validation.simulation import simulate_steady_state
 from validation.verdicts import ComparedRow
@@ -39,7 +39,7 @@ class Findings:
     gaps: tuple[Gap, ...] = ()
     #: For each method that answered: its `kind`, `seconds`, `verdict` and `notes`.
     methods: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
-    #: The simulation's `converged`, `stopped_by`, `events` and `engine`.
+    #: The simulation's `converged`, `stopped_by`, `events`, `engine` and any `second_run`.
     run: Mapping[str, Any] = field(default_factory=dict)
     failures: tuple[str, ...] = ()
 
@@ -65,8 +65,7 @@ class Examiner:
                 simulation = simulate_steady_state(model, self.settings)
             except SpectraqError as error:
                 gaps.append(_gap(SIMULATION, error))
-        if simulation.run.get("stopped_by") == "interrupt":
-            raise KeyboardInterrupt
+        _stop_if_interrupted(simulation.run)
 
         # An approximation may not notice an overload that the mean rates could not prove.
         overloads = [gap for gap in gaps if gap.status == "overloaded"]
@@ -76,15 +75,19 @@ class Examiner:
                     return Findings(gaps=(gap._replace(method=None),))
 
         wary = {name: _Widened(detail, self.points) for name, detail in simulation.details.items()}
-        comparison = judge(solved, replace(simulation, details=wary))
+        simulation = replace(simulation, details=wary)
+        if self.settings:
+            simulation = confirmed(solved, simulation, self.settings)
+        comparison = judge(solved, simulation)
+        _stop_if_interrupted(comparison.run)
         methods = {
             name: {key: about[key] for key in ("kind", "seconds", "verdict")}
             | {"notes": list(comparison[name].notes)}
             for name, about in comparison.methods.items()
             if comparison[name].rows
         }
-        kept = ("converged", "stopped_by", "events", "engine")
-        run = {key: value for key, value in simulation.run.items() if key in kept}
+        kept = ("converged", "stopped_by", "events", "engine", "second_run")
+        run = {key: value for key, value in comparison.run.items() if key in kept}
         return Findings(comparison.rows, tuple(gaps), methods, run, comparison.failures)
 
     def _solved(self, model: Scenario, gaps: list[Gap]) -> Iterator[Result]:
@@ -119,6 +122,11 @@ class _Widened(NamedTuple):
 
     def at_confidence(self, confidence: float) -> Any:
         return self.measured.at_confidence(1 - (1 - confidence) / self.points)
+
+
+def _stop_if_interrupted(run: Mapping[str, Any]) -> None:
+    if run.get("stopped_by") == "interrupt":
+        raise KeyboardInterrupt
 
 
 def _gap(method: str, error: Exception) -> Gap:

@@ -123,9 +123,10 @@ def assembled(
             "events": sum(each["events"] for each in simulations),
             "converged": all(each["converged"] for each in simulations),
             "stopped_by": next((s["stopped_by"] for s in simulations if s["stopped_by"]), None),
+            "second_runs": [{"point": point, **record} for point, record in _second_runs(found)],
         }
     failures = [f"At {label(p)}, {text}" for p, findings in found for text in findings.failures]
-    every_note = (*notes, *_gap_notes(found), *_method_notes(found))
+    every_note = (*notes, *_gap_notes(found), *_second_run_notes(found), *_method_notes(found))
     return Sweep(model, tuple(rows), every_note, run, varied, methods, tuple(failures))
 
 
@@ -170,19 +171,35 @@ def _gap_notes(found: Sequence[tuple[Point, Findings]]) -> Iterator[str]:
         yield f"{status.capitalize()} at {count}{whose}. At {label(point)}: {reason}"
 
 
+def _second_runs(found: Sequence[tuple[Point, Findings]]) -> list[tuple[Point, dict[str, Any]]]:
+    return [(point, each.run["second_run"]) for point, each in found if "second_run" in each.run]
+
+
+def _second_run_notes(found: Sequence[tuple[Point, Findings]]) -> Iterator[str]:
+    """A dispute that was left undecided is told with the points that did not converge."""
+    for outcome in "confirmed", "not confirmed":
+        cases = [case for case in _second_runs(found) if case[1]["outcome"] == outcome]
+        for point, record in cases[:1]:
+            yield f"At {_one_of(point, len(cases))}: {record['note']}"
+
+
+def _one_of(point: Point, count: int) -> str:
+    return label(point) + (f" (and the like at {count - 1:,} more)" if count > 1 else "")
+
+
 def _method_notes(found: Sequence[tuple[Point, Findings]]) -> Iterator[str]:
     """Notes that differ only in their numbers are given once, the commonest first."""
     alike: dict[str, list[tuple[Point, str]]] = defaultdict(list)
     for point, findings in found:
         notes = [note for about in findings.methods.values() for note in about["notes"]]
+        told = findings.run.get("second_run", {}).get("note")
         for form, note in {_NUMBER.sub("", note): note for note in notes}.items():
-            if not note.startswith(_NOT_CONVERGED):
+            if note != told and not note.startswith(_NOT_CONVERGED):
                 alike[form].append((point, note))
     answered = sum(bool(findings.rows) for _, findings in found)
     for cases in sorted(alike.values(), key=len, reverse=True)[:MOST_NOTES]:
         point, note = cases[0]
         everywhere = len(cases) == answered and all(other == note for _, other in cases)
-        more = f" (and the like at {len(cases) - 1:,} more)" * (len(cases) > 1)
-        yield note if everywhere else f"At {label(point)}{more}: {note}"
+        yield note if everywhere else f"At {_one_of(point, len(cases))}: {note}"
     if len(alike) > MOST_NOTES:
         yield f"{len(alike) - MOST_NOTES:,} rarer notes are left out. `solve` gives a point's own."

@@ -1,0 +1,88 @@
+"""Sets each row of some results beside its reference, and finds what the simulation disputes."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from scenarios.results import Result, Row
+from validation.confirmation import Dispute, check_of, tested_method
+from validation.verdicts import (
+    APPROXIMATE_TOLERANCE,
+    EXACT_TOLERANCE,
+    FALSE_ALARM,
+    Answer,
+    ComparedRow,
+    judged,
+)
+
+Key = tuple[str, str]
+
+
+def compared_rows(solved: Sequence[Result], simulation: Result) -> list[ComparedRow]:
+    """Where a second run was made, its verdicts replace those that it checked."""
+    results = [*solved, simulation]
+    references = [*(result for result in solved if result.kind == "exact"), simulation]
+    answers = {result.method: _answers(result) for result in results}
+    return [
+        _rechecked(_compared(row, answers, references, simulation.method), simulation)
+        for result in results
+        for row in result.rows
+    ]
+
+
+def disputes(solved: Sequence[Result], simulation: Result) -> list[Dispute]:
+    """The answers that must be right, and that this one run says are not."""
+    sure = [result for result in solved if result.kind != "approximate"]
+    if not (sure and simulation.rows):
+        return []
+    claims = {result.method: _answers(result) for result in sure}
+    simulated = {(row.station, row.metric): row.value or 0.0 for row in simulation.rows}
+    return [
+        Dispute(claims[row.method][row.station, row.metric], simulated[row.station, row.metric])
+        for row in compared_rows(sure, simulation)
+        if row.verdict == "differs" and tested_method(row, simulation) == row.method
+    ]
+
+
+def _rechecked(row: ComparedRow, simulation: Result) -> ComparedRow:
+    check = check_of(simulation, tested_method(row, simulation), row.station, row.metric)
+    return replace(row, verdict=check["verdict"]) if check else row
+
+
+def _answers(result: Result) -> dict[Key, Answer]:
+    rows = {(row.station, row.metric): row for row in result.rows if row.value is not None}
+    if result.kind != "simulation":
+        own = APPROXIMATE_TOLERANCE if result.kind == "approximate" else EXACT_TOLERANCE
+        tolerance = max(own, result.run.get("accuracy", 0.0))
+        return {key: Answer(row, *_range(row, row), tolerance) for key, row in rows.items()}
+
+    # Bonferroni: each interval is widened so that all of them hold at once.
+    noisy = sum(row.low != row.high for row in rows.values())
+    confidence = 1 - FALSE_ALARM / max(noisy, 1)
+    strict = {name: detail.at_confidence(confidence) for name, detail in result.details.items()}
+    answers = {}
+    for (station, metric), row in rows.items():
+        wide = strict[station][metric]
+        trusted = result.converged and wide.low is not None and wide.high is not None
+        answers[station, metric] = Answer(row, *_range(row, wide), 0.0, trusted)
+    return answers
+
+
+def _range(row: Row, ends: Any) -> tuple[float, float]:
+    value = row.value or 0.0
+    return (value, value) if ends.low is None or ends.high is None else (ends.low, ends.high)
+
+
+def _compared(
+    row: Row, answers: dict[str, dict[Key, Answer]], references: list[Result], simulation: str
+) -> ComparedRow:
+    key = row.station, row.metric
+    own = answers[row.method].get(key)
+    base = next((answers[r.method][key] for r in references if key in answers[r.method]), None)
+    if own is None or base is None or (base is own and row.method == simulation):
+        return ComparedRow(**vars(row))
+    if base is not own:
+        return judged(own, base)
+    # An exact reference has no error. Its verdict is whether the simulation bears it out.
+    check = answers[simulation].get(key)
+    return replace(judged(own, own), verdict=judged(check, own).verdict if check else None)
