@@ -169,8 +169,8 @@ class Study:
 
     def _under(self, strategy: Strategy) -> Station:
         priority = strategy.order and [k + 1 for k in strategy.order]
-        rules = self._station.breakdowns.replace(policy=strategy.policy, priority=priority)
-        return self._station.replace(breakdowns=rules)
+        rules = self._station.breakdowns.derive(policy=strategy.policy, priority=priority)
+        return self._station.derive(breakdowns=rules)
 
     @cached_property
     def _clock(self) -> "Clock":

@@ -17,7 +17,7 @@ class ReducedRate(Matching):
     """Servers that never fail, but are slower by their availability, joined by Poisson traffic."""
 
     def __init__(self, network: Network) -> None:
-        means, table = MeanRates(network), network.to_dict()
+        means = MeanRates(network)
         unreliable = {name: s for name, s in network.stations.items() if s.can_fail}
         self._shares = {
             name: float(means.operative(name)[0]) / station.server_count
@@ -28,13 +28,8 @@ class ReducedRate(Matching):
             for name, station in unreliable.items()
             if station.breakdowns.only_when_busy
         }
-        for name, share in self._shares.items():
-            del table["stations"][name]["breakdowns"]
-            table["stations"][name]["service"] = [
-                stream.to_dict() | {"rate": (share * np.array(stream.rate)).tolist()}
-                for stream in network.stations[name].service
-            ]
-        super().__init__(Network(**table), poisson)
+        slowed = {name: _slowed(unreliable[name], share) for name, share in self._shares.items()}
+        super().__init__(network.derive(stations={**network.stations, **slowed}), poisson)
 
     def restated(self, name: str, metrics: Metrics) -> Metrics:
         """A slowed server is busy while the real one either serves or is broken."""
@@ -54,8 +49,13 @@ class ReducedRate(Matching):
         yield from super().notes()
 
 
+def _slowed(station: Station, share: float) -> Station:
+    service = [stream.derive(rate=share * np.array(stream.rate)) for stream in station.service]
+    return station.derive(service=service, breakdowns=None)
+
+
 def _idle_availability(station: Station) -> float:
     """Of servers that fail singly only when busy. Global failures still strike them."""
-    idle = station.replace(breakdowns=station.breakdowns.replace(failure_rate=0.0))
+    idle = station.derive(breakdowns=station.breakdowns.derive(failure_rate=0.0))
     chances = Servers(idle).when_saturated
     return float(chances @ np.arange(len(chances))) / station.server_count

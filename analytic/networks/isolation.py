@@ -52,15 +52,15 @@ def solve_alone(traffic: Traffic, name: str, percentiles: bool | None) -> Result
     if feedback == 1 or _on_a_loop(traffic.network, name):
         return None
     sources: dict[str, Any] = {
-        "jobs": {"rate": flows.arriving - feedback * flows.served, "to": name}
+        "jobs": {"rate": max(flows.arriving - feedback * flows.served, 0.0), "to": name}
     }
     for i, (rule, rate, batch, sender) in enumerate(traffic.attacks[name]):
         rate *= traffic.flows[sender].served if sender else 1.0
         sources[f"kills {i}"] = {"rate": rate, "batch": batch, "kills": rule, "to": name}
-    station = station.replace(to={name: feedback} if feedback else {}, signals={})
+    station = station.derive(to={name: feedback} if feedback else {}, signals={})
     matrix_geometric, _ = exact_methods(OneStation())
     method = replace(matrix_geometric, percentiles=percentiles)
-    return method.solve(Network(sources=sources, stations={name: station}))
+    return method.solve(traffic.network.derive(sources=sources, stations={name: station}))
 
 
 def _on_a_loop(network: Network, name: str) -> bool:

@@ -309,4 +309,4 @@ def diverges(time: Distribution, order: int) -> bool:
 
 
 def exponential(rate: float) -> Distribution:
-    return Distribution(distribution="exponential", mean=1 / rate)
+    return Distribution.unchecked(distribution="exponential", mean=1 / rate)

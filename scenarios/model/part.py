@@ -20,7 +20,7 @@ from scenarios.model.scope import (
     reading_from,
     within,
 )
-from scenarios.names import standard_key
+from scenarios.names import find, standard_key
 
 DEEPEST_NESTING = 20
 
@@ -67,8 +67,10 @@ class Unresolved:
 
 def keep_faults(written: Any, validate: Callable[[Any], Any]) -> Any:
     """Validate `written`; if that fails, hold on to the faults in place of a value."""
-    if isinstance(written, Unresolved):
+    if isinstance(written, Unresolved | Part):
         return written
+    if not current_scope().checked:
+        return validate(written)
     try:
         return validate(written)
     except NotYetKnown:
@@ -91,23 +93,65 @@ class Part(BaseModel):
     _written: dict[str, Any] = PrivateAttr()
     _key_faults: tuple[Fault, ...] = PrivateAttr()
     _folder: Path = PrivateAttr()
+    #: The parameters, as written, with which its arithmetic was worked out.
+    _parameters: Mapping[str, Any] | None = PrivateAttr()
 
     def __init__(self, /, **table: Any) -> None:
-        outermost = not building()
-        written = as_written(table) if outermost else table
-        known, key_faults = self._sort_keys(written)
-        with within(self._scope(known) if outermost else current_scope()):
-            super().__init__(**known)
-        self._written, self._key_faults = written, tuple(key_faults)
-        self._folder = current_folder()
-        if outermost and (faults := list(self._faults())):
-            raise ScenarioError(faults)
+        if building():
+            self._build(table, current_scope())
+        else:
+            self._build_and_check(table, None)
 
     def replace(self, **changes: Any) -> Self:
-        """A checked copy with some keys changed. None removes a key."""
+        """A checked copy with some keys changed. None removes a key.
+
+        Arithmetic stays as it was written, and is worked out with the same parameters.
+        """
         kept = {k: v for k, v in self._written.items() if standard_key(k) not in changes}
+        copy = type(self).__new__(type(self))
         with reading_from(self._folder):
-            return type(self)(**kept, **changes)
+            copy._build_and_check(kept | changes, self._parameters)
+        return copy
+
+    def derive(self, **changes: Any) -> Self:
+        """A sub-model for a method's own use: the resolved values, with some keys changed.
+
+        It is `unchecked`, so it cannot fail where this part did not. None removes a key.
+        """
+        values = {key: getattr(self, key) for key in self.model_fields_set}
+        derived = self.unchecked(**values | changes)
+        derived._parameters = self._parameters
+        return derived
+
+    @classmethod
+    def unchecked(cls, **table: Any) -> Self:
+        """A part that a method makes up from numbers, and from parts that it takes as they are.
+
+        The rules and ranges of a scenario file are there to catch a user's slips, and do not
+        apply. So it may have a key with no effect, or a rate of 1e-200.
+        """
+        with within(Scope(checked=False)):
+            return cls(**_plain(table, lambda part: part))
+
+    def _build(self, written: dict[str, Any], scope: Scope) -> None:
+        known, key_faults = self._sort_keys(written)
+        with within(scope):
+            super().__init__(**known)
+        self._written, self._key_faults = written, tuple(key_faults)
+        self._folder, self._parameters = current_folder(), scope.parameters
+
+    def _build_and_check(self, table: dict[str, Any], inherited: Mapping[str, Any] | None) -> None:
+        scope = self._scope(self._sort_keys(as_written(table))[0], inherited)
+        self._build(_plain(table, lambda part: part._written_for(scope)), scope)
+        if faults := list(self._faults()):
+            raise ScenarioError(faults)
+
+    def _written_for(self, scope: Scope) -> Any:
+        """Its table; but its values, if it has come to a model that has none of its parameters."""
+        own, there = self._parameters, scope.parameters
+        if own and there is not None and not any(find(name, there) for name in own):
+            return self.to_dict()
+        return as_written(self)
 
     def to_dict(self) -> dict[str, Any]:
         """The table as plain data, with all arithmetic worked out."""
@@ -133,8 +177,8 @@ class Part(BaseModel):
         return keep_faults(written, validate)
 
     @classmethod
-    def _scope(cls, table: dict[str, Any]) -> Scope:
-        return Scope()
+    def _scope(cls, table: dict[str, Any], inherited: Mapping[str, Any] | None) -> Scope:
+        return Scope(inherited, complete=False)
 
     @classmethod
     def _sort_keys(cls, written: dict[str, Any]) -> tuple[dict[str, Any], list[Fault]]:

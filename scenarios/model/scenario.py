@@ -64,7 +64,7 @@ class Scenario(Part):
         """A scenario file for this model, with its arithmetic as it was written."""
         import tomlkit
 
-        return tomlkit.dumps(_without_none(self._written))
+        return tomlkit.dumps(_without_none(as_written(self)))
 
     @property
     def unused_parameters(self) -> list[str]:
@@ -86,7 +86,7 @@ class Scenario(Part):
         return self.constants(station)
 
     @classmethod
-    def _scope(cls, table: dict[str, Any]) -> Scope:
+    def _scope(cls, table: dict[str, Any], inherited: Mapping[str, Any] | None) -> Scope:
         def named(key: str) -> dict[str, Any] | None:
             value = table.get(key, {})
             return value if isinstance(value, dict) else None

@@ -25,6 +25,10 @@ class Scope:
     parameters: Mapping[str, Any] | None = None
     stations: Collection[str] | None = None
     environments: Collection[str] | None = None
+    #: False for a part on its own, which a model may yet give more parameters.
+    complete: bool = True
+    #: False for what `Part.derive` builds.
+    checked: bool = True
     _values: dict[str, float] = field(default_factory=dict)
     _open: list[str] = field(default_factory=list)
 
@@ -42,6 +46,8 @@ class Scope:
         if self.parameters is None:
             raise NotYetKnown
         name = find(written, self.parameters)
+        if name is None and not self.complete:
+            raise NotYetKnown
         if name is None:
             hint = suggestion(written, self.parameters)
             raise ValueError(f"{written} is not in [parameters]. {hint}")

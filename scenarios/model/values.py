@@ -27,7 +27,7 @@ def number(accepts: Callable[[float], bool], wanted: str) -> BeforeValidator:
 
     def check(written: Any) -> float:
         value = _number(written)
-        if not accepts(value):
+        if current_scope().checked and not accepts(value):
             comes_to = f"comes to {value:.12g}, but " if isinstance(written, str) else ""
             raise ValueError(f"{comes_to}must be {wanted}.")
         return value
@@ -41,7 +41,8 @@ def whole(least: int, most: int = LARGEST_COUNT) -> BeforeValidator:
     def check(written: Any) -> int:
         value = _number(written)
         count = round(value)
-        if not (math.isclose(value, count, rel_tol=1e-14) and least <= count <= most):
+        fits = math.isclose(value, count, rel_tol=1e-14) and least <= count <= most
+        if current_scope().checked and not fits:
             comes_to = f"comes to {value:.12g}, but " if isinstance(written, str) else ""
             span = f"from {least} to {most:,}" if value > most else f"of {least} or more"
             raise ValueError(f"{comes_to}must be a whole number {span}.")
@@ -101,7 +102,7 @@ def _environment(written: Any) -> str:
 
 
 def _in_range(rate: float) -> float:
-    if rate and not RATE_RANGE[0] <= rate <= RATE_RANGE[1]:
+    if current_scope().checked and rate and not RATE_RANGE[0] <= rate <= RATE_RANGE[1]:
         raise ValueError("must lie between 1e-100 and 1e100. Choose another unit of time.")
     return rate
 

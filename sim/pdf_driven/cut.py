@@ -3,13 +3,15 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
+import numpy as np
+
 from scenarios.errors import NotApplicableError
 from scenarios.graphs import reachable
 from scenarios.model.features import Feature, features
 from scenarios.model.network import Network
 from scenarios.model.scenario import SYSTEM, Scenario
 from scenarios.model.station import Route, Station
-from scenarios.model.streams import Service, Source
+from scenarios.model.streams import Source
 
 #: What ties stations together by more than their traffic.
 _TIES = {
@@ -59,12 +61,9 @@ class Cut:
         self.order = self._upstream_first()
 
     def alone(self, name: str, feeds: Mapping[int, Source]) -> Network:
-        """One station with its own sources and environments, and `feeds` in place of its links.
-
-        Its parts were checked with the whole network, so they are put together unchecked.
-        """
+        """One station with its own sources and environments, and `feeds` in place of its links."""
         network = self.network
-        station = network.stations[name].model_copy(update={"to": {}, "signals": {}})
+        station = network.stations[name].derive(to={}, signals={})
         stations = {name: station}
         sources = {
             key: _share_of(source, name)
@@ -72,9 +71,9 @@ class Cut:
             if name in source.routes
         }
         if any(SYSTEM in source.to for source in sources.values()):
-            stations[SYSTEM] = Station(service=(Service(rate=1e-100),), capacity=1)
+            stations[SYSTEM] = Station.unchecked(service={"rate": 1e-100}, capacity=1)
         used = {station.environment, *(source.environment for source in sources.values())}
-        return Network.model_construct(
+        return network.derive(
             stations=stations,
             sources=sources | {f"\0{index}": source for index, source in feeds.items()},
             environments={key: chain for key, chain in network.environments.items() if key in used},
@@ -106,7 +105,5 @@ def _share_of(source: Source, name: str) -> Source:
     share = source.routes[name]
     if source.rate is None:
         rest = {SYSTEM: 1 - share} if share < 1 else {}
-        return source.model_copy(update={"to": {name: share, **rest}})
-    many = isinstance(source.rate, tuple)
-    rate = tuple(r * share for r in source.rate) if many else source.rate * share  # type: ignore[operator, union-attr]
-    return source.model_copy(update={"to": {name: 1.0}, "rate": rate})
+        return source.derive(to={name: share, **rest})
+    return source.derive(to=name, rate=share * np.array(source.rate))
