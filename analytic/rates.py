@@ -5,7 +5,6 @@ The two are equal where the rate is known exactly. Otherwise they are safe bound
 
 import math
 from functools import cache
-from typing import Any
 
 import numpy as np
 
@@ -191,8 +190,7 @@ def _operative(station: Station) -> Array | None:
         return None
     kept = ("coverage", "crews", "global_failure_rate", "global_repair_rate")
     by_means = {**rates, **{key: getattr(rules, key) for key in kept}}
-    table: dict[str, Any] = {"servers": count, "service": {"rate": 1}, "breakdowns": by_means}
-    return Servers(Station(**table)).when_saturated
+    return Servers(station.derive(breakdowns=by_means)).when_saturated
 
 
 def _means_suffice(station: Station) -> bool:

@@ -60,7 +60,7 @@ def station_loads(model: Scenario) -> list[Load]:
     if isinstance(model, Network):
         return _network_loads(model)
     if isinstance(model, Strip) and has_one_regime(model):
-        process = strip_process(model.replace(capacity=None))
+        process = strip_process(model.derive(capacity=None))
         (up, down), bounded = process.drift, model.capacity is not None
         return [Load(QUEUE, up, down, True, bounded, not bounded and 0 < up >= down * SATURATED)]
     return []

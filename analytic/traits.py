@@ -40,13 +40,14 @@ def traits_of(network: Network) -> Mapping[str, float]:
     stations = list(network.stations.values())
     batches = [(source.batch, source.environment) for source in network.sources.values()]
     batches += [(stream.batch, s.environment) for s in stations for stream in s.service]
+    sizes = [batch.mean(i) for batch, under in batches for i in range(network.phases(under))]
     scvs = _finite(s.service_time.variability for s in stations if s.service_time)
     return {
         "stations": len(stations),
         "servers": max(station.server_count for station in stations),
         "load": min(max(load.load for load in station_loads(network)), 1.0),
         "feedback": _feedback(network),
-        "batch": max(b.mean(i) for b, under in batches for i in range(network.phases(under))),
+        "batch": max(sizes, default=1.0),
         "slowness": max(_finite(_slowness(s) for s in stations if s.can_fail), default=0.0),
         "scv": max(scvs, key=lambda scv: abs(math.log(scv + 0.1) - math.log(1.1)), default=1.0),
     }

@@ -26,7 +26,7 @@ def strip_chain(strip: Strip, cuts: Mapping[str, int]) -> Chain:
     beyond: list[tuple[Integers, Integers, Array]] = []
 
     regular = np.setdiff1d(np.arange(top + 1), list(strip.levels))
-    typical = strip.replace(levels={}, capacity=None).jumps(strip.longest_down)
+    typical = strip.derive(levels={}, capacity=None).jumps(strip.longest_down)
     groups = [(np.array([j]), strip.jumps(j)) for j in strip.levels if j <= top]
     for levels, jumps in [(regular, typical), *groups]:
         for step, written in jumps:

@@ -118,5 +118,4 @@ def _with_exponential_delays(station: Station) -> Station:
     for delay in DELAYS:
         if rules.pop(f"{delay}_time", None) and (time := station.breakdowns.time(delay)):
             rules[f"{delay}_rate"] = 1 / time.expectation
-    table: dict[str, Any] = {"servers": station.server_count, "service": {"rate": 1}}
-    return Station(**table).replace(breakdowns=rules)
+    return station.derive(breakdowns=rules)

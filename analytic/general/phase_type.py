@@ -9,7 +9,7 @@ import numpy as np
 
 from analytic.linalg import Array
 from analytic.strip.process import require_within_limits
-from scenarios.model.distribution import Distribution
+from scenarios.model.distribution import Distribution, exponential
 from scenarios.model.values import SUM_TOLERANCE
 
 #: Phases, each with its chance or rate.
@@ -53,9 +53,11 @@ class PhaseType:
 
     def to_distribution(self) -> Distribution:
         if self.order == 1:
-            return Distribution(distribution="exponential", mean=1 / self.ends[0])
+            return exponential(self.ends[0])
         initial, generator = self.initial.tolist(), self.generator.tolist()
-        return Distribution(distribution="phase-type", initial=initial, generator=generator)
+        return Distribution.unchecked(
+            distribution="phase-type", initial=initial, generator=generator
+        )
 
 
 def order_of(time: Distribution) -> int | None:

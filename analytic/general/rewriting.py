@@ -150,7 +150,7 @@ def _with_means(network: Network) -> Rewritten:
     ]
     if any(math.isinf(time.moment(2)) for _, time in distributions(network)):
         notes.append("A time has infinite variance, so the true mean queue may be infinite.")
-    return Rewritten(Network(**table), tuple(notes))
+    return Rewritten(Network.unchecked(**table), tuple(notes))
 
 
 def _with_phases(network: Network, most: int) -> Rewritten:
@@ -177,7 +177,7 @@ def _with_phases(network: Network, most: int) -> Rewritten:
     if any(time.replay for _, time in distributions(network)):
         notes.append("phase-fit takes the times of a replayed trace to be independent.")
     notes += _without_restarts("phase-fit", network, table)
-    return Rewritten(Network(**table), tuple(notes))
+    return Rewritten(Network.unchecked(**table), tuple(notes))
 
 
 @lru_cache(maxsize=256)

@@ -32,10 +32,10 @@ class Levels:
         self._bottom, self._top = int(min(bottom, (station.capacity or bottom) + 1)), jump + 1
         self._height = int(min(self._bottom + 2 * jump + 2, station.capacity or np.inf))
         if station.capacity:
-            shorter = station.replace(
+            shorter = station.derive(
                 capacity=self._height, initial_jobs=min(station.initial_jobs, self._height)
             )
-            network = network.replace(stations={**network.stations, long: shorter})
+            network = network.derive(stations={**network.stations, long: shorter})
         layout = Layout(network)
         require_within_limits(layout.phases * (layout.tops({long: 0})[short] + 1), self._bottom)
         self._chain = network_chain(layout, {long: self._height}, {}, passing=True)
