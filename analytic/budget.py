@@ -90,31 +90,47 @@ def activity(thread: int) -> str:
     return ": ".join(dict.fromkeys(filter(None, parts)))
 
 
+def extend(seconds: float) -> None:
+    """Give back time that was not spent on solving."""
+    for each in _running.get(threading.get_ident(), ()):
+        each.deadline += seconds
+        each.alarm += seconds
+
+
 def within(seconds: float | None, name: str, work: Callable[[], T]) -> T:
     """Do the work, or raise a LimitError if it runs out of time or of memory.
 
     With None it has no limit of its own. It never outlasts a budget that it is called within.
     """
-    thread = threading.get_ident()
-    outer = _running.get(thread, ())
-    limit = min(math.inf if seconds is None else seconds, seconds_left())
-    own = _Budget(name, clock() + limit, time.monotonic() + limit + GRACE_SECONDS)
+    left = seconds_left()
+    limit = left if seconds is None else min(seconds, left)
     try:
-        try:
-            _watch(thread, (*outer, own))
-            if limit <= 0:
-                raise Expired
-            return work()
-        finally:
-            _watch(thread, outer)
+        return run(limit, name, work)
     except Expired:
-        _watch(thread, outer)  # It may have been raised in the clause above.
-        if limit != seconds:
+        if limit == left:  # It was the outer budget that ran out.
             raise
         failure: LimitError = OutOfTimeError(name, limit)
     except MemoryError:
         failure = LimitError(f"{name} ran out of memory. Make the model smaller, or simulate.")
     raise failure  # Out here it holds no traceback, and so none of the solver's arrays.
+
+
+def run(seconds: float, name: str, work: Callable[[], T]) -> T:
+    """Do the work under the watchdog. Raises `Expired` if it takes longer."""
+    if seconds <= 0:
+        raise Expired
+    thread = threading.get_ident()
+    outer = _running.get(thread, ())
+    own = _Budget(name, clock() + seconds, time.monotonic() + seconds + GRACE_SECONDS)
+    try:
+        try:
+            _watch(thread, (*outer, own))
+            return work()
+        finally:
+            _watch(thread, outer)
+    except Expired:
+        _watch(thread, outer)  # It may have been raised in the clause above.
+        raise
 
 
 def require_time_limit(max_time: object) -> None:
@@ -158,7 +174,7 @@ def _is_importing(thread: int) -> bool:
     """Whether the solver is loading a module, which an interruption could leave unusable."""
     innermost = sys._current_frames().get(thread)
     for frame, _ in traceback.walk_stack(innermost) if innermost else ():
-        if frame.f_code is within.__code__:
+        if frame.f_code is run.__code__:
             break
         if frame.f_globals.get("__name__") == "importlib._bootstrap":
             return True
