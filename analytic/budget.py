@@ -45,8 +45,13 @@ class OutOfTimeError(LimitError):
     """What the caller of a solver sees of `Expired`."""
 
     def __init__(self, name: str, seconds: float) -> None:
-        super().__init__(f"{name} ran out of time after {seconds:.3g} s. Raise --max-time.")
+        super().__init__(f"{name} ran out of time after {seconds:g} s. Raise --max-time.")
         self.name, self.seconds = name, seconds
+
+    @property
+    def reason(self) -> str:
+        """As a clause, for a list of the methods that were skipped."""
+        return f"it ran out of time after {self.seconds:g} s; raise --max-time"
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.name, self.seconds)

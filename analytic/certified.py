@@ -13,12 +13,15 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, bicgstab, splu
 
+from analytic.child import killable
 from analytic.linalg import EPSILON, Array
 
 #: Chains up to this size are factorised. Larger ones are solved by iteration.
 LARGEST_DIRECT = 600
 MOST_ITERATIONS = 600
 RESTARTS = 4
+#: With more rates than these, one call to SuperLU can take a second.
+CHILD_FROM, CHILD_FROM_IF_DIRECT = 2_000_000, 200_000
 
 #: Solves B v = b, or y B = b if told to transpose, to about the relative residual given.
 Solver = Callable[[Array, bool, float], Array]
@@ -39,6 +42,11 @@ def certified_stationary(
     The envelope is 1 or more, and by default 1. `direct` says that its band is narrow enough to
     factorise at any size. The error is infinite if nothing could be proved.
     """
+    long = rates.nnz > (CHILD_FROM_IF_DIRECT if direct else CHILD_FROM)
+    return killable(_certified, rates, likely, envelope, direct, when=long)
+
+
+def _certified(rates: Any, likely: int | None, envelope: Array | None, direct: bool) -> Certified:
     size = rates.shape[0]
     if size == 1:
         return Certified(np.ones(1), 0.0)

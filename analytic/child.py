@@ -31,7 +31,8 @@ IDLE_SECONDS = 5.0
 MAX_START_SECONDS = 10.0
 PROGRESS_SECONDS = 0.25
 
-_in_child = False
+#: Whether this process is such a child.
+in_child = False
 #: By the id of the parent, since a fork inherits this but must not share the child.
 _idle: dict[int, list["_Child"]] = {}
 
@@ -46,7 +47,7 @@ def killable(function: Callable[..., T], *arguments: Any, when: bool = True) -> 
     A child takes about half a second to start, so `when` should say whether the call may take
     longer than that. The function must be pure. One that cannot be sent is called here.
     """
-    if when and not _in_child:
+    if when and not in_child:
         budget.check()
         with suppress(_Unsendable):
             return _call(partial(function, *arguments))
@@ -62,7 +63,7 @@ atexit.register(close_idle)
 
 
 def _call(work: Callable[[], T]) -> T:
-    request = _search_path(), os.getcwd(), np.geterr(), budget.seconds_left(), _packed(work)
+    request = _search_path(), Path.cwd(), np.geterr(), budget.seconds_left(), _packed(work)
     child = _take_idle() or _Child()
     try:
         packed = child.ask(request)
@@ -173,8 +174,8 @@ def _unpacked(packed: bytes) -> Any:
 
 def serve() -> None:
     """The child's end."""
-    global _in_child
-    _in_child = True
+    global in_child
+    in_child = True
     pipe, lock, main = os.fdopen(os.dup(1), "wb"), threading.Lock(), threading.get_ident()
     os.dup2(2, 1)  # What a user's function prints must not be taken for an answer.
     sys.stdout = sys.stderr
@@ -198,7 +199,7 @@ def serve() -> None:
             if activity := budget.activity(main):
                 send("progress", activity)
 
-    def answer(path: list[str], folder: str, errors: Any, seconds: float, packed: bytes) -> bytes:
+    def answer(path: list[str], folder: Path, errors: Any, seconds: float, packed: bytes) -> bytes:
         sys.path[:] = path
         os.chdir(folder)
         work = _unpacked(packed)

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 from threadpoolctl import ThreadpoolController
 
+from analytic.child import killable
 from scenarios.errors import ConvergenceError
 
 Array = NDArray[np.float64]
@@ -25,6 +26,10 @@ NEGLIGIBLE = 1e-290
 THREADS_PAY_FROM = 400
 HALVES_PAY_FROM = 6
 LARGEST_INVERTED_WHOLE = 40
+#: From this size, LAPACK takes about a second for the eigenvalues of a matrix.
+EIGENVALUES_SLOW_FROM = 700
+#: The multiplications in one call to BLAS, which take about a quarter of a second.
+MAX_PRODUCT_WORK = 4_000_000_000
 
 
 def stationary(rates: Array) -> Array:
@@ -128,7 +133,16 @@ _ones = cache(np.ones)
 
 
 def spectral_radius(matrix: Array) -> float:
-    return float(np.abs(np.linalg.eigvals(matrix)).max())
+    values = killable(np.linalg.eigvals, matrix, when=len(matrix) >= EIGENVALUES_SLOW_FROM)
+    return float(np.abs(values).max())
+
+
+def product(left: Array, right: Array) -> Array:
+    """`left @ right`, a few rows at a time if it is large, so that it can be interrupted."""
+    pieces = len(left) * right.size // MAX_PRODUCT_WORK
+    if pieces < 1:
+        return left @ right
+    return np.concatenate([rows @ right for rows in np.array_split(left, pieces + 1)])
 
 
 def generator(rates: Array) -> Array:

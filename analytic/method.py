@@ -1,5 +1,6 @@
 """The interface that every analytic method, built in or a user's own, goes through."""
 
+from dataclasses import replace
 from typing import Protocol, runtime_checkable
 
 from scenarios.model.scenario import Scenario
@@ -17,6 +18,7 @@ class Method(Protocol):
     `compare` then leaves it out of a large model unless it is asked for by name. An exact method
     that cuts the model off puts the relative error that this may cause in `run["accuracy"]`.
     With `twin(model)`, a method names another that gives the same answer, and is then left out.
+    Its time budget is enforced from outside; see `analytic.budget`.
     A frozen dataclass may list in `options` the fields that users can set, such as `tolerance`.
     """
 
@@ -35,3 +37,13 @@ class Method(Protocol):
     def solve(self, model: Scenario) -> Result:
         """The answer for a model that it applies to, and that is not known to be overloaded."""
         ...
+
+
+def cut_short(bounds: Result, tolerance: float) -> Result:
+    """Bounds that ran out of time, marked as a simulation that did so is."""
+    note = (
+        f"Not converged: {bounds.method} ran out of time short of the tolerance of {tolerance:g}. "
+        "Its bounds so far are still guaranteed. For closer ones, raise --max-time."
+    )
+    run = {**bounds.run, "converged": False, "stopped_by": "max-time"}
+    return replace(bounds, notes=(note, *bounds.notes), run=run)

@@ -1,15 +1,20 @@
 """A user's own method: a function, one in a file, or one that a package registers."""
 
+import inspect
+import math
 import sys
 import traceback
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
 from functools import cache
 from numbers import Real
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from analytic import budget
+from analytic.child import killable
 from analytic.method import Method
 from scenarios.errors import NotApplicableError, SpectraqError, UsageError, suggestion
 from scenarios.model.scenario import SYSTEM, Scenario
@@ -43,7 +48,7 @@ class FunctionMethod:
     def solve(self, model: Scenario) -> Result:
         try:
             answer = self.function(model)
-        except SpectraqError:
+        except (SpectraqError, MemoryError):
             raise
         except Exception as error:
             raise MethodError(f"{self.name} raised {_described(error)}. Mend it.") from error
@@ -85,6 +90,39 @@ class FunctionMethod:
         if not isinstance(number, Real):
             raise MethodError(f"{self.name} returned {value!r:.60}. {_SHAPES}")
         return float(number)
+
+
+def call(method: Method, model: Scenario) -> Result:
+    """Any method's answer. A user's may do anything, so under a deadline it runs in a child."""
+    if math.isinf(budget.seconds_left()) or _is_built_in(method):
+        return method.solve(model)
+    code = method.function if isinstance(method, FunctionMethod) else method
+    with _sent_by_value(inspect.getmodule(getattr(code, "func", code))):
+        return replace(killable(method.solve, model), model=model)
+
+
+def _is_built_in(method: Method) -> bool:
+    own = type(method).__module__.startswith("analytic.")
+    return own and not isinstance(method, FunctionMethod)
+
+
+@contextmanager
+def _sent_by_value(module: ModuleType | None) -> Iterator[None]:
+    """The child gets a user's module as it is now. An import would miss what has been set in it."""
+    import cloudpickle  # type: ignore[import-untyped]
+
+    file = getattr(module, "__file__", None)
+    if not (module and file) or {"site-packages", "dist-packages"} & set(Path(file).parts):
+        yield
+        return
+    already = module.__name__ in cloudpickle.list_registry_pickle_by_value()
+    cloudpickle.register_pickle_by_value(module)
+    try:
+        yield
+    finally:
+        if not already:
+            with suppress(ValueError):  # Another thread was first.
+                cloudpickle.unregister_pickle_by_value(module)
 
 
 def as_method(thing: Any, name: str | None = None) -> Method:
@@ -165,7 +203,10 @@ def _module(path: Path, source: str) -> ModuleType:
 
 
 def _described(error: BaseException) -> str:
-    frames = traceback.extract_tb(error.__traceback__)[1:]
-    own = [frame for frame in frames if not frame.filename.startswith("<frozen")]
-    where = f" at {Path(own[0].filename).name}, line {own[0].lineno}" if own else ""
+    own = [  # Code that was sent to another process has its file's name only in its globals.
+        (frame.f_globals.get("__file__") or frame.f_code.co_filename, line)
+        for frame, line in list(traceback.walk_tb(error.__traceback__))[1:]
+        if not frame.f_code.co_filename.startswith("<frozen")
+    ]
+    where = f" at {Path(own[0][0]).name}, line {own[0][1]}" if own else ""
     return f"{type(error).__name__}: {error}{where}"

@@ -1,8 +1,10 @@
 """Choosing a method, and running it with the checks that every method shares."""
 
+import math
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -27,24 +29,38 @@ MethodLike = str | Method | Callable[[Any], Any]
 
 #: `auto` puts off a method that expects to take longer than this, until the quick ones have failed.
 AUTO_PATIENCE_SECONDS = 60.0
+#: Without a `max_time`, `auto` gives a method this long, or so many times its estimate if more.
+#: Bounds get less, as what they have by then is still guaranteed.
+AUTO_TIME_BUDGET, AUTO_TIME_BUDGET_FOR_BOUNDS, ESTIMATE_MARGIN = 60.0, 30.0, 3.0
+#: However small `max_time` is, the check for a steady state may take this long.
+MIN_CHECK_SECONDS = 5.0
 MOST_METHODS_SUGGESTED = 5
 
 
-def solve(model: Scenario, method: MethodLike = "auto", **options: Any) -> Result:
+def solve(
+    model: Scenario, method: MethodLike = "auto", max_time: float | None = None, **options: Any
+) -> Result:
+    """Without a `max_time`, a method that is named takes as long as it needs."""
+    budget.require_time_limit(max_time)
     is_auto = isinstance(method, str) and find(method, ["auto"])
     candidates = list(METHODS.values()) if is_auto else [method_for(method)]
     require_known_options(options, candidates)
     candidates = [configured(candidate, options) for candidate in candidates]
-    require_steady_state(model)
+    check_steady_state(model, max_time)
     if is_auto:
-        return _auto(model, candidates, bool(options.get("percentiles")))
+        return _auto(model, candidates, bool(options.get("percentiles")), max_time)
     (chosen,) = candidates
     if reason := chosen.why_not(model):
         useful = (name for name, other in every_method().items() if not why_skip(other, model))
         names = ", ".join(islice(useful, MOST_METHODS_SUGGESTED))
         remedy = f"Use {names}, or simulate." if names else "Use `spectraq simulate`."
         raise NotApplicableError(f"{chosen.name} does not apply: {reason}. {remedy}")
-    return run_method(chosen, model)
+    return run_method(chosen, model, max_time)
+
+
+def check_steady_state(model: Scenario, max_time: float | None) -> None:
+    seconds = max_time and max(max_time, MIN_CHECK_SECONDS)
+    budget.within(seconds, "The check for overload", partial(require_steady_state, model))
 
 
 def method_for(method: MethodLike) -> Method:
@@ -110,7 +126,7 @@ def require_known_options(options: Mapping[str, Any], methods: Sequence[Method])
 
 def run_method(method: Method, model: Scenario, max_time: float | None = None) -> Result:
     started = time.perf_counter()
-    result = budget.within(max_time, method.name, lambda: method.solve(model))
+    result = budget.within(max_time, method.name, partial(plugins.call, method, model))
     run = {**result.run, "seconds": time.perf_counter() - started}
     rows = tuple(
         r if r.method == method.name else replace(r, method=method.name) for r in result.rows
@@ -122,41 +138,78 @@ class _Choice(NamedTuple):
     method: Method
     #: For an approximation, how far off it has been on such models.
     notes: tuple[str, ...] = ()
+    estimate: float = 0.0
 
 
-def _auto(model: Scenario, candidates: Sequence[Method], percentiles: bool) -> Result:
+def _auto(
+    model: Scenario, candidates: Sequence[Method], percentiles: bool, max_time: float | None
+) -> Result:
     failures: list[tuple[Method, ConvergenceError | LimitError]] = []
-    for method, typical in _quick_ones_first(model, _best_first(model, candidates, percentiles)):
+    choices = _quick_ones_first(model, _best_first(model, candidates, percentiles), max_time)
+    for method, typical, estimate in choices:
         # What defeats an exact method numerically would defeat an approximation unnoticed.
         rounding = any(m.kind == "exact" and isinstance(e, ConvergenceError) for m, e in failures)
         if rounding and method.name.startswith("geometric"):
             continue
+        overruns = sum(isinstance(error, budget.OutOfTimeError) for _, error in failures)
         try:
-            result = run_method(method, model)
+            result = run_method(method, model, _time_budget(method, estimate, max_time, overruns))
         except (ConvergenceError, LimitError) as error:
-            failures.append((method, error))
+            failures.append((method, error.with_traceback(None)))  # Its arrays can be freed.
             continue
         what = {"exact": "which is exact", "bound": "which are guaranteed"}
         notes = [
             f"auto chose {method.name}, {what.get(method.kind, 'an approximation')}.",
             *typical,
         ]
-        notes += [f"{failed.name} gave no answer: {error}" for failed, error in failures]
+        notes += [_no_answer(failed, error) for failed, error in failures]
         return replace(result, notes=(*notes, *result.notes))
     if failures:
-        raise failures[0][1]
+        raise _all_failed(failures)
     raise NotApplicableError(
         "No analytic method applies. Use `spectraq simulate`; `compare` gives each one's reason."
     )
 
 
-def _quick_ones_first(model: Scenario, choices: Iterable[_Choice]) -> Iterator[_Choice]:
+def _time_budget(method: Method, estimate: float, max_time: float | None, overruns: int) -> float:
+    """It halves, down to a second, whenever a method runs out, so that the waits do not pile up."""
+    usual = AUTO_TIME_BUDGET_FOR_BOUNDS if method.kind == "bound" else AUTO_TIME_BUDGET
+    whole = max_time or usual
+    share = max(whole / 2.0**overruns, min(whole, 1.0))
+    return (
+        share if max_time or math.isinf(estimate) else max(share, round(ESTIMATE_MARGIN * estimate))
+    )
+
+
+def _no_answer(method: Method, error: Exception) -> str:
+    if isinstance(error, budget.OutOfTimeError):
+        return str(error)
+    return f"{method.name} gave no answer: {error}"
+
+
+def _all_failed(failures: Sequence[tuple[Method, Exception]]) -> Exception:
+    """The first that more time could mend, or else the first. No remedy is left to mislead."""
+    _, chosen = min(failures, key=lambda each: not isinstance(each[1], budget.OutOfTimeError))
+    others = ", ".join(method.name for method, error in failures if error is not chosen)
+    if others:
+        chosen.args = (f"{chosen} auto also tried {others}, without an answer.",)
+    return chosen
+
+
+def _quick_ones_first(
+    model: Scenario, choices: Iterable[_Choice], max_time: float | None
+) -> Iterator[_Choice]:
     slow = []
     for choice in choices:
-        if expected_seconds(choice.method, model) <= AUTO_PATIENCE_SECONDS:
-            yield choice
+        estimating = partial(expected_seconds, choice.method, model)
+        try:
+            estimate = budget.within(max_time or AUTO_TIME_BUDGET, choice.method.name, estimating)
+        except LimitError:
+            estimate = math.inf
+        if estimate <= max(AUTO_PATIENCE_SECONDS, max_time or 0.0):
+            yield choice._replace(estimate=estimate)
         else:
-            slow.append(choice)
+            slow.append(choice._replace(estimate=estimate))
     yield from slow
 
 

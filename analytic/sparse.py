@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from analytic.child import killable
 from analytic.linalg import Array
 from scenarios.errors import ConvergenceError
 
@@ -18,10 +19,16 @@ from scenarios.errors import ConvergenceError
 SHIFT = 1e-14
 SETTLED = 1e-12
 MOST_STEPS = 100
+#: With more rates than this, ordering a chain with hubs can take a second.
+CHILD_FROM = 100_000
 
 
 def sparse_stationary(sources: NDArray[Any], targets: NDArray[Any], rates: Array) -> Array:
     """By inverse iteration, which needs no guess at a likely state to pin."""
+    return killable(_inverse_iteration, sources, targets, rates, when=len(rates) > CHILD_FROM)
+
+
+def _inverse_iteration(sources: NDArray[Any], targets: NDArray[Any], rates: Array) -> Array:
     size = int(max(sources.max(), targets.max())) + 1
     inflow = sparse.csc_array((rates, (targets, sources)), shape=(size, size))
     leaving = inflow.sum(axis=0)

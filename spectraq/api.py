@@ -30,6 +30,7 @@ def solve(
     *,
     horizon: float | None = None,
     steps: int | None = None,
+    max_time: float | None = None,
     **options: Any,
 ) -> Result:
     """Solve a model analytically.
@@ -39,12 +40,17 @@ def solve(
     NotApplicableError if the method does not handle it. `options` are the method's own, such as
     `percentiles` or `tolerance`.
 
+    A method that takes more than `max_time` seconds is stopped. "auto" then goes on to the next,
+    bounds return what they have with `converged` False, and any other raises LimitError. By
+    default a named method has no limit, and "auto" allows about a minute.
+
     With a `horizon`, ctmc gives the exact transient from the model's start, as a `Transient`.
     """
     Request(horizon=horizon, steps=steps)  # Refuses steps without a horizon.
-    if horizon is not None:
-        return solve_over(as_model(model), method, horizon, steps, options)
-    return analytic.solve.solve(as_model(model), method, **options)
+    with terminal_monitor():
+        if horizon is not None:
+            return solve_over(as_model(model), method, horizon, steps, options, max_time)
+        return analytic.solve.solve(as_model(model), method, max_time, **options)
 
 
 def simulate(
@@ -95,6 +101,7 @@ def compare(
     An exact method is the reference where one applies. The comparison fails (see `passed`) if an
     exact method is refuted, or if an approximation is off by more than `max_error` in a headline
     metric, or in one of `metrics` if those are given. The options are those of `simulate`.
+    `max_time` holds for each method too, and one that runs out is listed in `skipped`.
 
     The "pdf-driven" `variant` adds that simulator to the approximations. `diagnose` does too, and
     splits each station's error into its two causes: see the result's `findings`. With a `horizon`,
@@ -118,7 +125,8 @@ def check(model: Model) -> Result:
 
     An overloaded model is reported in `run["stable"]` and `run["problem"]`, and raises nothing.
     """
-    return validation.check.check(as_model(model))
+    with terminal_monitor():
+        return validation.check.check(as_model(model))
 
 
 def response_along(result: Result, path: Sequence[str]) -> Journey:

@@ -38,7 +38,7 @@ def compare(
     if max_error is not None and not 0 <= max_error < math.inf:
         raise UsageError(f"max-error = {max_error}: must be 0 or more, such as 0.05 for 5%.")
     require_known_metrics(metrics)
-    solved, skipped = solve_each(model, methods, options or {})
+    solved, skipped = solve_each(model, methods, options or {}, settings.max_time)
     simulation = confirmed(solved, simulate_steady_state(model, settings), settings)
     comparison = judge(solved, simulation, skipped, max_error, metrics)
     return replace(comparison, run={**comparison.run, "options": dict(options or {})})

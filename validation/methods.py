@@ -1,12 +1,17 @@
 """Which methods a study runs: those that were named, and an exact one to measure them by."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
+from analytic import budget
 from analytic.method import Method
 from analytic.registry import METHODS, Family, configured
 from analytic.solve import (
     MethodLike,
+    check_steady_state,
     every_method,
     expected_seconds,
     method_for,
@@ -16,7 +21,6 @@ from analytic.solve import (
     solve,
     why_skip,
 )
-from analytic.stability import require_steady_state
 from scenarios.errors import (
     ConvergenceError,
     LimitError,
@@ -33,6 +37,8 @@ from sim.simulate import SIMULATION
 AUTO, ALL = "auto", "all"
 #: A method that expects to take longer than this is run only when it is named.
 PATIENCE_SECONDS = 2.0
+#: Estimates can be far off. Without a `max_time`, a method that was not named is stopped here.
+TIME_BUDGET = 10.0
 
 
 def named(methods: Sequence[MethodLike]) -> dict[str, Method | str]:
@@ -50,10 +56,12 @@ def named(methods: Sequence[MethodLike]) -> dict[str, Method | str]:
     return chosen
 
 
-def solve_auto(model: Scenario, options: Mapping[str, Any]) -> Result:
+def solve_auto(
+    model: Scenario, options: Mapping[str, Any], max_time: float | None = None
+) -> Result:
     """`auto`, with those of the options that are not only for a user's own method."""
     known = options_of(METHODS.values())
-    return solve(model, **{name: value for name, value in options.items() if name in known})
+    return solve(model, AUTO, max_time, **{k: v for k, v in options.items() if k in known})
 
 
 def quick_exact(
@@ -61,19 +69,22 @@ def quick_exact(
     options: Mapping[str, Any],
     seconds: float = PATIENCE_SECONDS,
     among: Iterable[Method] = METHODS.values(),
+    max_time: float | None = None,
 ) -> Result | None:
     """The answer of the first exact method that gives one, and expects to take no longer."""
+    limit = max_time or TIME_BUDGET * seconds / PATIENCE_SECONDS
     for method in (configured(each, options) for each in among if each.kind == "exact"):
-        try:
-            if method.why_not(model) is None and expected_seconds(method, model) <= seconds:
-                return run_method(method, model)
-        except SpectraqError:
-            continue
+        with suppress(SpectraqError):
+            if not method.why_not(model) and (result := _if_quick(method, model, seconds, limit)):
+                return result
     return None
 
 
 def solve_each(
-    model: Scenario, methods: Sequence[MethodLike], options: Mapping[str, Any]
+    model: Scenario,
+    methods: Sequence[MethodLike],
+    options: Mapping[str, Any],
+    max_time: float | None = None,
 ) -> tuple[list[Result], dict[str, str]]:
     """The results of the named methods, or of all that apply; and why any other gave none.
 
@@ -81,33 +92,58 @@ def solve_each(
     """
     named = [method_for(m) for m in methods if not (isinstance(m, str) and find(m, [AUTO]))]
     require_known_options(options, [*every_method().values(), *named])
-    require_steady_state(model)
+    check_steady_state(model, max_time)
     if not methods:
-        return _try_each(model, [configured(each, options) for each in every_method().values()])
+        every = [configured(each, options) for each in every_method().values()]
+        return _try_each(model, every, max_time or TIME_BUDGET)
 
     for method in named:
         if method.name == SIMULATION or any(m.name == method.name and m != method for m in named):
             raise UsageError(f"Two methods are named {method.name}. Rename yours.")
-    results = [solve(model, configured(method, options)) for method in named]
-    results += [solve_auto(model, options)] if len(named) < len(methods) else []
+    tasks = {m.name: partial(solve, model, configured(m, options), max_time) for m in named}
+    if len(named) < len(methods):
+        tasks[AUTO] = partial(solve_auto, model, options, max_time)
+    results, skipped = [], {}
+    for name, task in tasks.items():
+        try:
+            results.append(task())
+        except budget.OutOfTimeError as error:
+            skipped[name] = error.reason
     solved = {result.method: result for result in results}
     if not any(result.kind == "exact" for result in solved.values()):
-        others = [method for name, method in every_method().items() if name not in solved]
-        if exact := quick_exact(model, options, among=others):
-            return [exact, *solved.values()], {}
-    return list(solved.values()), {}
+        others = [m for name, m in every_method().items() if name not in {*solved, *skipped}]
+        if exact := quick_exact(model, options, among=others, max_time=max_time):
+            return [exact, *solved.values()], skipped
+    return list(solved.values()), skipped
 
 
-def _try_each(model: Scenario, methods: list[Method]) -> tuple[list[Result], dict[str, str]]:
+def _try_each(
+    model: Scenario, methods: list[Method], max_time: float
+) -> tuple[list[Result], dict[str, str]]:
     solved, skipped = [], {}
     for method in methods:
         try:
-            if reason := why_skip(method, model):
+            if reason := budget.within(max_time, method.name, partial(why_skip, method, model)):
                 skipped[method.name] = reason
-            elif expected_seconds(method, model) > PATIENCE_SECONDS:
-                skipped[method.name] = "it would be slow; ask for it with --method"
+            elif result := _if_quick(method, model, PATIENCE_SECONDS, max_time):
+                solved.append(result)
             else:
-                solved.append(run_method(method, model))
+                skipped[method.name] = "it would be slow; ask for it with --method"
+        except budget.OutOfTimeError as error:
+            skipped[method.name] = error.reason
         except (ConvergenceError, LimitError, UnstableError, NotApplicableError) as error:
             skipped[method.name] = f"it gave no answer: {error}"
     return solved, skipped
+
+
+def _if_quick(method: Method, model: Scenario, patience: float, max_time: float) -> Result | None:
+    """None if it expects to take longer than `patience`. The estimate is charged to its budget.
+
+    One with no finite estimate is past a limit of size, and says which at once.
+    """
+
+    def attempt() -> Result | None:
+        slow = patience < expected_seconds(method, model) < math.inf
+        return None if slow else run_method(method, model)
+
+    return budget.within(max_time, method.name, attempt)

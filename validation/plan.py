@@ -85,9 +85,11 @@ def plan(
     wanted = list(dict.fromkeys(each for text in targets for each in targets_in(text, model)))
     method = (isinstance(method, str) and find(method, [AUTO, SIMULATION])) or method
     percentiles = any(target.metric in RESPONSE_PERCENTILES for target in wanted)
-    if not (settings.max_time or settings.completions):
+    max_time = settings.max_time
+    if not (max_time or settings.completions):
         settings = replace(settings, max_time=DEFAULT_SECONDS)
-    tester = Tester(knob, wanted, method, settings, {"percentiles": percentiles, **(options or {})})
+    options = {"percentiles": percentiles, **(options or {})}
+    tester = Tester(knob, wanted, method, settings, options, max_time)
     # A value that was chosen for passing on one seed must be confirmed on another.
     checker = replace(
         tester, method=SIMULATION, settings=replace(settings, seed=(settings.seed or 0) + 1)

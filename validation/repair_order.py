@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from analytic import budget
 from analytic.linalg import Array, blas_threads_for
 from analytic.stability import station_loads
 from analytic.unlike.capacity import mean_halt, saturated
@@ -29,6 +30,8 @@ if TYPE_CHECKING:
 MOST_EXHAUSTIVE = 7
 #: The most configurations solved for one policy. Seven servers under fcfs have 13,700.
 MOST_CONFIGURATIONS = 15_000
+#: Of `max_time`, the exact search may take this share. The rest is kept for simulating instead.
+EXACT_SHARE = 0.6
 
 
 class Strategy(NamedTuple):
@@ -47,7 +50,8 @@ def rank_repairs(
     station = model.stations[name]
     if preemptive is None:
         preemptive = station.breakdowns.policy != "non-preemptive"
-    with Stopwatch(settings.time_limit, settings.monitor) as stopwatch, blas_threads_for(1):
+    stopwatch = Stopwatch(settings.time_limit, settings.monitor)
+    with blas_threads_for(1):
         study = Study(station, preemptive, settings, stopwatch)
         study.run()
 
@@ -59,7 +63,10 @@ def rank_repairs(
 
 
 class Study:
-    """Finds each strategy's capacity: exactly where it can, and otherwise by simulation."""
+    """Finds each strategy's capacity: exactly where it can, and otherwise by simulation.
+
+    The stopwatch takes over Ctrl-C only around the loops that watch it and keep what they have.
+    """
 
     def __init__(
         self, station: Station, preemptive: bool, settings: Settings, stopwatch: Stopwatch
@@ -91,8 +98,11 @@ class Study:
             self._add_found("optimal", self._starts[0], "exhaustive")
         else:
             try:
-                self._search_exactly()
-            except (LimitError, ConvergenceError):
+                seconds = EXACT_SHARE * self._settings.time_limit
+                budget.within(seconds, "The exact search", self._search_exactly)
+            except (LimitError, ConvergenceError) as error:
+                if isinstance(error, budget.OutOfTimeError):
+                    self.notes.append(str(error))
                 self.exact.clear()
                 self._search_by_simulation()
         for strategy in set(self.strategies.values()) - self.exact.keys():
@@ -112,7 +122,8 @@ class Study:
             orders = f"{math.factorial(len(start)):,} {self._policy} orders"
             self.notes.append(f"optimal is the best of all {orders}.")
         else:
-            best = priorities.improved(start, self._searching)
+            with self._stopwatch:
+                best = priorities.improved(start, self._searching)
             self._add_found("local-search", best, "local")
         capacities[best] = priorities.capacity(best)
         self.exact |= {Strategy(self._policy, order): value for order, value in capacities.items()}
@@ -121,7 +132,9 @@ class Study:
         from validation.repair_search import search
 
         starts = list(dict.fromkeys(self._starts))
-        if best := search(self._clock, starts, self._settings, self._searching):
+        with self._stopwatch:
+            best = search(self._clock, starts, self._settings, self._searching)
+        if best:
             self._add_found("local-search", best, "local")
         else:
             self.notes.append("There was no local search, as these servers are too slow to settle.")
@@ -130,10 +143,12 @@ class Study:
         self.strategies = {name: Strategy(self._policy, order), **self.strategies}
         self.search = search
         if search == "local":
+            many = len(order) > MOST_EXHAUSTIVE
+            why = f"With over {MOST_EXHAUSTIVE} servers" if many else "With no exact search"
             outcome = " It found nothing better." * (order in self._starts)
             outcome += "" if self._searching() else " It was cut short."
             self.notes.append(
-                f"With over {MOST_EXHAUSTIVE} servers, local-search tries to better the best "
+                f"{why}, local-search tries to better the best "
                 f"heuristic by moving servers, and may miss the optimum.{outcome}"
             )
 
@@ -151,7 +166,8 @@ class Study:
             return self._stopwatch.watch("Simulating", None)
 
         orders = [strategy.order for strategy in rest]
-        samples, self.converged = measure(self._clock, orders, self._settings, go_on)
+        with self._stopwatch:
+            samples, self.converged = measure(self._clock, orders, self._settings, go_on)
         self.simulated = dict(zip(rest, samples, strict=True))
         self.notes.append(
             f"Capacities with an interval were simulated on common random numbers (seed "

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from analytic import budget
 from analytic.solve import MethodLike
 from scenarios.errors import ConvergenceError, LimitError, NotApplicableError, UsageError
 from scenarios.model.scenario import Scenario
@@ -23,6 +24,8 @@ from validation.verdicts import EXACT_TOLERANCE, WIDEST_AGREEMENT, Answer, Verdi
 EXACT = "ctmc"
 #: Unless it is asked for by name, ctmc is left out of a comparison if it would take longer.
 PATIENCE_SECONDS = 10.0
+#: And without a `max_time`, it is then stopped here.
+TIME_BUDGET = 30.0
 #: The chance, over all the points of all the curves, of calling a right curve wrong.
 FALSE_ALARM = 0.001
 
@@ -38,12 +41,15 @@ def solve_over(
     horizon: float,
     steps: int | None,
     options: Mapping[str, Any],
+    max_time: float | None = None,
     **limits: float,
 ) -> Transient:
     from analytic.transient.solve import solve_transient
 
     _require_exact([method], options)
-    return solve_transient(model, time_grid(horizon, steps), **options, **limits)
+    budget.require_time_limit(max_time)
+    solving = partial(solve_transient, model, time_grid(horizon, steps), **options, **limits)
+    return budget.within(max_time, EXACT, solving)
 
 
 def compare_over(
@@ -62,8 +68,12 @@ def compare_over(
     _require_exact(methods, options or {})
     solved, skipped = [], {}
     try:
+        max_time = settings.max_time or (None if methods else TIME_BUDGET)
         limits = {} if methods else {"most_seconds": PATIENCE_SECONDS}
-        solved = [solve_over(model, EXACT, request.horizon, request.steps, options or {}, **limits)]
+        horizon, steps = request.horizon, request.steps
+        solved = [solve_over(model, EXACT, horizon, steps, options or {}, max_time, **limits)]
+    except budget.OutOfTimeError as error:
+        skipped = {EXACT: error.reason}
     except (NotApplicableError, LimitError, ConvergenceError) as error:
         if methods:
             raise

@@ -1,6 +1,7 @@
 """The methods for availability models: guaranteed bounds, and the whole chain of a small one."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from numbers import Real
@@ -8,11 +9,14 @@ from typing import Any, ClassVar, get_args
 
 import numpy as np
 
+from analytic import budget
 from analytic.availability.chain import Chain
 from analytic.availability.refinement import Refinement, Step, Strategy
 from analytic.availability.space import Space
 from analytic.availability.survey import survey
+from analytic.child import killable
 from analytic.linalg import blas_threads_for, time_spent
+from analytic.method import cut_short
 from scenarios.errors import ConvergenceError, LimitError, SpectraqError, UsageError, suggestion
 from scenarios.model.availability import Availability
 from scenarios.model.scenario import SYSTEM, Scenario
@@ -56,14 +60,19 @@ class Bounding:
         if model.always is not None:
             return self._result(model, [Step("inspection", 0, *[float(not model.always)] * 2)])
         chain = Chain(model)
-        budget = self._budget(chain)
-        refinement, steps = Refinement(chain, self.tolerance, budget), []
-        with blas_threads_for(chain.rest_count):
+        max_states = self._max_states(chain)
+        refinement, steps = Refinement(chain, self.tolerance, max_states), []
+        with suppress(budget.Expired), blas_threads_for(chain.rest_count):
             for step in refinement.steps(self.strategy, int(self.depth)):
                 steps.append(step)
                 if step.high - step.low <= self.tolerance * step.low:
                     return self._result(model, steps)
-        raise self._shortfall(refinement, steps[-1], budget)
+                budget.report(f"{step.states:,} states, {_range(step)}")
+                budget.check()
+            raise self._shortfall(refinement, steps[-1], max_states)
+        if not steps:
+            raise budget.Expired
+        return cut_short(self._result(model, steps), self.tolerance)
 
     def _check_options(self) -> None:
         if not (_is_number(self.tolerance) and 0 < self.tolerance < np.inf):
@@ -81,7 +90,7 @@ class Bounding:
                     f"{name} = {value}: must be a whole number from 1 to {LARGEST_BUDGET:,}."
                 )
 
-    def _budget(self, chain: Chain) -> int:
+    def _max_states(self, chain: Chain) -> int:
         if self.max_states is None:
             return int(USUAL_BUDGET / max(1, chain.size / 100, chain.rest_count / 20))
         return max(int(self.max_states), chain.rest_count)
@@ -95,7 +104,7 @@ class Bounding:
         run = {"options": options, "evidence": evidence}
         return Result(model, rows, tuple(_progress(steps)), run, self.name, self.kind)
 
-    def _shortfall(self, refinement: Refinement, last: Step, budget: int) -> SpectraqError:
+    def _shortfall(self, refinement: Refinement, last: Step, max_states: int) -> SpectraqError:
         reached = (
             f"bounds did not meet the tolerance of {self.tolerance:g}. With {last.states:,} "
             f"states, the unavailability is certain to be from {_range(last)}."
@@ -104,8 +113,8 @@ class Bounding:
             return ConvergenceError(f"{reached} Rounding allows no better: raise --tolerance.")
         if refinement.budget_spent:
             return LimitError(
-                f"{reached} Raise --tolerance, allow more with --option max_states={4 * budget}, "
-                "or simulate."
+                f"{reached} Raise --tolerance, allow more with --option "
+                f"max_states={4 * max_states}, or simulate."
             )
         if self.strategy != "adaptive":
             return ConvergenceError(
@@ -157,7 +166,7 @@ class WholeChain:
         assert isinstance(model, Availability)
         value, states, residual = float(not model.always), 1, 0.0
         if model.failures:
-            value, states, residual = _solve_in_full(model)
+            value, states, residual = killable(_solve_in_full, model, when=self.seconds(model) > 1)
         if not residual <= WORST_RESIDUAL:
             raise ConvergenceError(
                 f"ctmc left the balance equations off by {residual:.2g}, as the rates are too far "

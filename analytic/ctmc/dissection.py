@@ -33,7 +33,9 @@ class Graph:
     @cached_property
     def shape(self) -> Shape:
         layers = np.bincount(self._from_corner)
-        return Shape(len(self._from_corner), self._rates, int(layers.max()), len(layers))
+        states, width = len(self._from_corner), int(layers.max())
+        across = 1 + int(np.argmax(layers >= 0.9 * width))  # The layers widen for this long.
+        return Shape(states, self._rates, width, len(layers), max(states / width / across, 1.0))
 
     def elimination_order(self) -> NDArray[np.intp]:
         if self.shape.width <= NARROW:

@@ -18,6 +18,8 @@ class Shape(NamedTuple):
     rates: float
     width: float
     depth: float
+    #: How many cuts of that width a dissection needs: one for a square, and many for a long tube.
+    separators: float = 1.0
 
     @property
     def can_factorise(self) -> bool:
@@ -29,6 +31,11 @@ class Shape(NamedTuple):
         return self.can_factorise and self._factorising <= 0.2 + 1.5 * self._iterating
 
     @property
+    def may_factorise_slowly(self) -> bool:
+        """Whether it could take a second: as estimated, or if the whole band fills in."""
+        return self._factorising > 1 or self.states * self.width**2 > 1e10
+
+    @property
     def seconds(self) -> float:
         """To build the chain and solve it."""
         solving = self._factorising if self.factorise else self._iterating
@@ -36,7 +43,7 @@ class Shape(NamedTuple):
 
     @property
     def _factorising(self) -> float:
-        return self.states * (4e-6 + 1e-8 * self.width) + 3e-9 * self.width**3
+        return self.states * (4e-6 + 1e-8 * self.width) + 3e-9 * self.separators * self.width**3
 
     @property
     def _iterating(self) -> float:
@@ -47,5 +54,5 @@ def too_large(amount: float, what: str = "states", limit: int = MOST_STATES) -> 
     count = f"{amount:,.0f}" if amount < 1e12 else f"{min(amount, 1e300):.0e}"
     return LimitError(
         f"The chain needs {count} {what} or more, past the limit of {limit:,}. "
-        "Use an approximation, or simulate."
+        "Make the model smaller, or use `spectraq simulate`."
     )

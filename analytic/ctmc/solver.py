@@ -15,6 +15,8 @@ from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.sparse.linalg import LinearOperator, bicgstab, gcrotmk, splu
 
+from analytic import budget
+from analytic.child import killable
 from analytic.ctmc.dissection import Graph
 from analytic.linalg import Array, blas_threads_for, stationary
 from scenarios.errors import ConvergenceError, UnstableError
@@ -28,6 +30,8 @@ DENSE_BELOW, DENSE_AT_MOST = 60, 1500
 FIRST_SWEEPS = 30
 MOST_CORRECTIONS = 40
 MOST_ITERATIONS = 3000
+#: With more rates than this, even the factors of a triangle take SuperLU a second.
+CHILD_FROM = 4_000_000
 
 
 class Stationary(NamedTuple):
@@ -85,7 +89,9 @@ def solve_class(rates: Any, states: Indices) -> Stationary:
     balance = _Balance(rates)
     with blas_threads_for(0):
         for solver in _solvers(balance):
-            weights, correction = solver(balance)
+            budget.report(f"solving {balance.size:,} states")
+            budget.check()
+            weights, correction = killable(solver, balance, when=_has_long_calls(solver, balance))
             if (residual := balance.residual(weights)) <= SETTLED and correction <= 100 * SETTLED:
                 probabilities[states] = weights
                 facts = {"states": len(states), "solver": solver.__name__.strip("_")}
@@ -139,6 +145,12 @@ def _solvers(balance: _Balance) -> list[Callable[[_Balance], tuple[Array, float]
     if balance.graph.shape.factorise:
         return [_factorisation]
     return [_krylov, _factorisation] if balance.graph.shape.can_factorise else [_krylov]
+
+
+def _has_long_calls(solver: object, balance: _Balance) -> bool:
+    if solver is _factorisation and balance.size > DENSE_AT_MOST:
+        return balance.graph.shape.may_factorise_slowly
+    return bool(balance.rates.nnz > CHILD_FROM)
 
 
 def _elimination(balance: _Balance) -> tuple[Array, float]:

@@ -4,8 +4,10 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import TYPE_CHECKING, Any, ClassVar
 
+from analytic import budget
 from analytic.dispatch.queues import Queues
 from analytic.linalg import blas_threads_for
+from analytic.method import cut_short
 from scenarios.errors import LimitError, UsageError
 from scenarios.model.features import Feature, unhandled
 from scenarios.model.network import Network
@@ -63,12 +65,26 @@ class DispatchBounds:
         self._require_sound_options()
         queues = Queues.of(model, self.lump)
         most = min(int(self.max_states), MOST_ENTRIES // len(queues.lanes))
-        with blas_threads_for(1):
-            steps = [step for step in refine(queues, self.tolerance, most) if step.metrics]
+        steps: list[Step] = []
+        try:
+            with blas_threads_for(1):
+                for step in refine(queues, self.tolerance, most):
+                    if step.metrics:
+                        steps.append(step)
+                        budget.report(f"{step.states:,} states, relative width {step.spread:.2g}")
+                    if step.spread > self.tolerance:
+                        budget.check()
+        except budget.Expired:
+            if not steps:
+                raise
+            return cut_short(self._result(model, queues, steps), self.tolerance)
         best = min(steps, key=lambda step: step.spread, default=None)
         if best is None or best.spread > self.tolerance:
             raise _short_of(self.tolerance, best, most)
+        return self._result(model, queues, steps)
 
+    def _result(self, model: Network, queues: Queues, steps: "list[Step]") -> Result:
+        best = min(steps, key=lambda step: step.spread)
         metrics = {
             name: {**found, **{k: Estimate(v, v, v) for k, v in model.constants(name).items()}}
             for name in (*model.stations, SYSTEM)

@@ -4,6 +4,7 @@ import math
 from functools import cached_property
 from typing import NamedTuple
 
+from analytic import budget
 from analytic.linalg import blas_threads_for
 from analytic.response.chain import expected_size, looks_behind
 from analytic.response.distribution import Response
@@ -63,9 +64,11 @@ class ResponseFinder:
                     metrics |= self._means(asked=bool(percentiles))
                 if percentiles is not False:
                     metrics |= self._percentiles(asked=bool(percentiles))
-        except (TooSlow, LimitError, ConvergenceError) as error:
+        except (TooSlow, LimitError, ConvergenceError, budget.Expired) as error:
             what = "Response percentiles" if metrics or not means else "Response and waiting times"
-            notes.append(f"{what} are left out. {error}")
+            late = isinstance(error, budget.Expired)
+            reason = "They ran out of time: raise --max-time." if late else error
+            notes.append(f"{what} are left out. {reason}")
 
         if self._found:
             evidence = self._found.evidence

@@ -11,7 +11,8 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from analytic.linalg import Array, time_spent
+from analytic.child import killable
+from analytic.linalg import EIGENVALUES_SLOW_FROM, Array, time_spent
 from analytic.strip.reduction import cyclic_reduction
 from analytic.strip.steady_state import SteadyState
 
@@ -55,7 +56,8 @@ class Places:
         import scipy.linalg
 
         rest = slice(self.listed, None)
-        step, basis = scipy.linalg.schur(self.advance[:, rest].T)
+        slow = self.rows - self.listed >= EIGENVALUES_SLOW_FROM
+        step, basis = killable(scipy.linalg.schur, self.advance[:, rest].T, when=slow)
 
         def turned(by_row: Array) -> Array:
             return np.concatenate([by_row[: self.listed], basis.T @ by_row[rest]])

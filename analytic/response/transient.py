@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from analytic.linalg import Array, flushed
+from analytic.linalg import Array, flushed, product
 from analytic.response.generator import Generator
 from scenarios.errors import LimitError
 
@@ -27,12 +27,14 @@ _CALL, _SPARSE, _DENSE = 8e-6, 1.5e-9, 8e-11
 
 def transient_seconds(states: int, rates: int, steps: float, dense: bool) -> tuple[float, float]:
     """About how long it takes to reach so many steps: one by one, and by squaring."""
-    product = _CALL + _DENSE * states**3
-    squaring = (TAYLOR_TERMS + math.log2(steps + 2)) * product
+    multiplying = _CALL + _DENSE * states**3
+    squaring = (TAYLOR_TERMS + math.log2(steps + 2)) * multiplying
     stepping = steps * (2 * _CALL + _SPARSE * rates)
     if dense:
         leap = _leap(steps)
-        stepping = math.log2(leap) * product + (leap + steps / leap) * (_CALL + 4e-10 * states**2)
+        stepping = math.log2(leap) * multiplying + (leap + steps / leap) * (
+            _CALL + 4e-10 * states**2
+        )
     return (
         stepping + 2e-8 * steps if steps < MOST_STEPS / 30 or not dense else math.inf,
         squaring if states <= LARGEST_SQUARED else math.inf,
@@ -108,7 +110,7 @@ class Squared:
         step = identity + generator.dense() / self._pace
         total, probes = identity, [ends]
         for term in range(TAYLOR_TERMS, 0, -1):
-            total = identity + step @ total / term
+            total = identity + product(step, total) / term
             probes.append(step @ probes[-1] / len(probes))
         self._squares, self._probes = [total / math.e], np.array(probes)
 
@@ -116,7 +118,7 @@ class Squared:
         left, whole = math.modf(min(self._pace * time, 1e300))
         steps, row, squares = int(whole), self._start, self._squares
         while len(squares) < steps.bit_length() and squares[-1].any():
-            squares.append(flushed(squares[-1] @ squares[-1]))
+            squares.append(flushed(product(squares[-1], squares[-1])))
         if steps.bit_length() > len(squares):
             return np.zeros(self._probes.shape[2])
         for bit in range(steps.bit_length()):

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from analytic.linalg import EPSILON, Array, blas_threads_for, stationary
+from analytic.child import killable
+from analytic.linalg import EIGENVALUES_SLOW_FROM, EPSILON, Array, blas_threads_for, stationary
 from analytic.roots import crossing
 from analytic.strip.boundary import eliminate, propagate
 from analytic.strip.process import Blocks, Process
@@ -19,6 +20,10 @@ def dominant(blocks: Blocks) -> tuple[float, Array]:
     out gives χ(z) = (1 - z) u(z) (B1/z - C1). So γ is where u(z) B1 = z u(z) C1, an equation that
     has no second root at 1. The process must not drift upwards.
     """
+    return killable(_dominant, blocks, when=len(blocks.up) >= EIGENVALUES_SLOW_FROM)
+
+
+def _dominant(blocks: Blocks) -> tuple[float, Array]:
     local, rising, falling = blocks.local, blocks.up.sum(axis=1), blocks.down.sum(axis=1)
 
     def eigenvector(z: float) -> Array:

@@ -14,11 +14,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from analytic.child import killable
 from analytic.linalg import Array, blas_threads_for, spectral_radius
 from analytic.strip.process import Blocks
 from analytic.strip.runs import Combined, Geometric, Mirrored, Powers, Run
 from analytic.strip.steady_state import Ceiling, Interior
 from scenarios.errors import ConvergenceError
+
+#: From this many phases, the QZ decomposition takes LAPACK about a second.
+QZ_SLOW_FROM = 250
 
 
 class Pencil(NamedTuple):
@@ -37,6 +41,10 @@ class Modes(NamedTuple):
 
 
 def spectral_expansion(blocks: Blocks, ceiling: Ceiling | None) -> Interior:
+    return killable(_checked_expansion, blocks, ceiling, when=len(blocks.up) >= QZ_SLOW_FROM)
+
+
+def _checked_expansion(blocks: Blocks, ceiling: Ceiling | None) -> Interior:
     import scipy.linalg  # noqa: F401 - Late, as it is slow; but before its threads are limited.
 
     try:
@@ -50,6 +58,10 @@ def spectral_expansion(blocks: Blocks, ceiling: Ceiling | None) -> Interior:
 
 def spectrum(blocks: Blocks) -> NDArray[np.complex128]:
     """The eigenvalues of B + Aλ + Cλ² that are neither zero nor infinite, smallest first."""
+    return killable(_spectrum, blocks, when=len(blocks.up) >= QZ_SLOW_FROM)
+
+
+def _spectrum(blocks: Blocks) -> NDArray[np.complex128]:
     import scipy.linalg
 
     phases = len(blocks.up)

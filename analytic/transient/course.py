@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from analytic import budget
 from analytic.ctmc.chain import network_chain
 from analytic.ctmc.ledger import Chain
 from analytic.ctmc.space import Layout
@@ -97,6 +98,8 @@ def _attempt(
     course, amounts = Course(cuts, chain.states, at, over), _amounts(model, chain)
     chances, occupancy = chain.initial, np.zeros(chain.states)
     for index, step in enumerate([[], *steps]):
+        budget.report(f"{chain.states:,} states, step {index} of {len(steps)}")
+        budget.check()
         for piece in step:
             propagator, rewards = under(piece.rates)
             chances, spent = propagator.step(chances, piece.span, repeats[piece])

@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 from scipy.special import pdtrc
 
-from analytic.linalg import Array
+from analytic.linalg import Array, product
 
 MOST_DENSE_STATES = 2500
 MOST_MATRICES_KEPT = 4
@@ -47,12 +47,12 @@ class Propagator:
         return after @ chances, spent @ chances
 
     def _costs(self, span: float, repeats: int) -> tuple[float, float]:
-        states, product = self._states, 1.2e-9 * self._jump.nnz + 2e-9 * self._states
-        by_series = repeats * _terms(self._pace * span) * (1e-5 + product)
+        states, sweep = self._states, 1.2e-9 * self._jump.nnz + 2e-9 * self._states
+        by_series = repeats * _terms(self._pace * span) * (1e-5 + sweep)
         if states > MOST_DENSE_STATES:
             return by_series, math.inf
         squaring = self._squarings(span) * (1e-5 + 2e-10 * states**3)
-        return by_series, _terms(1) * states * product + squaring + repeats * 2e-9 * states**2
+        return by_series, _terms(1) * states * sweep + squaring + repeats * 2e-9 * states**2
 
     def _squarings(self, span: float) -> int:
         return max(math.ceil(math.log2(self._pace * span)), 0)
@@ -74,7 +74,7 @@ class Propagator:
         after, spent = self._series(np.eye(self._states), span / 2.0**squarings)
         for _ in range(squarings):
             after /= after.sum(axis=0)  # Rounding would otherwise double with each squaring.
-            after, spent = after @ after, spent + spent @ after
+            after, spent = product(after, after), spent + product(spent, after)
         return after, spent
 
 

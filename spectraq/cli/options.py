@@ -16,6 +16,7 @@ from scenarios.model.scenario import Scenario
 from scenarios.overrides import parse_setting
 from scenarios.reader import load
 from spectraq.cli.output import Format, Output
+from spectraq.progress import terminal_monitor
 from validation.cluster import connected
 
 
@@ -60,7 +61,11 @@ Seed = Annotated[int | None, option("--seed", "By default a fresh one, which is 
 Workers = Annotated[int | None, option("--workers", "By default one for each core.")]
 MaxTime = Annotated[
     float | None,
-    option("--max-time", "For each simulation; by default 600, or 60 in a plan.", "SECONDS"),
+    option(
+        "--max-time",
+        "For each simulation (by default 600, or 60 in a plan) and each method.",
+        "SECONDS",
+    ),
 ]
 Scheduler = Annotated[
     str | None, option("--scheduler", "Run on the Dask cluster at this address.", "ADDRESS")
@@ -92,7 +97,8 @@ class Files:
     @contextmanager
     def opened(self) -> Iterator[Scenario]:
         """The model. Whatever goes wrong with it afterwards is reported under the file's name."""
-        model = load(self.scenario, settings_of(self.sets))
+        with terminal_monitor():
+            model = load(self.scenario, settings_of(self.sets))
         try:
             yield model
         except SpectraqError as error:
@@ -114,7 +120,10 @@ class Solving:
 
     def keywords(self) -> dict[str, Any]:
         flags = {"tolerance": self.tolerance, "percentiles": self.percentiles}
-        return settings_of(self.own_options) | {k: v for k, v in flags.items() if v is not None}
+        own = settings_of(self.own_options)
+        for name in own.keys() & {"model", "method", "horizon", "steps", "max_time"}:
+            raise UsageError(f"{name} is not a method's own option. See --help for its flag.")
+        return own | {k: v for k, v in flags.items() if v is not None}
 
 
 @dataclass(frozen=True)

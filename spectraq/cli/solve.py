@@ -4,6 +4,7 @@ from typing import Annotated
 
 from spectraq import api
 from spectraq.cli import options
+from spectraq.cli.output import exit_if_cut_short
 from spectraq.cli.over_time import curves_table, write_curves
 from spectraq.cli.tables import result_table
 
@@ -18,6 +19,12 @@ def solve(
             "NAME",
         ),
     ] = "auto",
+    max_time: Annotated[
+        float | None,
+        options.option(
+            "--max-time", "Stop a method after this long; auto then tries the next.", "SECONDS"
+        ),
+    ] = None,
     span: options.Span,
     plot: options.CurvePlot = None,
     solving: options.Solving,
@@ -28,7 +35,13 @@ def solve(
     output = files.output(series=span.series, plot=plot)
     with files.opened() as model:
         result = api.solve(
-            model, method, horizon=span.horizon, steps=span.steps, **solving.keywords()
+            model,
+            method,
+            horizon=span.horizon,
+            steps=span.steps,
+            max_time=max_time,
+            **solving.keywords(),
         )
     output.show(result, lambda: [*result_table(result), *curves_table(result)])
     write_curves(output, result)
+    exit_if_cut_short(result)

@@ -58,6 +58,8 @@ class Tester:
     method: MethodLike
     settings: Settings
     options: Mapping[str, Any] = field(default_factory=dict)
+    #: For each method. The settings have a simulation's own.
+    max_time: float | None = None
 
     def __call__(self, value: float, pilot: bool = True) -> Trial:
         if self.settings.monitor:
@@ -79,7 +81,7 @@ class Tester:
 
     def _solved(self, model: Scenario) -> Result | None:
         try:
-            result = solve(model, self.method, **self.options)
+            result = solve(model, self.method, **{"max_time": self.max_time, **self.options})
             given = {(row.station, row.metric) for row in result.rows}
             for station, metric, *_ in self.targets:
                 if (station, metric) not in given:

@@ -55,6 +55,8 @@ class Examiner:
     settings: Settings | None = None
     #: How many points share one comparison's chance of a false alarm.
     points: int = 1
+    #: For each method.
+    max_time: float | None = None
 
     def __call__(self, model: Scenario) -> Findings:
         gaps: list[Gap] = []
@@ -95,11 +97,11 @@ class Examiner:
             name = method if isinstance(method, str) else method.name
             try:
                 if method == ALL:
-                    yield from solve_each(model, (), self.options)[0]
+                    yield from solve_each(model, (), self.options, self.max_time)[0]
                 elif isinstance(method, str):
-                    yield solve_auto(model, self.options)
+                    yield solve_auto(model, self.options, self.max_time)
                 else:
-                    yield solve(model, configured(method, self.options))
+                    yield solve(model, configured(method, self.options), self.max_time)
             except SpectraqError as error:
                 expected = self.settings and name == AUTO and isinstance(error, NotApplicableError)
                 if not expected:
@@ -110,7 +112,7 @@ class Examiner:
         results = list(solved.values())
         if not results or AUTO in self.methods or any(r.kind == "exact" for r in results):
             return results
-        exact = quick_exact(model, self.options)
+        exact = quick_exact(model, self.options, max_time=self.max_time)
         return [exact, *results] if exact else results
 
 

@@ -106,7 +106,7 @@ def sweep(
 
         each = _for_one_point(model, replace(settings, seed=seed)) if simulate and left else None
         answers = completed(
-            Examiner(chosen, options, each, len(points)),
+            Examiner(chosen, options, each, len(points), settings.max_time),
             list(left.values()),
             workers=settings.workers,
             executor=executor,
