@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from analytic.fitting.choice import MOST_PHASES, Model
 from scenarios.errors import UsageError, suggestion
-from scenarios.traces.reading import DateOrder, DecimalMark, Reading, Unit
+from scenarios.traces.reading import DateOrder, DecimalMark, Overnight, Reading, Unit
 from scenarios.traces.trace import LONGEST, Trace, read_trace
 from validation.fit import Fit, Of, fit_trace
 
@@ -26,8 +26,9 @@ def fit(
     timestamps: bool | None = None,
     unit: Unit | None = None,
     encoding: str | None = None,
+    overnight: Overnight | None = None,
 ) -> Fit:
-    """Fit the times in a CSV file or a sequence: those `of` "arrivals" or of "service".
+    """Fit the times in a file or a sequence: those `of` "arrivals" or of "service".
 
     `model` is "phase-type", "moments", "modulated" or "batch"; "auto" takes what the data support.
     `phases` is the most that a phase-type time may have. The rest say how to read a file, where it
@@ -38,12 +39,13 @@ def fit(
     _require_one_of(DecimalMark, decimal=decimal)
     _require_one_of(DateOrder, date_order=date_order)
     _require_one_of(Unit, unit=unit)
+    _require_one_of(Overnight, overnight=overnight)
     if phases is not None and phases not in range(1, MOST_PHASES + 1):
         raise UsageError(f"phases = {phases}: must be a whole number from 1 to {MOST_PHASES}.")
     name = None if column is None else str(column)
-    reading = Reading(name, decimal, date_order, timestamps, unit, encoding)
+    reading = Reading(name, decimal, date_order, timestamps, unit, encoding, overnight)
     if isinstance(trace, str | os.PathLike):
-        measured = read_trace(Path(trace), reading, rising_are_timestamps=of != "service")
+        measured = read_trace(Path(trace), reading, use=of or "arrivals")
     elif any(reading._replace(timestamps=None)):
         raise UsageError(
             "Only `timestamps` applies to times that are not in a file. Remove the rest."
@@ -71,4 +73,6 @@ def _given(values: ArrayLike, timestamps: bool) -> Trace:
         raise error if isinstance(error, UsageError) else UsageError(problem) from None
     if times.ndim != 1 or not (times.any() and ((times >= 0) & (times <= LONGEST)).all()):
         raise UsageError(problem)
-    return Trace(tuple(times.tolist()), str(getattr(values, "name", "")), timestamps, ())
+    notes = ("The values are read as timestamps, and the gaps between them fitted.",)
+    heading = str(getattr(values, "name", ""))
+    return Trace(tuple(times.tolist()), heading, timestamps, notes if timestamps else ())

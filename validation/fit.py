@@ -16,7 +16,8 @@ from analytic.linalg import Array
 from scenarios.errors import UsageError
 from scenarios.model.streams import Source
 from scenarios.results import defined
-from scenarios.traces.trace import GAPS, WORK, Trace
+from scenarios.traces.headings import meaning_of
+from scenarios.traces.trace import Trace
 from scenarios.version import FORMAT, __version__
 from validation.records import Records
 
@@ -164,8 +165,6 @@ def fit_trace(trace: Trace, of: Of | None, model: Model, phases: int | None) -> 
         )
     if of == "service" and model in ("modulated", "batch"):
         raise UsageError(f"The model {model} is for arrivals. Use phase-type for service times.")
-    if trace.from_timestamps:
-        notes.insert(0, "The values are read as timestamps, and the gaps between them fitted.")
     if of is None:
         of = _kind_of_times(trace, model, notes)
 
@@ -188,12 +187,14 @@ def _gaps_of(keys: dict[str, Any]) -> Gaps:
 def _kind_of_times(trace: Trace, model: Model, notes: list[str]) -> Of:
     if trace.from_timestamps or model in ("modulated", "batch"):
         return "arrivals"
-    if GAPS.search(trace.heading) or "arriv" in trace.heading.casefold():
+    meaning = meaning_of(trace.heading)
+    if meaning == "gaps" or "arriv" in trace.heading.casefold():
         return "arrivals"
-    if WORK.search(trace.heading):
+    if meaning == "service":
         return "service"
     times = np.array(trace.times)
-    of: Of = "arrivals" if is_correlated(times) or (times == 0).mean() > 0.05 else "service"
+    bursty = is_correlated(times) or (times == 0).mean() > 0.05
+    of: Of = "arrivals" if bursty and meaning != "length" else "service"
     notes.append(f"No heading tells what the times are. They are taken as --of {of}.")
     return of
 

@@ -16,7 +16,7 @@ from scenarios.model.part import Part, Unresolved, rule
 from scenarios.model.sampler import TRIAL_DRAWS, Sampler, is_sampler
 from scenarios.model.scope import current_folder
 from scenarios.model.values import SUM_TOLERANCE, Matrix, Probability, number, one_of, whole
-from scenarios.traces.reading import DateOrder, DecimalMark, Reading, TraceError, Unit
+from scenarios.traces.reading import DateOrder, DecimalMark, Overnight, Reading, TraceError, Unit
 
 Family = Literal[
     "exponential",
@@ -89,6 +89,7 @@ class Distribution(Part):
     timestamps: bool | None = None
     unit: Annotated[Unit, one_of(Unit)] | None = None
     encoding: str | None = None
+    overnight: Annotated[Overnight, one_of(Overnight)] | None = None
 
     def model_post_init(self, context: Any) -> None:
         given = [getattr(self, key) for key in _FILE_KEYS]
@@ -96,12 +97,12 @@ class Distribution(Part):
             return
         if any(isinstance(value, Unresolved) for value in given):
             return
-        from scenarios.traces.trace import remembered_times
+        from scenarios.traces.replay import remembered_trace
 
         path = current_folder() / self.file.replace("\\", "/")
         try:
-            values = remembered_times(path, Reading(*given[1:]))
-            vars(self).update(dict.fromkeys(_FILE_KEYS), values=values)
+            trace = remembered_trace(path, Reading(*given[1:]))
+            vars(self).update(dict.fromkeys(_FILE_KEYS), values=trace.times)
         except TraceError as error:
             vars(self)["file"] = Unresolved(self.file, Fault(error.for_scenario(), (), self.file))
 

@@ -1,28 +1,69 @@
-"""A column of text as numbers. The whole column decides what its marks mean."""
+"""What a cell of text may hold: a number, a clock time, a date, or a mark for a missing value."""
 
 import re
 import unicodedata
 from collections.abc import Sequence
-from datetime import datetime
-from decimal import Decimal
 from typing import Literal, NamedTuple
 
-from scenarios.traces.reading import DateOrder, DecimalMark, Reading, TraceError
+from scenarios.traces.reading import NANOSECONDS, DecimalMark, TraceError, Unit
 
-Kind = Literal["blank", "number", "clock", "date", "text"]
+Kind = Literal["missing", "number", "clock", "date", "text"]
+TIMES: tuple[Kind, ...] = ("number", "clock", "date")
 
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]*\.?"
-_CLOCK = (
-    r"(?P<h>\d{1,6}):(?P<m>\d\d)(?::(?P<s>\d\d))?(?:[.,](?P<part>\d+))? ?(?P<half>[ap]\.?m\.?)?"
+MISSING = frozenset(
+    {"", "-", "--", "—", ".", "?", "\\n", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "-nan", "nat"}
+    | {"null", "(null)", "none", "nil", "missing", "undefined", "unknown"}
 )
-#: Spaces alone part a date only if it names its month.
-_PARTED = r"(?=.*[a-z]{3}|\d+[-./] ?\d+[-./])"
-_DAY = rf"(?P<a>\d{{1,4}}|{_MONTH})[-./ ]+(?P<b>\d\d?|{_MONTH})[-./, ]+(?P<c>\d{{1,4}})"
-_ZONE = r"(?P<zone> ?(?:z|utc|gmt)?(?:(?P<sign>[-+])(?P<zh>\d\d):?(?P<zm>\d\d)?)?)"
-_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
-CLOCK = re.compile(_CLOCK, re.I)
-DATE = re.compile(rf"{_WEEKDAY}{_PARTED}{_DAY}(?:[t, ]+{_CLOCK}{_ZONE})?", re.I)
+SYMBOLS: dict[str, Unit] = {
+    "ns": "nanoseconds",
+    **dict.fromkeys(["us", "μs", "µs", "usec"], "microseconds"),
+    **dict.fromkeys(["ms", "msec", "millis"], "milliseconds"),
+    **dict.fromkeys(["s", "sec", "secs"], "seconds"),
+    **dict.fromkeys(["min", "mins"], "minutes"),
+    **dict.fromkeys(["h", "hr", "hrs"], "hours"),
+    **{name: unit for unit in NANOSECONDS for name in (unit, unit[:-1])},
+}
+#: Hours ahead of UTC. Only differences matter, so a name that two countries share does no harm
+#: unless it is mixed with others.
+ZONES = {
+    **{"UTC": 0, "UT": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2},
+    **{"EET": 2, "EEST": 3, "MSK": 3, "IST": 5.5, "SGT": 8, "HKT": 8, "JST": 9, "KST": 9},
+    **{"AWST": 8, "ACST": 9.5, "ACDT": 10.5, "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13},
+    **{"EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7},
+}
+
+# These patterns only recognise a date. What it means is left to dateutil.
+MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+WEEKDAY = r"(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +"
+COMPACT_DAY = r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])"
+COMPACT_CLOCK = r"(?:[01]\d|2[0-3])[0-5]\d[0-5]\d"
+_NTH = r"\d\d?(?:st|nd|rd|th)?"
+_DAY = (
+    rf"(?:\d{{4}}[-./] ?\d\d?[-./] ?\d\d?|\d\d?[-./] ?\d\d?[-./] ?(?:\d\d){{1,2}}|{COMPACT_DAY}"
+    rf"|(?:{_NTH}|\d{{4}})[-./ ]*{MONTH}[-./, ]*\d{{1,4}}|{MONTH}[-./ ]+{_NTH}[-./, ]+\d{{2,4}})"
+)
+_HALF = r"(?: ?[ap]\.?m\b\.?)?"
+_NAME = rf"(?:{'|'.join(ZONES)}|z)\b"
+_OFFSET = rf"(?:utc|gmt)?[-+]\d\d(?::?\d\d)?(?: {_NAME}| \([a-z ]+\)|\[\w+/\w+\])?"
+_ZONE = rf"(?: ?(?:{_OFFSET}|{_NAME}))?"
+
+
+def _stamp_with(fraction: str) -> str:
+    clock = rf"\d\d?:\d\d(?::\d\d)?(?:{fraction})?{_HALF}"
+    return (
+        rf"(?:{WEEKDAY})?(?:{_DAY}(?:(?<=\d{{4}}):| at |[-t,_ ]+){clock}{_ZONE}"
+        rf"|(?:{MONTH} +{_NTH}|{_NTH} {MONTH}),? +{clock}{_ZONE}(?: (?:19|20)\d\d(?![\w.:-]))?"
+        rf"|{COMPACT_DAY}[-t_ ]{COMPACT_CLOCK}(?:\.\d+)?{_ZONE})"
+    )
+
+
+DATE = re.compile(_stamp_with(r"[.,:]\d+") + rf"|(?:{WEEKDAY})?{_DAY}", re.I)
+#: A date with its time inside a line, where a comma is more likely to part two columns.
+STAMP = re.compile(r"(?<![\w.])" + _stamp_with(r"\.\d+|[,:](?:\d{3})+(?!\.?\d)") + r"(?!\d)", re.I)
+CLOCK = re.compile(
+    r"(\d{1,6}):(\d\d)(?::(\d\d))?(?:[.,](\d+)|:(\d{1,3}))?(?: ?([ap])\.?m\b\.?)?", re.I
+)
+SYMBOL = re.compile(rf"(?<=\d) ?({'|'.join(SYMBOLS)})$")
 
 
 def _number_with(point: str, group: str) -> re.Pattern[str]:
@@ -34,124 +75,63 @@ NUMBER: dict[DecimalMark, re.Pattern[str]] = {
     "point": _number_with(".", ","),
     "comma": _number_with(",", "."),
 }
-_TO_PLAIN = {"point": str.maketrans("", "", ", '"), "comma": str.maketrans(",", ".", ". '")}
 _TYPOGRAPHY = str.maketrans("−–’", "--'", "\u200b\u200e\u200f\ufeff")
 
 
-class Cell(NamedTuple):
+class Row(NamedTuple):
     line: int
-    text: str
+    cells: list[str]
 
-    def __str__(self) -> str:
-        return f'line {self.line} has "{self.text[:40]}"'
+    def at(self, place: int) -> str:
+        return self.cells[place] if place < len(self.cells) else ""
+
+    def cleaned(self) -> "Row":
+        cells = [cleaned(text) for text in self.cells]
+        while cells and not cells[-1]:
+            cells.pop()
+        return Row(self.line, cells)
+
+
+class Cells(NamedTuple):
+    """The cells of one column that are not missing."""
+
+    texts: list[str]
+    lines: Sequence[int]
+
+    def quote(self, index: int) -> str:
+        return f'line {self.lines[index]} has "{self.texts[index][:40]}"'
+
+    def refusal(self, index: int, wanted: str) -> TraceError:
+        problem = f"{self.quote(index)}, which is not {wanted}."
+        return TraceError(f"{problem} Correct it, or delete the row.")
 
 
 def cleaned(text: str) -> str:
-    """Without padding, typography, and the marks with which a spreadsheet protects text."""
+    """Without padding, brackets, typography, and the marks with which a spreadsheet guards text."""
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHY)
-    return " ".join(text.strip(" \t=\"'").split())
+    text = text.strip(" \t=\"'")
+    if text.startswith("[") and text.endswith("]"):
+        text = text[1:-1]
+    return " ".join(text.split())
 
 
 def kind_of(text: str) -> Kind:
-    if not text:
-        return "blank"
-    if NUMBER["point"].fullmatch(text) or NUMBER["comma"].fullmatch(text):
+    if text.casefold() in MISSING:
+        return "missing"
+    bare = SYMBOL.sub("", text)
+    if NUMBER["point"].fullmatch(bare) or NUMBER["comma"].fullmatch(bare):
         return "number"
     return "clock" if CLOCK.fullmatch(text) else "date" if DATE.fullmatch(text) else "text"
 
 
-def values_of(cells: Sequence[Cell], kind: Kind, reading: Reading, delimiter: str) -> list[Decimal]:
-    """Numbers as they are; clocks and dates in seconds. Decimals keep the gaps exact."""
-    if kind == "number":
-        return _numbers(cells, reading.decimal or _decimal_mark(cells, delimiter))
-    if kind == "clock":
-        return [_seconds(_matched(CLOCK, cell, "a time such as 0:01:30")) for cell in cells]
-    return _dates(cells, reading.date_order)
-
-
-def _matched(pattern: re.Pattern[str], cell: Cell, wanted: str) -> re.Match[str]:
-    if match := pattern.fullmatch(cell.text):
-        return match
-    raise TraceError(f"{cell}, which is not {wanted}. Correct it, or delete the row.")
-
-
-def _numbers(cells: Sequence[Cell], mark: DecimalMark) -> list[Decimal]:
-    pattern, plain, wanted = NUMBER[mark], _TO_PLAIN[mark], f"a number with a decimal {mark}"
-    return [Decimal(_matched(pattern, cell, wanted)[0].translate(plain)) for cell in cells]
-
-
-def _decimal_mark(cells: Sequence[Cell], delimiter: str) -> DecimalMark:
-    marked = [cell for cell in cells if "." in cell.text or "," in cell.text]
-    for cell in marked:
-        fits = [mark for mark, pattern in NUMBER.items() if pattern.fullmatch(cell.text)]
-        if len(fits) == 1:
-            return fits[0]
-    marked = [cell for cell in marked if NUMBER["point"].fullmatch(cell.text)]
-    # Three digits follow every mark. Points are decimal unless something suggests thousands.
-    hundreds = any(len(cell.text) == 3 and cell.text.isdigit() for cell in cells)
-    if marked and (delimiter == ";" or hundreds or any("," in cell.text for cell in marked)):
-        problem = f"{marked[0]}, in which the mark may be decimal or may set off thousands."
-        raise TraceError(problem, "decimal", "point", "comma")
-    return "point"
-
-
-def _seconds(clock: re.Match[str]) -> Decimal:
+def clock_nanoseconds(clock: re.Match[str]) -> int:
     """As in a spreadsheet, 1:30 is hours and minutes, but 1:30.5 is minutes and seconds."""
-    hours, minutes, seconds = (int(clock[key] or 0) for key in "hms")
-    if clock["part"] and not clock["s"]:
+    first, second, third, fraction, milliseconds, half = clock.groups()
+    hours, minutes, seconds = int(first), int(second), int(third or 0)
+    if fraction and not third:
         hours, minutes, seconds = 0, hours, minutes
-    if clock["half"]:
-        hours = hours % 12 + 12 * (clock["half"][0] in "pP")
-    return 3600 * hours + 60 * minutes + seconds + Decimal(f"0.{clock['part'] or 0}")
-
-
-def _dates(cells: Sequence[Cell], order: DateOrder | None) -> list[Decimal]:
-    dates = [_matched(DATE, cell, "a date such as 2024-01-31 09:30:00") for cell in cells]
-    for cell, date in zip(cells, dates, strict=True):
-        if bool(date["zone"]) != bool(dates[0]["zone"]):
-            raise TraceError(f"{cell}, but only some dates have a time zone. Give all or none one.")
-    orders: list[DateOrder] = [order] if order else ["day-first", "month-first"]
-    if order is None and "." in dates[0].string[dates[0].start("a") : dates[0].start("c")]:
-        orders = ["day-first"]  # No country writes the month first with points.
-
-    readings, errors = [], []
-    for each in orders:
-        try:
-            readings.append([_moment(*pair, each) for pair in zip(cells, dates, strict=True)])
-        except TraceError as error:
-            errors.append(error)
-    if not readings:
-        raise errors[-1]
-    for cell, one, other in zip(cells, readings[0], readings[-1], strict=True):
-        if one - readings[0][0] != other - readings[-1][0]:
-            problem = f"{cell}, in which the day may come before the month or after it."
-            raise TraceError(problem, "date_order", "day-first", "month-first")
-    if order is None and _may_begin_with_the_year(dates):
-        problem = f"{cells[0]}, which may begin with the year. If it does, write all four digits."
-        raise TraceError(problem, "date_order", "day-first", "month-first")
-    return readings[0]
-
-
-def _may_begin_with_the_year(dates: list[re.Match[str]]) -> bool:
-    """As 24-01-30 and 24-01-31 do: what would be the year varies, and the first part less so."""
-    firsts, lasts = ({date[part] for date in dates} for part in "ac")
-    two_digits = all(len(text) == 2 and text.isdigit() for text in firsts | lasts)
-    return two_digits and len(firsts) < len(lasts)
-
-
-def _moment(cell: Cell, date: re.Match[str], order: str) -> Decimal:
-    a, b, c = date.group("a", "b", "c")
-    if len(a) == 4 and a.isdigit():
-        year, month, day = a, b, c
-    elif not b.isdigit() or (a.isdigit() and order == "day-first"):
-        day, month, year = a, b, c
-    else:
-        month, day, year = a, b, c
-    try:
-        number = int(month) if month.isdigit() else _MONTHS.index(month[:3].lower()) + 1
-        days = datetime(int(year) + 2000 * (len(year) < 3), number, int(day)).toordinal()
-    except ValueError:
-        raise TraceError(f"{cell}, which is no date when read {order}. Correct it.") from None
-    ahead = int(f"{date['sign'] or '+'}1") * (60 * int(date["zh"] or 0) + int(date["zm"] or 0))
-    return 86400 * days - 60 * ahead + _seconds(date)
+    if half:
+        hours = hours % 12 + (12 if half in "pP" else 0)
+    part = int(fraction[:9].ljust(9, "0")) if fraction else int(milliseconds or 0) * 10**6
+    return (3600 * hours + 60 * minutes + seconds) * 10**9 + part

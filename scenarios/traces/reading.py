@@ -5,8 +5,19 @@ from typing import Literal, NamedTuple
 from scenarios.errors import UsageError
 
 DecimalMark = Literal["point", "comma"]
-DateOrder = Literal["day-first", "month-first"]
-Unit = Literal["milliseconds", "seconds", "minutes", "hours", "days"]
+DateOrder = Literal["day-first", "month-first", "year-first"]
+Unit = Literal["nanoseconds", "microseconds", "milliseconds", "seconds", "minutes", "hours", "days"]
+Overnight = Literal["keep", "skip"]
+
+NANOSECONDS: dict[Unit, int] = {
+    "nanoseconds": 1,
+    "microseconds": 10**3,
+    "milliseconds": 10**6,
+    "seconds": 10**9,
+    "minutes": 60 * 10**9,
+    "hours": 3600 * 10**9,
+    "days": 86400 * 10**9,
+}
 
 
 class Reading(NamedTuple):
@@ -18,9 +29,11 @@ class Reading(NamedTuple):
     date_order: DateOrder | None = None
     #: Whether the values are moments, so that the times are the gaps between them.
     timestamps: bool | None = None
-    #: What the gaps between dates, and times written as h:mm:ss, are counted in.
+    #: What the times are counted in, where the file shows its own unit, as dates and `5 ms` do.
     unit: Unit | None = None
     encoding: str | None = None
+    #: Whether the gap from one day's last timestamp to the next day's first counts.
+    overnight: Overnight | None = None
 
 
 class TraceError(UsageError):

@@ -1,163 +1,219 @@
-"""Chooses a file's column, and turns it into lengths of time."""
+"""From a file to lengths of time, with notes that say which column was taken, and as what."""
 
-import re
-from decimal import Decimal
-from functools import lru_cache
-from itertools import pairwise
+import json
+from dataclasses import dataclass, field
+from fractions import Fraction
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, Literal, NamedTuple
 
-from scenarios.errors import suggestion
-from scenarios.text import tell
-from scenarios.traces.cells import Cell, cleaned, values_of
-from scenarios.traces.reading import Reading, TraceError, Unit
-from scenarios.traces.table import Column, read_table
+import numpy as np
+from numpy.typing import NDArray
 
-#: Fewer values than this may well rise by chance, or because someone typed them in order.
-TELLING = 20
+from scenarios.text import DAMAGED, DAMAGED_ARCHIVE, NOT_TEXT, TOO_LARGE, TooLarge
+from scenarios.traces.cells import Cells
+from scenarios.traces.choice import chosen_column, may_be_identifiers
+from scenarios.traces.columns import TELLING, Column
+from scenarios.traces.dates import read_dates
+from scenarios.traces.numbers import clock_times, fixed_point, plain_numbers
+from scenarios.traces.reading import NANOSECONDS, Reading, TraceError, Unit
+from scenarios.traces.table import Table
+from scenarios.traces.timestamps import (
+    are_timestamps,
+    gaps_between,
+    may_be_serial_dates,
+    stops_overnight,
+    unix_unit,
+    unix_unit_of,
+)
+
 LONGEST = 1e100
 
-SECONDS: dict[Unit, Decimal] = {
-    "milliseconds": Decimal("0.001"),
-    "seconds": Decimal(1),
-    "minutes": Decimal(60),
-    "hours": Decimal(3600),
-    "days": Decimal(86400),
-}
-
-#: What a heading says about its column.
-GAPS = re.compile(r"inter.?arriv|gap|between|\biat\b", re.I)
-WORK = re.compile(r"servi[cn]|durat|repair|handl|process|elapsed|length", re.I)
-_MOMENTS = re.compile(r"stamp|epoch|clock|\bdate|arriv.*[ _](at|time)|arrived", re.I)
-_COUNTER = re.compile(r"(.*[ _])?(id|no\.?|nr\.?|index|row)|#", re.I)
+Use = Literal["arrivals", "service"]
+Indices = NDArray[np.int64]
 
 
-class Trace(NamedTuple):
+def _no_indices() -> Indices:
+    return np.zeros(0, np.int64)
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
     times: tuple[float, ...]
     heading: str
     #: Whether the times are the gaps between the file's values.
     from_timestamps: bool
     notes: tuple[str, ...]
+    #: The row of each value, with timestamps in order of time; and how many rows the file has.
+    rows: Indices = field(default_factory=_no_indices)
+    row_count: int = 0
+    #: Which of the gaps between those rows are not among the times.
+    skipped: Indices = field(default_factory=_no_indices)
 
 
-def read_trace(path: Path, reading: Reading, rising_are_timestamps: bool = False) -> Trace:
-    """Numbers that only rise are ambiguous, unless `rising_are_timestamps` or a heading tells."""
-    columns, delimiter, notes = read_table(path, reading)
-    column = _chosen(columns, reading.column)
-    cells = [cell for cell in column.cells if cell.text]
-    if empty := len(column.cells) - len(cells):
-        notes.append(f"Rows with nothing in column {column.name} are left out: {empty:,}.")
-    values = values_of(cells, column.kind, reading, delimiter)
+class _Values(NamedTuple):
+    """A column's values are `counts / divisor`. Moments are whole numbers, to keep gaps exact."""
 
-    stamps = reading.timestamps
-    if stamps is None:
-        stamps = _are_timestamps(column, values, rising_are_timestamps)
-    if column.kind == "date" and not stamps:
-        raise TraceError(f"{cells[0]}, which is a date and no length.", "timestamps", "true")
-    serial = stamps and _may_be_serial_dates(column, values)
-    if serial and not reading.unit:
-        problem = (
-            f"{cells[0]}, which may be a spreadsheet's date. Days leave the numbers as they are."
-        )
-        raise TraceError(problem, "unit", "seconds", "days")
-    if serial:
-        values = [round(value * SECONDS["days"], 3) for value in values]
-    elif reading.unit and column.kind == "number":
-        raise TraceError("holds plain numbers, on which unit has no effect. Remove it.")
-    if stamps:
-        values = _gaps(column, cells, values, notes)
-    for cell, value in zip(cells, values, strict=False):
-        if not 0 <= value <= LONGEST:
-            raise TraceError(f"{cell}, but a time lies between 0 and 1e100. Correct it.")
-    if not any(values):
-        raise TraceError(f"holds no {'gap' if stamps else 'time'} above zero. Give at least one.")
-
-    unit = reading.unit or "seconds"
-    if serial or column.kind != "number":
-        notes.append(f"The times are in {unit}.")
-    times = tuple(float(value / SECONDS[unit]) for value in values)
-    return Trace(times, column.name, stamps, tuple(notes))
+    counts: NDArray[Any]
+    #: In words, such as "lengths of time".
+    description: str
+    are_moments: bool
+    #: None for plain numbers.
+    unit: Unit | None = "seconds"
+    divisor: int = 10**9
+    days: Indices | None = None
 
 
-def remembered_times(path: Path, reading: Reading) -> tuple[float, ...]:
-    """The times, read again only if the file has changed: a sweep builds its model many times."""
+def read_trace(path: Path, reading: Reading, use: Use | None = None) -> Trace:
+    """Numbers that only rise are ambiguous, unless a heading tells or the `use` is arrivals."""
+    if path.suffix.lower() in (".xlsx", ".xls", ".ods", ".numbers"):
+        raise TraceError("is a workbook. Save the sheet as CSV.")
     try:
-        status = path.stat()
-    except (OSError, ValueError):
-        return _times(path, reading)  # It names the cause.
-    return _times(path.absolute(), reading, status.st_mtime_ns, status.st_ctime_ns, status.st_size)
+        return _trace_of(Table(path, reading), reading, use)
+    except FileNotFoundError:
+        folder = path.absolute().parent
+        raise TraceError(f"there is no such file in {folder}. Check the name.") from None
+    except DAMAGED_ARCHIVE:
+        raise TraceError(DAMAGED) from None
+    except OSError as error:
+        raise TraceError(f"cannot be read: {error.strerror}. Check the path.") from None
+    except TooLarge:
+        raise TraceError(f"{TOO_LARGE} Save it as a file with one row on each line.") from None
+    except json.JSONDecodeError as error:
+        raise TraceError(f"line {error.lineno} is not valid JSON. Correct it.") from None
+    except UnicodeError:
+        if reading.encoding is None:
+            raise TraceError(NOT_TEXT, "encoding", "NAME") from None
+        problem = f"is not text in an encoding named {reading.encoding}."
+        raise TraceError(problem, "encoding", "utf-8", "utf-16", "cp1250") from None
 
 
-@lru_cache(maxsize=8)
-def _times(path: Path, reading: Reading, *version: int) -> tuple[float, ...]:
-    trace = read_trace(path, reading)
-    for note in trace.notes:
-        tell(path, note)
-    return trace.times
+def _trace_of(table: Table, reading: Reading, use: Use | None) -> Trace:
+    column = chosen_column(table, reading, use != "service" and reading.timestamps is not False)
+    cells, rows, row_count = table.extract(column)
+    values, notes = _values_of(table, column, cells, reading, use), table.notes
+    if reading.unit and not values.unit:
+        raise TraceError("holds plain numbers, on which unit has no effect. Remove it.")
+    if reading.overnight and values.days is None:
+        raise TraceError("holds no dates, so overnight has no effect. Remove it.")
+
+    counts, skipped = values.counts, _no_indices()
+    if values.are_moments:
+        counts, order = gaps_between(counts, cells, column.kind != "clock", notes)
+        rows = rows[order]
+        if values.days is not None:
+            skipped = _nights(counts, values.days[order], column, reading, notes)
+            counts = np.delete(counts, skipped)
+        if len(counts) >= TELLING and counts.max() > 0.99 * counts.sum() and not len(skipped):
+            after = cells.quote(order[counts.argmax()])
+            notes.append(f"One gap is nearly all of the time: {after}, long before the next.")
+    del cells  # Its memory serves for the times.
+    if not counts.any():
+        what = "gap" if values.are_moments else "time"
+        raise TraceError(f"holds no {what} above zero. Give at least one.")
+
+    unit, divisor = reading.unit or values.unit, Fraction(values.divisor)
+    if unit and values.unit:
+        divisor *= Fraction(NANOSECONDS[unit], NANOSECONDS[values.unit])
+    if divisor.denominator > 1:
+        counts = counts.astype(object) * divisor.denominator
+    times = (counts / (divisor.numerator if counts.dtype == object else float(divisor))).tolist()
+    notes = [_description(column, values, unit), *notes]
+    return Trace(
+        tuple(times), column.name, values.are_moments, tuple(notes), rows, row_count, skipped
+    )
 
 
-def _chosen(columns: list[Column], wanted: str | None) -> Column:
-    names = [column.name for column in columns]
-    if wanted is not None:
-        key = cleaned(wanted).casefold()
-        found = [c for c in columns if key in (heading.casefold() for heading in c.headings)]
-        found = found or [column for column in columns if str(column.number) == key]
-        if not found:
-            raise TraceError(f"has no column of times {wanted}. {suggestion(wanted, names)}")
-    else:
-        found = [column for column in columns if not _counts_rows(column)] or columns
-    if len(found) > 1:
-        alike = len(set(names)) < len(names)
-        choices = [str(column.number) if alike else column.name for column in found[:6]]
-        raise TraceError(f"has {len(found)} columns that may hold the times.", "column", *choices)
-    return found[0]
-
-
-def _counts_rows(column: Column) -> bool:
-    texts = [re.sub(r"[.,]0+$", "", cell.text) for cell in column.cells]
-    if not all(text.isdecimal() and len(text) < 20 for text in texts):
-        return False
-    if GAPS.search(column.name) or WORK.search(column.name):
-        return False
-    from_the_start = [*map(int, texts)] in ([*range(k, k + len(texts))] for k in (0, 1))
-    return bool(_COUNTER.fullmatch(column.name)) or (from_the_start and len(texts) > 2)
-
-
-def _are_timestamps(column: Column, values: list[Decimal], rising_are_timestamps: bool) -> bool:
+def _values_of(
+    table: Table, column: Column, cells: Cells, reading: Reading, use: Use | None
+) -> _Values:
     if column.kind == "date":
-        return True
-    if GAPS.search(column.name) or WORK.search(column.name):
-        return False
-    rises = sum(a < b for a, b in pairwise(values))
-    falls = sum(a > b for a, b in pairwise(values))
-    named = _MOMENTS.search(column.name)
-    if rises and not falls and (named or rising_are_timestamps):
-        return True
-    in_order = rises + falls >= TELLING and min(rises, falls) <= max(rises, falls) / 5
-    if named and falls and not in_order:
-        problem = f"has the heading {column.name}, but its values are not in order of time."
-    elif in_order:
-        problem = "has values that run in order, so they may be timestamps or else sorted times."
-    else:
-        return False
-    raise TraceError(problem, "timestamps", "true", "false")
+        if reading.timestamps is False:
+            problem = f"{cells.quote(0)}, which is a date and no length."
+            raise TraceError(problem, "timestamps", "true")
+        dates = read_dates(cells, reading.date_order, table.notes)
+        return _Values(dates.nanoseconds, "timestamps (dates)", True, days=dates.days)
 
+    def are_moments(values: NDArray[Any]) -> bool:
+        if reading.timestamps is not None:
+            return reading.timestamps
+        if reading.column is None and table.width > 1 and may_be_identifiers(column):
+            problem = (
+                f"has only rising whole numbers in column {column.name}, which may number the "
+                "rows. If they are times, say which kind."
+            )
+            raise TraceError(problem, "timestamps", "true", "false")
+        return are_timestamps(column, values, use == "arrivals")
 
-def _may_be_serial_dates(column: Column, values: list[Decimal]) -> bool:
-    """A spreadsheet counts the days since 1900. These are the years 2000 to 2049."""
-    in_range = column.kind == "number" and all(36526 <= value < 54789 for value in values)
-    return in_range and any(value % 1 for value in values)
-
-
-def _gaps(
-    column: Column, cells: list[Cell], moments: list[Decimal], notes: list[str]
-) -> list[Decimal]:
-    ordered = sorted(moments)
-    if moments not in (ordered, ordered[::-1]):
-        early = next(c for c, (a, b) in zip(cells[1:], pairwise(moments), strict=True) if b < a)
-        if column.kind == "clock":
-            raise TraceError(f"{early}, earlier than the time before. Add dates, or sort the rows.")
-        notes.append(
-            f"The timestamps are out of order, first at line {early.line}, and were sorted."
+    if column.kind == "clock":
+        nanoseconds = clock_times(cells)
+        moments = are_moments(nanoseconds)
+        return _Values(
+            nanoseconds, "timestamps (times of day)" if moments else "lengths of time", moments
         )
-    return [later - earlier for earlier, later in pairwise(ordered)]
+
+    plain, unit = plain_numbers(cells, reading.decimal, table.delimiter)
+    numbers = np.fromiter(map(float, plain), float)
+    _require_within(-LONGEST, numbers, cells)
+    if (unit and not reading.timestamps) or not are_moments(numbers):
+        _require_within(0, numbers, cells)
+        return _Values(numbers + 0.0, "lengths of time", False, unit, 1)
+    return _moments(plain, numbers, unit, cells, reading)
+
+
+def _moments(
+    plain: list[str],
+    numbers: NDArray[np.float64],
+    unit: Unit | None,
+    cells: Cells,
+    reading: Reading,
+) -> _Values:
+    if unit is None and may_be_serial_dates(numbers):
+        if not reading.unit:
+            problem = "which may be a spreadsheet's date. Days leave the numbers as they are."
+            raise TraceError(f"{cells.quote(0)}, {problem}", "unit", "seconds", "days")
+        milliseconds = np.rint(numbers * 86_400_000).astype(np.int64)
+        return _Values(milliseconds, "timestamps (serial dates)", True, divisor=1000)
+    counts, divisor = fixed_point(plain)
+    if unit is None and (unix := unix_unit_of(numbers)):
+        for index in int(numbers.argmin()), int(numbers.argmax()):
+            if unix_unit(numbers[index]) != unix:
+                raise cells.refusal(index, f"a Unix time in {unix}, as the others are")
+        return _Values(counts, f"timestamps (Unix times in {unix})", True, unix, divisor)
+    return _Values(counts, "timestamps", True, unit, divisor)
+
+
+def _require_within(low: float, numbers: NDArray[np.float64], cells: Cells) -> None:
+    if len(outside := np.flatnonzero((numbers < low) | (numbers > LONGEST))):
+        problem = "but a time lies between 0 and 1e100. Correct it."
+        raise TraceError(f"{cells.quote(outside[0])}, {problem}")
+
+
+def _nights(
+    gaps: NDArray[Any], days: Indices, column: Column, reading: Reading, notes: list[str]
+) -> Indices:
+    """The gaps to leave out. A time of day that stands apart from its date is read day by day."""
+    overnight = np.diff(days) != 0
+    stops = reading.overnight is None and stops_overnight(gaps, overnight)
+    apart = column.places[-1] - column.places[0] not in (0, 1)
+    if reading.overnight == "skip" or (stops and apart):
+        notes.append(
+            f"Only gaps within each day are taken. Those overnight are left out: "
+            f"{overnight.sum():,}. Set overnight to keep, to count them."
+        )
+        return np.flatnonzero(overnight)
+    if stops:
+        notes.append(
+            "The record stops overnight, and those long gaps count. "
+            "Set overnight to skip, for the gaps within each day."
+        )
+    return _no_indices()
+
+
+def _description(column: Column, values: _Values, unit: Unit | None) -> str:
+    taken = f"Column {column.name} is"
+    if len(column.places) > 1:
+        numbers = " and ".join(str(place + 1) for place in column.places)
+        taken = f"Column {column.name}, with its date (columns {numbers}), is"
+    gaps = ", and the gaps between them are taken" if values.are_moments else ""
+    units = f" The times are in {unit}." if unit else ""
+    return f"{taken} read as {values.description}{gaps}.{units}"

@@ -17,7 +17,7 @@ from validation.fit import Fit
 _OPTIONS = ("of", "model", "phases", *Reading._fields)
 
 TracePath = Annotated[
-    str, Argument(metavar="TRACE", help="A CSV file of times between jobs, timestamps or services.")
+    str, Argument(metavar="TRACE", help="A table or log of timestamps, gaps or service times.")
 ]
 Of = Annotated[str | None, option("--of", "What the times are.", "arrivals|service")]
 Model = Annotated[
@@ -28,16 +28,20 @@ Phases = Annotated[int | None, option("--phases", "The most phases of a phase-ty
 Column = Annotated[str | None, option("--column", "A heading, or a number from 1.", "NAME")]
 Decimal = Annotated[str | None, option("--decimal", "The decimal mark.", "point|comma")]
 DateOrder = Annotated[
-    str | None, option("--date-order", "How to read 01/02/2024.", "day-first|month-first")
+    str | None,
+    option("--date-order", "How to read 01/02/2024.", "day-first|month-first|year-first"),
 ]
 Timestamps = Annotated[
     bool | None, option("--timestamps/--no-timestamps", "Whether to fit the gaps between values.")
 ]
 Unit = Annotated[
     str | None,
-    option("--unit", "For dates: milliseconds, seconds, minutes, hours or days.", "NAME"),
+    option("--unit", "For dates and Unix times: such as seconds, minutes or hours.", "NAME"),
 ]
 Encoding = Annotated[str | None, option("--encoding", "Such as cp1250 or shift_jis.", "NAME")]
+Overnight = Annotated[
+    str | None, option("--overnight", "Whether gaps from one day to the next count.", "keep|skip")
+]
 Plot = Annotated[Path | None, option("--plot", "Draw the fit against the data.", "FILE")]
 Sets = Annotated[
     list[str] | None, option("--set", "Give one of these options by name.", "NAME=VALUE")
@@ -56,6 +60,7 @@ def fit(
     timestamps: Timestamps = None,
     unit: Unit = None,
     encoding: Encoding = None,
+    overnight: Overnight = None,
     plot: Plot = None,
     sets: Sets = None,
     format: FormatChoice = None,

@@ -62,8 +62,10 @@ class Output:
     def show(self, result: Saveable, table: Callable[[], list[Any]]) -> None:
         """`table` gives the things to print for the table format: text, and rich's tables."""
         if self.format == Format.TABLE:
-            on_terminal = "out" not in self._files and sys.stdout.isatty()
-            self.write(_rendered(table(), on_terminal))
+            if "out" in self._files:
+                self.write(_rendered(table(), on_terminal=False))
+            else:  # A table is for people, so it is in the encoding of their terminal.
+                print(_rendered(table(), sys.stdout.isatty()), end="", flush=True)
             return
         self.write(result.to_json() if self.format == Format.JSON else result.to_csv())
         for note in result.notes:
@@ -71,14 +73,14 @@ class Output:
                 say(f"note: {note}")
 
     def write(self, text: str) -> None:
+        """In UTF-8, to the file of `--out` or else to standard output."""
         if "out" not in self._files:
-            sys.stdout.write(text)
-            sys.stdout.flush()
+            _print_utf8(text)
             return
         try:
             self.file("out", lambda path: write_whole(path, text))
         except UsageError:
-            sys.stdout.write(text)  # The work is not lost with the file.
+            _print_utf8(text)  # The work is not lost with the file.
             raise
 
     def plot(self, figure: Callable[[], "Figure"]) -> None:
@@ -121,6 +123,16 @@ def exit_if_cut_short(result: Any) -> None:
     fixed_length = result.run.get("precision") is None and not result.run.get("stopped_by")
     if not (result.converged or fixed_length):
         raise typer.Exit(NO_TRUSTWORTHY_ANSWER)
+
+
+def _print_utf8(text: str) -> None:
+    """Programs get the bytes that a file would hold, whatever the locale's encoding is."""
+    sys.stdout.flush()
+    if hasattr(sys.stdout, "buffer"):
+        sys.stdout.buffer.write(text.encode(errors="backslashreplace"))
+    else:
+        sys.stdout.write(text)
+    sys.stdout.flush()
 
 
 def _require_distinct(source: tuple[str, str] | None, files: dict[str, Path]) -> None:
