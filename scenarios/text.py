@@ -75,7 +75,7 @@ class TextFile:
             number, line = next(pair for pair in self if not pair[1].isascii())
             self.notes.append(
                 "It is not UTF-8, so Windows-1252 is a guess. "
-                f"Line {number} then reads `{line[:60]}`. Save it as UTF-8."
+                f"Line {number} then reads `{line.rstrip()[:60]}`. Save it as UTF-8."
             )
 
     def __iter__(self) -> Iterator[tuple[int, str]]:

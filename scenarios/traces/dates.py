@@ -138,7 +138,7 @@ def _midnight(text: str, order: DateOrder, default: datetime) -> datetime:
     digits = _IN_DIGITS.match(text)
     if re.match(r"\d{4}", text):
         order = "year-first"
-    date = parse(
+    date: datetime = parse(
         text.upper(),
         default=default,
         dayfirst=order == "day-first",
@@ -172,4 +172,4 @@ def _past_new_year(
     notes.append(f"The dates have no year{passes}.")
     if not leap and {2, 3} <= {date.month for date in parsed}:
         notes.append("February is taken to have 28 days.")
-    return days + years * (366 if leap else 365)
+    return np.asarray(days + years * (366 if leap else 365))

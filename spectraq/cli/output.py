@@ -64,8 +64,8 @@ class Output:
         if self.format == Format.TABLE:
             if "out" in self._files:
                 self.write(_rendered(table(), on_terminal=False))
-            else:  # A table is for people, so it is in the encoding of their terminal.
-                print(_rendered(table(), sys.stdout.isatty()), end="", flush=True)
+            else:
+                _print_for_people(_rendered(table(), sys.stdout.isatty()))
             return
         self.write(result.to_json() if self.format == Format.JSON else result.to_csv())
         for note in result.notes:
@@ -123,6 +123,14 @@ def exit_if_cut_short(result: Any) -> None:
     fixed_length = result.run.get("precision") is None and not result.run.get("stopped_by")
     if not (result.converged or fixed_length):
         raise typer.Exit(NO_TRUSTWORTHY_ANSWER)
+
+
+def _print_for_people(text: str) -> None:
+    """In the terminal's encoding. Letters that it lacks are escaped, so that names still differ."""
+    encoding = sys.stdout.encoding or "utf-8"
+    if not "─".encode(encoding, "ignore"):
+        text = text.replace("─", "-")
+    print(text.encode(encoding, "backslashreplace").decode(encoding), end="", flush=True)
 
 
 def _print_utf8(text: str) -> None:
