@@ -1,20 +1,21 @@
-"""How fast a busy server completes jobs of general length when Poisson events cut them short.
+"""How fast a busy server completes jobs of general length when events cut them short.
 
-With L(s) = E[exp(-s S)] for a job's length S, an attempt under events at rate s succeeds with
-chance L(s) and lasts (1 - L(s)) / s on average. If each attempt repeats the same length, a job
-takes (L(-s) - 1) / s in all (Gaver 1962).
+With L(s) = E[exp(-s S)] for a job's length S, an attempt under Poisson events at rate s succeeds
+with probability L(s) and lasts (1 - L(s)) / s on average. If each attempt repeats the same length,
+a job takes (L(-s) - 1) / s in all (Gaver 1962).
 """
 
 import math
 
 import numpy as np
 
+from analytic.general.quadrature import has_quadrature, quadrature, support
 from analytic.linalg import Array
 from scenarios.graphs import reachable
 from scenarios.model.distribution import Distribution
 
-#: The integrands are smooth and vanish at both ends, so the trapezoid rule is exact to rounding.
-POINTS = 30_001
+#: Tails are compared at these multiples of the longer mean.
+FAR_OUT = 10.0 ** np.arange(3, 40)
 
 
 def completions_afresh(time: Distribution, rate: float) -> float:
@@ -30,10 +31,55 @@ def completions_on_restart(time: Distribution, rate: float) -> float:
     return rate / -_transform(time, -rate)[1]
 
 
+def restarts_for_ever(time: Distribution, uptime: Distribution) -> bool:
+    """Whether a job that repeats its length S is sure to need infinitely many attempts on average.
+
+    It needs 1 / P(U > S) of them, for uptimes U. That has no mean if S can outlast every uptime, or
+    if its tail is no lighter than theirs.
+    """
+    if not (has_quadrature(time) and has_quadrature(uptime)):
+        return False
+    longest, longest_uptime = support(time)[1], support(uptime)[1]
+    if math.isfinite(longest_uptime):
+        return longest > longest_uptime or (
+            longest == longest_uptime and uptime.distribution == "uniform"
+        )
+    if math.isfinite(longest):
+        return False
+
+    times = FAR_OUT * max(time.expectation, uptime.expectation)
+    with np.errstate(all="ignore"):
+        own, other = _log_tail_density(time, times), _log_tail_density(uptime, times)
+        gains, rounding = np.diff(own - other), 1e-13 * np.minimum(-own, -other)[1:]
+    clear = gains[np.abs(gains) > np.abs(rounding)]
+    return bool(clear[-1] > 0 if len(clear) else np.isfinite(gains).any())
+
+
+def _log_tail_density(time: Distribution, at: Array) -> Array:
+    """The logarithm of an unbounded time's density far out, up to a constant. NaN if unknown."""
+    x, form = at / time.scale, time.form
+    match time.distribution:
+        case "exponential" | "erlang" | "gamma":
+            return np.asarray((form - 1) * np.log(x) - x)
+        case "hyperexponential":
+            return -2 * (1 - form) * x
+        case "phase-type":
+            return np.asarray(-np.linalg.eigvals(_entered_phases(time)[0]).real.min() * x)
+        case "weibull":
+            return np.asarray((form - 1) * np.log(x) - x**form)
+        case "lognormal":
+            return np.asarray(-np.log(x) - (np.log(x) / form) ** 2 / 2)
+        case "pareto":
+            return np.asarray(-(form + 1) * np.log(x))
+    # SciPy gives minus infinity where a density merely underflows.
+    logs = time.sampler.logpdf(at) if hasattr(time.sampler, "logpdf") else at * math.nan
+    return np.where(np.isfinite(logs), logs, math.nan)
+
+
 def _transform(time: Distribution, rate: float) -> tuple[float, float]:
     """L(s) and 1 - L(s), each to full precision."""
     s, form, diverges = rate * time.scale, time.form, (math.inf, -math.inf)
-    if time.distribution == "custom" or (time.replay and s > 0):
+    if not has_quadrature(time) or (time.replay and s > 0):
         return math.nan, math.nan
     if time.distribution == "phase-type":
         phases, start = _entered_phases(time)
@@ -57,12 +103,14 @@ def _transform(time: Distribution, rate: float) -> tuple[float, float]:
             heavy = time.distribution == "weibull" and (time.scv or 0) > 1
             if s < 0 and (heavy or time.distribution in ("lognormal", "pareto")):
                 return diverges
+            lengths, log_weights = quadrature(time)
             with np.errstate(over="ignore"):
-                lengths, log_weights = _lengths(time)
-                logs = -s * lengths
+                logs = -rate * lengths
     if (log_weights + logs).max() > 600:
         return diverges
     weights, parts = np.exp(log_weights), np.exp(log_weights + logs)
+    if time.distribution == "custom" and math.isinf(support(time)[1]) and parts[-1] > 1e-14:
+        return math.nan, math.nan  # SciPy's quantiles end before the integrand does.
     rest = np.where(logs < 1, -weights * np.expm1(np.minimum(logs, 1)), weights - parts)
     return float(parts.sum()), float(rest.sum())
 
@@ -72,22 +120,3 @@ def _entered_phases(time: Distribution) -> tuple[Array, Array]:
     phases, start = -np.array(time.generator), np.array(time.initial)
     entered = reachable(np.flatnonzero(start), lambda phase: np.flatnonzero(phases[phase]))
     return phases[np.ix_(entered, entered)], start[entered]
-
-
-def _lengths(time: Distribution) -> tuple[Array, Array]:
-    """Values of the standard form, and the logarithms of their weights in an integral."""
-    if time.distribution in ("deterministic", "empirical"):
-        values = time.data if time.values else np.ones(1)
-        return values, np.full(len(values), -math.log(len(values)))
-    if time.distribution == "lognormal":
-        grid, step = np.linspace(-40, 40, POINTS, retstep=True)
-        return np.exp(time.form * grid), math.log(step / math.sqrt(2 * math.pi)) - grid**2 / 2
-    grid, step = np.linspace(-45, 12, POINTS, retstep=True)
-    exponential = np.exp(grid)
-    log_weights = math.log(step) + grid - exponential
-    if time.distribution == "uniform":
-        low, high = time.low or 0.0, time.high or 0.0
-        return low - (high - low) * np.expm1(-exponential), log_weights
-    if time.distribution == "pareto":
-        return np.exp(exponential / time.form), log_weights
-    return np.exp(grid / time.form), log_weights

@@ -8,11 +8,13 @@ from functools import cache
 
 import numpy as np
 
-from analytic.interruptions import completions_afresh, completions_on_restart
+from analytic.general.quadrature import support
+from analytic.interruptions import completions_afresh, completions_on_restart, restarts_for_ever
 from analytic.linalg import Array, stationary
 from analytic.station.servers import Servers
 from analytic.unlike.capacity import mean_halt, saturated
 from scenarios.model.breakdowns import DELAYS
+from scenarios.model.distribution import exponential
 from scenarios.model.network import Network
 from scenarios.model.station import Station
 from scenarios.model.streams import Source, Stream
@@ -115,6 +117,8 @@ class MeanRates:
 
         if signalled or (wasted and rule in ("resume", "restart")) or (kills and rule == "restart"):
             return UNKNOWN
+        if _never_finishes(station):
+            return 0.0, 0.0
         if rule == "restart":
             rate = math.nan if math.isnan(failures) else completions_on_restart(time, failures)
             if math.isnan(rate) and not math.isnan(time.expectation):
@@ -156,6 +160,19 @@ class MeanRates:
         if weights is None or idles:
             return np.array([values.min(), values.max()])
         return np.full(2, weights @ values)
+
+
+def _never_finishes(station: Station) -> bool:
+    """Whether failures make the mean time to finish a job infinite."""
+    rules, time = station.breakdowns, station.service_time
+    assert time is not None
+    uptimes = [uptime for uptime in [rules.time("failure")] if uptime]
+    if rules.global_failure_rate:
+        uptimes.append(exponential(rules.global_failure_rate))
+    if rules.interrupted == "restart":
+        return any(restarts_for_ever(time, uptime) for uptime in uptimes)
+    outlasts = any(support(time)[0] > support(uptime)[1] for uptime in uptimes)
+    return rules.interrupted == "resample" and outlasts
 
 
 def _event_rate(stream: Stream) -> float:

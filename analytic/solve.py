@@ -9,6 +9,7 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 from analytic import budget, findings, plugins
+from analytic.approximation import approximated
 from analytic.method import Method
 from analytic.registry import METHODS, Family, applying, configured
 from analytic.stability import require_steady_state
@@ -126,7 +127,10 @@ def require_known_options(options: Mapping[str, Any], methods: Sequence[Method])
 
 def run_method(method: Method, model: Scenario, max_time: float | None = None) -> Result:
     started = time.perf_counter()
-    result = budget.within(max_time, method.name, partial(plugins.call, method, model))
+    work = partial(plugins.call, method, model)
+    if method.kind == "approximate":
+        work = partial(approximated, method.name, model, work)
+    result = budget.within(max_time, method.name, work)
     run = {**result.run, "seconds": time.perf_counter() - started}
     rows = tuple(
         r if r.method == method.name else replace(r, method=method.name) for r in result.rows

@@ -12,7 +12,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from analytic.blocking import line_capacity
 from analytic.linalg import Array
+from analytic.networks.overload import OverloadError
 from analytic.rates import UNLIMITED, MeanRates
 from analytic.strip.raw import has_one_regime, strip_process
 from analytic.throttling import isolated_throughput
@@ -77,23 +79,33 @@ def require_steady_state(model: Scenario) -> list[Load]:
             )
     loads = station_loads(model)
     if problems := [_overload(model, load) for load in loads if load.overloaded]:
-        raise UnstableError("\n".join(problems))
+        raise OverloadError("\n".join(problems))
     return loads
 
 
 def _overload(model: Scenario, load: Load) -> str:
     counted, remedy = "", "Lower the rates up, raise the rates down or set capacity."
     if isinstance(model, Network):
-        fails = load.station in model.stations and model.stations[load.station].can_fail
-        causes = ["breakdowns"] * fails + ["kills"] * (load.station in model.attacked)
-        counted = f" once {' and '.join(causes)} are counted" if causes else ""
-        remedy = f"Add servers, {'repair' if fails else 'serve'} faster or set capacity."
-        restarts = fails and model.stations[load.station].breakdowns.interrupted == "restart"
-        if restarts and not load.service_capacity:
-            remedy = (
-                "Long jobs restart so often that the mean time to finish one is infinite. Let "
-                "interrupted jobs resume, or make failures or long jobs rarer."
+        station = model.stations.get(load.station)  # None for a dispatcher's group.
+        fails = station and station.can_fail
+        if station and station.breakdowns.interrupted and not load.service_capacity:
+            return (
+                f"{load.station} is overloaded: long jobs restart so often that the mean time to "
+                "finish one is infinite. Let interrupted jobs resume, or make failures or long "
+                "jobs rarer."
             )
+        blocked = station and any(model.stations[name].blocks for name in station.successors)
+        present = {
+            "blocking": blocked,
+            "breakdowns": fails,
+            "kills": load.station in model.attacked,
+        }
+        if causes := [cause for cause, found in present.items() if found]:
+            verb = "is" if causes == ["blocking"] else "are"
+            counted = f" once {' and '.join(causes)} {verb} counted"
+        remedy = f"Add servers, {'repair' if fails else 'serve'} faster or set capacity."
+        if blocked:
+            remedy = "Add servers, serve faster or give the stations that block it more room."
     at_least, at_most = ("", "") if load.exact else ("at least ", "at most ")
     return (
         f"{load.station} is overloaded: jobs arrive at {at_least}{load.arrival_rate:.6g} but it "
@@ -107,6 +119,7 @@ def _network_loads(network: Network) -> list[Load]:
     means = MeanRates(network)
     outside, pressing, kills = _from_sources(network, means)
     service = np.array([means.service(name) for name in index])
+    finishing = service[:, 1] > 0
 
     routing, signalling = np.zeros((2, len(index), len(index)))
     for i, (name, station) in enumerate(network.stations.items()):
@@ -133,7 +146,11 @@ def _network_loads(network: Network) -> list[Load]:
         bounded = bool(stations[i].capacity or stations[i].impatient or name not in network.fed)
         # A job that returns to the same station counts as an arrival each time.
         visits = 1 / (1 - looping[i]) if name not in network.attacked and looping[i] < 1 else 1.0
-        loads.append(_load(name, arrivals[i] * visits, removal[i] * visits, bounded))
+        load = _load(name, arrivals[i] * visits, removal[i] * visits, bounded)
+        # No capacity makes up for a job that never ends.
+        if name in network.fed and not (finishing[i] or kills[i, 1] or stations[i].impatient):
+            load = replace(load, overloaded=True)
+        loads.append(load)
     groups = dict(_dispatch_loads(network, means, dict(zip(index, removal, strict=True)), loads))
     return [*(_behind_dispatcher(network, means, groups, x) for x in loads), *groups.values()]
 
@@ -143,12 +160,16 @@ def _limit_by_blocking(network: Network, routing: Array, service: Array) -> None
     stations = list(network.stations.values())
     blockers = [(k, name) for k, name in enumerate(network.stations) if stations[k].blocks]
     service[routing[:, [k for k, _ in blockers]].any(axis=1), 0] = 0.0
+    for i, name in enumerate(network.stations):
+        if not stations[i].blocks and (line := line_capacity(network, name)):
+            service[i] = line[0], min(line[1], service[i, 1])
     # A batch that does not fit is lost in part, and so is not held back.
     singly = np.array([all(stream.batch.single for stream in each.service) for each in stations])
     for k, name in [*reversed(blockers), *blockers]:
         if name not in network.attacked and not stations[k].impatient:
             held = singly & (routing[:, k] > 0)
             service[held, 1] = np.minimum(service[held, 1], service[k, 1] / routing[held, k])
+    service[:, 0] = service.min(axis=1)
 
 
 def _served(
@@ -162,6 +183,8 @@ def _served(
         alone = not routing[:, i].any() and name not in signalled
         if alone and (exact := isolated_throughput(network, name)) is not None:
             ceiling[i] = exact
+        elif _loses_nothing(network, name):
+            ceiling[i, 0] = ceiling[i, 1]
         elif station.capacity or station.impatient or name in signalled | varying:
             ceiling[i, 0] = 0.0
         else:
@@ -172,6 +195,18 @@ def _served(
     if starved.any():
         least = _throughputs(net, routing, ceiling[:, 0] * ~starved)
     return least, _throughputs(outside[:, 1], routing, ceiling[:, 1])
+
+
+def _loses_nothing(network: Network, name: str) -> bool:
+    """Whether a finite station holds back all that feed it, and serves every job that it gets."""
+    station = network.stations[name]
+    feeders = [each for each in network.stations.values() if name in each.successors]
+    return (
+        station.blocks
+        and not (station.impatient or name in network.attacked)
+        and not any(name in source.routes for source in network.sources.values())
+        and all(stream.batch.single for each in feeders for stream in each.service)
+    )
 
 
 def _load(name: str, arrivals: Array, removal: Array, bounded: bool) -> Load:

@@ -93,6 +93,7 @@ def judge(
             "distance": apart["jobs"][result.method],
             "response_distance": apart["response"][result.method],
             "evidence": result.run.get("evidence", {}),
+            "stability_unknown": result.run.get("stability_unknown", []),
         }
     return Comparison(
         model,

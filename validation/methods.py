@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
 from functools import partial
 from typing import Any
 
 from analytic import budget
 from analytic.method import Method
+from analytic.networks.overload import OverloadError
 from analytic.registry import METHODS, Family, configured
 from analytic.solve import (
     MethodLike,
@@ -74,9 +74,13 @@ def quick_exact(
     """The answer of the first exact method that gives one, and expects to take no longer."""
     limit = max_time or TIME_BUDGET * seconds / PATIENCE_SECONDS
     for method in (configured(each, options) for each in among if each.kind == "exact"):
-        with suppress(SpectraqError):
+        try:
             if not method.why_not(model) and (result := _if_quick(method, model, seconds, limit)):
                 return result
+        except OverloadError:
+            raise
+        except SpectraqError:
+            continue
     return None
 
 
@@ -131,6 +135,8 @@ def _try_each(
                 skipped[method.name] = "it would be slow; ask for it with --method"
         except budget.OutOfTimeError as error:
             skipped[method.name] = error.reason
+        except OverloadError:  # Then no approximation may give a number either.
+            raise
         except (ConvergenceError, LimitError, UnstableError, NotApplicableError) as error:
             skipped[method.name] = f"it gave no answer: {error}"
     return solved, skipped

@@ -197,7 +197,9 @@ def _success(
 
 def _failure(knob: Knob, targets: Sequence[Target], trials: list[Trial]) -> Iterator[str]:
     low, high = sorted((trials[0].value, trials[-1].value))
-    unsure = any(trial.outcome in ("too close to tell", "not converged") for trial in trials)
+    unsure = any(
+        trial.outcome in ("too close to tell", "not converged", "no answer") for trial in trials
+    )
     yield (
         f"No value of {knob.name} that was tried, from {number(low)} to {number(high)}, "
         f"{'is shown to meet' if unsure else 'meets'} {' and '.join(map(str, targets))}."

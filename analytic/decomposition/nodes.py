@@ -103,11 +103,11 @@ class Node:
             totals[1:] += served[:real], vector[:real] * (level > 0), vector[:real]
         return totals
 
-    def require_stable(self, name: str, method: str) -> None:
+    def require_stable(self, name: str) -> None:
         if self.overloaded:
             visits = 1 if self.queue.has("head", "tail", "tail-safe") else 1 - self.queue.feedback
             arriving, most = (rate / visits for rate in self.unrolled.process.drift)
-            raise overloaded(name, arriving, most, method)
+            raise overloaded(name, arriving, most)
 
     def _saturated(self) -> list[tuple[int, Array]]:
         process = self.unrolled.process

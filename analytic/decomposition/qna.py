@@ -121,7 +121,7 @@ class _Flows:
         capacity = self._servers * self._service[0]
         self.load: Array = self._rate / capacity
         for i in np.flatnonzero(self.load >= SATURATED).tolist():
-            raise overloaded(self.names[i], self._rate[i], capacity[i], "qna")
+            raise overloaded(self.names[i], self._rate[i], capacity[i])
 
     def scvs(self) -> tuple[Array, Array]:
         """Of arrivals and of service, from Whitt's rules for three operations on streams.

@@ -77,7 +77,7 @@ class Scheme(ABC):
 
         history = settle(self._feeders, traffic, update, max_sweeps)
         for name, node in nodes.items():
-            node.require_stable(name, method)
+            node.require_stable(name)
         evidence = {
             "iterations": len(history),
             "history": history,

@@ -9,6 +9,7 @@ from analytic.general.phase_type import order_of
 from analytic.general.pool import PhasedServers, tells_servers_apart
 from analytic.general.seating import keeps_order
 from analytic.general.solution import findings
+from analytic.networks.overload import overloaded
 from analytic.stability import SATURATED
 from analytic.station.methods import HANDLED as EXPONENTIAL
 from analytic.station.methods import pose_queue, why_not_one_station
@@ -16,7 +17,7 @@ from analytic.station.queue import station_queue
 from analytic.strip.process import Process
 from analytic.strip.reduction import cyclic_reduction
 from analytic.strip.steady_state import SteadyState, solve_process
-from scenarios.errors import LimitError, UnstableError
+from scenarios.errors import LimitError
 from scenarios.model.distribution import Distribution
 from scenarios.model.features import Feature, distributions, features, unhandled
 from scenarios.model.network import Network
@@ -100,11 +101,7 @@ def _require_downward_drift(name: str, process: Process) -> None:
     """Means alone do not always tell how fast a station with general delays can serve."""
     up, down = process.drift
     if 0 < up >= down * SATURATED:
-        raise UnstableError(
-            f"{name} is overloaded: jobs arrive at {up:.6g} but it can serve {down:.6g} once "
-            f"breakdowns are counted (load {up / down if down else math.inf:.4g}). "
-            "Add servers, repair faster or set capacity."
-        )
+        raise overloaded(name, up, down)
 
 
 def phases_needed(network: Network) -> float:

@@ -20,6 +20,7 @@ from analytic.general.lattice import EmbeddedJobs, LatticeResponse, checked_quan
 from analytic.general.one_station import PhaseTypeStation, phases_needed
 from analytic.general.phase_type import order_of
 from analytic.general.tails import FAMILIES
+from analytic.networks.overload import overloaded
 from analytic.station.methods import why_not_one_station
 from scenarios.errors import ConvergenceError, LimitError, UnstableError
 from scenarios.model.batch import Batch
@@ -147,9 +148,7 @@ def _means(network: Network) -> tuple[Metrics, Metrics]:
     held_squared = work_squared * (1 + down) ** 2 + work * down_squared
     load = rate * held
     if load >= 1:
-        raise UnstableError(
-            f"{name} is overloaded (load {load:.4g}). Serve faster, or set capacity."
-        )
+        raise overloaded(name, rate, 1 / held)
 
     waiting = 0.0
     if rate:

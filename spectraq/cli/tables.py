@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from analytic.approximation import STABILITY_UNKNOWN
 from scenarios.digits import duration, with_interval
 from scenarios.errors import printable
 from scenarios.model.scenario import SYSTEM, Scenario
@@ -58,6 +59,8 @@ def result_table(result: Result) -> list[Any]:
     title = result.method
     if confidence := result.run.get("confidence"):
         title = f"{title} ({level(confidence)} interval)"
+    if result.run.get("stability_unknown"):
+        title = f"{title} ({STABILITY_UNKNOWN})"
     lines = grouped([row.station, row.metric, with_interval(row)] for row in rows)
     parts = [*heading(model), table(["station", "metric", title], lines, numeric=[2])]
     closing = [

@@ -1,4 +1,8 @@
-"""Short ways to write distributions."""
+"""Short ways to write distributions, and a line of stations that have them."""
+
+from itertools import pairwise
+
+import spectraq as sq
 
 
 def time(family, mean, **shape):
@@ -18,3 +22,13 @@ def disguised(mean):
     rate = 1 / mean
     generator = [[-3 * rate, 2 * rate], [rate, -2 * rate]]
     return {"distribution": "phase-type", "initial": [0.3, 0.7], "generator": generator}
+
+
+def line(rate, times, capacity):
+    """Single servers a, b, ... in a row. All but the first hold `capacity` jobs, and block."""
+    names = "abcdefgh"[: len(times)]
+    stations = {name: {"service": {"time": each}} for name, each in zip(names, times, strict=True)}
+    for name, onward in pairwise(names):
+        stations[name]["to"] = onward
+        stations[onward] |= {"capacity": capacity, "when_full": "block"}
+    return sq.Network(sources={"jobs": {"rate": rate, "to": "a"}}, stations=stations)

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
+from analytic.approximation import SaturatedApproximationError
 from analytic.solve import MethodLike, solve
 from analytic.stability import require_steady_state, station_loads
 from scenarios.errors import (
@@ -24,7 +25,9 @@ from validation.planning.knob import Knob
 from validation.planning.targets import CONGESTION, Target
 from validation.simulation import simulate_steady_state
 
-Outcome = Literal["meets", "misses", "too close to tell", "not converged", "overloaded", "invalid"]
+Outcome = Literal[
+    "meets", "misses", "too close to tell", "not converged", "no answer", "overloaded", "invalid"
+]
 
 #: A short simulation settles a value if its intervals at this level are clear of the targets.
 BEYOND_DOUBT = 0.999
@@ -72,12 +75,13 @@ class Tester:
             require_steady_state(model)
             solved = None if self.method == SIMULATION else self._solved(model)
             return self._judged(value, solved) if solved else self._simulated(value, model, pilot)
-        except UnstableError as error:
+        except (UnstableError, SaturatedApproximationError) as error:
+            outcome: Outcome = "overloaded" if isinstance(error, UnstableError) else "no answer"
             load = min(max((each.load for each in station_loads(model)), default=1.0), 1e100)
             missed = [t for t in self.targets if t.is_ceiling and t.metric in CONGESTION]
             gap = OVERLOAD_GAP * (1 + 1e3 * max(load - 1, 0))
-            obstacles = frozenset[Target | str](["overloaded", *missed])
-            return Trial(value, "overloaded", obstacles, gap, notes=(str(error),))
+            obstacles = frozenset[Target | str]([outcome, *missed])
+            return Trial(value, outcome, obstacles, gap, notes=(str(error),))
 
     def _solved(self, model: Scenario) -> Result | None:
         try:

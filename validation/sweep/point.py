@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple
 
 from analytic.method import Method
+from analytic.networks.overload import OverloadError
 from analytic.plugins import MethodError
 from analytic.registry import configured
 from analytic.solve import solve
@@ -37,7 +38,7 @@ class Findings:
 
     rows: tuple[ComparedRow, ...] = ()
     gaps: tuple[Gap, ...] = ()
-    #: For each method that answered: its `kind`, `seconds`, `verdict` and `notes`.
+    #: By method that answered: `kind`, `seconds`, `verdict`, `stability_unknown`, `notes`.
     methods: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     #: The simulation's `converged`, `stopped_by`, `events`, `engine` and any `second_run`.
     run: Mapping[str, Any] = field(default_factory=dict)
@@ -60,7 +61,10 @@ class Examiner:
 
     def __call__(self, model: Scenario) -> Findings:
         gaps: list[Gap] = []
-        solved = self._with_reference(model, {r.method: r for r in self._solved(model, gaps)})
+        try:
+            solved = self._with_reference(model, {r.method: r for r in self._solved(model, gaps)})
+        except OverloadError as error:
+            return Findings(gaps=(Gap(None, "overloaded", str(error)),))
         simulation = Result(model, (), method=SIMULATION, kind="simulation")
         if self.settings:
             try:
@@ -83,7 +87,7 @@ class Examiner:
         comparison = judge(solved, simulation)
         _stop_if_interrupted(comparison.run)
         methods = {
-            name: {key: about[key] for key in ("kind", "seconds", "verdict")}
+            name: {key: about[key] for key in ("kind", "seconds", "verdict", "stability_unknown")}
             | {"notes": list(comparison[name].notes)}
             for name, about in comparison.methods.items()
             if comparison[name].rows
@@ -102,6 +106,8 @@ class Examiner:
                     yield solve_auto(model, self.options, self.max_time)
                 else:
                     yield solve(model, configured(method, self.options), self.max_time)
+            except OverloadError:
+                raise
             except SpectraqError as error:
                 expected = self.settings and name == AUTO and isinstance(error, NotApplicableError)
                 if not expected:

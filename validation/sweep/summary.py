@@ -30,7 +30,9 @@ def wide_table(sweep: Sweep, pairs: Sequence[tuple[str, str]]) -> list[list[str]
                 )
         if first.status in ("overloaded", "invalid"):
             line[len(sweep.varied)] = f"({first.status})"
-        line.append(first.status * (first.status not in ("ok", "overloaded", "invalid")))
+            line.append("")
+        else:
+            line.append((first.note or "") if first.status == "ok" else first.status)
         said = first.status != "ok" or any(line[len(sweep.varied) + 1 :])
         if said and line != lines[-1]:
             lines.append(line)

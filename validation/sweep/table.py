@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any, ClassVar
 
+from analytic.approximation import STABILITY_UNKNOWN
 from scenarios.digits import number
 from scenarios.errors import ScenarioError
 from scenarios.model.scenario import SYSTEM, Scenario
@@ -149,6 +150,8 @@ def _rows(
         if row.method == SIMULATION and not findings.run["converged"]:
             note = findings.methods[SIMULATION]["notes"][0]
             yield SweepRow(**vars(row), status="not converged", note=note, point=point)
+        elif findings.methods.get(row.method, {}).get("stability_unknown"):
+            yield SweepRow(**vars(row), note=STABILITY_UNKNOWN, point=point)
         else:
             yield SweepRow(**vars(row), point=point)
     for gap in findings.gaps:
