@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -31,6 +31,13 @@ class Network(Scenario):
     @property
     def station_names(self) -> list[str]:
         return list(self.stations)
+
+    def to_dict(self) -> dict[str, Any]:
+        table = super().to_dict()
+        if not self._population and all(source.kills for source in self.sources.values()):
+            # Without this, a closed network with no jobs would look as if a source were forgotten.
+            table["stations"][self.station_names[0]]["initial_jobs"] = 0
+        return table
 
     def phases(self, environment: str | None) -> int:
         """How many phases an `environment` key brings. A station has one for each count."""
