@@ -16,6 +16,8 @@ from analytic.linalg import Array
 
 STAGES = (1, 2, 3, 4, 5, 6, 8, 10, 13, 16, 20, 25, 32, 40, 50)
 BINS = 150
+#: How many times go into a likelihood at once, to bound its memory.
+BLOCK = 50_000
 #: All choices get a few steps, and the best of them many.
 FIRST_STEPS, FINALISTS, MOST_STEPS = 25, 6, 600
 
@@ -35,7 +37,9 @@ class Mixture(NamedTuple):
         return Mixture(self.stages[index], self.chances[index], self.rates[index])
 
     def log_likelihood(self, times: Array) -> float:
-        return float(np.logaddexp.reduce(_log_densities(self, times, np.log(times))).sum())
+        blocks = np.array_split(times, len(times) // BLOCK + 1)
+        densities = (_log_densities(self, block, np.log(block)) for block in blocks)
+        return float(sum(np.logaddexp.reduce(each).sum() for each in densities))
 
     def phase_type(self) -> PhaseType:
         firsts = self.stages.cumsum() - self.stages

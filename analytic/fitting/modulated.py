@@ -31,22 +31,32 @@ class Modulated(NamedTuple):
         own = (larger, away * back / larger)[:: 1 if lead >= 0 else -1]
         determinant = first * second + first * back + second * away
         slow = -2 * determinant / (first + away + second + back + spread)
-        fading, faded = np.exp(-spread * gaps), -np.expm1(-spread * gaps)
-        steps = np.array(
-            [
+        log = slow * gaps.sum() - len(gaps) * math.log(spread)
+        blocks = []
+        for block in np.array_split(gaps, len(gaps) // MOST_GAPS + 1):  # To bound the memory.
+            fading, faded = np.exp(-spread * block), -np.expm1(-spread * block)
+            steps = [
                 [(own[0] + own[1] * fading) * first, away * faded * second],
                 [back * faded * first, (own[1] + own[0] * fading) * second],
             ]
-        )
-        log = slow * gaps.sum() - len(gaps) * math.log(spread)
-        while (count := steps.shape[2]) > 1:  # Neighbours are multiplied in pairs.
-            left, right = steps[..., : count - 1 : 2], steps[..., 1::2]
-            pairs = left[:, :1] * right[0] + left[:, 1:] * right[1]
-            sizes = pairs.sum(axis=(0, 1))
-            log += np.log(sizes).sum()
-            steps = np.concatenate([pairs / sizes, steps[..., count - count % 2 :]], axis=2)
+            matrix, log_scale = _scaled_product(np.array(steps))
+            blocks.append(matrix)
+            log += log_scale
+        matrix, log_scale = _scaled_product(np.stack(blocks, axis=2))
         start = self.rates * self.switches[::-1]
-        return float(log + math.log(start @ steps[..., 0].sum(axis=1) / start.sum()))
+        return float(log + log_scale + math.log(start @ matrix.sum(axis=1) / start.sum()))
+
+
+def _scaled_product(steps: Array) -> tuple[Array, float]:
+    """The product of the 2 × 2 matrices along the last axis, and the log of its scale factor."""
+    log = 0.0
+    while (count := steps.shape[2]) > 1:  # Neighbours are multiplied in pairs.
+        left, right = steps[..., : count - 1 : 2], steps[..., 1::2]
+        pairs = left[:, :1] * right[0] + left[:, 1:] * right[1]
+        sizes = pairs.sum(axis=(0, 1))
+        log += np.log(sizes).sum()
+        steps = np.concatenate([pairs / sizes, steps[..., count - count % 2 :]], axis=2)
+    return steps[..., 0], log
 
 
 def fit_modulated(gaps: Array) -> Modulated:

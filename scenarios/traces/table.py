@@ -1,6 +1,7 @@
 """A file as a table. Its first rows show the layout; then one column is read from all of it."""
 
 import re
+import sys
 from array import array
 from collections.abc import Iterator
 from itertools import islice, takewhile
@@ -20,11 +21,12 @@ from scenarios.traces.reading import Reading, TraceError
 
 #: How many lines and rows show the layout.
 SAMPLE = 2000
-MAX_ROWS = 20_000_000
+MAX_ROWS, MAX_TOTALS = 20_000_000, 20
 #: The first fields of the Standard Workload Format, and how many it has.
 SWF_HEADINGS, SWF_FIELDS = ["job number", "submit time", "wait time", "run time"], 18
 
 _COMMENT = r"\s*(#(?![A-Z/0]+[!?]|N/A|#)|//|%+(\s|$)|```|sep=.\s*$)"
+_COLOUR = re.compile(r"\x1b\[[\d;]*m")
 _TOTAL = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt|mean|average|count)\W*", re.I)
 _NO_TIMES = "holds no column of numbers or dates. Give one time in each row."
 
@@ -42,7 +44,7 @@ class Table:
     def __init__(self, path: Path, reading: Reading) -> None:
         self._file = TextFile(path, reading.encoding)
         self.notes, self.delimiter = list(self._file.notes), ""
-        self._missing, self._first_line, self._max_cells = MISSING, 0, 0
+        self._missing, self._first_line, self._max_cells = MISSING, 0, sys.maxsize
         self._header: list[str] = []
         self._records: list[tuple[int, str]] | None = None
 
@@ -99,6 +101,8 @@ class Table:
 
     def _lines(self) -> Iterator[tuple[int, str]]:
         for number, line in self._records or self._file:
+            if "\x1b" in line or "\xa0" in line:
+                line = _COLOUR.sub("", line).replace("\xa0", " ")
             if not self._comment.match(line):
                 yield number, line.rstrip("\n")
 
@@ -173,31 +177,27 @@ class Table:
 
     def _rows_of_table(self, place: int) -> Iterator[Row]:
         """An empty row is a missing value only in a file of one column."""
-        held: list[Row] = []  # Empty rows and totals, which are left out if nothing follows them.
+        last: list[Row] = []  # They are held back, as totals and empty rows may end the file.
         for row in self.layout.rows(self._lines()):
             if row.line < self._first_line:
                 continue
-            if len(row.cells) > self._max_cells > 0 and (
-                len(row.cleaned().cells) > self._max_cells
-            ):
-                raise TraceError(f"line {row.line} has more cells than those above it. Correct it.")
-            if not row.at(place)[:1].isdigit():
+            if not row.at(place)[:1].isdigit() or len(row.cells) > self._max_cells:
                 row = row.cleaned()
-                if self._header and row.cells == self._header:
-                    continue
-            if not row.cells or _is_total(row):
-                held.append(row)
-                continue
-            yield from (each for each in held if each.cells or self.width == 1)
-            held.clear()
-            yield row
-        self.notes += [
-            f"Line {row.line} is taken for a summary, and left out." for row in held if row.cells
-        ]
+            if len(row.cells) > self._max_cells:
+                raise TraceError(f"line {row.line} has more cells than those above it. Correct it.")
+            if (row.cells and row.cells != self._header) or (not row.cells and self.width == 1):
+                last.append(row)
+            if row.cells and len(last) > SAMPLE:
+                yield from last[:-MAX_TOTALS]
+                del last[:-MAX_TOTALS]
+        while last and (not last[-1].cells or _is_total(last[-1].cleaned())):
+            if (row := last.pop()).cells:
+                self.notes.append(f"Line {row.line} is taken for a summary, and left out.")
+        yield from last
 
 
 def _is_total(row: Row) -> bool:
-    return any(map(_TOTAL.fullmatch, map(str.strip, row.cells)))
+    return any(map(_TOTAL.fullmatch, row.cells))
 
 
 def _has_semicolon_comments(head: list[str]) -> bool:

@@ -98,6 +98,12 @@ def test_the_likelihood_is_the_product_of_the_matrices(rng):
     assert process.log_likelihood(gaps) == pytest.approx(np.log(vector.sum()), rel=1e-12)
 
 
+def test_the_likelihood_of_a_long_record_with_equal_rates_is_poissons(rng):
+    gaps = rng.exponential(1, 120_000)
+    process = Modulated(np.array([2.0, 2.0]), np.array([0.2, 0.7]))
+    assert process.log_likelihood(gaps) == pytest.approx((np.log(2) - 2 * gaps).sum(), rel=1e-10)
+
+
 def test_the_command_prints_toml_to_paste(cli, rng):
     np.savetxt("times.csv", rng.lognormal(0, 0.4, 1500), header="service_time", comments="")
     done = cli("fit times.csv --plot fit.svg")

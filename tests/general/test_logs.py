@@ -56,6 +56,7 @@ LOGS = {
     "python with bars": "{t:%Y-%m-%d %H:%M:%S},123 | INFO | done",
     "log4j": "[{t:%Y-%m-%d %H:%M:%S},007] INFO [main] started; {work} left",
     "level first": "INFO  [main] {t:%Y-%m-%d %H:%M:%S},500 Server.java:{work} - ready",
+    "coloured": "\x1b[1;32m{t:%Y-%m-%d}\xa0{t:%H:%M:%S}\x1b[0m INFO ready",
     "logfmt": 'level=info time="{t:%Y-%m-%dT%H:%M:%SZ}" msg="a b" status=200',
     "rfc 2822": "{t:%a, %d %b %Y %H:%M:%S %z}",
     "mail": "Date: {t:%a, %d %b %Y %H:%M:%S} GMT",
