@@ -45,7 +45,9 @@ class OutOfTimeError(LimitError):
     """What the caller of a solver sees of `Expired`."""
 
     def __init__(self, name: str, seconds: float) -> None:
-        super().__init__(f"{name} ran out of time after {seconds:g} s. Raise --max-time.")
+        super().__init__(
+            f"{name} ran out of time after {seconds:g} s. Raise --max-time, or simulate."
+        )
         self.name, self.seconds = name, seconds
 
     @property

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from analytic import budget, findings, plugins
 from analytic.approximation import approximated
@@ -25,6 +25,8 @@ from scenarios.model.scenario import Scenario
 from scenarios.names import find
 from scenarios.results import Result
 
+T = TypeVar("T")
+
 #: A name, "file.py:function", a function of a model, or a Method.
 MethodLike = str | Method | Callable[[Any], Any]
 
@@ -33,7 +35,7 @@ AUTO_PATIENCE_SECONDS = 60.0
 #: Without a `max_time`, `auto` gives a method this long, or so many times its estimate if more.
 #: Bounds get less, as what they have by then is still guaranteed.
 AUTO_TIME_BUDGET, AUTO_TIME_BUDGET_FOR_BOUNDS, ESTIMATE_MARGIN = 60.0, 30.0, 3.0
-#: However small `max_time` is, the check for a steady state may take this long.
+#: However small `max_time` is, checking a model or choosing a method may take this long.
 MIN_CHECK_SECONDS = 5.0
 MOST_METHODS_SUGGESTED = 5
 
@@ -47,21 +49,28 @@ def solve(
     candidates = list(METHODS.values()) if is_auto else [method_for(method)]
     require_known_options(options, candidates)
     candidates = [configured(candidate, options) for candidate in candidates]
-    check_steady_state(model, max_time)
+    check_steady_state(model, max_time or (AUTO_TIME_BUDGET if is_auto else None))
     if is_auto:
         return _auto(model, candidates, bool(options.get("percentiles")), max_time)
     (chosen,) = candidates
-    if reason := chosen.why_not(model):
-        useful = (name for name, other in every_method().items() if not why_skip(other, model))
-        names = ", ".join(islice(useful, MOST_METHODS_SUGGESTED))
-        remedy = f"Use {names}, or simulate." if names else "Use `spectraq simulate`."
-        raise NotApplicableError(f"{chosen.name} does not apply: {reason}. {remedy}")
+    _preliminary(max_time, chosen.name, partial(_require_applicable, chosen, model))
     return run_method(chosen, model, max_time)
 
 
 def check_steady_state(model: Scenario, max_time: float | None) -> None:
-    seconds = max_time and max(max_time, MIN_CHECK_SECONDS)
-    budget.within(seconds, "The check for overload", partial(require_steady_state, model))
+    _preliminary(max_time, "The check for overload", partial(require_steady_state, model))
+
+
+def _require_applicable(method: Method, model: Scenario) -> None:
+    if reason := method.why_not(model):
+        useful = (name for name, other in every_method().items() if not why_skip(other, model))
+        names = ", ".join(islice(useful, MOST_METHODS_SUGGESTED))
+        remedy = f"Use {names}, or simulate." if names else "Use `spectraq simulate`."
+        raise NotApplicableError(f"{method.name} does not apply: {reason}. {remedy}")
+
+
+def _preliminary(max_time: float | None, name: str, work: Callable[[], T]) -> T:
+    return budget.within(max_time and max(max_time, MIN_CHECK_SECONDS), name, work)
 
 
 def method_for(method: MethodLike) -> Method:
@@ -187,7 +196,7 @@ def _time_budget(method: Method, estimate: float, max_time: float | None, overru
 
 def _no_answer(method: Method, error: Exception) -> str:
     if isinstance(error, budget.OutOfTimeError):
-        return str(error)
+        return f"{method.name} gave no answer: {error.reason}."
     return f"{method.name} gave no answer: {error}"
 
 
@@ -201,13 +210,13 @@ def _all_failed(failures: Sequence[tuple[Method, Exception]]) -> Exception:
 
 
 def _quick_ones_first(
-    model: Scenario, choices: Iterable[_Choice], max_time: float | None
+    model: Scenario, choices: Iterator[_Choice], max_time: float | None
 ) -> Iterator[_Choice]:
-    slow = []
-    for choice in choices:
+    slow, limit = [], max_time or AUTO_TIME_BUDGET
+    while choice := _preliminary(limit, "The choice of a method", partial(next, choices, None)):
         estimating = partial(expected_seconds, choice.method, model)
         try:
-            estimate = budget.within(max_time or AUTO_TIME_BUDGET, choice.method.name, estimating)
+            estimate = budget.within(limit, choice.method.name, estimating)
         except LimitError:
             estimate = math.inf
         if estimate <= max(AUTO_PATIENCE_SECONDS, max_time or 0.0):

@@ -10,11 +10,11 @@ from typing import Any
 from analytic import budget, child
 from scenarios.errors import printable
 
-#: Work that has reported nothing is shown after this long. The bar takes a moment to load.
-QUIET_SECONDS = 1.7
+#: Work that has reported nothing is shown after this long. With start-up, that is two seconds.
+QUIET_SECONDS = 1.5
 
-#: Held by the one monitor that may draw. A user's method may start others inside it.
-_terminal = threading.Lock()
+#: Under "owner", the one monitor that may draw. A user's method may start others inside it.
+_terminal: dict[str, "TerminalMonitor"] = {}
 
 
 class TerminalMonitor:
@@ -58,18 +58,23 @@ class TerminalMonitor:
 @contextmanager
 def terminal_monitor() -> Iterator[TerminalMonitor]:
     on_terminal = sys.stderr and sys.stderr.isatty() and not child.in_child
-    if not (on_terminal and _terminal.acquire(blocking=False)):
+    monitor = TerminalMonitor(draws=True)
+    if not on_terminal or _terminal.setdefault("owner", monitor) is not monitor:
         yield TerminalMonitor(draws=False)
         return
-    monitor = TerminalMonitor(draws=True)
     timer = threading.Timer(QUIET_SECONDS, monitor.show)
     timer.daemon = True
     try:
         timer.start()
         yield monitor
     finally:
-        _terminal.release()
         timer.cancel()
+        clear_terminal()
+
+
+def clear_terminal() -> None:
+    """Take the bar away, and give the cursor back."""
+    if monitor := _terminal.pop("owner", None):
         monitor.close()
 
 

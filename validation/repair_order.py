@@ -102,7 +102,7 @@ class Study:
                 budget.within(seconds, "The exact search", self._search_exactly)
             except (LimitError, ConvergenceError) as error:
                 if isinstance(error, budget.OutOfTimeError):
-                    self.notes.append(str(error))
+                    self.notes.append(f"There is no exact search: {error.reason}.")
                 self.exact.clear()
                 self._search_by_simulation()
         for strategy in set(self.strategies.values()) - self.exact.keys():

@@ -7,9 +7,11 @@ import numpy as np
 
 from analytic.linalg import Array
 from analytic.station.queue import Flow
+from scenarios.errors import LimitError
 
 #: A geometric batch is followed until the chance of a larger one is below the rounding of 1.
 VANISHING = 1e-17
+MAX_ENTRIES = 200_000_000
 
 
 def largest_size(flow: Flow) -> int:
@@ -24,6 +26,11 @@ class Sizes:
 
     def __init__(self, flow: Flow) -> None:
         self.largest = largest_size(flow)
+        if self.largest * len(flow.rate) > MAX_ENTRIES:
+            raise LimitError(
+                f"Batches of up to {self.largest:,} jobs are too large to follow. "
+                "Use smaller ones, or simulate."
+            )
         self.chance, self.beyond = np.zeros((2, self.largest + 1, len(flow.rate)))
         if isinstance(flow.sizes, Mapping):
             for size, chance in flow.sizes.items():

@@ -14,6 +14,7 @@ from spectraq.cli.check import check
 from spectraq.cli.compare import compare
 from spectraq.cli.examples import examples
 from spectraq.cli.fit import fit
+from spectraq.cli.interrupt import prompt_interrupts
 from spectraq.cli.options import ungrouped
 from spectraq.cli.output import NO_TRUSTWORTHY_ANSWER, say
 from spectraq.cli.plan import plan
@@ -72,7 +73,8 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
     try:
-        app(prog_name="spectraq")
+        with prompt_interrupts():
+            app(prog_name="spectraq")
     except SpectraqError as error:
         say(f"error: {error}")
         sys.exit(error.exit_status)

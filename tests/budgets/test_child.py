@@ -13,7 +13,7 @@ import pytest
 import spectraq as sq
 from analytic import budget, child
 from analytic.ctmc.effort import Shape
-from tests.support import queue, values
+from tests.support import queue, run, values
 
 RATE = 1.0
 
@@ -114,3 +114,15 @@ def test_a_script_needs_no_main_guard(tmp_path):
     env = os.environ | {"PYTHONPATH": str(Path(sq.__file__).parents[1])}
     done = subprocess.run([sys.executable, script], capture_output=True, text=True, env=env)
     assert (done.stdout.split(), done.stderr) == (["once", "7.0"], "")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="It sends a Unix signal.")
+def test_ctrl_c_ends_the_command_inside_a_plug_ins_own_c_call(tmp_path):
+    (tmp_path / "own.py").write_text(
+        "import hashlib, os, signal, threading\n"
+        "def mine(model):\n"
+        "    threading.Timer(0.2, os.kill, [os.getpid(), signal.SIGINT]).start()\n"
+        "    hashlib.pbkdf2_hmac('sha256', b'', b'', 2**31 - 1)\n"
+    )
+    done = run("solve", "mmck", "--method", "own.py:mine", cwd=tmp_path, timeout=120)
+    assert (done.returncode, done.stderr) == (130, "")

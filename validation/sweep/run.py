@@ -82,7 +82,7 @@ def sweep(
         journal = None
         if out and (out.path.is_file() or not out.path.exists()):
             journal = stack.enter_context(Journal(out.path))
-            identity = _identity(model, chosen, options, how)
+            identity = _identity(model, chosen, options, how) | {"max-time": settings.max_time}
             seed, found = journal.resume(identity, keys, seed, seed_chosen), dict(journal.found)
         resumed = len(found)
         for key, built in zip(keys, models, strict=True):
