@@ -102,7 +102,11 @@ def test_a_diagnosis_and_a_transient_comparison_skip_it_too(slow):
 
     slow(cuts, "solve")
     slow(solve, "follow")
-    diagnosis = sq.compare("blocking-free", ["ctmc", "qna"], diagnose=True, max_time=100, **QUICK)
+    tandem = sq.Network(
+        sources={"jobs": {"rate": 1, "to": "a"}},
+        stations={"a": {"service": {"rate": 2}, "to": "b"}, "b": {"service": {"rate": 3}}},
+    )
+    diagnosis = sq.compare(tandem, ["ctmc", "qna"], diagnose=True, max_time=100, **QUICK)
     assert "ran out of time" in diagnosis.skipped["ctmc"]
     assert {finding.method for finding in diagnosis.findings} == {"qna"}
     over_time = sq.compare(queue(), "ctmc", horizon=1, max_time=100, **QUICK)
