@@ -125,7 +125,7 @@ def _rewrite(network: Network, moments: int) -> Rewritten:
         return _with_means(network)
     # A network's stations are solved together, or else by a method that needs few moments.
     for order in ORDERS if len(network.stations) == 1 else (10,):
-        rewritten = _with_phases(network, order)
+        rewritten = with_phases(network, order)
         if len(network.stations) > 1 or phases_needed(rewritten.network) <= AFFORDABLE:
             break
     return rewritten
@@ -153,7 +153,7 @@ def _with_means(network: Network) -> Rewritten:
     return Rewritten(Network.unchecked(**table), tuple(notes))
 
 
-def _with_phases(network: Network, most: int) -> Rewritten:
+def with_phases(network: Network, most: int) -> Rewritten:
     table = network.to_dict()
     fewer: dict[int, list[str]] = {1: [], 2: []}
     for path, time, owner, key in _times(network, table):
