@@ -1,0 +1,76 @@
+"""Which networks are a sum of Kronecker products, as they stand or once their times are fitted."""
+
+import math
+
+from analytic.galerkin.probe import alone
+from analytic.general.one_station import phases_needed
+from analytic.general.phase_type import order_of
+from analytic.general.rewriting import AFFORDABLE, ORDERS, Rewritten, with_phases
+from scenarios.graphs import reachable
+from scenarios.model.features import Feature, distributions, unhandled
+from scenarios.model.network import Network
+from scenarios.model.scenario import Scenario
+
+HANDLED = (
+    Feature.BREAKDOWNS,
+    Feature.CAPACITY,
+    Feature.BLOCKING,
+    Feature.BATCHES,
+    Feature.MODULATION,
+    Feature.COUPLING,
+    Feature.NEGATIVE_SOURCES,
+    Feature.SIGNALS,
+    Feature.UNLIKE_SERVERS,
+    Feature.PATIENCE_RATE,
+    Feature.PATIENCE_TIME,
+    Feature.INTERARRIVAL_TIME,
+    Feature.MARKOVIAN_ARRIVALS,
+    Feature.SERVICE_TIME,
+    Feature.BREAKDOWN_TIME,
+    Feature.LOST_TO_FAILURE,
+)
+#: The most phases that a fitted time gets.
+MAX_ORDER = 20
+
+
+def why_not(model: Scenario) -> str | None:
+    if reason := unhandled(model, HANDLED):
+        return reason
+    assert isinstance(model, Network)
+    for name, station in model.stations.items():
+        if station.patience and order_of(station.patience) != 1:
+            return "it cannot handle patience that is not exponential"
+        if station.unlike and (station.impatient or station.loses_interrupted):
+            return "it cannot handle impatience, or losing interrupted jobs, at unlike servers"
+        if station.unlike and station.can_fail and station.breakdowns.timed:
+            return "it cannot handle a halt distribution at unlike servers"
+        if _can_deadlock(model, name):
+            return "it cannot handle blocking in a loop, which can deadlock"
+    variances = [time.moment(2) for _, time in distributions(model)]
+    if any(map(math.isnan, variances)):
+        return "it needs the mean and scv of a function that draws times"
+    return "it cannot match an infinite variance" if math.inf in variances else None
+
+
+def phase_type_network(network: Network) -> Rewritten:
+    """The network itself if its times are phase-type; else with the finest fit that is quick."""
+    if all(order_of(time) for _, time in distributions(network)):
+        return Rewritten(network, ())
+    for order in (order for order in ORDERS if order <= MAX_ORDER):
+        fitted, notes = with_phases(network, order)
+        timed = [
+            name for name, s in fitted.stations.items() if s.service_time or s.breakdowns.timed
+        ]
+        if all(phases_needed(alone(fitted, name)) <= AFFORDABLE for name in timed):
+            break
+    caveat = "galerkin solved the model with these times. Its estimated error leaves out the fit's."
+    return Rewritten(fitted, (*notes, caveat))
+
+
+def _can_deadlock(network: Network, name: str) -> bool:
+    """Whether the station is on a cycle of stations that each block the one before."""
+
+    def blockers(station: str) -> list[str]:
+        return [k for k in network.stations[station].successors if network.stations[k].blocks]
+
+    return name in reachable(blockers(name), blockers)
