@@ -18,6 +18,7 @@ _PACKAGES = (
     "networks",
     "ctmc",
     "decomposition",
+    "galerkin",
     "terminals",
     "availability",
     "dispatch",
@@ -47,6 +48,7 @@ _ORDER = (
     "reduced-rate",
     "geometric-tail",
     "geometric",
+    "galerkin",
 )
 
 

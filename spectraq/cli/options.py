@@ -50,7 +50,8 @@ Report = Annotated[
 ]
 
 Tolerance = Annotated[
-    float | None, option("--tolerance", "Relative width wanted of bounds; by default 0.001.")
+    float | None,
+    option("--tolerance", "Relative error wanted: by default 0.001 of bounds, 0.01 of galerkin."),
 ]
 OwnOptions = Annotated[
     list[str] | None, option("--option", "Set one of a method's own options.", "NAME=VALUE")

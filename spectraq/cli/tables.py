@@ -61,8 +61,14 @@ def result_table(result: Result) -> list[Any]:
         title = f"{title} ({level(confidence)} interval)"
     if result.run.get("stability_unknown"):
         title = f"{title} ({STABILITY_UNKNOWN})"
+    headings = ["station", "metric", title]
     lines = grouped([row.station, row.metric, with_interval(row)] for row in rows)
-    parts = [*heading(model), table(["station", "metric", title], lines, numeric=[2])]
+    if errors := result.run.get("evidence", {}).get("estimated_error"):
+        headings.append("estimated error")
+        for line, row in zip(lines, rows, strict=True):
+            known = row.metric == "mean_jobs" and row.station in errors
+            line.append(f"{errors[row.station]:.2%}" if known else "")
+    parts = [*heading(model), table(headings, lines, numeric=[2, 3])]
     closing = [
         *(simulation_summary(model, result.run) if "jobs" in result.run else ()),
         *result.notes,

@@ -26,7 +26,8 @@ def test_the_findings_cover_every_family_and_200_networks():
     assert list(REGIONS) == list(FAMILIES)
     assert sum(region.counted for region in REGIONS.values()) >= 200
     ranked = {m for region in REGIONS.values() for m, r in region.records.items() if r.rank}
-    assert ranked == {name for name, method in METHODS.items() if method.kind == "approximate"}
+    approximations = {name for name, method in METHODS.items() if method.kind == "approximate"}
+    assert ranked == approximations - {"galerkin"}  # It estimates its own error.
 
 
 def test_the_docs_table_is_that_of_the_findings():
