@@ -53,6 +53,7 @@ def _stamp_with(fraction: str) -> str:
     return (
         rf"(?:{WEEKDAY})?(?:{_DAY}(?:(?<=\d{{4}}):| at |[-t,_ ]+){clock}{_ZONE}"
         rf"|(?:{MONTH} +{_NTH}|{_NTH} {MONTH}),? +{clock}{_ZONE}(?: (?:19|20)\d\d(?![\w.:-]))?"
+        rf"|{_DAY}[- ]\d\d?\.\d\d\.\d\d(?:\.\d+)?(?!\.)"
         rf"|{COMPACT_DAY}[-t_ ]{COMPACT_CLOCK}(?:\.\d+)?{_ZONE})"
     )
 

@@ -67,6 +67,7 @@ def _candidates(table: Table, reading: Reading) -> list[Column]:
     found = [column for column in columns if not _numbers_the_rows(column)]
     if table.width > 1:
         found = [c for c in found if c.meaning != "other" or not _whole_numbers(c)]
+        found = [column for column in found if not _is_a_constant_label(column)] or found
     if not found:
         problem = (
             "has no column that looks like times: its numbers seem to count or label the rows, "
@@ -92,6 +93,12 @@ def _numbers_the_rows(column: Column) -> bool:
     if numbers in (ordered, ordered[::-1]):
         return 0 not in steps and 2 * steps.count(1) > len(steps)
     return len(numbers) >= TELLING and set(steps) == {1}
+
+
+def _is_a_constant_label(column: Column) -> bool:
+    """Such as a version, or a field that is not in use."""
+    constant = len(column.sample) >= TELLING and len(set(column.sample)) == 1
+    return constant and column.meaning is None and column.sample[0] in ("0", "1", "-1")
 
 
 def _whole_numbers(column: Column) -> list[int]:

@@ -42,7 +42,9 @@ def kinds_of(rows: list[Row]) -> dict[int, Kind]:
         texts = [text for row in sample if (text := row.at(place))]
         counts = Counter(map(kind_of, texts[:: len(texts) // _SAMPLE + 1]))
         kind = max(TIMES, key=counts.__getitem__)
-        if counts[kind] > counts["text"] and (counts[kind] > 1 or len(sample) < 3):
+        if counts[kind] > counts["text"] and (
+            counts[kind] + counts["missing"] > 1 or len(sample) < 3
+        ):
             found[place] = kind
     return found
 

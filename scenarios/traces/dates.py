@@ -34,6 +34,7 @@ NEW_YEAR_JUMP = 300
 _WANTED = "a date such as 2024-01-31 09:30:00"
 _TIME_OF_DAY = re.compile(rf"(?<!\d)(?=\d\d?:){CLOCK.pattern}", re.I)
 _COMPACT = re.compile(rf"^({COMPACT_DAY})[-t_ ]?(?={COMPACT_CLOCK})(\d\d)(\d\d)", re.I)
+_DOTTED = re.compile(r"(?<=\d)[- ](\d\d?)\.(\d\d)\.(?=\d\d(?:\.\d+)?$)")
 _IN_DIGITS = re.compile(r"(\d+)([-./]) ?(\d+)[-./] ?(\d+)")
 #: Spellings that dateutil refuses or, as with the sign in GMT+01, reads in another way.
 _RESPELLINGS = [
@@ -81,7 +82,7 @@ def _split(cells: Cells) -> tuple[dict[str, int], NDArray[np.int64], NDArray[np.
     starts, times_of_day = array("q"), array("q")
     for index, text in enumerate(cells.texts):
         if ":" not in text[:15]:
-            text = _COMPACT.sub(r"\1 \2:\3:", text)
+            text = _DOTTED.sub(r" \1:\2:", _COMPACT.sub(r"\1 \2:\3:", text))
         since = 0
         if clock := _TIME_OF_DAY.search(text):
             since = clock_nanoseconds(clock)

@@ -14,11 +14,14 @@ Lines = Iterable[tuple[int, str]]
 NO_DELIMITER = "\x1f"
 #: How many lines are looked at to find the delimiter.
 _SAMPLE = 200
+_MILLISECONDS = re.compile(r"(?<=\d:\d\d:\d\d),(\d{3})(?=,|$)")
 _SPACED_UNIT = re.compile(rf"(?<=\d) ({'|'.join(SYMBOLS)})(?!\S)")
 
 
 class Delimited(NamedTuple):
     delimiter: str
+    #: Whether the comma in 09:30:00,125 sets off milliseconds, though commas part the cells.
+    comma_milliseconds: bool = False
 
     def rows(self, lines: Lines) -> Iterator[Row]:
         taken: list[tuple[int, str]] = []  # The lines of the row that is being read.
@@ -27,7 +30,8 @@ class Delimited(NamedTuple):
         def feed() -> Iterator[str]:
             for line in lines:
                 taken.append(line)
-                yield with_units_attached(line[1]) if self.delimiter == " " else line[1]
+                text = _MILLISECONDS.sub(r".\1", line[1]) if self.comma_milliseconds else line[1]
+                yield with_units_attached(text) if self.delimiter == " " else text
             taken.append(end)
             yield ""
 
@@ -54,7 +58,17 @@ def with_units_attached(line: str) -> str:
     return _SPACED_UNIT.sub(r'\1 ""', " ".join(line.split()))
 
 
-def find_delimiter(lines: list[str], reading: Reading) -> str:
+def find_layout(lines: list[str], reading: Reading) -> Delimited:
+    layout = Delimited(_delimiter(lines, reading))
+    stamps = [_MILLISECONDS.search(line) for line in lines[1:]]
+    if layout.delimiter != "," or not stamps or not all(stamps):
+        return layout
+    padded = any(stamp and stamp[1].startswith("0") for stamp in stamps)
+    unheaded = len(layout.split(lines[0])) < len(layout.split(lines[1]))
+    return Delimited(",", unheaded or (padded and bool(_MILLISECONDS.search(lines[0]))))
+
+
+def _delimiter(lines: list[str], reading: Reading) -> str:
     lines = [line for line in lines if line.strip(' \t,;|"')]
     data = [line for line in lines[-_SAMPLE:] if re.search(r"\d", line)]
     unquoted = [re.sub(r'"[^"]*"', "", line) for line in data]

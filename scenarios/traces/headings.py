@@ -9,6 +9,7 @@ _UNIT = r"( (in )?([mnuμ]?s|secs?|(milli|micro|nano)?seconds|millis|min|minutes
 #: The first that fits counts. Each is sought in the heading's words, in lower case.
 _PATTERNS: list[tuple[Meaning, str]] = [
     ("gaps", r"inter ?arriv|gap|between|\biat\b"),
+    ("length", r"^time to "),
     ("identifier", r"(^| )(id|[ptu]id|no|nr|num|number|index|idx|row|seq|sequence|key)$|^id "),
     ("moments", rf"(stamp| at| start(ed)?| begin|(?<!to) end(ed)?| date)( time)?{_UNIT}$"),
     ("service", r"servi[cn]|\b(serv|svc|srv)( ?time|$)|durat|repair|handl|process|elapsed|length"),
@@ -16,7 +17,10 @@ _PATTERNS: list[tuple[Meaning, str]] = [
     ("length", r"latency|\bwait|delay|took|taken|\b(response|request) ?time"),
     ("moments", r"stamp|epoch|clock|\bdate|arriv.* (at|time)|arrive[d ]|arrive$|submit|^ts$"),
     ("moments", rf"^(start|begin|end|finish|depart|departure|created)(ed)?( time)?{_UNIT}$"),
-    ("time", rf"time|zeit|arriv|when|^t{_UNIT}$|\b([mnuμ]?s|secs?|seconds|min|minutes|hours)$"),
+    (
+        "time",
+        rf"time|zeit|arriv|when|offset|^t{_UNIT}$|\b([mnuμ]?s|secs?|seconds|min|minutes|hours)$",
+    ),
     ("identifier", r"^(line|row|job|record|event|order|user|customer|session|ticket) ?(id|no)$"),
     ("other", r"\b(status|code|bytes|size|port|level|priority|severity|version|thread|line)\b"),
 ]

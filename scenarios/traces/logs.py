@@ -35,8 +35,8 @@ class TextLog:
         self.headings = [""] * self._width + self._keys
         titles = [] if re.search(r"\d", sample[0]) else sample[0].split()
         places = [place for place, word in enumerate(rows[0][: self._width]) if word.strip('"')]
-        if len(titles) == len(places):
-            for place, title in zip(places, titles, strict=True):
+        if len(titles) in (1, len(places)):
+            for place, title in zip(places, titles, strict=False):
                 self.headings[place] = title
         elif key := re.search(r'([\w.-]+)="?$', stamps[0].string[: stamps[0].start()]):
             self.headings[self.date_place] = key[1]

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from scenarios.text import TextFile
 from scenarios.traces.cells import MISSING, Cells, Kind, Row, cleaned, kind_of
 from scenarios.traces.columns import Column, column_of, first_of_data, kinds_of, with_days_joined
-from scenarios.traces.delimited import Delimited, find_delimiter
+from scenarios.traces.delimited import Delimited, find_layout
 from scenarios.traces.headings import LENGTHS, meaning_of
 from scenarios.traces.logs import JsonLog, TextLog, records_of_array
 from scenarios.traces.reading import Reading, TraceError
@@ -62,8 +62,8 @@ class Table:
             data = [row for row in self._sample_rows() if row.cells]
             kinds, above = kinds_of(data), [Row(0, self.layout.headings)]
         else:
-            self.delimiter = find_delimiter(sample, reading)
-            self.layout = Delimited(self.delimiter)
+            self.layout = find_layout(sample, reading)
+            self.delimiter = self.layout.delimiter
             kinds, above, data = self._parts_of_table()
             comments = takewhile(lambda line: self._comment.match(line) or not line.strip(), head)
             above = above or self._header_in([line for line in comments if line.strip()], data)

@@ -1,5 +1,6 @@
 """Whether numbers are moments, and the gaps between moments."""
 
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,19 +42,24 @@ def unix_unit_of(values: NDArray[Any]) -> Unit | None:
 
 def are_timestamps(column: Column, values: NDArray[Any], rising_are_timestamps: bool) -> bool:
     """Raises the question, where neither the heading nor the values tell."""
-    if column.meaning in LENGTHS:
+    unix = column.kind == "number" and unix_unit_of(values)
+    # Lengths in such small units may well be as large as Unix times.
+    fine_unit = re.search(r"[nuμ]s\b|nano|micro", column.name, re.I)
+    if column.meaning in LENGTHS and (fine_unit or not unix):
         return False
     named = column.meaning == "moments"
     steps = np.diff(values)
     rises, falls = int((steps > 0).sum()), int((steps < 0).sum())
     in_order = rises + falls >= TELLING and min(rises, falls) <= max(rises, falls) / 5
-    if column.kind == "number" and unix_unit_of(values):
+    if unix and (column.meaning not in LENGTHS or (rises and not falls)):
         return True
     if rises and not falls and (named or rising_are_timestamps):
         return True
     if named and falls > 1 and not rises:
         return True  # The newest come first.
-    if named and falls and not in_order:
+    if unix:
+        problem = f"has the heading {column.name}, but its values look like Unix times."
+    elif named and falls and not in_order:
         problem = f"has the heading {column.name}, but its values are not in order of time."
     elif in_order:
         problem = (

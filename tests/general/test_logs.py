@@ -64,6 +64,7 @@ LOGS = {
     "javascript": "{t:%a %b %d %Y %H:%M:%S} GMT+0100 (Central European Time)",
     "long": '"{t:%A, %B %d, %Y %I:%M:%S %p}"',
     "basic iso": "{t:%Y%m%dT%H%M%SZ}",
+    "dotted": "{t:%d.%m.%Y %H.%M.%S}",
     "digits": "{t:%Y%m%d%H%M%S}",
     "json": '{{"id": {ref}, "at": {{"time": "{t:%Y-%m-%dT%H:%M:%SZ}"}}, "status": 200}}',
     "json unix": '{{"level": 30, "ts": {unix}.25, "pid": 7, "msg": "a, b"}}',
@@ -75,6 +76,7 @@ TABLES = {
     "visitor,Date,Desk,Time": "{n},{t:%d/%m/%Y},a,{t:%H:%M:%S}",
     "In;Desk;Day": "{t:%H:%M:%S};a;{t:%d.%m.%Y}",
     "Date,Time,Level": '{t:%Y-%m-%d},"{t:%H:%M:%S},747",INFO',
+    "request_time,v": "{unix},0",
     "date,desk,time": "{t:%Y%m%d},a,{t:%H%M%S}",
     "#Software: a server\n#Fields: date time cs-method sc-status": "{t:%Y-%m-%d %H:%M:%S} GET 200",
 }
@@ -137,6 +139,12 @@ def test_service_times_are_found_beside_the_arrivals(read, header, form, column)
     assert read(lines(form, header), column=column).times == WORK
 
 
+@pytest.mark.parametrize("header", [[], ["time,level"]])
+def test_a_comma_before_milliseconds_parts_no_columns(read, header):
+    rows = ["2021-03-01 09:00:00,750,INFO", "2021-03-01 09:00:02,000,INFO"]
+    assert read(header + rows).times == (1.25,)
+
+
 def test_values_with_several_units_are_in_seconds(read):
     assert read(["5 ms", "1.5s", "250 µs", "2 min"]).times == (0.005, 1.5, 0.00025, 120)
     assert read(["5 ms", "7 ms"], unit="seconds").times == (0.005, 0.007)
@@ -169,6 +177,7 @@ def test_the_load_of_unsorted_unix_times(cli):
     [
         ("LineId,Time", "{n},le {t:%d} à {t:%H} heures", "column"),
         ("", "{n}", "column"),
+        ("duration", "16145892{work}", "timestamps"),
         ("request_id", "{ref}", "column"),
         ("visit,name", "{ref},Ann", "timestamps"),
         ("arrived,stay", "{t:%Y-%m-%d %H:%M:%S},{work}", "column"),
