@@ -10,8 +10,13 @@ from numpy.typing import ArrayLike
 
 from scenarios.errors import require_probability
 from scenarios.results import Estimate
-from sim.output.intervals import critical_value, ratio_and_error, reach
+from sim.output.bands import Band
 from sim.replication import Array
+
+#: Beyond the largest value seen, a tail is taken to fall at most this much more slowly than before,
+SLOPE_MARGIN = 2.0
+#: until it is this many times rarer than one clump. Further out, a quantile has no upper bound.
+MAX_EXTRAPOLATION = 100.0
 
 
 @dataclass(frozen=True, repr=False)
@@ -36,71 +41,89 @@ class Histogram:
 
     def sf(self, x: ArrayLike) -> Any:
         """P(X > x)."""
-        return np.interp(self._position(x), self._finite_edges, self._beyond[0])
+        return np.interp(self._position(x), self._finite_edges, self._beyond.values)
 
     def sf_band(self, x: ArrayLike, confidence: float | None = None) -> tuple[Any, Any]:
         """The ends of a confidence interval for P(X > x), at each x taken on its own."""
-        value, error = (np.interp(self._position(x), self._finite_edges, f) for f in self._beyond)
-        return _band(value, error * critical_value(confidence or self.confidence, self._samples))
+        position, edges = self._position(x), self._finite_edges
+        low, high = self._ends(confidence)
+        # Where a bin may hold an atom, its weight may lie on either side of x.
+        bins = np.clip(edges.searchsorted(position, side="right") - 1, 0, len(edges) - 2)
+        doubt = np.where((edges[0] <= position) & (position < edges[-1]), self._lumpiness[bins], 0)
+        low = (1 - doubt) * np.interp(position, edges, low) + doubt * low[bins + 1]
+        high = (1 - doubt) * np.interp(position, edges, high) + doubt * high[bins]
+        return np.where(np.less(x, 0), 1.0, low)[()], high
 
     def quantile(self, probability: float, confidence: float | None = None) -> Estimate | None:
         """With Woodruff's interval: the band around the distribution function, read sideways."""
         require_probability(probability)
-        tail, (beyond, errors) = 1 - probability, self._beyond
-        value = self._inverse(tail)
+        tail, beyond = 1 - probability, self._beyond.values
+        value = self._inverse(beyond, tail)
         if not np.isfinite(value):
             return None
         if len(self.weights) < 2:
             return Estimate(value)
-        after = min(int(np.searchsorted(-beyond, -tail)), len(beyond) - 1)
-        error = max(errors[after], errors[max(after - 1, 0)])
-        level = confidence or self.confidence
-        most = _band(np.array(tail), error * critical_value(level, self._samples))[1]
-        least = _band(np.array(tail), error * reach(level, self._samples, error / tail))[0]
-        low, high = self._inverse(float(most)), self._inverse(float(least))
-        if least < tail / 1.5:
-            # Far out, a run has seen too little. Carry on the slope of the part that it has seen.
-            slope = (value - self._inverse(math.sqrt(tail))) / -math.log(math.sqrt(tail))
-            high = max(high, value + slope * math.log(tail / least))
-        blur = self._blur(max(after - 1, 0))
+        least, most = self._ends(confidence)
+        low = self._inverse(least, tail) if least[0] > tail else 0.0
+        high = self._inverse(most, tail) if most[-1] < tail else self._extrapolated(most[-1], tail)
+        blur = self._blur(max(int(np.searchsorted(-beyond, -tail)) - 1, 0))
         return Estimate(value, max(min(low, value) - blur, 0.0), max(high, value) + blur)
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}(from {self.edges[0]:.4g} to {self.edges[-1]:.4g})"
-
-    @property
-    def _samples(self) -> int:
-        return max(len(self.weights), 2)
 
     @cached_property
     def _finite_edges(self) -> Array:
         return np.minimum(self.edges, 1e300)
 
     @cached_property
-    def _beyond(self) -> tuple[Array, Array]:
-        """The share at or beyond each edge, and its standard error."""
+    def _beyond(self) -> Band:
+        """The share at or beyond each edge."""
         beyond = np.pad(self.weights[:, ::-1].cumsum(axis=1)[:, ::-1], ((0, 0), (0, 1)))
-        return ratio_and_error(beyond, beyond[:, :1])
+        # A single bin shows no clump, so a whole sample stands for one.
+        unit = beyond[:, 0].mean() if len(self.edges) == 2 else 0.0
+        return Band.of(beyond, beyond[:, :1], unit, is_share=True)
+
+    def _ends(self, confidence: float | None) -> tuple[Array, Array]:
+        """The band at each edge. Like the truth, neither end ever rises."""
+        if self._beyond.samples[0] < 2:
+            return np.zeros(len(self.edges)), np.ones(len(self.edges))
+        low, high = self._beyond.ends(confidence or self.confidence)
+        return np.minimum.accumulate(low), np.maximum.accumulate(high[::-1])[::-1]
 
     @cached_property
     def _density(self) -> Array:
         return np.asarray(self.weights.sum(axis=0) / self.weights.sum() / np.diff(self.edges))
 
+    @cached_property
+    def _lumpiness(self) -> Array:
+        """How unevenly each bin may be filled, from 0 to 1, judged by its neighbours."""
+        steps = np.abs(np.diff(self._density, prepend=0, append=0))
+        largest = np.maximum(steps[:-1], steps[1:])
+        smooth = largest < self._density
+        return np.asarray(np.divide(largest, self._density, np.ones(len(smooth)), where=smooth))
+
     def _position(self, x: ArrayLike) -> Array:
         return np.asarray(x, dtype=float)
 
-    def _inverse(self, tail: float) -> float:
-        beyond = self._beyond[0]
+    def _inverse(self, beyond: Array, tail: float) -> float:
+        """Where a curve that is given at the edges falls to `tail`."""
         after = int(np.clip(np.searchsorted(-beyond, -tail), 1, len(beyond) - 1))
         share = (beyond[after - 1] - tail) / (beyond[after - 1] - beyond[after])
         return float(self.edges[after - 1] + (self.edges[after] - self.edges[after - 1]) * share)
 
+    def _extrapolated(self, unseen: float, tail: float) -> float:
+        """An upper end for a quantile, where a share `unseen` may lie beyond the largest value."""
+        if tail < self._beyond.rise[-1] / MAX_EXTRAPOLATION:
+            return math.inf
+        beyond, halfway = self._beyond.values, math.sqrt(unseen) / 2
+        largest = self._inverse(beyond, 0.0)
+        slope = (largest - self._inverse(beyond, halfway)) / -math.log(halfway)
+        return largest + SLOPE_MARGIN * slope * math.log(unseen / tail)
+
     def _blur(self, index: int) -> float:
-        """How far spreading a bin evenly may move a point in it, judged by its neighbours."""
-        before, own, after = np.pad(self._density, 1)[index : index + 3]
-        width = float(self.edges[index + 1] - self.edges[index])
-        lumpiness = max(abs(after - own), abs(before - own)) / own if own else 1.0
-        return width * min(1.0, float(lumpiness))
+        """How far spreading a bin evenly may move a point in it."""
+        return float((self.edges[index + 1] - self.edges[index]) * self._lumpiness[index])
 
 
 class TimeHistogram(Histogram):
@@ -119,17 +142,12 @@ class JobsHistogram(Histogram):
     def _position(self, x: ArrayLike) -> Array:
         return np.asarray(np.floor(np.asarray(x, dtype=float)) + 1)
 
-    def _inverse(self, tail: float) -> float:
-        return float(max(np.ceil(super()._inverse(tail)) - 1, self.edges[0]))
+    @cached_property
+    def _lumpiness(self) -> Array:
+        return np.where(np.diff(self.edges) > 1, super()._lumpiness, 0.0)
+
+    def _inverse(self, beyond: Array, tail: float) -> float:
+        return float(max(np.ceil(super()._inverse(beyond, tail)) - 1, self.edges[0]))
 
     def _blur(self, index: int) -> float:
-        wide = self.edges[index + 1] - self.edges[index] > 1
-        return float(np.ceil(super()._blur(index))) if wide else 0.0
-
-
-def _band(share: Array, margin: Array) -> tuple[Array, Array]:
-    """An interval for a share that is symmetric in the log-odds."""
-    inside = np.clip(share, 1e-300, 1 - 1e-15)
-    odds = inside / (1 - inside)
-    factor = np.exp(np.minimum(margin / inside / (1 - inside), 200))
-    return odds / (odds + factor), odds * factor / (1 + odds * factor)
+        return float(np.ceil(super()._blur(index)))

@@ -1,19 +1,26 @@
 """Estimates from streams of short runs. Each stream is one independent sample."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
+from scenarios.model.network import Network
 from scenarios.model.scenario import SYSTEM
+from scenarios.model.strip import Strip
+from scenarios.model.values import highest
 from scenarios.results import Estimate
 from scenarios.transient import AT_AN_INSTANT, SO_FAR
-from sim.output.intervals import relative_half_width
-from sim.output.samples import Measured, Sample, estimate
-from sim.plan import Plan
+from sim.output.bands import Band
+from sim.output.samples import Measured, Sample
+from sim.plan import Plan, Ratio
 from sim.replication import Array, Sum
 from sim.transient.repeats import Tally
 
+#: A mean time has no interval with fewer jobs than this behind it.
+MIN_JOBS = 10
+
 _LOSS = "loss_probability"
+_TIMES_OF_JOBS = (Sum.RESPONSE, Sum.WAIT)
 
 
 class OverHorizon(Measured):
@@ -27,53 +34,91 @@ class OverHorizon(Measured):
         confidence: float,
         constants: Mapping[str, float],
         initial_jobs: int,
+        batch: float,
     ) -> None:
         tallies, samples = zip(*streams, strict=True)
-        self._runs = np.array([tally.runs for tally in tallies])
-        horizon = samples[0].sums[0, Sum.TIME] / self._runs[0]
+        runs = np.array([tally.runs for tally in tallies])
+        horizon = samples[0].sums[0, Sum.TIME] / runs[0]
         super().__init__(plan, row, samples, confidence, constants, horizon)
         self._steps = np.array([tally.steps[:, row] for tally in tallies])
         self._instants = np.array([tally.instants[:, row] for tally in tallies])
-        self._initial = initial_jobs * self._runs
+        self._runs, self._initial, self._batch = int(runs.sum()), initial_jobs * runs, batch
 
     def at_confidence(self, confidence: float) -> dict[str, Estimate | None]:
-        metrics = super().at_confidence(confidence)
-        if _LOSS in metrics and _LOSS not in self._constants and self._initial.any():
-            metrics[_LOSS] = self._estimate(_LOSS, self._offered(self._sums), confidence)
-        return metrics
+        averages = {
+            name: self._estimates(name, self._steps_for(name).sum(1, keepdims=True), confidence)[0]
+            for name in self._gauge.ratios
+        }
+        return super().at_confidence(confidence) | averages
 
     def curves(self, confidence: float) -> dict[str, list[Estimate | None]]:
         return {name: self.curve(name, confidence) for name in self._gauge.ratios}
 
     def curve(self, metric: str, confidence: float) -> list[Estimate | None]:
         """The metric at each time. Each interval holds for its own time alone."""
-        times = self._steps.shape[1]
-        if (fixed := self._constants.get(metric)) is not None:
-            return [Estimate(fixed, fixed, fixed)] * times
-        sums = self._instants if metric in AT_AN_INSTANT else self._steps
-        so_far = metric in SO_FAR or (metric == _LOSS and self._gauge.name == SYSTEM)
-        if so_far:
+        sums = self._instants if metric in AT_AN_INSTANT else self._steps_for(metric)
+        if metric in SO_FAR or (metric == _LOSS and self._gauge.name == SYSTEM):
             sums = sums.cumsum(axis=1)
-        points = [
-            self._offered(sums[:, at]) if metric == _LOSS and (so_far or not at) else sums[:, at]
-            for at in range(times)
-        ]
-        first = estimate(points[0], self._gauge.ratios[metric], confidence)
-        if first is not None and relative_half_width(first) < 1e-9:  # The start is known.
-            first = Estimate(first, first, first)
-        return [first, *(self._estimate(metric, point, confidence) for point in points[1:])]
+        first, *later = self._estimates(metric, sums, confidence)
+        top, bottom = _terms(sums[:, 0], self._gauge.ratios[metric])
+        if first is not None and np.allclose(top, first * bottom, rtol=1e-12, atol=0.0):
+            first = Estimate(first, first, first)  # The start is known.
+        return [first, *later]
 
-    def _offered(self, sums: Array) -> Array:
+    def _steps_for(self, metric: str) -> Array:
         """The initial jobs count as admitted, but were never offered."""
-        sums = sums.copy()
-        sums[:, Sum.ADMITTED] -= self._initial
-        return sums
+        if metric != _LOSS:
+            return self._steps
+        steps = self._steps.copy()
+        steps[:, 0, Sum.ADMITTED] -= self._initial
+        return steps
 
-    def _estimate(self, metric: str, sums: Array, confidence: float) -> Estimate | None:
-        """A share that never varied is bounded as by the rule of three."""
+    def _estimates(self, metric: str, sums: Array, confidence: float) -> list[Estimate | None]:
+        if (fixed := self._constants.get(metric)) is not None:
+            return [Estimate(fixed, fixed, fixed)] * sums.shape[1]
         ratio = self._gauge.ratios[metric]
-        value = estimate(sums, ratio, confidence)
-        if value is None or not ratio.is_share or value.low is None or value.low != value.high:
-            return value
-        chance = min(-np.log((1 - confidence) / 2) / self._runs.sum(), 1.0)
-        return Estimate(value, value * (1 - chance), value + (1 - value) * chance)
+        return list(estimates(sums, ratio, confidence, self._runs, self._batch))
+
+
+def estimates(
+    sums: Array, ratio: Ratio, confidence: float, runs: int, batch: float
+) -> Iterator[Estimate | None]:
+    """A metric at each point, from sums over [stream, point, Sum] of so many runs in all."""
+    totals = sums.sum(axis=0)
+    unit = _unseen_event(totals, ratio, runs, batch)
+    band = Band.of(*_terms(sums, ratio), unit, is_share=ratio.is_share)
+    has_interval = np.full(len(totals), len(sums) > 1)
+    if ratio.top in _TIMES_OF_JOBS:
+        has_interval &= (totals[:, Sum.SERVED] >= MIN_JOBS) & (band.samples > 1)
+    for value, *ends, bounded in zip(
+        band.values, *band.ends(confidence), has_interval, strict=True
+    ):
+        yield None if np.isnan(value) else Estimate(value, *map(float, ends if bounded else ()))
+
+
+def _terms(sums: Array, ratio: Ratio) -> tuple[Array, Array]:
+    return sums[..., ratio.top] * ratio.scale, sums[..., ratio.bottom].sum(axis=-1)
+
+
+def _unseen_event(totals: Array, ratio: Ratio, runs: int, batch: float) -> Array | float:
+    """What an event may add to a ratio's numerator: a batch of jobs, or all of one run's share."""
+    if ratio.top in _TIMES_OF_JOBS:
+        return np.asarray(totals[:, Sum.RESPONSE] / np.maximum(totals[:, Sum.SERVED], 1))
+    one_run = np.asarray(_terms(totals, ratio)[1] / runs)
+    if ratio.is_share:
+        return one_run if Sum.TIME in ratio.bottom else np.maximum(one_run, batch)
+    return batch * one_run if ratio.top == Sum.JOBS else batch
+
+
+def largest_batch(model: Network | Strip) -> float:
+    """The most jobs that one event moves; for a geometric batch, the most on average."""
+    if isinstance(model, Strip):
+        return max(model.longest_up, model.longest_down, 1)
+    services = [stream for station in model.stations.values() for stream in station.service]
+    return max(
+        (
+            max(batch.sizes) if batch.geometric is None else 1 / (1 - highest(batch.geometric))
+            for batch in (stream.batch for stream in (*model.sources.values(), *services))
+        ),
+        default=1,
+    )

@@ -15,7 +15,7 @@ from scenarios.results import rows_from
 from scenarios.transient import Transient, series_from
 from sim.engines import SIMULATORS
 from sim.output.experiment import REPLICATIONS, TURNS_TO_WARM_UP, Outcome, Watcher
-from sim.output.samples import Sample, estimate
+from sim.output.samples import Sample
 from sim.plan import Plan
 from sim.replication import Array, Goal, Listener, Maker, Start
 from sim.settings import Settings, whole
@@ -28,7 +28,7 @@ from sim.simulate import (
     with_usable_engine,
 )
 from sim.stopwatch import Stopwatch
-from sim.transient.estimates import OverHorizon
+from sim.transient.estimates import OverHorizon, estimates, largest_batch
 from sim.transient.repeats import Repeats, Tally
 from sim.workers import Team
 
@@ -58,7 +58,7 @@ def simulate_transient(
     plan = SIMULATORS[model.kind].plan(model)
     # Control variates rest on long-run rates, which a finite horizon does not have.
     plan = replace(plan, gauges=[gauge._replace(controls=()) for gauge in plan.gauges])
-    count = min(wanted or REPLICATIONS, REPLICATIONS)
+    count, batch = min(wanted or REPLICATIONS, REPLICATIONS), largest_batch(model)
     maker = _maker(model, plan, settings, times, listeners, count)
     maker.prepare(settings.monitor.compiling if settings.monitor else lambda: None)
     starts = [Start(seed) for seed in np.random.SeedSequence(settings.seed).spawn(count)]
@@ -66,7 +66,7 @@ def simulate_transient(
         Stopwatch(settings.time_limit, settings.monitor) as stopwatch,
         team_for(maker, starts, settings) as team,
     ):
-        streams, shortfall = _repeat(team, plan, settings, wanted, stopwatch.watch)
+        streams, shortfall = _repeat(team, plan, settings, wanted, batch, stopwatch.watch)
     if not streams:
         raise ConvergenceError(
             "The simulation was stopped before any run reached the horizon. "
@@ -81,7 +81,7 @@ def simulate_transient(
         plan = replace(plan, gauges=gauges)
     level = settings.confidence
     details = {
-        name: OverHorizon(plan, row, streams, level, model.constants_from_start(name), jobs)
+        name: OverHorizon(plan, row, streams, level, model.constants_from_start(name), jobs, batch)
         for row, (name, jobs) in enumerate(_initial_jobs(model).items())
     }
     tallies = [tally for tally, _ in streams]
@@ -117,7 +117,7 @@ def _maker(
 
 
 def _repeat(
-    team: Team, plan: Plan, settings: Settings, wanted: int | None, watch: Watcher
+    team: Team, plan: Plan, settings: Settings, wanted: int | None, batch: float, watch: Watcher
 ) -> tuple[Streams, str | None]:
     """The streams that have finished a run, and why they fall short if they do."""
     total = wanted or FEWEST_RUNS
@@ -133,7 +133,7 @@ def _repeat(
         if not finished:
             runs = sum(tally.runs for tally, _ in streams)
             return streams, f"it had finished only {runs:,} of {total:,} replications"
-        need = 1.0 if wanted else _need([tally for tally, _ in streams], plan, settings)
+        need = 1.0 if wanted else _need([tally for tally, _ in streams], plan, settings, batch)
         if need <= 1:
             return streams, None
         if not watch(activity, None):
@@ -141,12 +141,13 @@ def _repeat(
         total = math.ceil(total * min(max(need * 1.1, 1.2), 8.0) / team.size) * team.size
 
 
-def _need(tallies: list[Tally], plan: Plan, settings: Settings) -> float:
+def _need(tallies: list[Tally], plan: Plan, settings: Settings, batch: float) -> float:
     """By what factor the number of runs must grow."""
     sums, runs = np.array([tally.sums for tally in tallies]), sum(t.runs for t in tallies)
     needs = [RUNS_FOR_RARE_EVENTS / runs if any(_seldom_seen(plan, tallies)) else 1.0]
     for row, gauge in enumerate(plan.gauges):
-        jobs: Any = estimate(sums[:, row], gauge.ratios["mean_jobs"], settings.confidence)
+        ratio = gauge.ratios["mean_jobs"]
+        jobs: Any = next(estimates(sums[:, [row]], ratio, settings.confidence, runs, batch))
         width = (jobs.high - jobs.low) / 2 / max(jobs, FEW_JOBS)
         needs.append(min(width / settings.precision, 1e100) ** 2)
     return max(needs)
