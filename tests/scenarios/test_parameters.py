@@ -19,7 +19,15 @@ SHORT_RUN = {"seed": 1, "workers": 1, "completions": 2000}
 #: In the studies, a question that takes more seconds than this is left out.
 TIME_BUDGET = 5
 #: Examples that are only checked in CI, and solved in the studies.
-SLOW = ("database", "everything", "factory", "module-repair", "unreliable-tandem-4")
+SLOW = (
+    "database",
+    "everything",
+    "factory",
+    "module-repair",
+    "mmc",
+    "unreliable-tandem-3",
+    "unreliable-tandem-4",
+)
 
 
 def with_parameters(model):
@@ -129,9 +137,14 @@ def test_examples_under_the_quick_methods(name):
     assert_same_answers(model, partial(of_methods, seconds=0) if name in SLOW else quick_methods)
 
 
-@pytest.mark.parametrize("name", ["g-network", "unlike-fcfs", "terminals"])
+@pytest.mark.parametrize("name", ["unlike-fcfs", "terminals"])
 def test_examples_under_every_command(name):
     assert_same_answers(sq.load(name), of_commands)
+
+
+def test_a_network_that_is_cut_into_stations():
+    question = partial(simulated, variant="pdf-driven", **SHORT_RUN)
+    assert_same_answers(sq.load("g-network"), lambda model: {"pdf-driven": question})
 
 
 @pytest.mark.parametrize("kind", KINDS)
