@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analytic.linalg import Array, Integers
+from scenarios.errors import ConvergenceError
 
 LARGEST_DENSE = 800
 #: Rows of places are factorised together until they hold this many states.
@@ -46,7 +47,12 @@ class Generator:
     def accrued(self, rewards: Array) -> Array:
         """The mean reward from each state until the job leaves: x with -A x = rewards."""
         if self.is_dense:
-            return np.asarray(np.linalg.solve(-self.matrix, rewards), dtype=float)
+            try:
+                return np.asarray(np.linalg.solve(-self.matrix, rewards), dtype=float)
+            except np.linalg.LinAlgError:
+                raise ConvergenceError(
+                    "The rates are too far apart to follow a job through the station. Simulate."
+                ) from None
         values = np.zeros_like(rewards)
         for block, rows, solve in self._blocks:
             values[block] = solve(rewards[block] + rows @ values)
