@@ -28,9 +28,11 @@ _PACKAGES = (
 _ORDER = (
     "product-form",
     "pollaczek-khinchine",
+    "no-wait",
     "recursive",
     "matrix-geometric",
     "spectral",
+    "takacs",
     "ctmc",
     "bounds",
     "phase-fit",

@@ -1,7 +1,9 @@
 """One station with phase-type times, Markovian arrivals or impatience, posed on a strip."""
 
 import math
+from dataclasses import dataclass
 
+from analytic.exact import Exact
 from analytic.formulation import Findings, Posed, Wishes
 from analytic.general.dynamics import Dynamics
 from analytic.general.levels import Levels
@@ -14,7 +16,7 @@ from analytic.stability import SATURATED
 from analytic.station.methods import HANDLED as EXPONENTIAL
 from analytic.station.methods import pose_queue, why_not_one_station
 from analytic.station.queue import station_queue
-from analytic.strip.process import Process
+from analytic.strip.process import MOST_PHASES, Process
 from analytic.strip.reduction import cyclic_reduction
 from analytic.strip.steady_state import SteadyState, solve_process
 from scenarios.errors import LimitError
@@ -36,6 +38,8 @@ HANDLED = (
 #: Impatience bounds no queue, so one is cut off where it spends less of its time than this.
 MASS_AT_CUT = 1e-16
 HIGHEST_CUT = 70_000
+#: Phases are not counted past this many.
+COUNTLESS = 1e6
 
 
 class PhaseTypeStation:
@@ -56,13 +60,30 @@ class PhaseTypeStation:
     def pose(self, model: Scenario) -> Posed:
         assert isinstance(model, Network)
         ((name, station),) = model.stations.items()
-        if features(model) <= {*EXPONENTIAL, Feature.BREAKDOWN_TIME}:
+        if _only_breakdowns_are_timed(model):
             posed = pose_queue(name, station_queue(model, name, PhasedServers(station)))
         else:
             posed = _pose(model)
         if posed.process.capacity is None:
             _require_downward_drift(name, posed.process)
         return posed
+
+
+@dataclass(frozen=True)
+class TimedExact(Exact):
+    """The phases multiply with the servers, and each server brings a level to eliminate."""
+
+    def seconds(self, model: Scenario) -> float:
+        assert isinstance(model, Network)
+        (station,) = model.stations.values()
+        phases = min(phases_needed(model), MOST_PHASES)
+        listing = 0.0 if _only_breakdowns_are_timed(model) else 1e-5 * min(station.server_count, 50)
+        return (2e-10 * phases**3 + listing * phases) * station.server_count
+
+
+def _only_breakdowns_are_timed(network: Network) -> bool:
+    """The states then need not be listed one by one."""
+    return features(network) <= {*EXPONENTIAL, Feature.BREAKDOWN_TIME}
 
 
 def _pose(network: Network) -> Posed:
@@ -104,17 +125,24 @@ def _require_downward_drift(name: str, process: Process) -> None:
         raise overloaded(name, up, down)
 
 
+def _choices(count: int, chosen: int) -> float:
+    """The binomial coefficient, up to COUNTLESS."""
+    return min(math.comb(count, min(chosen, count - chosen, 30)), COUNTLESS)
+
+
 def phases_needed(network: Network) -> float:
     """Roughly how many phases a level has, with batches left aside. It is quick to work out."""
     (station,) = network.stations.values()
-    rules, servers = station.breakdowns, min(station.server_count, 50)
+    rules, servers = station.breakdowns, station.server_count
 
     def order(time: Distribution | None) -> int:
         return (order_of(time) or 1) if time else 1
 
     def ways(count: int, time: Distribution | None, apart: bool) -> float:
         phases = order(time)
-        return float(phases**count if apart else math.comb(count + phases - 1, count))
+        if apart:
+            return float(phases ** min(count, 20))
+        return _choices(count + phases - 1, count)
 
     total = 0.0
     numbered, ordered = tells_servers_apart(station), keeps_order(network)
@@ -125,7 +153,9 @@ def phases_needed(network: Network) -> float:
         )
         started = servers if rules.interrupted in (None, "resume") else up
         states *= ways(started, station.service_time, ordered or numbered)
-        total += states * math.comb(servers, up) ** (numbered + ordered)
+        total += states * _choices(servers, up) ** (numbered + ordered)
+        if total > COUNTLESS:
+            break
     if station.can_fail and rules.coverage is not None:
         total *= 1 + order(rules.reconfiguration_time) + order(rules.reboot_time)
     outside = [len(s.d0) if s.d0 else order(s.interarrival) for s in network.sources.values()]

@@ -26,6 +26,14 @@ class Quadrature(NamedTuple):
     def weights(self) -> Array:
         return np.exp(self.log_weights)
 
+    def transform(self, rates: Array) -> tuple[Array, Array]:
+        """φ(s) = E[exp(-sT)] and 1 - φ(s) at each rate s, both to full precision."""
+        weights = self.weights
+        rest = np.array([weights @ -np.expm1(-rate * self.values) for rate in rates])
+        own = 1 - rest
+        own[rest > 0.9] = [weights @ np.exp(-rate * self.values) for rate in rates[rest > 0.9]]
+        return own, rest
+
     def trimmed(self, min_weight: float = 1e-40) -> "Quadrature":
         """In ascending order, and without the values that no bounded integrand would notice."""
         kept = np.flatnonzero(self.log_weights > math.log(min_weight))

@@ -27,7 +27,7 @@ from scenarios.results import Kind, Result
 ORDERS = (100, 50, 20, 10, 7, 5, 4, 3, 2)
 AFFORDABLE = 300
 #: A method that expects to take longer than this is tried last.
-PATIENCE_SECONDS = 20.0
+PATIENCE_SECONDS = 8.0
 
 Table = dict[str, Any]
 
@@ -111,7 +111,9 @@ class Rewriting:
 
 
 def _seconds(method: Method, network: Network) -> float:
-    return method.seconds(network) if hasattr(method, "seconds") else 0.0
+    from analytic.solve import expected_seconds
+
+    return expected_seconds(method, network)
 
 
 def _rewritten(network: Network, moments: int) -> Rewritten:
