@@ -5,18 +5,23 @@
 
 import json
 import math
-from collections.abc import Collection, Iterator, Mapping
+import shlex
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
-from analytic.traits import ONE_STATION, TRAITS, features_of, traits_of
+from analytic.traits import BROAD_FEATURES, ONE_STATION, TRAITS, features_of, traits_of
 from scenarios.model.network import Network
 
 FILE = Path(__file__).with_suffix(".json")
 #: A family's ranges are those of a sample, so a trait may pass them by this much on its scale.
 SLACK = 0.25
+MAX_REASONS = 3
+#: A model does not know its file, so whoever does fills it in, by `with_arguments`.
+SCENARIO = "SCENARIO"
+COMMAND = f"spectraq compare {SCENARIO}"
 
 
 class Record(NamedTuple):
@@ -81,32 +86,43 @@ def region_of(network: Network, methods: Collection[str]) -> Region:
     features, traits = features_of(network), traits_of(network)
 
     def remoteness(region: Region) -> tuple[float, ...]:
-        unshared = features.symmetric_difference(region.features)
+        unshared = features.symmetric_difference(region.features) & BROAD_FEATURES
         untried = set(methods) - {k for k, record in region.records.items() if not record.same_as}
         return ONE_STATION in unshared, len(unshared) + len(untried), region.distance(traits)
 
     return min(regions(), key=remoteness)
 
 
-def typical_error(network: Network, region: Region, method: str) -> str:
-    """A note on how far off the method has been on such networks."""
-    if math.isinf(region.rank(method)):
+def typical_error(network: Network, region: Region, method: str, alias: str | None = None) -> str:
+    """A note on how far off the method has been on such networks, if it has been measured there.
+
+    `alias` is a method that gives the same answer on this network, and has the better record.
+    """
+    measured = alias or method
+    reason = None
+    if math.isinf(region.rank(measured)):
+        reason = "The atlas has not measured it on networks like this"
+    elif beyond := list(region.beyond(network)):
+        reason = f"This model is outside what the atlas covers: {'; '.join(beyond[:MAX_REASONS])}"
+    if reason:
         return (
-            f"The atlas has not measured {method} on networks like this, so its error is unknown. "
-            "Check it with `spectraq compare`."
+            f"The error of {method} is unknown. {reason}. "
+            f"Measure it with `{COMMAND} --method {method}`."
         )
-    record = region.records[method]
-    note = (
-        f"Typical error of {method}, on {record.answered} networks of the atlas's family "
+    record = region.records[measured]
+    note = f"Here {method} is the same as {measured}. " if measured != method else ""
+    note += (
+        f"Typical error of {measured}, on {record.answered} networks of the atlas's family "
         f"{region.name}: {record.median:.1%} in the total of mean_jobs at the median, and "
         f"{record.p90:.1%} at the 90th percentile"
     )
     if len(network.stations) > 1:
         note += f" (at the worst station, {record.station_median:.1%} and {record.station_p90:.1%})"
     note += f", against references good to ±{region.noise:.1%}." if region.noise >= 5e-4 else "."
-    if beyond := list(region.beyond(network)):
-        note += (
-            f" This model is outside what the atlas covers: {'; '.join(beyond)}. Its error may be "
-            "larger, so check it with `spectraq compare`."
-        )
     return note
+
+
+def with_arguments(note: str, scenario: str = SCENARIO, sets: Iterable[str] = ()) -> str:
+    """A note whose COMMAND names the scenario, and gives it these NAME=VALUE settings first."""
+    words = [scenario, *(word for setting in sets for word in ("--set", setting))]
+    return note.replace(COMMAND, COMMAND.replace(SCENARIO, shlex.join(words)))

@@ -249,5 +249,4 @@ def _best_first(
         if method.name in distinct:
             distinct.remove(method.name)
             measured = min(method.name, name, key=region.rank)
-            alias = f"Here {method.name} is the same as {measured}. " * (measured != method.name)
-            yield _Choice(method, (alias + findings.typical_error(model, region, measured),))
+            yield _Choice(method, (findings.typical_error(model, region, method.name, measured),))

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Literal
 
+from analytic.findings import with_arguments
 from analytic.solve import MethodLike
 from analytic.stability import station_loads
 from scenarios.digits import number, with_interval
@@ -112,7 +113,9 @@ def plan(
     rows += _rows(check, wanted, "confirmation") if check else ()
     if answer:
         notes = [*_success(knob, wanted, trials, answer, check), *notes]
-        notes += answer.notes if answer.kind != "bound" else ()  # Bounds note every step.
+        if answer.kind != "bound":  # Bounds note every step.
+            sets = [f"{path}={value}" for path, value in knob.settings_at(answer.value).items()]
+            notes += (with_arguments(note, sets=sets) for note in answer.notes)
     else:
         notes = [*_failure(knob, wanted, trials), *notes]
     simulated = check or any(trial.kind == "simulation" for trial in trials)

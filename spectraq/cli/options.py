@@ -3,18 +3,20 @@
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass, fields, is_dataclass, replace
 from enum import StrEnum
 from inspect import Parameter, Signature, signature
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 from typer import Argument, Option
 
+from analytic.findings import with_arguments
 from scenarios.errors import ScenarioError, SpectraqError, UsageError
 from scenarios.model.scenario import Scenario
 from scenarios.overrides import parse_setting
 from scenarios.reader import load
+from scenarios.results import Table
 from spectraq.cli.output import Format, Output
 from spectraq.progress import terminal_monitor
 from validation.cluster import connected
@@ -28,6 +30,9 @@ class EngineName(StrEnum):
 class VariantName(StrEnum):
     JOB_DRIVEN = "job-driven"
     PDF_DRIVEN = "pdf-driven"
+
+
+Noted = TypeVar("Noted", bound=Table)
 
 
 def option(name: str, text: str, metavar: str | None = None, **more: Any) -> Any:
@@ -94,6 +99,11 @@ class Files:
 
     def output(self, **others: Path | None) -> Output:
         return Output(self.format, ("the scenario", self.scenario), out=self.out, **others)
+
+    def named_in(self, result: Noted) -> Noted:
+        """The result, with this scenario filled in to the commands that its notes give."""
+        notes = (with_arguments(note, self.scenario, self.sets or ()) for note in result.notes)
+        return replace(result, notes=tuple(notes))
 
     @contextmanager
     def opened(self) -> Iterator[Scenario]:

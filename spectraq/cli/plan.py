@@ -49,6 +49,7 @@ def plan(
             method_options=options.Solving(tolerance, own_options=own_options).keywords(),
             **keywords,
         )
+    result = files.named_in(result)
     output.show(result, lambda: _plan_table(result))
     if result.value is None:
         raise typer.Exit(NO_TRUSTWORTHY_ANSWER)

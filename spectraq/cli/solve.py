@@ -42,6 +42,7 @@ def solve(
             max_time=max_time,
             **solving.keywords(),
         )
+    result = files.named_in(result)
     output.show(result, lambda: [*result_table(result), *curves_table(result)])
     write_curves(output, result)
     exit_if_cut_short(result)

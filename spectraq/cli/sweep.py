@@ -63,6 +63,7 @@ def sweep(
             raise UsageError(f"--{name.replace('_', '-')} has no effect here. Add --simulate.")
 
     def text(table: Sweep) -> str:
+        table = files.named_in(table)
         if output.format == Format.TABLE:
             return "".join(f"{printable(line)}\n" for line in _lines(table, metrics))
         return table.to_json() if output.format == Format.JSON else table.to_csv()
@@ -86,7 +87,7 @@ def sweep(
     if resumed := result.run["resumed"]:
         say(f"Resumed: {resumed:,} of {result.run['points']:,} points were already done.")
     output.write(text(result))
-    for note in result.notes if output.format == Format.CSV else ():
+    for note in files.named_in(result).notes if output.format == Format.CSV else ():
         say(f"note: {note}")
     if result.methods:
         output.report(result, metrics)

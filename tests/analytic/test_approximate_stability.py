@@ -98,12 +98,12 @@ def test_a_users_approximation_cannot_call_the_model_overloaded():
 
 def test_unknown_stability_is_said_beside_the_number():
     model = line(0.5, [LONG_TAILED] * 2, capacity=3).set({"stations.b.servers": 2})
-    result = sq.solve(model)
+    result = sq.solve(model, "exponential")
     saved = json.loads(result.to_json())
     assert (saved["stable"], saved["stability_unknown"]) == (None, ["a"])
     assert any(note.startswith("Stability is not known at a") for note in saved["notes"])
     assert result_table(result)[0].columns[2].header.plain == "exponential (stability not known)"
-    sweep = sq.sweep(model, {"sources.jobs.rate": [0.5]}, workers=1)
+    sweep = sq.sweep(model, {"sources.jobs.rate": [0.5]}, ["exponential"], workers=1)
     assert {row.note for row in sweep.rows} == {"stability not known"}
     assert sq.solve(queue(0.5, {"time": FIXED}), "qna").run["stable"] is True
 

@@ -1,4 +1,5 @@
 import json
+import shlex
 
 import pytest
 
@@ -7,9 +8,12 @@ from analytic import findings
 from analytic.registry import METHODS
 from analytic.solve import why_skip
 from analytic.traits import traits_of
+from tests.general.times import time
+from tests.support import queue
 from validation.atlas import publish
 from validation.atlas.families import FAMILIES, chosen
 
+LOGNORMAL = time("lognormal", 1, scv=2)
 REGIONS = {region.name: region for region in findings.regions()}
 
 
@@ -52,7 +56,8 @@ def test_publishing_an_atlas_gives_auto_its_numbers(tmp_path, monkeypatch):
 def test_traits_of_a_network_worked_by_hand():
     # Jobs reach n3 at 0.5 / (1 - 0.5) = 1, and so does n1, which serves 5 for 2/3 of the time.
     expected = {"stations": 3, "servers": 1, "load": 0.3, "feedback": 0.5, "batch": 1}
-    expected |= {"slowness": 5 / 0.002, "scv": 1}
+    expected |= {"slowness": 5 / 0.002, "scv": 1, "scv_spread": 1, "arrival_scv": 1}
+    expected |= {"downtime": 0.4, "bursts": 1, "buffer": 0, "kills": 0}
     assert traits_of(sq.load("unreliable-feedback")) == pytest.approx(expected)
 
 
@@ -102,6 +107,67 @@ def test_auto_says_when_a_model_is_outside_the_atlas():
     note = sq.solve(network, percentiles=False).notes[1]
     assert "outside what the atlas covers: it has a finite capacity" in note
     assert "its highest load is above" in note
+    assert "%" not in note
+
+
+def two_servers(service, arrivals=None, load=0.6, servers=2):
+    source = arrivals or time("exponential", 1)
+    service = {**service, "mean": load * servers}
+    return queue(None, {"time": service}, {"jobs": {"interarrival": source}}, servers=servers)
+
+
+@pytest.mark.parametrize(
+    ("model", "reason"),
+    [
+        (two_servers(time("pareto", 1, scv=2)), "it has pareto service times"),
+        (two_servers(time("deterministic", 1)), "it has deterministic service times"),
+        (two_servers(LOGNORMAL, time("pareto", 1, scv=2)), "it has pareto interarrival times"),
+        (two_servers(LOGNORMAL, time("lognormal", 1, scv=6)), "interarrival time's scv is above"),
+        (two_servers(time("lognormal", 1, scv=20)), "service time's scv is above"),
+        (two_servers(LOGNORMAL, load=0.95), "highest load is above"),
+        (two_servers(LOGNORMAL, servers=12), "number of servers is above"),
+    ],
+)
+def test_no_error_is_quoted_for_a_model_unlike_those_measured(model, reason):
+    note = findings.typical_error(model, region_of(model), "phase-fit")
+    assert note.startswith("The error of phase-fit is unknown.")
+    assert reason in note
+    assert "%" not in note
+
+
+def test_an_error_is_quoted_for_a_model_like_those_measured():
+    assert sq.solve(two_servers(LOGNORMAL)).notes[1].startswith("Typical error of phase-fit")
+
+
+def test_the_burstiness_of_a_source_worked_by_hand():
+    """Rates 1 ± d that switch at rate r have the index of dispersion 1 + d² / r."""
+    assert traits_of(drawn("bursts", bursts=10))["bursts"] == pytest.approx(1 + 0.8**2 * 10)
+
+
+@pytest.mark.parametrize(
+    ("words", "sets"),
+    [
+        (["solve"], []),
+        (
+            ["sweep", "--workers", "1", "--vary", "stations.q.servers=3,4"],
+            ["--set", "stations.q.servers=3"],
+        ),
+    ],
+)
+def test_the_note_gives_the_command_that_measures_the_error(words, sets, tmp_path, cli):
+    path = tmp_path / "my shop.toml"
+    path.write_text(two_servers(time("pareto", 1, scv=2)).to_toml())
+    given = [str(path), "--set", "stations.q.service.time.mean=1.1"]
+    done = cli(shlex.join([*words, *given, "--format", "json"]))
+    notes = " ".join(json.loads(done.out)["notes"])
+    assert shlex.split(notes.split("`")[1]) == [
+        "spectraq",
+        "compare",
+        *given,
+        *sets,
+        "--method",
+        "phase-fit",
+    ]
 
 
 @pytest.mark.study

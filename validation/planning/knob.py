@@ -35,14 +35,15 @@ class Knob:
     from_zero: bool = True
 
     def model_at(self, value: float) -> Scenario:
+        return self.model.set(self.settings_at(value))
+
+    def settings_at(self, value: float) -> dict[str, float | list[float]]:
         if self.path:
-            return self.model.set({self.path: value})
-        return self.model.set(
-            {
-                path: [value * each for each in rate] if isinstance(rate, tuple) else value * rate
-                for path, rate in _arrival_rates(self.model).items()
-            }
-        )
+            return {self.path: value}
+        return {
+            path: [value * each for each in rate] if isinstance(rate, tuple) else value * rate
+            for path, rate in _arrival_rates(self.model).items()
+        }
 
 
 def knob_of(model: Scenario, text: str, least: bool) -> Knob:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any, ClassVar
 
 from analytic.approximation import STABILITY_UNKNOWN
+from analytic.findings import with_arguments
 from scenarios.digits import number
 from scenarios.errors import ScenarioError
 from scenarios.model.scenario import SYSTEM, Scenario
@@ -203,6 +204,7 @@ def _method_notes(found: Sequence[tuple[Point, Findings]]) -> Iterator[str]:
     for cases in sorted(alike.values(), key=len, reverse=True)[:MOST_NOTES]:
         point, note = cases[0]
         everywhere = len(cases) == answered and all(other == note for _, other in cases)
+        note = with_arguments(note, sets=(f"{name}={value}" for name, value in point.items()))
         yield note if everywhere else f"At {_one_of(point, len(cases))}: {note}"
     if len(alike) > MOST_NOTES:
         yield f"{len(alike) - MOST_NOTES:,} rarer notes are left out. `solve` gives a point's own."
