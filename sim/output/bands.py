@@ -52,7 +52,7 @@ class Band(NamedTuple):
             """Its effect on a ratio that has come `behind` from one limit, towards the other."""
             seen = np.maximum(_divided(_divided(scatter, total), behind), signed_skew)
             size = _borrowed(np.maximum(seen, unseen), scatter)
-            return np.minimum(_divided(size, total), ahead / np.maximum(samples, 1))
+            return np.asarray(np.minimum(_divided(size, total), ahead / np.maximum(samples, 1)))
 
         fall, rise = clump(-skew, ceiling - values, values), clump(skew, values, ceiling - values)
         variances = _divided(_divided(scatter, total), total)
