@@ -28,6 +28,8 @@ ORDERS = (100, 50, 20, 10, 7, 5, 4, 3, 2)
 AFFORDABLE = 300
 #: A method that expects to take longer than this is tried last.
 PATIENCE_SECONDS = 8.0
+#: These fit the times themselves. galerkin's estimate of its error would leave out our fit's, too.
+FITTING = ("phase-fit", "exponential", "galerkin")
 
 Table = dict[str, Any]
 
@@ -105,7 +107,7 @@ class Rewriting:
         methods = [
             configured(method, options)
             for name, method in METHODS.items()
-            if name not in ("phase-fit", "exponential") and method.why_not(network) is None
+            if name not in FITTING and method.why_not(network) is None
         ]
         return sorted(methods, key=lambda method: _seconds(method, network) > PATIENCE_SECONDS)
 

@@ -4,7 +4,7 @@ import pytest
 
 import spectraq as sq
 from analytic.fitting.moments import match_moments
-from tests.general.times import erlang, time
+from tests.general.times import erlang, line, time
 from tests.support import queue, simulate, values
 
 
@@ -90,3 +90,9 @@ def test_phase_fit_does_not_blur_the_moments_that_qna_uses():
     stations = {"a": {"service": service, "to": "b"}, "b": {"service": service}}
     model = sq.Network(sources={"jobs": {"rate": 1, "to": "a"}}, stations=stations)
     assert sq.solve(model, "phase-fit")["a"].mean_jobs == pytest.approx(0.75)
+
+
+def test_no_error_is_estimated_for_the_simpler_model_in_place_of_the_users():
+    model = line(0.3, [time("lognormal", 1, scv=4)] * 2, capacity=3)
+    assert "phase-fit" not in sq.check(model).run["applicable"]
+    assert "estimated_error" not in sq.solve(model, "exponential").run["evidence"]
