@@ -94,14 +94,14 @@ class FunctionMethod:
 
 def call(method: Method, model: Scenario) -> Result:
     """Any method's answer. A user's may do anything, so under a deadline it runs in a child."""
-    if math.isinf(budget.seconds_left()) or _is_built_in(method):
+    if math.isinf(budget.seconds_left()) or is_built_in(method):
         return method.solve(model)
     code = method.function if isinstance(method, FunctionMethod) else method
     with _sent_by_value(inspect.getmodule(getattr(code, "func", code))):
         return replace(killable(method.solve, model), model=model)
 
 
-def _is_built_in(method: Method) -> bool:
+def is_built_in(method: Method) -> bool:
     own = type(method).__module__.startswith("analytic.")
     return own and not isinstance(method, FunctionMethod)
 

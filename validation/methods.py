@@ -8,6 +8,7 @@ from typing import Any
 from analytic import budget
 from analytic.method import Method
 from analytic.networks.overload import OverloadError
+from analytic.plugins import is_built_in
 from analytic.registry import METHODS, Family, configured
 from analytic.solve import (
     MethodLike,
@@ -145,11 +146,12 @@ def _try_each(
 def _if_quick(method: Method, model: Scenario, patience: float, max_time: float) -> Result | None:
     """None if it expects to take longer than `patience`. The estimate is charged to its budget.
 
-    One with no finite estimate is past a limit of size, and says which at once.
+    A built-in one with no finite estimate is past a limit of size, and says which at once.
     """
 
     def attempt() -> Result | None:
-        slow = patience < expected_seconds(method, model) < math.inf
-        return None if slow else run_method(method, model)
+        estimate = expected_seconds(method, model)
+        refuses = math.isinf(estimate) and is_built_in(method)
+        return run_method(method, model) if estimate <= patience or refuses else None
 
     return budget.within(max_time, method.name, attempt)

@@ -219,3 +219,10 @@ def test_every_bundled_example_is_compared_within_a_budget(name):
     comparison = sq.compare(name, precision=0.1, max_time=5, seed=1)
     assert not comparison.failures
     assert "simulation" in comparison.methods
+
+
+def test_a_huge_pool_with_global_failures_is_checked_in_time():
+    """Each server is up for a share 0.1 / (0.1 + 0.01 + 0.015) of the time."""
+    rules = {"failure_rate": 0.01, "repair_rate": 0.1, "global_failure_rate": 0.015}
+    checked = sq.check(queue(service=1, servers=20_000, breakdowns=rules))
+    assert checked["q"].service_capacity == pytest.approx(16_000, rel=1e-9)
