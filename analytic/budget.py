@@ -122,13 +122,13 @@ def within(seconds: float | None, name: str, work: Callable[[], T]) -> T:
     raise failure  # Out here it holds no traceback, and so none of the solver's arrays.
 
 
-def run(seconds: float, name: str, work: Callable[[], T]) -> T:
+def run(seconds: float, name: str, work: Callable[[], T], grace: float = GRACE_SECONDS) -> T:
     """Do the work under the watchdog. Raises `Expired` if it takes longer."""
     if seconds <= 0:
         raise Expired
     thread = threading.get_ident()
     outer = _running.get(thread, ())
-    own = _Budget(name, clock() + seconds, time.monotonic() + seconds + GRACE_SECONDS)
+    own = _Budget(name, clock() + seconds, time.monotonic() + seconds + grace)
     try:
         try:
             _watch(thread, (*outer, own))

@@ -206,7 +206,8 @@ def serve() -> None:
         send("progress", "")
         try:
             with np.errstate(**errors):
-                return _packed((budget.run(seconds, "", work), None))
+                # The parent's grace is left for sending back a best answer so far.
+                return _packed((budget.run(seconds, "", work, grace=0.0), None))
         except BaseException as error:
             return _packed((None, error))
 

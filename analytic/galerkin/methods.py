@@ -1,11 +1,14 @@
 """`galerkin`, for open networks."""
 
+import math
 from dataclasses import dataclass
 from typing import ClassVar
 
+from analytic.child import killable
 from scenarios.errors import UsageError
 from scenarios.model.network import Network
 from scenarios.model.scenario import Scenario
+from scenarios.model.station import Station
 from scenarios.results import Kind, Result
 
 #: About what a typical station adds to the run time, at the default tolerance.
@@ -37,7 +40,22 @@ class Galerkin:
         assert isinstance(model, Network)
         if not (isinstance(self.tolerance, int | float) and 0 < self.tolerance < 1):
             raise UsageError(f"galerkin needs a tolerance between 0 and 1, not {self.tolerance!r}.")
-        return solve(self.name, model, self.tolerance)
+        return killable(solve, self.name, model, self.tolerance, when=_has_many_phases(model))
+
+
+def _has_many_phases(network: Network) -> bool:
+    """Whether a station may have a hundred or more, so that its factors can take seconds."""
+    modulation = math.prod(chain.phases for chain in network.environments.values())
+
+    def phases(station: Station) -> float:
+        count = station.server_count
+        if station.service_time or station.breakdowns.timed:
+            return float(count**4)
+        if not station.can_fail:
+            return 1.0
+        return math.factorial(min(count, 10)) if station.unlike else count
+
+    return any(modulation * phases(station) >= 100 for station in network.stations.values())
 
 
 METHODS = (Galerkin(),)

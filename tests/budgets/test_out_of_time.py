@@ -14,6 +14,7 @@ from analytic import budget, exact
 from analytic.availability.refinement import Refinement
 from analytic.ctmc import cuts
 from analytic.dispatch import bounds
+from analytic.galerkin.methods import Galerkin
 from analytic.response.distribution import Response
 from analytic.unlike.priorities import Priorities
 from spectraq import progress
@@ -91,6 +92,7 @@ def test_a_bad_limit_is_refused(max_time):
 @pytest.mark.parametrize("name", ["repair-order", "shortest-queue", "two-generations"])
 def test_a_comparison_skips_a_chain_that_takes_longer_than_expected(name, slow, monkeypatch):
     monkeypatch.setattr(cuts, "seconds", lambda *_: 1.8)
+    monkeypatch.setattr(Galerkin, "seconds", lambda *_: 100.0)
     slow(cuts, "solve")
     comparison = sq.compare(name, completions=20_000, seed=1, workers=1)
     assert comparison.skipped["ctmc"] == "it ran out of time after 10 s; raise --max-time"
