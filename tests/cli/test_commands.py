@@ -20,7 +20,7 @@ def test_compare_shows_the_methods_side_by_side_in_80_columns(cli):
     assert max(map(len, done.out.splitlines())) <= 80
     for words in "spectral", "matrix-geometric", "geometric-tail", "agrees", "differs", "seed 1":
         assert words in done.out
-    assert "product-form: it cannot handle breakdowns" in done.out
+    assert "product-form, no-wait, takacs: it cannot handle breakdowns" in done.out
     assert "\x1b" not in done.out + done.err
     assert "<svg" in Path("demo.svg").read_text()
 
