@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from analytic.galerkin.reference import Marginal
+from analytic.galerkin.marginal import Marginal
 from analytic.galerkin.sites import Action
 from analytic.linalg import Array
 

@@ -17,7 +17,7 @@ from scipy import sparse
 
 from analytic.galerkin.basis import Basis
 from analytic.galerkin.indices import Indices
-from analytic.galerkin.reference import tilted
+from analytic.galerkin.marginal import tilted
 from analytic.galerkin.sites import StationSite
 from analytic.linalg import Array
 
@@ -47,7 +47,7 @@ class Expansion:
     @cached_property
     def mean_jobs(self) -> Array:
         means = [self.expected({i: site.jobs}) for i, site in enumerate(self.stations)]
-        floors = [b.marginal.p @ s.jobs for b, s in zip(self.bases, self.stations, strict=False)]
+        floors = [basis.marginal.mean_jobs for basis in self.bases[: len(means)]]
         return np.clip(means, MIN_MEAN * np.array(floors), [site.top for site in self.stations])
 
     def marginal(self, station: int) -> Array:

@@ -4,10 +4,11 @@ The error in a mean E[f] is the residual of the balance equations on the solutio
 equation Qg = E[f] - f. So the functions are those of which such solutions are made. For a station
 with n jobs, h operative servers, b jobs in service and completions at the rate r, they are
 
-    grade 1       n, h, r, the work in hand Q⁻¹b, and the indicator of a full buffer;
-    grade 2       n², nh and Q⁻¹n, which make the Pollaczek-Khinchine kind of identity exact;
-    grade 2 + k   (σₖ - Q)⁻¹r, the completions to come within a time of about 1/σₖ;
-    later         those times h and times r.
+    grade 1   n, h, the work in hand Q⁻¹b, and the indicator of a full buffer;
+    grade 2   b, Q⁻¹h; and n², nh and Q⁻¹n, for identities like that of Pollaczek and Khinchine;
+    grade 3   r and h²;
+    grade k   (σₖ - Q)⁻¹r, the completions to come within a time of about 1/σₖ;
+    later     products of these.
 
 Here Q is the site's own mean-field generator, and the σₖ fill the range of its time scales ever
 more finely. In M/M/1 the resolvents are the exponentials zⁿ. With phases, each has the weight in
@@ -18,13 +19,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from analytic.galerkin.reference import Marginal
+from analytic.galerkin.marginal import Marginal
 from analytic.galerkin.sites import Change, Scale, Serve, StationSite
 from analytic.linalg import Array
 
 Graded = Iterator[tuple[int, Array]]
 
-#: Steps of this size, modulo 1, spread evenly however few are taken.
+#: Where σ₁ lies in the range of log σ. Golden steps from there, modulo 1, spread the rest evenly.
+FIRST_PLACE = 0.3
 GOLDEN_SECTION = (3 - 5**0.5) / 2
 
 
@@ -35,16 +37,16 @@ def graded_functions(marginal: Marginal, highest: int) -> list[tuple[int, Array]
 
 
 def _of_station(marginal: Marginal, highest: int) -> Graded:
-    site = marginal.site
-    assert isinstance(site, StationSite)
-    n, h = site.jobs.astype(float), site.phase.astype(float)
+    site = marginal.station
+    n, h, b = site.jobs.astype(float), site.phase.astype(float), site.serving
     r = site.operator((Serve((1.0,)),)).rates[0]
-    work = marginal.poisson(site.serving)
-    yield from ((1, f) for f in (n, h, work, r, site.full))
-    yield from ((2, f) for f in (n * n, n * h, marginal.poisson(n)))
-    yield from ((4, f) for f in (h * h, n * work, n * r))
-    for grade, f in enumerate(_resolvents(marginal, n, r, highest - 1), start=2):
-        yield from [(grade, f), (grade + 3, f * h), (grade + 4, f * r)]
+    work, uptime = marginal.poisson(b), marginal.poisson(h - h.max())
+    yield from ((1, f) for f in (n, h, work, site.full))
+    yield from ((2, f) for f in (b, uptime, n * n, n * h, marginal.poisson(n)))
+    yield from [(3, r), (3, h * h), (4, n * work), (4, n * r), (6, 1.0 * (n == 0))]
+    for grade, f in enumerate(_resolvents(marginal, n, r, highest), start=1):
+        yield from [(grade, f), (grade + 3, f * h), (grade + 3, f * r)]
+        yield from [(grade + 5, f * b), (grade + 5, f * uptime)]
 
 
 def _of_chain(marginal: Marginal, highest: int) -> Graded:
@@ -71,5 +73,5 @@ def _resolvents(marginal: Marginal, slow: Array, r: Array, count: int) -> Iterat
     if (memory := abs(p @ (deviation * marginal.poisson(slow)))) > 0:
         slowest = min(p @ deviation**2 / memory, fastest / 4)
         for k in range(count):
-            place = (0.3 + k * GOLDEN_SECTION) % 1
+            place = (FIRST_PLACE + k * GOLDEN_SECTION) % 1
             yield marginal.resolvent(slowest ** (1 - place) * fastest**place).solve(r - p @ r)

@@ -5,172 +5,111 @@ by its mean rate:
 
     Qᵢ = Σ_terms Σ_k wₖ Πⱼ≠ᵢ (pⱼMⱼᵏ1) (Mᵢᵏ - diag(Mᵢᵏ1)).
 
-Where the network has a product form, p is that form.
+Where the network has a product form, p is that form. The sites are solved in sweeps. So that flows
+need not creep round the loops, each sweep first scales what the stations send to the solution of
+the traffic equations x = s(λ + xP), where s is the share of its input that a station serves.
 """
 
 import math
-from collections import defaultdict
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
 
-from analytic.galerkin.generator import Term, kronecker_form
-from analytic.galerkin.operators import Sparse, diagonal
-from analytic.galerkin.sites import Action, Site, StationSite
+from analytic.galerkin.generator import Term
+from analytic.galerkin.marginal import Field, Marginal, highest_top
+from analytic.galerkin.sites import Site, StationSite
 from analytic.linalg import Array
-from analytic.roots import crossing
 from scenarios.errors import LimitError
 from scenarios.model.network import Network
 
-#: A station is truncated where the last tenth of its levels has less probability than this.
-TAIL = 1e-10
-MAX_STATES = 400_000
 MAX_SWEEPS = 60
 #: The projection removes the first order of any error in the rates, and so leaves its square.
 RATE_TOLERANCE = 1e-4
-#: Added to the diagonal of a generator, relatively, so that its factors exist.
-SHIFT = 1e-14
-
-Field = dict[tuple[Action, ...], Array]
+#: The first guess at s, where jobs can be lost. Below 1, it keeps a loop with no exit finite.
+FIRST_SERVED_SHARE = 0.9
 
 
-class Marginal:
-    """One site under a mean `field`: the weights of each of its operators."""
-
-    def __init__(self, site: Site, field: Field) -> None:
-        self.site, self.field = site, field
-        rates = sum(site.operator(actions).total(weights) for actions, weights in field.items())
-        rates = rates - diagonal(rates.diagonal())
-        self.generator: Sparse = rates - diagonal(rates.sum(axis=1))
-        self.speed = float(-self.generator.diagonal().min()) or 1.0
-        self._factors = self.resolvent(SHIFT * self.speed)
-        self.p: Array = np.eye(1, site.states).ravel()
-        for _ in range(3):  # Inverse iteration from the empty state keeps the digits of the tail.
-            self.p = np.abs(self._factors.solve(self.p, "T"))
-            self.p /= self.p.sum()
-        self._stationary = self.p
-
-    @property
-    def mean_jobs(self) -> float:
-        assert isinstance(self.site, StationSite)
-        return float(self.p @ self.site.jobs)
-
-    def poisson(self, f: Array) -> Array:
-        """The solution g of Qg = E[f] - f that has mean zero."""
-        g = self._factors.solve(f - self._stationary @ f)
-        return np.asarray(g - self.p @ g)
-
-    def resolvent(self, rate: float) -> Any:
-        """The factors of rate·I - Q."""
-        matrix = sparse.csc_array(diagonal(np.full(self.site.states, rate)) - self.generator)
-        return splu(matrix, "NATURAL", diag_pivot_thresh=0.0, panel_size=4, relax=1)
-
-
-def mean_field(network: Network) -> tuple[list[Marginal], list[Term]]:
-    """Sweeps over the sites. The traffic equations carry each sweep's flows round the loops."""
-    sites, terms = kronecker_form(network)
-    stations = list(network.stations.items())
-    touching = [[term for term in terms if i in term.factors] for i in range(len(sites))]
-    p = [np.full(site.states, 1 / site.states) for site in sites]
-    leaky = [bool(s.capacity or s.impatient or name in network.attacked) for name, s in stations]
-    served_share = np.where(leaky, 0.9, 1.0)
-    marginals: dict[int, Marginal] = {}
-
-    def rates(term: Term, without: int | None = None) -> Array:
-        others = (j for j in term.factors if j != without)
-        means = (sites[j].operator(term.factors[j]).rates @ p[j] for j in others)
-        return math.prod(means, start=term.weights)
-
-    def flow(term: Term) -> float:
-        return float(rates(term) @ np.arange(1, len(term.weights) + 1))
-
-    def served(i: int) -> float:
-        return sum(flow(term) for term in touching[i] if term.origin == i)
-
-    routing = np.array([[s.successors.get(name, 0.0) for name, _ in stations] for _, s in stations])
+def mean_field(network: Network, sites: Sequence[Site], terms: Sequence[Term]) -> list[Marginal]:
+    sweeps = _Sweeps(network, sites, terms)
     for _ in range(MAX_SWEEPS):
-        outside = np.zeros(len(stations))
-        for term in (t for t in terms if t.origin is None and t.event == "arrival"):
-            outside[term.target] += flow(term)
-        passing = np.eye(len(stations)) - served_share[:, None] * routing.T * (1 - 1e-15)
-        throughputs = np.linalg.solve(passing, served_share * outside)
-        offered = outside + throughputs @ routing
-        scales = [x / max(served(i), 1e-300) for i, x in enumerate(throughputs)]
-
-        settled = True
-        for i in [*range(len(stations), len(sites)), *range(len(stations))]:
-            field: Field = defaultdict(float)  # type: ignore[arg-type]
-            for term in touching[i]:
-                sent = term.origin is not None and term.origin != i and term.target == i
-                weights = rates(term, i) * (scales[term.origin] if sent else 1.0)
-                size = len(sites[i].operator(term.factors[i]))
-                field[term.factors[i]] += weights if size > 1 else weights.sum(keepdims=True)
-            top = _truncation(network, i, sites[i], p[i]) if i in marginals else None
-            if i in marginals and not top and _close(field, marginals[i].field):
-                continue
-            settled = False
-            sites[i] = sites[i].up_to(top) if top else sites[i]
-            marginals[i] = Marginal(sites[i], field)
-            p[i] = marginals[i].p
-            if i < len(stations):
-                scales[i] = throughputs[i] / max(served(i), 1e-300)
-                if leaky[i] and offered[i] > 0:
-                    served_share[i] = min(served(i) / offered[i], 1.0)
-        if settled:
+        if not sweeps.sweep():
             break
-    return [marginals[i] for i in range(len(sites))], terms
+    return [sweeps.marginals[i] for i in range(len(sites))]
 
 
-def stretched(marginal: Marginal, mean: float) -> Marginal:
-    """The marginal times zⁿ, with z such that the mean number of jobs n is `mean`."""
-    site = marginal.site
-    while True:
-        assert isinstance(site, StationSite)
-        new = Marginal(site, marginal.field)
-        new.p = tilted(new.p, site.jobs, mean)
-        if not (top := _higher_top(site, new.p)) or top * site.states > MAX_STATES * site.top:
-            return new
-        site = site.up_to(top)
+class _Sweeps:
+    def __init__(self, network: Network, sites: Sequence[Site], terms: Sequence[Term]) -> None:
+        self.marginals: dict[int, Marginal] = {}
+        self._names, self._sites = network.station_names, list(sites)
+        self._p = [np.full(site.states, 1 / site.states) for site in sites]
+        self._touching = [[term for term in terms if i in term.factors] for i in range(len(sites))]
+        onward = [station.successors for station in network.stations.values()]
+        self._routing = np.array([[row.get(name, 0.0) for name in self._names] for row in onward])
+        self._loses = [
+            bool(station.capacity or station.impatient or name in network.attacked)
+            for name, station in network.stations.items()
+        ]
+        self._served_share = np.where(self._loses, FIRST_SERVED_SHARE, 1.0)
 
-
-def tilted(p: Array, jobs: Array, mean: float) -> Array:
-    with np.errstate(divide="ignore"):
-        logs = np.log(p)
-
-    def times(slope: float) -> Array:
-        exponents = logs + slope * jobs
-        weights = np.exp(exponents - exponents.max())
-        return np.asarray(weights / weights.sum())
-
-    def excess(slope: float) -> float:
-        return float(times(slope) @ jobs - mean)
-
-    reach = 1 / (1 + mean)
-    while excess(-reach) > 0 or excess(reach) < 0:
-        if (reach := 4 * reach) > 100:
-            return p
-    return times(crossing(excess, -reach, reach))
-
-
-def _truncation(network: Network, i: int, site: Site, p: Array) -> int | None:
-    if not isinstance(site, StationSite) or not (top := _higher_top(site, p)):
-        return None
-    if (highest := MAX_STATES * site.top // site.states) <= site.top * 1.1:
-        raise LimitError(
-            f"The queue at {network.station_names[i]} spreads over more than {site.top:,} levels, "
-            "past the limit of galerkin. It may be overloaded. Simulate it."
+    def sweep(self) -> bool:
+        """Whether anything changed."""
+        stations = range(len(self._names))
+        changed = [self._solve(i, []) for i in range(len(stations), len(self._sites))]
+        outside = np.array([self._flow(i, None) for i in stations])
+        passing = np.eye(len(stations)) - self._served_share[:, None] * self._routing.T * (
+            1 - 1e-15
         )
-    return min(top, highest)
+        throughputs = np.linalg.solve(passing, self._served_share * outside).clip(0)
+        offered = outside + throughputs @ self._routing
+        scales = [throughputs[i] / (self._flow(i, i) or 1.0) for i in stations]
+        for i in stations:
+            changed.append(self._solve(i, scales))
+            served = self._flow(i, i)
+            scales[i] = throughputs[i] / (served or 1.0)
+            if self._loses[i] and offered[i] > 0:
+                self._served_share[i] = min(served / offered[i], 1.0)
+        return any(changed)
 
+    def _solve(self, i: int, scales: Sequence[float]) -> bool:
+        """Solves the site again, unless its field and its truncation can stay as they are."""
+        field, old = self._field(i, scales), self.marginals.get(i)
+        if old and (top := old.higher_top()):
+            self._sites[i] = self._extended(i, old.station, top)
+        elif old and _close(field, old.field):
+            return False
+        self.marginals[i] = Marginal(self._sites[i], field)
+        self._p[i] = self.marginals[i].p
+        return True
 
-def _higher_top(site: StationSite, p: Array) -> int | None:
-    """Where to truncate instead, if too much probability lies near the top."""
-    tail = p[site.jobs > 0.9 * site.top].sum()
-    if not site.truncated or tail <= TAIL:
-        return None
-    return math.ceil(site.top * min(1.15 * math.log(TAIL) / math.log(min(tail, 0.5)), 8))
+    def _field(self, i: int, scales: Sequence[float]) -> Field:
+        field: Field = {}
+        for term in self._touching[i]:
+            weights, actions = self._rates(term, without=i), term.factors[i]
+            if term.target == i and term.origin is not None and term.origin != i:
+                weights = weights * scales[term.origin]
+            if len(self._sites[i].operator(actions)) == 1:
+                weights = weights.sum(keepdims=True)
+            field[actions] = field.get(actions, 0.0) + weights
+        return field
+
+    def _rates(self, term: Term, without: int | None = None) -> Array:
+        factors = ((j, actions) for j, actions in term.factors.items() if j != without)
+        means = (self._sites[j].operator(actions).rates @ self._p[j] for j, actions in factors)
+        return np.asarray(math.prod(means, start=term.weights))
+
+    def _flow(self, i: int, origin: int | None) -> float:
+        """Jobs per unit time that the station serves or, with no origin, gets from outside."""
+        terms = (t for t in self._touching[i] if t.origin == origin)
+        moving = (t for t in terms if origin is not None or (t.target, t.event) == (i, "arrival"))
+        return sum(float(self._rates(t) @ np.arange(1, len(t.weights) + 1)) for t in moving)
+
+    def _extended(self, i: int, site: StationSite, top: int) -> StationSite:
+        if highest_top(site) <= 1.1 * site.top:
+            raise LimitError(
+                f"The queue at {self._names[i]} spreads over more than {site.top:,} levels, past "
+                "the limit of galerkin. It may be overloaded. Simulate it."
+            )
+        return site.up_to(min(top, highest_top(site)))
 
 
 def _close(new: Field, old: Field) -> bool:

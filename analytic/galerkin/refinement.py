@@ -1,64 +1,46 @@
-"""Solving with ever more functions, until the means have settled or the work is spent.
+"""Going through the stages until the means have settled, or the work is spent.
 
-Each stage has about twice the equations of the one before. If the error falls by a steady factor,
-what is left of it is about as large as the last change. The estimate for station i is
+If the error falls by a steady factor from stage to stage, what is left of it is about as large as
+the last change. The estimate for station i is
 
     eᵢ = max(|Δᵢ|, a|Δ'ᵢ|, b·rms(Δ)),
 
-where Δ is the relative change in the mean over the last stage, and Δ' that over the last two. The
+where Δ is the relative change in the means over the last stage, and Δ' that over the last two. The
 second and third guard against a change that is small by chance.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from analytic import budget
-from analytic.galerkin.basis import Basis
-from analytic.galerkin.equations import assemble, least_norm
-from analytic.galerkin.expansion import Expansion
-from analytic.galerkin.functions import graded_functions
 from analytic.galerkin.generator import Term
-from analytic.galerkin.reference import Marginal, stretched
-from analytic.galerkin.selection import Selection
+from analytic.galerkin.least_norm import Limits
+from analytic.galerkin.marginal import Marginal
+from analytic.galerkin.stages import Stage, stages
 from analytic.linalg import Array
 
-#: Equations for each site in the first stage, and the factor from each stage to the next.
-FIRST_SIZE, GROWTH = 35, 2.0
-FIRST_GRADE, MAX_GRADE = 7, 28
-#: A reference's mean is kept between these multiples of the mean that was found.
-NARROWEST, WIDEST = 0.8, 1.25
-#: The a and b above.
-TWO_STAGES, SHARED = 0.5, 0.7
+#: The a and b above. The estimate needs three stages.
+TWO_STAGES, SHARED, MIN_STAGES = 0.4, 0.7, 3
 #: What rounding and the truncation of the queues may add to a relative error.
 ROUNDING = 1e-8
+#: LSQR's relative residual, as a share of the tolerance, and the least that it can reach.
+RESIDUAL_SHARE, MIN_RESIDUAL = 0.01, 1e-10
 
-#: Work is counted in entries of G that are multiplied. Assembling one is worth so many.
-ASSEMBLY = 120
+#: Work is counted, not timed, so that answers repeat. One core does about this much in a second.
 WORK_PER_SECOND = 4e8
+#: The budget in such seconds: for each site, at least, and at most.
+SECONDS_PER_SITE, MIN_SECONDS, MAX_SECONDS = 0.55, 6.0, 40.0
+#: A tolerance below this raises the budget in proportion.
+USUAL_TOLERANCE = 0.01
+#: A stage takes at least so many times the work and the memory of the one before.
+COST_GROWTH = 3.5
 MAX_ENTRIES = 25_000_000
 
 Ending = Literal["tolerance", "work", "time", "functions"]
-
-
-class Stage(NamedTuple):
-    expansion: Expansion
-    equations: int
-    entries: int
-    iterations: int
-    residual: float
-
-    @property
-    def solver_error(self) -> float:
-        """Roughly, what the iteration leaves in the coefficients, and so in a mean."""
-        return 3 * self.residual * float(np.linalg.norm(self.expansion.coefficients[1:])) + ROUNDING
-
-    @property
-    def work(self) -> int:
-        return self.entries * (ASSEMBLY + self.iterations)
 
 
 class Refined(NamedTuple):
@@ -71,76 +53,54 @@ class Refined(NamedTuple):
 
 
 def refine(marginals: Sequence[Marginal], terms: Sequence[Term], tolerance: float) -> Refined:
-    best, history, work = None, [], 0.0
+    best: Refined | None = None
+    residual = max(RESIDUAL_SHARE * min(tolerance, USUAL_TOLERANCE), MIN_RESIDUAL)
+    work, allowed = 0.0, work_budget(len(marginals), tolerance)
     with suppress(budget.Expired):
-        for stage in stages(marginals, terms, tolerance):
-            history = [*history, (stage.equations, stage.expansion.mean_jobs)]
-            errors = estimated_errors([means for _, means in history]) + stage.solver_error
+        for stage in stages(marginals, terms, Limits(residual, allowed)):
+            unsolved = stage.solved.residual > residual
+            if best and unsolved and _solver_error(stage) > best.errors.max():
+                return best._replace(ending="work")
+            history = [
+                *(best.history if best else ()),
+                (stage.equations, stage.expansion.mean_jobs),
+            ]
+            errors = estimated_errors([means for _, means in history]) + _solver_error(stage)
+            growth = stage.solved.work / (best.last.solved.work + 1) if best else 0
             best = Refined(stage, errors, history, "time")
             budget.report(f"{stage.equations:,} equations, estimated error {errors.max():.2%}")
-            work += stage.work
-            if len(history) > 2 and errors.max() <= tolerance:
-                return best._replace(ending="tolerance")
-            spent = work + 3 * stage.work > work_budget(len(errors), tolerance)
-            if (spent and len(history) > 2) or 3 * stage.entries > MAX_ENTRIES:
+            work += stage.solved.work
+            if len(history) >= MIN_STAGES:
+                if errors.max() <= tolerance:
+                    return best._replace(ending="tolerance")
+                more = max(growth, COST_GROWTH) * stage.solved.work
+                if work + more > allowed:
+                    return best._replace(ending="work")
+            if COST_GROWTH * stage.solved.entries > MAX_ENTRIES:
                 return best._replace(ending="work")
             budget.check()
         assert best
-        return best._replace(ending="tolerance" if errors.max() <= tolerance else "functions")
+        return best._replace(ending="functions")
     if best is None:
         raise budget.Expired
     return best
 
 
-def work_budget(stations: int, tolerance: float) -> float:
-    """It grows with the network, and with what is asked."""
-    return WORK_PER_SECOND * min(max(0.6 * stations, 4) * max(0.01 / tolerance, 1), 40)
+def work_budget(sites: int, tolerance: float) -> float:
+    seconds = max(SECONDS_PER_SITE * sites, MIN_SECONDS)
+    return WORK_PER_SECOND * min(seconds * max(USUAL_TOLERANCE / tolerance, 1), MAX_SECONDS)
 
 
 def estimated_errors(means: Sequence[Array]) -> Array:
+    """After one stage nothing is known, and the estimate is 100%."""
     if len(means) == 1:
         return np.ones(len(means[0]))
     changes = [abs(earlier - means[-1]) / np.maximum(means[-1], 1e-300) for earlier in means[-3:-1]]
-    shared = SHARED * math.sqrt(np.mean(changes[-1] ** 2)) * (means[-1] > 0)
-    return np.max([changes[-1], TWO_STAGES * changes[0], shared], axis=0)
+    shared = np.full(len(means[-1]), SHARED * math.sqrt(np.mean(changes[-1] ** 2)))
+    return np.asarray(np.max([changes[-1], TWO_STAGES * changes[0], shared], axis=0))
 
 
-def stages(
-    marginals: Sequence[Marginal], terms: Sequence[Term], tolerance: float
-) -> Iterator[Stage]:
-    """The first finds which sites depend on each other, and how wide the reference should be."""
-    grade, size = FIRST_GRADE, FIRST_SIZE * len(marginals)
-    bases = [_basis(marginal, grade) for marginal in marginals]
-    dependence = np.full((len(bases),) * 2, 0.1)
-    for number in range(100):
-        while True:
-            selection = Selection(bases, dependence)
-            totals, needed = selection.of_size(size)
-            if needed <= grade + 2 or grade >= MAX_GRADE:
-                break
-            grade *= 2
-            bases = [_basis(basis.marginal, grade) for basis in bases]
-
-        test, trial = selection.indices(totals)
-        matrix = assemble(bases, terms, test, trial)
-        coefficients, residual, iterations = least_norm(matrix, test, tolerance / 100)
-        expansion = Expansion(bases, trial, coefficients)
-        entries = matrix.nnz
-        del matrix
-        yield Stage(expansion, len(test), entries, iterations, residual)
-        if len(test) < size / GROWTH and number >= 2:
-            return
-
-        size = GROWTH * max(size, len(test))
-        if number < 2:
-            dependence, bases = expansion.dependence, list(bases)
-            for i, mean in enumerate(expansion.mean_jobs):
-                jobs = expansion.stations[i].jobs
-                now = bases[i].marginal.p @ jobs
-                wanted = np.clip(marginals[i].mean_jobs, NARROWEST * mean, WIDEST * mean)
-                if abs(wanted - now) > 0.05 * now:
-                    bases[i] = _basis(stretched(marginals[i], wanted), grade)
-
-
-def _basis(marginal: Marginal, grade: int) -> Basis:
-    return Basis(marginal, graded_functions(marginal, grade))
+def _solver_error(stage: Stage) -> float:
+    """Roughly, what the iteration leaves in the coefficients, and so in a mean."""
+    size = float(np.linalg.norm(stage.solved.coefficients[1:]))
+    return 3 * stage.solved.residual * size + ROUNDING

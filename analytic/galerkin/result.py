@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from analytic.galerkin.generator import kronecker_form
 from analytic.galerkin.metrics import findings
 from analytic.galerkin.reach import phase_type_network
 from analytic.galerkin.reference import mean_field
@@ -20,8 +21,8 @@ SHORTFALLS = {
 def solve(method: str, model: Network, tolerance: float) -> Result:
     network, fit_notes = phase_type_network(model)
     with blas_threads_for(0):
-        marginals, terms = mean_field(network)
-        refined = refine(marginals, terms, tolerance)
+        sites, terms = kronecker_form(network)
+        refined = refine(mean_field(network, sites, terms), terms, tolerance)
         metrics, details, notes = findings(network, terms, refined.last.expansion)
 
     names = model.station_names
@@ -44,7 +45,7 @@ def _evidence(names: list[str], refined: Refined) -> dict[str, Any]:
         "equations": last.equations,
         "unknowns": len(last.expansion.indices),
         "order": int(last.expansion.indices.orders.max()),
-        "projected_residual": last.residual,
+        "projected_residual": last.solved.residual,
         "stages": [
             {"equations": equations, "mean_jobs": dict(zip(names, means.tolist(), strict=True))}
             for equations, means in refined.history

@@ -5,12 +5,12 @@ So a product on the set of sites S has the cost
 
     Σᵢ grade(αᵢ) + d(S),
 
-where d(S) is the length of the shortest tree that spans S, and two sites with a correlation of r
-lie -log r apart. The test functions are the products that cost no more than a `level`.
+where d(S) is the length of the shortest tree that spans S, and two sites whose joint coefficients
+have the norm r lie -log r apart. The test functions are the products up to some level of cost.
 """
 
 from collections.abc import Iterator, Sequence
-from functools import cache
+from functools import lru_cache
 from itertools import combinations
 
 import numpy as np
@@ -19,54 +19,51 @@ from analytic.galerkin.basis import Basis
 from analytic.galerkin.indices import Indices
 from analytic.linalg import Array, Integers
 
-#: Grades for each factor of e in a correlation.
-DISTANCE = 1.0
 #: The expansion has this many grades more than the test functions.
 SURPLUS = 1
+MIN_DEPENDENCE = 1e-4
 MAX_ORDER = 6
-LEVEL_STEP, MAX_LEVEL = 0.25, 60
+MAX_LEVEL, BISECTIONS = 40, 4
 
 Sites = tuple[int, ...]
 Grades = tuple[int, ...]
+#: For each set of sites, the highest sum of grades among its test functions.
+Totals = dict[Sites, int]
 
 
 class Selection:
-    def __init__(self, bases: Sequence[Basis], correlations: Array) -> None:
+    def __init__(self, bases: Sequence[Basis], dependence: Array) -> None:
         self._grades = [tuple(basis.grades.tolist()) for basis in bases]
         self._varying = [i for i, grades in enumerate(self._grades) if len(grades) > 1]
-        self._distances = -DISTANCE * np.log(correlations.clip(1e-4, 1.0))
-        self._products = cache(_products)
+        self._distances = -np.log(dependence.clip(MIN_DEPENDENCE, 1.0))
 
-    def of_size(self, size: float) -> tuple[dict[Sites, int], int]:
-        """The lowest level with so many test functions, and the highest grade that it could use."""
-        steps = round(MAX_LEVEL / LEVEL_STEP)
-        step = next(
-            (k for k in range(8, steps) if self.size(self.totals(k * LEVEL_STEP)) >= size), steps
-        )
-        totals = self.totals(step * LEVEL_STEP)
-        return totals, max(
-            (n - 1 for sites, n in totals.items() if len(sites) > 1), default=MAX_LEVEL
-        )
+    def of_size(self, size: float) -> Totals:
+        """The lowest level that has so many test functions, or else the highest."""
+        low, high = 1.0, 2.0
+        while self._size(high) < size and high < MAX_LEVEL:
+            low, high = high, high + 1
+        for _ in range(BISECTIONS):
+            middle = (low + high) / 2
+            low, high = (middle, high) if self._size(middle) < size else (low, middle)
+        return self._totals(high)
 
-    def totals(self, level: float) -> dict[Sites, int]:
-        """For each set of sites, the highest sum of grades among its test functions."""
-        totals = {(i,): max(self._grades[i]) for i in self._varying}
+    def _totals(self, level: float) -> Totals:
+        """A site alone keeps all its functions, and every pair those of grade 1."""
+        totals: Totals = {(i,): max(self._grades[i]) for i in self._varying}
         totals |= dict.fromkeys(combinations(self._varying, 2), 2)
-        for sites, length in self._trees(level):
-            totals[sites] = int(level - length)
-        return totals
+        return totals | {sites: int(level - length) for sites, length in self._trees(level)}
 
-    def size(self, totals: dict[Sites, int]) -> int:
-        return sum(self._block(sites, total).shape[1] for sites, total in totals.items())
+    def _size(self, level: float) -> int:
+        return sum(self._block(*each).shape[1] for each in self._totals(level).items())
 
-    def indices(self, totals: dict[Sites, int]) -> tuple[Indices, Indices]:
+    def indices(self, totals: Totals) -> tuple[Indices, Indices]:
         """The test functions, and the functions of the expansion, which begin with the constant."""
         test = [(sites, self._block(sites, total)) for sites, total in totals.items()]
         trial = [(sites, self._block(sites, n + SURPLUS)) for sites, n in {(): 0, **totals}.items()]
         return Indices(len(self._grades), test), Indices(len(self._grades), trial)
 
     def _block(self, sites: Sites, total: int) -> Integers:
-        return self._products(tuple(self._grades[i] for i in sites), total)
+        return _products(tuple(self._grades[i] for i in sites), total)
 
     def _trees(self, level: float) -> Iterator[tuple[Sites, float]]:
         """Each set of two or more sites that has a product within the level, with its d(S)."""
@@ -82,6 +79,7 @@ class Selection:
             yield from trees.items()
 
 
+@lru_cache(maxsize=4096)
 def _products(grades: tuple[Grades, ...], total: int) -> Integers:
     """Each choice of one function a site, none constant, whose grades sum to `total` or less."""
     products, sums = np.zeros((0, 1), dtype=np.int64), np.zeros(1)
@@ -89,3 +87,8 @@ def _products(grades: tuple[Grades, ...], total: int) -> Integers:
         kept, added = np.nonzero(sums[:, None] + own <= total)
         products, sums = np.vstack([products[:, kept], added + 1]), sums[kept] + own[added]
     return products
+
+
+def highest_grade(totals: Totals) -> float:
+    """The highest that a factor in a product of two or more could have."""
+    return max((n - 1 for sites, n in totals.items() if len(sites) > 1), default=np.inf)

@@ -109,7 +109,7 @@ class StationSite(Site):
             case Serve(sizes):
                 return Operator(self._served(np.array(sizes)))
             case Receive("arrival", largest):
-                one = self._or_stay(self._split("arrival")[1][self._tangible])
+                one = self._or_stay(self._moves("arrival")[1][self._tangible])
                 return Operator(powers(one, one, largest))
             case Receive(rule, largest):
                 return Operator(self._killed(rule, largest))
@@ -118,7 +118,7 @@ class StationSite(Site):
         return super()._act(action)
 
     def _served(self, sizes: Array) -> Sparse:
-        go, stop = self._split("service")
+        go, stop = self._moves("service")
         if not go.nnz:
             return stop[self._tangible]
         reached = powers(self._start(), go / RATIO, len(sizes))
@@ -128,13 +128,13 @@ class StationSite(Site):
 
     def _killed(self, rule: str, largest: int) -> Sparse:
         """A negative batch that can take no more jobs waits in its vanishing state."""
-        (go, stop), end = self._split(rule), self._end()
+        (go, stop), end = self._moves(rule), self._end()
         reached = powers(self._start(), go / RATIO + diagonal(end.sum(axis=1)), largest)
         return self._or_stay(reached @ (stop / (1 - RATIO) + end))
 
     def _completed(self, event: str) -> Sparse:
         """S + GS + G²S + ...: a failure of all servers can lose their jobs one after another."""
-        go, stop = self._split(event)
+        go, stop = self._moves(event)
         reached, total = go[self._tangible], stop[self._tangible]
         while reached.nnz:
             reached, total = reached @ go, total + reached @ stop
@@ -144,7 +144,7 @@ class StationSite(Site):
         return diagonal(np.ones(len(self._vanishing)))[self._tangible]
 
     def _end(self) -> Sparse:
-        return diagonal(self._vanishing) @ self._split("")[1]
+        return diagonal(self._vanishing) @ self._moves("")[1]
 
     def _or_stay(self, stack: Sparse) -> Sparse:
         """With the probability that is missing from a row, the state stays as it is."""
@@ -152,11 +152,8 @@ class StationSite(Site):
         missing = np.maximum(1 - stack.sum(axis=1), 0.0)
         return stack + sparse.csr_array((missing, (rows, rows % self.states)), shape=stack.shape)
 
-    def _split(self, event: str) -> tuple[Sparse, Sparse]:
-        """The moves into vanishing states, and those into tangible ones."""
-        return self._moves(event)  # type: ignore[no-any-return]
-
     def _moves_of(self, event: str) -> tuple[Sparse, Sparse]:
+        """Those into vanishing states, and those into tangible ones."""
         levels, size = self.description.levels, len(self._vanishing)
         phases, parts = size // (self.top + 1), []
         for first, level in enumerate(levels[: self.top + 1]):

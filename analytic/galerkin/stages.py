@@ -1,0 +1,73 @@
+"""Ever larger expansions, each with about twice the equations of the one before.
+
+The first stages also find which sites depend on each other, and how long the queues are. The ratio
+π/p has a finite norm only if the tail of p is more than half as long as that of π, while a longer
+tail than that spends the functions on unlikely states. So a reference whose mean is far from the
+one found is tilted until it is near.
+"""
+
+from collections.abc import Iterator, Sequence
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+
+from analytic.galerkin.basis import Basis
+from analytic.galerkin.equations import assemble
+from analytic.galerkin.expansion import Expansion
+from analytic.galerkin.functions import graded_functions
+from analytic.galerkin.generator import Term
+from analytic.galerkin.least_norm import Limits, Solved, least_norm
+from analytic.galerkin.marginal import Marginal, stretched
+from analytic.galerkin.selection import Selection, highest_grade
+
+#: Equations for each site in the first stage, and the factor from each stage to the next.
+FIRST_SIZE, GROWTH = 45, 2.0
+FIRST_DEPENDENCE = 0.1
+#: The highest grade that the sites' functions have, in turn.
+GRADES = (7, 12, 20)
+#: So many stages adjust the reference. Its mean goes between these multiples of the one found.
+PILOT_STAGES, NARROWEST, WIDEST = 2, 0.75, 1.25
+#: A smaller relative change in that mean is not worth new functions.
+MIN_STRETCH = 0.05
+
+
+class Stage(NamedTuple):
+    expansion: Expansion
+    equations: int
+    solved: Solved
+
+
+def stages(marginals: Sequence[Marginal], terms: Sequence[Term], limits: Limits) -> Iterator[Stage]:
+    """They end when there are no more functions."""
+    grade, *higher = GRADES
+    size: float = FIRST_SIZE * len(marginals)
+    bases = [_basis(marginal, grade) for marginal in marginals]
+    dependence = np.full((len(bases),) * 2, FIRST_DEPENDENCE)
+    for number in count():
+        selection = Selection(bases, dependence)
+        totals = selection.of_size(size)
+        while higher and highest_grade(totals) > grade + 2:
+            grade, *higher = higher
+            bases = [_basis(basis.marginal, grade) for basis in bases]
+            selection = Selection(bases, dependence)
+            totals = selection.of_size(size)
+
+        test, trial = selection.indices(totals)
+        solved = least_norm(assemble(bases, terms, test, trial), test, trial, limits)
+        expansion = Expansion(bases, trial, solved.coefficients)
+        yield Stage(expansion, len(test), solved)
+        if len(test) < size and number >= PILOT_STAGES:
+            return
+
+        size = GROWTH * max(size, len(test))
+        if number < PILOT_STAGES:
+            dependence, bases = expansion.dependence, list(bases)
+            for i, found in enumerate(expansion.mean_jobs):
+                wanted = np.clip(marginals[i].mean_jobs, NARROWEST * found, WIDEST * found)
+                if abs(wanted - bases[i].marginal.mean_jobs) > MIN_STRETCH * wanted:
+                    bases[i] = _basis(stretched(marginals[i], wanted), grade)
+
+
+def _basis(marginal: Marginal, grade: int) -> Basis:
+    return Basis(marginal, graded_functions(marginal, grade))

@@ -1,0 +1,114 @@
+"""The dial, the budgets, and what the method refuses."""
+
+import json
+
+import pytest
+
+import spectraq as sq
+from analytic import budget
+from analytic.galerkin import refinement
+from tests.support import queue, values
+
+#: Zatschler 2004, section 5.10, and its means from the whole chain.
+BATCHES = {"rate": 1.0, "batch": {"geometric": 0.5}}
+BATCH_LOOP = sq.Network(
+    sources={"jobs": {"rate": 0.9, "to": "q1"}},
+    stations={
+        "q1": {"service": BATCHES, "to": "q2"},
+        "q2": {"service": BATCHES, "to": {"q1": 0.5}},
+    },
+)
+UNRELIABLE = {"service": {"rate": 2.5}, "breakdowns": {"failure_rate": 0.03, "repair_rate": 0.1}}
+TANDEM = sq.Network(
+    sources={"jobs": {"rate": 0.6, "to": "a"}},
+    stations={"a": UNRELIABLE | {"to": "b"}, "b": UNRELIABLE | {"to": {"a": 0.3}}},
+)
+
+
+@pytest.fixture(scope="module")
+def exact():
+    return sq.solve(TANDEM, "ctmc", tolerance=1e-6)
+
+
+def test_two_batch_servers_in_a_loop():
+    result = sq.solve(BATCH_LOOP, "galerkin")
+    assert (result["q1"].mean_jobs, result["q2"].mean_jobs) == pytest.approx(
+        (20.0634, 22.229), 1e-3
+    )
+
+
+def test_a_smaller_tolerance_takes_more_equations_and_is_met(exact):
+    equations = []
+    for tolerance in 0.05, 1e-4:
+        result = sq.solve(TANDEM, "galerkin", tolerance=tolerance)
+        assert result.run["evidence"]["stopped_by"] == "tolerance"
+        assert "met the tolerance" in result.notes[0]
+        for name in "ab":
+            assert result[name].mean_jobs == pytest.approx(exact[name].mean_jobs, tolerance)
+        equations.append(result.run["evidence"]["equations"])
+    assert equations[0] < equations[1]
+
+
+def test_percentiles_of_a_long_tail(exact):
+    result = sq.solve(TANDEM, "galerkin")
+    for name in "ab":
+        for level in 0.5, 0.95, 0.99:
+            wanted = exact[name].jobs.quantile(level)
+            assert result[name].jobs.quantile(level) == pytest.approx(wanted, abs=1)
+
+
+def test_when_the_work_is_spent_it_gives_the_same_best_answer_every_time(monkeypatch, exact):
+    monkeypatch.setattr(refinement, "WORK_PER_SECOND", 1.0)
+    first, second = (sq.solve(TANDEM, "galerkin", tolerance=1e-6) for _ in range(2))
+    assert values(first) == values(second)
+    assert first.run["evidence"]["stopped_by"] == "work"
+    assert "stopped short" in first.notes[0]
+    assert first["b"].mean_jobs == pytest.approx(exact["b"].mean_jobs, 0.01)
+
+
+def test_when_time_is_up_it_gives_its_answer_so_far(monkeypatch, exact):
+    finished = []  # Each stage reports once, and takes 600 s by this clock.
+    monkeypatch.setattr(budget, "report", finished.append)
+    monkeypatch.setattr(budget, "clock", lambda: 600.0 * len(finished))
+    result = sq.solve(TANDEM, "galerkin", tolerance=1e-6, max_time=1000)
+    assert not result.converged
+    assert len(result.run["evidence"]["stages"]) == 2
+    assert "ran out of time" in result.notes[0]
+    assert result["b"].mean_jobs == pytest.approx(exact["b"].mean_jobs, 0.05)
+
+
+def test_the_command_takes_the_tolerance_and_shows_the_estimate(cli, tmp_path):
+    (tmp_path / "tandem.toml").write_text(TANDEM.to_toml())
+    command = "solve tandem.toml --method galerkin --tolerance 0.05"
+    evidence = json.loads(cli(f"{command} --format json").out)["evidence"]
+    assert evidence["tolerance"] == 0.05
+    assert f"{evidence['estimated_error']['b']:.2%}" in cli(command).out
+
+
+@pytest.mark.parametrize("tolerance", [0, 1, -0.1, float("nan"), "small"])
+def test_a_bad_tolerance(tolerance):
+    with pytest.raises(sq.UsageError, match="tolerance"):
+        sq.solve(TANDEM, "galerkin", tolerance=tolerance)
+
+
+BLOCKS = {"service": {"rate": 2}, "capacity": 2, "when_full": "block"}
+RESTARTS = {"failure_rate": 0.1, "repair_rate": 1, "interrupted": "restart"}
+REFUSED = {
+    "a closed loop": sq.Network(
+        stations={"a": {"service": {"rate": 1}, "to": "a", "initial_jobs": 2}}
+    ),
+    "dispatching": TANDEM.replace(
+        sources={"jobs": {"rate": 0.5, "to": ["a", "b"], "dispatch": "shortest-queue"}}
+    ),
+    "blocking in a loop": TANDEM.replace(
+        stations={"a": BLOCKS | {"to": "b"}, "b": BLOCKS | {"to": {"a": 0.5}}}
+    ),
+    "restarting": queue(breakdowns=RESTARTS),
+    "patience": queue(patience={"distribution": "deterministic", "mean": 1}),
+}
+
+
+@pytest.mark.parametrize("words", REFUSED)
+def test_it_refuses_by_name(words):
+    with pytest.raises(sq.NotApplicableError, match=words):
+        sq.solve(REFUSED[words], "galerkin")
