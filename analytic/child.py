@@ -22,6 +22,7 @@ import numpy as np
 
 from analytic import budget
 from scenarios.errors import LimitError
+from scenarios.installation import search_path
 
 T = TypeVar("T")
 
@@ -63,7 +64,7 @@ atexit.register(close_idle)
 
 
 def _call(work: Callable[[], T]) -> T:
-    request = _search_path(), Path.cwd(), np.geterr(), budget.seconds_left(), _packed(work)
+    request = search_path(), Path.cwd(), np.geterr(), budget.seconds_left(), _packed(work)
     child = _take_idle() or _Child()
     try:
         packed = child.ask(request)
@@ -85,7 +86,7 @@ def _take_idle() -> "_Child | None":
 
 class _Child:
     def __init__(self) -> None:
-        code = f"import sys; sys.path[:] = {_search_path()!r}; import {__name__} as c; c.serve()"
+        code = f"import sys; sys.path[:] = {search_path()!r}; import {__name__} as c; c.serve()"
         try:
             self._process = subprocess.Popen(
                 [sys.executable, "-c", code],
@@ -150,10 +151,6 @@ class _Child:
         except Exception:
             message = "ended", None
         messages.put(message)
-
-
-def _search_path() -> list[str]:
-    return [str(Path(__file__).parents[1]), *map(str, sys.path)]
 
 
 def _packed(thing: Any) -> bytes:

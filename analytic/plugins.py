@@ -13,6 +13,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+import analytic
 from analytic import budget
 from analytic.child import killable
 from analytic.method import Method
@@ -102,7 +103,7 @@ def call(method: Method, model: Scenario) -> Result:
 
 
 def is_built_in(method: Method) -> bool:
-    own = type(method).__module__.startswith("analytic.")
+    own = type(method).__module__.startswith(f"{analytic.__name__}.")
     return own and not isinstance(method, FunctionMethod)
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from importlib import import_module
 from typing import Any
 
+import analytic
 from analytic.method import Method
 from scenarios.model.scenario import Scenario
 from scenarios.results import Kind, Result
@@ -102,7 +103,7 @@ def configured(method: Any, options: Mapping[str, Any]) -> Method:
 def _families() -> dict[str, Method]:
     members: dict[str, list[Method]] = {name: [] for name in _ORDER}
     for package in _PACKAGES:
-        for method in import_module(f"analytic.{package}.methods").METHODS:
+        for method in import_module(f"{analytic.__name__}.{package}.methods").METHODS:
             members[method.name].append(method)
     return {name: Family(name, tuple(found)) for name, found in members.items()}
 

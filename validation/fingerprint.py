@@ -12,12 +12,12 @@ from typing import Any
 
 import numpy as np
 
+from scenarios.installation import SOURCE_FOLDERS
 from scenarios.model.part import Part, as_written
 
-_ROOT = Path(__file__).resolve().parent.parent
 _LIBRARIES = [
     *(Path(sysconfig.get_path(name)).resolve() for name in ("stdlib", "purelib", "platlib")),
-    *(_ROOT / name for name in ("spectraq", "validation", "sim", "analytic", "scenarios")),
+    *SOURCE_FOLDERS,
 ]
 
 

@@ -8,10 +8,10 @@ import sys
 import threading
 from collections.abc import Callable
 from contextlib import suppress
-from pathlib import Path
 from typing import Any, TypeVar
 
 from scenarios.errors import SpectraqError
+from scenarios.installation import search_path
 
 T = TypeVar("T")
 
@@ -30,8 +30,7 @@ class Subprocess:
     """
 
     def __init__(self) -> None:
-        paths = [str(Path(__file__).parents[2]), *map(str, sys.path)]
-        code = f"import sys; sys.path[:] = {paths!r}; import {__name__} as own; own.serve()"
+        code = f"import sys; sys.path[:] = {search_path()!r}; import {__name__} as own; own.serve()"
         self._process = subprocess.Popen(
             [sys.executable, "-c", code],
             stdin=subprocess.PIPE,
