@@ -12,6 +12,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from analytic.galerkin.basis import Basis
@@ -20,6 +21,9 @@ from analytic.galerkin.indices import Indices
 from analytic.galerkin.operators import Sparse
 from analytic.linalg import Array, Integers
 
+#: To save memory, entries are added to G whenever there are this many.
+MAX_UNSUMMED = 4_000_000
+
 
 def assemble(
     bases: Sequence[Basis], terms: Sequence[Term], test: Indices, trial: Indices
@@ -27,10 +31,14 @@ def assemble(
     by_sites: dict[tuple[int, ...], list[Term]] = defaultdict(list)
     for term in terms:
         by_sites[tuple(sorted(term.factors))].append(term)
-    parts = [_entries(bases, sites, group, test, trial) for sites, group in by_sites.items()]
-    values, rows, columns = map(np.concatenate, zip(*parts, strict=True))
-    del parts
-    return sparse.csr_array((values, (rows, columns)), shape=(len(test), len(trial)))
+    matrix, parts = sparse.csr_array((len(test), len(trial))), []
+    for done, (sites, group) in enumerate(by_sites.items(), start=1):
+        parts.append(_entries(bases, sites, group, test, trial))
+        if done == len(by_sites) or sum(len(values) for values, _, _ in parts) > MAX_UNSUMMED:
+            values, rows, columns = map(np.concatenate, zip(*parts, strict=True))
+            matrix += sparse.csr_array((values, (rows, columns)), shape=matrix.shape)
+            parts.clear()
+    return matrix
 
 
 def _entries(
@@ -39,7 +47,7 @@ def _entries(
     terms: Sequence[Term],
     test: Indices,
     trial: Indices,
-) -> tuple[Array, Integers, Integers]:
+) -> tuple[Array, NDArray[np.int32], NDArray[np.int32]]:
     """What the terms that touch just these sites add to G."""
     rows = test.involving(sites)
     row_rests = test.keys[rows] - test.part_keys(sites, rows)
@@ -55,6 +63,7 @@ def _entries(
         local += _kronecker(term.weights, moving, betas, alphas)
         local -= _kronecker(term.weights, staying, betas, alphas)
 
+    # Each row meets the columns that are the same as it at the other sites.
     first = np.searchsorted(column_rests, row_rests)
     counts = np.searchsorted(column_rests, row_rests, "right") - first
     matched = np.arange(counts.sum()) + (first - counts.cumsum() + counts).repeat(counts)
@@ -69,10 +78,7 @@ def _kronecker(
     parts = list(zip(factors, rows, columns, strict=True))
     match [part for part in parts if len(part[0]) > 1]:
         case [(a, i, j), (b, m, n)]:
-            a, b = (
-                a[:, : i.max(initial=0) + 1, : j.max() + 1],
-                b[:, : m.max(initial=0) + 1, : n.max() + 1],
-            )
+            a, b = _leading(a, i, j), _leading(b, m, n)
             pair = np.tensordot(weights[:, None, None] * a, b, (0, 0))
             product = pair[i[:, None], j, m[:, None], n]
         case [(a, i, j)]:
@@ -83,3 +89,7 @@ def _kronecker(
         if len(a) == 1:
             product = product * a[0][i][:, j]
     return np.asarray(product)
+
+
+def _leading(factor: Array, rows: Integers, columns: Integers) -> Array:
+    return factor[:, : rows.max(initial=0) + 1, : columns.max(initial=0) + 1]

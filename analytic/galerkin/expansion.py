@@ -11,8 +11,10 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from analytic.galerkin.basis import Basis
@@ -35,7 +37,7 @@ class Expansion:
     def stations(self) -> list[StationSite]:
         return [basis.site for basis in self.bases if isinstance(basis.site, StationSite)]
 
-    def expected(self, functions: Mapping[int, Array]) -> Array:
+    def expected(self, functions: Mapping[int, NDArray[Any]]) -> Array:
         """The mean of the product of a function of each of these sites. Rows are kept apart."""
         kept = self.indices.within(list(functions))
         factors = (

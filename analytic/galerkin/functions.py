@@ -71,7 +71,7 @@ def _resolvents(marginal: Marginal, slow: Array, r: Array, count: int) -> Iterat
     p, fastest = marginal.p, marginal.speed / 2
     deviation = slow - p @ slow
     if (memory := abs(p @ (deviation * marginal.poisson(slow)))) > 0:
-        slowest = min(p @ deviation**2 / memory, fastest / 4)
+        slowest = min(float(p @ deviation**2 / memory), fastest / 4)
         for k in range(count):
             place = (FIRST_PLACE + k * GOLDEN_SECTION) % 1
             yield marginal.resolvent(slowest ** (1 - place) * fastest**place).solve(r - p @ r)

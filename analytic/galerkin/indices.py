@@ -47,13 +47,13 @@ class Indices:
         return np.flatnonzero(np.count_nonzero(self.functions[list(sites)], axis=0) == self.orders)
 
     def part_keys(self, sites: Sequence[int], products: Integers) -> Integers:
-        return np.sum([self._codes[i, self.functions[i, products]] for i in sites], axis=0)
+        return np.asarray(sum(self._codes[i, self.functions[i, products]] for i in sites))
 
     def parts(self, sites: Sequence[int], products: Integers) -> tuple[Integers, Integers]:
         """The distinct factors of these products at these sites, and which each product has."""
         keys = self.part_keys(sites, products)
         _, first, which = np.unique(keys, return_index=True, return_inverse=True)
-        return self.functions[np.ix_(sites, products[first])].astype(np.int64), which
+        return self.functions[:, products[first]][list(sites)].astype(np.int64), which
 
     def find(self, keys: Integers) -> Integers:
         """The products that have any of these keys."""

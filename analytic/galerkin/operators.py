@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from analytic.linalg import Array
@@ -57,7 +58,7 @@ class Operator:
         return sparse.kron(weights[None], sparse.eye_array(self.states), format="csr") @ self.stack
 
 
-def diagonal(values: Array) -> Sparse:
+def diagonal(values: ArrayLike) -> Sparse:
     return sparse.diags_array(values, format="csr", dtype=float)
 
 

@@ -3,7 +3,7 @@
 If the error falls by a steady factor from stage to stage, what is left of it is about as large as
 the last change. The estimate for station i is
 
-    eᵢ = max(|Δᵢ|, a|Δ'ᵢ|, b·rms(Δ)),
+    eᵢ = max(|Δᵢ|, a|Δ'ᵢ|, rms(Δ)),
 
 where Δ is the relative change in the means over the last stage, and Δ' that over the last two. The
 second and third guard against a change that is small by chance.
@@ -23,8 +23,8 @@ from analytic.galerkin.marginal import Marginal
 from analytic.galerkin.stages import Stage, stages
 from analytic.linalg import Array
 
-#: The a and b above. The estimate needs three stages.
-TWO_STAGES, SHARED, MIN_STAGES = 0.4, 0.7, 3
+#: The a above. The estimate needs three stages.
+TWO_STAGES, MIN_STAGES = 0.3, 3
 #: What rounding and the truncation of the queues may add to a relative error.
 ROUNDING = 1e-8
 #: LSQR's relative residual, as a share of the tolerance, and the least that it can reach.
@@ -96,7 +96,7 @@ def estimated_errors(means: Sequence[Array]) -> Array:
     if len(means) == 1:
         return np.ones(len(means[0]))
     changes = [abs(earlier - means[-1]) / np.maximum(means[-1], 1e-300) for earlier in means[-3:-1]]
-    shared = np.full(len(means[-1]), SHARED * math.sqrt(np.mean(changes[-1] ** 2)))
+    shared = np.full(len(means[-1]), math.sqrt(np.mean(changes[-1] ** 2)))
     return np.asarray(np.max([changes[-1], TWO_STAGES * changes[0], shared], axis=0))
 
 
