@@ -147,6 +147,13 @@ def run_method(method: Method, model: Scenario, max_time: float | None = None) -
     return replace(result, rows=rows, run=run, method=method.name, kind=method.kind)
 
 
+def first_choice(model: Scenario) -> Method | None:
+    """The method that `auto` would try first, unless that expects to be slow."""
+    choices = _quick_ones_first(model, _best_first(model, list(METHODS.values()), False), None)
+    first = next(choices, None)
+    return first.method if first and first.estimate <= AUTO_PATIENCE_SECONDS else None
+
+
 class _Choice(NamedTuple):
     method: Method
     #: For an approximation, how far off it has been on such models.

@@ -5,13 +5,14 @@ queues, and can be corrected for it.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from scenarios.model.network import Network
 from scenarios.model.station import Station
-from sim.means import job_rate, routing_matrix, time_shares
+from sim.inputs.servers import ServerStates
+from sim.means import job_rate, routing_matrix
 from sim.replication import Sum
 
 MOST_SERVERS = 100
@@ -85,35 +86,12 @@ def _outages(row: int, station: Station) -> tuple[Control, ...]:
         return ()
     if not station.can_fail:
         return ()
-    rates = np.zeros((3, count + 1, 3, count + 1))  # (running, reconfiguring, rebooting) by working
-    for before, after, rate in _changes(station):
-        rates[*before, *after] += rate or 0.0
-    chain = rates.reshape(3 * (count + 1), -1)
-    np.fill_diagonal(chain, 0.0)
-    shares, leaving = time_shares(chain), chain.sum(axis=1)
-    operative = np.pad(np.arange(count + 1), (0, 2 * (count + 1)))
+    states = ServerStates(station)
+    chain, operative = states.chain(), states.operative
+    shares, leaving = chain.probabilities, chain.exit_rates
     if not (mean := float(shares @ operative)):
         return ()
-    if shares[count] < LEAST_ALL_WORKING:
+    if shares[0] < LEAST_ALL_WORKING:
         return ((row, Sum.OPERATIVE, mean),)
     ages = (count - operative) / np.where(leaving, leaving, np.inf)
     return (row, Sum.OPERATIVE, mean), (row, Sum.OUTAGE, float(shares @ ages))
-
-
-def _changes(station: Station) -> Iterator[tuple[tuple[int, int], tuple[int, int], float | None]]:
-    rules, count = station.breakdowns, station.server_count
-    for working in range(count + 1):
-        running, failing = (0, working), working * (rules.failure_rate or 0.0)
-        if rules.coverage is not None and working > 1:
-            yield running, (1, working - 1), failing * rules.coverage
-            yield running, (2, working - 1), failing * (1 - rules.coverage)
-        elif working:
-            yield running, (0, working - 1), failing
-        if broken := count - working:
-            repairs = min(broken, rules.crews or count) * (rules.repair_rate or 0.0)
-            yield running, (0, working + 1), repairs
-        yield running, (0, 0), rules.global_failure_rate
-        yield running, (0, count), rules.global_repair_rate
-        # A halt that has no rate is never entered.
-        yield (1, working), running, rules.reconfiguration_rate or 1.0
-        yield (2, working), running, rules.reboot_rate or 1.0

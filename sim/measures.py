@@ -19,7 +19,7 @@ from scenarios.results import Estimate, Result, rows_from
 from sim.bins import OCTAVES, Bins
 from sim.output.histograms import JobsHistogram, TimeHistogram
 from sim.output.intervals import ratio_estimate
-from sim.output.samples import Measured, Sample
+from sim.output.samples import Measured, Sample, check_inputs
 from sim.plan import Plan, network_plan
 from sim.replication import Array, Goal, Happening, Listener, Maker, Reading, Start
 from sim.settings import Settings
@@ -245,9 +245,12 @@ def simulate_with_measures(
         notes.append("Jobs in a closed loop grow older without end, so no ages are given.")
     result = result_of(model, plan, settings, outcome, stopwatch, notes)
     details, saved = dict(result.details), {}
+    doubts = check_inputs(plan, outcome.samples).doubts()
     for row, name in enumerate(model.stations):
         constants = model.constants(name)
-        own = WithMeasures(plan, row, outcome.samples, level, constants, outcome.window)
+        own = WithMeasures(
+            plan, row, outcome.samples, level, constants, outcome.window, doubts[row]
+        )
         own.add(maker.scales, row, outcome.samples, level, aged)
         details[name] = own
         saved[name] = {

@@ -1,8 +1,7 @@
-"""What to measure in a model, and what must have happened often before a run can be trusted."""
+"""What to measure in a model."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -18,11 +17,10 @@ from scenarios.model.strip import QUEUE, Strip
 from scenarios.model.values import highest
 from sim.bins import Bins
 from sim.controls import Control, network_controls
-from sim.means import time_shares
-from sim.replication import Array, Reading, Sum
-
-#: A phase need not be seen if it has less than this share of both the traffic and the slowness.
-NEGLIGIBLE_PHASE = 1e-4
+from sim.inputs.expected import InputModel
+from sim.inputs.network import NetworkInputs
+from sim.inputs.strip import StripInputs
+from sim.replication import Reading, Sum
 
 
 class Ratio(NamedTuple):
@@ -52,24 +50,10 @@ class Gauge(NamedTuple):
     controls: tuple[Control, ...] = ()
 
 
-class Turn(NamedTuple):
-    """A counted kind of event. A run goes on until it has seen many of each `required` one."""
-
-    description: str
-    required: bool
-
-
-class StationTurn(IntEnum):
-    FAILURE = 0
-    GLOBAL_FAILURE = 1
-    RECONFIGURATION = 2
-    REBOOT = 3
-
-
 @dataclass(frozen=True)
 class Plan:
     gauges: Sequence[Gauge]
-    turns: Sequence[Turn]
+    inputs: InputModel
     bins: Bins
     #: A time in which a replication has a few hundred events.
     first_horizon: float
@@ -93,32 +77,6 @@ JOBS = {
     "kill_probability": Ratio(Sum.KILLED, (Sum.ADMITTED,), is_share=True),
     "abandon_probability": Ratio(Sum.ABANDONED, (Sum.ADMITTED,), is_share=True),
 }
-
-
-class TurnLayout:
-    """Where each counter is: four for each station, one a source, and one for each phase."""
-
-    def __init__(self, network: Network) -> None:
-        self.turns: list[Turn] = []
-        live = _active(network)
-        self.stations = {
-            name: self._add(_station_turns(name, station, name in live))
-            for name, station in network.stations.items()
-        }
-        self.sources = {
-            name: self._add(_source_turns(name, source, network))
-            for name, source in network.sources.items()
-        }
-        self.environments = {}
-        for name, environment in network.environments.items():
-            users = [s for s in network.sources.values() if s.environment == name]
-            traffic = [np.array(s.rate) for s in users if isinstance(s.rate, tuple)]
-            self.environments[name] = self._add(_phase_turns(name, environment.rates, traffic))
-
-    def _add(self, turns: Iterator[Turn]) -> int:
-        first = len(self.turns)
-        self.turns.extend(turns)
-        return first
 
 
 def network_plan(network: Network) -> Plan:
@@ -145,7 +103,7 @@ def network_plan(network: Network) -> Plan:
     pace = rates.sum() if network.closed else arrivals or rates.min()
     return Plan(
         gauges,
-        TurnLayout(network).turns,
+        NetworkInputs(network),
         Bins(Bins.bits_for(len(gauges)), scales),
         first_horizon=2.0 ** round(np.log2(128 / pace)),  # Round, so that like models share it.
         inspect=lambda reading: _refuse_deadlock(network, reading),
@@ -158,9 +116,10 @@ def strip_plan(strip: Strip) -> Plan:
     rates = np.maximum(matrices, 0).sum(axis=0)
     pace = rates.sum(axis=1).max() or 1.0
     gauge = Gauge(QUEUE, LEVELS, responses=False, unbounded=strip.capacity is None)
-    # A phase may be out of reach at the levels where the process lives, so none is required.
     note = "A strip has levels and no jobs, so it has no response times."
-    return Plan([gauge], [], Bins(7, (1 / pace,), most_jobs=2**50), 128 / pace, notes=[note])
+    return Plan(
+        [gauge], StripInputs(strip), Bins(7, (1 / pace,), most_jobs=2**50), 128 / pace, notes=[note]
+    )
 
 
 def _active(network: Network) -> set[str]:
@@ -182,40 +141,6 @@ def _peak_rate(source: Source) -> float:
     if source.schedule:
         return max(source.schedule.rates)
     return max(map(sum, source.d1)) if source.d1 else highest(source.rate)
-
-
-def _station_turns(name: str, station: Station, active: bool) -> Iterator[Turn]:
-    rules = station.breakdowns
-    singly = rules.failure_rate or rules.failure_time or any(s.failure_rate for s in station.unlike)
-    fails = bool(singly and (active or not rules.only_when_busy))
-    halts = fails and rules.coverage is not None and station.server_count > 1
-    yield Turn(f"failures at {name}", fails)
-    yield Turn(f"global failures at {name}", bool(rules.global_failure_rate))
-    yield Turn(f"reconfigurations at {name}", halts and rules.coverage != 0)
-    yield Turn(f"reboots at {name}", halts and rules.coverage != 1)
-
-
-def _source_turns(name: str, source: Source, network: Network) -> Iterator[Turn]:
-    """Its arrivals, and then its cycles or its hidden phases."""
-    steady = source.environment not in network.stations
-    yield Turn(f"arrivals from {name}", steady and network.can_fire(source))
-    if source.schedule:
-        turned = (
-            f"cycles of {name}" if source.schedule.period else f"arrivals at {name}'s last rate"
-        )
-        yield Turn(turned, bool(source.schedule.period) or network.can_fire(source))
-    elif source.d1:
-        yield from _phase_turns(name, source.hidden_rates, [np.sum(source.d1, axis=1)])
-
-
-def _phase_turns(name: str, rates: list[list[float]], traffic: list[Array]) -> Iterator[Turn]:
-    shares, leaving = time_shares(np.array(rates)), np.sum(rates, axis=1)
-    matters = np.zeros(len(rates), dtype=bool)
-    if np.count_nonzero(shares) > 1:
-        for weight in (shares / np.where(leaving, leaving, 1), *(shares * t for t in traffic)):
-            matters |= weight > NEGLIGIBLE_PHASE * weight.sum()
-    for phase, required in enumerate(matters.tolist()):
-        yield Turn(f"visits to phase {phase} of {name}", required)
 
 
 def _heavy_tails(network: Network) -> Iterator[str]:

@@ -53,8 +53,8 @@ class Reading:
     sums: Array
     #: Jobs in each row now, counted apart from the sums, so that the two can be checked.
     present: NDArray[np.int64]
-    #: How often each of the plan's `turns` has happened.
-    turns: NDArray[np.int64]
+    #: What has been generated of each input, as [tally, Moment].
+    tallies: Array
     events: int
     completions: int
 

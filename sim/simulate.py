@@ -1,5 +1,6 @@
 """The job-driven simulation of a steady state, from settings to a result."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
@@ -12,7 +13,7 @@ from scenarios.model.scenario import Scenario
 from scenarios.results import Result, rows_from
 from sim.engines import SIMULATORS, python_samplers
 from sim.output.experiment import REPLICATIONS, Experiment, Outcome, streams_for
-from sim.output.samples import Measured
+from sim.output.samples import measured
 from sim.plan import Plan
 from sim.remote.delegated import ReplayedWorker, TravellingWorker, as_executor, width
 from sim.replication import CLOCK_STEPS, Listener, Maker, Start, Sum
@@ -55,10 +56,10 @@ def run_experiment(
     seeds = np.random.SeedSequence(settings.seed).spawn(count)
     starts = [Start(seed, listener=listeners and listeners(i)) for i, seed in enumerate(seeds)]
     with (
-        Stopwatch(settings.time_limit, settings.monitor) as watch,
+        Stopwatch(settings) as watch,
         team_for(maker, starts, settings) as team,
     ):
-        experiment = Experiment(team, plan, settings.precision, settings.confidence, watch.watch)
+        experiment = Experiment(team, plan, settings.precision, settings.confidence, watch)
         if settings.completions:
             return experiment.for_completions(settings.completions), watch
         return experiment.to_precision(may_be_overloaded), watch
@@ -105,17 +106,12 @@ def result_of(
     notes: list[str],
 ) -> Result:
     samples = [s for s in outcome.samples if s.sums[0, Sum.TIME] > 0] or outcome.samples[:1]
-    details = {
-        g.name: Measured(
-            plan, row, samples, settings.confidence, model.constants(g.name), outcome.window
-        )
-        for row, g in enumerate(plan.gauges)
-    }
+    details = measured(model, plan, samples, settings.confidence, outcome.window)
     metrics = {name: row.at_confidence(settings.confidence) for name, row in details.items()}
     shortfall = outcome.shortfall or _coarse_clock(plan, outcome)
     stopped_by = stopwatch.stopped_by if shortfall else None
     if shortfall:
-        notes.insert(0, not_converged(shortfall, stopped_by, settings))
+        notes.insert(0, not_converged(shortfall, stopped_by, settings, outcome.seconds_needed))
     run = {
         **how_it_ran(settings, "job-driven", shortfall, stopped_by),
         "events": sum(reading.events for reading in outcome.latest),
@@ -169,13 +165,27 @@ def _coarse_clock(plan: Plan, outcome: Outcome) -> str | None:
     return None
 
 
-def not_converged(shortfall: str, stopped_by: str | None, settings: Settings) -> str:
+def not_converged(
+    shortfall: str, stopped_by: str | None, settings: Settings, seconds_needed: float = 0.0
+) -> str:
+    limit = f"{settings.time_limit:g} s"
     cause, remedy = {
-        "interrupt": ("was interrupted, and", "Let it run on."),
+        "interrupt": ("was interrupted", "Let it run on."),
         "max-time": (
-            f"stopped at its limit of {settings.time_limit:g} s, and",
+            f"cannot finish within its limit of {limit}",
             "Raise --max-time, or --precision.",
         ),
-        None: ("ended, but", "Run it for longer." if settings.completions else "Solve it instead."),
+        None: ("ended too soon", "Run it for longer." if settings.completions else ""),
     }[stopped_by]
-    return f"Not converged: the simulation {cause} {shortfall}. Its intervals may mislead. {remedy}"
+    if math.isinf(seconds_needed):
+        remedy = "No run would be long enough."
+    elif seconds_needed:
+        remedy = f"It would need roughly {_duration(seconds_needed)}, or more. {remedy}"
+    note = f"Not converged: the simulation {cause}: {shortfall}. Its intervals may mislead."
+    return f"{note} {remedy}".strip()
+
+
+def _duration(seconds: float) -> str:
+    units = ("years", 31_557_600), ("days", 86_400), ("hours", 3600), ("minutes", 60)
+    name, size = next((unit for unit in units if seconds >= 2 * unit[1]), ("seconds", 1))
+    return f"{float(f'{max(seconds / size, 2):.1g}'):g} {name}"

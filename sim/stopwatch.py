@@ -5,14 +5,15 @@ import threading
 import time
 from typing import Any, Self
 
-from sim.settings import Monitor
+from sim.settings import Settings
 
 
 class Stopwatch:
     """While it is entered, the first Ctrl-C asks the run to stop and a second one aborts it."""
 
-    def __init__(self, limit: float, monitor: Monitor | None) -> None:
-        self._limit, self._monitor = limit, monitor
+    def __init__(self, settings: Settings) -> None:
+        self.limit, self.limit_is_chosen = settings.time_limit, settings.max_time is not None
+        self._monitor = settings.monitor
         self._started = time.perf_counter()
         self._previous: Any = None
         #: "max-time" or "interrupt", once the run has been told to stop.
@@ -26,9 +27,13 @@ class Stopwatch:
         """Report progress, and tell whether the run may go on."""
         if self._monitor:
             self._monitor.update(activity, share_done)
-        if not self.stopped_by and self.seconds > self._limit:
+        if not self.stopped_by and self.seconds > self.limit:
             self.stopped_by = "max-time"
         return not self.stopped_by
+
+    def give_up(self) -> None:
+        """Stop now, as the time would run out first."""
+        self.stopped_by = self.stopped_by or "max-time"
 
     def __enter__(self) -> Self:
         on_main_thread = threading.current_thread() is threading.main_thread()

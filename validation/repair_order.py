@@ -50,7 +50,7 @@ def rank_repairs(
     station = model.stations[name]
     if preemptive is None:
         preemptive = station.breakdowns.policy != "non-preemptive"
-    stopwatch = Stopwatch(settings.time_limit, settings.monitor)
+    stopwatch = Stopwatch(settings)
     with blas_threads_for(1):
         study = Study(station, preemptive, settings, stopwatch)
         study.run()

@@ -3,11 +3,14 @@
 import os
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Literal, get_args
 
+from analytic import budget
+from analytic.solve import first_choice
 from analytic.stability import require_steady_state
-from scenarios.errors import UsageError, suggestion
+from scenarios.errors import SpectraqError, UsageError, suggestion
 from scenarios.model.scenario import Scenario
 from scenarios.results import Result
 from scenarios.transient import time_grid
@@ -16,6 +19,8 @@ from sim.settings import Settings
 from sim.simulate import simulate
 
 Variant = Literal["job-driven", "pdf-driven"]
+#: How long it may take to find a solver to recommend.
+ADVICE_SECONDS = 2.0
 
 
 @dataclass(frozen=True)
@@ -50,14 +55,15 @@ class Request:
 
 def simulate_steady_state(model: Scenario, settings: Settings) -> Result:
     """Refuse a model that its mean rates show to be overloaded, and simulate any other."""
-    return simulate(model, settings, may_be_overloaded=_may_be_overloaded(model))
+    return _with_advice(simulate(model, settings, may_be_overloaded=_may_be_overloaded(model)))
 
 
 def simulate_as_asked(model: Scenario, settings: Settings, request: Request) -> Result:
     if request.variant == "pdf-driven":
         from sim.pdf_driven.simulate import simulate_pdf_driven
 
-        return simulate_pdf_driven(model, settings, may_be_overloaded=_may_be_overloaded(model))
+        doubt = _may_be_overloaded(model)
+        return _with_advice(simulate_pdf_driven(model, settings, may_be_overloaded=doubt))
 
     log = None if request.event_log is None else EventLog(Path(request.event_log), model)
     listeners = log.listener if log else None
@@ -69,14 +75,28 @@ def simulate_as_asked(model: Scenario, settings: Settings, request: Request) -> 
 
             times = time_grid(request.horizon, request.steps)
             return simulate_transient(model, settings, times, request.replications, listeners)
-        doubt = _may_be_overloaded(model)
+        run = simulate
         if request.measures:
-            from sim.measures import simulate_with_measures
+            from sim.measures import simulate_with_measures as run
+        doubt = _may_be_overloaded(model)
+        return _with_advice(run(model, settings, may_be_overloaded=doubt, listeners=listeners))
 
-            return simulate_with_measures(
-                model, settings, may_be_overloaded=doubt, listeners=listeners
-            )
-        return simulate(model, settings, may_be_overloaded=doubt, listeners=listeners)
+
+def _with_advice(result: Result) -> Result:
+    """Tell a run that is out of time which solver can answer in its place."""
+    if result.converged or result.run["stopped_by"] != "max-time":
+        return result
+    try:
+        method = budget.within(ADVICE_SECONDS, "advice", partial(first_choice, result.model))
+    except SpectraqError:
+        return result
+    advice = "No solver is quick on this model."
+    if method:
+        how = {"exact": "solves it exactly", "bound": "bounds it"}.get(
+            method.kind, "approximates it"
+        )
+        advice = f"`spectraq solve --method {method.name}` {how}."
+    return replace(result, notes=(f"{result.notes[0]} {advice}", *result.notes[1:]))
 
 
 def _may_be_overloaded(model: Scenario) -> bool:

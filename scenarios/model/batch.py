@@ -37,6 +37,11 @@ class Batch(Part):
         return list(self.sizes) == [1]
 
     @property
+    def fixed(self) -> bool:
+        """Whether the size is given outright, so that nothing is drawn."""
+        return self.geometric is None and len(self.sizes) == 1
+
+    @property
     def sizes(self) -> dict[int, float]:
         """The chance of each size that can occur, for a batch that is not geometric."""
         if self.pmf is None:

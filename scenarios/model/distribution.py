@@ -110,6 +110,13 @@ class Distribution(Part):
         """E[T^order]. Infinite if it diverges, and NaN where a sampler does not tell."""
         return self.scale**order * self._standard_moment(order)
 
+    def relative_moment(self, order: int) -> float:
+        """E[T^order] / E[T]^order, which does not depend on the unit of time."""
+        try:
+            return self._standard_moment(order) / self._standard_moment(1) ** order
+        except OverflowError:
+            return math.inf
+
     @cached_property
     def expectation(self) -> float:
         return self.moment(1) if self._sampler_has_moments else self.mean or self.moment(1)

@@ -4,26 +4,39 @@ In a reading, FULL is the time that the system was down. The "jobs" are repairs:
 those that fell due, and SERVED those that were done.
 """
 
-from enum import IntEnum
+from collections.abc import Iterator
 
 from scenarios.model.availability import Availability, Unit
 from scenarios.model.scenario import SYSTEM
 from sim.bins import Bins
-from sim.plan import Gauge, Plan, Ratio, Turn
-from sim.replication import Sum
+from sim.inputs.expected import InputModel, Inputs, counted
+from sim.inputs.tallies import TallyLayout
+from sim.plan import Gauge, Plan, Ratio
+from sim.replication import Array, Sum
 
 LONGEST_EXCURSION = 100_000
 #: A biased excursion has room for this many of the longest repair.
 REPAIRS_PER_EXCURSION = 20
 
 
-class Seen(IntEnum):
-    """The turns of a reading. The repairs of each unit follow, from REPAIRS on."""
+class AvailabilityInputs(InputModel):
+    """Their rates are not known. A round is enough events to try the likely ways of failing."""
 
-    OUTAGES = 0
-    #: Enough events for the engine to have tried the likely ways of failing; see each engine.
-    ROUNDS = 1
-    REPAIRS = 2
+    def __init__(self, model: Availability) -> None:
+        self._model = model
+        self.layout = TallyLayout(
+            [(("outages",), 1), (("rounds",), 1), (("repairs",), len(model.units))]
+        )
+
+    def expected(self, sums: Array, tallies: Array) -> Iterator[Inputs]:
+        model = self._model
+        if model.always is not None:
+            return
+        yield counted("outages", self.layout.first("outages"))
+        yield counted("rounds of failures", self.layout.first("rounds"))
+        for unit, tally in zip(model.units, self.layout["repairs",], strict=True):
+            if _is_slow(model, unit, _failure_rate(model)):
+                yield counted(f"repairs of {unit.name}", tally)
 
 
 def availability_plan(model: Availability) -> Plan:
@@ -32,12 +45,12 @@ def availability_plan(model: Availability) -> Plan:
     gauge = Gauge(
         SYSTEM, metrics, levels=False, responses=False, active=in_doubt, target="unavailability"
     )
-    turns = [
-        Turn("outages", in_doubt),
-        Turn("rounds of failures", in_doubt),
-        *(Turn(f"repairs of {u.name}", in_doubt and _is_slow(model, u, pace)) for u in model.units),
-    ]
-    return Plan([gauge], turns, Bins(0, (1 / pace,), most_jobs=4), first_horizon=128 / pace)
+    return Plan(
+        [gauge],
+        AvailabilityInputs(model),
+        Bins(0, (1 / pace,), most_jobs=4),
+        first_horizon=128 / pace,
+    )
 
 
 def excursion_limit(model: Availability) -> int:

@@ -6,7 +6,7 @@ from itertools import groupby
 
 from scenarios.errors import LimitError
 from scenarios.model.availability import Availability
-from sim.availability.plan import Seen
+from sim.availability.plan import AvailabilityInputs
 from sim.bins import Bins
 from sim.processes.context import Books
 from sim.processes.countdown import Countdown, Order
@@ -16,7 +16,7 @@ from sim.replication import CLOCK_STEPS, Start
 
 class AvailabilityReplication(SimPyReplication):
     def __init__(self, model: Availability, bins: Bins, start: Start) -> None:
-        super().__init__(bins, start, Seen.REPAIRS + len(model.units))
+        super().__init__(bins, start, AvailabilityInputs(model).layout)
         self._model, self._env, self._chance = model, self.context.env, self.context.chance
         self.books = [Books()]
         self._working = [True] * len(model.components)
@@ -41,8 +41,6 @@ class AvailabilityReplication(SimPyReplication):
         (books,) = self.books
         books.full += (until - books.time) * (not self._up)
         books.time = until
-        # A round is a few repairs for each component.
-        self.context.turns[Seen.ROUNDS] = books.served // (4 * len(self._working))
         return [len(self._due)]
 
     def _renew(self, component: int) -> None:
@@ -75,7 +73,9 @@ class AvailabilityReplication(SimPyReplication):
             self._renew(component)
         self.books[0].served += 1
         self.context.completions += 1
-        self.context.turns[Seen.REPAIRS + unit] += 1
+        self.context.tallies.count(("repairs",), unit)
+        if self.books[0].served % (4 * len(self._working)) == 0:  # A few for each component.
+            self.context.tallies.count(("rounds",))
         self._take_stock()
 
     def _take_stock(self) -> None:
@@ -83,7 +83,8 @@ class AvailabilityReplication(SimPyReplication):
         model = self._model
         self.account(self._env.now)
         was_up, self._up = self._up, model.condition.holds(self._working)
-        self.context.turns[Seen.OUTAGES] += bool(was_up and not self._up)
+        if was_up and not self._up:
+            self.context.tallies.count(("outages",))
         free = model.crews(self._working.count(False))
         for _, group in groupby(sorted(self._due), key=lambda unit: model.units[unit].priority):
             tied = list(group)

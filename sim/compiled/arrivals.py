@@ -2,7 +2,7 @@
 
 import math
 
-from sim.compiled.books import set_clock, touch
+from sim.compiled.books import enter, set_clock, touch
 from sim.compiled.draws import after, batch_size, duration, pick, stream_rate
 from sim.compiled.jit import cold, hot
 from sim.compiled.records import Choice, Clock, Record, Rng, Timing, World
@@ -16,12 +16,12 @@ def emit(world: World, source: Record, now: float, rng: Rng) -> None:
         set_clock(world, source.clock, after(now, stream_rate(world, stream), rng))
     elif not _step(world, source, now, rng):
         return
-    world.turns[source.turns] += 1
     if source.choice == Choice.RANDOM:
         route = source.route + pick(world.numbers, source.routes_at, source.routes, rng)
     else:
         route = _dispatch(world, source)
     run = world.run[0]
+    world.routes[route].taken += 1
     run.target, run.rule, run.fresh = world.routes[route].station, source.rule, True
     run.size = batch_size(world, world.streams[source.stream], rng)
 
@@ -46,7 +46,6 @@ def _step(world: World, source: Record, now: float, rng: Rng) -> bool:
     if source.timing == Timing.MARKOVIAN:
         phases = source.phases
         step = pick(world.numbers, source.table_at + source.phase * 2 * phases, 2 * phases, rng)
-        world.turns[source.turns + 1 + step % phases] += step % phases != source.phase
         source.phase, arrives = step % phases, step >= phases
     elif source.timing == Timing.SCHEDULED:
         last = source.phase == source.phases - 1
@@ -54,7 +53,8 @@ def _step(world: World, source: Record, now: float, rng: Rng) -> bool:
             arrives = False
             source.phase = 0 if last else source.phase + 1
             source.cycle_start += source.period if last else 0.0
-        world.turns[source.turns + 1] += last and (not arrives or source.period == math.inf)
+    if source.phase != source.state:
+        enter(world, source, source.phase, now)
     schedule_source(world, source, now, rng)
     return arrives
 
@@ -68,7 +68,7 @@ def _segment_end(world: World, source: Record) -> float:
 @cold
 def schedule_source(world: World, source: Record, now: float, rng: Rng) -> None:
     if source.timing == Timing.RENEWAL:
-        due = now + duration(world.laws[source.law], world.numbers, rng)
+        due = now + duration(world, source.law, rng)
     else:
         if source.timing == Timing.POISSON:
             rate = stream_rate(world, world.streams[source.stream])
@@ -86,7 +86,7 @@ def schedule_source(world: World, source: Record, now: float, rng: Rng) -> None:
 def change_phase(world: World, environment: Record, now: float, rng: Rng) -> None:
     row = environment.rates_at + environment.phase * environment.phases
     phase = pick(world.numbers, row, environment.phases, rng)
-    world.turns[environment.turns + phase] += 1
+    enter(world, environment, phase, now)
     modulate(world, environment, phase, now, rng)
     schedule_environment(world, environment, now, rng)
 

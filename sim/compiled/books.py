@@ -55,6 +55,14 @@ def account(world: World, index: int, now: float) -> None:
 
 
 @hot
+def enter(world: World, chain: Record, state: int, now: float) -> None:
+    """Tally the time in the state that a chain leaves, and a visit to the one that it enters."""
+    world.tallies[chain.tally + chain.state].sum += now - chain.entered
+    world.tallies[chain.tally + state].count += state != chain.state
+    chain.state, chain.entered = state, now
+
+
+@hot
 def touch(world: World, index: int, now: float) -> Record:
     """Call this before changing a station. It is settled once the event is over."""
     station, run = world.stations[index], world.run[0]

@@ -8,13 +8,13 @@ import math
 from enum import IntEnum
 
 from sim.compiled.arrivals import modulate
-from sim.compiled.books import set_clock, touch
+from sim.compiled.books import enter, set_clock, touch
 from sim.compiled.crews import assign_crews
 from sim.compiled.draws import duration
 from sim.compiled.jit import cold, hot
 from sim.compiled.records import NONE, Interrupted, Record, Rng, World
 from sim.compiled.rings import discard, slot, unseat
-from sim.plan import StationTurn
+from sim.inputs.servers import Halt
 from sim.replication import Happening
 
 
@@ -33,20 +33,20 @@ def change_servers(world: World, upkeep: Record, now: float, rng: Rng) -> None:
     spell = now - upkeep.since
     world.sums[upkeep.station].outage += (station.servers - station.operative) * spell * spell / 2
     _age(world, upkeep, now)
-    change = upkeep.next_change
+    change, halt = upkeep.next_change, Halt.NONE.value
     if change == Change.END_OF_HALT:
         upkeep.halted = False
     elif change == Change.REPAIR:
         _restore(world, upkeep, upkeep.next_server, rng)
     elif change == Change.FAILURE:
-        world.turns[upkeep.turns + StationTurn.FAILURE.value] += 1
         _interrupt(world, upkeep, _job_on(world, upkeep, upkeep.next_server, rng), now)
         break_server(world, upkeep, upkeep.next_server, rng)
         if upkeep.halts and upkeep.working:
-            _halt(world, upkeep, now, rng)
+            halt = _halt(world, upkeep, now, rng)
     else:
         _change_all(world, upkeep, change == Change.GLOBAL_FAILURE, now, rng)
     review(world, upkeep, now, rng)
+    enter(world, upkeep, upkeep.broken + halt * upkeep.halt_stride, now)
     upkeep.planned_busy = NONE
     if not station.only_when_busy:  # Otherwise it waits until the jobs have been settled.
         plan_change(world, upkeep, now, rng)
@@ -58,12 +58,15 @@ def review(world: World, upkeep: Record, now: float, rng: Rng) -> None:
     station = world.stations[upkeep.station]
     station.operative = 0 if upkeep.halted else upkeep.working
     modulate(world, world.modulators[upkeep.modulator], station.operative, now, rng)
+    upkeep.broken = 0 if upkeep.individual else station.servers - upkeep.working
     if upkeep.individual:
         upkeep.tickets += station.servers  # Servers that fail together queue by number.
         assign_crews(world.servers, upkeep, station.servers, rng)
         pace, rank = 0.0, upkeep.server
         for index in range(upkeep.server, upkeep.server + station.servers):
-            if not world.servers[index].broken:
+            if world.servers[index].broken:
+                upkeep.broken += world.servers[index].stride
+            else:
                 pace += world.servers[index].service_rate
                 world.servers[rank].pace = pace
                 rank += 1
@@ -135,7 +138,7 @@ def _age(world: World, upkeep: Record, now: float) -> None:
 
 @cold
 def lifetime(world: World, law: int, rng: Rng) -> float:
-    return math.inf if law == NONE else duration(world.laws[law], world.numbers, rng)
+    return math.inf if law == NONE else duration(world, law, rng)
 
 
 @cold
@@ -161,7 +164,6 @@ def _restore(world: World, upkeep: Record, index: int, rng: Rng) -> None:
 def _change_all(world: World, upkeep: Record, failing: bool, now: float, rng: Rng) -> None:
     station = world.stations[upkeep.station]
     if failing:
-        world.turns[upkeep.turns + StationTurn.GLOBAL_FAILURE.value] += 1
         for place in range(station.held - 1, -1, -1):
             _interrupt(world, upkeep, place, now)
     for index in range(upkeep.server, upkeep.server + station.servers * upkeep.individual):
@@ -173,13 +175,12 @@ def _change_all(world: World, upkeep: Record, failing: bool, now: float, rng: Rn
 
 
 @hot
-def _halt(world: World, upkeep: Record, now: float, rng: Rng) -> None:
+def _halt(world: World, upkeep: Record, now: float, rng: Rng) -> int:
     covered = rng.random() < upkeep.coverage
-    turn = StationTurn.RECONFIGURATION.value if covered else StationTurn.REBOOT.value
-    world.turns[upkeep.turns + turn] += 1
     law = upkeep.reconfiguration_law if covered else upkeep.reboot_law
     upkeep.halted, upkeep.next_change = True, Change.END_OF_HALT.value
     set_clock(world, upkeep.clock, now + lifetime(world, law, rng))
+    return Halt.RECONFIGURATION.value if covered else Halt.REBOOT.value
 
 
 @hot

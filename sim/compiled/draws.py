@@ -40,14 +40,31 @@ def batch_size(world: World, stream: Record, rng: Rng) -> int:
     if stream.sizes == Sizes.FIXED:
         return stream.size  # type: ignore[no-any-return]
     if stream.sizes == Sizes.TABULATED:
-        return 1 + pick(world.numbers, stream.size_at, stream.size, rng)
-    phase = world.modulators[stream.modulator].phase
-    spread = world.numbers[stream.size_at + phase * stream.size_stride]  # -1 / log(q)
-    return 1 + int(min(rng.standard_exponential() * spread, LARGEST_BATCH))
+        size = 1 + pick(world.numbers, stream.size_at, stream.size, rng)
+    else:
+        phase = world.modulators[stream.modulator].phase
+        spread = world.numbers[stream.size_at + phase * stream.size_stride]  # -1 / log(q)
+        size = 1 + int(min(rng.standard_exponential() * spread, LARGEST_BATCH))
+    _observe(world.tallies[stream.tally], float(size))
+    return size
+
+
+@hot
+def duration(world: World, law: int, rng: Rng) -> float:
+    time = _draw(world.laws[law], world.numbers, rng)
+    _observe(world.tallies[world.laws[law].tally], time)
+    return time
+
+
+@hot
+def _observe(tally: Record, value: float) -> None:
+    tally.count += 1
+    tally.sum += value
+    tally.squares += value * value
 
 
 @cold
-def duration(law: Record, numbers: Any, rng: Rng) -> float:
+def _draw(law: Record, numbers: Any, rng: Rng) -> float:
     return law.low + law.scale * _standard(law, numbers, rng)  # type: ignore[no-any-return]
 
 

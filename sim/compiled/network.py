@@ -10,9 +10,11 @@ from sim.compiled.jit import prepare
 from sim.compiled.kernel import close_books, run_events
 from sim.compiled.records import JOB, JOB_DETAIL, Family, Rngs, Rule, Stop
 from sim.compiled.tables import Layout
+from sim.inputs.tallies import Moment
 from sim.replication import (
     LOG_RECORD,
     MOST_JOBS,
+    Array,
     Goal,
     Histograms,
     Reading,
@@ -89,9 +91,17 @@ class NetworkReplication:
         sums[:, Sum.TIME] = run["now"]
         sums[:, Sum.EMPTY] = self._empty_before + world.levels[:, 0]
         present = complete_system_row(sums, world.stations["count"])
-        return Reading(
-            sums, present, world.turns.copy(), int(run["events"]), int(run["completions"])
-        )
+        return Reading(sums, present, self._tallies(), int(run["events"]), int(run["completions"]))
+
+    def _tallies(self) -> Array:
+        """With the routes' own counts, and the time so far in each chain's present state."""
+        world = self._world
+        tallies: Array = world.tallies.view(float).reshape(-1, len(Moment)).copy()
+        np.add.at(tallies[:, Moment.COUNT], world.routes["tally"], world.routes["taken"])
+        for chains in world.upkeep, world.sources, world.modulators:
+            present = chains["tally"] + chains["state"]
+            np.add.at(tallies[:, Moment.SUM], present, world.run["now"] - chains["entered"])
+        return tallies
 
     def take_histograms(self) -> Histograms:
         taken = Histograms(self._world.levels, self._world.responses)

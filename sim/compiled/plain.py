@@ -44,6 +44,7 @@ def serve(world: World, index: int, now: float, rng: Rng) -> None:
     route = world.routes[
         station.route + pick(world.numbers, station.routes_at, station.routes, rng)
     ]
+    route.taken += 1
     at = slot(station, 0 if station.servers == 1 else int(rng.random() * station.serving))
     job = world.jobs[at]
     born, waited, response = job.born, job.waited_before + job.waited, now - job.arrived
@@ -83,6 +84,6 @@ def _keep_busy(world: World, index: int, servers: int, now: float, rng: Rng) -> 
         station.scheduled_rate = rate = servers * station.pace
         due = after(now, rate, rng)
     else:
-        length = duration(world.laws[station.service_law], world.numbers, rng)
+        length = duration(world, station.service_law, rng)
         world.details[slot(station, 0)].work = due = now + length
     set_clock(world, index, due)

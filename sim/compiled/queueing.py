@@ -59,7 +59,7 @@ def _welcome(world: World, station: Record, at: int, fresh: bool, now: float, rn
         detail.number = run.numbered
         run.numbered += 1
     if station.patience_law != NONE:
-        detail.patience = now + duration(world.laws[station.patience_law], world.numbers, rng)
+        detail.patience = now + duration(world, station.patience_law, rng)
         station.next_abandonment = min(station.next_abandonment, detail.patience)
 
 
@@ -74,6 +74,7 @@ def complete(world: World, index: int, now: float, rng: Rng) -> None:
     size = min(batch_size(world, world.streams[stream], rng), present - station.held + 1)
     choice = pick(world.numbers, station.routes_at, station.routes, rng)
     route = world.routes[station.route + choice]
+    route.taken += 1
     leaves = (route.station == NONE) | (route.rule != Rule.JOIN)
 
     place = 0 if station.servers == 1 else _finisher(world, station, rng)

@@ -101,6 +101,10 @@ class Stop(IntEnum):
 #: The sums of one row, in the order of `Sum`.
 SUMS = record_type(floats=" ".join(column.name.lower() for column in Sum))
 
+#: One tally, in the order of `Moment`. A record with a chain of its own has the first `tally` of
+#: its states, the `state` that it is in, and when it `entered` that.
+TALLY = record_type(floats="count sum squares")
+
 # A station's jobs lie in a ring. The first `held` are on servers, and the first `serving` are
 # being served: the same ones, unless the station is blocked.
 STATION = record_type(
@@ -112,17 +116,20 @@ STATION = record_type(
 )
 
 # The breakdowns of one station. Its servers are only counted, unless they are `individual`.
+# `broken` is the sum of the broken servers' strides: see `ServerStates`.
 UPKEEP = record_type(
-    ints="""station clock working crews server policy interrupted turns modulator
+    ints="""station clock working crews server policy interrupted modulator
+        tally state broken halt_stride
         reconfiguration_law reboot_law next_change next_server tickets planned_busy""",
-    floats="failure_rate repair_rate global_failure_rate global_repair_rate coverage since",
+    floats="""failure_rate repair_rate global_failure_rate global_repair_rate coverage
+        since entered""",
     flags="individual halts halted",
 )
 
 # A station's servers are listed fastest first. `pace` of the k-th is the total service rate of
 # the k + 1 fastest that are operative.
 SERVER = record_type(
-    ints="failure_law repair_law number priority ticket",
+    ints="failure_law repair_law number stride priority ticket",
     floats="service_rate pace life repair repair_speed",
     flags="broken busy wearing",
 )
@@ -133,17 +140,19 @@ JOB = record_type(floats="born arrived waited waited_before")
 JOB_DETAIL = record_type(ints="number server", floats="ticket work length patience")
 
 #: Rates and geometric parameters are read at `phase * stride`.
-STREAM = record_type(ints="modulator rate_at rate_stride sizes size size_at size_stride")
+STREAM = record_type(ints="modulator rate_at rate_stride sizes size size_at size_stride tally")
 SOURCE = record_type(
     ints="""stream clock timing choice rule route routes routes_at
-        law table_at phases phase turns""",
-    floats="period cycle_start",
+        law table_at phases phase tally state""",
+    floats="period cycle_start entered",
 )
-ROUTE = record_type(ints="station rule")
+ROUTE = record_type(ints="station rule tally taken")
 
 #: An environment, or a station's number of operative servers, with the clocks that follow it.
-MODULATOR = record_type(ints="phase phases rates_at clock turns followers_at followers")
-LAW = record_type(ints="family table_at size cursor", floats="form scale low")
+MODULATOR = record_type(
+    ints="phase phases rates_at clock followers_at followers tally state", floats="entered"
+)
+LAW = record_type(ints="family table_at size cursor tally", floats="form scale low")
 CLOCK = record_type(ints="kind owner")
 NODE = record_type(ints="clock", floats="due")
 
@@ -177,7 +186,7 @@ class World(NamedTuple):
     links: Any
     #: The stations that the current event has touched.
     unsettled: Any
-    turns: Any
+    tallies: Any
     #: All the rings, and after them the batch that is between two stations.
     jobs: Any
     details: Any

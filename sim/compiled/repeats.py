@@ -36,13 +36,13 @@ class Curves:
     def arrays(self) -> tuple[Any, ...]:
         return self.progress, self.steps, self.instants, *self._rest
 
-    def tally(self, turns: Any, counts: Record) -> Tally:
+    def tally(self, tallies: Array, counts: Record) -> Tally:
         steps, instants = self.steps.copy(), self.instants.copy()
         for sums in (*steps, *instants) if steps.shape[1] > 1 else ():
             complete_system_row(sums, np.zeros(0, np.int64))
         present = instants[-1, :, Sum.JOBS].astype(np.int64)
         totals = int(counts["events"]), int(counts["completions"]), int(self.progress["runs"][0])
-        return Tally(steps.sum(axis=0), present, turns, *totals, steps, instants)
+        return Tally(steps.sum(axis=0), present, tallies, *totals, steps, instants)
 
 
 @cold
@@ -126,12 +126,20 @@ def _copy(origin: Any, target: Any) -> None:
 
 @entry
 def repeat_strip(
-    walks: Any, tables: Any, sums: Any, levels: Any, books: Any, curves: Any, rng: Rng, wanted: int
+    walks: Any,
+    tables: Any,
+    sums: Any,
+    levels: Any,
+    tallies: Any,
+    books: Any,
+    curves: Any,
+    rng: Rng,
+    wanted: int,
 ) -> bool:
     progress, times, present, walk = curves[0][0], curves[3], curves[6], walks[0]
     last_event = walk.events + EVENTS_PER_SLICE
     while progress.runs < wanted and walk.events < last_event:
-        if walk_strip(walks, tables, sums, levels, rng, times[progress.read], NO_LIMIT):
+        if walk_strip(walks, tables, sums, levels, tallies, rng, times[progress.read], NO_LIMIT):
             present[progress.read, 0] = walk.level
             _take_reading(curves, books)
             if not progress.read:
@@ -183,7 +191,7 @@ class _NetworkStream(NetworkReplication):
         return stop == Stop.GOAL
 
     def read(self) -> Tally:
-        return self._curves.tally(self._world.turns.copy(), self._world.run[0])
+        return self._curves.tally(self._tallies(), self._world.run[0])
 
     def take_histograms(self) -> Histograms:
         """Those of all the runs so far."""
@@ -196,17 +204,17 @@ class _StripStream:
     def __init__(self, maker: CompiledStrip, start: Start, curves: Curves) -> None:
         self._curves, self._rng = curves, np.random.default_rng(start.seed)
         self._walk, self._tables, self._sums = maker.walk.copy(), maker.tables, np.zeros(1, SUMS)
-        self._histograms = maker.bins.empty()
+        self._histograms, self._tallies = maker.bins.empty(), maker.tallies.empty()
 
-    def arguments(self) -> tuple[Any, Any, Any, Any, Any, Any, Rng]:
-        state = self._walk, self._tables, self._sums, self._histograms.levels
+    def arguments(self) -> tuple[Any, Any, Any, Any, Any, Any, Any, Rng]:
+        state = self._walk, self._tables, self._sums, self._histograms.levels, self._tallies
         return *state, _as_matrix(self._sums), self._curves.arrays, self._rng
 
     def advance(self, goal: Goal) -> bool:
         return repeat_strip(*self.arguments(), goal.completions)
 
     def read(self) -> Tally:
-        return self._curves.tally(np.zeros(0, np.int64), self._walk[0])
+        return self._curves.tally(self._tallies.copy(), self._walk[0])
 
     def take_histograms(self) -> Histograms:
         return self._histograms

@@ -99,7 +99,7 @@ def seat(world: World, station: Record, now: float, rng: Rng) -> None:
         detail.patience -= now
     if station.service_law != NONE:
         if math.isnan(detail.work):
-            detail.length = duration(world.laws[station.service_law], world.numbers, rng)
+            detail.length = duration(world, station.service_law, rng)
             detail.work = detail.length
         detail.server = NONE
         if station.upkeep != NONE and world.upkeep[station.upkeep].individual:

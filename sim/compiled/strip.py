@@ -12,18 +12,28 @@ from sim.compiled.draws import after, pick
 from sim.compiled.jit import entry, prepare
 from sim.compiled.network import EVENTS_PER_SLICE
 from sim.compiled.records import SUMS, Rng, record_type
+from sim.inputs.strip import StripInputs
+from sim.inputs.tallies import Moment
 from sim.replication import NO_LIMIT, Goal, Histograms, Reading, Start, Sum
 
 WALK = record_type(
     ints="""level phase phases capacity bottom top longest_down width events completions
-        exact_levels level_shift level_offset""",
+        exact_levels level_shift level_offset phase_tally level_tally bands irregular""",
     floats="since due",
 )
+_SUM = Moment.SUM.value
 
 
 @entry
 def walk_strip(
-    walks: Any, tables: Any, row_sums: Any, levels: Any, rng: Rng, until: float, goal: int
+    walks: Any,
+    tables: Any,
+    row_sums: Any,
+    levels: Any,
+    tallies: Any,
+    rng: Rng,
+    until: float,
+    goal: int,
 ) -> bool:
     """`tables` has, for each class of level and each phase, running totals over (step, phase)."""
     walk, sums = walks[0], row_sums[0]
@@ -43,6 +53,9 @@ def walk_strip(
         sums.empty += elapsed * (level == 0)
         sums.full += elapsed * (level == walk.capacity)
         levels[0, level_bin(walk, level)] += elapsed
+        band = min(level, walk.irregular) * walk.bands // (walk.irregular + 1)
+        tallies[walk.level_tally + band, _SUM] += elapsed
+        tallies[walk.phase_tally + walk.phase, _SUM] += elapsed
         if done:
             return True
 
@@ -71,19 +84,31 @@ class CompiledStrip:
                 rates[kind, :, down + jump.step] = jump.rates
             np.fill_diagonal(rates[kind, :, down], 0.0)
 
-        self.bins = bins
+        inputs = StripInputs(strip)
+        self.bins, self.tallies = bins, inputs.layout
         self.tables = rates.reshape(len(levels) * strip.phases, -1).cumsum(axis=1).ravel()
         self.walk = np.zeros(1, WALK)
         settings = {
             **{key: getattr(bins, key) for key in ("exact_levels", "level_shift", "level_offset")},
             **{"phases": strip.phases, "capacity": strip.capacity or NO_LIMIT, "due": -1.0},
             **{"bottom": bottom, "top": up, "longest_down": down, "width": rates[0, 0].size},
+            **{"bands": inputs.bands, "irregular": inputs.irregular},
+            **{
+                "phase_tally": self.tallies.first("phases"),
+                "level_tally": self.tallies.first("levels"),
+            },
         }
         for key, value in settings.items():
             self.walk[key] = value
 
     def prepare(self, announce: Callable[[], None]) -> None:
-        state = self.walk, self.tables, np.zeros(1, SUMS), self.bins.empty().levels
+        state = (
+            self.walk,
+            self.tables,
+            np.zeros(1, SUMS),
+            self.bins.empty().levels,
+            self.tallies.empty(),
+        )
         prepare(walk_strip, (*state, np.random.default_rng(0), 0.0, 0), announce)
 
     def __call__(self, start: Start) -> "_Replication":
@@ -94,17 +119,20 @@ class _Replication:
     def __init__(self, maker: CompiledStrip, start: Start) -> None:
         self._maker, self._rng = maker, np.random.default_rng(start.seed)
         self._walk, self._sums = maker.walk.copy(), np.zeros(1, SUMS)
-        self._histograms = maker.bins.empty()
+        self._histograms, self._tallies = maker.bins.empty(), maker.tallies.empty()
 
     def advance(self, goal: Goal) -> bool:
-        state = self._walk, self._maker.tables, self._sums, self._histograms.levels
+        state = self._walk, self._maker.tables, self._sums, self._histograms.levels, self._tallies
         return walk_strip(*state, self._rng, float(goal.time), goal.completions)
 
     def read(self) -> Reading:
         walk, sums = self._walk[0], self._sums.view(float).reshape(1, len(Sum)).copy()
-        turns = np.zeros(0, np.int64)
         return Reading(
-            sums, self._walk["level"].copy(), turns, int(walk["events"]), int(walk["completions"])
+            sums,
+            self._walk["level"].copy(),
+            self._tallies.copy(),
+            int(walk["events"]),
+            int(walk["completions"]),
         )
 
     def take_histograms(self) -> Histograms:

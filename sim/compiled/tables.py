@@ -16,7 +16,9 @@ from scenarios.model.streams import Source, Stream
 from sim.bins import Bins
 from sim.compiled import records
 from sim.compiled.records import NONE, Choice, Clock, Family, Rule, Sizes, Timing, World
-from sim.plan import TurnLayout
+from sim.inputs.network import network_tallies
+from sim.inputs.servers import ServerStates
+from sim.inputs.tallies import UNREAD
 from sim.replication import LOG_RECORD, NO_LIMIT
 
 _TABLES = {
@@ -36,7 +38,7 @@ class Layout:
     """The tables of one network. `world` gives a replication its own copy of those that change."""
 
     def __init__(self, network: Network, bins: Bins) -> None:
-        self._network, self._bins, self._turns = network, bins, TurnLayout(network)
+        self._network, self._bins, self._tallies = network, bins, network_tallies(network)
         self._index = {name: i for i, name in enumerate(network.stations)}
         self._rows: dict[str, list[dict[str, Any]]] = defaultdict(list)
         self._numbers: list[float] = []
@@ -100,7 +102,7 @@ class Layout:
             numbers=self._shared[0],
             links=self._shared[1],
             unsettled=np.zeros(len(stations), np.int64),
-            turns=np.zeros(len(self._turns.turns), np.int64),
+            tallies=np.zeros(self._tallies.size, records.TALLY),
             jobs=np.zeros(0, records.JOB),
             details=np.zeros(0, records.JOB_DETAIL),
             log=np.zeros(0, LOG_RECORD),
@@ -128,7 +130,10 @@ class Layout:
         self._clock(Clock.SERVICE, index)
         if station.environment:
             self._followers[station.environment].append(index)
-        streams = [self._stream(stream, station.environment) for stream in station.service]
+        streams = [
+            self._stream(stream, station.environment, self._tallies.first("service batch", name, i))
+            for i, stream in enumerate(station.service)
+        ]
         blockable = any(self._network.stations[other].blocks for other in station.successors)
         only_when_busy = bool(rules.only_when_busy and station.can_fail)
         special = any(
@@ -143,11 +148,11 @@ class Layout:
             time_offset=self._bins.time_offsets[index],
             stream=streams[0] if streams else self._stream(Stream.model_construct(), None),
             streams=len(streams) or 1,
-            **self._routes(station.routes),
+            **self._routes(station.routes, self._tallies["routes", name]),
             feeders_at=self._link(self._feeders[name]),
             feeders=len(self._feeders[name]),
-            service_law=self._law(station.service_time),
-            patience_law=self._law(station.patience),
+            service_law=self._law(station.service_time, "service", name),
+            patience_law=self._law(station.patience, "patience", name),
             patience_rate=station.patience_rate or 0.0,
             patience_clock=NONE,
             next_abandonment=math.inf,
@@ -166,8 +171,9 @@ class Layout:
         rules, count = station.breakdowns, station.server_count
         individual = bool(station.unlike or rules.timed or station.service_time)
         first, broken = len(self._rows["servers"]), rules.initial_broken or 0
+        states = ServerStates(station)
         if individual:
-            self._servers(station, broken)
+            self._servers(name, station, states.strides)
         return self._add(
             "upkeep",
             station=self._index[name],
@@ -177,10 +183,12 @@ class Layout:
             server=first,
             policy=_member(records.Policy, rules.policy or "fcfs"),
             interrupted=_member(records.Interrupted, rules.interrupted or "resume"),
-            turns=self._turns.stations[name],
+            tally=self._tallies.first("servers", name),
+            state=sum(states.strides[count - broken :]),
+            halt_stride=states.running,
             modulator=self._modulator[name],
-            reconfiguration_law=self._law(rules.time("reconfiguration")),
-            reboot_law=self._law(rules.time("reboot")),
+            reconfiguration_law=self._law(rules.time("reconfiguration"), "reconfiguration", name),
+            reboot_law=self._law(rules.time("reboot"), "reboot", name),
             failure_rate=rules.failure_rate or 0.0,
             repair_rate=rules.repair_rate or 0.0,
             global_failure_rate=rules.global_failure_rate or 0.0,
@@ -190,7 +198,7 @@ class Layout:
             individual=individual,
         )
 
-    def _servers(self, station: Station, broken: int) -> None:
+    def _servers(self, name: str, station: Station, strides: list[int]) -> None:
         rules, count = station.breakdowns, station.server_count
 
         def law(rate: float) -> int:
@@ -199,7 +207,14 @@ class Layout:
         kinds = [(s.service_rate, law(s.failure_rate), law(s.repair_rate)) for s in station.unlike]
         kinds = (
             kinds
-            or [(0.0, self._law(rules.time("failure")), self._law(rules.time("repair")))] * count
+            or [
+                (
+                    0.0,
+                    self._law(rules.time("failure"), "failure", name),
+                    self._law(rules.time("repair"), "repair", name),
+                )
+            ]
+            * count
         )
         urgency = {number - 1: place for place, number in enumerate(rules.priority or ())}
         for number in sorted(range(count), key=lambda number: -kinds[number][0]):
@@ -209,28 +224,37 @@ class Layout:
                     zip(("service_rate", "failure_law", "repair_law"), kinds[number], strict=True)
                 ),
                 number=number,
+                stride=strides[number],
                 priority=urgency.get(number, number),
-                broken=number >= count - broken,
+                broken=number >= count - (rules.initial_broken or 0),
             )
 
     def _source(self, name: str, source: Source) -> None:
         clock = self._clock(Clock.SOURCE, len(self._rows["sources"]))
         if isinstance(source.rate, tuple):
             self._followers[source.environment].append(clock)
+        tallies, timing = self._tallies, self._timing(name, source)
+        arrivals = [
+            tallies.first("arrivals", name, None if source.dispatch else to) for to in source.routes
+        ]
         self._add(
             "sources",
-            stream=self._stream(source, source.environment),
+            stream=self._stream(source, source.environment, tallies.first("source batch", name)),
             clock=clock,
             choice=_member(Choice, source.dispatch or "random"),
             rule=_member(Rule, source.kills or "join"),
-            turns=self._turns.sources[name],
-            **self._routes([Route(p, station) for station, p in source.routes.items()]),
-            **self._timing(source),
+            tally=tallies.first("source phases", name),
+            state=timing.get("phase", 0),
+            **self._routes([Route(p, station) for station, p in source.routes.items()], arrivals),
+            **timing,
         )
 
-    def _timing(self, source: Source) -> dict[str, Any]:
+    def _timing(self, name: str, source: Source) -> dict[str, Any]:
         if source.interarrival:
-            return {"timing": Timing.RENEWAL, "law": self._law(source.interarrival)}
+            return {
+                "timing": Timing.RENEWAL,
+                "law": self._law(source.interarrival, "interarrival", name),
+            }
         if schedule := source.schedule:
             period = schedule.period or math.inf
             table = self._store([*schedule.rates, *schedule.starts[1:], period])
@@ -262,11 +286,12 @@ class Layout:
                 "phase": environment.start,
                 "phases": environment.phases,
                 "rates_at": self._store(np.cumsum(environment.rates, axis=1)),
-                "turns": self._turns.environments[name],
+                "tally": self._tallies.first("phases", name),
+                "state": environment.start,
             }
         return row | {"phase": self._network.phases(name) - 1}
 
-    def _stream(self, stream: Stream, environment: str | None) -> int:
+    def _stream(self, stream: Stream, environment: str | None, tally: int = UNREAD) -> int:
         ratio, sizes = stream.batch.geometric, stream.batch.sizes
         if ratio is not None:
             spread = [-1 / math.log(q) if q else 0.0 for q in np.ravel(ratio)]
@@ -282,18 +307,21 @@ class Layout:
             rate_at=self._store(stream.rate or 0.0),
             rate_stride=isinstance(stream.rate, tuple),
             size_stride=isinstance(ratio, tuple),
+            tally=tally,
             **batch,
         )
 
-    def _routes(self, routes: list[Route]) -> dict[str, int]:
+    def _routes(self, routes: list[Route], tallies: Iterable[int]) -> dict[str, int]:
         first = len(self._rows["routes"])
-        for route in routes:
+        for route, tally in zip(routes, tallies, strict=True):
             station = self._index[route.station] if route.station else NONE
-            self._add("routes", station=station, rule=_member(Rule, route.kills or "join"))
+            self._add(
+                "routes", station=station, rule=_member(Rule, route.kills or "join"), tally=tally
+            )
         totals = self._store(np.cumsum([route.probability for route in routes]))
         return {"route": first, "routes": len(routes), "routes_at": totals}
 
-    def _law(self, time: Distribution | None) -> int:
+    def _law(self, time: Distribution | None, *tallied_as: str) -> int:
         if time is None:
             return NONE
         name = "replay" if time.replay else time.distribution.replace("erlang", "gamma")
@@ -308,7 +336,9 @@ class Layout:
             law |= {"table_at": table, "size": len(rates)}
         elif time.distribution == "empirical":
             law |= {"table_at": self._store(time.data), "size": len(time.data)}
-        return self._add("laws", family=_member(Family, name), **law)
+        return self._add(
+            "laws", family=_member(Family, name), tally=self._tallies.first(*tallied_as), **law
+        )
 
 
 def _serves_plainly(station: Station) -> bool:

@@ -1,10 +1,10 @@
-"""How long to run: the warm-up, and the rule for stopping.
+"""How long to run.
 
 Thirty-two independent replications give the intervals, so correlation in time cannot narrow them.
-What can mislead is the start, and events so rare that no replication has met them. The run
-therefore doubles in length until its second half looks steady and has seen every slow event; all
-of that is discarded. It then goes on until the precision is met and the slow events have been
-seen many more times.
+What can mislead is whatever they all share: their start, and inputs so rare that none has met
+them. The run therefore doubles in length until its second half is steady and its inputs look like
+the model's; all of that is discarded. It then goes on until the intervals, which include the
+doubt that remains, meet the precision.
 """
 
 import math
@@ -13,24 +13,31 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from scenarios.errors import UnstableError
-from sim.output.intervals import relative_half_width
-from sim.output.samples import Sample, control_values, estimate, turn_counts
+from scenarios.errors import UnstableError, UsageError
+from sim.output.convergence import Assessment, lacks
+from sim.output.doubt import HUGE
+from sim.output.samples import Sample
 from sim.output.warm_up import grows_steadily, is_steady, window_means
 from sim.plan import Plan
 from sim.replication import Array, Goal, Reading, Sum
+from sim.stopwatch import Stopwatch
 from sim.workers import Stretch, Team
 
 REPLICATIONS = 32
 WINDOWS = 4
-TURNS_TO_WARM_UP = 100
-TURNS_TO_STOP = 500
-SERVICES_TO_STOP = 100
 DOUBLINGS_OF_GROWTH = 3
 #: A run of fixed length with wider intervals than this is too short for them to be trusted.
 COARSEST_PRECISION = 0.1
 #: A run of fixed length gets one more stream for each so many completions.
 COMPLETIONS_PER_STREAM = 500_000
+#: A run knows its own speed after so long.
+SECONDS_TO_FORECAST = 1.0
+#: A wider interval than this says too little of how long a narrow one would take.
+MAX_NOISE_TO_FORECAST = 0.3
+#: A run gives up once it expects to need this many times its time limit.
+FORECAST_MARGIN = 2.0
+#: By then, nothing more will ever happen.
+MAX_HORIZON = 1e150
 
 #: Told what the run is doing and how much of it is done, if that is known. False stops the run.
 Watcher = Callable[[str, float | None], bool]
@@ -47,52 +54,52 @@ class Outcome:
     window: float = 0.0
     #: Why the intervals fall short, if they do.
     shortfall: str | None = None
+    #: About how long a run would take to make up for that; 0 if that is not known.
+    seconds_needed: float = 0.0
 
 
 class Experiment:
     def __init__(
-        self, team: Team, plan: Plan, precision: float, confidence: float, watch: Watcher
+        self, team: Team, plan: Plan, precision: float, confidence: float, stopwatch: Stopwatch
     ) -> None:
-        self._team, self._plan, self._watch = team, plan, watch
+        self._team, self._plan = team, plan
+        self._stopwatch, self._watch = stopwatch, stopwatch.watch
+        #: For a unit of simulated time, in the last stretch.
+        self._seconds_per_time = 0.0
         self._precision, self._confidence = precision, confidence
         self._outcome = Outcome()
         self._lengths = staggered(team.size)
 
     def to_precision(self, may_be_overloaded: bool) -> Outcome:
         outcome = self._outcome
-        horizon = self._warm_up(may_be_overloaded)
+        began = self._warm_up(may_be_overloaded)
         if not outcome.window:
-            return outcome
+            return outcome if outcome.shortfall else self._fall_short("the queues had not settled")
 
         # The stretch that passed the test is discarded too. It was chosen for looking calm, and
         # would make the intervals too narrow.
-        began, horizon = horizon, 1.5 * horizon
+        horizon = 1.5 * began
         samples, _, finished = self._run(self._timed([horizon]), self._reporting("Measuring"))
         if not finished:
             self._extend(samples)
-            outcome.shortfall = "it had only just warmed up"
-            return outcome
+            return self._fall_short("it had only just warmed up")
         outcome.samples, outcome.warm_up = samples, began * float(self._lengths.mean())
 
-        while True:
-            need, outcome.shortfall = self._need(self._precision)
-            if not outcome.shortfall:
+        while (need := (assessment := self._assessed()).need.growth) > 1:
+            if self._out_of_reach(assessment):
                 break
             # The estimate is rough, so aim short of it, and do not lean far on an early one.
-            growth = min(max(need * 0.85, 1.2), 4.0)
+            growth = min(max(need * 0.85, 1.2), 2.0 if assessment.suspect(0.25) else 4.0)
             horizon = began + (horizon - began) * growth
 
             def progress(done: float, growth: float = growth, need: float = need) -> bool:
                 share = (1 + done * (growth - 1)) / max(need, growth)
-                return self._watch("Measuring", share if math.isfinite(need) else None)
+                return self._watch("Measuring", share if need < HUGE else None)
 
             samples, _, finished = self._run(self._timed([horizon]), progress)
             self._extend(samples)
             if not finished:
-                outcome.shortfall = (
-                    self._need(self._precision)[1] or "the last stretch was cut short"
-                )
-                break
+                return self._fall_short("the last stretch was cut short")
         return outcome
 
     def for_completions(self, completions: int) -> Outcome:
@@ -104,7 +111,7 @@ class Experiment:
         runs: list[list[Reading]] = []
         for batch in range(batches + 1):
             steps = slice(max((batch - 1) * WINDOWS + 1, 0), batch * WINDOWS + 1)
-            goals = [[Goal(completions=int(mark)) for mark in each[steps]] for each in marks]
+            goals = [[Goal(MAX_HORIZON, int(mark)) for mark in each[steps]] for each in marks]
 
             def progress(done: float, batch: int = batch) -> bool:
                 return self._watch("Simulating", (batch + done) / (batches + 1))
@@ -115,6 +122,11 @@ class Experiment:
                 runs += stretch
             else:
                 outcome.warm_up = float(np.mean([reading.time for reading in outcome.latest]))
+            if any(reading.time >= MAX_HORIZON for reading in outcome.latest):
+                raise UsageError(
+                    "The model comes to a stop before so many completions. Ask for a precision "
+                    "in place of --completions."
+                )
             if not (finished and (batch == batches or progress(1.0))):
                 outcome.samples = outcome.samples or samples
                 outcome.shortfall = "it did not reach the completions asked for"
@@ -122,7 +134,8 @@ class Experiment:
 
         if is_steady(window_means(self._plan, runs)) or self._steady_by_batch(runs, streams):
             outcome.window = float(np.mean([run[-1].time - run[0].time for run in runs]))
-            outcome.shortfall = self._need(COARSEST_PRECISION)[1]
+            need = self._assessed(COARSEST_PRECISION).need
+            outcome.shortfall = need.reason if need.growth > 1 else None
         else:
             outcome.shortfall = "it is too short for the model to forget its past"
         return outcome
@@ -135,33 +148,39 @@ class Experiment:
         return is_steady(window_means(self._plan, ends))
 
     def _warm_up(self, may_be_overloaded: bool) -> float:
-        """Double the run until its second half is steady. Returns the horizon reached."""
+        """Double the run until its second half passes. Returns the horizon reached."""
         outcome, start, horizon = self._outcome, 0.0, self._plan.first_horizon
         gauges = [gauge for gauge in self._plan.gauges if gauge.levels]
-        growing = np.zeros(len(gauges))
-        waiting_for = "the queues had not settled"
-        while self._watch(f"Warming up: {waiting_for}", None) or not start:
+        growing, activity = np.zeros(len(gauges)), "Warming up"
+        while (self._watch(activity, None) or not start) and horizon < MAX_HORIZON:
             ends = np.linspace(start, horizon, WINDOWS + 1)[1:]
-            carry_on = self._reporting(f"Warming up: {waiting_for}")
-            samples, runs, finished = self._run(self._timed(ends), carry_on)
+            samples, runs, finished = self._run(self._timed(ends), self._reporting(activity))
             if not finished:
                 self._extend(samples)
                 break
             outcome.samples, outcome.warm_up = samples, start * float(self._lengths.mean())
-            scarce = self._scarcest(TURNS_TO_WARM_UP)[1]
-            waiting_for = scarce or "the queues had not settled"
-            if start and not scarce:
+            if start:
                 means = window_means(self._plan, runs)
-                if is_steady(means):
-                    outcome.window = start / WINDOWS
-                    return horizon
+                steady = is_steady(means)
                 growing = (growing + 1) * grows_steadily(means) * [g.unbounded for g in gauges]
-                if may_be_overloaded and growing.max(initial=0) >= DOUBLINGS_OF_GROWTH:
-                    raise _overloaded(gauges[int(growing.argmax())].name, samples, self._plan)
-            if horizon > 1e250:  # Nothing more will ever happen.
-                break
+                # Both tests take time in a large network, so the second waits while it can.
+                if steady or growing.any() or self._stopwatch.seconds > SECONDS_TO_FORECAST:
+                    assessment = self._assessed()
+                    suspect = assessment.suspect()
+                    if steady and not suspect:
+                        outcome.window = start / WINDOWS
+                        break
+                    if (
+                        may_be_overloaded
+                        and not suspect
+                        and growing.max(initial=0) >= DOUBLINGS_OF_GROWTH
+                    ):
+                        raise _overloaded(gauges[int(growing.argmax())].name, samples, self._plan)
+                    if self._out_of_reach(assessment):
+                        break
+                    awaited = suspect.description if suspect else "queues to settle"
+                    activity = f"Warming up: waiting for the {awaited}"
             start, horizon = horizon, 2 * horizon
-        outcome.shortfall = f"it was still warming up ({waiting_for})"
         return horizon
 
     def _reporting(self, activity: str) -> Callable[[float], bool]:
@@ -175,6 +194,7 @@ class Experiment:
     ) -> tuple[list[Sample], list[list[Reading]], bool]:
         """The samples since the last call, each replication's readings, and if all finished."""
         outcome = self._outcome
+        started = self._stopwatch.seconds
         stretches, finished = self._team.run(goals, carry_on)
         before: Sequence[Reading | None] = outcome.latest or [None] * len(stretches)
         pairs: list[tuple[Reading | None, Stretch]] = list(zip(before, stretches, strict=True))
@@ -182,40 +202,58 @@ class Experiment:
         for reading in outcome.latest:
             self._plan.inspect(reading)
         runs = [[start, *s.readings] if start else s.readings for start, s in pairs]
-        return [Sample.between(*pair) for pair in pairs], runs, finished
+        samples = [Sample.between(*pair) for pair in pairs]
+        if time := sum(sample.sums[0, Sum.TIME] for sample in samples):
+            self._seconds_per_time = float((self._stopwatch.seconds - started) / time)
+        return samples, runs, finished
 
     def _extend(self, samples: list[Sample]) -> None:
         for earlier, later in zip(self._outcome.samples, samples, strict=False):
             earlier.extend(later)
         self._outcome.samples = self._outcome.samples or samples
 
-    def _need(self, precision: float) -> tuple[float, str | None]:
-        """By what factor the measured part must grow, and why; no reason if it is long enough."""
-        needs = [self._scarcest(TURNS_TO_STOP)]
-        sums = np.array([sample.sums for sample in self._outcome.samples])
-        for row, gauge in enumerate(self._plan.gauges):
-            if gauge.active and gauge.responses:
-                needs.append(_turnover(gauge.name, sums[:, row].sum(axis=0)))
-            if gauge.active and (target := gauge.target) and target in gauge.ratios:
-                controls = control_values(gauge, self._outcome.samples)
-                value = estimate(sums[:, row], gauge.ratios[target], self._confidence, controls)
-                width = relative_half_width(value)
-                reason = f"{target} at {gauge.name} is known only to ±{width:.2%}"
-                if math.isinf(width):
-                    reason = f"{target} at {gauge.name} has been zero throughout"
-                needs.append((min(width / precision, 1e100) ** 2, reason))
-        need, why = max(needs, key=lambda each: each[0])
-        return need, why if need > 1 else None
+    def _assessed(self, precision: float | None = None) -> Assessment:
+        samples = [sample for sample in self._outcome.samples if sample.sums[0, Sum.TIME] > 0]
+        return Assessment(
+            self._plan,
+            samples or self._outcome.samples,
+            precision or self._precision,
+            self._confidence,
+        )
 
-    def _scarcest(self, wanted: int) -> tuple[float, str | None]:
-        counts = turn_counts(self._outcome.samples)
-        required = [
-            (counts[i], t.description) for i, t in enumerate(self._plan.turns) if t.required
-        ]
-        count, description = min(required, default=(wanted, ""))
-        if count >= wanted:
-            return 1.0, None
-        return wanted / count if count else math.inf, f"only {count:.0f} {description} were seen"
+    def _out_of_reach(self, assessment: Assessment) -> bool:
+        """Whether, at the speed of the last stretch, waiting for the time limit is in vain.
+
+        A rare input must matter beside the precision, and beside the noise that would be left by
+        then. For noise alone, a limit that the user has chosen is worth using in full.
+        """
+        watch = self._stopwatch
+        if watch.seconds < min(SECONDS_TO_FORECAST, watch.limit / 2):
+            return False
+        reachable = max(assessment.noise * math.sqrt(watch.seconds / watch.limit), self._precision)
+        needs = [(s.time_needed, lacks(s)) for s in assessment.suspects if s.impact > 2 * reachable]
+        if not watch.limit_is_chosen and assessment.noise < MAX_NOISE_TO_FORECAST:
+            growth = (assessment.noise / self._precision) ** 2
+            needs.append((growth * assessment.time, assessment.need.reason))
+        time, reason = max(needs, default=(0.0, ""))
+        if (seconds := time * self._seconds_per_time) > FORECAST_MARGIN * watch.limit:
+            self._outcome.shortfall, self._outcome.seconds_needed = reason, seconds
+            watch.give_up()
+        return bool(self._outcome.shortfall)
+
+    def _fall_short(self, reason: str) -> Outcome:
+        """End a run that was stopped, with what it lacks and how long that would take."""
+        outcome, assessment = self._outcome, self._assessed()
+        suspect, need = assessment.suspect(0.5), assessment.need
+        if suspect:
+            outcome.shortfall, time = lacks(suspect), suspect.time_needed
+        elif outcome.window and need.growth > 1:
+            outcome.shortfall, time = need.reason, need.growth * assessment.time
+        else:
+            outcome.shortfall, time = reason, 0.0
+        if suspect or time < HUGE:
+            outcome.seconds_needed = max(time * self._seconds_per_time, 2 * self._stopwatch.seconds)
+        return outcome
 
 
 def staggered(count: int) -> Array:
@@ -231,18 +269,6 @@ def streams_for(completions: int) -> int:
     """A short run is one stream, so that it pays for one warm-up only."""
     wanted = max(completions // COMPLETIONS_PER_STREAM, 1)
     return min(1 << (wanted.bit_length() - 1), REPLICATIONS)
-
-
-def _turnover(name: str, totals: Array) -> tuple[float, str]:
-    """A queue that is all but stuck looks precise, and a few services would give all its times.
-
-    If jobs leave but none is served, there may never be one, and no time is reported.
-    """
-    count, what = totals[Sum.SERVED], "services"
-    if not count:
-        count, what = totals[Sum.KILLED] + totals[Sum.ABANDONED], "departures"
-    need = SERVICES_TO_STOP / count if count else math.inf
-    return float(need), f"only {count:.0f} {what} at {name} were seen"
 
 
 def _overloaded(name: str, samples: list[Sample], plan: Plan) -> UnstableError:

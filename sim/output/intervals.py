@@ -14,7 +14,10 @@ ROUNDING = 1e-12
 SKEWNESS_PER_ERROR = 3.0
 #: Controls may shrink a standard error by this much at most. What they leave unexplained beyond
 #: that is a rare event, whose variance 32 samples cannot be trusted to show.
-MOST_GAIN = 4.0
+MOST_GAIN = 8.0
+#: A control whose mean lies this many standard deviations from zero has not been sampled, as when
+#: no failure has come yet. A fit to it would be an extrapolation.
+MAX_CONTROL_OFFSET = 1.0
 
 
 @cache
@@ -74,7 +77,8 @@ def _regressed(deviations: Array, controls: Array) -> tuple[float, float, int]:
     because the usual formulas assume normal samples, and for queues give too narrow an interval.
     """
     scales = controls.std(axis=0)
-    design = np.column_stack([np.ones(len(controls)), controls[:, scales > 0] / scales[scales > 0]])
+    used = np.abs(controls.mean(axis=0)) < MAX_CONTROL_OFFSET * scales
+    design = np.column_stack([np.ones(len(controls)), controls[:, used] / scales[used]])
     solver = np.linalg.pinv(design, rcond=1e-6)
     fit, leverage = solver @ deviations, (design * solver.T).sum(axis=1)
     # How far the intercept would move without each sample.

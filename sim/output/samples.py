@@ -1,13 +1,15 @@
 """What a run has measured since its warm-up, and the estimates that follow."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
+from scenarios.model.scenario import Scenario
 from scenarios.results import RESPONSE_PERCENTILES, Estimate
+from sim.output.doubt import MAX_DOUBT, NO_DOUBT, Doubt, InputCheck
 from sim.output.histograms import JobsHistogram, TimeHistogram
 from sim.output.intervals import ratio_estimate
 from sim.plan import Gauge, Plan, Ratio
@@ -20,23 +22,24 @@ class Sample:
     """Sums over one stretch of one replication. Different samples are taken as independent."""
 
     sums: Array
-    turns: Array
+    tallies: Array
     histograms: Histograms
 
     @classmethod
     def between(cls, start: Reading | None, stretch: Stretch) -> Self:
         end = stretch.readings[-1]
-        sums, turns = (start.sums, start.turns) if start else (0, 0)
-        return cls(end.sums - sums, (end.turns - turns).astype(float), stretch.histograms)
+        sums, tallies = (start.sums, start.tallies) if start else (0, 0)
+        return cls(end.sums - sums, end.tallies - tallies, stretch.histograms)
 
     def extend(self, later: Self) -> None:
-        self.sums, self.turns = self.sums + later.sums, self.turns + later.turns
+        self.sums, self.tallies = self.sums + later.sums, self.tallies + later.tallies
         for mine, theirs in zip(self.histograms, later.histograms, strict=True):
             mine += theirs
 
 
-def turn_counts(samples: Iterable[Sample]) -> Array:
-    return np.asarray(sum(sample.turns for sample in samples))
+def check_inputs(plan: Plan, samples: Sequence[Sample]) -> InputCheck:
+    sums, tallies = np.array([s.sums for s in samples]), np.array([s.tallies for s in samples])
+    return InputCheck(plan.inputs, sums, tallies)
 
 
 def estimate(
@@ -47,6 +50,14 @@ def estimate(
     return ratio_estimate(
         top, bottom, confidence, ratio.is_share, controls if ratio.controlled else None
     )
+
+
+def widened(value: Estimate, ratio: Ratio, sums: Array, doubt: Doubt) -> Estimate:
+    """With the row's doubt in its interval. More jobs mean longer times, by Little's law."""
+    totals = sums.sum(axis=0)
+    grows = ratio.top in (Sum.JOBS, Sum.RESPONSE, Sum.WAIT)
+    per_job = totals[Sum.TIME] / totals[list(ratio.bottom)].sum() if grows else 0.0
+    return doubt.widened(value, ratio.is_share, float(per_job))
 
 
 def control_values(gauge: Gauge, samples: Sequence[Sample]) -> Array | None:
@@ -69,9 +80,10 @@ class Measured:
         confidence: float,
         constants: Mapping[str, float],
         window: float,
+        doubt: Doubt = NO_DOUBT,
     ) -> None:
         """`window` is a length of time over which the model forgets its past."""
-        self._gauge, self._constants = plan.gauges[row], constants
+        self._gauge, self._constants, self._doubt = plan.gauges[row], constants, doubt
         self._sums = np.array([sample.sums[row] for sample in samples])
         self._windows = max(self._sums[:, Sum.TIME].sum() / window, 1.0) if window else 1.0
         self._controls = control_values(self._gauge, samples) if window else None
@@ -89,13 +101,35 @@ class Measured:
         }
         if gauge.active:
             self._allow_for_the_unseen(metrics, confidence)
+        for name, ratio in gauge.ratios.items():
+            if (value := metrics[name]) is not None:
+                metrics[name] = widened(value, ratio, self._sums, self._doubt)
         if gauge.levels:
-            metrics["jobs_p95"] = self.jobs and self.jobs.quantile(0.95, confidence)
+            metrics["jobs_p95"] = self.jobs and self._quantile(self.jobs, 0.95, confidence)
         if gauge.responses:
             for name, probability in RESPONSE_PERCENTILES.items():
-                metrics[name] = self.response and self.response.quantile(probability, confidence)
+                metrics[name] = self.response and self._quantile(
+                    self.response, probability, confidence
+                )
         fixed = {name: Estimate(v, v, v) for name, v in self._constants.items() if name in metrics}
         return metrics | fixed
+
+    def _quantile(
+        self, histogram: JobsHistogram | TimeHistogram, probability: float, confidence: float
+    ) -> Estimate | None:
+        """What is unaccounted for may lie wholly below the quantile, or wholly above it."""
+        value, share = (
+            histogram.quantile(probability, confidence),
+            min(self._doubt.share, MAX_DOUBT),
+        )
+        if value is None or value.low is None or not share:
+            return value
+        below, above = (histogram.quantile(probability + d, confidence) for d in (-share, share))
+        if below is None or above is None:
+            return Estimate(value)
+        return Estimate(
+            value, min(below.low or 0.0, value.low), max(above.high or 0.0, value.high or 0.0)
+        )
 
     def _allow_for_the_unseen(self, metrics: dict[str, Estimate | None], confidence: float) -> None:
         """What never happened may yet be possible: bound it as by the rule of three."""
@@ -119,3 +153,20 @@ class Measured:
                 if (share := metrics.get(name)) and share.low and share.high:
                     high = min(share.high + chance, 1.0)
                     metrics[name] = Estimate(share, share.low * (1 - chance), high)
+
+
+def measured(
+    model: Scenario,
+    plan: Plan,
+    samples: Sequence[Sample],
+    confidence: float,
+    window: float,
+) -> dict[str, Measured]:
+    """Every row of a finished run in the steady state, by name."""
+    doubts = check_inputs(plan, samples).doubts()
+    return {
+        gauge.name: Measured(
+            plan, row, samples, confidence, model.constants(gauge.name), window, doubt
+        )
+        for row, (gauge, doubt) in enumerate(zip(plan.gauges, doubts, strict=True))
+    }

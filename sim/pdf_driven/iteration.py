@@ -9,11 +9,13 @@ import numpy as np
 from scenarios.model.network import Network
 from sim.bins import Bins
 from sim.engines import SIMULATORS, Engine
+from sim.inputs.network import network_tallies
+from sim.inputs.tallies import TallyLayout
 from sim.means import routing_matrix
 from sim.pdf_driven.cut import Cut
 from sim.pdf_driven.flows import REMOVED, Flows, served_share
 from sim.pdf_driven.traffic import Departures, Shape
-from sim.plan import Plan, Turn, TurnLayout
+from sim.plan import Plan
 from sim.replication import Array, Goal, Histograms, Maker, Reading, Replication, Start, Sum
 
 #: Each station starts afresh in each round. Its run is cut into windows, the first few discarded.
@@ -24,7 +26,7 @@ WINDOWS = WARM_UP_WINDOWS + MEASURED_WINDOWS
 
 @dataclass(frozen=True)
 class Round(Reading):
-    """`sums` and `turns` cover the measured part of one round; the counts cover all of it."""
+    """`sums` and `tallies` cover the measured part of one round; the counts cover all of it."""
 
     #: Each station's mean jobs in each measured window.
     windows: Array
@@ -37,8 +39,7 @@ class Iterations:
 
     def __init__(self, cut: Cut, plan: Plan, engine: Engine) -> None:
         self.cut, self.bins, self._engine = cut, plan.bins, engine
-        self.turns = {turn.description: index for index, turn in enumerate(plan.turns)}
-        self.turn_count = len(plan.turns)
+        self.tallies = plan.inputs.layout
 
     def engine_for(self, network: Network, bins: Bins) -> Maker:
         maker: Maker = getattr(SIMULATORS["network"], self._engine)(network, bins)
@@ -83,7 +84,7 @@ class Iteration:
         return Round(
             np.vstack([self._sums, _system_row(self._cut.network, self._sums)]),
             np.zeros(0, np.int64),
-            self._turns,
+            self._tallies,
             self._events,
             self._completions,
             self._windows,
@@ -96,7 +97,7 @@ class Iteration:
     def _clear(self) -> None:
         self._sums = np.zeros((len(self._rows), len(Sum)))
         self._windows = np.zeros((len(self._rows), MEASURED_WINDOWS))
-        self._turns = np.zeros(self._maker.turn_count, np.int64)
+        self._tallies = self._maker.tallies.empty()
         self._histograms = self._maker.bins.empty()
         self._events = self._completions = 0
 
@@ -117,7 +118,7 @@ class Iteration:
         )
         start = Start(own, listener=departures if cut.leaving[name] else None)
         replication = self._maker.engine_for(alone, bins)(start)
-        return _Visit(replication, ends, departures, TurnLayout(alone).turns, [])
+        return _Visit(replication, ends, departures, network_tallies(alone), [])
 
     def _record(self, name: str, visit: "_Visit") -> None:
         row, first, last = self._rows[name], visit.readings[0], visit.readings[-1]
@@ -126,9 +127,10 @@ class Iteration:
         self._windows[row] = spans[:, Sum.JOBS] / spans[:, Sum.TIME]
         for mine, its in zip(self._histograms, visit.replication.take_histograms(), strict=True):
             mine[row] = its[0]
-        for turn, count in zip(visit.turns, last.turns - first.turns, strict=True):
-            if (index := self._maker.turns.get(turn.description)) is not None:
-                self._turns[index] = max(self._turns[index], count)
+        tallies = last.tallies - first.tallies
+        for key, block in visit.layout.items():
+            if len(whole := self._maker.tallies.get(key, range(0))) == len(block) > 0:
+                self._tallies[whole] = tallies[block]
         self._events += last.events
         self._completions += last.completions
 
@@ -143,7 +145,7 @@ class _Visit(NamedTuple):
     replication: Replication
     ends: list[float]
     departures: Departures
-    turns: list[Turn]
+    layout: TallyLayout
     readings: list[Reading]
 
     def advance(self) -> bool:

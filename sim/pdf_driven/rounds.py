@@ -12,9 +12,10 @@ from typing import cast
 import numpy as np
 
 from scenarios.errors import UnstableError
-from sim.output.experiment import DOUBLINGS_OF_GROWTH, TURNS_TO_STOP, Watcher, staggered
-from sim.output.intervals import critical_value, relative_half_width
-from sim.output.samples import Sample, control_values, estimate
+from sim.output.convergence import Assessment, lacks
+from sim.output.experiment import COARSEST_PRECISION, DOUBLINGS_OF_GROWTH, Watcher, staggered
+from sim.output.intervals import critical_value
+from sim.output.samples import Sample
 from sim.output.warm_up import grows_steadily, is_steady
 from sim.pdf_driven.iteration import WINDOWS, Round
 from sim.plan import Plan
@@ -112,11 +113,8 @@ class Rounds:
 
     def _too_short(self, samples: list[Sample], windows: Array) -> tuple[float, str | None]:
         """By what factor a round must grow for its intervals to mean anything, and why."""
-        counts = sum(sample.turns for sample in samples)
-        for index, turn in enumerate(self.plan.turns):
-            if turn.required and (seen := np.asarray(counts)[index]) < TURNS_TO_STOP:
-                growth = min(1.5 * TURNS_TO_STOP / max(seen, 1), 8.0)
-                return growth, f"only {seen:.0f} {turn.description} were seen"
+        if suspect := self._assessed(samples).suspect():
+            return 3.0, lacks(suspect)
         # Each copy has its own traffic, and so its own level, which is no sign of a slow queue.
         levels = windows.mean(axis=2, keepdims=True)
         if not is_steady(windows - levels + levels.mean(axis=1, keepdims=True)):
@@ -125,19 +123,12 @@ class Rounds:
 
     def _imprecision(self, samples: list[Sample]) -> tuple[float, str | None]:
         """How many times as much measurement the precision needs, and why if that is above 1."""
-        sums, level = np.array([sample.sums for sample in samples]), self.settings.confidence
-        widths = {
-            gauge.name: relative_half_width(
-                estimate(
-                    sums[:, row], gauge.ratios["mean_jobs"], level, control_values(gauge, samples)
-                )
-            )
-            for row, gauge in enumerate(self.plan.gauges)
-            if gauge.active and gauge.levels
-        }
-        name, width = max(widths.items(), key=lambda item: item[1], default=("", 0.0))
-        need = min(width / self.settings.precision, 1e100) ** 2
-        return need, f"mean_jobs at {name} is known only to ±{width:.2%}" if need > 1 else None
+        growth, reason = self._assessed(samples).need
+        return growth, reason if growth > 1 else None
+
+    def _assessed(self, samples: list[Sample]) -> Assessment:
+        precision = COARSEST_PRECISION if self.settings.completions else self.settings.precision
+        return Assessment(self.plan, samples, precision, self.settings.confidence)
 
     def _refuse_growth(self, growing: Array) -> None:
         for gauge, times in zip(self.plan.gauges, growing, strict=False):

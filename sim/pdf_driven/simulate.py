@@ -7,7 +7,8 @@ import numpy as np
 from scenarios.errors import UsageError
 from scenarios.model.scenario import SYSTEM, Scenario
 from scenarios.results import Result, rows_from
-from sim.output.samples import Measured
+from sim.inputs.network import NetworkInputs
+from sim.output.samples import measured
 from sim.pdf_driven.cut import Cut, require_separable
 from sim.pdf_driven.iteration import Iterations
 from sim.pdf_driven.rounds import COPIES, Rounds
@@ -33,7 +34,8 @@ def simulate_pdf_driven(
     network = require_separable(model)
     settings, notes = with_usable_engine(network, settings)
     plan = network_plan(network)
-    plan = replace(plan, gauges=[g._replace(responses=g.name != SYSTEM) for g in plan.gauges])
+    gauges = [gauge._replace(responses=gauge.name != SYSTEM) for gauge in plan.gauges]
+    plan = replace(plan, gauges=gauges, inputs=NetworkInputs(network, routed=False))
     if not network.fed:
         raise UsageError("No jobs flow in this model, so it has no traffic to pass on. Add some.")
 
@@ -41,17 +43,14 @@ def simulate_pdf_driven(
     maker.prepare(settings.monitor.compiling if settings.monitor else lambda: None)
     seeds = np.random.SeedSequence(settings.seed, spawn_key=(_STREAM,)).spawn(COPIES)
     with (
-        Stopwatch(settings.time_limit, settings.monitor) as stopwatch,
+        Stopwatch(settings) as stopwatch,
         team_for(maker, [Start(seed) for seed in seeds], settings) as team,
     ):
         rounds = Rounds(team, plan, settings, stopwatch.watch)
         rounds.run(may_be_overloaded)
 
     level, shortfall = settings.confidence, rounds.shortfall
-    details = {
-        g.name: Measured(plan, row, rounds.samples, level, model.constants(g.name), rounds.window)
-        for row, g in enumerate(plan.gauges)
-    }
+    details = measured(model, plan, rounds.samples, level, rounds.window)
     stopped_by = stopwatch.stopped_by if shortfall else None
     if shortfall:
         notes.insert(0, not_converged(shortfall, stopped_by, settings))

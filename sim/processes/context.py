@@ -1,12 +1,15 @@
 """What the parts of one replication share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from typing import Any
 
 import simpy
 
-from sim.processes.chance import Chance
+from scenarios.model.batch import Batch
+from scenarios.model.distribution import Distribution
+from sim.processes.chance import Chance, Draw
+from sim.processes.tallies import Tallies
 from sim.replication import Sum
 
 
@@ -62,9 +65,18 @@ class Context:
     chance: Chance
     changes: Chance
     phases: dict[str | None, Phase]
-    turns: list[int]
+    tallies: Tallies
     #: The records of the event log, if one is kept.
     log: list[tuple[Any, ...]] | None
     system: Books = field(default_factory=Books)
     completions: int = 0
     jobs_numbered: int = 0
+
+    def times(self, chance: Chance, time: Distribution | None, *key: Hashable) -> Draw:
+        """A function that draws this time, and tallies it under the key."""
+        return self.tallies.observed(key, chance.times(time)) if time else chance.times(None)
+
+    def batches(self, chance: Chance, batch: Batch, *key: Hashable) -> Callable[[int], int]:
+        """The same for a batch, unless its size is fixed."""
+        draw = chance.batches(batch)
+        return draw if batch.fixed else self.tallies.observed(key, draw)

@@ -9,11 +9,14 @@ import simpy
 from scenarios.model.network import Network
 from scenarios.model.strip import Strip
 from sim.bins import Bins
-from sim.plan import TurnLayout
+from sim.inputs.network import network_tallies
+from sim.inputs.strip import StripInputs
+from sim.inputs.tallies import TallyLayout
 from sim.processes.chance import Chance
 from sim.processes.context import Books, Context, Phase
 from sim.processes.sources import Arrivals, environment
 from sim.processes.station import Queue
+from sim.processes.tallies import Tallies
 from sim.replication import LOG_RECORD, Goal, Histograms, Reading, Start, complete_system_row
 
 EVENTS_PER_SLICE = 2000
@@ -22,12 +25,12 @@ EVENTS_PER_SLICE = 2000
 class SimPyReplication:
     """Steps a SimPy environment. A subclass builds the model in it, and keeps `books`."""
 
-    def __init__(self, bins: Bins, start: Start, turns: int = 0) -> None:
+    def __init__(self, bins: Bins, start: Start, layout: TallyLayout) -> None:
         log = [] if start.listener else None  # type: ignore[var-annotated]
         arrivals, services, changes = (Chance(seed, start.steady) for seed in start.seeds())
         phases: dict[str | None, Phase] = {None: Phase()}
         env = simpy.Environment()
-        self.context = Context(env, arrivals, services, changes, phases, [0] * turns, log)
+        self.context = Context(env, arrivals, services, changes, phases, Tallies(env, layout), log)
         self.books: list[Books] = []
         self._bins, self._histograms, self._listener = bins, bins.empty(), start.listener
         self._events, self._now = 0, 0.0
@@ -55,8 +58,8 @@ class SimPyReplication:
         sums = np.array([books.row() for books in self.books], dtype=float)
         if len(sums) > len(present):
             present = complete_system_row(sums, present)
-        turns = np.array(self.context.turns, np.int64)
-        return Reading(sums, present, turns, self._events, self.context.completions)
+        tallies = self.context.tallies.read(self._now)
+        return Reading(sums, present, tallies, self._events, self.context.completions)
 
     def take_histograms(self) -> Histograms:
         taken, self._histograms = self._histograms, self._bins.empty()
@@ -79,22 +82,21 @@ class SimPyReplication:
 
 class NetworkReplication(SimPyReplication):
     def __init__(self, network: Network, bins: Bins, start: Start) -> None:
-        turns = TurnLayout(network)
-        super().__init__(bins, start, len(turns.turns))
+        super().__init__(bins, start, network_tallies(network))
         context = self.context
         context.phases.update({name: Phase() for name in network.stations})
         for name, chain in network.environments.items():
             phase = context.phases[name] = Phase(chain.start)
-            context.env.process(environment(context, chain, phase, turns.environments[name]))
+            context.env.process(environment(context, name, chain, phase))
 
         queues = {
-            name: Queue(context, index, name, station, turns.stations[name])
+            name: Queue(context, index, name, station)
             for index, (name, station) in enumerate(network.stations.items())
         }
         for queue in queues.values():
             queue.connect(queues)
         for name, source in network.sources.items():
-            Arrivals(context, source, queues, turns.sources[name])
+            Arrivals(context, name, source, queues)
         for name, station in network.stations.items():
             queues[name].enter(station.initial_jobs)
         self._queues = list(queues.values())
@@ -109,7 +111,8 @@ class NetworkReplication(SimPyReplication):
 
 class StripReplication(SimPyReplication):
     def __init__(self, strip: Strip, bins: Bins, start: Start) -> None:
-        super().__init__(bins, start)
+        self._inputs = StripInputs(strip)
+        super().__init__(bins, start, self._inputs.layout)
         self._strip, self._level, self.books = strip, 0, [Books()]
         self.context.env.process(self._walk())
 
@@ -119,6 +122,7 @@ class StripReplication(SimPyReplication):
 
     def _walk(self) -> Generator[simpy.Event, None, None]:
         context, books, phase = self.context, self.books[0], 0
+        self._enter(phase)
         while moves := {
             (jump.step, target): rate
             for jump in self._strip.jumps(self._level)
@@ -129,9 +133,14 @@ class StripReplication(SimPyReplication):
             self.account(context.env.now)
             step, phase = context.chance.chooser(list(moves), list(moves.values()))()
             self._level += step
+            self._enter(phase)
             books.admitted += max(step, 0)
             books.served += max(-step, 0)
             context.completions += max(-step, 0)
+
+    def _enter(self, phase: int) -> None:
+        self.context.tallies.enter(("phases",), phase)
+        self.context.tallies.enter(("levels",), self._inputs.band(self._level))
 
 
 @dataclass(frozen=True)

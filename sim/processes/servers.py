@@ -3,9 +3,10 @@
 from collections.abc import Callable
 from functools import partial
 
+from scenarios.model.breakdowns import Delay
 from scenarios.model.distribution import exponential
 from scenarios.model.station import Station
-from sim.plan import StationTurn
+from sim.inputs.servers import Halt, ServerStates
 from sim.processes.chance import Draw
 from sim.processes.context import Context
 from sim.processes.countdown import Countdown, Order
@@ -27,25 +28,24 @@ class Pool:
     def __init__(
         self,
         context: Context,
+        name: str,
         station: Station,
-        turns: int,
         interrupt: Callable[[Server], None],
         changed: Callable[[], None],
     ) -> None:
         self.env, self._context, self._chance = context.env, context, context.changes
         self._rules = rules = station.breakdowns
-        self._turns, self._interrupt, self._changed = turns, interrupt, changed
+        self._name, self._interrupt, self._changed = name, interrupt, changed
+        self._states = ServerStates(station)
         self._crews = rules.crews or station.server_count
-        self._halt_times = [
-            self._chance.times(rules.time(h)) for h in ("reconfiguration", "reboot")
-        ]
+        self._halt_times = [self._times("reconfiguration"), self._times("reboot")]
         self._halt = Countdown(self.env, Order.REPAIR, self._end_halt)
         self._all_fail = Countdown(self.env, Order.FAILURE, self._fail_all)
         self._all_return = Countdown(self.env, Order.REPAIR, self._restore_all)
         for countdown in self._all_fail, self._all_return:
             countdown.start(self._chance.exponential())
 
-        self.halted = False
+        self.halted = Halt.NONE
         listed = self._make_servers(station)
         self._fastest_first = sorted(listed, key=lambda server: -server.service_rate)
         #: In the order in which they failed.
@@ -57,13 +57,11 @@ class Pool:
         self._review()
 
     def fail(self, server: Server) -> None:
-        self._count(StationTurn.FAILURE)
         self._interrupt(server)
         self._take_out(server)
         if self._rules.coverage is not None and len(self.operative) > 1:
             covered = self._chance.uniform() < self._rules.coverage
-            self._count(StationTurn.RECONFIGURATION if covered else StationTurn.REBOOT)
-            self.halted = True
+            self.halted = Halt.RECONFIGURATION if covered else Halt.REBOOT
             self._halt.start(self._halt_times[not covered](), speed=1.0)
         self._announce()
 
@@ -76,7 +74,6 @@ class Pool:
             server.wear.run_at(float(server.busy or not self._rules.only_when_busy))
 
     def _fail_all(self) -> None:
-        self._count(StationTurn.GLOBAL_FAILURE)
         for server in reversed(self.operative):
             self._interrupt(server)
         for server in sorted(self.operative, key=lambda server: server.number):
@@ -91,7 +88,7 @@ class Pool:
         self._announce()
 
     def _end_halt(self) -> None:
-        self.halted = False
+        self.halted = Halt.NONE
         self._announce()
 
     def _take_out(self, server: Server) -> None:
@@ -111,7 +108,9 @@ class Pool:
 
     def _review(self) -> None:
         """Set every countdown's speed. While the station is halted, they all stand still."""
-        broken = set(self._broken)
+        broken, states = set(self._broken), self._states
+        state = sum(states.strides[server.number - 1] for server in broken)
+        self._context.tallies.enter(("servers", self._name), state + self.halted * states.running)
         working = [server for server in self._fastest_first if server not in broken]
         self.operative = [] if self.halted else working
         if self.halted:
@@ -148,11 +147,8 @@ class Pool:
 
         kinds = [(s.service_rate, at(s.failure_rate), at(s.repair_rate)) for s in station.unlike]
         if not kinds:
-            life, repair = self._rules.time("failure"), self._rules.time("repair")
-            kinds = [
-                (0.0, self._chance.times(life), self._chance.times(repair))
-            ] * station.server_count
+            kinds = [(0.0, self._times("failure"), self._times("repair"))] * station.server_count
         return [Server(self, number, *kind) for number, kind in enumerate(kinds, start=1)]
 
-    def _count(self, turn: StationTurn) -> None:
-        self._context.turns[self._turns + turn] += 1
+    def _times(self, delay: Delay) -> Draw:
+        return self._context.times(self._chance, self._rules.time(delay), delay, self._name)

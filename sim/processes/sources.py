@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Generator, Mapping
+from functools import partial
 from itertools import count
 
 import simpy
@@ -18,25 +19,27 @@ from sim.processes.station import Queue
 Process = Generator[simpy.Event, None, None]
 
 
-def environment(context: Context, chain: Environment, phase: Phase, turns: int) -> Process:
+def environment(context: Context, name: str, chain: Environment, phase: Phase) -> Process:
     rates, chance = chain.rates, context.changes
     next_phase = [chance.chooser(range(len(row)), row) for row in rates]
+    context.tallies.enter(("phases", name), phase.value)
     while leaving := sum(rates[phase.value]):
         yield context.env.timeout(chance.exponential(leaving))
         phase.set(next_phase[phase.value]())
-        context.turns[turns + phase.value] += 1
+        context.tallies.enter(("phases", name), phase.value)
 
 
 class Arrivals:
-    """One source. `turns` is its counter of arrivals; those of its cycles or phases follow."""
+    """One source."""
 
     def __init__(
-        self, context: Context, source: Source, queues: Mapping[str, Queue], turns: int
+        self, context: Context, name: str, source: Source, queues: Mapping[str, Queue]
     ) -> None:
         self._context, self._env, self._chance = context, context.env, context.arrivals
-        self._source, self._turns = source, turns
+        self._name, self._source = name, source
+        self._enter = partial(context.tallies.enter, ("source phases", name))
         self._phase = context.phases[source.environment]
-        self._size = self._chance.batches(source.batch)
+        self._size = context.batches(self._chance, source.batch, "source batch", name)
         self._destination = self._router([queues[name] for name in source.routes])
         if isinstance(source.rate, tuple):
             self._follow_phase()
@@ -45,13 +48,16 @@ class Arrivals:
         elif source.d0:
             self._env.process(self._markovian())
         elif source.interarrival:
-            self._env.process(self._renewal(self._chance.times(source.interarrival)))
+            gap = context.times(self._chance, source.interarrival, "interarrival", name)
+            self._env.process(self._renewal(gap))
         elif rate := source.rate:
             self._env.process(self._renewal(lambda: self._chance.exponential(rate)))
 
     def _send(self) -> None:
-        self._context.turns[self._turns] += 1
         queue, size = self._destination(), self._size(self._phase.value)
+        self._context.tallies.count(
+            ("arrivals", self._name, None if self._source.dispatch else queue.name)
+        )
         if self._source.kills:
             queue.kill(self._source.kills, size)
         else:
@@ -101,10 +107,11 @@ class Arrivals:
         steps = [(arrives, phase) for arrives in (False, True) for phase in range(len(rows))]
         next_step = [self._chance.chooser(steps, row) for row in rows]
         phase = (closed_class(self._source.hidden_rates) or [0])[0]
+        self._enter(phase)
         while leaving := sum(rows[phase]):
             yield self._env.timeout(self._chance.exponential(leaving))
-            before, (arrives, phase) = phase, next_step[phase]()
-            self._context.turns[self._turns + 1 + phase] += phase != before
+            arrives, phase = next_step[phase]()
+            self._enter(phase)
             if arrives:
                 self._send()
 
@@ -112,13 +119,12 @@ class Arrivals:
         env, period = self._env, schedule.period
         ends = [*schedule.starts[1:], period or math.inf]
         for cycle in count():
-            for rate, end in zip(schedule.rates, ends, strict=True):
+            for part, (rate, end) in enumerate(zip(schedule.rates, ends, strict=True)):
+                self._enter(part)
                 end += cycle * (period or 0.0)
                 while env.now + (gap := self._chance.exponential(rate)) < end:
                     yield env.timeout(gap)
-                    self._context.turns[self._turns + 1] += end == math.inf
                     self._send()
                 if end == math.inf:
                     return
                 yield env.timeout(max(end - env.now, 0.0))
-            self._context.turns[self._turns + 1] += 1

@@ -45,11 +45,9 @@ class Job:
 class Queue:
     """Jobs are either `seated` on a server or `waiting`. Both are in order of arrival."""
 
-    def __init__(
-        self, context: Context, index: int, name: str, station: Station, turns: int
-    ) -> None:
+    def __init__(self, context: Context, index: int, name: str, station: Station) -> None:
         self._context, self._env, self._chance = context, context.env, context.chance
-        self._index, self._name, self._station = index, name, station
+        self._index, self.name, self._station = index, name, station
         self.seated: list[Job] = []
         self.waiting: deque[Job] = deque()
         self.books = Books()
@@ -59,15 +57,24 @@ class Queue:
 
         self._timed = station.service_time is not None
         self._work = (
-            self._chance.times(station.service_time) if self._timed else self._chance.exponential
+            context.times(self._chance, station.service_time, "service", name)
+            if self._timed
+            else self._chance.exponential
         )
-        self._batches = [self._chance.batches(stream.batch) for stream in station.service]
+        self._batches = [
+            context.batches(self._chance, stream.batch, "service batch", name, i)
+            for i, stream in enumerate(station.service)
+        ]
         self._patience = None
         if station.impatient:
             at_rate = partial(self._chance.exponential, station.patience_rate or 0.0)
-            self._patience = self._chance.times(station.patience) if station.patience else at_rate
+            self._patience = (
+                context.times(self._chance, station.patience, "patience", name)
+                if station.patience
+                else at_rate
+            )
 
-        self.pool = Pool(context, station, turns, self._interrupt, self._servers_changed)
+        self.pool = Pool(context, name, station, self._interrupt, self._servers_changed)
         self._operative = context.phases[name]
         self._operative.value, self._servers_since = len(self.pool.operative), self._env.now
         self._phase = context.phases[station.environment]
@@ -89,7 +96,7 @@ class Queue:
         """A batch arrives from outside the network."""
         context, taken = self._context, min(count, self._capacity - self.jobs)
         if taken > MOST_JOBS:
-            raise too_many_jobs(self._name, MOST_JOBS)
+            raise too_many_jobs(self.name, MOST_JOBS)
         first, now = context.jobs_numbered, self._env.now
         context.jobs_numbered += taken
         context.system.admitted += taken
@@ -111,7 +118,7 @@ class Queue:
         self.waiting += batch
         self.jobs += len(batch)
         if self.jobs > MOST_JOBS:
-            raise too_many_jobs(self._name, MOST_JOBS)
+            raise too_many_jobs(self.name, MOST_JOBS)
         self.books.admitted += len(batch)
         self.books.lost += offered - len(batch)
         if (log := self._context.log) is not None:
@@ -249,6 +256,7 @@ class Queue:
         now = self.account()
         batch = self._with_waiting(job, self._batch_size())
         route, target, rule = self._choose_fate()
+        self._context.tallies.count(("routes", self.name), route)
         for job in batch:
             wait = job.waited if job.waiting_since is None else job.waited + now - job.waiting_since
             job.waited_before += wait

@@ -4,11 +4,9 @@ from enum import IntEnum
 
 from scenarios.model.terminals import CPU, REPAIR, TERMINALS, Terminals
 from sim.bins import Bins
-from sim.plan import JOBS, LEVELS, Gauge, Plan, Ratio, Turn
+from sim.plan import JOBS, LEVELS, Gauge, Plan, Ratio
 from sim.replication import Sum
-
-#: Failures that take less than this share of the time change no mean, and need not be seen.
-NEGLIGIBLE_SHARE = 1e-8
+from sim.terminals.inputs import TerminalsInputs
 
 
 class Place(IntEnum):
@@ -17,13 +15,6 @@ class Place(IntEnum):
     TERMINALS = 0
     REPAIR = 1
     CPU = 2
-
-
-class Failure(IntEnum):
-    """The turns of a reading."""
-
-    TERMINAL = 0
-    CPU = 1
 
 
 def terminals_plan(model: Terminals) -> Plan:
@@ -49,13 +40,7 @@ def terminals_plan(model: Terminals) -> Plan:
         Gauge(REPAIR, at_repair, levels=False, responses=False, active=jobs_flow),
         Gauge(CPU, at_cpu, active=jobs_flow),
     ]
-    turns = [
-        Turn(
-            "failures of terminals", pool.count * pool.rates[0] > NEGLIGIBLE_SHARE * pool.rates[1]
-        ),
-        Turn("failures of the CPU", cpu.rates[0] > NEGLIGIBLE_SHARE * cpu.rates[1]),
-    ]
     pace = min(pool.count * pool.think_rate, cpu.service_rate)
     pace += min(pool.count * pool.rates[0], model.crews * pool.rates[1]) + min(cpu.rates)
     bins = Bins(Bins.bits_for(len(gauges)), (1 / cpu.service_rate,) * len(gauges))
-    return Plan(gauges, turns, bins, first_horizon=128 / (pace or 1.0))
+    return Plan(gauges, TerminalsInputs(model), bins, first_horizon=128 / (pace or 1.0))

@@ -10,12 +10,13 @@ from sim.processes.context import Books
 from sim.processes.countdown import Countdown, Order
 from sim.processes.replication import SimPyReplication
 from sim.replication import Start
-from sim.terminals.plan import Failure, Place
+from sim.terminals.inputs import TerminalsInputs
+from sim.terminals.plan import Place
 
 
 class TerminalsReplication(SimPyReplication):
     def __init__(self, model: Terminals, bins: Bins, start: Start) -> None:
-        super().__init__(bins, start, len(Failure))
+        super().__init__(bins, start, TerminalsInputs(model).layout)
         self._model, self._env = model, self.context.env
         self._draw = self.context.chance.exponential
         self.books = [Books() for _ in Place]
@@ -38,6 +39,7 @@ class TerminalsReplication(SimPyReplication):
         self._cpu.start(self._draw(model.cpu.rates[0]), 1.0)
         for terminal in terminals:
             self._think(terminal)
+        self._assign_crews()
 
     def account(self, until: float) -> list[int]:
         terminals, repair, cpu = self.books
@@ -60,7 +62,6 @@ class TerminalsReplication(SimPyReplication):
     def _end_thought(self, terminal: int) -> None:
         self.account(self._env.now)
         if self._thinking.pop(terminal):
-            self.context.turns[Failure.TERMINAL] += 1
             self._failed.append(terminal)
             self._repairs[terminal].start(self._draw(self._model.terminals.rates[1]))
             self._assign_crews()
@@ -93,7 +94,6 @@ class TerminalsReplication(SimPyReplication):
     def _toggle_cpu(self) -> None:
         self.account(self._env.now)
         up = self._cpu_up = not self._cpu_up
-        self.context.turns[Failure.CPU] += not up
         failure_rate, repair_rate = self._model.cpu.rates
         self._cpu.start(self._draw(failure_rate if up else repair_rate), 1.0)
         for activity in (self._service, *(self._thoughts[t] for t in self._thinking)):
@@ -102,6 +102,8 @@ class TerminalsReplication(SimPyReplication):
 
     def _assign_crews(self) -> None:
         """A failed CPU takes a crew, if need be from the terminal that got one last."""
+        self.context.tallies.enter(("failed",), len(self._failed))
+        self.context.tallies.enter(("cpu",), int(not self._cpu_up))
         crews = self._model.crews - (not self._cpu_up)
         for place, terminal in enumerate(self._failed[: crews + 1]):
             self._repairs[terminal].run_at(float(place < crews))

@@ -53,7 +53,7 @@ class Repeats:
     ) -> None:
         """`listeners` gives each run, by its number over all the streams, a listener."""
         self.maker, self.times, self.listeners = maker, times, listeners
-        self.bins, self.turn_count, self.streams = plan.bins, len(plan.turns), streams
+        self.bins, self.tallies, self.streams = plan.bins, plan.inputs.layout, streams
         self.capacities = np.array([*capacities(model), NO_LIMIT][: len(plan.gauges)])
 
     def prepare(self, announce: Callable[[], None]) -> None:
@@ -69,7 +69,7 @@ class _Stream:
         shape = len(repeats.times), len(repeats.capacities), len(Sum)
         self._steps, self._instants = np.zeros(shape), np.zeros(shape)
         self._present = np.zeros(shape[1], np.int64)
-        self._turns = np.zeros(repeats.turn_count, np.int64)
+        self._tallies = repeats.tallies.empty()
         self._histograms = repeats.bins.empty()
         self._runs = self._events = self._completions = 0
         self._current: Replication | None = None
@@ -94,7 +94,7 @@ class _Stream:
         return self._runs >= goal.completions
 
     def read(self) -> Tally:
-        counts = self._present.copy(), self._turns.copy(), self._events, self._completions
+        counts = self._present.copy(), self._tallies.copy(), self._events, self._completions
         curves = self._steps.copy(), self._instants.copy()
         return Tally(self._steps.sum(axis=0), *counts, self._runs, *curves)
 
@@ -113,7 +113,7 @@ class _Stream:
         for total, own in zip(self._histograms, replication.take_histograms(), strict=True):
             total += own
         self._present += last.present
-        self._turns += last.turns
+        self._tallies += last.tallies
         self._events += last.events
         self._completions += last.completions
         self._runs, self._current, self._readings = self._runs + 1, None, []

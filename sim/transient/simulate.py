@@ -14,7 +14,8 @@ from scenarios.model.strip import Strip
 from scenarios.results import rows_from
 from scenarios.transient import Transient, series_from
 from sim.engines import SIMULATORS
-from sim.output.experiment import REPLICATIONS, TURNS_TO_WARM_UP, Outcome, Watcher
+from sim.output.doubt import seldom_seen
+from sim.output.experiment import REPLICATIONS, Outcome, Watcher
 from sim.output.samples import Sample
 from sim.plan import Plan
 from sim.replication import Array, Goal, Listener, Maker, Start
@@ -63,7 +64,7 @@ def simulate_transient(
     maker.prepare(settings.monitor.compiling if settings.monitor else lambda: None)
     starts = [Start(seed) for seed in np.random.SeedSequence(settings.seed).spawn(count)]
     with (
-        Stopwatch(settings.time_limit, settings.monitor) as stopwatch,
+        Stopwatch(settings) as stopwatch,
         team_for(maker, starts, settings) as team,
     ):
         streams, shortfall = _repeat(team, plan, settings, wanted, batch, stopwatch.watch)
@@ -154,11 +155,8 @@ def _need(tallies: list[Tally], plan: Plan, settings: Settings, batch: float) ->
 
 
 def _seldom_seen(plan: Plan, tallies: list[Tally]) -> Iterator[str]:
-    counts = np.sum([tally.turns for tally in tallies], axis=0)
-    for turn, count in zip(plan.turns, counts, strict=True):
-        from_schedule = turn.description.startswith(("cycles of", "arrivals at"))
-        if turn.required and count < TURNS_TO_WARM_UP and not from_schedule:
-            yield f"{count} {turn.description}"
+    sums, counts = sum(t.sums for t in tallies), sum(t.tallies for t in tallies)
+    return seldom_seen(plan.inputs, np.asarray(sums), np.asarray(counts))
 
 
 def _initial_jobs(model: Network | Strip) -> dict[str, int]:
@@ -175,6 +173,6 @@ def _notes(model: Scenario, plan: Plan, tallies: list[Tally], horizon: float) ->
         yield "Response times and waits are those of the jobs served by then."
     if seldom := next(_seldom_seen(plan, tallies), None):
         yield (
-            f"All the replications together saw only {seldom}, so intervals that depend on those "
-            "may mislead. Give more --replications."
+            f"All the replications together saw little of the {seldom}, so intervals that "
+            "depend on that may mislead. Give more --replications."
         )

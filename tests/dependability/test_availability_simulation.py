@@ -58,7 +58,7 @@ def test_intervals_cover_as_often_as_they_claim(model):
 def test_simpy_admits_that_it_saw_no_outage():
     result = simulate(alike(3, 1, 1e-5, 1)[0], "simpy", completions=500)
     assert not result.converged
-    assert "only 0 outages were seen" in result.notes[0]
+    assert "outages (only 0)" in result.notes[0]
     assert result["system"].unavailability.high > 0
 
 

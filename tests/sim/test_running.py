@@ -111,7 +111,7 @@ def test_a_run_that_never_sees_a_failure_does_not_claim_convergence():
     model = queue(breakdowns={"failure_rate": 1e-14, "repair_rate": 1e-9})
     result = simulate(model, max_time=0.3)
     assert not result.converged
-    assert "only 0 failures at q" in result.notes[0]
+    assert "time with 0 of 1 servers working at q (none at all)" in result.notes[0]
 
 
 def test_a_run_waits_for_services_where_nearly_every_job_is_killed():

@@ -19,7 +19,7 @@ def everything_counted(model, short_cut):
     while not replication.advance(Goal(time=2000.0)):
         pass
     reading = replication.read()
-    return reading.sums, reading.present, reading.turns, *replication.take_histograms()
+    return reading.sums, reading.present, reading.tallies, *replication.take_histograms()
 
 
 def has_a_plain_station(model):

@@ -5,6 +5,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from scipy.stats import binom
 
@@ -18,6 +19,17 @@ def unreliable(service, failure, repair, **more):
     return {"service": {"rate": service}, "breakdowns": breakdowns, **more}
 
 
+def truncated_power_tail(branches=6):
+    """Exponential branches, each three times as long and a seventh as likely. Its scv is 9."""
+    probabilities, means = 0.15 ** np.arange(branches), 3.0 ** np.arange(branches)
+    probabilities /= probabilities.sum()
+    rates = np.diag(-probabilities @ means / means)
+    return {"distribution": "phase-type", "initial": probabilities, "generator": rates}
+
+
+LOGNORMAL = {"distribution": "lognormal", "mean": 1, "scv": 10}
+ONE_SLOW_CREW = {"failure_rate": 4e-3, "repair_rate": 2.4e-2, "crews": 1}
+BURSTS = {"bursts": {"generator": [[0, 0.002], [0.05, 0]]}}
 RING = {"service": {"rate": 1}, "initial_jobs": 4}
 MODELS = {
     "M/M/2/5": (sq.load("mmck"), 0.01),
@@ -45,6 +57,13 @@ MODELS = {
         0.03,
     ),
     "M/G/1, gamma": (sq.load("gamma-service"), 0.04),
+    "long tail, one server": (queue(0.1, {"time": LOGNORMAL}), 0.05),
+    "long tail, two servers": (queue(0.8, {"time": truncated_power_tail()}, servers=2), 0.05),
+    "slowly wearing pool": (queue(6, 1, servers=10, capacity=20, breakdowns=ONE_SLOW_CREW), 0.05),
+    "bursty source": (
+        queue(None, 1, {"jobs": {"environment": "bursts", "rate": [0.3, 3]}}, BURSTS),
+        0.05,
+    ),
 }
 WATCHED = ("mean_jobs", "throughput", "mean_response", "response_p95", "response_p99")
 
@@ -94,7 +113,9 @@ def test_coverage_and_false_alarms(name):
     shares, alarms = coverage(runs), sum(not run.passed for run in runs) / seeds
     cells = "  ".join(f"{metric} {share:.1%}" for metric, share in shares.items())
     print(f"{name}, {seeds} seeds: {cells}  false alarms {alarms:.2%}")
+    assert all(run["simulation"].converged for run in runs)
     assert min(shares.values()) >= 0.92
+    assert shares["mean_jobs"] <= 0.99
     assert alarms < 0.01
 
 

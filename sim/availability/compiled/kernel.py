@@ -12,7 +12,6 @@ a system whose crews hardly ever catch up.
 
 from typing import Any, NamedTuple
 
-from sim.availability.plan import Seen
 from sim.compiled.jit import cold, entry, hot
 from sim.compiled.records import Record, Rng, record_type
 
@@ -22,7 +21,6 @@ from sim.compiled.records import Record, Rng, record_type
 BIAS = 0.5
 EVENTS_PER_SLICE = 50_000
 MAIN, BIASED = 0, 1
-OUTAGES, REPAIRS = int(Seen.OUTAGES), int(Seen.REPAIRS)
 
 # Each of these has a list in `links`, from `first` up to `stop`: of components, or of inputs.
 WAY = record_type(ints="first stop", floats="rate")
@@ -49,7 +47,8 @@ class World(NamedTuple):
     broken: Any
     speeds: Any
     run: Any
-    turns: Any
+    outages: Any
+    repairs: Any
 
 
 @entry
@@ -71,7 +70,7 @@ def run_availability(world: World, rng: Rng, until: float, goal: int) -> bool:
         unit, _ = _natural_event(world, MAIN, rng.random() * (path.failing + path.repairing))
         if unit >= 0:
             run.completions += 1
-            world.turns[REPAIRS + unit] += 1
+            world.repairs[unit] += 1
         run.left = -1.0
         run.events += 1
     return False
@@ -86,7 +85,7 @@ def _enter(world: World, rng: Rng) -> None:
     run.age = run.age + 1 if path.due else 0
     was_down = run.down
     run.down = not 0 < run.age <= run.limit and not _is_up(world, MAIN)
-    world.turns[OUTAGES] += run.down and not was_down
+    world.outages[0] += run.down and not was_down
     if run.limit and not path.due:
         _excursion(world, rng)
 
@@ -125,7 +124,7 @@ def _excursion(world: World, rng: Rng) -> None:
         run.events += 1
         if not path.due:
             break
-    world.turns[OUTAGES] += has_failed
+    world.outages[0] += has_failed
 
 
 @hot

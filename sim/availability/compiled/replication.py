@@ -16,9 +16,10 @@ from sim.availability.compiled.kernel import (
     World,
     run_availability,
 )
-from sim.availability.plan import Seen, excursion_limit
+from sim.availability.plan import AvailabilityInputs, excursion_limit
 from sim.bins import Bins
 from sim.compiled.jit import prepare
+from sim.inputs.tallies import Moment
 from sim.replication import Goal, Histograms, Reading, Start, Sum
 
 #: The least and the most events in a round.
@@ -42,7 +43,7 @@ class CompiledAvailability:
             (*linked(u.components), u.threshold, u.rate, last_in_tie[u.priority] is u)
             for u in units
         ]
-        self.bins = bins
+        self.bins, self.tallies = bins, AvailabilityInputs(model).layout
         # As far as is affordable, each set of three failures should come up in a run, however few
         # outages it takes to meet the precision. Else the likeliest cause might go untried.
         self.events_per_round = int(np.clip(len(model.failures) ** 3 // 5, *ROUND))
@@ -58,7 +59,8 @@ class CompiledAvailability:
             broken=np.zeros((2, len(units)), np.int64),
             speeds=np.zeros((2, len(units))),
             run=np.zeros(1, RUN),
-            turns=np.zeros(Seen.REPAIRS + len(units), np.int64),
+            outages=np.zeros(1, np.int64),
+            repairs=np.zeros(len(units), np.int64),
         )
         self._world.run[["limit", "left"]] = excursion_limit(model), -1.0
 
@@ -83,11 +85,17 @@ class _Replication:
     def read(self) -> Reading:
         run: Any = self._world.run[0]
         due, done = self._world.paths["due"][[MAIN]], int(run["completions"])
-        sums, turns = np.zeros((1, len(Sum))), self._world.turns.copy()
+        layout = self._maker.tallies
+        sums, tallies = np.zeros((1, len(Sum))), layout.empty()
         sums[0, [Sum.TIME, Sum.FULL]] = run["time"], run["down_time"]
         sums[0, [Sum.ADMITTED, Sum.SERVED]] = done + due[0], done
-        turns[Seen.ROUNDS] = run["events"] // self._maker.events_per_round
-        return Reading(sums, due, turns, int(run["events"]), done)
+        counts = tallies[:, Moment.COUNT]
+        counts[layout["outages",]], counts[layout["repairs",]] = (
+            self._world.outages,
+            self._world.repairs,
+        )
+        counts[layout["rounds",]] = run["events"] // self._maker.events_per_round
+        return Reading(sums, due, tallies, int(run["events"]), done)
 
     def take_histograms(self) -> Histograms:
         return self._maker.bins.empty()

@@ -12,23 +12,26 @@ from sim.compiled.draws import after
 from sim.compiled.jit import entry, hot, prepare
 from sim.compiled.network import EVENTS_PER_SLICE
 from sim.compiled.records import SUMS, Record, Rng, record_type
+from sim.inputs.tallies import Moment
 from sim.replication import Goal, Histograms, Reading, Start, Sum
-from sim.terminals.plan import Failure, Place
+from sim.terminals.inputs import TerminalsInputs
+from sim.terminals.plan import Place
 
 # `work` is how long the job at the head has been served for.
 STATE = record_type(
-    ints="""count crews jobs failed down head events completions terminal_failures cpu_failures
+    ints="""count crews jobs failed down head events completions failed_tally cpu_tally
         exact_levels level_shift level_offset time_shift time_offset""",
     floats="""think_rate failure_rate repair_rate service_rate cpu_failure_rate cpu_repair_rate
         since due work""",
 )
 AT_TERMINALS, AT_REPAIR, AT_CPU = map(int, Place)
+_SUM = Moment.SUM.value
 
 
 @entry
 def run_terminals(
-    states: Any, arrivals: Any, sums: Any, levels: Any, responses: Any, rng: Rng, until: float,
-    goal: int,
+    states: Any, arrivals: Any, sums: Any, levels: Any, responses: Any, tallies: Any, rng: Rng,
+    until: float, goal: int,
 ) -> bool:  # fmt: skip
     """`arrivals` is a ring of the times at which the jobs at the CPU arrived."""
     state = states[0]
@@ -46,6 +49,8 @@ def run_terminals(
 
         done = state.completions >= goal or state.due > until
         now = state.since if state.completions >= goal else min(state.due, until)
+        tallies[state.failed_tally + state.failed, _SUM] += now - state.since
+        tallies[state.cpu_tally + state.down, _SUM] += now - state.since
         _account(state, sums, levels, thinking, now)
         if done:
             return True
@@ -61,12 +66,10 @@ def run_terminals(
             _complete(state, sums[AT_CPU], responses, now - arrivals[state.head])
         elif point < fail:
             state.failed += 1
-            state.terminal_failures += 1
         elif point < repair:
             state.failed -= 1
         else:
             state.down = up
-            state.cpu_failures += up
     return False
 
 
@@ -104,7 +107,10 @@ class CompiledTerminals:
     def __init__(self, model: Terminals, bins: Bins) -> None:
         pool, cpu = model.terminals, model.cpu
         self.bins, self.state = bins, np.zeros(1, STATE)
+        self.tallies = TerminalsInputs(model).layout
         settings = {
+            "failed_tally": self.tallies.first("failed"),
+            "cpu_tally": self.tallies.first("cpu"),
             "count": pool.count,
             "crews": model.crews,
             "think_rate": pool.think_rate,
@@ -134,10 +140,10 @@ class _Replication:
         self._bins, self._rng = maker.bins, np.random.default_rng(start.seed)
         self._state, self._sums = maker.state.copy(), np.zeros(len(Place), SUMS)
         self._arrivals = np.zeros(self._state["count"][0])
-        self._histograms = maker.bins.empty()
+        self._histograms, self._tallies = maker.bins.empty(), maker.tallies.empty()
 
     def arguments(self, goal: Goal) -> tuple[Any, ...]:
-        arrays = self._state, self._arrivals, self._sums, *self._histograms
+        arrays = self._state, self._arrivals, self._sums, *self._histograms, self._tallies
         return *arrays, self._rng, float(goal.time), goal.completions
 
     def advance(self, goal: Goal) -> bool:
@@ -145,10 +151,11 @@ class _Replication:
 
     def read(self) -> Reading:
         state, sums = self._state[0], self._sums.view(float).reshape(len(Place), len(Sum)).copy()
-        present, turns = np.zeros(len(Place), np.int64), np.zeros(len(Failure), np.int64)
+        present = np.zeros(len(Place), np.int64)
         present[Place.CPU] = state["jobs"]
-        turns[[Failure.TERMINAL, Failure.CPU]] = state["terminal_failures"], state["cpu_failures"]
-        return Reading(sums, present, turns, int(state["events"]), int(state["completions"]))
+        return Reading(
+            sums, present, self._tallies.copy(), int(state["events"]), int(state["completions"])
+        )
 
     def take_histograms(self) -> Histograms:
         taken, self._histograms = self._histograms, self._bins.empty()

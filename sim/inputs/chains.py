@@ -1,0 +1,158 @@
+"""The slow part of a model as a Markov chain, and the backlog that each of its states builds up."""
+
+from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from scenarios.graphs import reachable
+from sim.inputs.expected import Effect, Inputs
+from sim.inputs.tallies import Moment
+from sim.means import time_shares
+from sim.replication import Array
+
+MAX_DENSE_STATES = 300
+#: A state with less of the time than this is left out, however long it lasts.
+NEGLIGIBLE_PROBABILITY = 1e-30
+POLICY_ITERATIONS = 5
+
+
+class Chain:
+    """Transitions from `origins` to `targets`, with one closed class that state 0 leads to."""
+
+    def __init__(self, size: int, origins: ArrayLike, targets: ArrayLike, rates: ArrayLike) -> None:
+        origins, targets, rates = np.asarray(origins), np.asarray(targets), np.asarray(rates)
+        moves = (rates > 0) & (origins != targets)
+        self.size = size
+        self.origins, self.targets = origins[moves].astype(int), targets[moves].astype(int)
+        self.rates = rates[moves]
+        self.exit_rates: Array = np.bincount(self.origins, self.rates, size).astype(float)
+
+    @classmethod
+    def of(cls, rates: ArrayLike) -> "Chain":
+        """From a matrix, whose diagonal is ignored."""
+        matrix = np.asarray(rates, float)
+        origins, targets = matrix.nonzero()
+        return cls(len(matrix), origins, targets, matrix[origins, targets])
+
+    @cached_property
+    def probabilities(self) -> Array:
+        if self.size > MAX_DENSE_STATES:
+            return self._by_inverse_iteration()
+        matrix = np.zeros((self.size, self.size))
+        np.add.at(matrix, (self.origins, self.targets), self.rates)
+        reached = reachable([0], lambda state: np.flatnonzero(matrix[state]).tolist())
+        shares = np.zeros(self.size)
+        shares[reached] = time_shares(matrix[np.ix_(reached, reached)])
+        return shares
+
+    @cached_property
+    def likely(self) -> Any:
+        """The states that are worth a check."""
+        return np.flatnonzero(self.probabilities > NEGLIGIBLE_PROBABILITY)
+
+    def inputs(
+        self,
+        describe: Callable[[int], str],
+        tallies: Sequence[int],
+        effects: Callable[[], Iterable[Effect]],
+        *,
+        exact: bool = True,
+        at_once: ArrayLike = True,
+    ) -> Inputs:
+        """The time in each likely state. All the arguments speak of every state."""
+        likely = self.likely
+        shares, exits = self.probabilities[likely], self.exit_rates[likely]
+
+        def of_likely(values: ArrayLike) -> Any:
+            return np.broadcast_to(values, self.size)[likely]
+
+        return Inputs(
+            lambda position: describe(int(likely[position])),
+            tallies[0] + likely,
+            Moment.SUM,
+            shares,
+            # The share of a state that has nearly all the time is sure, however few its visits.
+            np.where(exits > 0, shares * exits / np.maximum(1 - shares, 1e-100) ** 2, np.inf),
+            lambda: (Effect(row, *map(of_likely, parts)) for row, *parts in effects()),
+            exact=exact,
+            at_once=of_likely(at_once) & (exits > 0),
+        )
+
+    def backlog(self, drift: Array) -> Array:
+        """From each state, the most jobs that are expected to pile up before things get better.
+
+        This is the least solution of B = max(0, (drift + Σ q_ij B_j) / q_i), by policy iteration.
+        The mean of `drift` must be negative.
+        """
+        from scipy.sparse.linalg import spsolve
+
+        backlog = np.zeros(self.size)
+        rising, passing = np.zeros(self.size, bool), np.zeros(self.size, bool)
+        passing[self.likely] = self.exit_rates[self.likely] > 0
+        for _ in range(POLICY_ITERATIONS):
+            onward = np.bincount(self.origins, self.rates * backlog[self.targets], self.size)
+            before, rising = rising, rising | ((drift + onward > 0) & passing)
+            if (rising == before).all() or rising[self.likely].all():
+                break
+            within = -self._generator[rising][:, rising]
+            backlog[rising] = np.maximum(spsolve(within.tocsc(), drift[rising]), 0.0)
+        return backlog
+
+    @cached_property
+    def _generator(self) -> Any:
+        from scipy import sparse
+
+        shape = self.size, self.size
+        moves = sparse.csr_matrix((self.rates, (self.origins, self.targets)), shape)
+        return moves - sparse.diags(self.exit_rates)
+
+    def _by_inverse_iteration(self) -> Array:
+        """For a long, banded chain. Any state may lead to the first or the last."""
+        from scipy import sparse
+        from scipy.sparse.linalg import splu
+
+        order = np.roll(np.arange(self.size), -1)  # Those two come last, so that nothing fills in.
+        shift = sparse.diags(1e-14 * np.where(self.exit_rates > 0, self.exit_rates, 1e-100))
+        system = (shift - self._generator)[order][:, order].T.tocsc()
+        factors = splu(system, permc_spec="NATURAL", diag_pivot_thresh=0.0)
+        shares = (order == 0).astype(float)
+        for _ in range(4):
+            shares = np.abs(factors.solve(shares))
+            shares /= shares.sum()
+        return np.asarray(np.roll(shares, 1))
+
+
+def queue_effect(
+    row: int,
+    chain: Chain,
+    arrivals: ArrayLike,
+    service: ArrayLike,
+    *,
+    spare: float,
+    servers: float = 1,
+    limit: float = np.inf,
+    usual: float = 0.0,
+) -> Effect:
+    """What a queue owes to each state of a chain that sets its rates of arrival and of service.
+
+    `spare` is the rate at which a backlog clears on average, and `limit` the most jobs it can hold.
+    Only jobs beyond the `usual` number count.
+    """
+    shares = chain.probabilities
+    arrivals, service = (np.broadcast_to(rate, chain.size) for rate in (arrivals, service))
+    drift = arrivals - service
+    if shares @ drift >= 0:  # Losses or kills keep the queue stable, and count as service.
+        drift = drift - (shares @ drift + spare)
+    backlog = chain.backlog(drift)
+    held = np.minimum(backlog, limit)
+    growth = np.maximum(drift, 0.0) * held / np.maximum(backlog, 1e-300)
+
+    load = np.minimum(arrivals / np.maximum(service, 1e-100), 1e100)
+    settled = servers * np.minimum(load, 1.0) + load / np.maximum(np.abs(1 - load), 1e-9)
+    brief = arrivals / np.maximum(chain.exit_rates, 1e-100)
+    jobs = np.minimum(held + np.clip(settled - usual, 0.0, brief), max(limit - usual, 0.0))
+    share = np.maximum(arrivals / max(shares @ arrivals, 1e-300), 1.0) + growth / spare
+    return Effect(row, np.minimum(shares * share, 1.0), shares * jobs, 2 * shares * growth * held)

@@ -1,0 +1,63 @@
+"""The inputs of a network: its environments, its sources and its stations."""
+
+from collections.abc import Hashable, Iterator
+from itertools import chain
+
+from scenarios.model.breakdowns import DELAYS
+from scenarios.model.network import Network
+from sim.inputs.expected import Influence, InputModel, Inputs
+from sim.inputs.loads import Links, Loads
+from sim.inputs.modulation import Modulation
+from sim.inputs.servers import ServerStates
+from sim.inputs.sources import SourceInputs
+from sim.inputs.stations import StationInputs
+from sim.inputs.tallies import TallyLayout
+from sim.replication import Array
+
+
+def network_tallies(network: Network) -> TallyLayout:
+    """Each key is what is tallied, and then whose it is."""
+    return TallyLayout(_blocks(network))
+
+
+def _blocks(network: Network) -> Iterator[tuple[Hashable, int]]:
+    for name, environment in network.environments.items():
+        yield ("phases", name), environment.phases
+    for name, source in network.sources.items():
+        for target in [None] if source.dispatch else source.routes:
+            yield ("arrivals", name, target), 1
+        yield ("source batch", name), 1
+        yield ("interarrival", name), 1
+        yield (
+            ("source phases", name),
+            len(source.schedule.rates if source.schedule else source.d0 or ()),
+        )
+    for name, station in network.stations.items():
+        yield ("routes", name), len(station.routes)
+        yield ("servers", name), ServerStates(station).size
+        for what in "service", "patience", *DELAYS:
+            yield (what, name), 1
+        for stream in range(len(station.service)):
+            yield ("service batch", name, stream), 1
+
+
+class NetworkInputs(InputModel):
+    def __init__(self, network: Network, routed: bool = True) -> None:
+        """`routed` is False where the stations are simulated apart, and no job takes a route."""
+        self.layout, self._links = network_tallies(network), Links(network)
+        self._modulation = modulation = Modulation(network, self.layout)
+        self._sources = [SourceInputs(name, modulation) for name in network.sources]
+        self._stations = [StationInputs(name, modulation) for name in network.stations]
+        self._routed = routed
+
+    def expected(self, sums: Array, tallies: Array) -> Iterator[Inputs]:
+        loads = Loads(sums)
+        yield from self._modulation.environments(loads)
+        yield from chain.from_iterable(source.expected(loads) for source in self._sources)
+        for station in self._stations:
+            yield from station.expected(loads)
+            if self._routed:
+                yield from station.routes(loads, self._links)
+
+    def influence(self, sums: Array) -> Influence:
+        return self._links.influence(Loads(sums))

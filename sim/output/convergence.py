@@ -1,0 +1,128 @@
+"""The one test that a sample must pass, to end the warm-up and to end the run."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from sim.output.doubt import HUGE, MAX_DOUBT, Doubt, Suspect
+from sim.output.intervals import relative_half_width
+from sim.output.samples import Sample, check_inputs, control_values, estimate, widened
+from sim.plan import Plan
+from sim.replication import Array, Sum
+
+SERVICES_TO_STOP = 100
+
+
+class Need(NamedTuple):
+    """By what factor a sample must grow, and why. It is long enough if that is 1 at most."""
+
+    growth: float = 0.0
+    reason: str = ""
+
+
+class _Width(NamedTuple):
+    """The relative half-width of one row's interval: from noise alone, and with its doubt."""
+
+    description: str
+    noise: float
+    total: float
+
+
+class Assessment:
+    """What a sample still needs, to give every row's target metric to `precision`."""
+
+    def __init__(
+        self, plan: Plan, samples: Sequence[Sample], precision: float, confidence: float
+    ) -> None:
+        self._plan, self._samples = plan, samples
+        self._precision, self._confidence = precision, confidence
+        self._sums = np.array([sample.sums for sample in samples])
+        self._check = check_inputs(plan, samples)
+
+    @property
+    def time(self) -> float:
+        """The simulated time in all the samples."""
+        return float(self._sums[:, 0, Sum.TIME].sum())
+
+    @cached_property
+    def need(self) -> Need:
+        needs = [
+            _turnover(gauge.name, self._sums[:, row].sum(axis=0))
+            for row, gauge in enumerate(self._plan.gauges)
+            if gauge.active and gauge.responses
+        ]
+        for description, noise, total in self._widths:
+            if math.isinf(noise):
+                reason = f"{description} had been zero throughout"
+            else:
+                reason = f"{description} was known only to ±{total:.2%}"
+            # Doubt lies on one side, and must be within the precision by itself too.
+            width = total if math.isinf(noise) else max(total, 2 * (total - noise))
+            needs.append(Need(min(width / self._precision, HUGE) ** 2, reason))
+        need = max(needs, default=Need())
+        unaccounted = max(doubt.share for doubt in self._doubts) / MAX_DOUBT
+        if unaccounted > max(need.growth, 1):
+            return Need(min(unaccounted, 2.0), lacks(self._prime_suspect))
+        if need.growth > 1 and (suspect := self.suspect(0.5)):
+            return need._replace(reason=lacks(suspect))
+        return need
+
+    @property
+    def noise(self) -> float:
+        return max((w.noise for w in self._widths if math.isfinite(w.noise)), default=0.0)
+
+    def suspect(self, tolerance: float = 1.0) -> Suspect | None:
+        """The input most in doubt, if a row's doubt exceeds its noise and the precision.
+
+        `tolerance` scales those two.
+        """
+        sure = all(doubt.share <= max(self._precision, self.noise) for doubt in self._doubts)
+        if sure and all(
+            w.total <= w.noise + tolerance * max(w.noise, self._precision) for w in self._widths
+        ):
+            return None
+        return self._prime_suspect
+
+    @property
+    def _prime_suspect(self) -> Suspect:
+        return max(self.suspects, key=lambda suspect: suspect.impact)
+
+    @cached_property
+    def _doubts(self) -> list[Doubt]:
+        return self._check.doubts()
+
+    @cached_property
+    def suspects(self) -> list[Suspect]:
+        return list(self._check.suspects(self._precision))
+
+    @cached_property
+    def _widths(self) -> list[_Width]:
+        widths = []
+        for row, (gauge, doubt) in enumerate(zip(self._plan.gauges, self._doubts, strict=True)):
+            description = f"{gauge.target} at {gauge.name}"
+            if gauge.active and gauge.target and (ratio := gauge.ratios.get(gauge.target)):
+                sums, controls = self._sums[:, row], control_values(gauge, self._samples)
+                value = estimate(sums, ratio, self._confidence, controls)
+                whole = value and widened(value, ratio, sums, doubt)
+                noise, total = map(relative_half_width, (value, whole))
+                widths.append(_Width(description, noise, total))
+        return widths
+
+
+def lacks(suspect: Suspect) -> str:
+    return f"it had not seen enough of the {suspect.description} ({suspect.seen})"
+
+
+def _turnover(name: str, totals: Array) -> Need:
+    """A queue that is all but stuck looks precise, and a few services would give all its times.
+
+    If jobs leave but none is served, there may never be one, and no time is reported.
+    """
+    count, what = totals[Sum.SERVED], "services"
+    if not count:
+        count, what = totals[Sum.KILLED] + totals[Sum.ABANDONED], "departures"
+    growth = SERVICES_TO_STOP / count if count else math.inf
+    return Need(float(growth), f"only {count:.0f} {what} at {name} were seen")

@@ -1,0 +1,54 @@
+"""What a replication has generated of each input."""
+
+from collections.abc import Callable, Hashable
+from typing import ParamSpec, TypeVar
+
+import numpy as np
+import simpy
+
+from sim.inputs.tallies import Moment, TallyLayout
+from sim.replication import Array
+
+Arguments = ParamSpec("Arguments")
+Number = TypeVar("Number", int, float)
+COUNT, SUM, SQUARES = map(int, Moment)
+
+
+class Tallies:
+    def __init__(self, env: simpy.Environment, layout: TallyLayout) -> None:
+        self._env, self._layout = env, layout
+        self._rows: list[list[float]] = layout.empty().tolist()
+        #: For each chain, the tally of the state that it is in, and since when.
+        self._present: dict[tuple[Hashable, ...], tuple[int, float]] = {}
+
+    def count(self, key: tuple[Hashable, ...], index: int = 0) -> None:
+        self._rows[self._layout[key][index]][COUNT] += 1
+
+    def enter(self, key: tuple[Hashable, ...], state: int) -> None:
+        """A chain starts in this state, or moves to it."""
+        now, tally = self._env.now, self._layout[key][state]
+        left, since = self._present.get(key, (tally, now))
+        self._rows[left][SUM] += now - since
+        self._rows[tally][COUNT] += tally != left
+        self._present[key] = tally, now
+
+    def observed(
+        self, key: tuple[Hashable, ...], draw: Callable[Arguments, Number]
+    ) -> Callable[Arguments, Number]:
+        """The same function, which now tallies the moments of what it draws."""
+        row = self._rows[self._layout.first(*key)]
+
+        def tallied(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Number:
+            value = draw(*arguments, **keywords)
+            row[COUNT] += 1
+            row[SUM] += value
+            row[SQUARES] += value * value
+            return value
+
+        return tallied
+
+    def read(self, until: float) -> Array:
+        rows = np.array(self._rows)
+        for tally, since in self._present.values():
+            rows[tally, SUM] += until - since
+        return rows
