@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, PrivateAttr
 
 from scenarios.errors import Fault
 from scenarios.graphs import reachable
@@ -53,7 +53,7 @@ _KEYS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
     "pareto": (("mean",), ("scv", "shape")),
     "uniform": (("low", "high"), ("mean",)),
     "phase-type": (("initial", "generator"), ("mean",)),
-    "empirical": ((), ("values", "mean", "replay", *_FILE_KEYS)),
+    "empirical": ((), ("values", "mean", "replay", "log", "first_at_zero", *_FILE_KEYS)),
     "custom": (("sampler",), ("mean", "scv")),
 }
 
@@ -79,9 +79,13 @@ class Distribution(Part):
     values: tuple[Length, ...] | None = None
     #: Take the values in their order, over and over, in place of drawing from them at random.
     replay: bool | None = None
+    #: Replayed times with one `log` are its columns: a job takes the values of its arrival's row.
+    log: str | None = None
+    #: Whether a replayed source's first job comes at time 0. Its gap counts when the log repeats.
+    first_at_zero: bool | None = None
     #: From Python: a scipy.stats distribution, or a function of a NumPy Generator.
     sampler: Any = None
-    #: A CSV file of times or timestamps, relative to the scenario. `Reading` has the other keys.
+    #: A file of times or timestamps, relative to the scenario. `Reading` has the other keys.
     file: FileName | None = None
     column: Column | None = None
     decimal: Annotated[DecimalMark, one_of(DecimalMark)] | None = None
@@ -90,6 +94,9 @@ class Distribution(Part):
     unit: Annotated[Unit, one_of(Unit)] | None = None
     encoding: str | None = None
     overnight: Annotated[Overnight, one_of(Overnight)] | None = None
+
+    #: The path and the trace, until the network has lined up the rows of its logs.
+    _replayed_file: Any = PrivateAttr(None)
 
     def model_post_init(self, context: Any) -> None:
         given = [getattr(self, key) for key in _FILE_KEYS]
@@ -102,9 +109,15 @@ class Distribution(Part):
         path = current_folder() / self.file.replace("\\", "/")
         try:
             trace = remembered_trace(path, Reading(*given[1:]))
-            vars(self).update(dict.fromkeys(_FILE_KEYS), values=trace.times)
+            self._settle(**dict.fromkeys(_FILE_KEYS), values=trace.times)
+            self._replayed_file = (path, trace) if self.replay is True else None
         except TraceError as error:
             vars(self)["file"] = Unresolved(self.file, Fault(error.for_scenario(), (), self.file))
+
+    def _settle(self, **values: Any) -> None:
+        """Put in what a file gave, while the model is still being built."""
+        vars(self).update(values)
+        self.model_fields_set.update(values)
 
     def moment(self, order: int) -> float:
         """E[T^order]. Infinite if it diverges, and NaN where a sampler does not tell."""
@@ -229,6 +242,9 @@ class Distribution(Part):
             for key in Reading._fields:
                 if (value := getattr(self, key)) is not None:
                     yield Fault("has no effect without file. Remove it.", (key,), value)
+        for key in "log", "first_at_zero":
+            if (value := getattr(self, key)) and not self.replay:
+                yield Fault("has no effect without replay = true. Add that.", (key,), value)
 
     @rule
     def _numbers_fit_the_family(self) -> Iterator[Fault]:

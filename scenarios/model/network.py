@@ -10,6 +10,7 @@ from scenarios.errors import Fault, Key
 from scenarios.graphs import closed_class, reachable
 from scenarios.model.environment import Environment
 from scenarios.model.part import FrozenMap, rule
+from scenarios.model.replay import pair_rows
 from scenarios.model.scenario import SYSTEM, Scenario
 from scenarios.model.station import Station
 from scenarios.model.streams import Source, Stream
@@ -27,6 +28,9 @@ class Network(Scenario):
     stations: Annotated[
         Named[Station], holding(MOST_STATIONS, "Merge like stations, or model a part at a time.")
     ] = Field(description="at least one [stations.NAME] table")
+
+    def model_post_init(self, context: Any) -> None:
+        pair_rows(self)
 
     @property
     def station_names(self) -> list[str]:
@@ -194,6 +198,16 @@ class Network(Scenario):
                     f"needs {phases} values, one for each phase of {part.environment}{counts}."
                 )
                 yield Fault(problem, key, list(values))
+
+    @rule
+    def _logs_have_their_arrivals(self) -> Iterator[Fault]:
+        arrivals = [source.interarrival for source in self.sources.values()]
+        lengths = {(time.log, len(time.data)) for time in arrivals if time}
+        for name, station in self.stations.items():
+            for time in station.service_time, station.patience:
+                if time and time.log and (time.log, len(time.data)) not in lengths:
+                    problem = f'no source replays as many values with log = "{time.log}". Add one.'
+                    yield Fault(problem, ("stations", name))
 
     @rule
     def _environments_are_used(self) -> Iterator[Fault]:

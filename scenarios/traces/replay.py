@@ -48,6 +48,8 @@ def aligned(path: Path, arrivals: Trace, *others: Trace) -> list[Times]:
 
     rows = arrivals.rows[complete]
     columns = [np.array(t.times, object)[np.searchsorted(t.rows, rows)] for t in others]
+    if not all(times.any() for times in (gaps, *columns)):
+        raise TraceError("has no time above zero in the rows that are complete. Fill in the rest.")
     names = " and ".join(dict.fromkeys(trace.heading for trace in others))
     notes = [f"Each arrival in column {arrivals.heading} keeps its own row of column {names}."]
     if incomplete := arrivals.row_count - len(rows):

@@ -11,6 +11,7 @@ from sim.compiled.records import Choice, Clock, Record, Rng, Timing, World
 @hot
 def emit(world: World, source: Record, now: float, rng: Rng) -> None:
     """A source's clock rings. Unless that only changes its phase, a batch sets off."""
+    world.run[0].row = source.row
     if source.timing == Timing.POISSON:
         stream = world.streams[source.stream]
         set_clock(world, source.clock, after(now, stream_rate(world, stream), rng))
@@ -68,7 +69,12 @@ def _segment_end(world: World, source: Record) -> float:
 @cold
 def schedule_source(world: World, source: Record, now: float, rng: Rng) -> None:
     if source.timing == Timing.RENEWAL:
+        law = world.laws[source.law]
+        if law.first_row:
+            source.row = law.first_row + law.cursor
         due = now + duration(world, source.law, rng)
+        if source.first_at_zero:
+            due, source.first_at_zero = now, False
     else:
         if source.timing == Timing.POISSON:
             rate = stream_rate(world, world.streams[source.stream])

@@ -57,6 +57,18 @@ def duration(world: World, law: int, rng: Rng) -> float:
 
 
 @hot
+def duration_for(world: World, index: int, row: int, rng: Rng) -> float:
+    """A job's time: the one in its own row, if the law is a column of the log that it came from."""
+    law = world.laws[index]
+    if not 0 < law.first_row <= row < law.first_row + law.size:
+        return duration(world, index, rng)
+    cursor, law.cursor = law.cursor, row - law.first_row
+    time = duration(world, index, rng)
+    law.cursor = cursor
+    return time
+
+
+@hot
 def _observe(tally: Record, value: float) -> None:
     tally.count += 1
     tally.sum += value

@@ -4,7 +4,7 @@ import math
 
 from sim.compiled.books import count_response, log, set_clock, touch
 from sim.compiled.breakdowns import follow_busy_servers
-from sim.compiled.draws import after, batch_size, duration, pick, stream_rate
+from sim.compiled.draws import after, batch_size, duration_for, pick, stream_rate
 from sim.compiled.jit import cold, hot
 from sim.compiled.records import NONE, Record, Rng, Rule, World
 from sim.compiled.rings import (
@@ -56,10 +56,10 @@ def _welcome(world: World, station: Record, at: int, fresh: bool, now: float, rn
     detail, run = world.details[at], world.run[0]
     detail.work = math.nan
     if fresh:
-        detail.number = run.numbered
+        detail.number, detail.row = run.numbered, run.row
         run.numbered += 1
     if station.patience_law != NONE:
-        detail.patience = now + duration(world, station.patience_law, rng)
+        detail.patience = now + duration_for(world, station.patience_law, detail.row, rng)
         station.next_abandonment = min(station.next_abandonment, detail.patience)
 
 

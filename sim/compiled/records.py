@@ -137,14 +137,15 @@ SERVER = record_type(
 # While a job waits, `waited` has the time at which it began subtracted, and `patience` is its
 # deadline. While it is served, `work` is the time at which it will be done.
 JOB = record_type(floats="born arrived waited waited_before")
-JOB_DETAIL = record_type(ints="number server", floats="ticket work length patience")
+JOB_DETAIL = record_type(ints="number server row", floats="ticket work length patience")
 
 #: Rates and geometric parameters are read at `phase * stride`.
 STREAM = record_type(ints="modulator rate_at rate_stride sizes size size_at size_stride tally")
 SOURCE = record_type(
     ints="""stream clock timing choice rule route routes routes_at
-        law table_at phases phase tally state""",
+        law row table_at phases phase tally state""",
     floats="period cycle_start entered",
+    flags="first_at_zero",
 )
 ROUTE = record_type(ints="station rule tally taken")
 
@@ -152,13 +153,14 @@ ROUTE = record_type(ints="station rule tally taken")
 MODULATOR = record_type(
     ints="phase phases rates_at clock followers_at followers tally state", floats="entered"
 )
-LAW = record_type(ints="family table_at size cursor tally", floats="form scale low")
+#: The columns of one replayed log share a `first_row`, from which a job's `row` counts. 0 is none.
+LAW = record_type(ints="family table_at size cursor first_row tally", floats="form scale low")
 CLOCK = record_type(ints="kind owner")
 NODE = record_type(ints="clock", floats="due")
 
 # `size` jobs, or negative customers, are on their way to `target`.
 RUN = record_type(
-    ints="""events completions unsettled target size rule numbered logged
+    ints="""events completions unsettled target size rule row numbered logged
         stations leaves slots level_bins time_bins
         exact_levels level_shift level_offset time_shift system_time_offset""",
     floats="now",

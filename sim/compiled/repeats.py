@@ -115,7 +115,7 @@ def _restart(world: World, fresh: World) -> None:
     _copy(fresh.modulators, world.modulators)
     _copy(fresh.laws, world.laws)
     _copy(fresh.tree, world.tree)
-    world.run[0].now, world.run[0].started = 0.0, False
+    world.run[0].now, world.run[0].started, world.run[0].row = 0.0, False, 0
 
 
 @cold

@@ -3,7 +3,7 @@
 import math
 
 from sim.compiled.books import log
-from sim.compiled.draws import duration
+from sim.compiled.draws import duration_for
 from sim.compiled.jit import cold, hot
 from sim.compiled.records import NONE, Record, Rng, World
 from sim.replication import Happening
@@ -99,7 +99,7 @@ def seat(world: World, station: Record, now: float, rng: Rng) -> None:
         detail.patience -= now
     if station.service_law != NONE:
         if math.isnan(detail.work):
-            detail.length = duration(world, station.service_law, rng)
+            detail.length = duration_for(world, station.service_law, detail.row, rng)
             detail.work = detail.length
         detail.server = NONE
         if station.upkeep != NONE and world.upkeep[station.upkeep].individual:

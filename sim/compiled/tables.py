@@ -42,6 +42,7 @@ class Layout:
         self._index = {name: i for i, name in enumerate(network.stations)}
         self._rows: dict[str, list[dict[str, Any]]] = defaultdict(list)
         self._numbers: list[float] = []
+        self._logs: dict[tuple[str, int], int] = {}
         self._links: list[int] = []
         names = [None, *network.environments, *network.stations]
         self._modulator = {name: i for i, name in enumerate(names)}
@@ -92,7 +93,7 @@ class Layout:
             "detailed": logging or timed.any(),
         }
         tables = {name: table.copy() for name, table in self._tables.items()}
-        tables["stations"]["plain"] &= not logging
+        tables["stations"]["plain"] &= not (logging or self._logs)
         return World(
             **tables,
             **histograms._asdict(),
@@ -253,6 +254,7 @@ class Layout:
         if source.interarrival:
             return {
                 "timing": Timing.RENEWAL,
+                "first_at_zero": bool(source.interarrival.first_at_zero),
                 "law": self._law(source.interarrival, "interarrival", name),
             }
         if schedule := source.schedule:
@@ -336,6 +338,10 @@ class Layout:
             law |= {"table_at": table, "size": len(rates)}
         elif time.distribution == "empirical":
             law |= {"table_at": self._store(time.data), "size": len(time.data)}
+            if time.log:  # Where its first column is stored gives a log numbers of its own.
+                law["first_row"] = self._logs.setdefault(
+                    (time.log, law["size"]), law["table_at"] + 1
+                )
         return self._add(
             "laws", family=_member(Family, name), tally=self._tallies.first(*tallied_as), **law
         )

@@ -7,6 +7,7 @@ import numpy as np
 
 from scenarios.model.breakdowns import DELAYS
 from scenarios.model.distribution import Distribution
+from scenarios.model.network import Network
 from sim.inputs.breakdowns import BreakdownInputs
 from sim.inputs.draws import Draws, batch_moment
 from sim.inputs.expected import Effect, Inputs
@@ -16,6 +17,12 @@ from sim.inputs.tallies import Moment
 
 #: Where all the servers are busy less often than this, not even an infinite variance makes a queue.
 NEVER_ALL_BUSY = 1e-12
+
+
+def _selects_jobs(network: Network) -> bool:
+    """Whether the state of the queues decides which jobs reach a server."""
+    losing = any(station.capacity or station.impatient for station in network.stations.values())
+    return losing or bool(network.attacked) or any(s.dispatch for s in network.sources.values())
 
 
 class StationInputs:
@@ -33,6 +40,9 @@ class StationInputs:
             for what, time in times.items()
             if time
         }
+        for what, time in times.items():
+            if time and time.log and _selects_jobs(modulation.network):
+                self._times[what].exact = False  # The rows that get here need not be typical.
 
     def expected(self, loads: Loads) -> Iterator[Inputs]:
         row, station = self._row, self._station

@@ -4,7 +4,7 @@ import math
 import random
 from bisect import bisect
 from collections.abc import Callable, Iterator, Sequence
-from itertools import accumulate, cycle
+from itertools import accumulate
 from typing import Any, TypeVar
 
 import numpy as np
@@ -14,9 +14,30 @@ from scenarios.model.distribution import Distribution
 from scenarios.model.values import in_phase
 
 T = TypeVar("T")
-Draw = Callable[[], float]
+Draw = Callable[..., float]
+#: A replayed log's name and length, and the number of a row in it.
+Row = tuple[str, int, int]
 
 DRAWS_AT_ONCE = 256
+
+
+class Replay:
+    """A trace's values in order, over and over. A job from its log gets that of its own row."""
+
+    def __init__(self, time: Distribution, first: int) -> None:
+        self._log, self._values, self._scale = time.log, time.values or (), time.scale
+        self._next = first
+
+    @property
+    def next_row(self) -> Row | None:
+        return (self._log, len(self._values), self._next) if self._log else None
+
+    def __call__(self, row: Row | None = None) -> float:
+        if row and row[:2] == (self._log, len(self._values)):
+            index = row[2]
+        else:
+            index, self._next = self._next, (self._next + 1) % len(self._values)
+        return self._values[index] * self._scale
 
 
 class Chance:
@@ -56,8 +77,7 @@ class Chance:
         if time is None:
             return lambda: math.inf
         if time.replay:
-            first = self.index(len(time.data)) if self._steady else 0
-            return cycle((np.roll(time.data, -first) * time.scale).tolist()).__next__
+            return Replay(time, self.index(len(time.data)) if self._steady else 0)
         return self._draws(time).__next__
 
     def _draws(self, time: Distribution) -> Iterator[float]:

@@ -12,6 +12,7 @@ from scenarios.graphs import closed_class
 from scenarios.model.environment import Environment
 from scenarios.model.streams import Schedule, Source
 from scenarios.model.values import in_phase
+from sim.processes.chance import Draw, Replay, Row
 from sim.processes.context import Context, Phase
 from sim.processes.countdown import Countdown, Order
 from sim.processes.station import Queue
@@ -48,12 +49,16 @@ class Arrivals:
         elif source.d0:
             self._env.process(self._markovian())
         elif source.interarrival:
-            gap = context.times(self._chance, source.interarrival, "interarrival", name)
-            self._env.process(self._renewal(gap))
+            draw = self._chance.times(source.interarrival)
+            gap = context.tallies.observed(("interarrival", name), draw)
+            if isinstance(draw, Replay):
+                self._env.process(self._replayed(draw, gap, source.interarrival.first_at_zero))
+            else:
+                self._env.process(self._renewal(gap))
         elif rate := source.rate:
             self._env.process(self._renewal(lambda: self._chance.exponential(rate)))
 
-    def _send(self) -> None:
+    def _send(self, row: Row | None = None) -> None:
         queue, size = self._destination(), self._size(self._phase.value)
         self._context.tallies.count(
             ("arrivals", self._name, None if self._source.dispatch else queue.name)
@@ -61,7 +66,7 @@ class Arrivals:
         if self._source.kills:
             queue.kill(self._source.kills, size)
         else:
-            queue.enter(size)
+            queue.enter(size, row)
 
     def _router(self, queues: list[Queue]) -> Callable[[], Queue]:
         if not self._source.dispatch:
@@ -84,6 +89,12 @@ class Arrivals:
         while True:
             yield self._env.timeout(gap())
             self._send()
+
+    def _replayed(self, replay: Replay, gap: Draw, first_at_zero: bool | None) -> Process:
+        for number in count():
+            row, delay = replay.next_row, gap()
+            yield self._env.timeout(0.0 if first_at_zero and number == 0 else delay)
+            self._send(row)
 
     def _follow_phase(self) -> None:
         """The next arrival is a unit of exponential work, done at the current phase's rate."""

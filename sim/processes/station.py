@@ -7,8 +7,10 @@ from collections.abc import Mapping
 from functools import partial
 from operator import attrgetter
 
+from scenarios.model.distribution import Distribution
 from scenarios.model.station import Station
 from scenarios.model.values import KillRule, in_phase
+from sim.processes.chance import Draw, Row
 from sim.processes.context import Books, Context
 from sim.processes.countdown import Countdown, Order
 from sim.processes.servers import Pool, Server
@@ -21,7 +23,7 @@ _by_ticket = attrgetter("ticket")
 
 class Job:
     __slots__ = (
-        "arrived", "born", "length", "number", "patience", "server", "service",
+        "arrived", "born", "length", "number", "patience", "row", "server", "service",
         "ticket", "waited", "waited_before", "waiting_since", "work",
     )  # fmt: skip
 
@@ -37,9 +39,13 @@ class Job:
     service: Countdown
     patience: Countdown | None
 
-    def __init__(self, number: int, now: float) -> None:
-        self.number, self.born, self.waited_before = number, now, 0.0
+    def __init__(self, number: int, now: float, row: Row | None) -> None:
+        self.number, self.born, self.row, self.waited_before = number, now, row, 0.0
         self.server: Server | None = None
+
+
+def _time_for(job: Job, time: Distribution | None, draw: Draw) -> float:
+    return draw(job.row) if job.row and time and time.log else draw()
 
 
 class Queue:
@@ -92,7 +98,7 @@ class Queue:
             blocker._blocked_by_me.append(self)
         self._speed = self._current_speed()
 
-    def enter(self, count: int) -> None:
+    def enter(self, count: int, row: Row | None = None) -> None:
         """A batch arrives from outside the network."""
         context, taken = self._context, min(count, self._capacity - self.jobs)
         if taken > MOST_JOBS:
@@ -101,7 +107,7 @@ class Queue:
         context.jobs_numbered += taken
         context.system.admitted += taken
         context.system.lost += count - taken
-        self.arrive([Job(first + i, now) for i in range(taken)], count)
+        self.arrive([Job(first + i, now, row) for i in range(taken)], count)
 
     def arrive(self, batch: list[Job], offered: int) -> None:
         """The batch fills what room there is, and the rest is lost."""
@@ -114,7 +120,8 @@ class Queue:
             self._tickets += 1
             if self._patience:
                 job.patience = Countdown(self._env, Order.PATIENCE, partial(self._give_up, job))
-                job.patience.start(self._patience(), speed=1.0)
+                patience = _time_for(job, self._station.patience, self._patience)
+                job.patience.start(patience, speed=1.0)
         self.waiting += batch
         self.jobs += len(batch)
         if self.jobs > MOST_JOBS:
@@ -191,7 +198,7 @@ class Queue:
             if job.patience:
                 job.patience.stop()
             if job.work is None:
-                job.work = job.length = self._work()
+                job.work = job.length = _time_for(job, self._station.service_time, self._work)
             job.service = Countdown(self._env, Order.SERVICE, partial(self._complete, job))
             job.service.start(job.work)
             self._run(job)
