@@ -31,13 +31,16 @@ def entry(function: Function) -> Function:
     """For a function that Python calls. It is cached on disk, with all that it calls.
 
     Numba notices a change only in the file that defines the function. Putting a digest of the
-    simulators' sources in its name covers the rest.
+    kernels' sources, and of the enumerations that they read, in its name covers the rest.
     """
-    sources = sorted(Path(__file__).parent.parent.rglob("*.py"))
+    sim = Path(__file__).parent.parent
+    sources = {path: path.read_bytes() for path in sorted(sim.rglob("*.py"))}
     kernel = [
-        path for path in sources if "compiled" in path.parts[-3:] or path.parent.name == "sim"
+        source
+        for path, source in sources.items()
+        if "compiled" in path.relative_to(sim).parts or b"(IntEnum)" in source
     ]
-    digest = hashlib.sha256(b"".join(path.read_bytes() for path in kernel)).hexdigest()
+    digest = hashlib.sha256(b"".join(kernel)).hexdigest()
     function.__qualname__ += f"_{digest[:10]}"
     try:
         return numba.njit(cache=True, **_OPTIONS)(function)  # type: ignore[no-any-return]

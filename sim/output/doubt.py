@@ -153,8 +153,9 @@ class InputCheck:
         base = counts if inputs.per_draw else np.broadcast_to(self._times[:, None], counts.shape)
         means, rates = np.asarray(inputs.means), np.asarray(inputs.rates)
         with np.errstate(all="ignore"):  # Whatever was never seen gives 0 / 0.
-            values, errors = ratio_and_error(tallies[..., inputs.moment], base)
-            seen = np.nan_to_num(values / np.where(np.isnan(means), values, means), posinf=HUGE)
+            relative = tallies[..., inputs.moment] / np.where(np.isnan(means), 1.0, means)
+            values, errors = ratio_and_error(relative, base)
+            seen = np.nan_to_num(np.where(np.isnan(means), values > 0, values), posinf=HUGE)
             occurrences = np.where(np.isnan(rates), counts.sum(axis=0), rates * base.sum(axis=0))
             error = np.fmin(errors / values, 1.0)
             noise = np.fmax(error, np.sqrt(2 / occurrences))
