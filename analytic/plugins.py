@@ -14,9 +14,9 @@ from types import ModuleType
 from typing import Any
 
 import analytic
-from analytic import budget
-from analytic.child import killable
 from analytic.method import Method
+from analytic.runtime import budget
+from analytic.runtime.child import killable
 from scenarios.errors import NotApplicableError, SpectraqError, UsageError, suggestion
 from scenarios.model.scenario import SYSTEM, Scenario
 from scenarios.results import METRICS, Estimate, Kind, Result, rows_from

@@ -10,19 +10,19 @@ from analytic.method import Method
 from scenarios.model.scenario import Scenario
 from scenarios.results import Kind, Result
 
-#: Each of these packages has a module `methods`, with a tuple METHODS.
-_PACKAGES = (
-    "station",
-    "strip",
-    "unlike",
-    "general",
-    "networks",
-    "ctmc",
-    "decomposition",
-    "galerkin",
-    "terminals",
-    "availability",
-    "dispatch",
+#: Each of these modules has a tuple METHODS.
+_MODULES = (
+    "station.exponential.methods",
+    "station.strip",
+    "station.exponential.heterogeneous",
+    "station.general.methods",
+    "product_form.methods",
+    "ctmc.methods",
+    "decomposition.methods",
+    "galerkin.methods",
+    "terminals.methods",
+    "availability.methods",
+    "dispatch.methods",
 )
 
 #: Exact ones by speed, as `auto` tries them. Among the rest, this breaks the atlas's ties.
@@ -102,8 +102,8 @@ def configured(method: Any, options: Mapping[str, Any]) -> Method:
 
 def _families() -> dict[str, Method]:
     members: dict[str, list[Method]] = {name: [] for name in _ORDER}
-    for package in _PACKAGES:
-        for method in import_module(f"{analytic.__name__}.{package}.methods").METHODS:
+    for module in _MODULES:
+        for method in import_module(f"{analytic.__name__}.{module}").METHODS:
             members[method.name].append(method)
     return {name: Family(name, tuple(found)) for name, found in members.items()}
 

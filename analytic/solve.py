@@ -8,11 +8,13 @@ from functools import partial
 from itertools import islice
 from typing import Any, NamedTuple, TypeVar
 
-from analytic import budget, findings, plugins
-from analytic.approximation import approximated
+from analytic import plugins
+from analytic.auto import atlas_ranks as findings
+from analytic.load.approximation import approximated
+from analytic.load.stability import require_steady_state
 from analytic.method import Method
 from analytic.registry import METHODS, Family, applying, configured
-from analytic.stability import require_steady_state
+from analytic.runtime import budget
 from scenarios.errors import (
     ConvergenceError,
     LimitError,

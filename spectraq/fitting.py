@@ -7,7 +7,7 @@ from typing import Any, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from analytic.fitting.choice import MOST_PHASES, Model
+from analytic.fitting.model_selection import MOST_PHASES, Model
 from scenarios.errors import UsageError, suggestion
 from scenarios.traces.reading import DateOrder, DecimalMark, Overnight, Reading, Unit
 from scenarios.traces.trace import LONGEST, Trace, read_trace

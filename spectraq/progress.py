@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from analytic import budget, child
+from analytic.runtime import budget, child
 from scenarios.errors import printable
 
 #: Work that has reported nothing is shown after this long. With start-up, that is two seconds.

@@ -1,8 +1,8 @@
 """What can be said of a model before it is solved or simulated."""
 
-from analytic.rates import UNLIMITED
+from analytic.load.mean_rates import UNLIMITED
+from analytic.load.stability import require_steady_state, station_loads
 from analytic.solve import applicable
-from analytic.stability import require_steady_state, station_loads
 from scenarios.errors import UnstableError
 from scenarios.model.scenario import Scenario
 from scenarios.results import Result, rows_from

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from analytic.fitting.choice import Model, choose
-from analytic.fitting.gaps import Gaps
-from analytic.linalg import Array
+from analytic.fitting.interarrival import Gaps
+from analytic.fitting.model_selection import Model, choose
+from analytic.markov.dense import Array
 from scenarios.errors import UsageError
 from scenarios.model.streams import Source
 from scenarios.results import defined

@@ -5,11 +5,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
-from analytic import budget
+from analytic.load.overload import OverloadError
 from analytic.method import Method
-from analytic.networks.overload import OverloadError
 from analytic.plugins import is_built_in
 from analytic.registry import METHODS, Family, configured
+from analytic.runtime import budget
 from analytic.solve import (
     MethodLike,
     check_steady_state,

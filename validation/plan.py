@@ -4,9 +4,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Literal
 
-from analytic.findings import with_arguments
+from analytic.auto.atlas_ranks import with_arguments
+from analytic.load.stability import station_loads
 from analytic.solve import MethodLike
-from analytic.stability import station_loads
 from scenarios.digits import number, with_interval
 from scenarios.errors import UsageError
 from scenarios.model.scenario import Scenario

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from analytic import budget
-from analytic.linalg import Array, blas_threads_for
-from analytic.stability import station_loads
-from analytic.unlike.capacity import mean_halt, saturated
-from analytic.unlike.heuristics import heuristic_orders
-from analytic.unlike.priorities import TIE, Order, Priorities
-from analytic.unlike.workshop import contended
+from analytic.load.stability import station_loads
+from analytic.markov.dense import Array, blas_threads_for
+from analytic.runtime import budget
+from analytic.servers.repair_heuristics import heuristic_orders
+from analytic.servers.repair_order import TIE, Order, Priorities
+from analytic.servers.repair_rules import contended
+from analytic.servers.saturated import mean_halt, saturated
 from scenarios.errors import ConvergenceError, LimitError, UsageError, suggestion
 from scenarios.model.network import Network
 from scenarios.model.scenario import Scenario

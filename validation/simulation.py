@@ -7,9 +7,9 @@ from functools import partial
 from pathlib import Path
 from typing import Literal, get_args
 
-from analytic import budget
+from analytic.load.stability import require_steady_state
+from analytic.runtime import budget
 from analytic.solve import first_choice
-from analytic.stability import require_steady_state
 from scenarios.errors import SpectraqError, UsageError, suggestion
 from scenarios.model.scenario import Scenario
 from scenarios.results import Result

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from analytic import budget
+from analytic.runtime import budget
 from analytic.solve import MethodLike
 from scenarios.errors import ConvergenceError, LimitError, NotApplicableError, UsageError
 from scenarios.model.scenario import Scenario
@@ -44,7 +44,7 @@ def solve_over(
     max_time: float | None = None,
     **limits: float,
 ) -> Transient:
-    from analytic.transient.solve import solve_transient
+    from analytic.ctmc.transient.solve import solve_transient
 
     _require_exact([method], options)
     budget.require_time_limit(max_time)

@@ -12,7 +12,7 @@ system down: the same sum, with the time that follows a fatal failure, times its
 
 import numpy as np
 
-from analytic.linalg import Array
+from analytic.markov.dense import Array
 from scenarios.errors import LimitError
 from scenarios.model.availability import Availability
 

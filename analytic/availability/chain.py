@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from analytic.linalg import Array
+from analytic.markov.dense import Array
 from scenarios.model.availability import Availability
 from scenarios.model.condition import Gate
 

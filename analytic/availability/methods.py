@@ -9,14 +9,14 @@ from typing import Any, ClassVar, get_args
 
 import numpy as np
 
-from analytic import budget
 from analytic.availability.chain import Chain
+from analytic.availability.generator import survey
 from analytic.availability.refinement import Refinement, Step, Strategy
 from analytic.availability.space import Space
-from analytic.availability.survey import survey
-from analytic.child import killable
-from analytic.linalg import blas_threads_for, time_spent
+from analytic.markov.dense import blas_threads_for, time_spent
 from analytic.method import cut_short
+from analytic.runtime import budget
+from analytic.runtime.child import killable
 from scenarios.errors import ConvergenceError, LimitError, SpectraqError, UsageError, suggestion
 from scenarios.model.availability import Availability
 from scenarios.model.scenario import SYSTEM, Scenario

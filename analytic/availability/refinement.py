@@ -7,10 +7,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from analytic.availability.aggregates import ceilings
+from analytic.availability.bounds import Bounds, Ledger
 from analytic.availability.chain import Batch, Chain, States
-from analytic.availability.ledger import Bounds, Ledger
+from analytic.availability.generator import likeliest, survey
 from analytic.availability.space import Space
-from analytic.availability.survey import likeliest, survey
 
 Strategy = Literal["adaptive", "multi-step", "one-step"]
 

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from analytic.ctmc.ledger import Ledger, Reward
 from analytic.ctmc.space import Space
-from analytic.linalg import Array, Integers
+from analytic.ctmc.transitions import Ledger, Reward
+from analytic.markov.dense import Array, Integers
 from scenarios.model.batch import Batch
 from scenarios.model.scenario import SYSTEM
 from scenarios.model.values import KillRule, highest

@@ -26,7 +26,8 @@ class WholeChain:
         return None if isinstance(model, Strip) else why_not_markovian(model)
 
     def seconds(self, model: Scenario) -> float:
-        from analytic.ctmc import cuts, problem
+        from analytic.ctmc import problem
+        from analytic.ctmc import truncation as cuts
 
         assert isinstance(model, Network | Strip)
         try:
@@ -37,7 +38,8 @@ class WholeChain:
             return 0.0
 
     def solve(self, model: Scenario) -> Result:
-        from analytic.ctmc import cuts, problem, result
+        from analytic.ctmc import problem, result
+        from analytic.ctmc import truncation as cuts
 
         assert isinstance(model, Network | Strip)
         attempt = cuts.solve(problem.problem_of(model), self._tolerance())

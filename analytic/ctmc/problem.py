@@ -6,12 +6,12 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from analytic.ctmc.chain import network_chain
-from analytic.ctmc.effort import Shape
-from analytic.ctmc.ledger import Chain
+from analytic.ctmc.generator import network_chain
 from analytic.ctmc.space import Layout
 from analytic.ctmc.strip import strip_chain
-from analytic.stability import Load, station_loads
+from analytic.ctmc.transitions import Chain
+from analytic.load.stability import Load, station_loads
+from analytic.markov.limits import Shape
 from scenarios.model.network import Network
 from scenarios.model.station import Station
 from scenarios.model.strip import QUEUE, Strip

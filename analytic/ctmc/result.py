@@ -1,9 +1,9 @@
 """The `ctmc` method's answer, with its evidence and a note on each cut."""
 
-from analytic.ctmc.cuts import Attempt
-from analytic.ctmc.metrics import QueueLength, network_findings
-from analytic.formulation import Findings
-from analytic.strip.solution import level_metrics
+from analytic.ctmc.truncation import Attempt
+from analytic.metrics import QueueLength, network_findings
+from analytic.qbd.problem import Findings
+from analytic.qbd.solution import level_metrics
 from scenarios.model.network import Network
 from scenarios.model.scenario import SYSTEM
 from scenarios.model.strip import QUEUE, Strip

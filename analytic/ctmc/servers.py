@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from analytic.ctmc.effort import too_large
+from analytic.markov.limits import too_large
 from scenarios.model.breakdowns import Delay
 from scenarios.model.station import Station
 

@@ -7,10 +7,10 @@ from typing import Any, Literal
 
 import numpy as np
 
-from analytic.ctmc.effort import MOST_STATES, too_large
 from analytic.ctmc.servers import ServerStates
-from analytic.linalg import Array, Integers
-from analytic.networks.stations import sure_to_leave
+from analytic.load.traffic import sure_to_leave
+from analytic.markov.dense import Array, Integers
+from analytic.markov.limits import MOST_STATES, too_large
 from scenarios.graphs import closed_class
 from scenarios.model.batch import Batch
 from scenarios.model.network import Network

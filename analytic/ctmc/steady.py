@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from analytic.ctmc.ledger import Chain, Reward
-from analytic.ctmc.solver import Indices, closed_classes, several_fates, solve_class
-from analytic.linalg import Array
-from analytic.strip.distribution import JobsDistribution
-from analytic.strip.runs import Listed
+from analytic.ctmc.transitions import Chain, Reward
+from analytic.markov.dense import Array
+from analytic.markov.sparse import Indices, closed_classes, several_fates, solve_class
+from analytic.qbd.level_vectors import Listed
+from analytic.qbd.queue_length import JobsDistribution
 from scenarios.errors import UnstableError
 
 

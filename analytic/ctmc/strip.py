@@ -4,10 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from analytic.ctmc.effort import MOST_STATES, too_large
-from analytic.ctmc.ledger import Chain, Ledger
-from analytic.ctmc.solver import reachable_states
-from analytic.linalg import Array, Integers
+from analytic.ctmc.transitions import Chain, Ledger
+from analytic.markov.dense import Array, Integers
+from analytic.markov.limits import MOST_STATES, too_large
+from analytic.markov.sparse import reachable_states
 from scenarios.model.strip import QUEUE, Strip
 
 

@@ -6,7 +6,7 @@ from itertools import zip_longest
 
 import numpy as np
 
-from analytic.linalg import Array
+from analytic.markov.dense import Array
 from scenarios.errors import ConvergenceError
 from scenarios.graphs import reachable
 

@@ -9,13 +9,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from analytic.decomposition.departure_fits import Shape, aggregated, geometric_flow, poisson
 from analytic.decomposition.fixed_point import Traffic
 from analytic.decomposition.modulation import NONE, Modulation, Reach, Scope
 from analytic.decomposition.nodes import Node, widened
 from analytic.decomposition.scheme import Scheme
-from analytic.decomposition.shapes import Shape, aggregated, geometric_flow, poisson
-from analytic.linalg import Array
-from analytic.station.queue import Flow, Queue
+from analytic.markov.dense import Array
+from analytic.station.exponential.queue import Flow, Queue
 from scenarios.model.network import Network
 from scenarios.model.station import Station
 

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from analytic.decomposition import shapes
-from analytic.decomposition.decomposition import Decomposition, require_count
+from analytic.decomposition import departure_fits as shapes
 from analytic.decomposition.matching import Matching, serves_batches
+from analytic.decomposition.method import Decomposition, require_count
 from analytic.decomposition.mmpp import Interrupted
 from analytic.decomposition.modulation import NONE, Modulation, Reach
 from analytic.decomposition.nodes import links_into

@@ -8,10 +8,10 @@ import numpy as np
 from analytic.decomposition.fixed_point import Traffic
 from analytic.decomposition.nodes import Node, widened
 from analytic.decomposition.scheme import Scheme
-from analytic.linalg import EPSILON, Array
-from analytic.station.departures import Departures
-from analytic.station.interrupted import Fit, three_moment_fit
-from analytic.station.queue import Flow, Queue
+from analytic.markov.dense import EPSILON, Array
+from analytic.station.exponential.departures import Departures
+from analytic.station.exponential.ipp_fit import Fit, three_moment_fit
+from analytic.station.exponential.queue import Flow, Queue
 from scenarios.model.network import Network
 
 #: A second moment this close to a Poisson stream's is not worth a note.

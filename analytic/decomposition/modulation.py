@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from analytic.decomposition.nodes import Link, server_chain
-from analytic.linalg import Array, stationary
+from analytic.markov.dense import Array, stationary
 from scenarios.model.network import Network
 
 Scope = tuple[str, ...]

@@ -7,16 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analytic.linalg import Array, stationary
-from analytic.networks.overload import overloaded
-from analytic.stability import SATURATED
-from analytic.station.queue import Effect, Flow, Queue, independent
-from analytic.station.servers import ServerChain, Servers
-from analytic.station.unrolled import Unrolled
-from analytic.strip.process import MOST_PHASES
-from analytic.strip.reduction import cyclic_reduction
-from analytic.strip.steady_state import SteadyState, solve_process
-from analytic.unlike.chain import chain_within, too_many
+from analytic.load.overload import overloaded
+from analytic.load.stability import SATURATED
+from analytic.markov.dense import Array, stationary
+from analytic.qbd.cyclic_reduction import cyclic_reduction
+from analytic.qbd.process import MOST_PHASES
+from analytic.qbd.steady_state import SteadyState, solve_process
+from analytic.servers.heterogeneous import chain_within, too_many
+from analytic.servers.identical import ServerChain, Servers
+from analytic.station.exponential.batch_phases import Unrolled
+from analytic.station.exponential.queue import Effect, Flow, Queue, independent
 from scenarios.model.network import Network
 from scenarios.model.station import Station
 

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analytic.decomposition.variability import Completions, arrivals, completions
-from analytic.linalg import Array
-from analytic.networks.erlang import ErlangQueue
-from analytic.networks.overload import overloaded
-from analytic.networks.stations import routing_matrix
-from analytic.stability import SATURATED
+from analytic.decomposition.qna_moments import Completions, arrivals, completions
+from analytic.load.overload import overloaded
+from analytic.load.stability import SATURATED
+from analytic.load.traffic import routing_matrix
+from analytic.markov.dense import Array
+from analytic.station.mmc import ErlangQueue
 from scenarios.model.features import Feature, distributions, features, unhandled
 from scenarios.model.network import Network
 from scenarios.model.scenario import SYSTEM, Scenario

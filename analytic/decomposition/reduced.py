@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from analytic.decomposition.departure_fits import poisson
 from analytic.decomposition.matching import Matching
-from analytic.decomposition.shapes import poisson
-from analytic.rates import MeanRates
-from analytic.station.servers import Servers
+from analytic.load.mean_rates import MeanRates
+from analytic.servers.identical import Servers
 from scenarios.model.network import Network
 from scenarios.model.station import Station
 from scenarios.results import Metrics

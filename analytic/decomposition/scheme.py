@@ -6,11 +6,11 @@ from typing import Any
 
 from analytic.decomposition.fixed_point import Traffic, groups, is_loop, settle
 from analytic.decomposition.nodes import Node, links_into, server_chain
-from analytic.linalg import Array
-from analytic.stability import station_loads
-from analytic.station.queue import Queue, station_queue
-from analytic.station.unrolled import Unrolled
-from analytic.strip.process import require_within_limits
+from analytic.load.stability import station_loads
+from analytic.markov.dense import Array
+from analytic.qbd.process import require_within_limits
+from analytic.station.exponential.batch_phases import Unrolled
+from analytic.station.exponential.queue import Queue, station_queue
 from scenarios.errors import LimitError
 from scenarios.model.network import Network
 from scenarios.results import Metrics

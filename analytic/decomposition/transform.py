@@ -10,8 +10,8 @@ from functools import cache, lru_cache
 import numpy as np
 from numpy.polynomial import legendre
 
-from analytic.linalg import Array
-from analytic.response.terms import Complex
+from analytic.markov.dense import Array
+from analytic.response.partial_fractions import Complex
 from scenarios.errors import ConvergenceError
 
 TERMS = 24

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from analytic.certified import certified_stationary
 from analytic.dispatch.queues import Queues
 from analytic.dispatch.region import Region, TooManyStates
-from analytic.linalg import Array
+from analytic.markov.certified import certified_stationary
+from analytic.markov.dense import Array
 from scenarios.model.scenario import SYSTEM
 from scenarios.results import Estimate
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from analytic import budget
 from analytic.dispatch.queues import Queues
-from analytic.linalg import blas_threads_for
+from analytic.markov.dense import blas_threads_for
 from analytic.method import cut_short
+from analytic.runtime import budget
 from scenarios.errors import LimitError, UsageError
 from scenarios.model.features import Feature, unhandled
 from scenarios.model.network import Network

@@ -7,8 +7,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from analytic.linalg import Array
-from analytic.networks.stations import completion_rates
+from analytic.load.traffic import completion_rates
+from analytic.markov.dense import Array
 from scenarios.model.network import Network
 from scenarios.model.station import Station
 

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from analytic.dispatch.queues import Queues
-from analytic.linalg import Array
+from analytic.markov.dense import Array
 
 States = NDArray[np.int32]
 

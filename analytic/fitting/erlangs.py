@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from analytic.general.phase_type import PhaseType
-from analytic.linalg import Array
+from analytic.markov.dense import Array
+from analytic.markov.phase_type import PhaseType
 
 STAGES = (1, 2, 3, 4, 5, 6, 8, 10, 13, 16, 20, 25, 32, 40, 50)
 BINS = 150

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analytic.linalg import Array
+from analytic.markov.dense import Array
 
 PARAMETERS = 4
 #: The search looks at no more gaps than this.

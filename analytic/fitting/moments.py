@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from analytic.general.phase_type import PhaseType
+from analytic.markov.phase_type import PhaseType
 
 TOLERANCE = 1e-9
 

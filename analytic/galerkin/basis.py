@@ -7,7 +7,7 @@ import numpy as np
 
 from analytic.galerkin.marginal import Marginal
 from analytic.galerkin.sites import Action
-from analytic.linalg import Array
+from analytic.markov.dense import Array
 
 #: A function is dropped if the earlier ones leave less than this share of it.
 DEPENDENT = 1e-6

@@ -19,7 +19,7 @@ from analytic.galerkin.basis import Basis
 from analytic.galerkin.generator import Term
 from analytic.galerkin.indices import Indices
 from analytic.galerkin.operators import Sparse
-from analytic.linalg import Array, Integers
+from analytic.markov.dense import Array, Integers
 
 #: To save memory, entries are added to G whenever there are this many.
 MAX_UNSUMMED = 4_000_000

@@ -21,7 +21,7 @@ from analytic.galerkin.basis import Basis
 from analytic.galerkin.indices import Indices
 from analytic.galerkin.marginal import tilted
 from analytic.galerkin.sites import StationSite
-from analytic.linalg import Array
+from analytic.markov.dense import Array
 
 #: No mean is taken to be less than this share of the reference's.
 MIN_MEAN = 0.01

@@ -21,7 +21,7 @@ import numpy as np
 
 from analytic.galerkin.marginal import Marginal
 from analytic.galerkin.sites import Change, Scale, Serve, StationSite
-from analytic.linalg import Array
+from analytic.markov.dense import Array
 
 Graded = Iterator[tuple[int, Array]]
 

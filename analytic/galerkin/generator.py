@@ -25,8 +25,8 @@ from analytic.galerkin.sites import (
     Site,
     StationSite,
 )
-from analytic.general.surroundings import markovian_arrivals
-from analytic.linalg import Array
+from analytic.markov.dense import Array
+from analytic.station.phase_type.arrival_state import markovian_arrivals
 from scenarios.model.batch import Batch
 from scenarios.model.network import Network
 from scenarios.model.streams import Stream

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from analytic.linalg import Integers
+from analytic.markov.dense import Integers
 
 MAX_FUNCTIONS = 256
 

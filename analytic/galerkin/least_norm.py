@@ -20,7 +20,7 @@ from scipy.sparse.linalg import LinearOperator, lsqr
 
 from analytic.galerkin.indices import Indices
 from analytic.galerkin.operators import Sparse
-from analytic.linalg import Array, Integers
+from analytic.markov.dense import Array, Integers
 from scenarios.errors import ConvergenceError
 
 #: The coefficient of a function that is no test function is divided by this in the norm.

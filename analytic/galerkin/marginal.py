@@ -9,8 +9,8 @@ from scipy.sparse.linalg import splu
 
 from analytic.galerkin.operators import Sparse, diagonal
 from analytic.galerkin.sites import Action, Site, StationSite
-from analytic.linalg import Array, Integers
-from analytic.roots import crossing
+from analytic.markov.dense import Array, Integers
+from analytic.markov.roots import crossing
 
 #: A station is truncated where the last tenth of its levels has less probability than this.
 TAIL = 1e-10

@@ -10,14 +10,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analytic.ctmc.ledger import Reward
-from analytic.ctmc.metrics import network_findings
-from analytic.formulation import Findings
+from analytic.ctmc.transitions import Reward
 from analytic.galerkin.expansion import Expansion
 from analytic.galerkin.generator import Term, blockers
-from analytic.linalg import Array
-from analytic.strip.distribution import JobsDistribution
-from analytic.strip.runs import Listed
+from analytic.markov.dense import Array
+from analytic.metrics import network_findings
+from analytic.qbd.level_vectors import Listed
+from analytic.qbd.problem import Findings
+from analytic.qbd.queue_length import JobsDistribution
 from scenarios.model.network import Network
 from scenarios.model.scenario import SYSTEM
 from scenarios.results import defined

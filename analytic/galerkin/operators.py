@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from analytic.linalg import Array
+from analytic.markov.dense import Array
 from scenarios.errors import LimitError
 
 #: SciPy's sparse arrays have no type of their own.

@@ -11,13 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from analytic.general.dynamics import Dynamics
-from analytic.general.levels import EVENTS, Levels
-from analytic.linalg import Array, Integers
-from analytic.station.queue import KILLS, station_queue
-from analytic.station.unrolled import Unrolled
-from analytic.strip.process import MOST_PHASES
-from analytic.unlike.chain import chain_within, too_many
+from analytic.markov.dense import Array, Integers
+from analytic.qbd.process import MOST_PHASES
+from analytic.servers.heterogeneous import chain_within, too_many
+from analytic.station.exponential.batch_phases import Unrolled
+from analytic.station.exponential.queue import KILLS, station_queue
+from analytic.station.phase_type.state_space import EVENTS, Levels
+from analytic.station.phase_type.transitions import Dynamics
 from scenarios.model.network import Network
 
 RATIO = 0.5

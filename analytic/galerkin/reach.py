@@ -2,10 +2,10 @@
 
 import math
 
+from analytic.auto.simplified_times import AFFORDABLE, ORDERS, Rewritten, with_phases
 from analytic.galerkin.probe import alone
-from analytic.general.one_station import phases_needed
-from analytic.general.phase_type import order_of
-from analytic.general.rewriting import AFFORDABLE, ORDERS, Rewritten, with_phases
+from analytic.markov.phase_type import order_of
+from analytic.station.phase_type.methods import phases_needed
 from scenarios.graphs import reachable
 from scenarios.model.features import Feature, distributions, unhandled
 from scenarios.model.network import Network

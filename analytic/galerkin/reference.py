@@ -18,7 +18,7 @@ import numpy as np
 from analytic.galerkin.generator import Term
 from analytic.galerkin.marginal import Field, Marginal, highest_top
 from analytic.galerkin.sites import Site, StationSite
-from analytic.linalg import Array
+from analytic.markov.dense import Array
 from scenarios.errors import LimitError
 from scenarios.model.network import Network
 

@@ -16,12 +16,12 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from analytic import budget
 from analytic.galerkin.generator import Term
 from analytic.galerkin.least_norm import Limits
 from analytic.galerkin.marginal import Marginal
 from analytic.galerkin.stages import Stage, stages
-from analytic.linalg import Array
+from analytic.markov.dense import Array
+from analytic.runtime import budget
 
 #: The a above. The estimate needs three stages.
 TWO_STAGES, MIN_STAGES = 0.3, 3

@@ -7,7 +7,7 @@ from analytic.galerkin.metrics import findings
 from analytic.galerkin.reach import phase_type_network
 from analytic.galerkin.reference import mean_field
 from analytic.galerkin.refinement import Refined, refine
-from analytic.linalg import blas_threads_for
+from analytic.markov.dense import blas_threads_for
 from scenarios.model.network import Network
 from scenarios.results import Result, rows_from
 

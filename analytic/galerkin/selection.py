@@ -17,7 +17,7 @@ import numpy as np
 
 from analytic.galerkin.basis import Basis
 from analytic.galerkin.indices import Indices
-from analytic.linalg import Array, Integers
+from analytic.markov.dense import Array, Integers
 
 #: The expansion has this many grades more than the test functions.
 SURPLUS = 1

@@ -18,7 +18,7 @@ from scipy import sparse
 
 from analytic.galerkin.operators import Operator, Sparse, diagonal, powers
 from analytic.galerkin.probe import RATIO, Description
-from analytic.linalg import Array, Integers
+from analytic.markov.dense import Array, Integers
 
 
 @dataclass(frozen=True)

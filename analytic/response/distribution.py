@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from analytic.linalg import Array, blas_threads_for
-from analytic.response.law import Law
-from analytic.response.terms import Terms
-from analytic.roots import crossing
+from analytic.markov.dense import Array, blas_threads_for
+from analytic.markov.roots import crossing
+from analytic.response.interface import Law
+from analytic.response.partial_fractions import Terms
 from scenarios.errors import ConvergenceError, require_order, require_probability
 
 #: The closed form must come this close to the numerical distribution function.

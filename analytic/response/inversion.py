@@ -10,8 +10,8 @@ from functools import cache
 
 import numpy as np
 
-from analytic.linalg import Array
-from analytic.response.terms import Complex
+from analytic.markov.dense import Array
+from analytic.response.partial_fractions import Complex
 from scenarios.errors import ConvergenceError
 
 #: The series has a period of 4 times the latest time that it serves, and wraps round by e^-DAMPING.

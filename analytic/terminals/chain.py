@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from analytic.linalg import Array
+from analytic.markov.dense import Array
 from scenarios.model.terminals import Terminals
 
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from analytic.linalg import Array, blas_threads_for
-from analytic.strip.distribution import JobsDistribution
-from analytic.strip.runs import Listed
+from analytic.markov.dense import Array, blas_threads_for
+from analytic.qbd.level_vectors import Listed
+from analytic.qbd.queue_length import JobsDistribution
 from analytic.terminals import chain
 from analytic.terminals.recursion import solve_by_levels
 from scenarios.errors import ConvergenceError, LimitError
@@ -66,7 +66,7 @@ class WholeChain:
     def solve(self, model: Scenario) -> Result:
         from scipy import sparse
 
-        from analytic.ctmc.solver import solve_generator
+        from analytic.markov.sparse import solve_generator
 
         assert isinstance(model, Terminals)
         sources, targets, rates = map(np.concatenate, zip(*chain.moves(model), strict=True))

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from analytic.linalg import Array, flushed, stationary, time_spent
+from analytic.markov.dense import Array, flushed, stationary, time_spent
 from analytic.terminals.chain import shape
 from scenarios.model.terminals import Terminals
 

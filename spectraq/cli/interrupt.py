@@ -13,7 +13,7 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
-from analytic import budget
+from analytic.runtime import budget
 from spectraq.progress import clear_terminal
 
 INTERRUPTED = 130

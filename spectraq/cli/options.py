@@ -11,7 +11,7 @@ from typing import Annotated, Any, TypeVar
 
 from typer import Argument, Option
 
-from analytic.findings import with_arguments
+from analytic.auto.atlas_ranks import with_arguments
 from scenarios.errors import ScenarioError, SpectraqError, UsageError
 from scenarios.model.scenario import Scenario
 from scenarios.overrides import parse_setting

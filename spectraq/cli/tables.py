@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from analytic.approximation import STABILITY_UNKNOWN
+from analytic.load.approximation import STABILITY_UNKNOWN
 from scenarios.digits import duration, with_interval
 from scenarios.errors import printable
 from scenarios.model.scenario import SYSTEM, Scenario

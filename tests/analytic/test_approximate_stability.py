@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import spectraq as sq
-from analytic.blocking import line_capacity
+from analytic.load.blocking import line_capacity
 from spectraq.cli.tables import result_table
 from tests.general.times import erlang, line, time
 from tests.support import queue

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 import spectraq as sq
-from analytic.linalg import generator, stationary, time_spent
-from analytic.station.queue import station_queue
-from analytic.station.unrolled import Unrolled
-from analytic.strip.reduction import cyclic_reduction
-from analytic.strip.runs import Powers
-from analytic.strip.steady_state import solve_process
+from analytic.markov.dense import generator, stationary, time_spent
+from analytic.qbd.cyclic_reduction import cyclic_reduction
+from analytic.qbd.level_vectors import Powers
+from analytic.qbd.steady_state import solve_process
+from analytic.station.exponential.batch_phases import Unrolled
+from analytic.station.exponential.queue import station_queue
 from tests.support import queue
 
 mpmath.mp.dps = 50

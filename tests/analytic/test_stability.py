@@ -7,10 +7,10 @@ import pytest
 from scipy import integrate, stats
 
 import spectraq as sq
-from analytic.interruptions import completions_afresh, completions_on_restart
-from analytic.rates import MeanRates
-from analytic.stability import station_loads
-from analytic.unlike.capacity import saturated
+from analytic.load.completion_time import completions_afresh, completions_on_restart
+from analytic.load.mean_rates import MeanRates
+from analytic.load.stability import station_loads
+from analytic.servers.saturated import saturated
 from tests.dependability.processors import HALTS, POLICIES, TOGETHER, drawn, processors
 from tests.support import FALSE_ALARM, queue
 

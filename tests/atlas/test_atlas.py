@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import spectraq as sq
-from analytic.traits import traits_of
+from analytic.auto.traits import traits_of
 from validation.atlas.families import FAMILIES, chosen
 from validation.atlas.summary import rows_of
 from validation.atlas.trial import Answer, Reference, Trial

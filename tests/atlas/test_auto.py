@@ -4,10 +4,10 @@ import shlex
 import pytest
 
 import spectraq as sq
-from analytic import findings
+from analytic.auto import atlas_ranks as findings
+from analytic.auto.traits import traits_of
 from analytic.registry import METHODS
 from analytic.solve import why_skip
-from analytic.traits import traits_of
 from tests.general.times import time
 from tests.support import queue
 from validation.atlas import publish

@@ -8,7 +8,7 @@ from contextlib import suppress
 
 import pytest
 
-from analytic import budget
+from analytic.runtime import budget
 from scenarios.errors import LimitError
 
 

@@ -11,8 +11,8 @@ from pathlib import Path
 import pytest
 
 import spectraq as sq
-from analytic import budget, child
-from analytic.ctmc.effort import Shape
+from analytic.markov.limits import Shape
+from analytic.runtime import budget, child
 from tests.support import queue, run, values
 
 RATE = 1.0

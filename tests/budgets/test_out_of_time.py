@@ -10,13 +10,14 @@ from pathlib import Path
 import pytest
 
 import spectraq as sq
-from analytic import budget, exact
 from analytic.availability.refinement import Refinement
-from analytic.ctmc import cuts
+from analytic.ctmc import truncation as cuts
 from analytic.dispatch import bounds
 from analytic.galerkin.methods import Galerkin
 from analytic.response.distribution import Response
-from analytic.unlike.priorities import Priorities
+from analytic.runtime import budget
+from analytic.servers.repair_order import Priorities
+from analytic.station import exact
 from spectraq import progress
 from tests.support import queue
 
@@ -100,7 +101,7 @@ def test_a_comparison_skips_a_chain_that_takes_longer_than_expected(name, slow, 
 
 
 def test_a_diagnosis_and_a_transient_comparison_skip_it_too(slow):
-    from analytic.transient import solve
+    from analytic.ctmc.transient import solve
 
     slow(cuts, "solve")
     slow(solve, "follow")

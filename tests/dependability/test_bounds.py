@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 import spectraq as sq
 from analytic.availability.aggregates import ceilings
 from analytic.availability.chain import Batch, Chain
+from analytic.availability.generator import survey
 from analytic.availability.refinement import Refinement
 from analytic.availability.space import ABSENT, Space, keys_of
-from analytic.availability.survey import survey
-from analytic.linalg import time_spent
+from analytic.markov.dense import time_spent
 from tests.dependability.systems import DATABASE, alike, everything, exactly, part, systems
 
 STRATEGIES = ["adaptive", "multi-step", "one-step"]

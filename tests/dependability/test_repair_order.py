@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import spectraq as sq
-from analytic.unlike import priorities
-from analytic.unlike.capacity import saturated
-from analytic.unlike.heuristics import heuristic_orders
+from analytic.servers import repair_order as priorities
+from analytic.servers.repair_heuristics import heuristic_orders
+from analytic.servers.saturated import saturated
 from sim.repairs import Clock
 from sim.settings import Settings
 from tests.dependability.processors import HALTS, TOGETHER, drawn, listed, processors

@@ -3,8 +3,8 @@
 import pytest
 
 import spectraq as sq
+from analytic.servers.heterogeneous import UnlikeServers
 from analytic.solve import expected_seconds, method_for
-from analytic.unlike.chain import UnlikeServers
 from tests.dependability.processors import HALTS, POLICIES, TOGETHER, drawn, listed, processors
 from tests.support import ENGINES, EXACT, FALSE_ALARM, assert_covers, queue, simulate, values
 

@@ -9,7 +9,7 @@ import pytest
 from scipy.linalg import expm
 
 import spectraq as sq
-from analytic.fitting.gaps import Gaps
+from analytic.fitting.interarrival import Gaps
 from analytic.fitting.modulated import Modulated
 from tests.support import queue
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 import spectraq as sq
-from analytic.stability import station_loads
+from analytic.load.stability import station_loads
 
 RULES = ["tail", "tail-safe", "head"]
 POLICIES = ["fcfs", "preemptive", "non-preemptive", "shared", "random"]

@@ -8,9 +8,9 @@ import pytest
 from scipy import sparse
 
 import spectraq as sq
-from analytic.ctmc.chain import network_chain
-from analytic.ctmc.solver import solve_generator
+from analytic.ctmc.generator import network_chain
 from analytic.ctmc.space import Layout
+from analytic.markov.sparse import solve_generator
 from analytic.registry import METHODS
 from analytic.solve import expected_seconds
 from tests.networks.agreement import assert_agree, exact, network, poisson

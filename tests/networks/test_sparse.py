@@ -2,7 +2,7 @@
 
 import pytest
 
-from analytic.stability import station_loads
+from analytic.load.stability import station_loads
 from tests.support import queue
 
 

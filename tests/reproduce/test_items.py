@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import spectraq as sq
-from analytic.unlike.priorities import Priorities
+from analytic.servers.repair_order import Priorities
 from validation.reproduce.catalogue import PAPERS, selected
 from validation.reproduce.entries import Entry
 from validation.reproduce.items import Effort

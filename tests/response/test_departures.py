@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import spectraq as sq
-from analytic.station.interrupted import cycle_fit, three_moment_fit
+from analytic.station.exponential.ipp_fit import cycle_fit, three_moment_fit
 from tests.support import EXACT, queue
 
 SERVICE, FAILURE, REPAIR = 25.0, 0.01, 0.1

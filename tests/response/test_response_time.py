@@ -7,14 +7,14 @@ import pytest
 from scipy import integrate, special, stats
 
 import spectraq as sq
-from analytic.formulation import Wishes
-from analytic.networks.erlang import ErlangQueue
+from analytic.qbd.cyclic_reduction import cyclic_reduction
+from analytic.qbd.problem import Wishes
+from analytic.qbd.steady_state import solve_process
 from analytic.response.distribution import Response
-from analytic.response.long_queue import LongQueueLaw
-from analytic.station.methods import pose_queue
-from analytic.station.queue import station_queue
-from analytic.strip.reduction import cyclic_reduction
-from analytic.strip.steady_state import solve_process
+from analytic.station.exponential.methods import pose_queue
+from analytic.station.exponential.queue import station_queue
+from analytic.station.exponential.response_transform import LongQueueLaw
+from analytic.station.mmc import ErlangQueue
 from tests.support import EXACT, assert_covers, queue, run, simulate, values
 
 PROBABILITIES = [0.01, 0.5, 0.99, 0.99999]

@@ -10,7 +10,7 @@ from functools import partial
 import pytest
 
 import spectraq as sq
-from analytic import budget
+from analytic.runtime import budget
 from analytic.solve import applicable, expected_seconds
 from tests.networks.random_models import random_network, random_station
 from tests.scenarios.odd_models import KINDS, odd_model

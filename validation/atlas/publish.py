@@ -10,8 +10,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from analytic import findings
-from analytic.findings import Record, Region
+from analytic.auto import atlas_ranks as findings
+from analytic.auto.atlas_ranks import Record, Region
 from scenarios.text import read_text, write_whole
 
 PAGE = Path(__file__).parents[2] / "docs" / "atlas.md"

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from analytic.linalg import Array
+from analytic.markov.dense import Array
 
 Table = dict[str, Any]
 Values = Mapping[str, float]

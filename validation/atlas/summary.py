@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from analytic.traits import TRAITS, features_of, traits_of
+from analytic.auto.traits import TRAITS, features_of, traits_of
 from scenarios.model.network import Network
 from scenarios.model.scenario import SYSTEM
 from sim.simulate import SIMULATION

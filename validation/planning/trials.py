@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
-from analytic.approximation import SaturatedApproximationError
+from analytic.load.approximation import SaturatedApproximationError
+from analytic.load.stability import require_steady_state, station_loads
 from analytic.solve import MethodLike, solve
-from analytic.stability import require_steady_state, station_loads
 from scenarios.errors import (
     ConvergenceError,
     LimitError,

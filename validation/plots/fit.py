@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from analytic.linalg import Array
+from analytic.markov.dense import Array
 from validation.plots.style import (
     SIMULATION_GREY,
     add_legend,

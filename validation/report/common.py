@@ -4,8 +4,8 @@ import shlex
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
+from analytic.load.stability import station_loads
 from analytic.solve import every_method
-from analytic.stability import station_loads
 from scenarios.digits import number
 from scenarios.model.network import Network
 from scenarios.model.scenario import Scenario

@@ -8,7 +8,7 @@ from functools import partial
 from numbers import Real
 from pathlib import Path
 
-from analytic.linalg import blas_threads_for
+from analytic.markov.dense import blas_threads_for
 from scenarios.errors import SpectraqError, UsageError
 from scenarios.text import require_writable, write_whole
 from sim.settings import Monitor, whole

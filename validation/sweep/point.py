@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple
 
+from analytic.load.overload import OverloadError
 from analytic.method import Method
-from analytic.networks.overload import OverloadError
 from analytic.plugins import MethodError
 from analytic.registry import configured
 from analytic.solve import solve

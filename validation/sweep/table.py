@@ -6,8 +6,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any, ClassVar
 
-from analytic.approximation import STABILITY_UNKNOWN
-from analytic.findings import with_arguments
+from analytic.auto.atlas_ranks import with_arguments
+from analytic.load.approximation import STABILITY_UNKNOWN
 from scenarios.digits import number
 from scenarios.errors import ScenarioError
 from scenarios.model.scenario import SYSTEM, Scenario

@@ -5,8 +5,8 @@ import json
 import pytest
 
 import spectraq as sq
-from analytic import budget
 from analytic.galerkin import refinement
+from analytic.runtime import budget
 from tests.support import queue, values
 
 #: Zatschler 2004, section 5.10, and its means from the whole chain.

@@ -9,9 +9,9 @@ from itertools import islice, pairwise
 
 import numpy as np
 
-from analytic.linalg import Array
-from analytic.station.methods import OneStation
-from analytic.strip.process import Process
+from analytic.markov.dense import Array
+from analytic.qbd.process import Process
+from analytic.station.exponential.methods import OneStation
 from scenarios.model.scenario import Scenario
 from scenarios.reader import load
 from validation.reproduce.charts import Chart, traced

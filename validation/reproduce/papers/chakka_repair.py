@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analytic.linalg import Array
-from analytic.unlike.capacity import saturated
-from analytic.unlike.heuristics import heuristic_orders
-from analytic.unlike.priorities import TIE
+from analytic.markov.dense import Array
+from analytic.servers.repair_heuristics import heuristic_orders
+from analytic.servers.repair_order import TIE
+from analytic.servers.saturated import saturated
 from scenarios.model.breakdowns import Breakdowns
 from scenarios.model.station import Server, Station
 from validation.reproduce.charts import Chart, Curve

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from analytic.linalg import Array
+from analytic.markov.dense import Array
 from scenarios.model.scenario import SYSTEM, Scenario
 from scenarios.reader import load
 from scenarios.results import Result

@@ -1,0 +1,1 @@
+"""The same chain over a horizon, by uniformisation."""

@@ -1,1 +1,0 @@
-"""Times that are not exponential, arrivals that are not Poisson, and jobs that give up."""

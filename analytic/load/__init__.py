@@ -1,0 +1,1 @@
+"""Traffic equations, mean rates, and whether a model has a steady state."""

@@ -1,0 +1,1 @@
+"""Numerical methods for Markov chains and distributions. They know no station."""

@@ -1,0 +1,130 @@
+"""A tagged job's rates as a matrix A: dense if it is small, so that SciPy need not be loaded."""
+
+from collections.abc import Callable
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from analytic.markov.dense import Array, Integers
+from scenarios.errors import ConvergenceError
+
+LARGEST_DENSE = 800
+#: Rows of places are factorised together until they hold this many states.
+SMALLEST_BLOCK = 300
+
+
+def rate_matrix(
+    sources: Integers, targets: Integers, rates: Array, leaving: Array, dense: bool
+) -> Any:
+    """The `rates` between states, less the rate of `leaving` each on the diagonal."""
+    size = len(leaving)
+    if dense:
+        cells = np.bincount(sources * size + targets, rates, size**2)
+        return cells.reshape(size, size) - np.diag(leaving)
+    from scipy import sparse
+
+    ends = sources.astype(np.int32), targets.astype(np.int32)
+    between = sparse.csr_array((rates, ends), shape=(size, size))
+    return sparse.csr_array(between - sparse.diags_array(leaving))
+
+
+class Generator:
+    """A is block lower triangular at `cuts`, and no state is left faster than `pace`."""
+
+    def __init__(self, matrix: Any, cuts: Integers, pace: float) -> None:
+        self.matrix, self.cuts, self.pace = matrix, cuts, pace
+        self.size: int = matrix.shape[0]
+        self.is_dense = isinstance(matrix, np.ndarray)
+        #: The numbers of states and of rates that work with it must go through.
+        self.extent: tuple[int, int] = self.size, matrix.size
+
+    def dense(self) -> Array:
+        return np.asarray(self.matrix if self.is_dense else self.matrix.toarray())
+
+    def accrued(self, rewards: Array) -> Array:
+        """The mean reward from each state until the job leaves: x with -A x = rewards."""
+        if self.is_dense:
+            try:
+                return np.asarray(np.linalg.solve(-self.matrix, rewards), dtype=float)
+            except np.linalg.LinAlgError:
+                raise ConvergenceError(
+                    "The rates are too far apart to follow a job through the station. Simulate."
+                ) from None
+        values = np.zeros_like(rewards)
+        for block, rows, solve in self._blocks:
+            values[block] = solve(rewards[block] + rows @ values)
+        return values
+
+    def stepped(self, row: Array) -> Array:
+        """row @ (I + A / pace), for a sparse A."""
+        return np.asarray(self._step @ row)
+
+    @cached_property
+    def _step(self) -> Any:
+        from scipy import sparse
+
+        return (self.matrix / self.pace + sparse.eye_array(self.size)).T.tocsr()
+
+    @cached_property
+    def _blocks(self) -> list[tuple[slice, Any, Callable[[Array], Array]]]:
+        cuts = [0]
+        for cut in self.cuts.tolist():
+            if cut - cuts[-1] >= SMALLEST_BLOCK or cut == self.size > cuts[-1]:
+                cuts.append(cut)
+        blocks = []
+        for block in (slice(*ends) for ends in pairwise(cuts)):
+            rows = self.matrix[block]
+            blocks.append((block, rows, _factors(-rows[:, block]).solve))
+        return blocks
+
+
+class Censored(Generator):
+    """The generator of the `real` states alone, where the others are passed through in no time.
+
+    Its own rates are formed only on request, as one batch can join every level to all below it.
+    """
+
+    def __init__(self, matrix: Any, cuts: Integers, pace: float, real: NDArray[np.bool_]) -> None:
+        super().__init__(matrix[real][:, real], np.append(0, real.cumsum())[cuts], pace)
+        self._whole, self._real = Generator(matrix, cuts, pace), real
+        self.extent = self._whole.extent
+        self._into, self._out = matrix[real][:, ~real], matrix[~real][:, real]
+        self._passing = matrix[~real][:, ~real]
+
+    def collected(self, rates: Array) -> Array:
+        """Rates out of all the states, as they act on the real ones."""
+        rates, passing = rates[self._real], rates[~self._real]
+        if self.is_dense:
+            return np.asarray(rates + self._into @ np.linalg.solve(-self._passing, passing))
+        return np.asarray(rates + self._into @ self._passage.solve(passing))
+
+    def dense(self) -> Array:
+        return self.collected(self._whole.dense()[:, self._real])
+
+    def accrued(self, rewards: Array) -> Array:
+        padded = np.zeros((self._whole.size, *rewards.shape[1:]))
+        padded[self._real] = rewards
+        return self._whole.accrued(padded)[self._real]
+
+    def stepped(self, row: Array) -> Array:
+        into, out = self._transposed
+        return np.asarray(super().stepped(row) + out @ self._passage.solve(into @ row, "T"))
+
+    @cached_property
+    def _transposed(self) -> tuple[Any, Any]:
+        return self._into.T.tocsr() / self.pace, self._out.T.tocsr()
+
+    @cached_property
+    def _passage(self) -> Any:
+        return _factors(-self._passing)
+
+
+def _factors(matrix: Any) -> Any:
+    """Pivots on the diagonal, in an order of least degree, leave a quarter of the usual fill."""
+    from scipy.sparse.linalg import splu
+
+    options = {"SymmetricMode": True}
+    return splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options=options)

@@ -1,0 +1,207 @@
+"""The stationary distribution of any sparse generator.
+
+A chain whose graph is narrow, as with one or two queues, is factorised. A wide one would fill in,
+and is solved by a Krylov method. Either way the answer is corrected from residuals in extended
+precision until it stops changing, so that slow rates are not lost beside fast ones.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
+from scipy.sparse import csgraph
+from scipy.sparse.linalg import LinearOperator, bicgstab, gcrotmk, splu
+
+from analytic.markov.dense import Array, blas_threads_for, stationary
+from analytic.markov.dissection import Graph
+from analytic.runtime import budget
+from analytic.runtime.child import killable
+from scenarios.errors import ConvergenceError, UnstableError
+
+Indices = NDArray[np.intp]
+
+#: Added to the diagonal, relatively, so that the factors exist and keep their signs.
+SHIFT = 1e-13
+SETTLED = 1e-12
+DENSE_BELOW, DENSE_AT_MOST = 60, 1500
+FIRST_SWEEPS = 30
+MOST_CORRECTIONS = 40
+MOST_ITERATIONS = 3000
+#: With more rates than this, even the factors of a triangle take SuperLU a second.
+CHILD_FROM = 4_000_000
+
+
+class Stationary(NamedTuple):
+    probabilities: Array
+    #: `states`, `solver`, the relative `residual`, and the last `correction`, as a probability.
+    evidence: dict[str, Any]
+
+
+def solve_generator(generator: Any, starts: ArrayLike | None = None) -> Stationary:
+    """The steady state of a chain that begins in one of `starts`, or by default anywhere.
+
+    The diagonal is ignored. Raises UnstableError if there are several closed classes to end in.
+    """
+    rates = sparse.csr_array(generator, dtype=float)
+    rates = sparse.csr_array(rates - sparse.diags_array(rates.diagonal()))
+    rates.eliminate_zeros()
+    classes = closed_classes(rates, starts)
+    if len(classes) > 1:
+        raise several_fates(len(classes))
+    return solve_class(rates, classes[0])
+
+
+def several_fates(count: int) -> UnstableError:
+    return UnstableError(
+        f"The model can end up in any of {count:,} separate sets of states, so it has no one "
+        "steady state. Check the zero rates, the routes and the capacities."
+    )
+
+
+def reachable_states(rates: Any, starts: ArrayLike) -> NDArray[np.bool_]:
+    reached = np.zeros(rates.shape[0], bool)
+    for start in np.atleast_1d(starts):
+        if not reached[start]:
+            reached[csgraph.breadth_first_order(rates, start, return_predecessors=False)] = True
+    return reached
+
+
+def closed_classes(rates: Any, starts: ArrayLike | None = None) -> list[Indices]:
+    """Each set of states that the chain can reach and never leave."""
+    count, labels = csgraph.connected_components(rates, connection="strong")
+    origins = np.repeat(labels, np.diff(rates.indptr))
+    closed = np.ones(count, bool)
+    closed[origins[origins != labels[rates.indices]]] = False
+    kept = closed[labels] if starts is None else closed[labels] & reachable_states(rates, starts)
+    states = np.flatnonzero(kept)
+    states = states[np.argsort(labels[states], kind="stable")]
+    return np.split(states, np.flatnonzero(np.diff(labels[states])) + 1)
+
+
+def solve_class(rates: Any, states: Indices) -> Stationary:
+    """The steady state within one closed class, with zeros elsewhere."""
+    probabilities = np.zeros(rates.shape[0])
+    if len(states) < len(probabilities):
+        rates = rates[states][:, states]
+    balance = _Balance(rates)
+    with blas_threads_for(0):
+        for solver in _solvers(balance):
+            budget.report(f"solving {balance.size:,} states")
+            budget.check()
+            weights, correction = killable(solver, balance, when=_has_long_calls(solver, balance))
+            if (residual := balance.residual(weights)) <= SETTLED and correction <= 100 * SETTLED:
+                probabilities[states] = weights
+                facts = {"states": len(states), "solver": solver.__name__.strip("_")}
+                return Stationary(
+                    probabilities, facts | {"residual": residual, "correction": correction}
+                )
+    raise ConvergenceError(
+        f"The balance equations of {len(states):,} states could not be solved accurately, "
+        "probably as the rates are too far apart. Try another method, or simulate."
+    )
+
+
+class _Balance:
+    """The equations flow in = flow out, one a state."""
+
+    def __init__(self, rates: Any) -> None:
+        self.rates, self.size = rates, rates.shape[0]
+        self._precise = rates.astype(np.longdouble)
+        self._leaving = self._precise @ np.ones(self.size, np.longdouble)
+        self.leaving: Array = self._leaving.astype(float)
+
+    @cached_property
+    def graph(self) -> Graph:
+        return Graph(self.rates)
+
+    def net_inflow(self, weights: Array) -> Array:
+        precise = weights.astype(np.longdouble)
+        return np.asarray(self._precise.T @ precise - self._leaving * precise, dtype=float)
+
+    def residual(self, weights: Array) -> float:
+        return float(np.abs(self.net_inflow(weights)).sum() / (weights @ self.leaving or 1.0))
+
+    def corrected(self, weights: Array, solve: Callable[[Array], Array]) -> tuple[Array, float]:
+        """Add the answer to each residual, for as long as the steps shrink."""
+        last = np.inf
+        for _ in range(MOST_CORRECTIONS):
+            better = _scaled(weights + solve(self.net_inflow(weights)))
+            step, weights = float(np.abs(better - weights).sum()), better
+            if not SETTLED < step < last:
+                break
+            last = step
+        return weights, step
+
+
+def _solvers(balance: _Balance) -> list[Callable[[_Balance], tuple[Array, float]]]:
+    """Those that can take the chain, the most promising first."""
+    if balance.size < DENSE_BELOW:
+        return [_elimination]
+    if balance.size <= DENSE_AT_MOST:
+        return [_factorisation, _elimination]
+    if balance.graph.shape.factorise:
+        return [_factorisation]
+    return [_krylov, _factorisation] if balance.graph.shape.can_factorise else [_krylov]
+
+
+def _has_long_calls(solver: object, balance: _Balance) -> bool:
+    if solver is _factorisation and balance.size > DENSE_AT_MOST:
+        return balance.graph.shape.may_factorise_slowly
+    return bool(balance.rates.nnz > CHILD_FROM)
+
+
+def _elimination(balance: _Balance) -> tuple[Array, float]:
+    return stationary(balance.rates.toarray()), 0.0
+
+
+def _factorisation(balance: _Balance) -> tuple[Array, float]:
+    """Inverse iteration. Without pivoting it adds only positive terms, so small ones survive."""
+    order = balance.graph.elimination_order()
+    matrix = sparse.csr_array(sparse.diags_array(balance.leaving * (1 + SHIFT)) - balance.rates.T)
+    factors, back = _factors(matrix[order][:, order]), np.argsort(order)
+
+    def solve(inflow: Array) -> Array:
+        return np.asarray(factors.solve(inflow[order])[back])
+
+    likeliest = int(solve(solve(balance.leaving) * balance.leaving).argmax())
+    weights = _scaled(solve(np.eye(1, balance.size, likeliest)[0]))
+    return balance.corrected(_scaled(solve(weights * balance.leaving)), solve)
+
+
+def _krylov(balance: _Balance) -> tuple[Array, float]:
+    """BiCGSTAB on the flows out of the states, preconditioned by symmetric Gauss-Seidel."""
+    jumps = balance.rates.T @ sparse.diags_array(1 / balance.leaving)
+    matrix = sparse.csr_array(sparse.eye_array(balance.size) - jumps)
+    lower, upper = (_factors(part(matrix)) for part in (sparse.tril, sparse.triu))
+    sweeps = LinearOperator(matrix.shape, lambda x: upper.solve(lower.solve(x)), dtype=float)
+
+    def solve(net: Array) -> Array:
+        size = np.abs(net).sum() or 1.0
+        target = (net - net.sum() * np.abs(net) / size) / size  # Solvable only if it sums to 0.
+        with np.errstate(all="ignore"):
+            flows, failed = bicgstab(matrix, target, rtol=1e-5, maxiter=MOST_ITERATIONS, M=sweeps)
+            if failed:
+                flows, failed = gcrotmk(
+                    matrix, target, rtol=1e-5, maxiter=MOST_ITERATIONS // 20, M=sweeps, k=10
+                )
+        return np.asarray(flows * (np.nan if failed else size) / balance.leaving)
+
+    flows = np.ones(balance.size)
+    for _ in range(FIRST_SWEEPS):
+        flows = _scaled(flows - 0.9 * (sweeps @ (matrix @ flows)))
+    return balance.corrected(_scaled(flows / balance.leaving), solve)
+
+
+def _factors(matrix: Any) -> Any:
+    options = {"Equil": False, "SymmetricMode": True}
+    return splu(
+        sparse.csc_array(matrix), "NATURAL", diag_pivot_thresh=0.0, relax=1, options=options
+    )
+
+
+def _scaled(weights: Array) -> Array:
+    weights = np.maximum(weights / weights.sum(), 0.0)
+    return np.asarray(weights / weights.sum())

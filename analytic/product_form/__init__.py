@@ -1,0 +1,1 @@
+"""Networks whose stationary distribution is a product over their stations."""

@@ -1,0 +1,138 @@
+"""Jackson networks and G-networks, whose queues are independent at any one moment."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from analytic.load.traffic import exit_chance, sure_to_leave
+from analytic.metrics import Metrics, QueueLength
+from analytic.product_form.g_network import Traffic, attacks_by_station
+from analytic.product_form.single_station import NetworkQueue, solve_alone
+from analytic.qbd.solution import level_metrics
+from analytic.station.exponential.methods import TIMES
+from scenarios.errors import ConvergenceError, LimitError
+from scenarios.model.features import Feature, features, unhandled
+from scenarios.model.network import Network
+from scenarios.model.scenario import SYSTEM, Scenario
+from scenarios.results import RESPONSE_PERCENTILES, Kind, Result, ratio, rows_from
+
+#: With more stations under attack than this, their response percentiles must be asked for.
+MOST_ATTACKED_UNASKED = 3
+
+_HANDLED = (Feature.NEGATIVE_SOURCES, Feature.SIGNALS, Feature.BATCHES)
+
+
+@dataclass(frozen=True)
+class ProductForm:
+    options: ClassVar = ("percentiles",)
+
+    percentiles: bool | None = None
+    name: str = "product-form"
+    kind: Kind = "exact"
+
+    def why_not(self, model: Scenario) -> str | None:
+        if isinstance(model, Network) and model.closed and Feature.CLOSED in features(model):
+            return "it needs an open network"
+        if reason := unhandled(model, _HANDLED):
+            return reason
+        assert isinstance(model, Network)
+        streams = [s for s in model.sources.values() if not s.kills]
+        if not all(s.batch.single for t in model.stations.values() for s in [*t.service, *streams]):
+            return "it cannot handle batches, except of negative customers"
+        for name, attacks in attacks_by_station(model).items():
+            several = model.stations[name].server_count > 1
+            if any(attack.rule == "tail-safe" for attack in attacks):
+                return f"tail-safe kills at {name} have no product form"
+            if several and not all(a.rule == "head" and a.batch.single for a in attacks):
+                return f"with several servers at {name}, only single head kills have a product form"
+        stocked = [name for name, station in model.stations.items() if station.initial_jobs]
+        if not all(sure_to_leave(model, name) for name in stocked if name not in model.fed):
+            return "it cannot handle a closed loop with kills"
+        return None
+
+    def solve(self, model: Scenario) -> Result:
+        assert isinstance(model, Network)
+        traffic = Traffic(model)
+        metrics: dict[str, Metrics] = {}
+        details = {}
+        for name in model.stations:
+            metrics[name], details[name] = self._station(traffic, name)
+        metrics[SYSTEM] = _system(traffic, metrics)
+        rows = rows_from(self.name, {k: v | model.constants(k) for k, v in metrics.items()})
+        notes = tuple(self._notes(metrics))
+        evidence = {"evidence": {"residual": traffic.residual}}
+        return Result(model, rows, notes, evidence, self.name, self.kind, details)
+
+    def _station(self, traffic: Traffic, name: str) -> tuple[Metrics, Any]:
+        queue, flows = NetworkQueue(traffic, name), traffic.flows[name]
+        metrics = level_metrics(queue.jobs, None) | {
+            "throughput": flows.served,
+            "utilization": queue.load,
+            "kill_probability": ratio(flows.killed, flows.arriving),
+        }
+        # A single head kill from outside ends a service just as a completion would.
+        if not flows.killed or all(
+            a.rule == "head" and a.batch.single and not a.sender for a in traffic.attacks[name]
+        ):
+            return metrics | _times(queue), queue
+
+        percentiles = self.percentiles
+        if percentiles is None and len(traffic.network.attacked) > MOST_ATTACKED_UNASKED:
+            percentiles = False
+        with suppress(ConvergenceError, LimitError):
+            if alone := solve_alone(traffic, name, percentiles):
+                times = {k: v for k, v in alone[name].metrics.items() if k in TIMES}
+                return metrics | times, alone.details[name]
+        return metrics, QueueLength(queue.jobs)
+
+    def _notes(self, metrics: dict[str, Metrics]) -> Iterator[str]:
+        if without := [name for name, values in metrics.items() if "mean_response" not in values]:
+            yield (
+                f"Response times are left out for {', '.join(without)}: with kills, those of "
+                "served jobs do not follow from the product form."
+            )
+        partly = [n for n in metrics if n not in without and "response_p50" not in metrics[n]]
+        if stations := [name for name in partly if name != SYSTEM]:
+            remedy = " Pass --percentiles (percentiles=True in Python) to get them."
+            yield (
+                f"Response percentiles are left out for {', '.join(stations)}."
+                + remedy * (self.percentiles is None)
+            )
+        elif partly:
+            several = len(metrics) > 2
+            yield (
+                f"{self.name} gives no percentiles of the end-to-end response time."
+                + " The poisson method approximates them." * several
+            )
+
+
+def _times(queue: NetworkQueue) -> Metrics:
+    return {
+        "mean_response": ratio(queue.jobs.mean(), queue.arrival_rate),
+        "mean_wait": ratio(queue.mean_waiting, queue.arrival_rate),
+        **{
+            name: queue.response.quantile(p) if queue.arrival_rate else None
+            for name, p in RESPONSE_PERCENTILES.items()
+        },
+    }
+
+
+def _system(traffic: Traffic, stations: dict[str, Metrics]) -> Metrics:
+    network, flows, entering = traffic.network, traffic.flows, traffic.entering
+    killed = sum(flow.killed for flow in flows.values())
+    leaving = sum(flow.served * exit_chance(network.stations[name]) for name, flow in flows.items())
+    metrics = {
+        "mean_jobs": sum(values["mean_jobs"] or 0.0 for values in stations.values()),
+        "throughput": leaving if killed else entering,
+        "kill_probability": ratio(killed, entering),
+    }
+    first, *others = network.stations
+    if not (others or network.stations[first].successors):
+        return metrics | {k: v for k, v in stations[first].items() if k in TIMES}
+    if killed:
+        return metrics
+    for time in "mean_response", "mean_wait":
+        total = sum((stations[name][time] or 0.0) * flow.arriving for name, flow in flows.items())
+        metrics[time] = ratio(total, entering)
+    return metrics

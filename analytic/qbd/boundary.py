@@ -1,0 +1,63 @@
+"""The levels near an end, eliminated one at a time so that their whole system is never formed."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from analytic.markov.dense import Array, flushed, row_sums, time_spent
+from analytic.qbd.process import Plain, Process
+
+#: With fewer phases, too few entries underflow to slow anything down.
+FLUSHING_PAYS_FROM = 100
+
+
+def eliminate(process: Process, low: int, high: int, returns: Array) -> tuple[list[Array], Array]:
+    """Fold the levels from `high` down into level `low`.
+
+    `returns` holds the rates of leaving `high` upwards and next coming back to it, by phase.
+    The result is the matrices R_j with v_(j+1) = v_j R_j for low <= j < high, and the returns to
+    level `low`.
+    """
+    if process.plain:
+        return _eliminate_plain(process.plain, low, high, returns)
+    steps = []
+    above = process.blocks(high)
+    for level in reversed(range(low, high)):
+        below = process.blocks(level)
+        step = flushed(below.up.dot(time_spent(above.lateral + returns, row_sums(above.down))))
+        steps.append(step)
+        returns, above = step.dot(above.down), below
+    return steps[::-1], returns
+
+
+def _eliminate_plain(
+    plain: Plain, low: int, high: int, returns: Array
+) -> tuple[list[Array], Array]:
+    steps = []
+    levels = np.arange(high, low, -1)
+    for up, down in zip(plain.up(levels - 1)[:, :, None], plain.down(levels), strict=True):
+        step = time_spent(plain.lateral + returns, down)
+        step *= up
+        steps.append(flushed(step) if len(step) >= FLUSHING_PAYS_FROM else step)
+        returns = step * down
+    return steps[::-1], returns
+
+
+def propagate(first: Array, steps: Sequence[Array]) -> tuple[Array, Array]:
+    """v_0 = `first` and v_(j+1) = v_j R_j, as vectors that sum to 1 and the logs of their sizes.
+
+    The sizes may span more than a float can hold: M/M/1000 climbs by e^950 from its empty state.
+    """
+    vectors = np.zeros((len(steps) + 1, len(first)))
+    logs = np.full(len(steps) + 1, -np.inf)
+    vector, ones, log = first, np.ones(len(first)), 0.0
+    for level, scaled in enumerate(vectors):
+        size = vector.dot(ones)
+        if size <= 0:
+            break
+        logs[level] = log = log + math.log(size)
+        np.divide(vector, size, out=scaled)
+        if level < len(steps):
+            vector = scaled.dot(steps[level])
+    return vectors, logs

@@ -1,0 +1,38 @@
+"""How a model becomes a strip process, and how its steady state is read as metrics."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple, Protocol
+
+from analytic.qbd.process import Process
+from analytic.qbd.steady_state import SteadyState
+from scenarios.model.scenario import Scenario
+
+
+class Wishes(NamedTuple):
+    """What reading a steady state depends on, besides the state."""
+
+    #: Probabilities below this are lost in the solver's rounding.
+    resolution: float = 0.0
+    #: Whether to give response-time percentiles. None means yes, unless they would be slow.
+    percentiles: bool | None = None
+
+
+class Findings(NamedTuple):
+    """By station: the metrics, and the object whose attributes join them in the result."""
+
+    metrics: Mapping[str, Mapping[str, float | None]]
+    details: Mapping[str, Any]
+    notes: tuple[str, ...] = ()
+
+
+class Posed(NamedTuple):
+    process: Process
+    read: Callable[[SteadyState, Wishes], Findings]
+
+
+class Formulation(Protocol):
+    """One family of models that the strip solvers can take."""
+
+    def why_not(self, model: Scenario) -> str | None: ...
+
+    def pose(self, model: Scenario) -> Posed: ...

@@ -1,0 +1,162 @@
+"""Spectral expansion (Chakka 1995, chapters 2 and 4), in a Schur basis.
+
+At the regular levels v_j B + v_(j+1) A + v_(j+2) C = 0, so v_j is a sum of terms ψ λ^j over the
+eigenvalues of B + Aλ + Cλ². The eigenvectors ψ become parallel as the phases grow in number, so
+an orthonormal basis of the space that they span stands in for them, and a triangular matrix for
+the eigenvalues. Repeated and defective eigenvalues then need no special case.
+
+No probability flows, on balance, across a cut between two levels. Imposing that takes out the
+eigenvalue 1, and with it the double root that would otherwise appear at saturation.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from analytic.markov.dense import Array, blas_threads_for, spectral_radius
+from analytic.qbd.level_vectors import Combined, Geometric, Mirrored, Powers, Run
+from analytic.qbd.process import Blocks
+from analytic.qbd.steady_state import Ceiling, Interior
+from analytic.runtime.child import killable
+from scenarios.errors import ConvergenceError
+
+#: From this many phases, the QZ decomposition takes LAPACK about a second.
+QZ_SLOW_FROM = 250
+
+
+class Pencil(NamedTuple):
+    """Pairs (v_j, v_(j+1)) are y_j @ basis, where later @ y_(j+1) = earlier @ y_j."""
+
+    earlier: Array
+    later: Array
+    basis: Array
+
+
+class Modes(NamedTuple):
+    """Pairs (v_j, v_(j+1)) that evolve as c @ step^n @ basis, n levels from an end."""
+
+    step: Array
+    basis: Array
+
+
+def spectral_expansion(blocks: Blocks, ceiling: Ceiling | None) -> Interior:
+    return killable(_checked_expansion, blocks, ceiling, when=len(blocks.up) >= QZ_SLOW_FROM)
+
+
+def _checked_expansion(blocks: Blocks, ceiling: Ceiling | None) -> Interior:
+    import scipy.linalg  # noqa: F401 - Late, as it is slow; but before its threads are limited.
+
+    try:
+        with blas_threads_for(len(blocks.up)):
+            return _expansion(blocks, ceiling)
+    except (np.linalg.LinAlgError, ValueError) as error:
+        raise ConvergenceError(
+            "The eigenvalues cannot be told apart in double precision. Use matrix-geometric."
+        ) from error
+
+
+def spectrum(blocks: Blocks) -> NDArray[np.complex128]:
+    """The eigenvalues of B + Aλ + Cλ² that are neither zero nor infinite, smallest first."""
+    return killable(_spectrum, blocks, when=len(blocks.up) >= QZ_SLOW_FROM)
+
+
+def _spectrum(blocks: Blocks) -> NDArray[np.complex128]:
+    import scipy.linalg
+
+    phases = len(blocks.up)
+    with blas_threads_for(phases):
+        pencil = _pencil(blocks)
+        alpha, beta = scipy.linalg.eigvals(pencil.earlier, pencil.later, homogeneous_eigvals=True)
+        zeros, infinite = _null_chains(blocks), _null_chains(blocks.mirrored())
+    kept = _by_size(alpha, beta)[zeros : len(alpha) - infinite]
+    values = np.append(alpha[kept] / beta[kept], 1.0)
+    return np.asarray(values[np.lexsort((values.imag, np.abs(values).round(12)))], np.complex128)
+
+
+def _null_chains(blocks: Blocks) -> int:
+    """How often 0 is an eigenvalue, by ranks: rounding scatters a defective zero far from 0."""
+    earlier, later, _ = _pencil(blocks)
+    count = 0
+    while len(earlier):
+        _, sizes, rows = np.linalg.svd(earlier)
+        rank = int((sizes > 1e-13).sum())
+        if rank == len(earlier):
+            break
+        count += len(earlier) - rank
+        rest = np.linalg.qr(later @ rows[rank:].T, mode="complete")[0][:, len(earlier) - rank :]
+        earlier, later = rest.T @ earlier @ rows[:rank].T, rest.T @ later @ rows[:rank].T
+    return count
+
+
+def _expansion(blocks: Blocks, ceiling: Ceiling | None) -> Interior:
+    phases = len(blocks.up)
+    pencil, rising = _smallest(_pencil(blocks), phases)
+    last = None if ceiling is None else ceiling.length - 1
+    up_powers = Powers(rising.step, reach=ceiling and ceiling.length)
+    pair, reflection = rising.basis, None
+
+    if ceiling and last and phases > 1 and last < up_powers.limit:
+        # The top sends back the other N - 1 modes, in proportion to what reaches it.
+        _, falling = _smallest(Pencil(pencil.later, pencil.earlier, pencil.basis), phases - 1)
+        down_powers = Powers(falling.step, reach=ceiling.length)
+        condition = np.vstack([ceiling.step, -np.eye(phases)])
+        reaching = rising.basis @ condition @ np.linalg.pinv(falling.basis @ condition)
+        reflected = -up_powers.advance(np.eye(phases), last) @ reaching
+        pair = pair + down_powers.advance(reflected, last) @ falling.basis
+        reflection = reflected, down_powers, falling.basis[:, :phases]
+
+    weights_from_first = np.linalg.inv(pair[:, :phases])
+
+    def expand(first: Array) -> Run:
+        weights = first @ weights_from_first
+        run = Geometric(weights, up_powers, rising.basis[:, :phases])
+        if ceiling is None or reflection is None:
+            return run
+        reflected, powers, basis = reflection
+        echo = Mirrored(Geometric(weights @ reflected, powers, basis))
+        parts = [(0, run, 1.0), (ceiling.length - echo.length, echo, 1.0)]
+        return Combined(parts, ceiling.length, phases)  # type: ignore[arg-type]
+
+    returns = np.maximum(weights_from_first @ pair[:, phases:] @ blocks.down, 0.0)
+    return Interior(returns, expand, {"dominant_eigenvalue": spectral_radius(rising.step)})
+
+
+def _pencil(blocks: Blocks) -> Pencil:
+    """The recurrence in first-order form, on the pairs that carry no net flow."""
+    local = blocks.local
+    phases = len(local)
+    scale = np.maximum(-local.diagonal(), 1e-300)
+    identity, zero = np.eye(phases), np.zeros((phases, phases))
+    earlier = np.block([[zero, -blocks.up / scale], [identity, -local / scale]])
+    later = np.block([[identity, zero], [zero, blocks.down / scale]])
+
+    rising = blocks.up.sum(axis=1)
+    basis = _perpendicular(np.concatenate([rising, -blocks.down.sum(axis=1)]))
+    equations = _perpendicular(np.concatenate([rising, -scale]))  # One of them is now implied.
+    return Pencil(equations @ earlier.T @ basis.T, equations @ later.T @ basis.T, basis)
+
+
+def _perpendicular(vector: Array) -> Array:
+    """Orthonormal rows that span everything perpendicular to `vector`."""
+    order = np.argsort(-np.abs(vector))  # Reflect onto the largest entry, to spare the small ones.
+    rows = np.empty((len(vector) - 1, len(vector)))
+    rows[:, order] = np.linalg.qr(vector[order, None], mode="complete")[0][:, 1:].T
+    return rows
+
+
+def _smallest(pencil: Pencil, count: int) -> tuple[Pencil, Modes]:
+    """The pencil in Schur form with its `count` smallest eigenvalues first, and their modes."""
+    import scipy.linalg
+
+    def chosen(alpha: Array, beta: Array) -> NDArray[np.bool_]:
+        return np.isin(np.arange(len(alpha)), _by_size(alpha, beta)[:count])
+
+    earlier, later, _, _, _, turn = scipy.linalg.ordqz(pencil.earlier, pencil.later, sort=chosen)
+    ordered = Pencil(earlier, later, turn.T @ pencil.basis)
+    step = scipy.linalg.solve_triangular(later[:count, :count], earlier[:count, :count]).T
+    return ordered, Modes(step, ordered.basis[:count])
+
+
+def _by_size(alpha: Array, beta: Array) -> NDArray[np.intp]:
+    return np.argsort(np.arctan2(np.abs(alpha), np.abs(beta)), kind="stable")

@@ -1,0 +1,1 @@
+"""Time budgets, and the child process that lets a long call be stopped."""

@@ -1,0 +1,1 @@
+"""The failure and repair processes of a station's servers."""

@@ -1,0 +1,126 @@
+"""The chain of failures, halts and repairs among a station's identical servers."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from analytic.markov.dense import Array, Integers, stationary
+from scenarios.graphs import reachable
+from scenarios.model.station import Station
+
+LARGEST_DENSE = 400
+HALTS = ("", "reboot", "reconfiguration")
+
+
+class Changes(NamedTuple):
+    """Transitions of one sort, in step. With `per_busy`, each rate is for one busy server."""
+
+    sources: Integers
+    targets: Integers | int
+    rates: Array | float
+    per_busy: bool = False
+
+
+class ServerChain(Protocol):
+    """What a queue needs to know of its servers. `Servers` documents each member."""
+
+    @property
+    def operative(self) -> NDArray[Any]: ...
+
+    @property
+    def labels(self) -> Mapping[str, NDArray[Any]]: ...
+
+    def rates(self, jobs: int) -> Array: ...
+
+    def speed(self, jobs: int) -> Array: ...
+
+
+class Servers:
+    """The conditions that a station's servers can be in, and the rates between them.
+
+    A condition is a number of servers that are not broken, and one of HALTS.
+    """
+
+    def __init__(self, station: Station) -> None:
+        self._count = count = station.server_count
+        sources, targets, rates = _transitions(station)
+        ahead = defaultdict(list)
+        for source, target in zip(sources.tolist(), targets.tolist(), strict=True):
+            ahead[source].append(target)
+        #: Each is numbered halt * (count + 1) + working.
+        self.conditions = np.array(sorted(reachable([count], ahead.__getitem__)))
+        self._halts, working = np.divmod(self.conditions, count + 1)
+        self.operative = np.where(self._halts, 0, working)
+
+        index = np.full(len(HALTS) * (count + 1), -1)
+        index[self.conditions] = np.arange(len(self.conditions))
+        kept = index[sources] >= 0
+        self._sources, self._targets = index[sources[kept]], index[targets[kept]]
+        self._steady, self._per_busy = rates[:, kept]
+
+    def rates(self, jobs: int) -> Array:
+        """The rates between conditions while this many jobs are present."""
+        matrix = np.zeros((len(self.conditions), len(self.conditions)))
+        np.add.at(matrix, (self._sources, self._targets), self._listed_rates(jobs))
+        return matrix
+
+    def speed(self, jobs: int) -> Array:
+        """In each condition, what a service rate is multiplied by: the number of busy servers."""
+        return np.minimum(self.operative, float(jobs))
+
+    @property
+    def labels(self) -> dict[str, NDArray[Any]]:
+        return {"halt": np.array(HALTS)[self._halts]}
+
+    @cached_property
+    def when_saturated(self) -> Array:
+        """P(i servers are operative), for i from 0 to all, if there is always work."""
+        if len(self.conditions) <= LARGEST_DENSE:
+            weights = stationary(self.rates(self._count))
+        else:
+            from analytic.markov.banded import sparse_stationary
+
+            rates = self._listed_rates(self._count)
+            weights = sparse_stationary(self._sources, self._targets, rates)
+        return np.bincount(self.operative, weights, self._count + 1).astype(float)
+
+    def _listed_rates(self, jobs: int) -> Array:
+        return np.asarray(self._steady + self._per_busy * self.speed(jobs)[self._sources])
+
+
+def _transitions(station: Station) -> tuple[Integers, Integers, Array]:
+    """Every possible change: its source, its target, and its steady and per-busy rates."""
+    tables = [np.zeros((4, 0))]
+    for sources, targets, rates, per_busy in _changes(station) if station.can_fail else ():
+        table = np.zeros((4, len(sources)))
+        table[0], table[1], table[2 + per_busy] = sources, targets, rates
+        tables.append(table)
+    table = np.concatenate(tables, axis=1)
+    table = table[:, table[2:].any(axis=0)]
+    return table[0].astype(np.int64), table[1].astype(np.int64), table[2:]
+
+
+def _changes(station: Station) -> Iterator[Changes]:
+    count, rules = station.server_count, station.breakdowns
+    working, per_busy = np.arange(1, count + 1), bool(rules.only_when_busy)
+    failure = np.where(per_busy, 1.0, working) * (rules.failure_rate or 0.0)
+    if rules.coverage is None:
+        yield Changes(working, working - 1, failure, per_busy)
+    else:
+        yield Changes(working[:1], 0, failure[:1], per_busy)  # The last server causes no halt.
+        for halt, chance, recovery in (
+            ("reconfiguration", rules.coverage, rules.reconfiguration_rate),
+            ("reboot", 1 - rules.coverage, rules.reboot_rate),
+        ):
+            halted = HALTS.index(halt) * (count + 1) + working[:-1]
+            yield Changes(working[1:], halted, chance * failure[1:], per_busy)
+            yield Changes(halted, working[:-1], recovery or 0.0)
+    yield Changes(working, 0, rules.global_failure_rate or 0.0)
+
+    under_repair = np.minimum(count - working + 1, rules.crews or count)
+    yield Changes(working - 1, working, under_repair * (rules.repair_rate or 0.0))
+    yield Changes(working - 1, count, rules.global_repair_rate or 0.0)

@@ -1,0 +1,199 @@
+"""A station's servers, where lives, repairs and halts take phase-type times."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from functools import cache
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from analytic.markov.dense import Array
+from analytic.markov.phase_type import PhaseType, order_of, phase_type
+from analytic.qbd.process import require_within_limits
+from scenarios.model.breakdowns import DELAYS, Delay
+from scenarios.model.station import Station
+
+#: In place of a server's number, where it makes no difference which server is which.
+ANY = 0
+
+#: A server's number, and the phase of its life or of its repair.
+Server = tuple[int, int]
+
+
+class Condition(NamedTuple):
+    up: tuple[Server, ...] = ()
+    repairing: tuple[Server, ...] = ()
+    #: The numbers of the broken servers that wait for a crew, in order.
+    queued: tuple[int, ...] = ()
+    halt: Literal["", "reconfiguration", "reboot"] = ""
+    halt_phase: int = 0
+
+
+class Change(NamedTuple):
+    """A transition. If it is a step in one server's life, `server` is that server's number."""
+
+    target: Condition
+    rate: float
+    server: int | None = None
+    #: Whether that server breaks; or, with no `server`, whether all do.
+    breaks: bool = False
+
+
+def tells_servers_apart(station: Station) -> bool:
+    """Whether a server's age bears on its job, so that it matters which server a job gets."""
+    rules = station.breakdowns
+    ages = rules.failure_time is not None and order_of(rules.failure_time) != 1
+    return ages and bool(station.service_time or rules.only_when_busy or station.loses_interrupted)
+
+
+class Pool:
+    """The conditions that the servers can be in, and the changes between them."""
+
+    def __init__(self, station: Station) -> None:
+        self._count, self._rules = station.server_count, station.breakdowns
+        self._can_fail = station.can_fail
+        self.numbered = tells_servers_apart(station)
+        self._times: dict[Delay, PhaseType] = {
+            delay: phase_type(time)
+            for delay in DELAYS
+            if station.can_fail and (time := self._rules.time(delay))
+        }
+        self._crews = (self._rules.crews or self._count) if "repair" in self._times else 0
+        self.changes = cache(lambda condition: [c for c in self._changes(condition) if c.rate > 0])
+
+    @property
+    def fresh(self) -> Condition:
+        """Every server new. Servers that cannot fail are not listed."""
+        numbers = range(1, self._count + 1) if self._can_fail else ()
+        phase = self._starts("failure")[0][0]
+        return Condition(tuple((number if self.numbered else ANY, phase) for number in numbers))
+
+    def operative(self, condition: Condition) -> int:
+        broken = len(condition.repairing) + len(condition.queued)
+        return 0 if condition.halt else self._count - broken
+
+    def _changes(self, now: Condition) -> Iterator[Change]:
+        if now.halt:
+            halt = self._times[now.halt]
+            for phase, rate in halt.onward[now.halt_phase]:
+                yield Change(now._replace(halt_phase=phase), rate)
+            yield Change(now._replace(halt="", halt_phase=0), halt.ends[now.halt_phase])
+            return
+        yield from self._ageing(now)
+        yield from self._repairs(now)
+        if now.up and (rate := self._rules.global_failure_rate or 0.0):
+            queued = now.queued + tuple(number for number, _ in now.up)
+            for target, chance in self._staffed(now._replace(up=(), queued=queued)):
+                yield Change(target, rate * chance, breaks=True)
+        broken = [*(number for number, _ in now.repairing), *now.queued]
+        if broken and (rate := self._rules.global_repair_rate or 0.0):
+            for up, chance in self._joined(now.up, broken, "failure"):
+                yield Change(Condition(up), rate * chance)
+
+    def _ageing(self, now: Condition) -> Iterator[Change]:
+        if (life := self._times.get("failure")) is None:
+            return
+        for (number, phase), alike in Counter(now.up).items():
+            others = _without(now.up, (number, phase))
+            for onward, rate in life.onward[phase]:
+                yield Change(now._replace(up=_with(others, (number, onward))), alike * rate, number)
+            failed = now._replace(up=others, queued=(*now.queued, number))
+            for staffed, chance in self._staffed(failed):
+                for target, share in self._halted(staffed):
+                    yield Change(target, alike * life.ends[phase] * chance * share, number, True)
+
+    def _repairs(self, now: Condition) -> Iterator[Change]:
+        for (number, phase), alike in Counter(now.repairing).items():
+            repair, others = self._times["repair"], _without(now.repairing, (number, phase))
+            for onward, rate in repair.onward[phase]:
+                yield Change(now._replace(repairing=_with(others, (number, onward))), alike * rate)
+            for up, chance in self._joined(now.up, [number], "failure"):
+                for target, share in self._staffed(now._replace(up=up, repairing=others)):
+                    yield Change(target, alike * repair.ends[phase] * chance * share)
+
+    def _staffed(self, now: Condition) -> Iterator[tuple[Condition, float]]:
+        """Free crews take the servers that have waited longest."""
+        free = self._crews - len(now.repairing)
+        for repairing, chance in self._joined(now.repairing, list(now.queued[:free]), "repair"):
+            yield now._replace(repairing=repairing, queued=now.queued[free:]), chance
+
+    def _halted(self, now: Condition) -> Iterator[tuple[Condition, float]]:
+        """What follows one server's failure."""
+        coverage = self._rules.coverage
+        if coverage is None or not now.up:
+            yield now, 1.0
+            return
+        for phase, chance in self._starts("reconfiguration"):
+            yield now._replace(halt="reconfiguration", halt_phase=phase), chance * coverage
+        for phase, chance in self._starts("reboot"):
+            yield now._replace(halt="reboot", halt_phase=phase), chance * (1 - coverage)
+
+    def _joined(
+        self, servers: tuple[Server, ...], numbers: list[int], delay: Delay
+    ) -> list[tuple[tuple[Server, ...], float]]:
+        """`servers` with those `numbers` added, each at the start of the delay."""
+        outcomes = {servers: 1.0}
+        for number in numbers:
+            before, outcomes = outcomes, defaultdict(float)
+            for group, chance in before.items():
+                for phase, share in self._starts(delay):
+                    outcomes[_with(group, (number, phase))] += chance * share
+            require_within_limits(len(outcomes), 1)
+        return list(outcomes.items())
+
+    def _starts(self, delay: Delay) -> list[tuple[int, float]]:
+        return self._times[delay].starts if delay in self._times else [(0, 1.0)]
+
+
+class PhasedServers:
+    """A pool as the `ServerChain` of a station with a service rate.
+
+    There the jobs hold the operative servers with the lowest numbers.
+    """
+
+    def __init__(self, station: Station) -> None:
+        self._pool, self._when_busy = Pool(station), station.breakdowns.only_when_busy
+        self._index = {self._pool.fresh: 0}
+        self._conditions = list(self._index)
+        for condition in self._conditions:
+            for change in self._pool.changes(condition):
+                if change.target not in self._index:
+                    self._index[change.target] = len(self._conditions)
+                    self._conditions.append(change.target)
+            require_within_limits(len(self._conditions), 1)
+        self.operative = np.array([self._pool.operative(each) for each in self._conditions])
+        self._rates = cache(self._rates_when)
+
+    @property
+    def labels(self) -> dict[str, NDArray[Any]]:
+        return {"halt": np.array([condition.halt for condition in self._conditions])}
+
+    def speed(self, jobs: int) -> Array:
+        return np.asarray(np.minimum(self.operative, jobs), dtype=float)
+
+    def rates(self, jobs: int) -> Array:
+        most = int(self.operative.max())
+        return self._rates(min(jobs, most) if self._when_busy else most)
+
+    def _rates_when(self, jobs: int) -> Array:
+        rates = np.zeros((len(self._conditions),) * 2)
+        for i, condition in enumerate(self._conditions):
+            busy = [number for number, _ in condition.up[:jobs]]
+            for target, rate, server, _ in self._pool.changes(condition):
+                if server == ANY:
+                    rate *= len(busy) / len(condition.up)
+                elif server is not None:
+                    rate *= server in busy
+                rates[i, self._index[target]] += rate
+        np.fill_diagonal(rates, 0.0)
+        return rates
+
+
+def _with(servers: tuple[Server, ...], server: Server) -> tuple[Server, ...]:
+    return tuple(sorted((*servers, server)))
+
+
+def _without(servers: tuple[Server, ...], server: Server) -> tuple[Server, ...]:
+    place = servers.index(server)
+    return servers[:place] + servers[place + 1 :]

@@ -1,0 +1,171 @@
+"""What unlike servers do when they never run out of work (Chakka 1995, eq. 6.2 to 6.4).
+
+Nothing moves during a halt, so halts are cut out of the chain and their mean lengths added to the
+clock afterwards. That is exact for any distribution of their lengths.
+"""
+
+import math
+from functools import lru_cache, reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from analytic.markov.dense import Array, stationary
+from analytic.servers.heterogeneous import UnlikeServers, chain_within
+from analytic.servers.identical import LARGEST_DENSE
+from analytic.servers.repair_rules import contended
+from scenarios.model.station import Station
+
+#: The most configurations that are solved for a mere check of stability.
+MOST_FOR_A_CHECK = 4096
+ACCURACY = 1e-9
+#: Up to this size, a chain too stiff for that accuracy is solved without subtraction.
+LARGEST_STIFF = 1500
+#: What the linear programmes are widened by, to cover their solver's tolerance.
+SLACK = 1e-6
+
+
+class Saturated(NamedTuple):
+    """Long-run means, each as a pair [least, most]."""
+
+    capacity: Array
+    operative: Array
+    #: Single failures per unit time.
+    failures: Array
+    #: P(i servers are operative), where it is known.
+    distribution: Array | None = None
+
+
+@lru_cache(maxsize=64)
+def saturated(station: Station, most: int = MOST_FOR_A_CHECK) -> Saturated:
+    """Exact if the servers are independent or have at most `most` configurations; else bounds."""
+    rules = station.breakdowns
+    worth = np.array([[s.service_rate, 1.0, s.failure_rate] for s in station.unlike]).T
+    halt = mean_halt(station)
+    if math.isnan(halt):
+        return Saturated(*np.outer(worth.sum(axis=1), [0.0, 1.0]))
+    if not (contended(station) or rules.global_failure_rate or rules.global_repair_rate):
+        return _independent(station, worth, halt)
+    chain = chain_within(station, most, halts=False)
+    if chain and (weights := _weights(chain)) is not None:
+        values = [chain.speed(station.server_count), chain.operative, chain.failure_rates]
+        counts = np.bincount(chain.operative, weights, station.server_count + 1).astype(float)
+        halted = halt * float(weights @ (chain.failure_rates * (chain.operative > 1)))
+        return _with_halts(np.array(values) @ weights, counts, halted)
+    pairs = _between(station, worth)
+    return Saturated(*(pairs / [1 + halt * pairs[2, 1], 1.0]))
+
+
+def mean_halt(station: Station) -> float:
+    """The mean time lost when one of two or more operative servers fails."""
+    rules = station.breakdowns
+    if rules.coverage is None:
+        return 0.0
+    halts = (
+        (rules.time("reconfiguration"), rules.coverage),
+        (rules.time("reboot"), 1 - rules.coverage),
+    )
+    return sum(chance * time.expectation for time, chance in halts if time and chance)
+
+
+def _with_halts(means: Array, counts: Array, halted: float) -> Saturated:
+    """`halted` is the time spent halted for each unit of time spent running."""
+    counts[0] += halted
+    capacity, operative, failures = np.outer(means / (1 + halted), [1.0, 1.0])
+    return Saturated(capacity, operative, failures, counts / (1 + halted))
+
+
+def _availability(station: Station, crew: bool) -> Array:
+    """Each server's share of time up, if it always has a crew at once or never has one."""
+    rules = station.breakdowns
+    fails = np.array([s.failure_rate + (rules.global_failure_rate or 0) for s in station.unlike])
+    mends = np.array([s.repair_rate * crew for s in station.unlike])
+    mends = mends + (rules.global_repair_rate or 0)
+    return np.asarray(np.divide(mends, mends + fails, out=np.ones(len(fails)), where=fails > 0))
+
+
+def _independent(station: Station, worth: Array, halt: float) -> Saturated:
+    up = _availability(station, crew=True)
+    counts = reduce(np.convolve, np.column_stack([1 - up, up]), np.ones(1))
+    before = np.cumprod([1.0, *(1 - up[:-1])])
+    after = np.cumprod([1.0, *(1 - up[:0:-1])])[::-1]
+    return _with_halts(worth @ up, counts, halt * float(worth[2] @ (up * (1 - before * after))))
+
+
+def _weights(chain: UnlikeServers) -> Array | None:
+    size = len(chain.operative)
+    if size <= LARGEST_DENSE:
+        return stationary(chain.rates(chain.operative.max()))
+    from scipy import sparse
+
+    steps = chain.step_rates, (chain.sources, chain.targets)
+    return accurate_weights(sparse.csr_array(steps, (size, size)))
+
+
+def accurate_weights(rates: Any) -> Array | None:
+    """A sparse chain's stationary distribution, unless it is both large and too stiff."""
+    from analytic.markov.certified import certified_stationary
+
+    weights, error = certified_stationary(rates)
+    if error <= ACCURACY:
+        return weights
+    return stationary(rates.toarray()) if len(weights) <= LARGEST_STIFF else None
+
+
+def _between(station: Station, worth: Array) -> Array:
+    """Bounds under any policy on each row of `worth`, totalled over the operative servers.
+
+    If server k gets the share t of the repair time that it would get with a crew of its own, then
+    its availability and its time spent waiting are both linear in t (compare eq. 6.15 to 6.17). A
+    server waits only while every crew is busy, which is a share q of the time. So the true t and q
+    satisfy the constraints of a linear programme, whose two extremes are the bounds.
+    """
+    best = _availability(station, crew=True)
+    if not contended(station):
+        return np.outer(worth @ best, [1.0, 1.0])
+    from scipy import sparse
+    from scipy.optimize import linprog
+
+    rules, count = station.breakdowns, station.server_count
+    crews, worst = rules.crews or count, _availability(station, crew=False)
+    repairing, waiting = 1 - best, 1 - worst
+    most_contended, most_waiting = _queue_for_crews(station, crews)
+    sides = sparse.block_array(
+        [
+            [sparse.diags_array(-waiting), np.full((count, 1), -1.0)],
+            [np.array([-repairing, repairing, -waiting]), np.array([[crews], [0.0], [0.0]])],
+        ]
+    )
+    limits = [*-waiting, 0.0, crews, most_waiting - waiting.sum()]
+    ranges = np.array([*([0.0, 1.0] for _ in range(count)), [0.0, most_contended]])
+    if rules.policy == "preemptive":  # These never wait.
+        ranges[np.array(rules.priority or range(1, count + 1))[:crews] - 1, 0] = 1.0
+
+    def extreme(values: Array, sign: int) -> float:
+        gains, total = np.append(values * (best - worst), 0.0), values @ best
+        found = linprog(sign * gains / (total or 1), sides, np.add(limits, SLACK), bounds=ranges)
+        gained = gains @ found.x - sign * SLACK * total if found.success else -sign * np.inf
+        return float(np.clip(values @ worst + gained, 0, total))
+
+    return np.array([[extreme(values, 1), extreme(values, -1)] for values in worth])
+
+
+def _queue_for_crews(station: Station, crews: int) -> tuple[float, float]:
+    """At most how often, and how many, servers wait for a crew.
+
+    The number broken is below a birth-and-death chain in which the least reliable servers are
+    always those left, and the slowest to repair always those in hand.
+    """
+    servers = [server for server in station.unlike if server.failure_rate]
+    slowest = np.sort([server.repair_rate for server in servers])
+    if station.breakdowns.global_failure_rate or not slowest.all():
+        return 1.0, float(station.server_count)
+    broken = np.arange(1, len(servers) + 1)
+    births = np.cumsum(np.sort([server.failure_rate for server in servers])[::-1])[::-1]
+    deaths = np.cumsum(slowest) / broken * np.minimum(broken, crews)
+    if station.breakdowns.policy != "shared":
+        deaths = np.cumsum(slowest)[np.minimum(broken, crews) - 1]
+    logs = np.cumsum(np.log([1.0, *(births / deaths)]))
+    weights = np.exp(logs - logs.max())
+    weights = weights[1:] / weights.sum()
+    return float(weights[crews:].sum()), float(weights @ np.maximum(broken - crews, 0))

@@ -1,0 +1,1 @@
+"""One station with exponential times, batches, kills and breakdowns, as a QBD."""

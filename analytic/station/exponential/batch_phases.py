@@ -1,0 +1,173 @@
+"""A queue as a strip process, each batch unrolled into steps of one job.
+
+After the first job of a batch, the process enters a passing phase that remembers what is left:
+a count, or the ratio of a geometric batch, which has no memory. Each step from there moves one
+more job, until the batch is used up or its rule allows no more. Streams whose batches are alike
+share their passing phases, so equal parameters cause no trouble, and every rate stays positive.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from functools import cached_property, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from analytic.markov.dense import Array, Integers
+from analytic.qbd.process import Blocks, Plain, Process, require_within_limits
+from analytic.station.exponential.queue import Effect, Flow, Queue
+
+
+class Passing(NamedTuple):
+    """Part-way through a batch: `left` more jobs, or at least one more if it has a `ratio`."""
+
+    effect: Effect
+    phase: int
+    left: int = 0
+    ratio: float = 0.0
+
+    @property
+    def mean_jobs_left(self) -> float:
+        return self.left or 1 / (1 - self.ratio)
+
+    def onward(self) -> Iterator[tuple["Passing | None", float]]:
+        """Where one more step leads, with its chance. None is the end of the batch."""
+        if self.ratio:
+            yield from [(self, self.ratio), (None, 1 - self.ratio)]
+        else:
+            yield (self._replace(left=self.left - 1) if self.left > 1 else None), 1.0
+
+
+class Unrolled:
+    """The strip process of a queue, and the rates at which its states move jobs."""
+
+    def __init__(self, queue: Queue) -> None:
+        self.queue = queue
+        self._real = queue.phases
+        self._bottom = queue.servers + queue.has("tail-safe")
+        self._index: dict[Passing, int] = {}
+        self._steps: dict[Effect, list[tuple[int, int, float]]] = defaultdict(list)
+        self._pace = float(sum(flow.rate.max() for flow in queue.flows)) * queue.servers or 1.0
+        for flow in queue.flows:
+            for phase in np.flatnonzero(flow.rate).tolist():
+                if flow.effect in ("service", "head") and not queue.operative[phase]:
+                    continue
+                for target, chance in _after_first_job(flow, phase):
+                    step = phase, self._enter(target, phase), flow.rate[phase] * chance
+                    self._steps[flow.effect].append(step)
+        self.passing = list(self._index)
+        self.phases = self._real + len(self.passing)
+        #: The queue's phase that each phase of the process belongs to.
+        self.home = np.array([*range(self._real), *(each.phase for each in self.passing)])
+
+    @cached_property
+    def process(self) -> Process:
+        capacity = self.queue.capacity
+        require_within_limits(self.phases, min(self._bottom, capacity or self._bottom) + 1)
+        plain = None
+        if not self.passing and not self.queue.phases_follow_jobs:
+            plain = Plain(self._lateral, partial(self.jobs_moved, "arrival"), self._jobs_removed)
+        return Process(self._blocks, self.phases, self._real, self._bottom, 1, capacity, plain)
+
+    def jobs_moved(self, effect: Effect, level: int | Integers) -> Array:
+        """The rate at which each state adds or removes jobs by `effect`, at a level or several."""
+        if effect not in self._matrices:
+            return np.zeros((*np.shape(level), self.phases))
+        return self._intensity(effect, level) * self._row_sums[effect]
+
+    def steps(self, effect: Effect, level: int) -> Array:
+        """The rates from phase to phase at which this level adds or removes a job by `effect`."""
+        if effect not in self._matrices:
+            return np.zeros((self.phases, self.phases))
+        return self._intensity(effect, level)[:, None] * self._matrices[effect]
+
+    def jobs_lost(self) -> Array:
+        """The rate at which each state of a full queue turns jobs away."""
+        offered = [
+            flow.rate * flow.mean_batch for flow in self.queue.flows if flow.effect == "arrival"
+        ]
+        left = [each.mean_jobs_left * (each.effect == "arrival") for each in self.passing]
+        return np.concatenate([sum(offered, np.zeros(self._real)), self._pace * np.array(left)])
+
+    def _enter(self, start: Passing | None, phase: int) -> int:
+        """The number of a passing phase, made along with all that follow it if it is new."""
+        if start is None:
+            return phase
+        require_within_limits(self._real + max(len(self._index), start.left), 1)
+        fresh: list[Passing] = []
+        state: Passing | None = start
+        while state is not None and state not in self._index:
+            self._index[state] = self._real + len(self._index)
+            fresh.append(state)
+            state = next(state.onward())[0]
+        for state in fresh:
+            for target, chance in state.onward():
+                step = self._index[state], self._index[target] if target else phase
+                self._steps[state.effect].append((*step, self._pace * chance))
+        return self._index[start]
+
+    @cached_property
+    def _matrices(self) -> dict[Effect, Array]:
+        matrices = {effect: np.zeros((self.phases, self.phases)) for effect in self._steps}
+        for effect, steps in self._steps.items():
+            for source, target, rate in steps:
+                matrices[effect][source, target] += rate
+        return matrices
+
+    @cached_property
+    def _row_sums(self) -> dict[Effect, Array]:
+        return {effect: matrix.sum(axis=1) for effect, matrix in self._matrices.items()}
+
+    def _jobs_removed(self, levels: Integers) -> Array:
+        removals = (self.jobs_moved(e, levels) for e in self._matrices if e != "arrival")
+        return sum(removals, np.zeros((len(levels), self.phases)))
+
+    def _intensity(self, effect: Effect, level: int | Integers) -> Array:
+        """What each state's rate of `effect` is multiplied by, at a level or several."""
+        queue, jobs = self.queue, np.asarray(level)[..., None]
+        if effect == "arrival":
+            return np.where(jobs != queue.capacity, np.ones(self.phases), 0.0)
+        if effect == "tail":
+            return np.where(jobs > 0, np.ones(self.phases), 0.0)
+        operative = queue.operative[self.home]
+        if effect == "tail-safe":
+            return np.where(jobs > operative, 1.0, 0.0)
+        # The first job comes from a server. The rest are those that were waiting.
+        intensity = np.where(jobs >= operative, 1.0, 0.0)
+        if effect == "head":
+            intensity[..., : self._real] = queue.busy(jobs) / queue.servers
+        else:
+            intensity[..., : self._real] = self._speeds.take(level, axis=0, mode="clip")
+        return intensity
+
+    @cached_property
+    def _speeds(self) -> Array:
+        """By level, as far as they change: how fast jobs are served and leave."""
+        queue = self.queue
+        levels = range(min(queue.servers, queue.capacity or queue.servers) + 1)
+        return np.array([queue.speed(jobs) for jobs in levels]) * (1 - queue.feedback)
+
+    @cached_property
+    def _lateral(self) -> Array:
+        return self.queue.lateral(self.queue.servers)
+
+    def _blocks(self, level: int) -> Blocks:
+        lateral, up, down = np.zeros((3, self.phases, self.phases))
+        varies = self.queue.phases_follow_jobs
+        lateral[: self._real, : self._real] = self.queue.lateral(level) if varies else self._lateral
+        for effect in self._matrices:
+            (up if effect == "arrival" else down)[:] += self.steps(effect, level)
+        if self.passing:
+            stuck = self._real + np.flatnonzero(~(up + down)[self._real :].any(axis=1))
+            lateral[stuck, self.home[stuck]] = self._pace
+        return Blocks(lateral, up, down)
+
+
+def _after_first_job(flow: Flow, phase: int) -> Iterator[tuple[Passing | None, float]]:
+    if isinstance(flow.sizes, Mapping):
+        for size, chance in flow.sizes.items():
+            yield (Passing(flow.effect, phase, left=size - 1) if size > 1 else None), chance
+    elif ratio := float(flow.sizes[phase]):
+        yield from Passing(flow.effect, phase, ratio=ratio).onward()
+    else:
+        yield None, 1.0

@@ -1,0 +1,65 @@
+"""The methods for one station with identical exponential servers."""
+
+from analytic.qbd.problem import Findings, Posed, Wishes
+from analytic.qbd.steady_state import SteadyState
+from analytic.station.exact import exact_methods
+from analytic.station.exponential.batch_phases import Unrolled
+from analytic.station.exponential.queue import Queue, station_queue
+from analytic.station.exponential.solution import (
+    StationSolution,
+    response_metrics,
+    station_metrics,
+    system_metrics,
+)
+from analytic.station.geometric import dominant_methods
+from scenarios.model.features import Feature, unhandled
+from scenarios.model.network import Network
+from scenarios.model.scenario import SYSTEM, Scenario
+from scenarios.results import RESPONSE_PERCENTILES
+
+HANDLED = (
+    Feature.BREAKDOWNS,
+    Feature.CAPACITY,
+    Feature.BATCHES,
+    Feature.MODULATION,
+    Feature.NEGATIVE_SOURCES,
+)
+TIMES = ("mean_response", "mean_wait", *RESPONSE_PERCENTILES)
+
+
+class OneStation:
+    def why_not(self, model: Scenario) -> str | None:
+        return why_not_one_station(model) or unhandled(model, HANDLED)
+
+    def pose(self, model: Scenario) -> Posed:
+        assert isinstance(model, Network)
+        (name,) = model.stations
+        return pose_queue(name, station_queue(model, name))
+
+
+def why_not_one_station(model: Scenario) -> str | None:
+    if not isinstance(model, Network):
+        return "it needs a network of stations, or a strip"
+    if len(model.stations) > 1:
+        return "it needs a single station"
+    (station,) = model.stations.values()
+    return "it needs served jobs to leave" if all(r.station for r in station.routes) else None
+
+
+def pose_queue(name: str, queue: Queue) -> Posed:
+    """A queue that is the whole of a network."""
+    unrolled = Unrolled(queue)
+
+    def read(state: SteadyState, wishes: Wishes) -> Findings:
+        solution = StationSolution(unrolled, state, wishes.resolution)
+        times, notes = response_metrics(solution, wishes.percentiles)
+        metrics = station_metrics(solution) | times
+        system = system_metrics(solution, metrics)
+        if missing := [key for key in metrics if key in TIMES and key not in system]:
+            notes += (f"Jobs may visit {name} again, so {SYSTEM} has no {', '.join(missing)}.",)
+        return Findings({name: metrics, SYSTEM: system}, {name: solution}, notes)
+
+    return Posed(unrolled.process, read)
+
+
+METHODS = (*exact_methods(OneStation()), *dominant_methods(OneStation()))

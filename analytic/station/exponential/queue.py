@@ -1,0 +1,134 @@
+"""One station as the solvers see it: phases, and streams of batches with a rate in each phase."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from analytic.markov.dense import Array, Integers
+from analytic.qbd.process import require_within_limits
+from analytic.servers.identical import ServerChain, Servers
+from scenarios.model.network import Network
+from scenarios.model.streams import Stream
+
+Effect = Literal["arrival", "service", "head", "tail", "tail-safe"]
+KILLS: tuple[Effect, ...] = ("head", "tail", "tail-safe")
+
+
+@dataclass(frozen=True)
+class Flow:
+    """A stream of events. A service rate is multiplied by the queue's `speed`."""
+
+    effect: Effect
+    rate: Array
+    #: Batch sizes: the geometric ratio in each phase, or else the chance of each size.
+    sizes: Array | Mapping[int, float]
+
+    @property
+    def mean_batch(self) -> Array:
+        if isinstance(self.sizes, Mapping):
+            return np.full(len(self.rate), sum(size * p for size, p in self.sizes.items()))
+        return 1 / (1 - self.sizes)
+
+
+@dataclass(frozen=True)
+class Queue:
+    """A first-come-first-served queue whose rates depend on a phase."""
+
+    servers: int
+    capacity: int | None
+    #: The rates between phases with so many jobs present. They are fixed from `servers` jobs up.
+    lateral: Callable[[int], Array]
+    #: What a service rate is multiplied by in each phase, with so many jobs present.
+    speed: Callable[[int], Array]
+    #: For each label, its value in every phase. There is always "operative".
+    labels: Mapping[str, NDArray[Any]]
+    flows: tuple[Flow, ...]
+    #: The chance that a served batch rejoins this queue at once.
+    feedback: float = 0.0
+
+    @property
+    def operative(self) -> Integers:
+        return self.labels["operative"]
+
+    @property
+    def phases(self) -> int:
+        return len(self.operative)
+
+    @cached_property
+    def phases_follow_jobs(self) -> bool:
+        """Whether `lateral` depends on the jobs present. A rate that does never falls with them."""
+        return not np.array_equal(self.lateral(0), self.lateral(self.servers))
+
+    def busy(self, jobs: int | Integers) -> Integers:
+        return np.minimum(self.operative, jobs)
+
+    def has(self, *effects: Effect) -> bool:
+        return any(flow.effect in effects and flow.rate.any() for flow in self.flows)
+
+
+def station_queue(network: Network, name: str, servers: ServerChain | None = None) -> Queue:
+    """The station with the sources that feed it directly. Other stations are left out."""
+    station = network.stations[name]
+    sources = [source for source in network.sources.values() if name in source.routes]
+    named = dict.fromkeys([station.environment, *(source.environment for source in sources)])
+    environments = {key: network.environments[key] for key in named if key and key != name}
+
+    servers = servers or Servers(station)
+    recurrent = [np.array(environment.recurrent_phases) for environment in environments.values()]
+    shape = [*map(len, recurrent), len(servers.operative)]
+    require_within_limits(
+        math.prod(shape), min(station.server_count, station.capacity or 10**9) + 1
+    )
+
+    *places, condition = np.indices(shape).reshape(len(shape), -1)
+    phase_of = {
+        key: kept[at] for key, kept, at in zip(environments, recurrent, places, strict=True)
+    }
+    phase_of[name] = servers.operative[condition]
+    chains = [
+        np.array(environment.rates)[np.ix_(kept, kept)]
+        for environment, kept in zip(environments.values(), recurrent, strict=True)
+    ]
+    modulation = reduce(independent, chains, np.zeros((1, 1)))
+
+    def lateral(jobs: int) -> Array:
+        return independent(modulation, servers.rates(jobs)) if chains else servers.rates(jobs)
+
+    def speed(jobs: int) -> Array:
+        return servers.speed(jobs)[condition] if chains else servers.speed(jobs)
+
+    def flow(effect: Effect, stream: Stream, environment: str | None, share: float) -> Flow:
+        def by_phase(value: float | tuple[float, ...] | None) -> Array:
+            if environment is None or not isinstance(value, tuple):
+                return np.full(len(condition), value or 0.0)
+            return np.asarray(np.array(value)[phase_of[environment]])
+
+        ratio = stream.batch.geometric
+        sizes = stream.batch.sizes if ratio is None else by_phase(ratio)
+        return Flow(effect, share * by_phase(stream.rate), sizes)
+
+    flows = [
+        *(flow(s.kills or "arrival", s, s.environment, s.routes[name]) for s in sources),
+        *(flow("service", stream, station.environment, 1.0) for stream in station.service),
+    ]
+    if station.unlike:  # Their own rates are in `speed`.
+        flows.append(Flow("service", np.ones(len(condition)), {1: 1.0}))
+    labels = {
+        **{key: phase_of[key] for key in environments},
+        "operative": phase_of[name],
+        **{key: values[condition] for key, values in servers.labels.items()},
+    }
+    feedback = station.successors.get(name, 0.0)
+    return Queue(
+        station.server_count, station.capacity, lateral, speed, labels, tuple(flows), feedback
+    )
+
+
+def independent(first: Array, second: Array) -> Array:
+    """The rates of two independent chains taken together; the second's state varies fastest."""
+    return np.asarray(np.kron(first, np.eye(len(second))) + np.kron(np.eye(len(first)), second))

@@ -1,0 +1,182 @@
+"""M/G/1 by the Pollaczek-Khinchine formula, with batches, feedback and breakdowns.
+
+A job holds the server for a completion time C: its services, and the repairs that interrupt them
+(Gaver 1962). With batches X at rate λ, and ρ = λ E[X] E[C], the time until it begins has the mean
+
+    λ E[(C₁ + ... + C_X)²] / 2(1 - ρ)  +  E[C] E[X(X - 1)] / 2E[X].
+
+A server that fails at rate ξ even when idle adds ξ E[R²] / 2(1 + ξ E[R]), for repair times R
+(Avi-Itzhak and Naor 1963).
+"""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from types import SimpleNamespace
+from typing import ClassVar
+
+from analytic.load.overload import overloaded
+from analytic.markov.phase_type import order_of
+from analytic.markov.tails import FAMILIES
+from analytic.station.exact import exact_methods
+from analytic.station.exponential.methods import why_not_one_station
+from analytic.station.general.mg1_distributions import (
+    EmbeddedJobs,
+    LatticeResponse,
+    checked_quantile,
+)
+from analytic.station.phase_type.methods import PhaseTypeStation, phases_needed
+from scenarios.errors import ConvergenceError, LimitError, UnstableError
+from scenarios.model.batch import Batch
+from scenarios.model.distribution import Distribution, exponential
+from scenarios.model.features import Feature, distributions, features, unhandled
+from scenarios.model.network import Network
+from scenarios.model.scenario import SYSTEM, Scenario
+from scenarios.model.station import Station
+from scenarios.model.values import highest
+from scenarios.results import RESPONSE_PERCENTILES, Kind, Result, ratio, rows_from
+
+HANDLED = (Feature.SERVICE_TIME, Feature.BREAKDOWN_TIME, Feature.BREAKDOWNS, Feature.BATCHES)
+#: Up to this many phases, the distributions are taken from the matrix-geometric solution.
+FEW_PHASES = 200
+
+Metrics = dict[str, float | None]
+
+
+@dataclass(frozen=True)
+class PollaczekKhinchine:
+    options: ClassVar = ("percentiles",)
+
+    name: str = "pollaczek-khinchine"
+    kind: Kind = "exact"
+    percentiles: bool | None = None
+
+    def why_not(self, model: Scenario) -> str | None:
+        if reason := why_not_one_station(model) or unhandled(model, HANDLED):
+            return reason
+        assert isinstance(model, Network)
+        (station,) = model.stations.values()
+        if station.server_count > 1:
+            return "it needs a single server"
+        if not features(model) & {Feature.SERVICE_TIME, Feature.BREAKDOWN_TIME}:
+            return "it needs a service or repair time distribution"
+        if len(station.service) > 1 or not station.service[0].batch.single:
+            return "it cannot serve in batches or in several streams"
+        if any(math.isnan(time.moment(2)) for _, time in distributions(model)):
+            return "it needs the mean and scv of a function that draws times"
+        return _why_not_breakdowns(station) if station.can_fail else None
+
+    def solve(self, model: Scenario) -> Result:
+        assert isinstance(model, Network)
+        (name,) = model.stations
+        own, system = _means(model)
+        rest = self._distributions(model, own)
+        metrics = {
+            key: {**{r.metric: r.value for r in rest.rows if r.station == key}, **means}
+            for key, means in ((name, own), (SYSTEM, system))
+        }
+        rows = rows_from(self.name, {k: {**v, **model.constants(k)} for k, v in metrics.items()})
+        return replace(rest, rows=rows, method=self.name, kind=self.kind)
+
+    def _distributions(self, network: Network, means: Metrics) -> Result:
+        """What the means do not give, as far as it can be had."""
+        ((name, station),) = network.stations.items()
+        strip, _ = exact_methods(PhaseTypeStation())
+        if strip.why_not(network) is None and phases_needed(network) <= FEW_PHASES:
+            with suppress(LimitError, ConvergenceError):
+                return replace(strip, percentiles=self.percentiles).solve(network)
+
+        service, rate = _service(station), means["throughput"]
+        plain = features(network) == {Feature.SERVICE_TIME} and not station.successors
+        if not (plain and rate and service.distribution in FAMILIES):
+            note = f"{self.name} gives only means for this model. Simulate for percentiles."
+            return Result(network, (), (note,))
+
+        response = LatticeResponse(rate, service)
+        jobs = EmbeddedJobs(rate, service, response)
+        levels: Metrics = {}
+        with suppress(LimitError):
+            levels["jobs_p95"] = jobs.quantile(0.95)
+        wanted = RESPONSE_PERCENTILES if self.percentiles is not False else {}
+        checked = {}
+        with suppress(ConvergenceError):
+            checked = {metric: checked_quantile(response, p) for metric, p in wanted.items()}
+        times = {metric: time for metric, (time, _) in checked.items()}
+        accuracy, notes = max((error for _, error in checked.values()), default=0.0), []
+        if not levels or len(times) < len(wanted):
+            notes.append("Some percentiles are left out, as the load is too near 1 for the grid.")
+        rows = rows_from(self.name, {name: {**levels, **times}, SYSTEM: times})
+        details = {name: SimpleNamespace(jobs=jobs, response=response)}
+        run = {"accuracy": accuracy, "evidence": {"percentile_error": accuracy}}
+        return Result(network, rows, tuple(notes), run, details=details)
+
+
+def _why_not_breakdowns(station: Station) -> str | None:
+    rules = station.breakdowns
+    if rules.global_failure_rate or rules.global_repair_rate:
+        return "it cannot handle global failures or repairs"
+    if rules.failure_time and order_of(rules.failure_time) != 1:
+        return "it cannot handle failures that are not exponential"
+    if rules.interrupted == "resample" and order_of(_service(station)) != 1:
+        return "it cannot handle resampling interrupted jobs"
+    return None
+
+
+def _service(station: Station) -> Distribution:
+    return station.service_time or exponential(highest(station.service[0].rate))
+
+
+def _means(network: Network) -> tuple[Metrics, Metrics]:
+    """The station's metrics, and the system's."""
+    ((name, station),) = network.stations.items()
+    rules, service = station.breakdowns, _service(station)
+    sources = [source for source in network.sources.values() if network.can_fire(source)]
+    rate = sum(highest(source.rate) * source.batch.mean() for source in sources)
+    pairs = sum(highest(source.rate) * _pairs(source.batch) for source in sources)
+
+    failure, repair = rules.time("failure"), rules.time("repair")
+    down = down_squared = 0.0  # The moments of a repair, times the failure rate.
+    if failure and repair:
+        down, down_squared = (repair.moment(k) / failure.expectation for k in (1, 2))
+    if rate and math.isinf(service.moment(2) + down_squared):
+        what = "service" if math.isinf(service.moment(2)) else "repair"
+        raise UnstableError(
+            f"The {what} time at {name} has infinite variance, so the mean queue and the mean "
+            "wait are infinite at any load. Give it a lighter tail, or set capacity."
+        )
+
+    visits = 1 / (1 - station.successors.get(name, 0.0))
+    work = visits * service.expectation
+    work_squared = visits * service.moment(2) + 2 * work * (work - service.expectation)
+    held = work * (1 + down)
+    held_squared = work_squared * (1 + down) ** 2 + work * down_squared
+    load = rate * held
+    if load >= 1:
+        raise overloaded(name, rate, 1 / held)
+
+    waiting = 0.0
+    if rate:
+        idle_repair = 0.0 if rules.only_when_busy else down_squared / (2 * (1 + down))
+        ahead = (rate * held_squared + pairs * held**2) / (2 * (1 - load))
+        waiting = rate * (ahead + idle_repair + work * down) + held * pairs / 2
+
+    def per(throughput: float) -> Metrics:
+        return {
+            "mean_jobs": waiting + rate * work,
+            "throughput": throughput,
+            "mean_response": ratio(waiting + rate * work, throughput),
+            "mean_wait": ratio(waiting, throughput),
+        }
+
+    own = per(rate * visits) | {"utilization": rate * work}
+    own["availability"] = 1 - rate * work * down if rules.only_when_busy else 1 / (1 + down)
+    if rules.only_when_busy or not (down and rate):
+        own["p_empty"] = 1 - load
+    return own, per(rate)
+
+
+def _pairs(batch: Batch) -> float:
+    """E[X(X - 1)]."""
+    if batch.geometric is not None:
+        return 2 * highest(batch.geometric) * batch.mean() ** 2
+    return sum(size * (size - 1) * chance for size, chance in batch.sizes.items())

@@ -1,0 +1,63 @@
+"""The response time of a job that never waits: its service time."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from analytic.markov.phase_type import phase_type
+from analytic.markov.quadrature import has_quadrature, support
+from analytic.markov.roots import crossing
+from analytic.markov.tails import FAMILIES, survival
+from scenarios.errors import NotApplicableError, require_order, require_probability
+from scenarios.model.distribution import Distribution
+
+
+class ServiceResponse:
+    def __init__(self, time: Distribution) -> None:
+        self._time = time
+
+    def sf(self, time: ArrayLike) -> Any:
+        """P(T > time), for a number or an array of them."""
+        own, times = self._time, np.asarray(time, dtype=float)
+        at = times.clip(0, 1e12 * own.expectation)
+        if not has_quadrature(own):
+            raise NotApplicableError("A function that draws times has no distribution. Simulate.")
+        if own.distribution == "custom":
+            beyond = 1 - own.sampler.cdf(at)
+        elif own.distribution in FAMILIES:
+            beyond = survival(own, at)
+        else:
+            from scipy.linalg import expm
+
+            phases = phase_type(own)
+            beyond = expm(np.multiply.outer(at, phases.generator)).sum(axis=-1) @ phases.initial
+        return np.where(times < 0, 1.0, beyond)[()]
+
+    def cdf(self, time: ArrayLike) -> Any:
+        """P(T <= time)."""
+        return 1 - self.sf(time)
+
+    def quantile(self, probability: float) -> float:
+        require_probability(probability)
+        if self._time.distribution == "empirical":
+            return float(np.quantile(self._time.ascending, probability, method="inverted_cdf"))
+        shortest = support(self._time)[0]
+        if self.cdf(shortest) >= probability:
+            return shortest
+        latest = 2 * self.mean() / (1 - probability)  # By Markov's inequality.
+        return crossing(lambda time: float(self.sf(time)) - (1 - probability), shortest, latest)
+
+    def moment(self, order: int) -> float:
+        """E[T^order]. It may be infinite."""
+        require_order(order)
+        return self._time.moment(int(order))
+
+    def mean(self) -> float:
+        return self._time.expectation
+
+    def variance(self) -> float:
+        return self._time.variability * self.mean() ** 2
+
+    def __repr__(self) -> str:
+        return f"ServiceResponse(mean={self.mean():.6g})"

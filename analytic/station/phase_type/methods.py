@@ -1,0 +1,162 @@
+"""One station with phase-type times, Markovian arrivals or impatience, posed on a strip."""
+
+import math
+from dataclasses import dataclass
+
+from analytic.load.overload import overloaded
+from analytic.load.stability import SATURATED
+from analytic.markov.phase_type import order_of
+from analytic.qbd.cyclic_reduction import cyclic_reduction
+from analytic.qbd.problem import Findings, Posed, Wishes
+from analytic.qbd.process import MOST_PHASES, Process
+from analytic.qbd.steady_state import SteadyState, solve_process
+from analytic.servers.phase_type import PhasedServers, tells_servers_apart
+from analytic.station.exact import Exact
+from analytic.station.exponential.methods import HANDLED as EXPONENTIAL
+from analytic.station.exponential.methods import pose_queue, why_not_one_station
+from analytic.station.exponential.queue import station_queue
+from analytic.station.phase_type.service_state import keeps_order
+from analytic.station.phase_type.solution import findings
+from analytic.station.phase_type.state_space import Levels
+from analytic.station.phase_type.transitions import Dynamics
+from scenarios.errors import LimitError
+from scenarios.model.distribution import Distribution
+from scenarios.model.features import Feature, distributions, features, unhandled
+from scenarios.model.network import Network
+from scenarios.model.scenario import Scenario
+
+HANDLED = (
+    *EXPONENTIAL,
+    Feature.PATIENCE_RATE,
+    Feature.PATIENCE_TIME,
+    Feature.INTERARRIVAL_TIME,
+    Feature.MARKOVIAN_ARRIVALS,
+    Feature.SERVICE_TIME,
+    Feature.BREAKDOWN_TIME,
+    Feature.LOST_TO_FAILURE,
+)
+#: Impatience bounds no queue, so one is cut off where it spends less of its time than this.
+MASS_AT_CUT = 1e-16
+HIGHEST_CUT = 70_000
+#: Phases are not counted past this many.
+COUNTLESS = 1e6
+
+
+class PhaseTypeStation:
+    def why_not(self, model: Scenario) -> str | None:
+        if reason := why_not_one_station(model) or unhandled(model, HANDLED):
+            return reason
+        assert isinstance(model, Network)
+        (station,) = model.stations.values()
+        for path, time in distributions(model):
+            if time is station.patience and order_of(time) != 1:
+                return "patience is not exponential"
+            if order_of(time) is None and (station.can_fail or ".breakdowns." not in path):
+                return f"{time.distribution} is not phase-type"
+        if station.successors and not all(stream.batch.single for stream in station.service):
+            return "it cannot feed batches back"
+        return None
+
+    def pose(self, model: Scenario) -> Posed:
+        assert isinstance(model, Network)
+        ((name, station),) = model.stations.items()
+        if _only_breakdowns_are_timed(model):
+            posed = pose_queue(name, station_queue(model, name, PhasedServers(station)))
+        else:
+            posed = _pose(model)
+        if posed.process.capacity is None:
+            _require_downward_drift(name, posed.process)
+        return posed
+
+
+@dataclass(frozen=True)
+class TimedExact(Exact):
+    """The phases multiply with the servers, and each server brings a level to eliminate."""
+
+    def seconds(self, model: Scenario) -> float:
+        assert isinstance(model, Network)
+        (station,) = model.stations.values()
+        phases = min(phases_needed(model), MOST_PHASES)
+        listing = 0.0 if _only_breakdowns_are_timed(model) else 1e-5 * min(station.server_count, 50)
+        return (2e-10 * phases**3 + listing * phases) * station.server_count
+
+
+def _only_breakdowns_are_timed(network: Network) -> bool:
+    """The states then need not be listed one by one."""
+    return features(network) <= {*EXPONENTIAL, Feature.BREAKDOWN_TIME}
+
+
+def _pose(network: Network) -> Posed:
+    (station,) = network.stations.values()
+    dynamics = Dynamics(network)
+    levels = Levels(dynamics, [(0, dynamics.empty)])
+    ceiling = station.capacity if levels.highest is None else levels.highest
+    cut = _cut(levels, ceiling) if station.impatient and ceiling != 0 else ceiling
+
+    def read(state: SteadyState, wishes: Wishes) -> Findings:
+        found = findings(network, levels, state, wishes)
+        if cut is not None and cut != ceiling:
+            state.evidence.update(cut_at=cut, mass_at_cut=float(state.level(cut).sum()))
+        return found
+
+    return Posed(levels.process(cut, regular=not station.impatient), read)
+
+
+def _cut(levels: Levels, capacity: int | None) -> int:
+    """A level that an impatient queue all but never reaches, or else its capacity."""
+    cut = levels.shared + 32
+    while capacity is None or cut < capacity:
+        if cut > HIGHEST_CUT:
+            raise LimitError(
+                f"The queue spreads over more than {HIGHEST_CUT // 2:,} levels before impatience "
+                "stops it, past the limit for an analytic solution. Simulate it."
+            )
+        state = solve_process(levels.process(cut, regular=False), cyclic_reduction)
+        if state.level(cut).sum() < MASS_AT_CUT:
+            return cut
+        cut = 2 * cut - levels.shared
+    return capacity
+
+
+def _require_downward_drift(name: str, process: Process) -> None:
+    """Means alone do not always tell how fast a station with general delays can serve."""
+    up, down = process.drift
+    if 0 < up >= down * SATURATED:
+        raise overloaded(name, up, down)
+
+
+def _choices(count: int, chosen: int) -> float:
+    """The binomial coefficient, up to COUNTLESS."""
+    return min(math.comb(count, min(chosen, count - chosen, 30)), COUNTLESS)
+
+
+def phases_needed(network: Network) -> float:
+    """Roughly how many phases a level has, with batches left aside. It is quick to work out."""
+    (station,) = network.stations.values()
+    rules, servers = station.breakdowns, station.server_count
+
+    def order(time: Distribution | None) -> int:
+        return (order_of(time) or 1) if time else 1
+
+    def ways(count: int, time: Distribution | None, apart: bool) -> float:
+        phases = order(time)
+        if apart:
+            return float(phases ** min(count, 20))
+        return _choices(count + phases - 1, count)
+
+    total = 0.0
+    numbered, ordered = tells_servers_apart(station), keeps_order(network)
+    for up in range(0 if station.can_fail else servers, servers + 1):
+        repairing = min(servers - up, rules.crews or servers)
+        states = ways(up, rules.failure_time, numbered) * ways(
+            repairing, rules.repair_time, numbered
+        )
+        started = servers if rules.interrupted in (None, "resume") else up
+        states *= ways(started, station.service_time, ordered or numbered)
+        total += states * _choices(servers, up) ** (numbered + ordered)
+        if total > COUNTLESS:
+            break
+    if station.can_fail and rules.coverage is not None:
+        total *= 1 + order(rules.reconfiguration_time) + order(rules.reboot_time)
+    outside = [len(s.d0) if s.d0 else order(s.interarrival) for s in network.sources.values()]
+    return total * math.prod(outside) * math.prod(e.phases for e in network.environments.values())

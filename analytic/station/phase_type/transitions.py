@@ -1,0 +1,233 @@
+"""Everything that can happen next at one station whose times are phase-type.
+
+As at an exponential station, a batch moves one job at a time, through passing states that take
+no time. Free servers are given out only when it has passed.
+"""
+
+from collections.abc import Iterator
+from typing import Literal, NamedTuple
+
+from analytic.servers.phase_type import ANY, Change, Condition, Pool
+from analytic.station.phase_type.arrival_state import Phases, Surroundings
+from analytic.station.phase_type.service_state import NONE, Job, Seating, Started
+from scenarios.model.batch import Batch
+from scenarios.model.network import Network
+from scenarios.model.values import highest, in_phase
+
+Event = Literal[
+    "", "arrival", "loss", "service", "feedback", "head", "tail", "tail-safe", "failure", "abandon"
+]
+
+
+class Rest(NamedTuple):
+    """What is left of a batch: so many jobs or, with a geometric `ratio`, at least one."""
+
+    event: Event
+    left: int = 0
+    ratio: float = 0.0
+
+    def after_one(self) -> list[tuple["Rest | None", float]]:
+        if self.ratio:
+            return [(self, self.ratio), (None, 1 - self.ratio)]
+        return [(self._replace(left=self.left - 1) if self.left > 1 else None, 1.0)]
+
+
+class State(NamedTuple):
+    """All but the number of jobs. With a `rest`, it is a passing state."""
+
+    phases: Phases
+    condition: Condition
+    started: Started = ()
+    rest: Rest | None = None
+
+
+class Move(NamedTuple):
+    target: State
+    #: What it adds to the number of jobs.
+    step: int
+    rate: float
+    event: Event = ""
+    #: Whether the job that leaves is the newest.
+    newest: bool = False
+    #: What each further job in the queue would add to the rate.
+    growth: float = 0.0
+    #: The mean number of jobs that the event concerns.
+    jobs: float = 1.0
+
+
+class Dynamics:
+    """With `tagged`, the newest job is kept apart, and with `arrivals` off no other follows it."""
+
+    def __init__(self, network: Network, tagged: bool = False, arrivals: bool = True) -> None:
+        ((name, station),) = network.stations.items()
+        self.station = station
+        self.pool = Pool(station)
+        self.surroundings = Surroundings(network, arrivals)
+        self._seating = Seating(network, self.pool, tagged)
+        self._feedback = station.successors.get(name, 0.0)
+        patience = 1 / station.patience.expectation if station.patience else station.patience_rate
+        self._patience = patience or 0.0
+        fastest = sum(highest(source.rate) for source in network.sources.values())
+        #: The rate of leaving a passing state. Any would do.
+        self.pace = station.nominal_rate + fastest
+
+    @property
+    def empty(self) -> State:
+        return State(self.surroundings.start, self.pool.fresh)
+
+    def moves(self, state: State, jobs: int, full: bool) -> list[Move]:
+        if state.rest:
+            moves = [*self._one_of(state.rest, state, jobs, self.pace, full)]
+        else:
+            moves = [
+                *self._from_outside(state, jobs, full),
+                *self._of_servers(state, jobs),
+                *self._of_service(state, jobs),
+                *self._of_patience(state, jobs),
+            ]
+        return [move for move in moves if move.rate > 0]
+
+    def _from_outside(self, state: State, jobs: int, full: bool) -> Iterator[Move]:
+        for phases, rate in self.surroundings.drifts(state.phases):
+            yield Move(state._replace(phases=phases), 0, rate)
+        operative = self.pool.operative(state.condition)
+        for source, phases, rate in self.surroundings.arrivals(state.phases, operative):
+            after = state._replace(phases=phases)
+            event: Event = source.kills or "arrival"
+            for batch, chance in self._batches(event, source.batch, source.environment, state):
+                if event == "head":
+                    yield from self._head_kill(batch, after, jobs, rate * chance)
+                else:
+                    yield from self._one_of(batch, after, jobs, rate * chance, full)
+
+    def _head_kill(self, batch: Rest, state: State, jobs: int, rate: float) -> Iterator[Move]:
+        missed = servers = self.station.server_count
+        for place, alike in self._in_service(state, jobs):
+            yield from self._removal(batch, state, jobs, rate * alike / servers, place)
+            missed -= alike
+        yield Move(state, 0, rate * missed / servers)
+
+    def _of_servers(self, state: State, jobs: int) -> Iterator[Move]:
+        for change in self.pool.changes(state.condition):
+            after = state._replace(condition=change.target)
+            for places, chance in self._jobs_hit(change, state, jobs):
+                rate = change.rate * chance
+                if not (change.breaks and places):
+                    yield from self._settled(Move(after, 0, rate), jobs)
+                elif self.station.loses_interrupted:
+                    kept = tuple(job for i, job in enumerate(state.started) if i not in places)
+                    rest = Rest("failure", len(places) - 1) if len(places) > 1 else None
+                    after_loss = after._replace(started=kept, rest=rest)
+                    move = Move(after_loss, -1, rate, "failure", jobs - 1 in places)
+                    yield from self._settled(move, jobs)
+                else:
+                    started = self._seating.interrupted(state.started, places)
+                    yield from self._settled(Move(after._replace(started=started), 0, rate), jobs)
+
+    def _jobs_hit(self, change: Change, state: State, jobs: int) -> list[tuple[list[int], float]]:
+        """The places of the jobs on the servers that change, with the chance of each outcome."""
+        if change.server is None:
+            seated = [place for place, job in enumerate(state.started) if job.server != NONE]
+            return [(seated, 1.0)]
+        among = len(state.condition.up) if change.server == ANY else 1
+        hit = [
+            (place, alike)
+            for place, alike in self._in_service(state, jobs)
+            if state.started[place].server == change.server
+        ]
+        idle = 0 if self.station.breakdowns.only_when_busy else among - sum(n for _, n in hit)
+        return [*(([place], alike / among) for place, alike in hit), ([], idle / among)]
+
+    def _of_service(self, state: State, jobs: int) -> Iterator[Move]:
+        station, time, started = self.station, self._seating.time, state.started
+        for place, alike in self._in_service(state, jobs):
+            phase, server = started[place]
+            for onward, rate in time.onward[phase] if time else ():
+                line = (*started[:place], Job(onward, server), *started[place + 1 :])
+                yield from self._settled(Move(state._replace(started=line), 0, alike * rate), jobs)
+            for stream in station.service:
+                at = self._phase(state, station.environment)
+                rate = alike * (time.ends[phase] if time else in_phase(stream.rate, at))
+                back = Move(_without(state, place), 0, rate * self._feedback, "feedback")
+                yield from self._settled(back, jobs)
+                batches = self._batches("service", stream.batch, station.environment, state)
+                for batch, chance in batches:
+                    leaving = rate * chance * (1 - self._feedback)
+                    yield from self._removal(batch, state, jobs, leaving, place)
+
+    def _of_patience(self, state: State, jobs: int) -> Iterator[Move]:
+        if not (rate := self._patience):
+            return
+        one = Rest("abandon", 1)
+        for place, job in enumerate(state.started):
+            if job.server == NONE:
+                yield from self._removal(one, state, jobs, rate, place)
+        if unstarted := jobs - len(state.started):
+            yield from self._removal(one, state, jobs, rate, jobs - 1)
+            older = Move(state, -1, rate * (unstarted - 1), "abandon", growth=rate)
+            yield from self._settled(older, jobs)
+
+    def _one_of(
+        self, batch: Rest, state: State, jobs: int, rate: float, full: bool
+    ) -> Iterator[Move]:
+        """The next job of a batch arrives or leaves, if it can."""
+        over = state._replace(rest=None)
+        if batch.event == "arrival" and full:
+            yield Move(over, 0, rate, "loss", jobs=batch.left or 1 / (1 - batch.ratio))
+        elif batch.event in ("arrival", "failure"):
+            step = 1 if batch.event == "arrival" else -1
+            for rest, chance in batch.after_one():
+                move = Move(state._replace(rest=rest), step, rate * chance, batch.event)
+                yield from self._settled(move, jobs)
+        elif (place := _next_to_go(batch.event, state.started, jobs)) is None:
+            yield from self._settled(Move(over, 0, rate), jobs)
+        else:
+            yield from self._removal(batch, state, jobs, rate, place)
+
+    def _removal(
+        self, batch: Rest, state: State, jobs: int, rate: float, place: int
+    ) -> Iterator[Move]:
+        for rest, chance in batch.after_one():
+            after = _without(state, place)._replace(rest=rest)
+            move = Move(after, -1, rate * chance, batch.event, place == jobs - 1)
+            yield from self._settled(move, jobs)
+
+    def _settled(self, move: Move, jobs: int) -> Iterator[Move]:
+        """The move, followed by the giving out of free servers unless jobs are still leaving."""
+        state = move.target
+        if not move.rate or (state.rest and move.step < 0):
+            yield move
+            return
+        outcomes = self._seating.settled(state.started, jobs + move.step, state.condition)
+        for started, chance in outcomes:
+            yield move._replace(target=state._replace(started=started), rate=move.rate * chance)
+
+    def _in_service(self, state: State, jobs: int) -> list[tuple[int, int]]:
+        kinds = self._seating.kinds(state.started, jobs)
+        return [(place, alike) for place, alike in kinds if state.started[place].server != NONE]
+
+    def _batches(
+        self, event: Event, batch: Batch, environment: str | None, state: State
+    ) -> list[tuple[Rest, float]]:
+        if batch.geometric is None:
+            return [(Rest(event, size), chance) for size, chance in batch.sizes.items()]
+        ratio = in_phase(batch.geometric, self._phase(state, environment))
+        return [(Rest(event, int(not ratio), ratio), 1.0)]
+
+    def _phase(self, state: State, environment: str | None) -> int:
+        operative = self.pool.operative(state.condition)
+        return self.surroundings.phase(state.phases, environment, operative)
+
+
+def _next_to_go(event: Event, started: Started, jobs: int) -> int | None:
+    """The place, by order of arrival, of the job that the rest of a batch removes next."""
+    if event == "tail":
+        return jobs - 1 if jobs else None
+    waiting = [place for place, job in enumerate(started) if job.server == NONE]
+    if jobs > len(started):
+        waiting += [len(started), jobs - 1]
+    return waiting[-1 if event == "tail-safe" else 0] if waiting else None
+
+
+def _without(state: State, place: int) -> State:
+    return state._replace(started=state.started[:place] + state.started[place + 1 :])

@@ -1,1 +1,0 @@
-"""The exact transient of a Markovian model, from its start to a horizon."""

@@ -1,1 +1,0 @@
-"""Unlike processors: their chain of failures and repairs, its capacity, and the best repairs."""
