@@ -6,11 +6,11 @@ from typing import Any, Literal, NamedTuple
 from scenarios.model.features import distributions
 from scenarios.model.network import Network
 from scenarios.model.scenario import Scenario
-from sim.availability.plan import availability_plan
-from sim.bins import Bins
-from sim.plan import Plan, network_plan, strip_plan
+from sim.availability.estimands import availability_plan
+from sim.output.bins import Bins
+from sim.output.estimands import Plan, network_plan, strip_plan
 from sim.replication import Maker
-from sim.terminals.plan import terminals_plan
+from sim.terminals.estimands import terminals_plan
 
 Engine = Literal["compiled", "simpy"]
 

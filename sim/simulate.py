@@ -12,14 +12,14 @@ from scenarios.errors import UsageError
 from scenarios.model.scenario import Scenario
 from scenarios.results import Result, rows_from
 from sim.engines import SIMULATORS, python_samplers
-from sim.output.experiment import REPLICATIONS, Experiment, Outcome, streams_for
+from sim.output.estimands import Plan
 from sim.output.samples import measured
-from sim.plan import Plan
-from sim.remote.delegated import ReplayedWorker, TravellingWorker, as_executor, width
+from sim.output.stopping_rule import REPLICATIONS, Experiment, Outcome, streams_for
+from sim.parallel.delegated import ReplayedWorker, TravellingWorker, as_executor, width
+from sim.parallel.stopwatch import Stopwatch
+from sim.parallel.workers import Team, available_cores
 from sim.replication import CLOCK_STEPS, Listener, Maker, Start, Sum
 from sim.settings import Settings
-from sim.stopwatch import Stopwatch
-from sim.workers import Team, available_cores
 
 SIMULATION = "simulation"
 

@@ -12,9 +12,9 @@ from importlib import import_module
 from typing import Any, NamedTuple, TypeVar
 
 from analytic.plugins import USER_MODULE
-from sim.remote.delegated import as_executor, result_of, width
-from sim.remote.process import Subprocess, WorkerLostError
-from sim.workers import available_cores
+from sim.parallel.delegated import as_executor, result_of, width
+from sim.parallel.process import Subprocess, WorkerLostError
+from sim.parallel.workers import available_cores
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")

@@ -19,12 +19,12 @@ from scenarios.model.network import Network
 from scenarios.model.scenario import Scenario
 from scenarios.model.station import Station
 from scenarios.names import find
+from sim.parallel.stopwatch import Stopwatch
 from sim.settings import Settings
-from sim.stopwatch import Stopwatch
 from validation.ranking import RankedRow, Ranking
 
 if TYPE_CHECKING:
-    from sim.repairs import Clock
+    from sim.repair_order.trials import Clock
 
 #: The optimum is found for up to so many servers.
 MOST_EXHAUSTIVE = 7
@@ -190,7 +190,7 @@ class Study:
 
     @cached_property
     def _clock(self) -> "Clock":
-        from sim.repairs import Clock
+        from sim.repair_order.trials import Clock
 
         return Clock(self._station, self._policy == "preemptive")
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from scenarios.errors import ConvergenceError
 from sim.output.intervals import critical_value
-from sim.repairs import Clock, Order, Trials
+from sim.repair_order.trials import Clock, Order, Trials
 from sim.replication import Array
 from sim.settings import Settings
 

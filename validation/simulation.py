@@ -77,7 +77,7 @@ def simulate_as_asked(model: Scenario, settings: Settings, request: Request) -> 
             return simulate_transient(model, settings, times, request.replications, listeners)
         run = simulate
         if request.measures:
-            from sim.measures import simulate_with_measures as run
+            from sim.measures.simulate import simulate_with_measures as run
         doubt = _may_be_overloaded(model)
         return _with_advice(run(model, settings, may_be_overloaded=doubt, listeners=listeners))
 

@@ -6,8 +6,8 @@ from itertools import groupby
 
 from scenarios.errors import LimitError
 from scenarios.model.availability import Availability
-from sim.availability.plan import AvailabilityInputs
-from sim.bins import Bins
+from sim.availability.estimands import AvailabilityInputs
+from sim.output.bins import Bins
 from sim.processes.context import Books
 from sim.processes.countdown import Countdown, Order
 from sim.processes.replication import SimPyReplication

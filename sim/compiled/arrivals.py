@@ -2,7 +2,7 @@
 
 import math
 
-from sim.compiled.books import enter, set_clock, touch
+from sim.compiled.accounting import enter, set_clock, touch
 from sim.compiled.draws import after, batch_size, duration, pick, stream_rate
 from sim.compiled.jit import cold, hot
 from sim.compiled.records import Choice, Clock, Record, Rng, Timing, World

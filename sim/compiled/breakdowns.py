@@ -7,8 +7,8 @@ are. Any others are `individual`: each has the time left until it fails or is re
 import math
 from enum import IntEnum
 
+from sim.compiled.accounting import enter, set_clock, touch
 from sim.compiled.arrivals import modulate
-from sim.compiled.books import enter, set_clock, touch
 from sim.compiled.crews import assign_crews
 from sim.compiled.draws import duration
 from sim.compiled.jit import cold, hot

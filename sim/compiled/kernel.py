@@ -1,5 +1,6 @@
 """The event loop."""
 
+from sim.compiled.accounting import account, touch
 from sim.compiled.arrivals import (
     change_phase,
     emit,
@@ -7,10 +8,9 @@ from sim.compiled.arrivals import (
     schedule_source,
     set_pace,
 )
-from sim.compiled.books import account, touch
 from sim.compiled.breakdowns import break_server, change_servers, lifetime, plan_change, review
+from sim.compiled.fast_path import has_room, join, serve
 from sim.compiled.jit import cold, entry
-from sim.compiled.plain import has_room, join, serve
 from sim.compiled.pointers import by_reference
 from sim.compiled.queueing import abandon, admit, complete, kill, settle
 from sim.compiled.records import NONE, Clock, Rngs, Rule, Stop, World

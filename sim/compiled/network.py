@@ -5,12 +5,12 @@ from collections.abc import Callable
 import numpy as np
 
 from scenarios.model.network import Network
-from sim.bins import Bins
+from sim.compiled.build import Layout
 from sim.compiled.jit import prepare
 from sim.compiled.kernel import close_books, run_events
 from sim.compiled.records import JOB, JOB_DETAIL, Family, Rngs, Rule, Stop
-from sim.compiled.tables import Layout
 from sim.inputs.tallies import Moment
+from sim.output.bins import Bins
 from sim.replication import (
     LOG_RECORD,
     MOST_JOBS,

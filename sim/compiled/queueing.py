@@ -2,7 +2,7 @@
 
 import math
 
-from sim.compiled.books import count_response, log, set_clock, touch
+from sim.compiled.accounting import count_response, log, set_clock, touch
 from sim.compiled.breakdowns import follow_busy_servers
 from sim.compiled.draws import after, batch_size, duration_for, pick, stream_rate
 from sim.compiled.jit import cold, hot

@@ -2,7 +2,7 @@
 
 import math
 
-from sim.compiled.books import log
+from sim.compiled.accounting import log
 from sim.compiled.draws import duration_for
 from sim.compiled.jit import cold, hot
 from sim.compiled.records import NONE, Record, Rng, World

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from scenarios.model.strip import Strip
-from sim.bins import Bins
-from sim.compiled.books import level_bin
+from sim.compiled.accounting import level_bin
 from sim.compiled.draws import after, pick
 from sim.compiled.jit import entry, prepare
 from sim.compiled.network import EVENTS_PER_SLICE
 from sim.compiled.records import SUMS, Rng, record_type
 from sim.inputs.strip import StripInputs
 from sim.inputs.tallies import Moment
+from sim.output.bins import Bins
 from sim.replication import NO_LIMIT, Goal, Histograms, Reading, Start, Sum
 
 WALK = record_type(

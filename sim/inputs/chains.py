@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from scenarios.graphs import reachable
 from sim.inputs.expected import Effect, Inputs
+from sim.inputs.known_means import time_shares
 from sim.inputs.tallies import Moment
-from sim.means import time_shares
 from sim.replication import Array
 
 MAX_DENSE_STATES = 300

@@ -6,7 +6,7 @@ import numpy as np
 
 from scenarios.model.network import Network
 from sim.inputs.expected import Influence
-from sim.means import routing_matrix
+from sim.inputs.known_means import routing_matrix
 from sim.replication import Array, Sum
 
 #: A saturated station is taken to clear a backlog at this share of its traffic.

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sim.output.doubt import HUGE, MAX_DOUBT, Doubt, Suspect
+from sim.output.estimands import Plan
 from sim.output.intervals import relative_half_width
 from sim.output.samples import Sample, check_inputs, control_values, estimate, widened
-from sim.plan import Plan
 from sim.replication import Array, Sum
 
 SERVICES_TO_STOP = 100

@@ -10,11 +10,11 @@ import numpy as np
 from scenarios.model.scenario import Scenario
 from scenarios.results import RESPONSE_PERCENTILES, Estimate
 from sim.output.doubt import MAX_DOUBT, NO_DOUBT, Doubt, InputCheck
+from sim.output.estimands import Gauge, Plan, Ratio
 from sim.output.histograms import JobsHistogram, TimeHistogram
 from sim.output.intervals import ratio_estimate
-from sim.plan import Gauge, Plan, Ratio
+from sim.parallel.workers import Stretch
 from sim.replication import Array, Histograms, Reading, Sum
-from sim.workers import Stretch
 
 
 @dataclass

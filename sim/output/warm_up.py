@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from sim.output.estimands import Plan
 from sim.output.intervals import critical_value
-from sim.plan import Plan
 from sim.replication import Array, Reading, Sum
 
 #: Consecutive windows may be this correlated, which makes each a few relaxation times long.

@@ -7,7 +7,7 @@ serve: exactly 1 unless jobs are lost, killed or give up there.
 
 import numpy as np
 
-from sim.means import job_rate, routing_matrix
+from sim.inputs.known_means import job_rate, routing_matrix
 from sim.pdf_driven.cut import Cut
 from sim.replication import Array, Sum
 

@@ -7,15 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from scenarios.model.network import Network
-from sim.bins import Bins
 from sim.engines import SIMULATORS, Engine
+from sim.inputs.known_means import routing_matrix
 from sim.inputs.network import network_tallies
 from sim.inputs.tallies import TallyLayout
-from sim.means import routing_matrix
+from sim.output.bins import Bins
+from sim.output.estimands import Plan
 from sim.pdf_driven.cut import Cut
 from sim.pdf_driven.flows import REMOVED, Flows, served_share
 from sim.pdf_driven.traffic import Departures, Shape
-from sim.plan import Plan
 from sim.replication import Array, Goal, Histograms, Maker, Reading, Replication, Start, Sum
 
 #: Each station starts afresh in each round. Its run is cut into windows, the first few discarded.

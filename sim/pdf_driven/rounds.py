@@ -13,15 +13,15 @@ import numpy as np
 
 from scenarios.errors import UnstableError
 from sim.output.convergence import Assessment, lacks
-from sim.output.experiment import COARSEST_PRECISION, DOUBLINGS_OF_GROWTH, Watcher, staggered
+from sim.output.estimands import Plan
 from sim.output.intervals import critical_value
 from sim.output.samples import Sample
+from sim.output.stopping_rule import COARSEST_PRECISION, DOUBLINGS_OF_GROWTH, Watcher, staggered
 from sim.output.warm_up import grows_steadily, is_steady
+from sim.parallel.workers import Team
 from sim.pdf_driven.iteration import WINDOWS, Round
-from sim.plan import Plan
 from sim.replication import Array, Goal, Sum
 from sim.settings import Settings
-from sim.workers import Team
 
 COPIES = 16
 #: A round is long enough if so many like it would meet the precision. With shorter ones, the

@@ -8,15 +8,15 @@ from scenarios.errors import UsageError
 from scenarios.model.scenario import SYSTEM, Scenario
 from scenarios.results import Result, rows_from
 from sim.inputs.network import NetworkInputs
+from sim.output.estimands import network_plan
 from sim.output.samples import measured
+from sim.parallel.stopwatch import Stopwatch
 from sim.pdf_driven.cut import Cut, require_separable
 from sim.pdf_driven.iteration import Iterations
 from sim.pdf_driven.rounds import COPIES, Rounds
-from sim.plan import network_plan
 from sim.replication import Start, Sum
 from sim.settings import Settings
 from sim.simulate import SIMULATION, how_it_ran, not_converged, team_for, with_usable_engine
-from sim.stopwatch import Stopwatch
 
 #: Keeps its random numbers apart from those of a job-driven run with the same seed.
 _STREAM = 2**31

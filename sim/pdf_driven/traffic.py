@@ -11,7 +11,7 @@ from scenarios.model.batch import Batch
 from scenarios.model.distribution import Distribution
 from scenarios.model.station import Route
 from scenarios.model.streams import Source
-from sim.bins import Bins
+from sim.output.bins import Bins
 from sim.replication import Array, Happening
 
 #: With fewer batches than this, a link's shape is unknown. A link so seldom used is nearly Poisson.

@@ -8,7 +8,7 @@ import simpy
 
 from scenarios.model.batch import Batch
 from scenarios.model.distribution import Distribution
-from sim.processes.chance import Chance, Draw
+from sim.processes.random import Chance, Draw
 from sim.processes.tallies import Tallies
 from sim.replication import Sum
 

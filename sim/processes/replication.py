@@ -8,12 +8,12 @@ import simpy
 
 from scenarios.model.network import Network
 from scenarios.model.strip import Strip
-from sim.bins import Bins
 from sim.inputs.network import network_tallies
 from sim.inputs.strip import StripInputs
 from sim.inputs.tallies import TallyLayout
-from sim.processes.chance import Chance
+from sim.output.bins import Bins
 from sim.processes.context import Books, Context, Phase
+from sim.processes.random import Chance
 from sim.processes.sources import Arrivals, environment
 from sim.processes.station import Queue
 from sim.processes.tallies import Tallies

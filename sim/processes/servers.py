@@ -7,9 +7,9 @@ from scenarios.model.breakdowns import Delay
 from scenarios.model.distribution import exponential
 from scenarios.model.station import Station
 from sim.inputs.servers import Halt, ServerStates
-from sim.processes.chance import Draw
 from sim.processes.context import Context
 from sim.processes.countdown import Countdown, Order
+from sim.processes.random import Draw
 
 
 class Server:

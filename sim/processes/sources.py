@@ -12,9 +12,9 @@ from scenarios.graphs import closed_class
 from scenarios.model.environment import Environment
 from scenarios.model.streams import Schedule, Source
 from scenarios.model.values import in_phase
-from sim.processes.chance import Draw, Replay, Row
 from sim.processes.context import Context, Phase
 from sim.processes.countdown import Countdown, Order
+from sim.processes.random import Draw, Replay, Row
 from sim.processes.station import Queue
 
 Process = Generator[simpy.Event, None, None]

@@ -10,9 +10,9 @@ from operator import attrgetter
 from scenarios.model.distribution import Distribution
 from scenarios.model.station import Station
 from scenarios.model.values import KillRule, in_phase
-from sim.processes.chance import Draw, Row
 from sim.processes.context import Books, Context
 from sim.processes.countdown import Countdown, Order
+from sim.processes.random import Draw, Row
 from sim.processes.servers import Pool, Server
 from sim.replication import NO_LIMIT, Happening, too_many_jobs
 

@@ -5,13 +5,13 @@ from collections.abc import Callable
 from functools import partial
 
 from scenarios.model.terminals import Terminals
-from sim.bins import Bins
+from sim.output.bins import Bins
 from sim.processes.context import Books
 from sim.processes.countdown import Countdown, Order
 from sim.processes.replication import SimPyReplication
 from sim.replication import Start
+from sim.terminals.estimands import Place
 from sim.terminals.inputs import TerminalsInputs
-from sim.terminals.plan import Place
 
 
 class TerminalsReplication(SimPyReplication):

@@ -11,10 +11,10 @@ from scenarios.model.values import highest
 from scenarios.results import Estimate
 from scenarios.transient import AT_AN_INSTANT, SO_FAR
 from sim.output.bands import Band
+from sim.output.estimands import Plan, Ratio
 from sim.output.samples import Measured, Sample
-from sim.plan import Plan, Ratio
 from sim.replication import Array, Sum
-from sim.transient.repeats import Tally
+from sim.transient.streams import Tally
 
 #: A mean time has no interval with fewer jobs than this behind it.
 MIN_JOBS = 10

@@ -15,9 +15,11 @@ from scenarios.results import rows_from
 from scenarios.transient import Transient, series_from
 from sim.engines import SIMULATORS
 from sim.output.doubt import seldom_seen
-from sim.output.experiment import REPLICATIONS, Outcome, Watcher
+from sim.output.estimands import Plan
 from sim.output.samples import Sample
-from sim.plan import Plan
+from sim.output.stopping_rule import REPLICATIONS, Outcome, Watcher
+from sim.parallel.stopwatch import Stopwatch
+from sim.parallel.workers import Team
 from sim.replication import Array, Goal, Listener, Maker, Start
 from sim.settings import Settings, whole
 from sim.simulate import (
@@ -28,10 +30,8 @@ from sim.simulate import (
     team_for,
     with_usable_engine,
 )
-from sim.stopwatch import Stopwatch
 from sim.transient.estimates import OverHorizon, estimates, largest_batch
-from sim.transient.repeats import Repeats, Tally
-from sim.workers import Team
+from sim.transient.streams import Repeats, Tally
 
 FEWEST_RUNS = 256
 #: Until so many runs, a failure or a change of phase that has seldom been seen is waited for.
@@ -110,7 +110,7 @@ def _maker(
     streams: int,
 ) -> Maker:
     if settings.engine == "compiled" and not listeners:
-        from sim.compiled.repeats import CompiledRepeats
+        from sim.compiled.transient import CompiledRepeats
 
         return CompiledRepeats(model, plan.bins, times)
     engine = getattr(SIMULATORS[model.kind], settings.engine)(model, plan.bins)

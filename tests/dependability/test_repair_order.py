@@ -10,7 +10,7 @@ import spectraq as sq
 from analytic.servers import repair_order as priorities
 from analytic.servers.repair_heuristics import heuristic_orders
 from analytic.servers.saturated import saturated
-from sim.repairs import Clock
+from sim.repair_order.trials import Clock
 from sim.settings import Settings
 from tests.dependability.processors import HALTS, TOGETHER, drawn, listed, processors
 from tests.support import FALSE_ALARM

@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 import spectraq as sq
-from sim.controls import network_controls
 from sim.engines import SIMULATORS
+from sim.output.control_variates import network_controls
 from sim.output.intervals import ratio_estimate
 from sim.replication import Goal, Start, Sum
 from tests.support import ENGINES, FALSE_ALARM, queue

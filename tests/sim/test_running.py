@@ -12,10 +12,10 @@ import scipy.stats
 
 import spectraq as sq
 from sim.engines import SIMULATORS
+from sim.parallel.stopwatch import Stopwatch
 from sim.replication import Goal, Start, Sum
 from sim.settings import Settings
 from sim.simulate import simulate as simulate_unchecked
-from sim.stopwatch import Stopwatch
 from tests.support import ENGINES, assert_covers, queue, simulate
 
 

@@ -5,7 +5,7 @@ import pytest
 
 import spectraq as sq
 from sim.compiled.network import CompiledNetwork
-from sim.plan import network_plan
+from sim.output.estimands import network_plan
 from sim.replication import Goal, Start
 from tests.networks.random_models import random_network, random_station
 from tests.sim.test_engines_agree import random_network as with_general_times

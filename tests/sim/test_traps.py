@@ -13,8 +13,8 @@ import spectraq as sq
 from sim.engines import SIMULATORS
 from sim.inputs.chains import Chain
 from sim.inputs.tallies import Moment
+from sim.parallel.stopwatch import Stopwatch
 from sim.replication import Goal, Start, Sum
-from sim.stopwatch import Stopwatch
 from tests.support import ENGINES, FALSE_ALARM, assert_covers, queue, simulate
 from tests.validation.stiff_models import stiff_model
 

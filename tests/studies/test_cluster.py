@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 import spectraq as sq
-from sim.remote import delegated
+from sim.parallel import delegated
 from tests.support import ENGINES, ROOT, queue
 from validation import cluster
 

@@ -14,9 +14,9 @@ from scenarios.errors import ScenarioError, UsageError
 from scenarios.model.scenario import Scenario
 from scenarios.version import __version__
 from sim.engines import SIMULATORS
+from sim.parallel.workers import available_cores
 from sim.settings import Settings
 from sim.simulate import SIMULATION, prepared_maker, with_usable_engine
-from sim.workers import available_cores
 from validation.fingerprint import fingerprint
 from validation.methods import ALL, AUTO, named
 from validation.parallel import completed, started_pool

@@ -16,10 +16,10 @@ from sim.availability.compiled.kernel import (
     World,
     run_availability,
 )
-from sim.availability.plan import AvailabilityInputs, excursion_limit
-from sim.bins import Bins
+from sim.availability.estimands import AvailabilityInputs, excursion_limit
 from sim.compiled.jit import prepare
 from sim.inputs.tallies import Moment
+from sim.output.bins import Bins
 from sim.replication import Goal, Histograms, Reading, Start, Sum
 
 #: The least and the most events in a round.

@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 
 from scenarios.model.terminals import Terminals
-from sim.bins import Bins
-from sim.compiled.books import coarse_bin, level_bin
+from sim.compiled.accounting import coarse_bin, level_bin
 from sim.compiled.draws import after
 from sim.compiled.jit import entry, hot, prepare
 from sim.compiled.network import EVENTS_PER_SLICE
 from sim.compiled.records import SUMS, Record, Rng, record_type
 from sim.inputs.tallies import Moment
+from sim.output.bins import Bins
 from sim.replication import Goal, Histograms, Reading, Start, Sum
+from sim.terminals.estimands import Place
 from sim.terminals.inputs import TerminalsInputs
-from sim.terminals.plan import Place
 
 # `work` is how long the job at the head has been served for.
 STATE = record_type(

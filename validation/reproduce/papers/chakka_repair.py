@@ -101,7 +101,7 @@ def _histograms(scores: Scores, numbers: tuple[str, str], title: str) -> Finding
 
 @item("a hundred unlike processors", *figures("6.3 6.4"))
 def hundred_processors(effort: Effort) -> Findings:
-    from sim.repairs import Clock, Trials
+    from sim.repair_order.trials import Clock, Trials
 
     yield (
         f"Experiment 1, simulated on {SYSTEMS} random systems of our own. Close rivals change "

@@ -17,9 +17,9 @@ from typing import Any, TypeVar
 import numpy as np
 
 from scenarios.errors import SpectraqError
-from sim.remote.process import WorkerLostError
+from sim.parallel.process import WorkerLostError
+from sim.parallel.workers import SHIFT_SECONDS, Stretch, Worker
 from sim.replication import Goal, Histograms, Maker, Start
-from sim.workers import SHIFT_SECONDS, Stretch, Worker
 
 T = TypeVar("T")
 Goals = Sequence[Sequence[Goal]]

@@ -8,10 +8,10 @@ from collections.abc import Iterator
 
 from scenarios.model.availability import Availability, Unit
 from scenarios.model.scenario import SYSTEM
-from sim.bins import Bins
 from sim.inputs.expected import InputModel, Inputs, counted
 from sim.inputs.tallies import TallyLayout
-from sim.plan import Gauge, Plan, Ratio
+from sim.output.bins import Bins
+from sim.output.estimands import Gauge, Plan, Ratio
 from sim.replication import Array, Sum
 
 LONGEST_EXCURSION = 100_000

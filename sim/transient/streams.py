@@ -7,7 +7,7 @@ import numpy as np
 
 from scenarios.model.network import Network
 from scenarios.model.strip import Strip
-from sim.plan import Plan
+from sim.output.estimands import Plan
 from sim.replication import (
     NO_LIMIT,
     Array,

@@ -8,14 +8,14 @@ import numpy as np
 
 from scenarios.model.network import Network
 from scenarios.model.strip import Strip
-from sim.bins import Bins
 from sim.compiled.jit import cold, entry, prepare
 from sim.compiled.kernel import close_books, run_events
 from sim.compiled.network import EVENTS_PER_SLICE, CompiledNetwork, NetworkReplication
 from sim.compiled.records import SUMS, Record, Rng, Rngs, Rule, Stop, World, record_type
 from sim.compiled.strip import CompiledStrip, walk_strip
+from sim.output.bins import Bins
 from sim.replication import NO_LIMIT, Array, Goal, Histograms, Start, Sum, complete_system_row
-from sim.transient.repeats import Tally, capacities
+from sim.transient.streams import Tally, capacities
 
 #: Of the present run: how many stations have had their initial jobs, and how many times are read.
 PROGRESS = record_type(ints="runs stocked read")

@@ -15,11 +15,11 @@ from scenarios.model.station import Station
 from scenarios.model.streams import Source
 from scenarios.model.strip import QUEUE, Strip
 from scenarios.model.values import highest
-from sim.bins import Bins
-from sim.controls import Control, network_controls
 from sim.inputs.expected import InputModel
 from sim.inputs.network import NetworkInputs
 from sim.inputs.strip import StripInputs
+from sim.output.bins import Bins
+from sim.output.control_variates import Control, network_controls
 from sim.replication import Reading, Sum
 
 

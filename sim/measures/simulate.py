@@ -16,11 +16,11 @@ from scenarios.model.features import Feature, features
 from scenarios.model.network import Network
 from scenarios.model.scenario import Scenario
 from scenarios.results import Estimate, Result, rows_from
-from sim.bins import OCTAVES, Bins
+from sim.output.bins import OCTAVES, Bins
+from sim.output.estimands import Plan, network_plan
 from sim.output.histograms import JobsHistogram, TimeHistogram
 from sim.output.intervals import ratio_estimate
 from sim.output.samples import Measured, Sample, check_inputs
-from sim.plan import Plan, network_plan
 from sim.replication import Array, Goal, Happening, Listener, Maker, Reading, Start
 from sim.settings import Settings
 from sim.simulate import SIMULATION, prepared_maker, result_of, run_experiment, with_usable_engine

@@ -11,8 +11,8 @@ import numpy as np
 
 from scenarios.model.network import Network
 from scenarios.model.station import Station
+from sim.inputs.known_means import job_rate, routing_matrix
 from sim.inputs.servers import ServerStates
-from sim.means import job_rate, routing_matrix
 from sim.replication import Sum
 
 MOST_SERVERS = 100

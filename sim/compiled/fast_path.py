@@ -8,7 +8,7 @@ These functions do what `admit`, `complete` and `settle` would, with the same ra
 
 import math
 
-from sim.compiled.books import account, count_response, set_clock
+from sim.compiled.accounting import account, count_response, set_clock
 from sim.compiled.draws import after, duration, pick
 from sim.compiled.jit import hot
 from sim.compiled.records import NONE, Record, Rng, Rule, World

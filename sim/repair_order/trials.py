@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from scenarios.model.station import Station
-from sim.compiled.repairs import NOBODY, follow
+from sim.repair_order.compiled.kernel import NOBODY, follow
 from sim.replication import Array
 
 #: Server numbers from 0, most urgent first. None is first come, first served.

@@ -13,12 +13,12 @@ from scenarios.model.distribution import Distribution, exponential
 from scenarios.model.network import Network
 from scenarios.model.station import Route, Station
 from scenarios.model.streams import Source, Stream
-from sim.bins import Bins
 from sim.compiled import records
 from sim.compiled.records import NONE, Choice, Clock, Family, Rule, Sizes, Timing, World
 from sim.inputs.network import network_tallies
 from sim.inputs.servers import ServerStates
 from sim.inputs.tallies import UNREAD
+from sim.output.bins import Bins
 from sim.replication import LOG_RECORD, NO_LIMIT
 
 _TABLES = {

@@ -3,8 +3,8 @@
 from enum import IntEnum
 
 from scenarios.model.terminals import CPU, REPAIR, TERMINALS, Terminals
-from sim.bins import Bins
-from sim.plan import JOBS, LEVELS, Gauge, Plan, Ratio
+from sim.output.bins import Bins
+from sim.output.estimands import JOBS, LEVELS, Gauge, Plan, Ratio
 from sim.replication import Sum
 from sim.terminals.inputs import TerminalsInputs
 

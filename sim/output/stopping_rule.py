@@ -16,12 +16,12 @@ import numpy as np
 from scenarios.errors import UnstableError, UsageError
 from sim.output.convergence import Assessment, lacks
 from sim.output.doubt import HUGE
+from sim.output.estimands import Plan
 from sim.output.samples import Sample
 from sim.output.warm_up import grows_steadily, is_steady, window_means
-from sim.plan import Plan
+from sim.parallel.stopwatch import Stopwatch
+from sim.parallel.workers import Stretch, Team
 from sim.replication import Array, Goal, Reading, Sum
-from sim.stopwatch import Stopwatch
-from sim.workers import Stretch, Team
 
 REPLICATIONS = 32
 WINDOWS = 4

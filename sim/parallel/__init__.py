@@ -1,0 +1,1 @@
+"""Running replications in threads, in processes or on an executor."""

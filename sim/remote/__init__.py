@@ -1,1 +1,0 @@
-"""Work that is done in another process, on this machine or on a cluster."""

@@ -1,0 +1,1 @@
+"""The capacity of heterogeneous servers under an order of repair, by simulation."""
