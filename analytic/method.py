@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Protocol, runtime_checkable
 
 from scenarios.model.scenario import Scenario
-from scenarios.results import Kind, Result
+from scenarios.results.table import Kind, Result
 
 
 @runtime_checkable

@@ -9,7 +9,7 @@ from analytic.qbd.queue_length import JobsDistribution
 from analytic.qbd.solution import level_metrics
 from scenarios.model.network import Network
 from scenarios.model.scenario import SYSTEM
-from scenarios.results import ratio
+from scenarios.results.table import ratio
 
 Means = Callable[[str, Reward], float]
 Metrics = dict[str, float | None]

@@ -18,9 +18,9 @@ from analytic.method import Method
 from analytic.runtime import budget
 from analytic.runtime.child import killable
 from scenarios.errors import NotApplicableError, SpectraqError, UsageError, suggestion
+from scenarios.files import read_text
 from scenarios.model.scenario import SYSTEM, Scenario
-from scenarios.results import METRICS, Estimate, Kind, Result, rows_from
-from scenarios.text import read_text
+from scenarios.results.table import METRICS, Estimate, Kind, Result, rows_from
 
 ENTRY_POINTS = "spectraq.methods"
 #: A user's file is loaded as a module whose name begins with this.

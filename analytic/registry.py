@@ -8,7 +8,7 @@ from typing import Any
 import analytic
 from analytic.method import Method
 from scenarios.model.scenario import Scenario
-from scenarios.results import Kind, Result
+from scenarios.results.table import Kind, Result
 
 #: Each of these modules has a tuple METHODS.
 _MODULES = (

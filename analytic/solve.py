@@ -25,7 +25,7 @@ from scenarios.errors import (
 from scenarios.model.network import Network
 from scenarios.model.scenario import Scenario
 from scenarios.names import find
-from scenarios.results import Result
+from scenarios.results.table import Result
 
 T = TypeVar("T")
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from scenarios.errors import Fault, ScenarioError, UsageError, nearest, suggestion
+from scenarios.files import read_text
 from scenarios.model.availability import Availability
 from scenarios.model.network import Network
 from scenarios.model.scenario import Scenario
@@ -15,7 +16,6 @@ from scenarios.model.scope import reading_from
 from scenarios.model.strip import Strip
 from scenarios.model.terminals import Terminals
 from scenarios.names import find, standard_key
-from scenarios.text import read_text
 
 KINDS: dict[str, type[Scenario]] = {
     "network": Network,

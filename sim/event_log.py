@@ -8,11 +8,11 @@ from typing import Any, Self
 from numpy.typing import NDArray
 
 from scenarios.errors import NotApplicableError, UsageError
+from scenarios.files import require_writable
 from scenarios.model.network import Network
 from scenarios.model.scenario import Scenario
 from scenarios.model.station import Route
-from scenarios.results import csv_text
-from scenarios.text import require_writable
+from scenarios.results.table import csv_text
 from sim.replication import Happening, Listener
 
 COLUMNS = "replication,time,job,station,event,batch,present,age,stay,to,signal"

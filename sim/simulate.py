@@ -10,7 +10,7 @@ import numpy as np
 
 from scenarios.errors import UsageError
 from scenarios.model.scenario import Scenario
-from scenarios.results import Result, rows_from
+from scenarios.results.table import Result, rows_from
 from sim.engines import SIMULATORS, python_samplers
 from sim.output.estimands import Plan
 from sim.output.samples import measured

@@ -36,16 +36,16 @@ from scenarios.model.streams import Schedule, Service, Source
 from scenarios.model.strip import Strip
 from scenarios.model.terminals import Terminals
 from scenarios.reader import examples, load
-from scenarios.results import Estimate, Result, Row
-from scenarios.transient import Transient
+from scenarios.results.table import Estimate, Result, Row
+from scenarios.results.transient import Transient
 from scenarios.version import __version__
 from spectraq.api import check, compare, response_along, simulate, solve
 from spectraq.fitting import fit
 from spectraq.studies import atlas, plan, repair_order, reproduce, sweep
-from validation.atlas.table import Atlas
-from validation.comparison import Comparison
+from validation.atlas.result import Atlas
+from validation.compare.result import Comparison
 from validation.fit import Fit
-from validation.plan import Plan
+from validation.plan.run import Plan
 from validation.plots.distributions import plot_distribution, plot_distribution_error
 from validation.plots.evidence import plot_convergence, plot_eigenvalues
 from validation.plots.network import plot_network
@@ -53,7 +53,7 @@ from validation.plots.sweep import plot_sweep, plot_sweep_error
 from validation.plots.transient import plot_transient
 from validation.report import write_report
 from validation.saved import load_result
-from validation.sweep.table import Sweep
+from validation.sweep.result import Sweep
 
 __all__ = [
     "Atlas",

@@ -4,22 +4,23 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import Any, Unpack
 
+import validation.diagnose
+
 import analytic.solve
 import validation.check
 import validation.compare
-import validation.diagnose
 from analytic.decomposition.end_to_end import Journey, along
 from analytic.solve import MethodLike
 from scenarios.errors import UsageError
 from scenarios.model.network import Network
 from scenarios.model.scenario import Scenario
 from scenarios.reader import load
-from scenarios.results import Result
+from scenarios.results.table import Result
 from sim.settings import Options, Settings
 from spectraq.progress import terminal_monitor
-from validation.comparison import Comparison
+from validation.compare.result import Comparison
+from validation.compare.transient import compare_over, solve_over
 from validation.simulation import Request, Variant, simulate_as_asked
-from validation.transient import compare_over, solve_over
 
 Model = Scenario | str | os.PathLike[str] | Mapping[str, Any]
 

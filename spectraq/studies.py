@@ -11,20 +11,20 @@ import validation.plan
 import validation.sweep.run
 from analytic.solve import MethodLike
 from scenarios.errors import UsageError
-from scenarios.text import require_writable, write_whole
+from scenarios.files import require_writable, write_whole
 from sim.settings import Options, Settings
 from spectraq.api import Model, as_list, as_model
 from spectraq.progress import terminal_monitor
 from validation.atlas.families import chosen
+from validation.atlas.result import Atlas
 from validation.atlas.run import NETWORKS, PATIENCE_SECONDS
-from validation.atlas.table import Atlas
-from validation.plan import Plan
-from validation.ranking import Ranking
+from validation.plan.run import Plan
+from validation.repair_order.result import Ranking
+from validation.sweep.result import Sweep
 from validation.sweep.run import Destination
-from validation.sweep.table import Sweep
 
 if TYPE_CHECKING:
-    from validation.reproduce.outcome import Reproduction
+    from validation.reproduce.result import Reproduction
 
 
 def sweep(
@@ -109,7 +109,7 @@ def repair_order(
     `preemptive` is False or the scenario's policy is "non-preemptive". Capacities are exact where
     the chain is small. Otherwise they are simulated, to a relative half-width of `precision`.
     """
-    from validation.repair_order import rank_repairs
+    from validation.repair_order.run import rank_repairs
 
     with terminal_monitor() as monitor:
         settings = Settings(

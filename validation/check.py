@@ -5,7 +5,7 @@ from analytic.load.stability import require_steady_state, station_loads
 from analytic.solve import applicable
 from scenarios.errors import UnstableError
 from scenarios.model.scenario import Scenario
-from scenarios.results import Result, rows_from
+from scenarios.results.table import Result, rows_from
 
 
 def check(model: Scenario) -> Result:

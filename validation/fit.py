@@ -15,11 +15,11 @@ from analytic.fitting.model_selection import Model, choose
 from analytic.markov.dense import Array
 from scenarios.errors import UsageError
 from scenarios.model.streams import Source
-from scenarios.results import defined
+from scenarios.results.records import Records
+from scenarios.results.table import defined
 from scenarios.traces.headings import meaning_of
 from scenarios.traces.trace import Trace
 from scenarios.version import FORMAT, __version__
-from validation.records import Records
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

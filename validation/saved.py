@@ -7,22 +7,22 @@ from pathlib import Path
 from typing import Any
 
 from scenarios.errors import UsageError
+from scenarios.files import read_text
 from scenarios.model.scenario import Scenario
 from scenarios.reader import load
-from scenarios.results import Result, Row, Table
-from scenarios.text import read_text
-from scenarios.transient import Transient
+from scenarios.results.records import Listing
+from scenarios.results.table import Result, Row, Table
+from scenarios.results.transient import Transient
 from scenarios.version import FORMAT
-from validation.atlas.table import saved_atlas
-from validation.comparison import Comparison
-from validation.diagnose import PARTS, PDF_DRIVEN, Diagnosis
+from validation.atlas.result import saved_atlas
+from validation.compare.diagnose import PARTS, PDF_DRIVEN, Diagnosis
+from validation.compare.result import Comparison
+from validation.compare.transient import TransientComparison
+from validation.compare.verdicts import ComparedRow
 from validation.fit import SavedFit
-from validation.plan import Plan, PlanRow
-from validation.ranking import RankedRow, Ranking
-from validation.records import Listing
-from validation.sweep.table import Sweep
-from validation.transient import TransientComparison
-from validation.verdicts import ComparedRow
+from validation.plan.run import Plan, PlanRow
+from validation.repair_order.result import RankedRow, Ranking
+from validation.sweep.result import Sweep
 
 
 def load_result(path: str | os.PathLike[str]) -> Any:
@@ -52,7 +52,7 @@ def _from_dict(saved: dict[str, Any], folder: Path) -> Any:
             del saved["format"], saved["kind"]
             return saved_atlas(saved)
         case {"omitted": _}:
-            from validation.reproduce.outcome import saved_reproduction
+            from validation.reproduce.result import saved_reproduction
 
             return saved_reproduction(saved, folder)
         case {"rows": [_, *_]} if "kind" not in saved:

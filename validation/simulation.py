@@ -12,8 +12,8 @@ from analytic.runtime import budget
 from analytic.solve import first_choice
 from scenarios.errors import SpectraqError, UsageError, suggestion
 from scenarios.model.scenario import Scenario
-from scenarios.results import Result
-from scenarios.transient import time_grid
+from scenarios.results.table import Result
+from scenarios.results.transient import time_grid
 from sim.event_log import EventLog
 from sim.settings import Settings
 from sim.simulate import simulate

@@ -20,7 +20,7 @@ from scenarios.model.distribution import Distribution
 from scenarios.model.features import distributions
 from scenarios.model.network import Network
 from scenarios.model.scenario import Scenario
-from scenarios.results import Kind, Result
+from scenarios.results.table import Kind, Result
 
 #: The most phases that one time may get: the first of these at which a station needs no more
 #: than AFFORDABLE phases in all.

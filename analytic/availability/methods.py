@@ -20,7 +20,7 @@ from analytic.runtime.child import killable
 from scenarios.errors import ConvergenceError, LimitError, SpectraqError, UsageError, suggestion
 from scenarios.model.availability import Availability
 from scenarios.model.scenario import SYSTEM, Scenario
-from scenarios.results import Estimate, Kind, Result, rows_from
+from scenarios.results.table import Estimate, Kind, Result, rows_from
 
 NOT_ITS_KIND = 'it needs kind = "availability"'
 #: The default budget, for up to 100 components and 20 resting states. It shrinks beyond those.

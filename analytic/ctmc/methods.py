@@ -9,7 +9,7 @@ from scenarios.errors import ConvergenceError, LimitError, UnstableError, UsageE
 from scenarios.model.network import Network
 from scenarios.model.scenario import Scenario
 from scenarios.model.strip import Strip
-from scenarios.results import Kind, Result
+from scenarios.results.table import Kind, Result
 
 
 @dataclass(frozen=True)

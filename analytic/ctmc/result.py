@@ -7,7 +7,7 @@ from analytic.qbd.solution import level_metrics
 from scenarios.model.network import Network
 from scenarios.model.scenario import SYSTEM
 from scenarios.model.strip import QUEUE, Strip
-from scenarios.results import Result, rows_from
+from scenarios.results.table import Result, rows_from
 
 #: The Krylov solver's error is absolute, so it does not keep the digits of smaller probabilities.
 KRYLOV_RESOLUTION = 1e-11

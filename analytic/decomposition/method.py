@@ -12,7 +12,7 @@ from scenarios.errors import LimitError, UsageError
 from scenarios.model.features import Feature, unhandled
 from scenarios.model.network import Network
 from scenarios.model.scenario import Scenario
-from scenarios.results import Kind, Result, rows_from
+from scenarios.results.table import Kind, Result, rows_from
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,7 @@ from analytic.station.exponential.tagged_job import expected_size, looks_behind
 from scenarios.errors import ConvergenceError, LimitError, UsageError
 from scenarios.model.network import Network
 from scenarios.model.scenario import SYSTEM
-from scenarios.results import RESPONSE_PERCENTILES, Metrics, ratio
+from scenarios.results.table import RESPONSE_PERCENTILES, Metrics, ratio
 
 #: Unless they are asked for, the percentiles of all stations get about this many seconds.
 PATIENCE = 1.0

@@ -17,7 +17,7 @@ from scenarios.model.features import Feature, distributions, features, unhandled
 from scenarios.model.network import Network
 from scenarios.model.scenario import SYSTEM, Scenario
 from scenarios.model.station import Station
-from scenarios.results import Kind, Metrics, Result, ratio, rows_from
+from scenarios.results.table import Kind, Metrics, Result, ratio, rows_from
 
 _SIMPLIFIED = {
     Feature.BREAKDOWNS: "counts breakdowns into the service time, as two moments of the time to "

@@ -10,7 +10,7 @@ from analytic.load.mean_rates import MeanRates
 from analytic.servers.identical import Servers
 from scenarios.model.network import Network
 from scenarios.model.station import Station
-from scenarios.results import Metrics
+from scenarios.results.table import Metrics
 
 
 class ReducedRate(Matching):

@@ -13,7 +13,7 @@ from analytic.station.exponential.batch_phases import Unrolled
 from analytic.station.exponential.queue import Queue, station_queue
 from scenarios.errors import LimitError
 from scenarios.model.network import Network
-from scenarios.results import Metrics
+from scenarios.results.table import Metrics
 
 #: The most phases that a station may have once those of its feeders are multiplied in.
 MOST_JOINT_PHASES = 1024

@@ -12,7 +12,7 @@ from analytic.dispatch.region import Region, TooManyStates
 from analytic.markov.certified import certified_stationary
 from analytic.markov.dense import Array
 from scenarios.model.scenario import SYSTEM
-from scenarios.results import Estimate
+from scenarios.results.table import Estimate
 
 #: Relative room for rounding in sums over the states.
 ROUNDING = 1e-12

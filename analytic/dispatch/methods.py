@@ -12,7 +12,7 @@ from scenarios.errors import LimitError, UsageError
 from scenarios.model.features import Feature, unhandled
 from scenarios.model.network import Network
 from scenarios.model.scenario import SYSTEM, Scenario
-from scenarios.results import Estimate, Kind, Result, rows_from
+from scenarios.results.table import Estimate, Kind, Result, rows_from
 
 if TYPE_CHECKING:
     from analytic.dispatch.bounds import Step

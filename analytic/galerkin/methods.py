@@ -9,7 +9,7 @@ from scenarios.errors import UsageError
 from scenarios.model.network import Network
 from scenarios.model.scenario import Scenario
 from scenarios.model.station import Station
-from scenarios.results import Kind, Result
+from scenarios.results.table import Kind, Result
 
 #: About what a typical station adds to the run time, at the default tolerance.
 SECONDS_PER_STATION = 0.3

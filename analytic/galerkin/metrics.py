@@ -20,7 +20,7 @@ from analytic.qbd.problem import Findings
 from analytic.qbd.queue_length import JobsDistribution
 from scenarios.model.network import Network
 from scenarios.model.scenario import SYSTEM
-from scenarios.results import defined
+from scenarios.results.table import defined
 
 ROUNDING = 1e-11
 

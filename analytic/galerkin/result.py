@@ -9,7 +9,7 @@ from analytic.galerkin.reference import mean_field
 from analytic.galerkin.refinement import Refined, refine
 from analytic.markov.dense import blas_threads_for
 from scenarios.model.network import Network
-from scenarios.results import Result, rows_from
+from scenarios.results.table import Result, rows_from
 
 SHORTFALLS = {
     "work": "spent its budget of work. A smaller --tolerance raises that budget, up to a limit",

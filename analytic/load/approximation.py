@@ -10,7 +10,7 @@ from dataclasses import replace
 from analytic.load.stability import station_loads
 from scenarios.errors import ConvergenceError, UnstableError
 from scenarios.model.scenario import Scenario
-from scenarios.results import Result
+from scenarios.results.table import Result
 
 #: What tables show beside such a number.
 STABILITY_UNKNOWN = "stability not known"

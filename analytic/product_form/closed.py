@@ -24,7 +24,7 @@ from scenarios.graphs import closed_class
 from scenarios.model.features import Feature, unhandled
 from scenarios.model.network import Network
 from scenarios.model.scenario import Scenario
-from scenarios.results import Kind, Result, rows_from
+from scenarios.results.table import Kind, Result, rows_from
 
 #: The most stations × jobs².
 MOST_WORK = 2e11

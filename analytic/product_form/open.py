@@ -15,7 +15,7 @@ from scenarios.errors import ConvergenceError, LimitError
 from scenarios.model.features import Feature, features, unhandled
 from scenarios.model.network import Network
 from scenarios.model.scenario import SYSTEM, Scenario
-from scenarios.results import RESPONSE_PERCENTILES, Kind, Result, ratio, rows_from
+from scenarios.results.table import RESPONSE_PERCENTILES, Kind, Result, ratio, rows_from
 
 #: With more stations under attack than this, their response percentiles must be asked for.
 MOST_ATTACKED_UNASKED = 3

@@ -17,7 +17,7 @@ from analytic.station.mmc import ErlangQueue
 from scenarios.errors import NotApplicableError
 from scenarios.graphs import reachable
 from scenarios.model.network import Network
-from scenarios.results import Result
+from scenarios.results.table import Result
 
 
 class NetworkQueue(ErlangQueue):

@@ -9,7 +9,7 @@ from analytic.qbd.problem import Formulation, Wishes
 from analytic.qbd.spectral import spectral_expansion
 from analytic.qbd.steady_state import InteriorSolver, solve_process
 from scenarios.model.scenario import Scenario
-from scenarios.results import Kind, Result, rows_from
+from scenarios.results.table import Kind, Result, rows_from
 
 _PROBABILITIES = ("p_empty", "p_full", "loss_probability")
 

@@ -7,7 +7,7 @@ from analytic.qbd.dominant import geometric
 from analytic.qbd.problem import Formulation, Wishes
 from analytic.qbd.solution import StripSolution
 from scenarios.model.scenario import Scenario
-from scenarios.results import Kind, Result, ratio, rows_from
+from scenarios.results.table import Kind, Result, ratio, rows_from
 
 
 @dataclass(frozen=True)

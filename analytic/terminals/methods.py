@@ -13,7 +13,7 @@ from analytic.terminals.recursion import solve_by_levels
 from scenarios.errors import ConvergenceError, LimitError
 from scenarios.model.scenario import Scenario
 from scenarios.model.terminals import CPU, REPAIR, TERMINALS, Terminals
-from scenarios.results import Kind, Metrics, Result, ratio, rows_from
+from scenarios.results.table import Kind, Metrics, Result, ratio, rows_from
 
 #: The recursion keeps a matrix for each level. This is 2.7 GB, or 1000 terminals that fail.
 MOST_NUMBERS_KEPT = 340_000_000

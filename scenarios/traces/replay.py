@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from scenarios.text import tell
+from scenarios.files import tell
 from scenarios.traces.reading import Reading, TraceError
 from scenarios.traces.trace import Trace, read_trace
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from scenarios.text import TextFile
+from scenarios.files import TextFile
 from scenarios.traces.cells import MISSING, Cells, Kind, Row, cleaned, kind_of
 from scenarios.traces.columns import Column, column_of, first_of_data, kinds_of, with_days_joined
 from scenarios.traces.delimited import Delimited, find_layout

@@ -9,7 +9,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from scenarios.text import DAMAGED, DAMAGED_ARCHIVE, NOT_TEXT, TOO_LARGE, TooLarge
+from scenarios.files import DAMAGED, DAMAGED_ARCHIVE, NOT_TEXT, TOO_LARGE, TooLarge
 from scenarios.traces.cells import Cells
 from scenarios.traces.choice import chosen_column, may_be_identifiers
 from scenarios.traces.columns import TELLING, Column

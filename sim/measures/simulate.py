@@ -15,7 +15,7 @@ from scenarios.errors import LimitError, NotApplicableError, UsageError
 from scenarios.model.features import Feature, features
 from scenarios.model.network import Network
 from scenarios.model.scenario import Scenario
-from scenarios.results import Estimate, Result, rows_from
+from scenarios.results.table import Estimate, Result, rows_from
 from sim.output.bins import OCTAVES, Bins
 from sim.output.estimands import Plan, network_plan
 from sim.output.histograms import JobsHistogram, TimeHistogram

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scenarios.results import Estimate
+from scenarios.results.table import Estimate
 from sim.inputs.expected import Influence, InputModel, Inputs
 from sim.inputs.tallies import Moment
 from sim.output.intervals import critical_value, ratio_and_error

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from scenarios.errors import require_probability
-from scenarios.results import Estimate
+from scenarios.results.table import Estimate
 from sim.output.bands import Band
 from sim.replication import Array
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from scenarios.results import Estimate
+from scenarios.results.table import Estimate
 from sim.replication import Array
 
 ROUNDING = 1e-12

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from scenarios.model.scenario import Scenario
-from scenarios.results import RESPONSE_PERCENTILES, Estimate
+from scenarios.results.table import RESPONSE_PERCENTILES, Estimate
 from sim.output.doubt import MAX_DOUBT, NO_DOUBT, Doubt, InputCheck
 from sim.output.estimands import Gauge, Plan, Ratio
 from sim.output.histograms import JobsHistogram, TimeHistogram

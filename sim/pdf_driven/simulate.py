@@ -6,7 +6,7 @@ import numpy as np
 
 from scenarios.errors import UsageError
 from scenarios.model.scenario import SYSTEM, Scenario
-from scenarios.results import Result, rows_from
+from scenarios.results.table import Result, rows_from
 from sim.inputs.network import NetworkInputs
 from sim.output.estimands import network_plan
 from sim.output.samples import measured

@@ -8,8 +8,8 @@ from scenarios.model.network import Network
 from scenarios.model.scenario import SYSTEM
 from scenarios.model.strip import Strip
 from scenarios.model.values import highest
-from scenarios.results import Estimate
-from scenarios.transient import AT_AN_INSTANT, SO_FAR
+from scenarios.results.table import Estimate
+from scenarios.results.transient import AT_AN_INSTANT, SO_FAR
 from sim.output.bands import Band
 from sim.output.estimands import Plan, Ratio
 from sim.output.samples import Measured, Sample

@@ -11,8 +11,8 @@ from scenarios.errors import ConvergenceError, NotApplicableError, UsageError
 from scenarios.model.network import Network
 from scenarios.model.scenario import SYSTEM, Scenario
 from scenarios.model.strip import Strip
-from scenarios.results import rows_from
-from scenarios.transient import Transient, series_from
+from scenarios.results.table import rows_from
+from scenarios.results.transient import Transient, series_from
 from sim.engines import SIMULATORS
 from sim.output.doubt import seldom_seen
 from sim.output.estimands import Plan

@@ -6,15 +6,15 @@ from typing import Annotated, Any
 
 import typer
 
-from scenarios.digits import duration
 from scenarios.errors import SpectraqError, UsageError
+from scenarios.results.formatting import duration
 from spectraq import studies
 from spectraq.cli import options, tables
 from spectraq.cli.options import option
 from spectraq.cli.output import INTERRUPTED, Format, Output, say
+from validation.atlas.result import Atlas, require_folder
 from validation.atlas.run import NETWORKS, PATIENCE_SECONDS
 from validation.atlas.summary import AtlasRow
-from validation.atlas.table import Atlas, require_folder
 
 _HEADINGS = ("method", "median", "p90", "worst", "on no.", "station p90", "not answered")
 

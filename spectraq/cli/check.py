@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from scenarios.digits import number
 from scenarios.errors import UnstableError
-from scenarios.results import Result
+from scenarios.results.formatting import number
+from scenarios.results.table import Result
 from spectraq import api
 from spectraq.cli import tables
 from spectraq.cli.options import Files

@@ -6,18 +6,18 @@ from itertools import groupby
 from pathlib import Path
 from typing import Annotated, Any
 
-from scenarios.digits import percent
-from scenarios.results import Estimate
+from scenarios.results.formatting import percent
+from scenarios.results.table import Estimate
 from spectraq import api
 from spectraq.cli import options, tables
 from spectraq.cli.options import option
 from spectraq.cli.output import exit_if_cut_short, exit_if_failed, wrapped
 from spectraq.cli.over_time import curves_table, write_curves
-from validation.comparison import Comparison
-from validation.diagnose import Diagnosis, Finding
+from validation.compare.diagnose import Diagnosis, Finding
+from validation.compare.result import Comparison
 from validation.plots.distributions import distributions_figure
-from validation.summary import METHOD_HEADINGS, method_lines, row_line, rows_shown
-from validation.wording import level
+from validation.report.text import METHOD_HEADINGS, method_lines, row_line, rows_shown
+from validation.report.wording import level
 
 
 def compare(

@@ -7,10 +7,10 @@ import typer
 
 from scenarios import reader
 from scenarios.errors import UsageError
+from scenarios.results.records import Listing
 from spectraq.cli import tables
 from spectraq.cli.options import FormatChoice, Out, Sets, settings_of
 from spectraq.cli.output import Format, Output
-from validation.records import Listing
 
 
 def examples(

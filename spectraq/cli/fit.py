@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 from typer import Argument, Context
 
-from scenarios.digits import number
 from scenarios.errors import UsageError, suggestion
+from scenarios.results.formatting import number
 from scenarios.traces.reading import Reading, TraceError
 from spectraq import fitting
 from spectraq.cli import tables

@@ -16,10 +16,10 @@ from scenarios.errors import ScenarioError, SpectraqError, UsageError
 from scenarios.model.scenario import Scenario
 from scenarios.overrides import parse_setting
 from scenarios.reader import load
-from scenarios.results import Table
+from scenarios.results.table import Table
 from spectraq.cli.output import Format, Output
 from spectraq.progress import terminal_monitor
-from validation.cluster import connected
+from validation.parallel.dask import connected
 
 
 class EngineName(StrEnum):

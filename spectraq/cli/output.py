@@ -12,11 +12,11 @@ from typing import TYPE_CHECKING, Any, Protocol
 import typer
 
 from scenarios.errors import UsageError, printable
-from scenarios.text import require_writable, write_whole
-from validation.comparison import Comparison
+from scenarios.files import require_writable, write_whole
+from validation.compare.result import Comparison
 from validation.plots.style import require_plot_path, save
 from validation.report import write_report
-from validation.sweep.table import Sweep
+from validation.sweep.result import Sweep
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

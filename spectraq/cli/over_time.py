@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from scenarios.digits import number, with_interval
+from scenarios.files import write_whole
 from scenarios.model.scenario import SYSTEM
-from scenarios.results import Row
-from scenarios.text import write_whole
-from scenarios.transient import OverTime
+from scenarios.results.formatting import number, with_interval
+from scenarios.results.table import Row
+from scenarios.results.transient import OverTime
 from spectraq.cli import tables
 from spectraq.cli.output import Output
 from validation.plots.transient import transient_figure
-from validation.summary import curve_verdicts
+from validation.report.text import curve_verdicts
 
 MOST_STATIONS_SHOWN = 4
 STEPS_SHOWN = 10

@@ -4,13 +4,13 @@ from typing import Annotated, Any
 
 import typer
 
-from scenarios.digits import number, with_interval
+from scenarios.results.formatting import number, with_interval
 from spectraq import studies
 from spectraq.cli import options, tables
 from spectraq.cli.options import option
 from spectraq.cli.output import FAILED, NO_TRUSTWORTHY_ANSWER
-from validation.plan import Plan
-from validation.wording import seed_and_level
+from validation.plan.run import Plan
+from validation.report.wording import seed_and_level
 
 NEIGHBOURS_SHOWN = 3
 _NAME = "NAME[=LOW:HIGH]"

@@ -5,12 +5,12 @@ from typing import Annotated, Any
 import typer
 
 from analytic.servers.repair_heuristics import RULES
-from scenarios.digits import percent, with_interval
+from scenarios.results.formatting import percent, with_interval
 from spectraq import studies
 from spectraq.cli import options, tables
 from spectraq.cli.options import option
 from spectraq.cli.output import NO_TRUSTWORTHY_ANSWER, Verbatim
-from validation.ranking import RankedRow, Ranking
+from validation.repair_order.result import RankedRow, Ranking
 
 #: A longer order is cut short in the table, and the best is then given whole below it.
 MOST_SHOWN = 8

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from scenarios.errors import UsageError
+from scenarios.results.records import Listing
 from spectraq import studies
 from spectraq.cli import options, tables
 from spectraq.cli.options import option
 from spectraq.cli.output import NO_TRUSTWORTHY_ANSWER, Format, Output, Verbatim
-from validation.records import Listing
 
 if TYPE_CHECKING:
-    from validation.reproduce.outcome import Reproduction
+    from validation.reproduce.result import Reproduction
 
 
 def reproduce(

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
-from scenarios.digits import number, with_interval
-from scenarios.results import Result, Row
+from scenarios.results.formatting import number, with_interval
+from scenarios.results.table import Result, Row
 from spectraq import api
 from spectraq.cli import options, tables
 from spectraq.cli.options import option

@@ -6,22 +6,22 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from scenarios.digits import duration
 from scenarios.errors import SpectraqError, UsageError, printable
+from scenarios.files import write_whole
 from scenarios.model.scenario import SYSTEM
-from scenarios.results import RESPONSE_PERCENTILES
-from scenarios.text import write_whole
+from scenarios.results.formatting import duration
+from scenarios.results.table import RESPONSE_PERCENTILES
 from sim.settings import Settings
 from spectraq.cli import options
 from spectraq.cli.options import option
 from spectraq.cli.output import INTERRUPTED, Format, exit_if_cut_short, exit_if_failed, say, wrapped
 from spectraq.progress import terminal_monitor
-from validation.compare import require_known_metrics
+from validation.compare.run import require_known_metrics
 from validation.plots.sweep import panels_of, sweep_figure
+from validation.report.wording import seed_and_level
 from validation.sweep import grid, run
+from validation.sweep.result import Sweep
 from validation.sweep.summary import wide_table
-from validation.sweep.table import Sweep
-from validation.wording import seed_and_level
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

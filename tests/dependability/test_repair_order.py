@@ -14,8 +14,8 @@ from sim.repair_order.trials import Clock
 from sim.settings import Settings
 from tests.dependability.processors import HALTS, TOGETHER, drawn, listed, processors
 from tests.support import FALSE_ALARM
-from validation import repair_order
-from validation.repair_search import search
+from validation.repair_order import run as repair_order
+from validation.repair_order.search import search
 
 
 def capacity(servers, **breakdowns):

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from scenarios.results import Estimate
+from scenarios.results.table import Estimate
 from validation.reproduce.entries import between, corrected, sampled, simulated, to_the_digit
 
 

@@ -9,10 +9,10 @@ import pytest
 
 import spectraq as sq
 from scenarios.model.station import Route
-from scenarios.results import Estimate
+from scenarios.results.table import Estimate
 from sim.pdf_driven.traffic import Shape
 from tests.support import ENGINES, assert_covers, simulate
-from validation.diagnose import split
+from validation.compare.diagnose import split
 
 
 def network(rate=1.0, **stations):

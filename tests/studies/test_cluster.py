@@ -14,7 +14,7 @@ import pytest
 import spectraq as sq
 from sim.parallel import delegated
 from tests.support import ENGINES, ROOT, queue
-from validation import cluster
+from validation.parallel import dask as cluster
 
 
 class Forgetful(Executor):

@@ -7,9 +7,9 @@ import pytest
 
 import spectraq as sq
 from tests.support import queue
-from validation.planning.knob import knob_of
-from validation.planning.search import Search
-from validation.planning.trials import Trial
+from validation.plan.search import Search
+from validation.plan.trials import Trial
+from validation.plan.variable import knob_of
 
 QUICK = {"seed": 1, "precision": 0.05, "workers": 1}
 

@@ -9,7 +9,7 @@ import pytest
 import spectraq as sq
 from analytic import plugins
 from tests.support import queue, values
-from validation.fingerprint import fingerprint
+from validation.sweep.fingerprint import fingerprint
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,7 @@ import pytest
 
 import spectraq as sq
 from tests.support import ROOT, queue
-from validation.parallel import completed
+from validation.parallel.map import completed
 from validation.sweep.grid import axes_of
 
 RATE = "sources.jobs.rate"

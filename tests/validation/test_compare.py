@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 
 import spectraq as sq
 from tests.support import queue
+from validation.compare.verdicts import Answer, judged
 from validation.plots.distributions import distributions_figure
-from validation.verdicts import Answer, judged
 
 RUN = {"seed": 1, "workers": 1}
 SHORT = {"completions": 3000, **RUN}

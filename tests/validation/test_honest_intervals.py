@@ -11,7 +11,7 @@ from scipy.stats import binom
 
 import spectraq as sq
 from tests.support import queue
-from validation.compare import judge
+from validation.compare.run import judge
 
 
 def unreliable(service, failure, repair, **more):

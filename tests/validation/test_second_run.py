@@ -9,7 +9,8 @@ import pytest
 import spectraq as sq
 from tests.support import queue
 from tests.validation.test_compare import Skewed
-from validation import compare, transient
+from validation.compare import run as compare
+from validation.compare import transient
 from validation.sweep import point
 
 RUN = {"seed": 1, "workers": 1}

@@ -10,7 +10,7 @@ from scipy.linalg import expm
 
 import spectraq as sq
 from tests.support import ENGINES, FALSE_ALARM, assert_covers, queue, values
-from validation import transient
+from validation.compare import transient
 
 RUSH = {"starts": [0, 1.3, 2], "rates": [3, 0, 1], "period": 2.5}
 RUNS = {"compiled": 20_000, "simpy": 384}

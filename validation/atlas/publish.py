@@ -12,7 +12,7 @@ from typing import Any
 
 from analytic.auto import atlas_ranks as findings
 from analytic.auto.atlas_ranks import Record, Region
-from scenarios.text import read_text, write_whole
+from scenarios.files import read_text, write_whole
 
 PAGE = Path(__file__).parents[2] / "docs" / "atlas.md"
 _HEADING = "| Family | Count | Noise | Best | Median | p90 | Worst | Others: median / p90 / worst |"

@@ -13,11 +13,11 @@ from analytic.solve import MethodLike, every_method, require_known_options
 from scenarios.errors import UsageError
 from sim.settings import Settings, whole
 from validation.atlas.families import Family
+from validation.atlas.result import Atlas
 from validation.atlas.summary import rows_of, survey
-from validation.atlas.table import Atlas
 from validation.atlas.trial import Examiner, Trial
-from validation.methods import ALL, named
-from validation.parallel import completed
+from validation.compare.methods import ALL, named
+from validation.parallel.map import completed
 
 NETWORKS = 15
 MOST_NETWORKS = 10_000

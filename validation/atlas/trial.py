@@ -10,11 +10,11 @@ from analytic.solve import expected_seconds, run_method, twin_of
 from scenarios.errors import NotApplicableError, SpectraqError
 from scenarios.model.network import Network
 from scenarios.model.scenario import SYSTEM
-from scenarios.results import Result
+from scenarios.results.table import Result
 from sim.settings import Settings
 from sim.simulate import SIMULATION
 from validation.atlas.families import Family
-from validation.methods import quick_exact
+from validation.compare.methods import quick_exact
 from validation.simulation import simulate_steady_state
 
 #: An exact reference is used if it expects to take no longer than this.

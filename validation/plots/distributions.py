@@ -9,8 +9,8 @@ import numpy as np
 from scenarios.errors import UsageError, suggestion
 from scenarios.model.scenario import SYSTEM
 from sim.simulate import SIMULATION
-from validation.comparison import Comparison
-from validation.distance import distribution
+from validation.compare.distance import distribution
+from validation.compare.result import Comparison
 from validation.plots.stations import fullest, title_of
 from validation.plots.style import (
     SIMULATION_GREY,
@@ -21,7 +21,7 @@ from validation.plots.style import (
     new_figure,
     whole_ticks,
 )
-from validation.wording import level
+from validation.report.wording import level
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from scenarios.errors import UsageError, suggestion
-from scenarios.results import Result
+from scenarios.results.table import Result
 from validation.plots.style import add_legend, axes_or_new, line_style, literal, marker, whole_ticks
 
 if TYPE_CHECKING:

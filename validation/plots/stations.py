@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from scenarios.results import Table
+from scenarios.results.table import Table
 
 MOST_STATIONS = 6
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from scenarios.errors import UsageError, printable
-from scenarios.text import require_writable, write_whole
+from scenarios.files import require_writable, write_whole
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -21,7 +21,7 @@ from validation.plots.style import (
     whole_ticks,
 )
 from validation.sweep.grid import Point
-from validation.sweep.table import Sweep, SweepRow, label, written
+from validation.sweep.result import Sweep, SweepRow, label, written
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

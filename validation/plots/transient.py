@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from scenarios.errors import UsageError
 from scenarios.model.scenario import SYSTEM
-from scenarios.transient import AT_AN_INSTANT, SO_FAR, OverTime
+from scenarios.results.transient import AT_AN_INSTANT, SO_FAR, OverTime
 from sim.simulate import SIMULATION
 from validation.plots.stations import fullest, title_of
 from validation.plots.style import (
@@ -17,7 +17,7 @@ from validation.plots.style import (
     literal,
     new_figure,
 )
-from validation.wording import level
+from validation.report.wording import level
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from scenarios.errors import UsageError
-from scenarios.text import write_whole
-from validation.comparison import Comparison
+from scenarios.files import write_whole
+from validation.compare.result import Comparison
 from validation.report.comparison import comparison_page
 from validation.report.page import html_of
 from validation.report.sweep import sweep_page
-from validation.sweep.table import Sweep
+from validation.sweep.result import Sweep
 
 
 def write_report(

@@ -6,17 +6,17 @@ from typing import Any
 
 from analytic.load.stability import station_loads
 from analytic.solve import every_method
-from scenarios.digits import number
 from scenarios.model.network import Network
 from scenarios.model.scenario import Scenario
-from scenarios.results import Table
+from scenarios.results.formatting import number
+from scenarios.results.table import Table
 from sim.engines import python_samplers
 from sim.simulate import SIMULATION
-from validation.diagnose import PDF_DRIVEN
+from validation.compare.diagnose import PDF_DRIVEN
+from validation.compare.verdicts import ComparedRow
 from validation.plots.network import can_be_drawn, diagram_size, plot_network
 from validation.report.page import Bullets, Code, Grid, Section, drawn
-from validation.verdicts import ComparedRow
-from validation.wording import listed
+from validation.report.wording import listed
 
 MOST_FAILURES = 5
 MOST_LINES = 2000

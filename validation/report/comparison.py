@@ -6,11 +6,12 @@ from functools import partial
 from itertools import chain
 from typing import Any
 
-from scenarios.digits import with_interval
 from scenarios.model.scenario import SYSTEM
+from scenarios.results.formatting import with_interval
 from sim.simulate import SIMULATION
-from validation.comparison import Comparison
-from validation.diagnose import Diagnosis
+from validation.compare.diagnose import Diagnosis
+from validation.compare.result import Comparison
+from validation.compare.transient import TransientComparison
 from validation.plots.distributions import (
     distributions_shown,
     plot_distribution,
@@ -36,7 +37,7 @@ from validation.report.page import (
     drawn,
     picture,
 )
-from validation.summary import (
+from validation.report.text import (
     METHOD_HEADINGS,
     Groups,
     curve_verdicts,
@@ -45,8 +46,7 @@ from validation.summary import (
     row_line,
     rows_shown,
 )
-from validation.transient import TransientComparison
-from validation.wording import level, listed
+from validation.report.wording import level, listed
 
 MOST_KEY_FIGURES = 4
 _BY_TRUST = ("exact", "bound", "simulation")

@@ -5,15 +5,15 @@ from collections.abc import Iterator, Sequence
 from statistics import median
 from typing import cast
 
-from scenarios.digits import duration, number, percent
+from scenarios.results.formatting import duration, number, percent
 from sim.simulate import SIMULATION
 from validation.plots.sweep import panels_of, sweep_figure
 from validation.report import common
 from validation.report.page import Gallery, Grid, Page, Section, Tone, picture
+from validation.report.wording import listed
 from validation.sweep.grid import key_of
+from validation.sweep.result import Sweep, SweepRow, label, written
 from validation.sweep.summary import wide_table
-from validation.sweep.table import Sweep, SweepRow, label, written
-from validation.wording import listed
 
 MOST_PLOTS = 12
 

@@ -9,8 +9,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from scenarios.digits import number, with_interval
-from scenarios.results import Estimate, Row
+from scenarios.results.formatting import number, with_interval
+from scenarios.results.table import Estimate, Row
 from sim.output.intervals import critical_value
 
 Verdict = Literal["agrees", "misprint", "differs", "undecided"]

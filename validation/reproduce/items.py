@@ -6,7 +6,7 @@ from typing import Any
 
 import analytic.solve
 from scenarios.model.scenario import Scenario
-from scenarios.results import Result
+from scenarios.results.table import Result
 from sim.settings import Settings
 from validation.reproduce.charts import Chart
 from validation.reproduce.entries import CONFIDENCE, Entry

@@ -14,11 +14,11 @@ from validation.report.page import (
     Tone,
     svg_picture,
 )
+from validation.report.wording import listed
 from validation.reproduce.charts import WIDTH
 from validation.reproduce.entries import CONFIDENCE, Entry
 from validation.reproduce.items import Item, Paper, in_words
-from validation.reproduce.outcome import Outcome, Reproduction
-from validation.wording import listed
+from validation.reproduce.result import Outcome, Reproduction
 
 TITLE = "The source papers, reproduced"
 #: A longer table starts folded.

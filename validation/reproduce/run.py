@@ -10,15 +10,15 @@ from pathlib import Path
 
 from analytic.markov.dense import blas_threads_for
 from scenarios.errors import SpectraqError, UsageError
-from scenarios.text import require_writable, write_whole
+from scenarios.files import require_writable, write_whole
 from sim.settings import Monitor, whole
-from validation.parallel import completed
+from validation.parallel.map import completed
 from validation.report.page import html_of
 from validation.reproduce.catalogue import PAPERS, selected
 from validation.reproduce.charts import Chart
 from validation.reproduce.items import Effort
-from validation.reproduce.outcome import Drawing, Outcome, Reproduction
 from validation.reproduce.page import TITLE, index_page
+from validation.reproduce.result import Drawing, Outcome, Reproduction
 
 MOST_EFFORT = 10_000
 RESULTS = ("results.csv", "results.json")

@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any, Self
 
 from scenarios.errors import UsageError
+from validation.compare.verdicts import ComparedRow
 from validation.sweep.point import Findings, Gap
-from validation.verdicts import ComparedRow
 
 SUFFIX = ".points.jsonl"
 

@@ -11,13 +11,13 @@ from analytic.registry import configured
 from analytic.solve import solve
 from scenarios.errors import NotApplicableError, SpectraqError, UnstableError
 from scenarios.model.scenario import Scenario
-from scenarios.results import Result
+from scenarios.results.table import Result
 from sim.settings import Settings
 from sim.simulate import SIMULATION
-from validation.compare import confirmed, judge
-from validation.methods import ALL, AUTO, quick_exact, solve_auto, solve_each
+from validation.compare.methods import ALL, AUTO, quick_exact, solve_auto, solve_each
+from validation.compare.run import confirmed, judge
+from validation.compare.verdicts import ComparedRow
 from validation.simulation import simulate_steady_state
-from validation.verdicts import ComparedRow
 
 Status = Literal[
     "ok", "not converged", "overloaded", "invalid", "not applicable", "no answer", "failed"

@@ -17,13 +17,13 @@ from sim.engines import SIMULATORS
 from sim.parallel.workers import available_cores
 from sim.settings import Settings
 from sim.simulate import SIMULATION, prepared_maker, with_usable_engine
-from validation.fingerprint import fingerprint
-from validation.methods import ALL, AUTO, named
-from validation.parallel import completed, started_pool
+from validation.compare.methods import ALL, AUTO, named
+from validation.parallel.map import completed, started_pool
+from validation.sweep.fingerprint import fingerprint
 from validation.sweep.grid import axes_of, key_of, models_at, points_of
 from validation.sweep.journal import Journal
 from validation.sweep.point import Examiner, Findings, Gap
-from validation.sweep.table import Sweep, assembled
+from validation.sweep.result import Sweep, assembled
 
 #: A longer sweep gives response percentiles only if they are asked for.
 MOST_POINTS_WITH_PERCENTILES = 100

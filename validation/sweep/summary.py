@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from itertools import groupby
 
-from scenarios.digits import percent, with_interval
-from validation.sweep.table import Sweep, written
+from scenarios.results.formatting import percent, with_interval
+from validation.sweep.result import Sweep, written
 
 
 def wide_table(sweep: Sweep, pairs: Sequence[tuple[str, str]]) -> list[list[str]]:

@@ -15,8 +15,8 @@ from scenarios.model.features import Feature
 from scenarios.model.network import Network
 from scenarios.model.scenario import SYSTEM, Scenario
 from scenarios.model.strip import Strip
-from scenarios.results import defined, rows_from
-from scenarios.transient import AT_AN_INSTANT, SO_FAR, Transient, series_from
+from scenarios.results.table import defined, rows_from
+from scenarios.results.transient import AT_AN_INSTANT, SO_FAR, Transient, series_from
 
 NAME = "ctmc"
 #: The chance allowed that a queue passes its cut before the horizon.

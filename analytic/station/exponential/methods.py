@@ -15,7 +15,7 @@ from analytic.station.geometric import dominant_methods
 from scenarios.model.features import Feature, unhandled
 from scenarios.model.network import Network
 from scenarios.model.scenario import SYSTEM, Scenario
-from scenarios.results import RESPONSE_PERCENTILES
+from scenarios.results.table import RESPONSE_PERCENTILES
 
 HANDLED = (
     Feature.BREAKDOWNS,

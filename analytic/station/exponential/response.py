@@ -27,7 +27,7 @@ from analytic.station.exponential.response_transform import (
 )
 from analytic.station.exponential.tagged_job import expected_size, looks_behind
 from scenarios.errors import ConvergenceError, LimitError, UsageError
-from scenarios.results import RESPONSE_PERCENTILES
+from scenarios.results.table import RESPONSE_PERCENTILES
 
 #: The seconds allowed for what was not asked for. Estimates are for a fast, idle core, so the
 #: first of these is about a second as users see it.

@@ -13,7 +13,7 @@ from analytic.station.exponential.batch_phases import Unrolled
 from analytic.station.exponential.departures import Departures
 from analytic.station.exponential.queue import KILLS, Effect
 from analytic.station.exponential.response import ResponseFinder, Times
-from scenarios.results import RESPONSE_PERCENTILES, ratio
+from scenarios.results.table import RESPONSE_PERCENTILES, ratio
 
 
 class JobFlows(NamedTuple):

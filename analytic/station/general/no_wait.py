@@ -26,7 +26,7 @@ from scenarios.model.features import Feature, distributions, features, unhandled
 from scenarios.model.network import Network
 from scenarios.model.scenario import SYSTEM, Scenario
 from scenarios.model.station import Station
-from scenarios.results import RESPONSE_PERCENTILES, Kind, Result, ratio, rows_from
+from scenarios.results.table import RESPONSE_PERCENTILES, Kind, Result, ratio, rows_from
 
 HANDLED = (Feature.SERVICE_TIME, Feature.INTERARRIVAL_TIME, Feature.CAPACITY, Feature.BLOCKING)
 #: The most that waiting may add to the jobs at an ample station, as a share of them.

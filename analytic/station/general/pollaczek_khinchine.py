@@ -34,7 +34,7 @@ from scenarios.model.network import Network
 from scenarios.model.scenario import SYSTEM, Scenario
 from scenarios.model.station import Station
 from scenarios.model.values import highest
-from scenarios.results import RESPONSE_PERCENTILES, Kind, Result, ratio, rows_from
+from scenarios.results.table import RESPONSE_PERCENTILES, Kind, Result, ratio, rows_from
 
 HANDLED = (Feature.SERVICE_TIME, Feature.BREAKDOWN_TIME, Feature.BREAKDOWNS, Feature.BATCHES)
 #: Up to this many phases, the distributions are taken from the matrix-geometric solution.

@@ -28,7 +28,7 @@ from scenarios.model.distribution import Distribution
 from scenarios.model.features import Feature, unhandled
 from scenarios.model.network import Network
 from scenarios.model.scenario import SYSTEM, Scenario
-from scenarios.results import RESPONSE_PERCENTILES, Kind, Result, rows_from
+from scenarios.results.table import RESPONSE_PERCENTILES, Kind, Result, rows_from
 
 #: The most that halving the grid may move the mean number of jobs, as a share of it.
 TOLERANCE = 1e-6

@@ -17,7 +17,7 @@ from analytic.station.phase_type.tagged_job import phase_type_law, why_not_tagge
 from scenarios.errors import ConvergenceError, LimitError, NotApplicableError
 from scenarios.model.network import Network
 from scenarios.model.scenario import SYSTEM
-from scenarios.results import RESPONSE_PERCENTILES, ratio
+from scenarios.results.table import RESPONSE_PERCENTILES, ratio
 
 #: The multiplications allowed for percentiles: under a second's worth, or minutes if asked for.
 QUICK_WORK, MOST_WORK = 4e8, 1e11

@@ -8,7 +8,7 @@ import numpy as np
 
 from scenarios.model.scenario import SYSTEM, Scenario
 from scenarios.reader import load
-from scenarios.results import Result
+from scenarios.results.table import Result
 from validation.reproduce.charts import Chart, Curve, measured
 from validation.reproduce.entries import lines_of, simulated, to_the_digit
 from validation.reproduce.items import Effort, Findings, Item, figures, solved

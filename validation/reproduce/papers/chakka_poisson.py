@@ -7,7 +7,7 @@ import numpy as np
 
 from scenarios.model.scenario import SYSTEM, Scenario
 from scenarios.reader import load
-from scenarios.results import Estimate, Result
+from scenarios.results.table import Estimate, Result
 from validation.reproduce.charts import Chart, Curve, measured, traced
 from validation.reproduce.items import Effort, Findings, figures, item, solved
 

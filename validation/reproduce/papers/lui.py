@@ -9,7 +9,7 @@ from functools import cache
 
 from scenarios.model.scenario import SYSTEM
 from scenarios.reader import load
-from scenarios.results import Estimate
+from scenarios.results.table import Estimate
 from validation.reproduce.entries import Entry, between, lines_of
 from validation.reproduce.items import Effort, Findings, Paper, figures, item, solved, tables
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from functools import partial
 
 from scenarios.reader import load
-from scenarios.results import Result
+from scenarios.results.table import Result
 from validation.reproduce.entries import lines_of, to_the_digit
 from validation.reproduce.items import Effort, Findings, Item, Paper, item, solved
 

@@ -32,7 +32,7 @@ from scenarios.errors import (
 )
 from scenarios.model.scenario import Scenario
 from scenarios.names import find
-from scenarios.results import Result
+from scenarios.results.table import Result
 from sim.simulate import SIMULATION
 
 AUTO, ALL = "auto", "all"

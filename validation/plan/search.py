@@ -8,8 +8,8 @@ from the preferred end, and looks between two steps whenever they fail for diffe
 import math
 from collections.abc import Callable
 
-from validation.planning.knob import Knob
-from validation.planning.trials import Trial
+from validation.plan.trials import Trial
+from validation.plan.variable import Knob
 
 #: For solved and for simulated values: how many counts are tried one by one, the factor between
 #: later steps, and the significant digits of an answer that is not a count.

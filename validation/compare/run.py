@@ -15,15 +15,15 @@ from scenarios.errors import (
     suggestion,
 )
 from scenarios.model.scenario import Scenario
-from scenarios.results import METRICS, Result
+from scenarios.results.table import METRICS, Result
 from sim.settings import Settings
-from validation.answers import compared_rows, disputes
-from validation.comparison import Comparison, headline
-from validation.confirmation import check_of, left_undecided, tested_method, with_second_run
-from validation.distance import distances
-from validation.methods import solve_each
+from validation.compare.answers import compared_rows, disputes
+from validation.compare.confirmation import check_of, left_undecided, tested_method, with_second_run
+from validation.compare.distance import distances
+from validation.compare.methods import solve_each
+from validation.compare.result import Comparison, headline
+from validation.compare.verdicts import APPROXIMATE_TOLERANCE, ComparedRow, Verdict, worst
 from validation.simulation import simulate_steady_state
-from validation.verdicts import APPROXIMATE_TOLERANCE, ComparedRow, Verdict, worst
 
 
 def compare(

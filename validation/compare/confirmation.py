@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from scenarios.digits import number
 from scenarios.errors import SpectraqError
-from scenarios.results import Result, Row
+from scenarios.results.formatting import number
+from scenarios.results.table import Result, Row
 from sim.settings import Settings
-from validation.verdicts import Answer, ComparedRow, Verdict, judged
+from validation.compare.verdicts import Answer, ComparedRow, Verdict, judged
 
 #: The chance that the second run confirms any of the first one's false alarms.
 FALSE_CONFIRMATION = 0.01

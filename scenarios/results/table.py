@@ -9,9 +9,9 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
-from scenarios.digits import number
 from scenarios.errors import suggestion
 from scenarios.model.scenario import Scenario
+from scenarios.results.formatting import number
 from scenarios.version import FORMAT, __version__
 
 if TYPE_CHECKING:

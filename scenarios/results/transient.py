@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scenarios.errors import UsageError, suggestion
-from scenarios.results import METRICS, Result, Table, csv_text, defined
+from scenarios.results.table import METRICS, Result, Table, csv_text, defined
 
 if TYPE_CHECKING:
     import pandas

@@ -10,16 +10,16 @@ from analytic.solve import MethodLike
 from scenarios.errors import ConvergenceError, LimitError, NotApplicableError, UsageError
 from scenarios.model.scenario import Scenario
 from scenarios.names import find
-from scenarios.results import Result, Row
-from scenarios.transient import OverTime, Transient, time_grid
+from scenarios.results.table import Result, Row
+from scenarios.results.transient import OverTime, Transient, time_grid
 from sim.settings import Settings
-from validation.answers import disputes
-from validation.compare import judge, require_known_metrics
-from validation.comparison import Comparison
-from validation.confirmation import Dispute, check_of, with_second_run
-from validation.methods import AUTO
+from validation.compare.answers import disputes
+from validation.compare.confirmation import Dispute, check_of, with_second_run
+from validation.compare.methods import AUTO
+from validation.compare.result import Comparison
+from validation.compare.run import judge, require_known_metrics
+from validation.compare.verdicts import EXACT_TOLERANCE, WIDEST_AGREEMENT, Answer, Verdict
 from validation.simulation import Request, simulate_as_asked
-from validation.verdicts import EXACT_TOLERANCE, WIDEST_AGREEMENT, Answer, Verdict
 
 EXACT = "ctmc"
 #: Unless it is asked for by name, ctmc is left out of a comparison if it would take longer.

@@ -4,7 +4,7 @@ import math
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from scenarios.results import Row
+    from scenarios.results.table import Row
 
 
 def number(value: float | None, digits: int = 6) -> str:

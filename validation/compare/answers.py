@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from scenarios.results import Result, Row
-from validation.confirmation import Dispute, check_of, tested_method
-from validation.verdicts import (
+from scenarios.results.table import Result, Row
+from validation.compare.confirmation import Dispute, check_of, tested_method
+from validation.compare.verdicts import (
     APPROXIMATE_TOLERANCE,
     EXACT_TOLERANCE,
     FALSE_ALARM,

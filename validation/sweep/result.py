@@ -8,16 +8,16 @@ from typing import Any, ClassVar
 
 from analytic.auto.atlas_ranks import with_arguments
 from analytic.load.approximation import STABILITY_UNKNOWN
-from scenarios.digits import number
 from scenarios.errors import ScenarioError
 from scenarios.model.scenario import SYSTEM, Scenario
-from scenarios.results import Row, Table
+from scenarios.results.formatting import number
+from scenarios.results.table import Row, Table
 from sim.simulate import SIMULATION
-from validation.comparison import headline
-from validation.methods import AUTO
+from validation.compare.methods import AUTO
+from validation.compare.result import headline
+from validation.compare.verdicts import ComparedRow
 from validation.sweep.grid import Point
 from validation.sweep.point import Findings, Status
-from validation.verdicts import ComparedRow
 
 MOST_NOTES = 20
 _NOT_CONVERGED = "Not converged: "

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from scenarios.results import csv_text
+from scenarios.results.table import csv_text
 from scenarios.version import FORMAT
 
 if TYPE_CHECKING:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from scenarios.results import Result
+from scenarios.results.table import Result
 
 MOST_POINTS = {"jobs": 2000, "response": 60}
 

@@ -16,14 +16,14 @@ from typing import Any, NamedTuple
 from analytic.solve import MethodLike
 from scenarios.errors import NotApplicableError
 from scenarios.model.scenario import Scenario
-from scenarios.results import Estimate, Result
+from scenarios.results.table import Estimate, Result
 from sim.pdf_driven.cut import require_separable
 from sim.settings import Settings
 from sim.simulate import SIMULATION
-from validation.compare import compare, judge
-from validation.comparison import Comparison
+from validation.compare.result import Comparison
+from validation.compare.run import compare, judge
+from validation.compare.verdicts import ComparedRow
 from validation.simulation import Request, simulate_as_asked
-from validation.verdicts import ComparedRow
 
 PDF_DRIVEN = "pdf-driven"
 METRIC = "mean_jobs"

@@ -7,18 +7,18 @@ from typing import Any, ClassVar, Literal
 from analytic.auto.atlas_ranks import with_arguments
 from analytic.load.stability import station_loads
 from analytic.solve import MethodLike
-from scenarios.digits import number, with_interval
 from scenarios.errors import UsageError
 from scenarios.model.scenario import Scenario
 from scenarios.names import find
-from scenarios.results import RESPONSE_PERCENTILES, Row, Table
+from scenarios.results.formatting import number, with_interval
+from scenarios.results.table import RESPONSE_PERCENTILES, Row, Table
 from sim.settings import Settings
 from sim.simulate import SIMULATION
-from validation.methods import AUTO
-from validation.planning.knob import Knob, knob_of
-from validation.planning.search import Search
-from validation.planning.targets import Target, targets_in
-from validation.planning.trials import Outcome, Tester, Trial
+from validation.compare.methods import AUTO
+from validation.plan.search import Search
+from validation.plan.targets import Target, targets_in
+from validation.plan.trials import Outcome, Tester, Trial
+from validation.plan.variable import Knob, knob_of
 
 Verdict = Literal["confirmed", "consistent", "too noisy to tell", "refuted"]
 Role = Literal["trial", "answer", "confirmation"]

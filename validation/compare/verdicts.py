@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from scenarios.digits import percent
-from scenarios.results import Row, defined
+from scenarios.results.formatting import percent
+from scenarios.results.table import Row, defined
 
 Verdict = Literal["agrees", "differs", "too noisy to tell"]
 

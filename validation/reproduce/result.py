@@ -5,8 +5,8 @@ from dataclasses import asdict, dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from scenarios.results.records import Records
 from scenarios.version import FORMAT, __version__
-from validation.records import Records
 from validation.reproduce.catalogue import PAPERS
 from validation.reproduce.entries import Entry
 from validation.reproduce.items import Effort, Item, Paper

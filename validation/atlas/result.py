@@ -8,15 +8,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from scenarios.errors import UsageError, printable
+from scenarios.files import write_whole
 from scenarios.model.network import Network
 from scenarios.model.scenario import SYSTEM
-from scenarios.results import defined
-from scenarios.text import write_whole
+from scenarios.results.records import Records
+from scenarios.results.table import defined
 from scenarios.version import FORMAT, __version__
 from validation.atlas.families import FAMILIES
 from validation.atlas.summary import AtlasRow
 from validation.atlas.trial import Answer, Reference, Trial
-from validation.records import Records
 
 if TYPE_CHECKING:
     import pandas

@@ -17,12 +17,12 @@ from scenarios.errors import (
     UsageError,
 )
 from scenarios.model.scenario import Scenario
-from scenarios.results import Result, Row
+from scenarios.results.table import Result, Row
 from sim.settings import Settings
 from sim.simulate import SIMULATION
-from validation.methods import AUTO
-from validation.planning.knob import Knob
-from validation.planning.targets import CONGESTION, Target
+from validation.compare.methods import AUTO
+from validation.plan.targets import CONGESTION, Target
+from validation.plan.variable import Knob
 from validation.simulation import simulate_steady_state
 
 Outcome = Literal[

@@ -21,7 +21,7 @@ from scenarios.model.station import Station
 from scenarios.names import find
 from sim.parallel.stopwatch import Stopwatch
 from sim.settings import Settings
-from validation.ranking import RankedRow, Ranking
+from validation.repair_order.result import RankedRow, Ranking
 
 if TYPE_CHECKING:
     from sim.repair_order.trials import Clock
@@ -129,7 +129,7 @@ class Study:
         self.exact |= {Strategy(self._policy, order): value for order, value in capacities.items()}
 
     def _search_by_simulation(self) -> None:
-        from validation.repair_search import search
+        from validation.repair_order.search import search
 
         starts = list(dict.fromkeys(self._starts))
         with self._stopwatch:
@@ -160,7 +160,7 @@ class Study:
             self.notes.append(f"The scenario's own {strategy.policy} repair is too large to rank.")
         if not rest:
             return
-        from validation.repair_search import measure
+        from validation.repair_order.search import measure
 
         def go_on() -> bool:
             return self._stopwatch.watch("Simulating", None)
@@ -202,7 +202,7 @@ def _rows(name: str, study: Study, confidence: float) -> Iterator[RankedRow]:
     values, leads = samples.mean(axis=1), samples[:, None] - samples
     widths, doubts = np.zeros(len(values)), np.zeros(leads.shape[:2])
     if study.simulated:
-        from validation.repair_search import half_widths
+        from validation.repair_order.search import half_widths
 
         # All pairs are judged at once, so each gets a share of the risk (Bonferroni).
         pairs = math.comb(len(set(strategies)), 2)

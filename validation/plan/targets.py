@@ -4,14 +4,14 @@ import operator
 import re
 from typing import NamedTuple
 
-from scenarios.digits import number
 from scenarios.errors import UsageError, suggestion
 from scenarios.model.network import Network
 from scenarios.model.scenario import SYSTEM, Scenario
 from scenarios.model.terminals import TERMINALS
 from scenarios.names import find
-from scenarios.results import METRICS, RESPONSE_PERCENTILES
-from validation.comparison import repeats_its_station
+from scenarios.results.formatting import number
+from scenarios.results.table import METRICS, RESPONSE_PERCENTILES
+from validation.compare.result import repeats_its_station
 from validation.sweep.grid import number_in
 
 _RELATIONS = {"<=": operator.le, "<": operator.lt, ">=": operator.ge, ">": operator.gt}

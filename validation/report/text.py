@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
-from scenarios.digits import duration, with_interval
-from scenarios.results import Table
-from validation.comparison import Comparison, headline
-from validation.diagnose import PARTS
-from validation.verdicts import ComparedRow
+from scenarios.results.formatting import duration, with_interval
+from scenarios.results.table import Table
+from validation.compare.diagnose import PARTS
+from validation.compare.result import Comparison, headline
+from validation.compare.verdicts import ComparedRow
 
 METHOD_HEADINGS = ("method", "kind", "time", "distance", "verdict")
 

@@ -7,8 +7,8 @@ from typing import Any, ClassVar
 from scenarios.errors import suggestion
 from scenarios.model.network import Network
 from scenarios.model.scenario import SYSTEM, Scenario
-from scenarios.results import Result, Row, Table
-from validation.verdicts import ComparedRow
+from scenarios.results.table import Result, Row, Table
+from validation.compare.verdicts import ComparedRow
 
 _FATES = ("loss_probability", "kill_probability", "abandon_probability")
 

@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 from scenarios.errors import suggestion
 from scenarios.model.network import Network
-from scenarios.results import Row, Table, csv_text
+from scenarios.results.table import Row, Table, csv_text
 
 
 @dataclass(frozen=True)

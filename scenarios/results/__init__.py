@@ -1,0 +1,1 @@
+"""What every method and study returns, and how it is written."""

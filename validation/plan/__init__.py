@@ -1,0 +1,1 @@
+"""The least resource, or the highest load, that meets some targets."""

@@ -1,1 +1,0 @@
-"""The parts of a plan: its targets, what it may change, and the search."""

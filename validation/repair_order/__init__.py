@@ -1,0 +1,1 @@
+"""Orders of repair, ranked by capacity."""
