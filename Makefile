@@ -20,7 +20,7 @@ studies: .venv/with-dev
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 8 -rP -m study
 
 coverage: .venv/with-dev
-	$(BIN)/pytest -q -n auto -rP -m study tests/validation/test_honest_intervals.py tests/validation/test_bands.py
+	$(BIN)/pytest -q -n auto -rP -m study tests/sim/output/test_coverage.py tests/sim/output/test_bands.py
 
 schema: .venv/with-package
 	$(BIN)/python -m scenarios.schema > docs/scenario.schema.json

@@ -106,7 +106,7 @@ def _top_level_references(tree: ast.AST, package: Path) -> Iterator[ast.stmt | a
 
 
 def _names_module(text: str, package: Path) -> bool:
-    """True of "sim.workers" and of the prefix "sim.", but not of a file's name such as "sim.py"."""
+    """True of "sim.engines" and of the prefix "sim.", but not of a file's name such as "sim.py"."""
     if dotted := _DOTTED_NAME.fullmatch(text):
         module = package.joinpath(*dotted.groups())
         return module.is_dir() or module.with_suffix(".py").is_file()

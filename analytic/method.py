@@ -18,7 +18,7 @@ class Method(Protocol):
     `compare` then leaves it out of a large model unless it is asked for by name. An exact method
     that cuts the model off puts the relative error that this may cause in `run["accuracy"]`.
     With `twin(model)`, a method names another that gives the same answer, and is then left out.
-    Its time budget is enforced from outside; see `analytic.budget`.
+    Its time budget is enforced from outside; see `analytic.runtime.budget`.
     A frozen dataclass may list in `options` the fields that users can set, such as `tolerance`.
     """
 

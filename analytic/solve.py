@@ -9,7 +9,7 @@ from itertools import islice
 from typing import Any, NamedTuple, TypeVar
 
 from analytic import plugins
-from analytic.auto import atlas_ranks as findings
+from analytic.auto import atlas_ranks
 from analytic.load.approximation import approximated
 from analytic.load.stability import require_steady_state
 from analytic.method import Method
@@ -247,7 +247,7 @@ def _best_first(
         yield from map(_Choice, usable.values())
         return
     distinct = {name for name, method in usable.items() if why_skip(method, model) is None}
-    region = findings.region_of(model, distinct)
+    region = atlas_ranks.region_of(model, distinct)
 
     def merit(name: str) -> tuple[bool, float]:
         means_only = "percentiles" not in getattr(usable[name], "options", ())
@@ -258,4 +258,6 @@ def _best_first(
         if method.name in distinct:
             distinct.remove(method.name)
             measured = min(method.name, name, key=region.rank)
-            yield _Choice(method, (findings.typical_error(model, region, method.name, measured),))
+            yield _Choice(
+                method, (atlas_ranks.typical_error(model, region, method.name, measured),)
+            )

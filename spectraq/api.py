@@ -4,11 +4,10 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import Any, Unpack
 
-import validation.diagnose
-
 import analytic.solve
 import validation.check
-import validation.compare
+import validation.compare.diagnose
+import validation.compare.run
 from analytic.decomposition.end_to_end import Journey, along
 from analytic.solve import MethodLike
 from scenarios.errors import UsageError
@@ -115,10 +114,12 @@ def compare(
         if horizon is not None:
             return compare_over(as_model(model), settings, request, *choices)
         if diagnose:
-            return validation.diagnose.diagnose(as_model(model), settings, *choices)
+            return validation.compare.diagnose.diagnose(as_model(model), settings, *choices)
         if variant == "pdf-driven":
-            return validation.diagnose.compare_with_pdf_driven(as_model(model), settings, *choices)
-        return validation.compare.compare(as_model(model), settings, *choices)
+            return validation.compare.diagnose.compare_with_pdf_driven(
+                as_model(model), settings, *choices
+            )
+        return validation.compare.run.compare(as_model(model), settings, *choices)
 
 
 def check(model: Model) -> Result:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
 import validation.atlas.run
-import validation.plan
+import validation.plan.run
 import validation.sweep.run
 from analytic.solve import MethodLike
 from scenarios.errors import UsageError
@@ -80,7 +80,7 @@ def plan(
     """
     with terminal_monitor() as monitor:
         settings = Settings.of(options, monitor)
-        return validation.plan.plan(
+        return validation.plan.run.plan(
             as_model(model),
             as_list(targets),
             least,

@@ -15,7 +15,7 @@ from hatchling.builders.wheel import WheelBuilder
 
 import spectraq as sq
 from hatch_build import NESTED, nest, rewritten
-from tests.support import ROOT
+from tests.helpers.support import ROOT
 
 PLUG_IN = """
 import os

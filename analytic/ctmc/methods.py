@@ -26,23 +26,21 @@ class WholeChain:
         return None if isinstance(model, Strip) else why_not_markovian(model)
 
     def seconds(self, model: Scenario) -> float:
-        from analytic.ctmc import problem
-        from analytic.ctmc import truncation as cuts
+        from analytic.ctmc import problem, truncation
 
         assert isinstance(model, Network | Strip)
         try:
-            return cuts.seconds(problem.problem_of(model), self._tolerance())
+            return truncation.seconds(problem.problem_of(model), self._tolerance())
         except LimitError:
             return math.inf
         except (ConvergenceError, UnstableError):  # Solving says so just as quickly.
             return 0.0
 
     def solve(self, model: Scenario) -> Result:
-        from analytic.ctmc import problem, result
-        from analytic.ctmc import truncation as cuts
+        from analytic.ctmc import problem, result, truncation
 
         assert isinstance(model, Network | Strip)
-        attempt = cuts.solve(problem.problem_of(model), self._tolerance())
+        attempt = truncation.solve(problem.problem_of(model), self._tolerance())
         return result.result_of(self.name, model, attempt)
 
     def _tolerance(self) -> float | None:

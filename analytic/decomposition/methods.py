@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from analytic.decomposition import departure_fits as shapes
+from analytic.decomposition import departure_fits
 from analytic.decomposition.matching import Matching, serves_batches
 from analytic.decomposition.method import Decomposition, require_count
 from analytic.decomposition.mmpp import Interrupted
@@ -48,7 +48,7 @@ class Matched(Decomposition):
 
     options: ClassVar[tuple[str, ...]] = (*Decomposition.options, "streams")
 
-    shape: shapes.Shape = shapes.poisson
+    shape: departure_fits.Shape = departure_fits.poisson
     streams: str = STREAMS[0]
 
     def __post_init__(self) -> None:
@@ -63,7 +63,7 @@ class Matched(Decomposition):
         return NONE
 
     def same_as(self, network: Network) -> str | None:
-        if self.shape is shapes.poisson or _sends_batches(network):
+        if self.shape is departure_fits.poisson or _sends_batches(network):
             return None
         return "poisson"
 
@@ -93,7 +93,7 @@ class Modulated(Matched):
         if super().same_as(network):
             return "poisson-modulated"
         unbatched = Feature.BATCHES not in features(network)
-        return "joint-state-local" if self.shape is shapes.poisson and unbatched else None
+        return "joint-state-local" if self.shape is departure_fits.poisson and unbatched else None
 
 
 @dataclass(frozen=True)
@@ -115,7 +115,7 @@ class JointState(Decomposition):
     refused: ClassVar = (Feature.BATCHES,)
 
     def scheme(self, network: Network) -> Scheme:
-        return Matching(network, shapes.poisson, Reach())
+        return Matching(network, departure_fits.poisson, Reach())
 
     def same_as(self, network: Network) -> str | None:
         return None if _sends_modulation(network) else "poisson"
@@ -143,7 +143,11 @@ def _sends_modulation(network: Network) -> bool:
     return any(chains.autonomous(chains.own[link.feeder]) for to in links.values() for link in to)
 
 
-_SHAPES = {"poisson": shapes.poisson, "one-batch": shapes.one_batch, "weighted": shapes.weighted}
+_SHAPES = {
+    "poisson": departure_fits.poisson,
+    "one-batch": departure_fits.one_batch,
+    "weighted": departure_fits.weighted,
+}
 
 METHODS = (
     Reduced("reduced-rate"),

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import spectraq as sq
-from tests.support import run
+from tests.helpers.support import run
 
 CLEAN = """title = "Café – two servers"
 

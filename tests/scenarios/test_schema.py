@@ -7,7 +7,7 @@ import pytest
 import spectraq as sq
 from scenarios.reader import example_path
 from scenarios.schema import schema
-from tests.support import ROOT
+from tests.helpers.support import ROOT
 
 VALIDATOR = jsonschema.Draft202012Validator(schema())
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import spectraq as sq
-from tests.support import FALSE_ALARM, simulate
+from tests.helpers.support import FALSE_ALARM, simulate
 
 
 def random_network(seed):

@@ -8,7 +8,7 @@ import pytest
 import spectraq as sq
 from sim.engines import SIMULATORS
 from sim.replication import Goal, Happening, Start
-from tests.support import ENGINES, assert_covers, queue, simulate, values
+from tests.helpers.support import ENGINES, assert_covers, queue, simulate, values
 
 pytestmark = pytest.mark.parametrize("engine", ENGINES)
 

@@ -16,7 +16,7 @@ from sim.parallel.stopwatch import Stopwatch
 from sim.replication import Goal, Start, Sum
 from sim.settings import Settings
 from sim.simulate import simulate as simulate_unchecked
-from tests.support import ENGINES, assert_covers, queue, simulate
+from tests.helpers.support import ENGINES, assert_covers, queue, simulate
 
 
 @pytest.mark.parametrize("engine", ENGINES)

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from analytic.auto import atlas_ranks as findings
+from analytic.auto import atlas_ranks
 from analytic.auto.atlas_ranks import Record, Region
 from scenarios.files import read_text, write_whole
 
@@ -71,11 +71,11 @@ def _percent(share: float) -> str:
 
 
 def main(saved: Path) -> None:
-    write_whole(findings.FILE, findings_text(json.loads(read_text(saved))))
-    findings.regions.cache_clear()
+    write_whole(atlas_ranks.FILE, findings_text(json.loads(read_text(saved))))
+    atlas_ranks.regions.cache_clear()
     table = re.compile(rf"^{re.escape(_HEADING)}\n(\|.*\n)*", re.M)
-    write_whole(PAGE, table.sub(docs_table(findings.regions()), read_text(PAGE)))
-    print(f"Wrote {findings.FILE} and {PAGE}")
+    write_whole(PAGE, table.sub(docs_table(atlas_ranks.regions()), read_text(PAGE)))
+    print(f"Wrote {atlas_ranks.FILE} and {PAGE}")
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ from analytic.galerkin.reach import HANDLED
 from analytic.registry import METHODS
 from analytic.solve import expected_seconds
 from scenarios.model.features import Feature, features
-from tests.networks.random_models import random_network
+from tests.helpers.random_models import random_network
 
 #: `ctmc` cannot take these unless they are exponential. See test_phase_type.py.
 TIMED = {

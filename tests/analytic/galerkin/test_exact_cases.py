@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import spectraq as sq
-from tests.support import queue
+from tests.helpers.support import queue
 
 EXACT = ("mean_jobs", "p_empty", "throughput", "utilization", "kill_probability", "jobs_p95")
 

@@ -7,7 +7,7 @@ import pytest
 import spectraq as sq
 from analytic.galerkin import refinement
 from analytic.runtime import budget
-from tests.support import queue, values
+from tests.helpers.support import queue, values
 
 #: Zatschler 2004, section 5.10, and its means from the whole chain.
 BATCHES = {"rate": 1.0, "batch": {"geometric": 0.5}}

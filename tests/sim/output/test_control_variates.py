@@ -1,0 +1,65 @@
+"""Control variates: their means are right, and they shorten a run."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import spectraq as sq
+from sim.engines import SIMULATORS
+from sim.output.control_variates import network_controls
+from sim.output.intervals import ratio_estimate
+from sim.replication import Goal, Start, Sum
+from tests.helpers.support import ENGINES, FALSE_ALARM, queue
+
+HALTS = {"coverage": 0.7, "reconfiguration_rate": 2, "reboot_rate": 0.5}
+ALL_AT_ONCE = {"global_failure_rate": 0.1, "global_repair_rate": 0.2}
+TIMED = {"time": {"distribution": "deterministic", "mean": 0.5}}
+
+
+def sums_of(model, engine, horizon):
+    simulator = SIMULATORS["network"]
+    maker = getattr(simulator, engine)(model, simulator.plan(model).bins)
+    found = []
+    for seed in np.random.SeedSequence(1).spawn(32):
+        replication, readings = maker(Start(seed)), []
+        for end in horizon / 10, horizon:
+            while not replication.advance(Goal(time=end)):
+                pass
+            readings.append(replication.read().sums[0])
+        found.append(readings[1] - readings[0])
+    return np.array(found)
+
+
+def test_the_outage_of_one_server_is_the_mean_age_of_its_repair():
+    model = queue(0.1, breakdowns={"failure_rate": 0.2, "repair_rate": 0.5})
+    rates = {column: rate for _, column, rate in network_controls(model)[0]}
+    assert rates[Sum.OUTAGE] == pytest.approx(0.2 / 0.7 / 0.5)
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize(
+    ("service", "more"), [(2.0, HALTS), (2.0, ALL_AT_ONCE), (TIMED, HALTS | ALL_AT_ONCE)], ids=str
+)
+def test_each_control_has_its_stated_mean(engine, service, more):
+    """Each assertion fails with a chance of FALSE_ALARM, nominally."""
+    breakdowns = {"failure_rate": 0.1, "repair_rate": 0.7, "crews": 1, **more}
+    model = queue(0.2, service, servers=3, breakdowns=breakdowns)
+    sums = sums_of(model, engine, 300 if engine == "simpy" else 30_000)
+    controls = network_controls(model)[0]
+    assert {column for _, column, _ in controls} == {Sum.SERVING, Sum.OPERATIVE, Sum.OUTAGE}
+    for _, column, rate in controls:
+        assert stats.ttest_1samp(sums[:, column] / sums[:, Sum.TIME], rate).pvalue > FALSE_ALARM
+
+
+def test_the_square_of_an_outage_explains_what_its_length_does_not():
+    """For exponential outages, length alone leaves a quarter of the variance of the square."""
+    model = queue(0.5, 5, breakdowns={"failure_rate": 0.001, "repair_rate": 0.02})
+    sums = sums_of(model, "compiled", 300_000)
+    time = sums[:, Sum.TIME]
+    excess = np.transpose([sums[:, c] - rate * time for _, c, rate in network_controls(model)[0]])
+    both, length = (
+        ratio_estimate(sums[:, Sum.JOBS], time, 1 - FALSE_ALARM, False, controls)
+        for controls in (excess, excess[:, :-1])
+    )
+    assert both.high - both.low < 0.75 * (length.high - length.low)
+    assert both.low < sq.solve(model)["q"].mean_jobs < both.high
