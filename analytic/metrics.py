@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 
 from analytic.ctmc.transitions import Reward
-from analytic.qbd.problem import Findings
+from analytic.qbd.problem import SolverOutput
 from analytic.qbd.queue_length import JobsDistribution
 from analytic.qbd.solution import level_metrics
 from scenarios.model.network import Network
@@ -22,9 +22,9 @@ class QueueLength:
     jobs: JobsDistribution
 
 
-def network_findings(
+def network_output(
     network: Network, jobs: Mapping[str, JobsDistribution], mean: Means
-) -> Findings:
+) -> SolverOutput:
     metrics = {name: _of_station(network, name, jobs[name], mean) for name in network.stations}
     metrics[SYSTEM] = _of_system(network, jobs, mean)
     notes = ["Response percentiles are left out: the method counts jobs without following them."]
@@ -33,7 +33,9 @@ def network_findings(
             f"mean_response and mean_wait are left out for {', '.join(without)}: some admitted "
             "jobs leave unserved, so Little's law does not give them."
         )
-    return Findings(metrics, {name: QueueLength(each) for name, each in jobs.items()}, tuple(notes))
+    return SolverOutput(
+        metrics, {name: QueueLength(each) for name, each in jobs.items()}, tuple(notes)
+    )
 
 
 def _of_station(network: Network, name: str, jobs: JobsDistribution, mean: Means) -> Metrics:

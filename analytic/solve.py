@@ -33,13 +33,13 @@ T = TypeVar("T")
 MethodLike = str | Method | Callable[[Any], Any]
 
 #: `auto` puts off a method that expects to take longer than this, until the quick ones have failed.
-AUTO_PATIENCE_SECONDS = 60.0
+AUTO_MAX_EXPECTED_SECONDS = 60.0
 #: Without a `max_time`, `auto` gives a method this long, or so many times its estimate if more.
 #: Bounds get less, as what they have by then is still guaranteed.
 AUTO_TIME_BUDGET, AUTO_TIME_BUDGET_FOR_BOUNDS, ESTIMATE_MARGIN = 60.0, 30.0, 3.0
 #: However small `max_time` is, checking a model or choosing a method may take this long.
 MIN_CHECK_SECONDS = 5.0
-MOST_METHODS_SUGGESTED = 5
+MAX_METHODS_SUGGESTED = 5
 
 
 def solve(
@@ -66,7 +66,7 @@ def check_steady_state(model: Scenario, max_time: float | None) -> None:
 def _require_applicable(method: Method, model: Scenario) -> None:
     if reason := method.why_not(model):
         useful = (name for name, other in every_method().items() if not why_skip(other, model))
-        names = ", ".join(islice(useful, MOST_METHODS_SUGGESTED))
+        names = ", ".join(islice(useful, MAX_METHODS_SUGGESTED))
         remedy = f"Use {names}, or simulate." if names else "Use `spectraq simulate`."
         raise NotApplicableError(f"{method.name} does not apply: {reason}. {remedy}")
 
@@ -153,7 +153,7 @@ def first_choice(model: Scenario) -> Method | None:
     """The method that `auto` would try first, unless that expects to be slow."""
     choices = _quick_ones_first(model, _best_first(model, list(METHODS.values()), False), None)
     first = next(choices, None)
-    return first.method if first and first.estimate <= AUTO_PATIENCE_SECONDS else None
+    return first.method if first and first.estimate <= AUTO_MAX_EXPECTED_SECONDS else None
 
 
 class _Choice(NamedTuple):
@@ -228,7 +228,7 @@ def _quick_ones_first(
             estimate = budget.within(limit, choice.method.name, estimating)
         except LimitError:
             estimate = math.inf
-        if estimate <= max(AUTO_PATIENCE_SECONDS, max_time or 0.0):
+        if estimate <= max(AUTO_MAX_EXPECTED_SECONDS, max_time or 0.0):
             yield choice._replace(estimate=estimate)
         else:
             slow.append(choice._replace(estimate=estimate))

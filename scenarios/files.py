@@ -17,8 +17,8 @@ from typing import Any
 
 from scenarios.errors import Fault, ScenarioError, UsageError, printable
 
-LARGEST_FILE = 32 * 2**20
-TOO_LARGE = f"is larger than the limit of {LARGEST_FILE >> 20} MB."
+MAX_FILE = 32 * 2**20
+TOO_LARGE = f"is larger than the limit of {MAX_FILE >> 20} MB."
 NOT_TEXT = "is not text in UTF-8, UTF-16 or Windows-1252."
 DAMAGED = "is a damaged gzip file. Copy it again."
 DAMAGED_ARCHIVE = (gzip.BadGzipFile, zlib.error, EOFError)
@@ -34,7 +34,7 @@ _MARKS = [
 
 
 class TooLarge(Exception):
-    """What must be held at once, be it a file, a pipe or a line, has over LARGEST_FILE bytes."""
+    """What must be held at once, be it a file, a pipe or a line, has over MAX_FILE bytes."""
 
 
 def read_text(path: Path) -> str:
@@ -80,8 +80,8 @@ class TextFile:
 
     def __iter__(self) -> Iterator[tuple[int, str]]:
         with self._opened() as file, io.TextIOWrapper(file, self._encoding) as text:
-            for number, line in enumerate(iter(partial(text.readline, LARGEST_FILE), ""), 1):
-                if len(line) == LARGEST_FILE:
+            for number, line in enumerate(iter(partial(text.readline, MAX_FILE), ""), 1):
+                if len(line) == MAX_FILE:
                     raise TooLarge
                 yield number, line.lstrip("\ufeff").rstrip("\x1a")
 
@@ -90,7 +90,7 @@ class TextFile:
         text = io.StringIO()
         for _, line in self:
             text.write(line)
-            if text.tell() > LARGEST_FILE:
+            if text.tell() > MAX_FILE:
                 raise TooLarge
         return text.getvalue()
 
@@ -125,8 +125,8 @@ def tell(path: Path, *notes: str) -> None:
 
 def _bytes_of(path: Path) -> bytes:
     with path.open("rb") as file:
-        data = file.read(LARGEST_FILE + 1)
-    if len(data) > LARGEST_FILE:
+        data = file.read(MAX_FILE + 1)
+    if len(data) > MAX_FILE:
         raise TooLarge
     return data
 

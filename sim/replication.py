@@ -13,7 +13,7 @@ from scenarios.errors import LimitError
 Array = NDArray[np.float64]
 
 #: The most jobs that one replication may hold at one station.
-MOST_JOBS = 2**21
+MAX_JOBS = 2**21
 NO_LIMIT = 2**62
 #: A time must span this many steps of the clock's last bit for its measurement to be trusted.
 CLOCK_STEPS = 1e3

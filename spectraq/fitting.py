@@ -7,7 +7,7 @@ from typing import Any, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from analytic.fitting.model_selection import MOST_PHASES, Model
+from analytic.fitting.model_selection import MAX_PHASES, Model
 from scenarios.errors import UsageError, suggestion
 from scenarios.traces.reading import DateOrder, DecimalMark, Overnight, Reading, Unit
 from scenarios.traces.trace import LONGEST, Trace, read_trace
@@ -40,8 +40,8 @@ def fit(
     _require_one_of(DateOrder, date_order=date_order)
     _require_one_of(Unit, unit=unit)
     _require_one_of(Overnight, overnight=overnight)
-    if phases is not None and phases not in range(1, MOST_PHASES + 1):
-        raise UsageError(f"phases = {phases}: must be a whole number from 1 to {MOST_PHASES}.")
+    if phases is not None and phases not in range(1, MAX_PHASES + 1):
+        raise UsageError(f"phases = {phases}: must be a whole number from 1 to {MAX_PHASES}.")
     name = None if column is None else str(column)
     reading = Reading(name, decimal, date_order, timestamps, unit, encoding, overnight)
     if isinstance(trace, str | os.PathLike):

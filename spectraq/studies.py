@@ -17,7 +17,7 @@ from spectraq.api import Model, as_list, as_model
 from spectraq.progress import terminal_monitor
 from validation.atlas.families import chosen
 from validation.atlas.result import Atlas
-from validation.atlas.run import NETWORKS, PATIENCE_SECONDS
+from validation.atlas.run import MAX_EXPECTED_SECONDS, NETWORKS
 from validation.plan.run import Plan
 from validation.repair_order.result import Ranking
 from validation.sweep.result import Sweep
@@ -131,7 +131,7 @@ def atlas(
     method_options: Mapping[str, Any] | None = None,
     precision: float | None = None,
     completions: int | None = None,
-    patience: float = PATIENCE_SECONDS,
+    patience: float = MAX_EXPECTED_SECONDS,
     seed: int | None = None,
     workers: int | None = None,
     executor: Executor | None = None,

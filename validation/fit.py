@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 Of = Literal["arrivals", "service"]
 
-FEWEST_TIMES = 5
+MIN_TIMES = 5
 LAGS, SHOWN_LAGS = 30, (1, 2, 5, 10)
 #: The chance of taking independent times for correlated ones.
 FALSE_ALARM = 1e-3
@@ -159,10 +159,8 @@ class SavedFit(Fit):
 
 def fit_trace(trace: Trace, of: Of | None, model: Model, phases: int | None) -> Fit:
     times, notes = np.array(trace.times), list(trace.notes)
-    if len(times) < FEWEST_TIMES:
-        raise UsageError(
-            f"A fit needs {FEWEST_TIMES} times or more, not {len(times)}. Measure more."
-        )
+    if len(times) < MIN_TIMES:
+        raise UsageError(f"A fit needs {MIN_TIMES} times or more, not {len(times)}. Measure more.")
     if of == "service" and model in ("modulated", "batch"):
         raise UsageError(f"The model {model} is for arrivals. Use phase-type for service times.")
     if of is None:

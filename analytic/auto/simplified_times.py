@@ -27,7 +27,7 @@ from scenarios.results.table import Kind, Result
 ORDERS = (100, 50, 20, 10, 7, 5, 4, 3, 2)
 AFFORDABLE = 300
 #: A method that expects to take longer than this is tried last.
-PATIENCE_SECONDS = 8.0
+MAX_EXPECTED_SECONDS = 8.0
 #: These fit the times themselves. galerkin's estimate of its error would leave out our fit's, too.
 FITTING = ("phase-fit", "exponential", "galerkin")
 
@@ -109,7 +109,7 @@ class Rewriting:
             for name, method in METHODS.items()
             if name not in FITTING and method.why_not(network) is None
         ]
-        return sorted(methods, key=lambda method: _seconds(method, network) > PATIENCE_SECONDS)
+        return sorted(methods, key=lambda method: _seconds(method, network) > MAX_EXPECTED_SECONDS)
 
 
 def _seconds(method: Method, network: Network) -> float:

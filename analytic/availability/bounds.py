@@ -23,7 +23,7 @@ from analytic.markov.dense import EPSILON, NEGLIGIBLE, Array
 
 #: A block is settled when so little of what was pending in it is left, or after so many rounds.
 SETTLED = 1e-6
-MOST_ROUNDS = 200
+MAX_ROUNDS = 200
 #: Treating a little of each cycle as lost is safe, and keeps the return states' system regular.
 ALWAYS_LOST = 1e-60
 
@@ -113,7 +113,7 @@ class Ledger:
         outflow = self.survey.inflow[:, block]
         within, leaving = outflow[block], self.survey.leaving[block, None]
         spent = np.zeros_like(pending)
-        for _ in range(MOST_ROUNDS):
+        for _ in range(MAX_ROUNDS):
             stay = pending / leaving
             spent += stay
             pending = within @ stay

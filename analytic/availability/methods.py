@@ -13,7 +13,7 @@ from analytic.availability.chain import Chain
 from analytic.availability.generator import survey
 from analytic.availability.refinement import Refinement, Step, Strategy
 from analytic.availability.space import Space
-from analytic.markov.dense import blas_threads_for, time_spent
+from analytic.markov.dense import blas_threads_for, fundamental_matrix
 from analytic.method import cut_short
 from analytic.runtime import budget
 from analytic.runtime.child import killable
@@ -25,10 +25,10 @@ from scenarios.results.table import Estimate, Kind, Result, rows_from
 NOT_ITS_KIND = 'it needs kind = "availability"'
 #: The default budget, for up to 100 components and 20 resting states. It shrinks beyond those.
 USUAL_BUDGET = 1_000_000
-LARGEST_BUDGET = 100_000_000
-MOST_RESTS = 256
-MOST_STEPS_SHOWN = 14
-MOST_COMPONENTS_IN_FULL = 12
+MAX_BUDGET = 100_000_000
+MAX_RESTS = 256
+MAX_STEPS_SHOWN = 14
+MAX_COMPONENTS_IN_FULL = 12
 WORST_RESIDUAL = 1e-10
 
 
@@ -50,8 +50,8 @@ class Bounding:
     def why_not(self, model: Scenario) -> str | None:
         if not isinstance(model, Availability):
             return NOT_ITS_KIND
-        if Chain(model).rest_count > MOST_RESTS:
-            return f"the modules can be partly failed in over {MOST_RESTS} ways"
+        if Chain(model).rest_count > MAX_RESTS:
+            return f"the modules can be partly failed in over {MAX_RESTS} ways"
         return None
 
     def solve(self, model: Scenario) -> Result:
@@ -85,9 +85,9 @@ class Bounding:
             "max_states": 1 if self.max_states is None else self.max_states,
         }
         for name, value in counts.items():
-            if not (_is_number(value) and 1 <= value <= LARGEST_BUDGET and value % 1 == 0):
+            if not (_is_number(value) and 1 <= value <= MAX_BUDGET and value % 1 == 0):
                 raise UsageError(
-                    f"{name} = {value}: must be a whole number from 1 to {LARGEST_BUDGET:,}."
+                    f"{name} = {value}: must be a whole number from 1 to {MAX_BUDGET:,}."
                 )
 
     def _max_states(self, chain: Chain) -> int:
@@ -141,7 +141,7 @@ def _progress(steps: Sequence[Step]) -> Iterator[str]:
     for number, step in enumerate(steps, 1):
         if not step.states:
             yield "No failure can change whether this system is up."
-        elif number == 1 or number > len(steps) - MOST_STEPS_SHOWN:
+        elif number == 1 or number > len(steps) - MAX_STEPS_SHOWN:
             yield f"Step {number}, {step.algorithm}, {step.states:,} states: {_range(step)}"
 
 
@@ -155,8 +155,8 @@ class WholeChain:
     def why_not(self, model: Scenario) -> str | None:
         if not isinstance(model, Availability):
             return NOT_ITS_KIND
-        if (count := len(model.fallible)) > MOST_COMPONENTS_IN_FULL:
-            return f"{count} components can fail, and the limit is {MOST_COMPONENTS_IN_FULL}"
+        if (count := len(model.fallible)) > MAX_COMPONENTS_IN_FULL:
+            return f"{count} components can fail, and the limit is {MAX_COMPONENTS_IN_FULL}"
         return None
 
     def seconds(self, model: Availability) -> float:
@@ -185,7 +185,7 @@ def _solve_in_full(model: Availability) -> tuple[float, int, float]:
     whole = survey(space, np.ones((len(model.units) + 1, 2, 3)))
     rates = whole.inflow.T.toarray()
     with blas_threads_for(len(space)), np.errstate(all="ignore"):
-        weights = np.append(1.0, rates[0, 1:] @ time_spent(rates[1:, 1:], rates[1:, 0]))
+        weights = np.append(1.0, rates[0, 1:] @ fundamental_matrix(rates[1:, 1:], rates[1:, 0]))
         weights /= weights.sum()
         outflow = weights * whole.leaving
         imbalance = np.abs(whole.inflow @ weights - outflow) / (outflow + 1e-250 * outflow.max())

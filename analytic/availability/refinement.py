@@ -21,7 +21,7 @@ SMALL_STEP = 1000
 STALLED = 0.01
 #: Nor is one worth taking against less than this share of the gap.
 MINOR = 0.1
-MOST_STEPS = 200
+MAX_STEPS = 200
 
 
 class Step(NamedTuple):
@@ -54,7 +54,7 @@ class Refinement:
             "multi-step": self._forward_only(),
             "one-step": self._ever_deeper(depth + 1),
         }[strategy]
-        for _, step in zip(range(MOST_STEPS), rest, strict=False):
+        for _, step in zip(range(MAX_STEPS), rest, strict=False):
             yield step
             if self.rounding > self._tolerance:
                 return
@@ -103,7 +103,7 @@ class Refinement:
         self._space.close(0, shallow)
         self._ledger = Ledger(survey(self._space, self._ceilings), rests)
         before = np.inf
-        for _ in range(MOST_STEPS):
+        for _ in range(MAX_STEPS):
             self._ledger.settle_newest()
             step, bounds = self._record("one-step"), self._bounds
             if bounds.pending_share < STALLED or not bounds.gap < before * (1 - STALLED):

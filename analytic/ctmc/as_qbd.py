@@ -14,10 +14,10 @@ from analytic.ctmc.transitions import Reward
 from analytic.load.overload import overloaded
 from analytic.load.stability import SATURATED
 from analytic.markov.sparse import closed_classes, reachable_states
-from analytic.metrics import network_findings
-from analytic.qbd.problem import Findings, Wishes
-from analytic.qbd.process import Blocks, Process, require_within_limits
-from analytic.qbd.solution import StripSolution
+from analytic.metrics import network_output
+from analytic.qbd.problem import MetricOptions, SolverOutput
+from analytic.qbd.process import QBD, Blocks, require_within_limits
+from analytic.qbd.solution import QBDSolution
 from analytic.qbd.steady_state import SteadyState
 from scenarios.errors import ConvergenceError, LimitError
 from scenarios.model.network import Network
@@ -43,12 +43,12 @@ class Levels:
         self._unroll()
 
         require_within_limits(self._phases, self._bottom + self._top)
-        self.process = Process(
+        self.process = QBD(
             self._blocks, self._phases, self._real, self._bottom, self._top, station.capacity
         )
         self._require_steady_state()
 
-    def read(self, state: SteadyState, wishes: Wishes) -> Findings:
+    def read(self, state: SteadyState, wishes: MetricOptions) -> SolverOutput:
         chain, long, real = self._chain, self._long, self._real
         vectors = np.zeros((self._height + 1, self._phases))
         for level, vector in state.classes:
@@ -57,7 +57,7 @@ class Levels:
 
         examples = self._examples[:real]
         labels = {**chain.labels[long], f"{self._short}.jobs": chain.jobs[self._short]}
-        solution = StripSolution(
+        solution = QBDSolution(
             state, {k: v[examples] for k, v in labels.items()}, wishes.resolution
         )
         jobs = {long: solution.jobs, self._short: steady.jobs(self._short)}
@@ -66,7 +66,7 @@ class Levels:
             unseen = self._jobs_beyond_copy(state) if (station, reward) == (long, "waiting") else 0
             return steady.mean(station, reward) + unseen
 
-        findings = network_findings(self._network, jobs, mean)
+        findings = network_output(self._network, jobs, mean)
         return findings._replace(details={**findings.details, long: solution})
 
     def _number_phases(self, inner: int) -> None:

@@ -1,8 +1,8 @@
 """The `ctmc` method's answer, with its evidence and a note on each cut."""
 
 from analytic.ctmc.truncation import Attempt
-from analytic.metrics import QueueLength, network_findings
-from analytic.qbd.problem import Findings
+from analytic.metrics import QueueLength, network_output
+from analytic.qbd.problem import SolverOutput
 from analytic.qbd.solution import level_metrics
 from scenarios.model.network import Network
 from scenarios.model.scenario import SYSTEM
@@ -45,11 +45,11 @@ def result_of(method: str, model: Network | Strip, attempt: Attempt) -> Result:
     return Result(model, rows_from(method, metrics), notes, run, method, "exact", details)
 
 
-def _findings(model: Network | Strip, attempt: Attempt) -> Findings:
+def _findings(model: Network | Strip, attempt: Attempt) -> SolverOutput:
     steady = attempt.steady
     jobs = {name: steady.jobs(name) for name in model.station_names}
     if isinstance(model, Network):
-        return network_findings(model, jobs, steady.mean)
+        return network_output(model, jobs, steady.mean)
     metrics = level_metrics(jobs[QUEUE], model.capacity)
     metrics["throughput"] = steady.mean(QUEUE, "served")
-    return Findings({QUEUE: metrics}, {QUEUE: QueueLength(jobs[QUEUE])})
+    return SolverOutput({QUEUE: metrics}, {QUEUE: QueueLength(jobs[QUEUE])})

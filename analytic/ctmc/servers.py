@@ -11,7 +11,7 @@ from analytic.markov.limits import too_large
 from scenarios.model.breakdowns import Delay
 from scenarios.model.station import Station
 
-MOST_CONDITIONS = 120_000
+MAX_CONDITIONS = 120_000
 
 Cause = Literal["failure", "global failure", "recovery"]
 
@@ -60,8 +60,8 @@ class ServerStates:
                 by_cause.setdefault((cause, seen[cause]), []).append(
                     (number, numbers[target], *rest)
                 )
-            if len(conditions) > MOST_CONDITIONS:
-                raise too_large(len(conditions), "states of one station's servers", MOST_CONDITIONS)
+            if len(conditions) > MAX_CONDITIONS:
+                raise too_large(len(conditions), "states of one station's servers", MAX_CONDITIONS)
 
         self.size = len(conditions)
         self.initial = np.array([start.get(condition, 0.0) for condition in conditions])
@@ -75,8 +75,8 @@ class ServerStates:
         failing = sum(server.failure_rate > 0 for server in self._station.unlike)
         queueing = max(failing - self._crews, 0) * (self._policy == "fcfs")
         least = max(2 ** min(failing, 60), math.perm(failing, min(queueing, 20)))
-        if least > MOST_CONDITIONS:
-            raise too_large(least, "states of one station's servers", MOST_CONDITIONS)
+        if least > MAX_CONDITIONS:
+            raise too_large(least, "states of one station's servers", MAX_CONDITIONS)
 
     def _table(self, rows: list[tuple[float, ...]]) -> np.typing.NDArray[np.float64]:
         listed, table = np.array(rows), np.zeros((4, self.size))

@@ -10,7 +10,7 @@ import numpy as np
 from analytic.ctmc.servers import ServerStates
 from analytic.load.traffic import sure_to_leave
 from analytic.markov.dense import Array, Integers
-from analytic.markov.limits import MOST_STATES, too_large
+from analytic.markov.limits import MAX_STATES, too_large
 from scenarios.graphs import closed_class
 from scenarios.model.batch import Batch
 from scenarios.model.network import Network
@@ -102,7 +102,7 @@ class Space:
     """State number = number of the vector of jobs × `phases` + number of the joint phase."""
 
     def __init__(self, layout: Layout, cuts: Mapping[str, int]) -> None:
-        if (count := layout.count(cuts)) > MOST_STATES:
+        if (count := layout.count(cuts)) > MAX_STATES:
             raise too_large(count)
         self.layout, self.network, self.tops = layout, layout.network, layout.tops(cuts)
         self.size, self._phases = round(count), layout.phases

@@ -7,7 +7,7 @@ import numpy as np
 
 from analytic.ctmc.transitions import Chain, Reward
 from analytic.markov.dense import Array
-from analytic.markov.sparse import Indices, closed_classes, several_fates, solve_class
+from analytic.markov.sparse import Indices, closed_classes, several_closed_classes, solve_class
 from analytic.qbd.level_vectors import Listed
 from analytic.qbd.queue_length import JobsDistribution
 from scenarios.errors import UnstableError
@@ -61,7 +61,7 @@ def recurrent_rows(chain: Chain) -> Indices:
     for rows in classes[:100]:
         _refuse_deadlock(chain, rows[rows < chain.states])
     if len(classes) > 1:
-        raise several_fates(len(classes))
+        raise several_closed_classes(len(classes))
     return classes[0]
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from analytic.ctmc.transitions import Chain, Ledger
 from analytic.markov.dense import Array, Integers
-from analytic.markov.limits import MOST_STATES, too_large
+from analytic.markov.limits import MAX_STATES, too_large
 from analytic.markov.sparse import reachable_states
 from scenarios.model.strip import QUEUE, Strip
 
@@ -19,7 +19,7 @@ def strip_chain(strip: Strip, cuts: Mapping[str, int]) -> Chain:
     """
     cut = cuts[QUEUE] if strip.capacity is None else cuts.get(QUEUE, strip.capacity)
     top, phases = min(cut, strip.capacity or cut), strip.phases
-    if (size := (top + 1) * phases) > MOST_STATES:
+    if (size := (top + 1) * phases) > MAX_STATES:
         raise too_large(size)
     ledger = Ledger(size)
     level, phase = np.divmod(np.arange(size), phases)

@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from analytic.markov.dense import Array, Integers
-from analytic.markov.limits import MOST_RATES, MOST_ROWS, too_large
+from analytic.markov.limits import MAX_RATES, MAX_ROWS, too_large
 
 #: `serving`, `waiting` (present and not being served), `operative` and `blocked` are amounts. The
 #: rest are jobs per unit time. `overflow` are those that a cut turns away; they are not `lost`.
@@ -50,15 +50,15 @@ class Ledger:
     def new_layer(self) -> int:
         """The number of its first row."""
         self.rows += self.states
-        if self.rows > MOST_ROWS:
-            raise too_large(self.rows, "states, with those inside batches,", MOST_ROWS)
+        if self.rows > MAX_ROWS:
+            raise too_large(self.rows, "states, with those inside batches,", MAX_ROWS)
         return self.rows - self.states
 
     def move(self, origins: Integers, targets: Integers, rates: Array) -> None:
         kept = (rates > 0) & (origins != targets)
         self._count += int(kept.sum())
-        if self._count > MOST_RATES:
-            raise too_large(self._count, "transitions", MOST_RATES)
+        if self._count > MAX_RATES:
+            raise too_large(self._count, "transitions", MAX_RATES)
         ends = origins[kept].astype(np.int32), targets[kept].astype(np.int32)
         self._entries.append((*ends, rates[kept]))
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from analytic.ctmc.problem import Cuttable, Problem
 from analytic.ctmc.steady import Steady, steady_state
 from analytic.load.overload import overloaded
-from analytic.markov.limits import MOST_RATES, MOST_ROWS, MOST_STATES, too_large
+from analytic.markov.limits import MAX_RATES, MAX_ROWS, MAX_STATES, too_large
 from scenarios.errors import LimitError
 
 Cuts = Mapping[str, int]
@@ -145,18 +145,18 @@ def _whole_if_quick(problem: Problem, cuts: Cuts) -> Cuts:
 
 
 def _fits(problem: Problem, cuts: Cuts, slack: float = 1.0) -> bool:
-    if problem.states(cuts) > slack * MOST_STATES:
+    if problem.states(cuts) > slack * MAX_STATES:
         return False
     shape = problem.shape(cuts)
-    return shape.states <= slack * MOST_ROWS and shape.rates <= slack * MOST_RATES
+    return shape.states <= slack * MAX_ROWS and shape.rates <= slack * MAX_RATES
 
 
 def _past_the_limit(problem: Problem, cuts: Cuts, tails: Mapping[str, Tail]) -> LimitError:
     error, shape = too_large(problem.states(cuts)), problem.shape(cuts)
-    if problem.states(cuts) <= MOST_STATES:
-        error = too_large(shape.rates, "transitions", MOST_RATES)
-        if shape.states > MOST_ROWS:
-            error = too_large(shape.states, "states, with those inside batches,", MOST_ROWS)
+    if problem.states(cuts) <= MAX_STATES:
+        error = too_large(shape.rates, "transitions", MAX_RATES)
+        if shape.states > MAX_ROWS:
+            error = too_large(shape.states, "states, with those inside batches,", MAX_ROWS)
     flat = [name for name, tail in tails.items() if math.isinf(tail.spread) and tail.error > 1]
     doubt = f"The queue at {', '.join(flat)} shows no end, and may be overloaded. " * bool(flat)
     return LimitError(f"{doubt}{error}")

@@ -7,7 +7,7 @@ import math
 from dataclasses import dataclass
 
 from analytic.ctmc.markovian import why_not_markovian
-from analytic.qbd.problem import Posed
+from analytic.qbd.problem import QBDProblem
 from analytic.station.exact import Exact, exact_methods
 from scenarios.model.network import Network
 from scenarios.model.scenario import Scenario
@@ -30,13 +30,13 @@ class TwoStations:
             return f"the rates at {long} depend on its queue however long that is"
         return None
 
-    def pose(self, model: Scenario) -> Posed:
+    def pose(self, model: Scenario) -> QBDProblem:
         from analytic.ctmc.as_qbd import Levels
 
         assert isinstance(model, Network)
         long, short = long_and_short(model)
         levels = Levels(model, long, short, regular_from(model), longest_jump(model))
-        return Posed(levels.process, levels.read)
+        return QBDProblem(levels.process, levels.read)
 
 
 @dataclass(frozen=True)

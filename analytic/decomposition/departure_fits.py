@@ -14,7 +14,7 @@ from analytic.station.exponential.queue import Effect, Flow
 Shape = Callable[[Array, Array, Array], list[tuple[Array, Array]]]
 
 #: A geometric ratio below this is rounding, and would cost a passing phase for nothing.
-LEAST_RATIO = 1e-12
+MIN_RATIO = 1e-12
 
 
 def poisson(jobs: Array, batches: Array, occupied: Array) -> list[tuple[Array, Array]]:
@@ -36,7 +36,7 @@ def weighted(jobs: Array, batches: Array, occupied: Array) -> list[tuple[Array, 
 def geometric_flow(effect: Effect, jobs: Array, batches: Array) -> Flow:
     """The stream of geometric batches with these rates of jobs and of batches."""
     ratio = 1 - np.divide(batches, jobs, out=np.ones(len(jobs)), where=(jobs > 0) & (batches > 0))
-    ratio[ratio < LEAST_RATIO] = 0.0
+    ratio[ratio < MIN_RATIO] = 0.0
     return Flow(effect, jobs * (1 - ratio), ratio)
 
 

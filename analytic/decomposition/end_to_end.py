@@ -25,7 +25,7 @@ from scenarios.model.network import Network
 #: In probability. Quantiles keep a hundred times this away from 0 and 1.
 ACCURACY = 1e-8
 #: The most values of the transform that an inversion may ask for at once.
-MOST_POINTS = 8192
+MAX_POINTS = 8192
 #: Times this many means away from the mean, either way, count as zero and as infinite.
 FARTHEST = 1e30
 #: Before this share of the mean, rounding would swamp the density, which is taken as level.
@@ -120,7 +120,7 @@ class Journey:
         return {key: Transform(stay.sf, stay.mean()) for key, stay in distinct.items()}
 
     def _transform(self, points: Complex) -> Complex:
-        if len(points) > MOST_POINTS:
+        if len(points) > MAX_POINTS:
             raise ConvergenceError(
                 "The response time's distribution is too sharp to be found from its transform. "
                 "Simulate for it, or solve without percentiles."

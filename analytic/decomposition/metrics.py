@@ -9,12 +9,12 @@ import numpy as np
 from analytic.decomposition.end_to_end import Journey, Routes, along
 from analytic.decomposition.nodes import Node
 from analytic.decomposition.scheme import Scheme
-from analytic.load.traffic import exit_chance, routing_matrix
-from analytic.qbd.problem import Findings
-from analytic.response.absorption_time import FIRST_CUT, building_seconds
-from analytic.response.positions import listed_places
+from analytic.load.traffic import exit_probability, routing_matrix
+from analytic.qbd.problem import SolverOutput
+from analytic.response.absorption_time import FIRST_TRUNCATION, building_seconds
+from analytic.response.positions import listed_positions
 from analytic.station.exponential.queue import Queue
-from analytic.station.exponential.response import MOST_LISTED
+from analytic.station.exponential.response import MAX_LISTED
 from analytic.station.exponential.solution import (
     JobFlows,
     StationSolution,
@@ -29,9 +29,9 @@ from scenarios.model.scenario import SYSTEM
 from scenarios.results.table import RESPONSE_PERCENTILES, Metrics, ratio
 
 #: Unless they are asked for, the percentiles of all stations get about this many seconds.
-PATIENCE = 1.0
+TIME_BUDGET = 1.0
 #: What even the smallest station's percentiles, and its part in the whole network's, take.
-LEAST_SECONDS = 0.04
+MIN_SECONDS = 0.04
 
 
 class NetworkSolution:
@@ -47,7 +47,7 @@ class NetworkSolution:
         self._network, self._stations = network, stations
         self._flows, self._outside = flows, outside
         self._visited = [name for name, flow in flows.items() if flow.served > 0]
-        self._exits = {name: exit_chance(network.stations[name]) for name in self._visited}
+        self._exits = {name: exit_probability(network.stations[name]) for name in self._visited}
 
     @cached_property
     def response(self) -> Journey:
@@ -88,9 +88,9 @@ class NetworkSolution:
         return metrics
 
 
-def findings(scheme: Scheme, nodes: Mapping[str, Node], percentiles: bool | None) -> Findings:
+def findings(scheme: Scheme, nodes: Mapping[str, Node], percentiles: bool | None) -> SolverOutput:
     notes = []
-    if percentiles is None and sum(map(_response_seconds, nodes.values())) > PATIENCE:
+    if percentiles is None and sum(map(_response_seconds, nodes.values())) > TIME_BUDGET:
         percentiles = False
         notes.append(
             "Response percentiles are left out: they would be slow. Pass --percentiles "
@@ -126,15 +126,15 @@ def findings(scheme: Scheme, nodes: Mapping[str, Node], percentiles: bool | None
             if percentiles:
                 raise
             notes.append(f"Response percentiles are left out under {SYSTEM}. {error}")
-    return Findings(metrics, {**solutions, SYSTEM: whole}, tuple(notes))
+    return SolverOutput(metrics, {**solutions, SYSTEM: whole}, tuple(notes))
 
 
 def _response_seconds(node: Node) -> float:
     """Roughly what a station's response time costs, known without building anything."""
-    behind = FIRST_CUT * looks_behind(node.queue)
-    listed, others = listed_places(node.state)
-    size = expected_size(node.queue, min(listed, MOST_LISTED), others, behind)
-    return LEAST_SECONDS + 4 * building_seconds(*size)
+    behind = FIRST_TRUNCATION * looks_behind(node.queue)
+    listed, others = listed_positions(node.state)
+    size = expected_size(node.queue, min(listed, MAX_LISTED), others, behind)
+    return MIN_SECONDS + 4 * building_seconds(*size)
 
 
 def _offered(alone: Queue, node: Node) -> float:

@@ -11,8 +11,8 @@ from analytic.load.overload import overloaded
 from analytic.load.stability import SATURATED
 from analytic.markov.dense import Array, stationary
 from analytic.qbd.cyclic_reduction import cyclic_reduction
-from analytic.qbd.process import MOST_PHASES
-from analytic.qbd.steady_state import SteadyState, solve_process
+from analytic.qbd.process import MAX_PHASES
+from analytic.qbd.steady_state import SteadyState, solve_qbd
 from analytic.servers.heterogeneous import chain_within, too_many
 from analytic.servers.identical import ServerChain, Servers
 from analytic.station.exponential.batch_phases import Unrolled
@@ -43,8 +43,8 @@ def links_into(network: Network) -> dict[str, list[Link]]:
 def server_chain(station: Station) -> ServerChain:
     if not station.unlike:
         return Servers(station)
-    if (chain := chain_within(station, MOST_PHASES)) is None:
-        raise too_many(MOST_PHASES)
+    if (chain := chain_within(station, MAX_PHASES)) is None:
+        raise too_many(MAX_PHASES)
     return chain
 
 
@@ -91,7 +91,7 @@ class Node:
 
     @cached_property
     def state(self) -> SteadyState:
-        return solve_process(self.unrolled.process, cyclic_reduction)
+        return solve_qbd(self.unrolled.process, cyclic_reduction)
 
     def departures(self) -> Array:
         """Jointly with each phase: the rates of jobs and of batches, P(not empty), and P(any)."""

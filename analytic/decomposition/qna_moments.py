@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from analytic.markov.dense import Array, generator, stationary, time_spent
+from analytic.markov.dense import Array, fundamental_matrix, generator, stationary
 from analytic.qbd.process import require_within_limits
 from analytic.servers.identical import Servers
 from scenarios.model.batch import Batch
@@ -87,7 +87,9 @@ def completions(station: Station) -> Completions:
         share * work.rate, share * work.spread + swings * (up + down) / 2, share * work.clumped
     )
     out = servers.operative == 0
-    waits = time_spent(rates[np.ix_(out, out)], rates[np.ix_(out, ~out)].sum(axis=1)).sum(axis=1)
+    waits = fundamental_matrix(rates[np.ix_(out, out)], rates[np.ix_(out, ~out)].sum(axis=1)).sum(
+        axis=1
+    )
     idle = stationary(servers.rates(0))
     outage = float(idle[out] @ waits) * (1 + down) / 2
     return Completions(counts, share, float(idle @ servers.operative) / count, outage)

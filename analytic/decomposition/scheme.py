@@ -16,7 +16,7 @@ from scenarios.model.network import Network
 from scenarios.results.table import Metrics
 
 #: The most phases that a station may have once those of its feeders are multiplied in.
-MOST_JOINT_PHASES = 1024
+MAX_JOINT_PHASES = 1024
 TYPICAL_SWEEPS = 10
 
 
@@ -93,11 +93,11 @@ class Scheme(ABC):
             borrowed = self.borrowed_phases(name)
             own = Unrolled(queue).phases + queue.phases * self.batched_streams(name)
             sizes[name] = size = borrowed * own
-            if borrowed > 1 and size > MOST_JOINT_PHASES:
+            if borrowed > 1 and size > MAX_JOINT_PHASES:
                 count = f"{size:,}" if size < 10**12 else f"over 10^{len(str(size)) - 1}"
                 raise LimitError(
                     f"{method} needs {count} phases at {name}, past the limit of "
-                    f"{MOST_JOINT_PHASES:,}. Use joint-state-local or a -modulated method with a "
+                    f"{MAX_JOINT_PHASES:,}. Use joint-state-local or a -modulated method with a "
                     "smaller depth (or with none given), use poisson or weighted, or simulate."
                 )
             require_within_limits(size, min(queue.servers, queue.capacity or queue.servers) + 1)

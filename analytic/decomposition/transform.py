@@ -16,7 +16,7 @@ from scenarios.errors import ConvergenceError
 
 TERMS = 24
 TOLERANCE = 1e-10
-MOST_PANELS = 400
+MAX_PANELS = 400
 
 
 class Transform:
@@ -40,7 +40,7 @@ def _panels(
     nodes, projection = _rule(TERMS)
     reached = 2.0 ** np.ceil(np.log2(mean))
     pending = [(0.0, reached / 2)]
-    for _ in range(MOST_PANELS):
+    for _ in range(MAX_PANELS):
         start, half = pending.pop()
         values = survival(start + half * (1 + nodes))
         series = values @ projection * (np.arange(TERMS) + 0.5)

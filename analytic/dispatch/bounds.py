@@ -17,7 +17,7 @@ from scenarios.results.table import Estimate
 #: Relative room for rounding in sums over the states.
 ROUNDING = 1e-12
 #: A region is factorised if its band is no wider than this, and has no more entries than that.
-WIDEST_BAND, LARGEST_BAND = 250, 3e7
+WIDEST_BAND, MAX_BAND = 250, 3e7
 
 Metrics = dict[str, dict[str, Estimate | None]]
 
@@ -92,7 +92,7 @@ def bound(queues: Queues, height: int, deficit: int, most_states: int) -> Step:
     servers = sum(lane.servers for lane in queues.lanes)
     likely = region.on_path(region.height if queues.load >= 1 else int(queues.load * servers))
     envelope = 1.0 + jobs + at_top * max(jobs_away.sum(), away * servers)
-    narrow = np.bincount(jobs).max() <= min(WIDEST_BAND, LARGEST_BAND / len(states))
+    narrow = np.bincount(jobs).max() <= min(WIDEST_BAND, MAX_BAND / len(states))
     lower, upper = (certified_stationary(c, likely, envelope, narrow) for c in region.chains())
     if not math.isfinite(lower.error + upper.error):
         return failed

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 HANDLED = (Feature.DISPATCH, Feature.CAPACITY, Feature.UNLIKE_SERVERS)
 #: Queue lengths that may be stored, over all states.
-MOST_ENTRIES = 20_000_000
+MAX_ENTRIES = 20_000_000
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class DispatchBounds:
         assert isinstance(model, Network)
         self._require_sound_options()
         queues = Queues.of(model, self.lump)
-        most = min(int(self.max_states), MOST_ENTRIES // len(queues.lanes))
+        most = min(int(self.max_states), MAX_ENTRIES // len(queues.lanes))
         steps: list[Step] = []
         try:
             with blas_threads_for(1):

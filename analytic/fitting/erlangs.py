@@ -19,7 +19,7 @@ BINS = 150
 #: How many times go into a likelihood at once, to bound its memory.
 BLOCK = 50_000
 #: All choices get a few steps, and the best of them many.
-FIRST_STEPS, FINALISTS, MOST_STEPS = 25, 6, 600
+FIRST_STEPS, FINALISTS, MAX_STEPS = 25, 6, 600
 
 
 class Mixture(NamedTuple):
@@ -92,7 +92,7 @@ def _finalists(stages: NDArray[np.int64], bins: Bins) -> list[tuple[Mixture, flo
     mixtures, likelihoods = _improved(mixtures, bins, FIRST_STEPS)
     penalties = (mixtures.stages > 1).sum(axis=1) * math.log(bins.counts.sum()) / 2
     best = np.union1d(*(np.argsort(-s)[:FINALISTS] for s in (likelihoods, likelihoods - penalties)))
-    mixtures, likelihoods = _improved(mixtures.at(best), bins, MOST_STEPS)
+    mixtures, likelihoods = _improved(mixtures.at(best), bins, MAX_STEPS)
     return [(mixtures.at(i), x) for i, x in enumerate(likelihoods)]
 
 

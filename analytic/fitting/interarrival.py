@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from analytic.markov.dense import Array, stationary, time_spent
+from analytic.markov.dense import Array, fundamental_matrix, stationary
 from analytic.markov.roots import crossing
 from analytic.station.phase_type.arrival_state import markovian_arrivals
 from scenarios.model.batch import Batch
@@ -22,7 +22,7 @@ class Gaps:
         else:
             quiet, loud = np.zeros((1, 1)), np.array([[highest(source.rate)]])
         self._generator = quiet - np.diag((quiet + loud).sum(axis=1))
-        self._times = time_spent(quiet, loud.sum(axis=1))
+        self._times = fundamental_matrix(quiet, loud.sum(axis=1))
         self._next = self._times @ loud
         self._batch = source.batch
         #: By the phase that it starts in, the chance that a gap is above zero.

@@ -13,8 +13,8 @@ from analytic.markov.phase_type import PhaseType
 
 Model = Literal["auto", "phase-type", "moments", "modulated", "batch"]
 
-MOST_PHASES = 100
-LARGEST_LISTED_BATCH = 20
+MAX_PHASES = 100
+MAX_LISTED_BATCH = 20
 DIGITS = 7
 
 
@@ -41,7 +41,7 @@ def choose(times: Array, model: Model, arrivals: bool, most_phases: int | None) 
 def _of_events(times: Array, model: Model, arrivals: bool, most_phases: int | None) -> Choice:
     mean = float(times.mean())
     scaled = times / mean
-    most = most_phases or int(np.clip(2 / max(scaled.var(), 1e-9), 10, MOST_PHASES))
+    most = most_phases or int(np.clip(2 / max(scaled.var(), 1e-9), 10, MAX_PHASES))
     if model == "moments":
         time, matched = match_moments(1.0, (scaled**2).mean(), (scaled**3).mean(), most)
         kept = ("the mean", "two moments", "three moments")[matched - 1]
@@ -87,7 +87,7 @@ def _batch(sizes: np.ndarray) -> dict[str, Any] | int:
     seen = counts[counts > 0]
     geometric = len(sizes) * math.log(1 - ratio) + (sizes - 1).sum() * math.log(ratio)
     gain = seen @ np.log(seen / len(sizes)) - geometric
-    if len(counts) <= LARGEST_LISTED_BATCH and gain > (len(seen) - 1) * math.log(len(sizes)) / 2:
+    if len(counts) <= MAX_LISTED_BATCH and gain > (len(seen) - 1) * math.log(len(sizes)) / 2:
         return {"pmf": _chances(counts / len(sizes))}
     return {"geometric": _rounded(ratio)}
 

@@ -13,7 +13,7 @@ from analytic.markov.dense import Array
 
 PARAMETERS = 4
 #: The search looks at no more gaps than this.
-MOST_GAPS = 50_000
+MAX_GAPS = 50_000
 
 
 class Modulated(NamedTuple):
@@ -33,7 +33,7 @@ class Modulated(NamedTuple):
         slow = -2 * determinant / (first + away + second + back + spread)
         log = slow * gaps.sum() - len(gaps) * math.log(spread)
         blocks = []
-        for block in np.array_split(gaps, len(gaps) // MOST_GAPS + 1):  # To bound the memory.
+        for block in np.array_split(gaps, len(gaps) // MAX_GAPS + 1):  # To bound the memory.
             fading, faded = np.exp(-spread * block), -np.expm1(-spread * block)
             steps = [
                 [(own[0] + own[1] * fading) * first, away * faded * second],
@@ -63,7 +63,7 @@ def fit_modulated(gaps: Array) -> Modulated:
     """The gaps are above zero. The process has their mean, and its busier phase first."""
     from scipy.optimize import minimize
 
-    seen = gaps[:MOST_GAPS] / gaps.mean()
+    seen = gaps[:MAX_GAPS] / gaps.mean()
 
     def misfit(logs: Array) -> float:
         return -Modulated(*np.exp(logs).reshape(2, 2)).log_likelihood(seen) / len(seen)

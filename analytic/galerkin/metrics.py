@@ -14,9 +14,9 @@ from analytic.ctmc.transitions import Reward
 from analytic.galerkin.expansion import Expansion
 from analytic.galerkin.generator import Term, blockers
 from analytic.markov.dense import Array
-from analytic.metrics import network_findings
+from analytic.metrics import network_output
 from analytic.qbd.level_vectors import Listed
-from analytic.qbd.problem import Findings
+from analytic.qbd.problem import SolverOutput
 from analytic.qbd.queue_length import JobsDistribution
 from scenarios.model.network import Network
 from scenarios.model.scenario import SYSTEM
@@ -34,7 +34,7 @@ class QueueLength:
     correlation: Mapping[str, float | None]
 
 
-def findings(network: Network, terms: Sequence[Term], expansion: Expansion) -> Findings:
+def findings(network: Network, terms: Sequence[Term], expansion: Expansion) -> SolverOutput:
     names = network.station_names
     rewards: dict[tuple[str, Reward], float] = defaultdict(float)
     for term in terms:
@@ -48,13 +48,13 @@ def findings(network: Network, terms: Sequence[Term], expansion: Expansion) -> F
         rewards[name, "operative"] = float(expansion.expected({i: site.phase}))
 
     jobs = {name: _distribution(expansion, i) for i, name in enumerate(names)}
-    found = network_findings(network, jobs, lambda name, reward: max(rewards[name, reward], 0.0))
+    found = network_output(network, jobs, lambda name, reward: max(rewards[name, reward], 0.0))
     metrics = {name: {**own, **network.constants(name)} for name, own in found.metrics.items()}
     details = {
         name: QueueLength(jobs[name], dict(zip(names, map(defined, row), strict=True)))
         for name, row in zip(names, expansion.correlations(), strict=True)
     }
-    return Findings(metrics, details, found.notes)
+    return SolverOutput(metrics, details, found.notes)
 
 
 def _flows(term: Term, expansion: Expansion) -> Iterator[tuple[int | None, Reward, float]]:

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analytic.markov.dense import Array, Integers
-from analytic.qbd.process import MOST_PHASES
+from analytic.qbd.process import MAX_PHASES
 from analytic.servers.heterogeneous import chain_within, too_many
 from analytic.station.exponential.batch_phases import Unrolled
 from analytic.station.exponential.queue import KILLS, station_queue
@@ -96,8 +96,8 @@ def _identical(probe: Network, count: int) -> Description:
 
 def _heterogeneous(probe: Network, count: int) -> Description:
     ((name, station),) = probe.stations.items()
-    if (chain := chain_within(station, MOST_PHASES)) is None:
-        raise too_many(MOST_PHASES)
+    if (chain := chain_within(station, MAX_PHASES)) is None:
+        raise too_many(MAX_PHASES)
     queue = station_queue(probe, name, chain)
     unrolled = Unrolled(queue)
 

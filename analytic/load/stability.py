@@ -17,7 +17,7 @@ from analytic.load.mean_rates import UNLIMITED, MeanRates
 from analytic.load.overload import OverloadError
 from analytic.load.throttling import isolated_throughput
 from analytic.markov.dense import Array
-from analytic.qbd.from_strip import has_one_regime, strip_process
+from analytic.qbd.from_strip import has_one_regime, strip_qbd
 from scenarios.errors import UnstableError
 from scenarios.model.network import Network
 from scenarios.model.scenario import Scenario
@@ -62,7 +62,7 @@ def station_loads(model: Scenario) -> list[Load]:
     if isinstance(model, Network):
         return _network_loads(model)
     if isinstance(model, Strip) and has_one_regime(model):
-        process = strip_process(model.derive(capacity=None))
+        process = strip_qbd(model.derive(capacity=None))
         (up, down), bounded = process.drift, model.capacity is not None
         return [Load(QUEUE, up, down, True, bounded, not bounded and 0 < up >= down * SATURATED)]
     return []

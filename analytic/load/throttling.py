@@ -4,7 +4,7 @@ import numpy as np
 
 from scenarios.model.network import Network
 
-MOST_LEVELS = 100_000
+MAX_LEVELS = 100_000
 #: The chance at the last level, relative to the likeliest, that is as good as none.
 LOG_NEGLIGIBLE = -50.0
 
@@ -30,7 +30,7 @@ def isolated_throughput(network: Network, name: str) -> float | None:
 
     if not rate(None):
         return 0.0
-    jobs = np.arange(1, min(station.capacity or MOST_LEVELS, MOST_LEVELS) + 1)
+    jobs = np.arange(1, min(station.capacity or MAX_LEVELS, MAX_LEVELS) + 1)
     busy = np.minimum(jobs, station.server_count)
     service = station.nominal_rate * busy / station.server_count
     leaving = service + rate("tail") + rate("head") * busy / station.server_count

@@ -16,7 +16,7 @@ def routing_matrix(network: Network, names: Sequence[str]) -> Array:
     return np.reshape(chances, (len(names), len(names)))
 
 
-def exit_chance(station: Station) -> float:
+def exit_probability(station: Station) -> float:
     """The chance that a job served here has finished. Those that become signals have."""
     return sum(route.probability for route in station.routes if route.kills or not route.station)
 
@@ -26,7 +26,7 @@ def sure_to_leave(network: Network, name: str) -> bool:
     onward = {each: network.stations[each] for each in network.downstream([name])}
     if any(station.blocks or station.environment for station in onward.values()):
         return False
-    exits = {each for each, station in onward.items() if exit_chance(station)}
+    exits = {each for each, station in onward.items() if exit_probability(station)}
     return all(exits.intersection(network.downstream([each])) for each in onward)
 
 

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from analytic.markov.dense import Array, Integers
 from scenarios.errors import ConvergenceError
 
-LARGEST_DENSE = 800
+MAX_DENSE = 800
 #: Rows of places are factorised together until they hold this many states.
-SMALLEST_BLOCK = 300
+MIN_BLOCK = 300
 
 
 def rate_matrix(
@@ -72,7 +72,7 @@ class Generator:
     def _blocks(self) -> list[tuple[slice, Any, Callable[[Array], Array]]]:
         cuts = [0]
         for cut in self.cuts.tolist():
-            if cut - cuts[-1] >= SMALLEST_BLOCK or cut == self.size > cuts[-1]:
+            if cut - cuts[-1] >= MIN_BLOCK or cut == self.size > cuts[-1]:
                 cuts.append(cut)
         blocks = []
         for block in (slice(*ends) for ends in pairwise(cuts)):

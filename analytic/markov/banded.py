@@ -18,7 +18,7 @@ from scenarios.errors import ConvergenceError
 #: Added to the diagonal, relatively, so that the factors exist.
 SHIFT = 1e-14
 SETTLED = 1e-12
-MOST_STEPS = 100
+MAX_STEPS = 100
 #: A state with more neighbours than this is a hub.
 HUB_DEGREE = 50
 
@@ -33,7 +33,7 @@ def sparse_stationary(sources: NDArray[Any], targets: NDArray[Any], rates: Array
     factors = splu(matrix[order][:, order], "NATURAL", diag_pivot_thresh=0.0, options=options)
     leaving = leaving[order]
     weights = np.ones(size)
-    for _ in range(MOST_STEPS):
+    for _ in range(MAX_STEPS):
         earlier, weights = weights, np.abs(factors.solve(weights * leaving))
         weights /= weights.sum()
         if np.abs(weights - earlier).sum() <= SETTLED:

@@ -17,8 +17,8 @@ from analytic.markov.dense import EPSILON, Array
 from analytic.runtime.child import killable
 
 #: Chains up to this size are factorised. Larger ones are solved by iteration.
-LARGEST_DIRECT = 600
-MOST_ITERATIONS = 600
+MAX_DIRECT = 600
+MAX_ITERATIONS = 600
 RESTARTS = 4
 #: With more rates than these, one call to SuperLU can take a second.
 CHILD_FROM, CHILD_FROM_IF_DIRECT = 2_000_000, 200_000
@@ -60,7 +60,7 @@ def _certified(rates: Any, likely: int | None, envelope: Array | None, direct: b
 
     with np.errstate(all="ignore"):
         try:
-            solve = _direct(matrix) if direct or size <= LARGEST_DIRECT else _iterative(matrix)
+            solve = _direct(matrix) if direct or size <= MAX_DIRECT else _iterative(matrix)
         except RuntimeError:  # Singular to working precision.
             return Certified(np.full(size, 1 / size), np.inf)
         others = np.maximum(solve(entering, True, 1e-14), 0.0)
@@ -110,9 +110,7 @@ def _iterative(matrix: Any) -> Solver:
             if not left > (wanted := max(tolerance * np.linalg.norm(side), floor)):
                 break
             share = max(wanted / left / 2, 1e-9)
-            step, _ = bicgstab(
-                system, residual / left, rtol=share, maxiter=MOST_ITERATIONS, M=sweep
-            )
+            step, _ = bicgstab(system, residual / left, rtol=share, maxiter=MAX_ITERATIONS, M=sweep)
             found += left * step
         return np.asarray(found)
 

@@ -25,7 +25,7 @@ EPSILON = float(np.finfo(float).eps)
 NEGLIGIBLE = 1e-290
 THREADS_PAY_FROM = 400
 HALVES_PAY_FROM = 6
-LARGEST_INVERTED_WHOLE = 40
+MAX_INVERTED_WHOLE = 40
 #: From this size, LAPACK takes about a second for the eigenvalues of a matrix.
 EIGENVALUES_SLOW_FROM = 700
 #: The multiplications in one call to BLAS, which take about a quarter of a second.
@@ -44,7 +44,7 @@ def stationary(rates: Array) -> Array:
 def _stationary_by_halves(rates: Array) -> Array:
     """Fails if the first half of the states holds all, or all but a rounding, of the time."""
     a, b = slice(len(rates) // 2), slice(len(rates) // 2, None)
-    visiting = rates[b, a].dot(time_spent(rates[a, a], row_sums(rates[a, b])))
+    visiting = rates[b, a].dot(fundamental_matrix(rates[a, a], row_sums(rates[a, b])))
     second = stationary(rates[b, b] + visiting.dot(rates[a, b]))
     weights = np.concatenate([second.dot(visiting), second])
     if not (total := weights.sum()) < 1e100:
@@ -71,7 +71,7 @@ def _stationary_by_states(rates: Array) -> Array:
     return np.asarray(weights / weights.sum())
 
 
-def time_spent(rates: Array, exits: Array) -> Array:
+def fundamental_matrix(rates: Array, exits: Array) -> Array:
     """The mean time in state k, from a start in state i, until an exit is taken.
 
     This is the inverse of diag(row sums + exits) - rates. A plain inverse is kept if it gives
@@ -100,9 +100,11 @@ def time_spent(rates: Array, exits: Array) -> Array:
         pass
 
     a, b = slice(size // 2), slice(size // 2, None)
-    first = time_spent(rates[a, a], exits[a] + row_sums(rates[a, b]))
+    first = fundamental_matrix(rates[a, a], exits[a] + row_sums(rates[a, b]))
     crossing, visiting = first @ rates[a, b], rates[b, a] @ first
-    second = time_spent(rates[b, b] + rates[b, a] @ crossing, exits[b] + visiting @ exits[a])
+    second = fundamental_matrix(
+        rates[b, b] + rates[b, a] @ crossing, exits[b] + visiting @ exits[a]
+    )
     across = crossing @ second
     return np.block([[first + across @ visiting, across], [second @ visiting, second]])
 
@@ -110,7 +112,7 @@ def time_spent(rates: Array, exits: Array) -> Array:
 def _inverse(matrix: Array) -> Array:
     """Of a matrix with dominant rows. By halves, as BLAS multiplies far faster than it inverts."""
     size = len(matrix)
-    if size <= LARGEST_INVERTED_WHOLE:
+    if size <= MAX_INVERTED_WHOLE:
         # Dominant columns need no pivoting, so the signs hold.
         return np.linalg.inv(matrix.T).T  # type: ignore[return-value]
     half = size // 2

@@ -19,7 +19,7 @@ LANDMARKS = 5
 #: A graph this narrow is eliminated from one end to the other, and a part this small as it comes.
 NARROW, SMALL = 48, 16
 #: Each split adds a digit in base 3 to a 64-bit key.
-MOST_SPLITS = 38
+MAX_SPLITS = 38
 
 
 class Graph:
@@ -46,7 +46,7 @@ class Graph:
 
         keys = np.zeros(len(self._from_corner), np.int64)
         active, parts = np.arange(len(keys)), np.zeros(len(keys), np.intp)
-        for _ in range(MOST_SPLITS):
+        for _ in range(MAX_SPLITS):
             if not len(active):
                 break
             sides = _best_sides(parts, [each[active] for each in distances])

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 from scenarios.errors import LimitError
 
-MOST_STATES = 2_200_000
+MAX_STATES = 2_200_000
 #: With the states that a geometric batch passes through.
-MOST_ROWS = 2 * MOST_STATES
-MOST_RATES = 80_000_000
+MAX_ROWS = 2 * MAX_STATES
+MAX_RATES = 80_000_000
 WIDEST_FACTORISED = 6000
 
 
@@ -50,7 +50,7 @@ class Shape(NamedTuple):
         return (60 + 2 * self.depth) * (6e-8 * self.states + 8e-9 * self.rates)
 
 
-def too_large(amount: float, what: str = "states", limit: int = MOST_STATES) -> LimitError:
+def too_large(amount: float, what: str = "states", limit: int = MAX_STATES) -> LimitError:
     count = f"{amount:,.0f}" if amount < 1e12 else f"{min(amount, 1e300):.0e}"
     return LimitError(
         f"The chain needs {count} {what} or more, past the limit of {limit:,}. "

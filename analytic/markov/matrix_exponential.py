@@ -15,8 +15,8 @@ from scenarios.errors import LimitError
 
 Transient = Callable[[float], Array]
 
-LARGEST_SQUARED = 4000
-MOST_STEPS = 20_000_000
+MAX_SQUARED = 4000
+MAX_STEPS = 20_000_000
 TAYLOR_TERMS = 19
 #: Once this little is left, the rest is taken as none.
 GONE = 1e-40
@@ -36,8 +36,8 @@ def transient_seconds(states: int, rates: int, steps: float, dense: bool) -> tup
             _CALL + 4e-10 * states**2
         )
     return (
-        stepping + 2e-8 * steps if steps < MOST_STEPS / 30 or not dense else math.inf,
-        squaring if states <= LARGEST_SQUARED else math.inf,
+        stepping + 2e-8 * steps if steps < MAX_STEPS / 30 or not dense else math.inf,
+        squaring if states <= MAX_SQUARED else math.inf,
     )
 
 
@@ -87,9 +87,9 @@ class Uniformised:
     def _extend(self, steps: float) -> None:
         found: list[Array] = []
         while not self._gone and (known := len(self._table) + len(found) * self._leap) < steps:
-            if known > MOST_STEPS:
+            if known > MAX_STEPS:
                 raise LimitError(
-                    f"That time is over {MOST_STEPS:,} events away, past the limit. "
+                    f"That time is over {MAX_STEPS:,} events away, past the limit. "
                     "Ask for an earlier time, or simulate."
                 )
             found.append(self._probes @ self._row)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from scenarios.errors import ConvergenceError
 
-MOST_STEPS = 2200  # Enough to bisect the whole range of floats.
+MAX_STEPS = 2200  # Enough to bisect the whole range of floats.
 
 
 def crossing(function: Callable[[float], float], low: float, high: float) -> float:
@@ -17,7 +17,7 @@ def crossing(function: Callable[[float], float], low: float, high: float) -> flo
     a, b = low, high
     fa, fb = function(a), function(b)
     step = 0.5
-    for _ in range(MOST_STEPS if fa * fb <= 0 else 0):
+    for _ in range(MAX_STEPS if fa * fb <= 0 else 0):
         best, least = (a, fa) if abs(fa) < abs(fb) else (b, fb)
         margin = 4e-16 * abs(best) / abs(b - a) if least and a != b else 1.0
         if margin > 0.5:

@@ -28,8 +28,8 @@ SHIFT = 1e-13
 SETTLED = 1e-12
 DENSE_BELOW, DENSE_AT_MOST = 60, 1500
 FIRST_SWEEPS = 30
-MOST_CORRECTIONS = 40
-MOST_ITERATIONS = 3000
+MAX_CORRECTIONS = 40
+MAX_ITERATIONS = 3000
 #: With more rates than this, even the factors of a triangle take SuperLU a second.
 CHILD_FROM = 4_000_000
 
@@ -50,11 +50,11 @@ def solve_generator(generator: Any, starts: ArrayLike | None = None) -> Stationa
     rates.eliminate_zeros()
     classes = closed_classes(rates, starts)
     if len(classes) > 1:
-        raise several_fates(len(classes))
+        raise several_closed_classes(len(classes))
     return solve_class(rates, classes[0])
 
 
-def several_fates(count: int) -> UnstableError:
+def several_closed_classes(count: int) -> UnstableError:
     return UnstableError(
         f"The model can end up in any of {count:,} separate sets of states, so it has no one "
         "steady state. Check the zero rates, the routes and the capacities."
@@ -127,7 +127,7 @@ class _Balance:
     def corrected(self, weights: Array, solve: Callable[[Array], Array]) -> tuple[Array, float]:
         """Add the answer to each residual, for as long as the steps shrink."""
         last = np.inf
-        for _ in range(MOST_CORRECTIONS):
+        for _ in range(MAX_CORRECTIONS):
             better = _scaled(weights + solve(self.net_inflow(weights)))
             step, weights = float(np.abs(better - weights).sum()), better
             if not SETTLED < step < last:
@@ -182,10 +182,10 @@ def _krylov(balance: _Balance) -> tuple[Array, float]:
         size = np.abs(net).sum() or 1.0
         target = (net - net.sum() * np.abs(net) / size) / size  # Solvable only if it sums to 0.
         with np.errstate(all="ignore"):
-            flows, failed = bicgstab(matrix, target, rtol=1e-5, maxiter=MOST_ITERATIONS, M=sweeps)
+            flows, failed = bicgstab(matrix, target, rtol=1e-5, maxiter=MAX_ITERATIONS, M=sweeps)
             if failed:
                 flows, failed = gcrotmk(
-                    matrix, target, rtol=1e-5, maxiter=MOST_ITERATIONS // 20, M=sweeps, k=10
+                    matrix, target, rtol=1e-5, maxiter=MAX_ITERATIONS // 20, M=sweeps, k=10
                 )
         return np.asarray(flows * (np.nan if failed else size) / balance.leaving)
 

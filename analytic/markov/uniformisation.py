@@ -17,8 +17,8 @@ from scipy.special import pdtrc
 
 from analytic.markov.dense import Array, product
 
-MOST_DENSE_STATES = 2500
-MOST_MATRICES_KEPT = 4
+MAX_DENSE_STATES = 2500
+MAX_MATRICES_KEPT = 4
 
 
 class Propagator:
@@ -40,7 +40,7 @@ class Propagator:
         if by_series <= by_squaring:
             return self._series(chances, span)
         if span not in self._matrices:
-            if len(self._matrices) >= MOST_MATRICES_KEPT:
+            if len(self._matrices) >= MAX_MATRICES_KEPT:
                 self._matrices.popitem()
             self._matrices[span] = self._squared(span)
         after, spent = self._matrices[span]
@@ -49,7 +49,7 @@ class Propagator:
     def _costs(self, span: float, repeats: int) -> tuple[float, float]:
         states, sweep = self._states, 1.2e-9 * self._jump.nnz + 2e-9 * self._states
         by_series = repeats * _terms(self._pace * span) * (1e-5 + sweep)
-        if states > MOST_DENSE_STATES:
+        if states > MAX_DENSE_STATES:
             return by_series, math.inf
         squaring = self._squarings(span) * (1e-5 + 2e-10 * states**3)
         return by_series, _terms(1) * states * sweep + squaring + repeats * 2e-9 * states**2

@@ -16,7 +16,7 @@ from analytic.ctmc.transitions import Reward
 from analytic.load.traffic import completion_rates, routing_matrix
 from analytic.markov.dense import Array, stationary
 from analytic.markov.roots import crossing
-from analytic.metrics import network_findings
+from analytic.metrics import network_output
 from analytic.qbd.level_vectors import Listed
 from analytic.qbd.queue_length import JobsDistribution
 from scenarios.errors import ConvergenceError, LimitError
@@ -27,7 +27,7 @@ from scenarios.model.scenario import Scenario
 from scenarios.results.table import Kind, Result, rows_from
 
 #: The most stations × jobs².
-MOST_WORK = 2e11
+MAX_WORK = 2e11
 #: The product of two smaller numbers would underflow, which is slow.
 NEGLIGIBLE = 1e-150
 
@@ -56,10 +56,10 @@ class GordonNewell:
     def solve(self, model: Scenario) -> Result:
         assert isinstance(model, Network)
         population, loop = _population(model), _loop(model)
-        if len(loop) * population**2 > MOST_WORK:
+        if len(loop) * population**2 > MAX_WORK:
             raise LimitError(
                 f"{len(loop)} stations with {population:,} jobs are past the limit of "
-                f"{MOST_WORK:.0e} for stations × jobs². Use fewer jobs, or simulate."
+                f"{MAX_WORK:.0e} for stations × jobs². Use fewer jobs, or simulate."
             )
         levels = np.arange(population + 1)
         speeds = {
@@ -87,7 +87,7 @@ class GordonNewell:
                 "The flows round the loop do not balance. Use ctmc, or simulate."
             )
 
-        metrics, details, notes = network_findings(model, jobs, lambda *key: means.get(key, 0.0))
+        metrics, details, notes = network_output(model, jobs, lambda *key: means.get(key, 0.0))
         rows = rows_from(self.name, {k: {**v, **model.constants(k)} for k, v in metrics.items()})
         evidence = {"evidence": {"residual": residual}}
         return Result(model, rows, notes, evidence, self.name, self.kind, details)

@@ -19,7 +19,7 @@ from scenarios.model.batch import Batch
 from scenarios.model.network import Network
 from scenarios.model.values import KillRule, highest
 
-MOST_STEPS = 500
+MAX_STEPS = 500
 
 
 class Flows(NamedTuple):
@@ -92,7 +92,7 @@ class Traffic:
         """Newton's method. While it is far out, its steps shrink to those of a fluid filling up."""
         loads = np.zeros(len(self._speeds))
         caution = float(bool(self._negative) or self._signals.any())
-        for _ in range(MOST_STEPS):
+        for _ in range(MAX_STEPS):
             arriving, (killing, slope) = self._arriving(loads), self._killing(loads)
             removing = self._speeds + killing
             excess = arriving - loads * removing

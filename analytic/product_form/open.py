@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from analytic.load.traffic import exit_chance, sure_to_leave
+from analytic.load.traffic import exit_probability, sure_to_leave
 from analytic.metrics import Metrics, QueueLength
 from analytic.product_form.g_network import Traffic, attacks_by_station
 from analytic.product_form.single_station import NetworkQueue, solve_alone
@@ -18,7 +18,7 @@ from scenarios.model.scenario import SYSTEM, Scenario
 from scenarios.results.table import RESPONSE_PERCENTILES, Kind, Result, ratio, rows_from
 
 #: With more stations under attack than this, their response percentiles must be asked for.
-MOST_ATTACKED_UNASKED = 3
+MAX_ATTACKED_UNASKED = 3
 
 _HANDLED = (Feature.NEGATIVE_SOURCES, Feature.SIGNALS, Feature.BATCHES)
 
@@ -78,7 +78,7 @@ class ProductForm:
             return metrics | _times(queue), queue
 
         percentiles = self.percentiles
-        if percentiles is None and len(traffic.network.attacked) > MOST_ATTACKED_UNASKED:
+        if percentiles is None and len(traffic.network.attacked) > MAX_ATTACKED_UNASKED:
             percentiles = False
         with suppress(ConvergenceError, LimitError):
             if alone := solve_alone(traffic, name, percentiles):
@@ -121,7 +121,9 @@ def _times(queue: NetworkQueue) -> Metrics:
 def _system(traffic: Traffic, stations: dict[str, Metrics]) -> Metrics:
     network, flows, entering = traffic.network, traffic.flows, traffic.entering
     killed = sum(flow.killed for flow in flows.values())
-    leaving = sum(flow.served * exit_chance(network.stations[name]) for name, flow in flows.items())
+    leaving = sum(
+        flow.served * exit_probability(network.stations[name]) for name, flow in flows.items()
+    )
     metrics = {
         "mean_jobs": sum(values["mean_jobs"] or 0.0 for values in stations.values()),
         "throughput": leaving if killed else entering,

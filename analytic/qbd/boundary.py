@@ -5,14 +5,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from analytic.markov.dense import Array, flushed, row_sums, time_spent
-from analytic.qbd.process import Plain, Process
+from analytic.markov.dense import Array, flushed, fundamental_matrix, row_sums
+from analytic.qbd.process import QBD, Plain
 
 #: With fewer phases, too few entries underflow to slow anything down.
 FLUSHING_PAYS_FROM = 100
 
 
-def eliminate(process: Process, low: int, high: int, returns: Array) -> tuple[list[Array], Array]:
+def eliminate(process: QBD, low: int, high: int, returns: Array) -> tuple[list[Array], Array]:
     """Fold the levels from `high` down into level `low`.
 
     `returns` holds the rates of leaving `high` upwards and next coming back to it, by phase.
@@ -25,7 +25,9 @@ def eliminate(process: Process, low: int, high: int, returns: Array) -> tuple[li
     above = process.blocks(high)
     for level in reversed(range(low, high)):
         below = process.blocks(level)
-        step = flushed(below.up.dot(time_spent(above.lateral + returns, row_sums(above.down))))
+        step = flushed(
+            below.up.dot(fundamental_matrix(above.lateral + returns, row_sums(above.down)))
+        )
         steps.append(step)
         returns, above = step.dot(above.down), below
     return steps[::-1], returns
@@ -37,7 +39,7 @@ def _eliminate_plain(
     steps = []
     levels = np.arange(high, low, -1)
     for up, down in zip(plain.up(levels - 1)[:, :, None], plain.down(levels), strict=True):
-        step = time_spent(plain.lateral + returns, down)
+        step = fundamental_matrix(plain.lateral + returns, down)
         step *= up
         steps.append(flushed(step) if len(step) >= FLUSHING_PAYS_FROM else step)
         returns = step * down

@@ -10,15 +10,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analytic.markov.dense import EPSILON, Array, flushed, row_sums, time_spent
-from analytic.qbd.level_vectors import MOST_DOUBLINGS, Geometric, Powers, Run, at_origin, shifted
+from analytic.markov.dense import EPSILON, Array, flushed, fundamental_matrix, row_sums
+from analytic.qbd.level_vectors import MAX_DOUBLINGS, Geometric, Powers, Run, at_origin, shifted
 from analytic.qbd.process import Blocks
 from analytic.qbd.steady_state import Ceiling, Interior
 from scenarios.errors import ConvergenceError
 
 #: The relative error allowed in each rate of return. Shorter spans than this are not worth testing.
-FORGOTTEN = 16 * EPSILON
-LEAST_TO_FORGET = 32
+G_RTOL = 16 * EPSILON
+MIN_SPAN_TO_TEST = 32
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Span:
 
     def joined(self, upper: "Span", lateral: Array) -> "Span":
         exits = row_sums(self.fall) + row_sums(upper.rise)
-        times = time_spent(lateral + self.back_to_high + upper.back_to_low, exits)
+        times = fundamental_matrix(lateral + self.back_to_high + upper.back_to_low, exits)
         from_low, from_high = self.rise.dot(times), upper.fall.dot(times)
         return Span(
             self.length + upper.length,
@@ -56,12 +56,12 @@ class Span:
         rising, falling = row_sums(self.rise), row_sums(self.fall)
         if not rising.any():
             return self.back_to_low
-        if self.length < LEAST_TO_FORGET or not falling.any():
+        if self.length < MIN_SPAN_TO_TEST or not falling.any():
             return None
         landing = self.fall[falling > 0] / falling[falling > 0, None]
         least, most = landing.min(axis=0), landing.max(axis=0)
         returns = self.back_to_low + rising[:, None] * least
-        return returns if (rising[:, None] * (most - least) <= FORGOTTEN * returns).all() else None
+        return returns if (rising[:, None] * (most - least) <= G_RTOL * returns).all() else None
 
 
 def cyclic_reduction(blocks: Blocks, ceiling: Ceiling | None) -> Interior:
@@ -70,14 +70,14 @@ def cyclic_reduction(blocks: Blocks, ceiling: Ceiling | None) -> Interior:
     while (ceiling and spans[-1].rise.any()) or (returns := spans[-1].returns()) is None:
         if ceiling and 2 * spans[-1].length > ceiling.length:
             return _finite(blocks, ceiling, spans)
-        if len(spans) > MOST_DOUBLINGS:
+        if len(spans) > MAX_DOUBLINGS:
             raise ConvergenceError(
-                f"Cyclic reduction did not converge in {MOST_DOUBLINGS} steps: the queue is too "
+                f"Cyclic reduction did not converge in {MAX_DOUBLINGS} steps: the queue is too "
                 "close to saturation for double precision. Lower the load, or set a capacity."
             )
         spans.append(spans[-1].joined(spans[-1], lateral))
 
-    rate_matrix = up @ time_spent(lateral + returns, row_sums(down))
+    rate_matrix = up @ fundamental_matrix(lateral + returns, row_sums(down))
     powers = Powers(rate_matrix, reach=None)
     evidence = {"iterations": len(spans) - 1, "dominant_eigenvalue": powers.radius()}
     return Interior(returns, lambda first: Geometric(first, powers, np.eye(len(up))), evidence)
@@ -94,7 +94,7 @@ def _finite(blocks: Blocks, ceiling: Ceiling, spans: list[Span]) -> Interior:
             whole, steps = span.joined(whole, blocks.lateral), steps + 1
 
     at_top = blocks.lateral + whole.back_to_high + ceiling.step @ blocks.down
-    to_top = whole.rise @ time_spent(at_top, whole.fall.sum(axis=1))
+    to_top = whole.rise @ fundamental_matrix(at_top, whole.fall.sum(axis=1))
 
     def expand(first: Array) -> Run:
         return Spanned(whole, first, first @ to_top)

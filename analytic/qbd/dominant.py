@@ -12,7 +12,7 @@ from analytic.markov.dense import (
 from analytic.markov.roots import crossing
 from analytic.qbd.boundary import eliminate, propagate
 from analytic.qbd.level_vectors import Combined, Geometric, Listed, Powers
-from analytic.qbd.process import Blocks, Process
+from analytic.qbd.process import QBD, Blocks
 from analytic.qbd.steady_state import SteadyState, normalised
 from analytic.runtime.child import killable
 
@@ -52,7 +52,7 @@ def _dominant(blocks: Blocks) -> tuple[float, Array]:
     return gamma, eigenvector(gamma)
 
 
-def dominant_eigenvalue(process: Process) -> float | None:
+def dominant_eigenvalue(process: QBD) -> float | None:
     """γ, which is above 1 for an overloaded finite queue. None where no level is regular."""
     if process.interior <= 0 or not process.drift[1]:
         return None
@@ -63,7 +63,7 @@ def dominant_eigenvalue(process: Process) -> float | None:
     return 1 / inverse if inverse else None
 
 
-def geometric(process: Process, exact_below: int) -> SteadyState:
+def geometric(process: QBD, exact_below: int) -> SteadyState:
     """v_j proportional to u γ^j from level `exact_below` up; the levels under it are in balance."""
     phases = process.phases
     with blas_threads_for(phases):

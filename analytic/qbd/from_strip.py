@@ -3,12 +3,12 @@
 import numpy as np
 
 from analytic.markov.dense import Array
-from analytic.qbd.process import Blocks, Process, require_within_limits
+from analytic.qbd.process import QBD, Blocks, require_within_limits
 from scenarios.graphs import closed_class
 from scenarios.model.strip import Strip
 
 
-def strip_process(strip: Strip) -> Process:
+def strip_qbd(strip: Strip) -> QBD:
     """Passing phase (s, k) has s more levels to go, up or down by its sign, and ends in phase k."""
     longest_up, longest_down, bottom = strip.longest_up, strip.longest_down, strip.irregular_below
     real = strip.phases
@@ -33,7 +33,7 @@ def strip_process(strip: Strip) -> Process:
             add(steps, 0 if at_the_end else steps, hurry)
         return Blocks(*by_direction.values())
 
-    return Process(blocks, phases, real, bottom, longest_up, strip.capacity)
+    return QBD(blocks, phases, real, bottom, longest_up, strip.capacity)
 
 
 def has_one_regime(strip: Strip) -> bool:

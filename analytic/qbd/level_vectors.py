@@ -14,7 +14,7 @@ import numpy as np
 from analytic.markov.dense import Array, flushed, spectral_radius
 from scenarios.errors import ConvergenceError
 
-MOST_DOUBLINGS = 62
+MAX_DOUBLINGS = 62
 
 
 class Run(Protocol):
@@ -75,7 +75,7 @@ class Powers:
         self.squares: list[Array] = []
         square = flushed(matrix.copy())
         while (largest := abs(square).max()) and (reach is None or 2 ** len(self.squares) <= reach):
-            if len(self.squares) == MOST_DOUBLINGS or largest > 1e100:
+            if len(self.squares) == MAX_DOUBLINGS or largest > 1e100:
                 raise ConvergenceError(
                     "The queue is too close to saturation to solve in double precision. "
                     "Lower the load a little, or set a capacity."

@@ -3,12 +3,12 @@
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, Protocol
 
-from analytic.qbd.process import Process
+from analytic.qbd.process import QBD
 from analytic.qbd.steady_state import SteadyState
 from scenarios.model.scenario import Scenario
 
 
-class Wishes(NamedTuple):
+class MetricOptions(NamedTuple):
     """What reading a steady state depends on, besides the state."""
 
     #: Probabilities below this are lost in the solver's rounding.
@@ -17,7 +17,7 @@ class Wishes(NamedTuple):
     percentiles: bool | None = None
 
 
-class Findings(NamedTuple):
+class SolverOutput(NamedTuple):
     """By station: the metrics, and the object whose attributes join them in the result."""
 
     metrics: Mapping[str, Mapping[str, float | None]]
@@ -25,9 +25,9 @@ class Findings(NamedTuple):
     notes: tuple[str, ...] = ()
 
 
-class Posed(NamedTuple):
-    process: Process
-    read: Callable[[SteadyState, Wishes], Findings]
+class QBDProblem(NamedTuple):
+    process: QBD
+    read: Callable[[SteadyState, MetricOptions], SolverOutput]
 
 
 class Formulation(Protocol):
@@ -35,4 +35,4 @@ class Formulation(Protocol):
 
     def why_not(self, model: Scenario) -> str | None: ...
 
-    def pose(self, model: Scenario) -> Posed: ...
+    def pose(self, model: Scenario) -> QBDProblem: ...

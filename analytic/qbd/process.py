@@ -15,9 +15,9 @@ import numpy as np
 from analytic.markov.dense import Array, Integers, generator, stationary
 from scenarios.errors import LimitError
 
-MOST_PHASES = 2000
-MOST_STORED_RATES = 400_000_000
-MOST_REMEMBERED_RATES = 300_000
+MAX_PHASES = 2000
+MAX_STORED_RATES = 400_000_000
+MAX_REMEMBERED_RATES = 300_000
 
 
 class Blocks(NamedTuple):
@@ -51,7 +51,7 @@ class Plain(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Process:
+class QBD:
     """Levels 0 to `capacity`, whose blocks differ only near the two ends."""
 
     blocks: Callable[[int], Blocks]
@@ -85,7 +85,7 @@ class Process:
 
     def remembering(self) -> Self:
         """The same process, which keeps the blocks that it has made if they are small."""
-        small = self.phases**2 * (self.bottom + self.top) <= MOST_REMEMBERED_RATES
+        small = self.phases**2 * (self.bottom + self.top) <= MAX_REMEMBERED_RATES
         return replace(self, blocks=cache(self.blocks)) if small and not self.plain else self
 
     def mirrored(self, about: int) -> Self:
@@ -112,13 +112,13 @@ class Process:
 
 def require_within_limits(phases: int, irregular_levels: int) -> None:
     """Refuse, before anything is allocated, what dense matrices cannot hold."""
-    if phases > MOST_PHASES:
+    if phases > MAX_PHASES:
         raise LimitError(
-            f"The model needs {phases:,} phases, past the limit of {MOST_PHASES:,} for an "
+            f"The model needs {phases:,} phases, past the limit of {MAX_PHASES:,} for an "
             "analytic solution. Use fewer servers, phases or batch sizes, or simulate it."
         )
-    if phases**2 * irregular_levels > MOST_STORED_RATES:
+    if phases**2 * irregular_levels > MAX_STORED_RATES:
         raise LimitError(
             f"The model needs {phases:,} phases at each of {irregular_levels:,} boundary levels, "
-            f"past the limit of {MOST_STORED_RATES:,} stored rates. Simulate it."
+            f"past the limit of {MAX_STORED_RATES:,} stored rates. Simulate it."
         )

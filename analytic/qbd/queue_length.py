@@ -21,7 +21,7 @@ from scenarios.errors import (
 )
 
 LONGEST_TABLE = 50_000
-MOST_GUESSES = 8
+MAX_GUESSES = 8
 
 
 @dataclass(frozen=True, repr=False)
@@ -77,7 +77,7 @@ class JobsDistribution:
             return tail(level) <= target * (1 + 1e-12)
 
         middle = min(round(self.mean()), last)
-        for _ in range(MOST_GUESSES):  # They shorten the search; a geometric tail needs only one.
+        for _ in range(MAX_GUESSES):  # They shorten the search; a geometric tail needs only one.
             here, beyond = tail(middle), tail(middle + 1)
             if not 0 < beyond < here * (1 - 1e-14):
                 break

@@ -11,7 +11,7 @@ from analytic.qbd.queue_length import JobsDistribution
 from analytic.qbd.steady_state import SteadyState
 
 
-class StripSolution:
+class QBDSolution:
     """The public attributes here join a station's metrics in a result."""
 
     def __init__(

@@ -10,7 +10,7 @@ import numpy as np
 from analytic.markov.dense import EPSILON, Array, Integers, blas_threads_for, row_sums, stationary
 from analytic.qbd.boundary import eliminate, propagate
 from analytic.qbd.level_vectors import Combined, Listed, Mirrored, Run
-from analytic.qbd.process import Blocks, Process
+from analytic.qbd.process import QBD, Blocks
 from scenarios.errors import ConvergenceError
 
 BALANCE_TOLERANCE = 1e-10
@@ -41,7 +41,7 @@ InteriorSolver = Callable[[Blocks, Ceiling | None], Interior]
 class SteadyState:
     """The vector of every level, scaled so that the real phases hold a probability of 1."""
 
-    process: Process
+    process: QBD
     run: Run
     evidence: dict[str, Any] = field(default_factory=dict)
 
@@ -82,7 +82,7 @@ class SteadyState:
         return float((vectors * reward(levels)).sum())
 
 
-def solve_process(process: Process, solver: InteriorSolver) -> SteadyState:
+def solve_qbd(process: QBD, solver: InteriorSolver) -> SteadyState:
     """The exact steady state of a process that has one. Raises if its checks fail."""
     with blas_threads_for(process.phases):
         # Work from the end where the probability is, so that every power decays.
@@ -98,19 +98,19 @@ def solve_process(process: Process, solver: InteriorSolver) -> SteadyState:
     return state
 
 
-def normalised(process: Process, run: Run, evidence: Mapping[str, Any]) -> SteadyState:
+def normalised(process: QBD, run: Run, evidence: Mapping[str, Any]) -> SteadyState:
     total = run.sums(0, run.length, 0, 0)[0, : process.real_phases].sum()
     scaled = Combined([(0, run, 1 / total)], run.length, process.phases)
     return SteadyState(process, scaled, dict(evidence))
 
 
-def _drifts_up(process: Process) -> bool:
+def _drifts_up(process: QBD) -> bool:
     if process.interior > 0:
         return process.drift[0] > process.drift[1]
     return not process.blocks(process.capacity or 0).down.any()
 
 
-def _solve_upright(process: Process, solver: InteriorSolver) -> tuple[Run, Mapping[str, Any]]:
+def _solve_upright(process: QBD, solver: InteriorSolver) -> tuple[Run, Mapping[str, Any]]:
     phases, capacity, bottom = process.phases, process.capacity, process.bottom
     nothing = np.zeros((phases, phases))
     if capacity is not None and process.interior < 3:
@@ -138,7 +138,7 @@ def _solve_upright(process: Process, solver: InteriorSolver) -> tuple[Run, Mappi
     return Combined(parts, bottom + ceiling.length + upper.length, phases), interior.evidence
 
 
-def _lower_levels(process: Process, high: int, returns: Array) -> Array:
+def _lower_levels(process: QBD, high: int, returns: Array) -> Array:
     """The vectors of levels 0 to `high`, the largest of them summing to 1."""
     steps, returns = eliminate(process, 0, high, returns)
     vectors, logs = propagate(stationary(process.blocks(0).lateral + returns), steps)
@@ -184,7 +184,7 @@ def _balance_residual(state: SteadyState) -> float:
     return float(worst / flow) if (flow := leaving.sum()) else 0.0
 
 
-def _flows(process: Process, levels: Integers, vectors: Array) -> Iterable[Array]:
+def _flows(process: QBD, levels: Integers, vectors: Array) -> Iterable[Array]:
     """By level and phase: what leaves it; and what that level sends it sideways, up and down."""
     if process.plain:
         lateral, up, down = process.plain

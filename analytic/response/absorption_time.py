@@ -6,20 +6,20 @@ from functools import cached_property
 
 import numpy as np
 
-from analytic.markov.absorbing import LARGEST_DENSE
+from analytic.markov.absorbing import MAX_DENSE
 from analytic.markov.dense import Array
 from analytic.markov.matrix_exponential import Transient, transient, transient_seconds
 from analytic.qbd.steady_state import SteadyState
 from analytic.response.interface import Passage, Totals, failed_check
 from analytic.response.partial_fractions import Term, partial_fractions
-from analytic.response.positions import Places, listed_places, places_of
+from analytic.response.positions import Positions, listed_positions, places_of
 from analytic.station.exponential.batch_phases import Unrolled
 from analytic.station.exponential.tagged_job import TaggedChain, expected_size, looks_behind
 from scenarios.errors import LimitError, NotApplicableError
 
-MOST_RATES = 20_000_000
-MOST_STATES_FOR_TERMS = 1000
-FIRST_CUT = 12
+MAX_RATES = 20_000_000
+MAX_STATES_FOR_TERMS = 1000
+FIRST_TRUNCATION = 12
 #: The error that is put down to rounding in the steady state, where no cut can be its cause.
 ROUNDING = 1e-8
 #: The 99th percentile is seldom more than this many means.
@@ -36,7 +36,7 @@ class TooSlow(Exception):
         return "They would be slow: pass --percentiles (percentiles=True in Python) to get them."
 
 
-class TaggedLaw:
+class AbsorptionTime:
     """`cut` says where the chain was cut off, if it was: {"jobs_behind": 12} or {"places": 300}."""
 
     def __init__(self, passage: Passage, totals: Totals, cut: Mapping[str, int]) -> None:
@@ -63,7 +63,7 @@ class TaggedLaw:
 
     def terms(self) -> Iterator[list[Term]]:
         generator = self._generator
-        if self._cut or generator.extent[0] > MOST_STATES_FOR_TERMS:
+        if self._cut or generator.extent[0] > MAX_STATES_FOR_TERMS:
             behind = "jobs_behind" in self._cut
             reason = "depends on the jobs behind" if behind else "would have too many terms"
             raise NotApplicableError(
@@ -87,27 +87,29 @@ class TaggedLaw:
         return transient(self._generator, self._start, ends, self._horizon)
 
 
-def tagged_law(unrolled: Unrolled, state: SteadyState, totals: Totals, seconds: float) -> TaggedLaw:
+def absorption_time(
+    unrolled: Unrolled, state: SteadyState, totals: Totals, seconds: float
+) -> AbsorptionTime:
     """Counts more and more jobs behind, until the chain agrees with the steady state.
 
     Jobs that are dropped can only expose the tagged one to more kills. So the shortfall in the
     chance of being served is the whole error of the cut, and the steady state knows that chance.
     """
-    queue, (listed, others) = unrolled.queue, listed_places(state)
+    queue, (listed, others) = unrolled.queue, listed_positions(state)
     most = (queue.capacity or 10**9) - 1 if looks_behind(queue) else 0
-    behind = most if most <= 4 * FIRST_CUT and not others else min(FIRST_CUT, most)
+    behind = most if most <= 4 * FIRST_TRUNCATION and not others else min(FIRST_TRUNCATION, most)
     places, before = None, (0, 1.0)
     while True:
         states, rates = expected_size(queue, listed, others, behind)
-        if rates > MOST_RATES:
+        if rates > MAX_RATES:
             raise LimitError(
                 f"Following a job through this queue needs some {rates:.1e} rates, past the limit "
-                f"of {MOST_RATES:,}. Use a smaller capacity or load, or simulate."
+                f"of {MAX_RATES:,}. Use a smaller capacity or load, or simulate."
             )
         if building_seconds(states, rates) > seconds:
             raise TooSlow
         places = places or places_of(state)
-        law = _counting(behind, unrolled, places, totals, dense=states <= LARGEST_DENSE)
+        law = _counting(behind, unrolled, places, totals, dense=states <= MAX_DENSE)
         is_last = behind == most or 0.9 * before[1] < law.mismatch < 1e-6
         if law.mismatch <= max(totals.tolerance, ROUNDING * is_last):
             return law
@@ -118,18 +120,18 @@ def tagged_law(unrolled: Unrolled, state: SteadyState, totals: Totals, seconds: 
 
 
 def building_seconds(states: int, rates: int) -> float:
-    if states <= LARGEST_DENSE:
+    if states <= MAX_DENSE:
         return _PER_RATE * rates + 2e-10 * states**3
     return _LOADING_SCIPY + _PER_RATE * rates + _PER_STATE * states
 
 
 def _counting(
-    behind: int, unrolled: Unrolled, places: Places, totals: Totals, dense: bool
-) -> TaggedLaw:
+    behind: int, unrolled: Unrolled, places: Positions, totals: Totals, dense: bool
+) -> AbsorptionTime:
     queue = unrolled.queue
     passage = TaggedChain(unrolled, places if dense else places.triangular(), behind).passage(dense)
     is_cut = looks_behind(queue) and behind + 1 != queue.capacity
-    return TaggedLaw(passage, totals, {"jobs_behind": behind} if is_cut else {})
+    return AbsorptionTime(passage, totals, {"jobs_behind": behind} if is_cut else {})
 
 
 def _next_cut(before: tuple[int, float], now: tuple[int, float], tolerance: float) -> int:

@@ -16,7 +16,7 @@ from scenarios.errors import ConvergenceError, require_order, require_probabilit
 
 #: The closed form must come this close to the numerical distribution function.
 TERMS_TOLERANCE = 1e-8
-MOST_NEWTON_STEPS = 200
+MAX_NEWTON_STEPS = 200
 MULTIPLICATIONS_A_SECOND = 6e8
 
 
@@ -54,7 +54,7 @@ class Response:
                 f"out. Ask for one that leaves at least {200 * resolution:.0e} beyond it."
             )
         time, low, high = self.mean(), 0.0, math.inf
-        for _ in range(MOST_NEWTON_STEPS):  # On log P(T > t), which is nearly straight in the tail.
+        for _ in range(MAX_NEWTON_STEPS):  # On log P(T > t), which is nearly straight in the tail.
             beyond, density = self._at(time).tolist()
             low, high = (time, high) if beyond > wanted else (low, time)
             step = math.inf

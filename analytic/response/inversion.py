@@ -18,7 +18,7 @@ from scenarios.errors import ConvergenceError
 DAMPING = 22.0
 #: A series is kept when half of it agrees this well. The whole is then far better.
 AGREEMENT = 1e-7
-FEWEST_TERMS, MOST_TERMS = 256, 2**20
+MIN_TERMS, MAX_TERMS = 256, 2**20
 
 
 class Inverse:
@@ -36,9 +36,9 @@ class Inverse:
 
     def _series(self, latest: float) -> tuple[Complex, Complex]:
         """Points s and weights w whose sum of w e^(st) is right from latest / 2 to `latest`."""
-        period, count = 4 * latest, FEWEST_TERMS
+        period, count = 4 * latest, MIN_TERMS
         values, coarse = np.zeros(0, complex), None
-        while count <= MOST_TERMS:
+        while count <= MAX_TERMS:
             points = np.asarray((DAMPING + 2j * np.pi * np.arange(count)) / period, complex)
             values = np.append(values, self._transform(points[len(values) :]))
             taper = 2 / period * np.exp(-36 * (np.arange(count) / count) ** 10)
@@ -52,6 +52,6 @@ class Inverse:
                 return points, weights
             coarse, count = fine, 2 * count
         raise ConvergenceError(
-            f"The response time's transform did not invert in {MOST_TERMS:,} terms near "
+            f"The response time's transform did not invert in {MAX_TERMS:,} terms near "
             f"{latest:g}. Use a smaller capacity, or simulate."
         )

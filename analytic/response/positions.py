@@ -11,7 +11,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from analytic.markov.dense import EIGENVALUES_SLOW_FROM, Array, time_spent
+from analytic.markov.dense import EIGENVALUES_SLOW_FROM, Array, fundamental_matrix
 from analytic.qbd.cyclic_reduction import cyclic_reduction
 from analytic.qbd.steady_state import SteadyState
 from analytic.runtime.child import killable
@@ -21,7 +21,7 @@ NEVER_FULL = 1e-17
 
 
 @dataclass(frozen=True)
-class Places:
+class Positions:
     """A row for each of the first `listed` places, and then the rows that stand for the rest."""
 
     listed: int
@@ -71,7 +71,7 @@ class Places:
         )
 
 
-def listed_places(state: SteadyState) -> tuple[int, int]:
+def listed_positions(state: SteadyState) -> tuple[int, int]:
     """How many places need a row of their own, and how many rows stand for the rest."""
     process = state.process
     if process.interior > 0:
@@ -95,12 +95,12 @@ class Unlisted(NamedTuple):
 
 
 def unlisted_rows(state: SteadyState) -> Unlisted:
-    """For a queue that `listed_places` gives such rows. The fields are as in `Places`."""
+    """For a queue that `listed_positions` gives such rows. The fields are as in `Positions`."""
     process, listed = state.process, state.process.bottom
     lateral, up, down = process.regular
     entered = np.flatnonzero(up.any(axis=0))
     returns = cyclic_reduction(process.regular, None).returns
-    times = time_spent(lateral + returns, down.sum(axis=1))[entered]
+    times = fundamental_matrix(lateral + returns, down.sum(axis=1))[entered]
     first, step = state.level(listed) @ up[:, entered], times @ up[:, entered]
     advance = np.zeros((len(entered), listed + len(entered)))
     advance[:, listed - 1], advance[:, listed:] = first, step.T
@@ -108,16 +108,16 @@ def unlisted_rows(state: SteadyState) -> Unlisted:
     return Unlisted(entered, times[:, : process.real_phases], weight, advance)
 
 
-def places_of(state: SteadyState) -> Places:
+def places_of(state: SteadyState) -> Positions:
     """For a process whose rates up are the same at every level."""
     process = state.process
-    listed, others = listed_places(state)
+    listed, others = listed_positions(state)
     levels = np.maximum(state.run.levels(0, listed + 1), 0.0)
     inflow, present = levels[:-1] @ process.blocks(0).up, levels[1:, : process.real_phases]
     if not others:
-        return Places(listed, inflow, present, np.ones(listed), np.zeros((0, listed)))
+        return Positions(listed, inflow, present, np.ones(listed), np.zeros((0, listed)))
     rest = unlisted_rows(state)
-    return Places(
+    return Positions(
         listed,
         inflow=np.vstack([inflow, np.eye(process.phases)[rest.entered]]),
         present=np.vstack([present, rest.present]),

@@ -12,7 +12,7 @@ from analytic.markov.dense import Array, Integers, stationary
 from scenarios.graphs import reachable
 from scenarios.model.station import Station
 
-LARGEST_DENSE = 400
+MAX_DENSE = 400
 HALTS = ("", "reboot", "reconfiguration")
 
 
@@ -79,7 +79,7 @@ class Servers:
     @cached_property
     def when_saturated(self) -> Array:
         """P(i servers are operative), for i from 0 to all, if there is always work."""
-        if len(self.conditions) <= LARGEST_DENSE:
+        if len(self.conditions) <= MAX_DENSE:
             weights = stationary(self.rates(self._count))
         else:
             from analytic.markov.banded import sparse_stationary

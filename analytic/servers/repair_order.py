@@ -18,16 +18,16 @@ from analytic.servers.saturated import accurate_weights, mean_halt
 from scenarios.errors import ConvergenceError, LimitError
 from scenarios.model.station import Station
 
-MOST_CHOICES = 16_000
+MAX_CHOICES = 16_000
 #: Capacities this close, relatively, are equal.
 TIE = 1e-10
-MOST_IMPROVEMENTS = 50
+MAX_IMPROVEMENTS = 50
 
 Order = tuple[int, ...]
 
 
 class Priorities:
-    """For a station whose policy is a priority. Raises LimitError past MOST_CHOICES."""
+    """For a station whose policy is a priority. Raises LimitError past MAX_CHOICES."""
 
     def __init__(self, station: Station) -> None:
         workshop = Workshop(station, halts=False, lumped=False)
@@ -39,8 +39,8 @@ class Priorities:
         for point, now in enumerate(points):
             for after, chosen in workshop.choices(now):
                 choice = len(owners)
-                if max(choice, len(points)) >= MOST_CHOICES:
-                    raise LimitError(f"The crews have over {MOST_CHOICES:,} choices.")
+                if max(choice, len(points)) >= MAX_CHOICES:
+                    raise LimitError(f"The crews have over {MAX_CHOICES:,} choices.")
                 owners.append(point)
                 taken += [(choice, server) for server in chosen]
                 for outcome, rate, _ in workshop.events(after):
@@ -128,7 +128,7 @@ class Priorities:
         allowed, owners = self._allowed(prefix), self._owners
         kept = np.isin(np.arange(len(owners)), policy).astype(float)
         policy = self._best_of(np.where(allowed, kept, -np.inf))
-        for _ in range(MOST_IMPROVEMENTS):
+        for _ in range(MAX_IMPROVEMENTS):
             system = np.diag(self._leaving[policy]) - self._rates[policy].toarray()
             system[:, 0] = self._dilation
             values = np.linalg.solve(system, self._speed)

@@ -12,15 +12,15 @@ import numpy as np
 
 from analytic.markov.dense import Array, stationary
 from analytic.servers.heterogeneous import UnlikeServers, chain_within
-from analytic.servers.identical import LARGEST_DENSE
+from analytic.servers.identical import MAX_DENSE
 from analytic.servers.repair_rules import contended
 from scenarios.model.station import Station
 
 #: The most configurations that are solved for a mere check of stability.
-MOST_FOR_A_CHECK = 4096
+MAX_FOR_A_CHECK = 4096
 ACCURACY = 1e-9
 #: Up to this size, a chain too stiff for that accuracy is solved without subtraction.
-LARGEST_STIFF = 1500
+MAX_STIFF = 1500
 #: What the linear programmes are widened by, to cover their solver's tolerance.
 SLACK = 1e-6
 
@@ -37,7 +37,7 @@ class Saturated(NamedTuple):
 
 
 @lru_cache(maxsize=64)
-def saturated(station: Station, most: int = MOST_FOR_A_CHECK) -> Saturated:
+def saturated(station: Station, most: int = MAX_FOR_A_CHECK) -> Saturated:
     """Exact if the servers are independent or have at most `most` configurations; else bounds."""
     rules = station.breakdowns
     worth = np.array([[s.service_rate, 1.0, s.failure_rate] for s in station.unlike]).T
@@ -94,7 +94,7 @@ def _independent(station: Station, worth: Array, halt: float) -> Saturated:
 
 def _weights(chain: UnlikeServers) -> Array | None:
     size = len(chain.operative)
-    if size <= LARGEST_DENSE:
+    if size <= MAX_DENSE:
         return stationary(chain.rates(chain.operative.max()))
     from scipy import sparse
 
@@ -109,7 +109,7 @@ def accurate_weights(rates: Any) -> Array | None:
     weights, error = certified_stationary(rates)
     if error <= ACCURACY:
         return weights
-    return stationary(rates.toarray()) if len(weights) <= LARGEST_STIFF else None
+    return stationary(rates.toarray()) if len(weights) <= MAX_STIFF else None
 
 
 def _between(station: Station, worth: Array) -> Array:

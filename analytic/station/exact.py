@@ -5,9 +5,9 @@ from typing import ClassVar
 
 from analytic.qbd.cyclic_reduction import cyclic_reduction
 from analytic.qbd.dominant import dominant_eigenvalue
-from analytic.qbd.problem import Formulation, Wishes
+from analytic.qbd.problem import Formulation, MetricOptions
 from analytic.qbd.spectral import spectral_expansion
-from analytic.qbd.steady_state import InteriorSolver, solve_process
+from analytic.qbd.steady_state import InteriorSolver, solve_qbd
 from scenarios.model.scenario import Scenario
 from scenarios.results.table import Kind, Result, rows_from
 
@@ -33,8 +33,8 @@ class Exact:
 
     def solve(self, model: Scenario) -> Result:
         process, read = self.formulation.pose(model)
-        state = solve_process(process, self.solver)
-        metrics, details, notes = read(state, Wishes(self.resolution, self.percentiles))
+        state = solve_qbd(process, self.solver)
+        metrics, details, notes = read(state, MetricOptions(self.resolution, self.percentiles))
         rows = rows_from(self.name, {k: {**v, **model.constants(k)} for k, v in metrics.items()})
 
         floor = 1e3 * self.resolution * (process.phases > 1)

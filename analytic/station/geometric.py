@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from analytic.load.stability import station_loads
 from analytic.qbd.dominant import geometric
-from analytic.qbd.problem import Formulation, Wishes
-from analytic.qbd.solution import StripSolution
+from analytic.qbd.problem import Formulation, MetricOptions
+from analytic.qbd.solution import QBDSolution
 from scenarios.model.scenario import Scenario
 from scenarios.results.table import Kind, Result, ratio, rows_from
 
@@ -29,14 +29,14 @@ class Dominant:
         (name,) = model.station_names
         process, read = self.formulation.pose(model)
         state = geometric(process, exact_below=process.bottom * self.exact_boundary)
-        findings = read(state, Wishes(percentiles=False))
+        findings = read(state, MetricOptions(percentiles=False))
         metrics = {key: findings.metrics[name][key] for key in ("mean_jobs", "jobs_p95", "p_empty")}
 
         loads = station_loads(model)
         if "kill_probability" in model.constants(name) and loads[0].exact:
             metrics["mean_response"] = ratio(metrics["mean_jobs"] or 0.0, loads[0].arrival_rate)
         note = "The dominant eigenvalue gives no flows, waits or response percentiles."
-        details = {name: StripSolution(state, findings.details[name].jobs.phases)}
+        details = {name: QBDSolution(state, findings.details[name].jobs.phases)}
         rows, run = rows_from(self.name, {name: metrics}), {"evidence": state.evidence}
         return Result(model, rows, (note,), run, self.name, self.kind, details)
 

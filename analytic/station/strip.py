@@ -1,8 +1,8 @@
 """The methods for a strip that is given by its rate matrices."""
 
-from analytic.qbd.from_strip import has_one_regime, strip_process
-from analytic.qbd.problem import Findings, Posed, Wishes
-from analytic.qbd.solution import StripSolution, level_metrics
+from analytic.qbd.from_strip import has_one_regime, strip_qbd
+from analytic.qbd.problem import MetricOptions, QBDProblem, SolverOutput
+from analytic.qbd.solution import QBDSolution, level_metrics
 from analytic.qbd.steady_state import SteadyState
 from analytic.station.exact import exact_methods
 from analytic.station.geometric import dominant_methods
@@ -17,19 +17,19 @@ class RawStrip:
         several = "its phases have more than one closed class away from the boundary"
         return None if has_one_regime(model) else several
 
-    def pose(self, model: Scenario) -> Posed:
+    def pose(self, model: Scenario) -> QBDProblem:
         assert isinstance(model, Strip)
-        process = strip_process(model)
+        process = strip_qbd(model)
 
-        def read(state: SteadyState, wishes: Wishes) -> Findings:
-            solution = StripSolution(state, resolution=wishes.resolution)
+        def read(state: SteadyState, wishes: MetricOptions) -> SolverOutput:
+            solution = QBDSolution(state, resolution=wishes.resolution)
             falling = sum(
                 float((v @ process.blocks(level).down).sum()) for level, v in state.classes
             )
             metrics = {**level_metrics(solution.jobs, model.capacity), "throughput": falling}
-            return Findings({QUEUE: metrics}, {QUEUE: solution})
+            return SolverOutput({QUEUE: metrics}, {QUEUE: solution})
 
-        return Posed(process, read)
+        return QBDProblem(process, read)
 
 
 METHODS = (*exact_methods(RawStrip()), *dominant_methods(RawStrip()))

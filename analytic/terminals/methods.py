@@ -16,8 +16,8 @@ from scenarios.model.terminals import CPU, REPAIR, TERMINALS, Terminals
 from scenarios.results.table import Kind, Metrics, Result, ratio, rows_from
 
 #: The recursion keeps a matrix for each level. This is 2.7 GB, or 1000 terminals that fail.
-MOST_NUMBERS_KEPT = 340_000_000
-MOST_STATES = 50_000
+MAX_NUMBERS_KEPT = 340_000_000
+MAX_STATES = 50_000
 WORST_RESIDUAL = 1e-9
 
 
@@ -42,7 +42,7 @@ class Recursive:
     def solve(self, model: Scenario) -> Result:
         assert isinstance(model, Terminals)
         width = chain.shape(model)[2]
-        if width**3 / 3 > MOST_NUMBERS_KEPT:
+        if width**3 / 3 > MAX_NUMBERS_KEPT:
             raise LimitError(
                 f"{self.name} takes up to 1,000 terminals that can fail, and "
                 f"this model has {model.terminals.count:,}. Use `spectraq simulate`."
@@ -59,8 +59,8 @@ class WholeChain:
     def why_not(self, model: Scenario) -> str | None:
         if not isinstance(model, Terminals):
             return 'it needs kind = "terminals"'
-        if (states := chain.state_count(model)) > MOST_STATES:
-            return f"the chain has {states:,} states, and the limit is {MOST_STATES:,}"
+        if (states := chain.state_count(model)) > MAX_STATES:
+            return f"the chain has {states:,} states, and the limit is {MAX_STATES:,}"
         return None
 
     def solve(self, model: Scenario) -> Result:

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from analytic.markov.dense import Array, flushed, stationary, time_spent
+from analytic.markov.dense import Array, flushed, fundamental_matrix, stationary
 from analytic.terminals.chain import shape
 from scenarios.model.terminals import Terminals
 
@@ -36,7 +36,7 @@ def solve_by_levels(model: Terminals) -> Array:
             sending = active[: len(above), None] * pool.think_rate
             rates[: len(above), : len(above)] += sending * (above * cpu.service_rate)
         if jobs:
-            times[jobs] = flushed(time_spent(rates, np.full(size, cpu.service_rate)))
+            times[jobs] = flushed(fundamental_matrix(rates, np.full(size, cpu.service_rate)))
 
     probabilities, logs = np.zeros((levels, modes, width)), np.zeros(levels)
     up = stationary(rates)
@@ -62,7 +62,7 @@ def _outage(model: Terminals, width: int) -> Array:
     if not failure_rate:
         return np.zeros((width, width))
     repairs = _repairs(model, model.crews - 1, width)
-    return flushed(failure_rate * time_spent(repairs, np.full(width, repair_rate)))
+    return flushed(failure_rate * fundamental_matrix(repairs, np.full(width, repair_rate)))
 
 
 def _repairs(model: Terminals, crews: int, size: int) -> Array:

@@ -23,7 +23,7 @@ from scenarios.model.values import (
 )
 from scenarios.names import find
 
-MOST_COMPONENTS = 1000
+MAX_COMPONENTS = 1000
 
 
 class Spread(Part):
@@ -92,7 +92,7 @@ class Availability(Scenario):
     kind: Annotated[Literal["availability"], one_of(Literal["availability"])] = "availability"
     up: str = Field(description='the condition for the system to be up, such as "a or b"')
     components: Annotated[
-        Named[Component], holding(MOST_COMPONENTS, "Merge parts that are in series into one.")
+        Named[Component], holding(MAX_COMPONENTS, "Merge parts that are in series into one.")
     ] = Field(description="a table of components")
     modules: Named[Module] = Field(default_factory=FrozenMap)
     repair: Repair | None = None

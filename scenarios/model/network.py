@@ -16,7 +16,7 @@ from scenarios.model.station import Station
 from scenarios.model.streams import Source, Stream
 from scenarios.model.values import Named, highest, holding, in_phase, one_of
 
-MOST_STATIONS = 2000
+MAX_STATIONS = 2000
 
 
 class Network(Scenario):
@@ -26,7 +26,7 @@ class Network(Scenario):
     environments: Named[Environment] = Field(default_factory=FrozenMap)
     sources: Named[Source] = Field(default_factory=FrozenMap)
     stations: Annotated[
-        Named[Station], holding(MOST_STATIONS, "Merge like stations, or model a part at a time.")
+        Named[Station], holding(MAX_STATIONS, "Merge like stations, or model a part at a time.")
     ] = Field(description="at least one [stations.NAME] table")
 
     def model_post_init(self, context: Any) -> None:

@@ -30,8 +30,8 @@ from scenarios.model.values import (
     whole,
 )
 
-MOST_SERVERS = 100_000
-MOST_INITIAL_JOBS = 1_000_000
+MAX_SERVERS = 100_000
+MAX_INITIAL_JOBS = 1_000_000
 
 WhenFull = Literal["lose", "block"]
 
@@ -64,7 +64,7 @@ class Station(Part):
 
     #: A count of identical servers, or the unlike servers one by one.
     servers: Annotated[
-        Annotated[int, whole(1, MOST_SERVERS), Tag("<one>")]
+        Annotated[int, whole(1, MAX_SERVERS), Tag("<one>")]
         | Annotated[tuple[Member[Server], ...], Tag("<list>")],
         Discriminator(shape_of),
     ] = 1
@@ -74,7 +74,7 @@ class Station(Part):
     when_full: Annotated[WhenFull, one_of(WhenFull)] | None = None
     to: Routes = Field(default_factory=FrozenMap)
     signals: ByStation[Signal] = Field(default_factory=FrozenMap)
-    initial_jobs: Annotated[int, whole(0, MOST_INITIAL_JOBS)] = 0
+    initial_jobs: Annotated[int, whole(0, MAX_INITIAL_JOBS)] = 0
     breakdowns: Breakdowns = Field(default_factory=Breakdowns)
     patience_rate: Rate | None = None
     patience: Time | None = None

@@ -11,7 +11,7 @@ from scenarios.model.scenario import Scenario
 from scenarios.model.values import Count, Rate, one_of, whole
 
 CPU, TERMINALS, REPAIR = "cpu", "terminals", "repair"
-MOST_TERMINALS = 100_000
+MAX_TERMINALS = 100_000
 
 
 class _Fallible(Part):
@@ -36,7 +36,7 @@ class _Fallible(Part):
 class Pool(_Fallible):
     """Identical terminals. One can fail only while it thinks."""
 
-    count: Annotated[int, whole(1, MOST_TERMINALS)] = Field(description="the number of terminals")
+    count: Annotated[int, whole(1, MAX_TERMINALS)] = Field(description="the number of terminals")
     think_rate: Rate = Field(description="the rate at which a thinking terminal sends a job")
 
 

@@ -12,7 +12,7 @@ from scenarios.model.scope import current_scope
 from scenarios.names import find
 
 SUM_TOLERANCE = 1e-9
-LARGEST_COUNT = 10**15
+MAX_COUNT = 10**15
 RATE_RANGE = (1e-100, 1e100)
 
 T = TypeVar("T")
@@ -35,7 +35,7 @@ def number(accepts: Callable[[float], bool], wanted: str) -> BeforeValidator:
     return BeforeValidator(check)
 
 
-def whole(least: int, most: int = LARGEST_COUNT) -> BeforeValidator:
+def whole(least: int, most: int = MAX_COUNT) -> BeforeValidator:
     """A check for counts. A float within rounding of a whole number is one."""
 
     def check(written: Any) -> int:

@@ -41,7 +41,7 @@ METRICS = (
     "unavailability",
 )
 RESPONSE_PERCENTILES = {"response_p50": 0.5, "response_p95": 0.95, "response_p99": 0.99}
-MOST_ROWS_SHOWN = 200
+MAX_ROWS_SHOWN = 200
 
 
 @dataclass(frozen=True)
@@ -169,7 +169,7 @@ class Table:
         """The rows as a table in a notebook, less the columns that are empty."""
         records = self._records()
         columns = [c for c in self.columns if any(record[c] is not None for record in records)]
-        lines = [[record[column] for column in columns] for record in records[:MOST_ROWS_SHOWN]]
+        lines = [[record[column] for column in columns] for record in records[:MAX_ROWS_SHOWN]]
         notes = [*getattr(self, "failures", ()), *self.notes]
         if len(records) > len(lines):
             notes.append(f"The first {len(lines)} of {len(records):,} rows. to_frame() has all.")

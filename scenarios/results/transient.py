@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     import pandas
 
 STEPS = 50
-MOST_STEPS = 10_000
+MAX_STEPS = 10_000
 #: These are taken at each instant. The others are over the step that ends there,
 AT_AN_INSTANT = ("mean_jobs", "p_empty", "p_full")
 #: except for these, and losses under `system`, which are over all the time so far.
@@ -79,8 +79,8 @@ def time_grid(horizon: float, steps: int | None = None) -> NDArray[np.float64]:
     if not (isinstance(horizon, Real) and 1e-100 <= float(horizon) < math.inf):
         raise UsageError(f"horizon = {horizon}: must be a length of time above 0, such as 100.")
     steps = STEPS if steps is None else steps
-    if steps not in range(1, MOST_STEPS + 1):
-        raise UsageError(f"steps = {steps}: must be a whole number from 1 to {MOST_STEPS:,}.")
+    if steps not in range(1, MAX_STEPS + 1):
+        raise UsageError(f"steps = {steps}: must be a whole number from 1 to {MAX_STEPS:,}.")
     return np.linspace(0.0, horizon, int(steps) + 1)
 
 

@@ -6,7 +6,7 @@ from typing import Any
 from sim.compiled.jit import cold, hot
 from sim.compiled.records import Family, Record, Rng, Sizes, World
 
-LARGEST_BATCH = 2.0**40
+MAX_BATCH = 2.0**40
 
 
 @hot
@@ -44,7 +44,7 @@ def batch_size(world: World, stream: Record, rng: Rng) -> int:
     else:
         phase = world.modulators[stream.modulator].phase
         spread = world.numbers[stream.size_at + phase * stream.size_stride]  # -1 / log(q)
-        size = 1 + int(min(rng.standard_exponential() * spread, LARGEST_BATCH))
+        size = 1 + int(min(rng.standard_exponential() * spread, MAX_BATCH))
     _observe(world.tallies[stream.tally], float(size))
     return size
 

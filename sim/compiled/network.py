@@ -13,7 +13,7 @@ from sim.inputs.tallies import Moment
 from sim.output.bins import Bins
 from sim.replication import (
     LOG_RECORD,
-    MOST_JOBS,
+    MAX_JOBS,
     Array,
     Goal,
     Histograms,
@@ -25,7 +25,7 @@ from sim.replication import (
 )
 
 EVENTS_PER_SLICE = 500_000
-SMALLEST_RING = 64
+MIN_RING = 64
 
 
 class CompiledNetwork:
@@ -57,7 +57,7 @@ class NetworkReplication:
             world.laws["cursor"][traces] = self._rngs[0].integers(world.laws["size"][traces])
 
         initial = [station.initial_jobs for station in maker.network.stations.values()]
-        self._make_room(np.maximum(initial, SMALLEST_RING))
+        self._make_room(np.maximum(initial, MIN_RING))
         for index in np.flatnonzero(initial):
             run = world.run[0]
             run["target"], run["size"] = index, initial[index]
@@ -78,9 +78,9 @@ class NetworkReplication:
             needed[target] = min(
                 stations["count"][target] + run["size"], stations["capacity"][target]
             )
-            if needed[target] > MOST_JOBS:
-                raise too_many_jobs(self._names[target], MOST_JOBS)
-            self._make_room(np.maximum(needed, 2 * stations["count"]).clip(max=MOST_JOBS))
+            if needed[target] > MAX_JOBS:
+                raise too_many_jobs(self._names[target], MAX_JOBS)
+            self._make_room(np.maximum(needed, 2 * stations["count"]).clip(max=MAX_JOBS))
             self.advance(Goal(completions=0))  # Deliver the batch, and nothing more.
         return stop == Stop.GOAL
 

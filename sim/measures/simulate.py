@@ -26,7 +26,7 @@ from sim.settings import Settings
 from sim.simulate import SIMULATION, prepared_maker, result_of, run_experiment, with_usable_engine
 
 AGES = {"arrival": Happening.ARRIVAL, "service": Happening.SERVICE, "kill": Happening.KILL}
-MOST_STATIONS = 100
+MAX_STATIONS = 100
 #: Queue lengths and batch sizes have a class each below this, and then one for each doubling.
 EXACT_BELOW, EXACT_BELOW_IF_LARGE, LARGE = 64, 8, 16
 
@@ -231,8 +231,8 @@ def simulate_with_measures(
     """The job-driven simulation, which the same seed gives without the measures too."""
     if not isinstance(model, Network):
         raise NotApplicableError("Only a network has jobs to measure. Leave out --measures.")
-    if len(model.stations) > MOST_STATIONS:
-        raise LimitError(f"--measures takes {MOST_STATIONS} stations at most. Use --event-log.")
+    if len(model.stations) > MAX_STATIONS:
+        raise LimitError(f"--measures takes {MAX_STATIONS} stations at most. Use --event-log.")
     settings, notes = with_usable_engine(model, replace(settings, executor=None))
     plan = network_plan(model)
     if not any(gauge.active for gauge in plan.gauges):

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sim.replication import MOST_JOBS, Array, Histograms
+from sim.replication import MAX_JOBS, Array, Histograms
 
 OCTAVES = 44
 OCTAVES_BELOW_SERVICE = 12
@@ -25,7 +25,7 @@ class Bins:
     bits: int
     #: For each row, the shortest typical time. Its bins begin some octaves below.
     time_scales: tuple[float, ...]
-    most_jobs: int = MOST_JOBS
+    most_jobs: int = MAX_JOBS
 
     @staticmethod
     def bits_for(rows: int) -> int:

@@ -15,11 +15,11 @@ from sim.inputs.known_means import job_rate, routing_matrix
 from sim.inputs.servers import ServerStates
 from sim.replication import Sum
 
-MOST_SERVERS = 100
+MAX_SERVERS = 100
 #: Each control costs some of the 32 samples' precision, so a row has no more than this.
-MOST_CONTROLS = 7
+MAX_CONTROLS = 7
 #: Where all the servers work less of the time, outages run together and their squares tell nothing.
-LEAST_ALL_WORKING = 0.3
+MIN_ALL_WORKING = 0.3
 
 #: A row, one of its sums, and that sum's long-run rate per unit time.
 Control = tuple[int, Sum, float]
@@ -36,9 +36,9 @@ def network_controls(network: Network) -> list[tuple[Control, ...]]:
         (_work(row, station, flows[row]),) if flows and flows[row] else ()
         for row, station in enumerate(stations)
     ]
-    shared = _together(outages, MOST_CONTROLS - 1)
+    shared = _together(outages, MAX_CONTROLS - 1)
     rows = [own_work + (own or shared) for own_work, own in zip(work, outages, strict=True)]
-    return [*rows, _together(work, min(3, MOST_CONTROLS - len(shared))) + shared]
+    return [*rows, _together(work, min(3, MAX_CONTROLS - len(shared))) + shared]
 
 
 def _together(groups: Sequence[tuple[Control, ...]], most: int) -> tuple[Control, ...]:
@@ -82,7 +82,7 @@ def _outages(row: int, station: Station) -> tuple[Control, ...]:
     the square. An exponential spell that ends at rate q has, over time, a mean age of 1 / q.
     """
     rules, count = station.breakdowns, station.server_count
-    if station.unlike or rules.timed or rules.only_when_busy or count > MOST_SERVERS:
+    if station.unlike or rules.timed or rules.only_when_busy or count > MAX_SERVERS:
         return ()
     if not station.can_fail:
         return ()
@@ -91,7 +91,7 @@ def _outages(row: int, station: Station) -> tuple[Control, ...]:
     shares, leaving = chain.probabilities, chain.exit_rates
     if not (mean := float(shares @ operative)):
         return ()
-    if shares[0] < LEAST_ALL_WORKING:
+    if shares[0] < MIN_ALL_WORKING:
         return ((row, Sum.OPERATIVE, mean),)
     ages = (count - operative) / np.where(leaving, leaving, np.inf)
     return (row, Sum.OPERATIVE, mean), (row, Sum.OUTAGE, float(shares @ ages))

@@ -14,7 +14,7 @@ ROUNDING = 1e-12
 SKEWNESS_PER_ERROR = 3.0
 #: Controls may shrink a standard error by this much at most. What they leave unexplained beyond
 #: that is a rare event, whose variance 32 samples cannot be trusted to show.
-MOST_GAIN = 8.0
+MAX_GAIN = 8.0
 #: A control whose mean lies this many standard deviations from zero has not been sampled, as when
 #: no failure has come yet. A fit to it would be an extrapolation.
 MAX_CONTROL_OFFSET = 1.0
@@ -54,7 +54,7 @@ def ratio_estimate(
     roughness = error / max(value * (1 - value * is_share), 1e-300)
     if controls is not None and 0 < error < value / 4 and samples > 4 * controls.shape[1]:
         shift, controlled_error, used = _regressed(deviations, controls)
-        value, error = value * math.exp(shift / value), max(controlled_error, error / MOST_GAIN)
+        value, error = value * math.exp(shift / value), max(controlled_error, error / MAX_GAIN)
         samples -= used
     if value == 0 or (is_share and value >= 1 - ROUNDING):
         return Estimate(round(value), round(value), round(value))

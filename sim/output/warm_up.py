@@ -10,7 +10,7 @@ from sim.output.intervals import critical_value
 from sim.replication import Array, Reading, Sum
 
 #: Consecutive windows may be this correlated, which makes each a few relaxation times long.
-MOST_CORRELATION = 0.15
+MAX_CORRELATION = 0.15
 FALSE_ALARM = 0.05
 
 
@@ -37,7 +37,7 @@ def is_steady(means: Array) -> bool:
         axis=(1, 2)
     )
     by_chance = math.sqrt(2 * math.log(stations) / (replications * (windows - 1)))
-    if (correlation > MOST_CORRELATION + by_chance).any():
+    if (correlation > MAX_CORRELATION + by_chance).any():
         return False
 
     half = windows // 2

@@ -26,7 +26,7 @@ Goals = Sequence[Sequence[Goal]]
 
 #: Long enough to outweigh the cost of sending replications there and back.
 REMOTE_SHIFT_SECONDS = 2.0
-MOST_REMEMBERED = 32
+MAX_REMEMBERED = 32
 
 
 def as_executor(executor: Any) -> Executor:
@@ -142,7 +142,7 @@ def _replay(name: str, origin: bytes, rounds: list[Goals], seconds: float) -> li
                 return None
         stretches = worker.collect()
     _remembered[name] = worker, len(rounds)
-    if len(_remembered) > MOST_REMEMBERED:
+    if len(_remembered) > MAX_REMEMBERED:
         with suppress(KeyError):
             _remembered.popitem(last=False)
     return stretches

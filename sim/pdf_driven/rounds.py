@@ -26,8 +26,8 @@ from sim.settings import Settings
 COPIES = 16
 #: A round is long enough if so many like it would meet the precision. With shorter ones, the
 #: noise in a feeder's distributions would bias the station that it feeds.
-MOST_ROUNDS_TO_MEASURE = 4
-MOST_ROUNDS_TO_SETTLE = 50
+MAX_ROUNDS_TO_MEASURE = 4
+MAX_ROUNDS_TO_SETTLE = 50
 #: The chance of taking noise for movement, which costs a round.
 FALSE_ALARM = 0.01
 
@@ -75,8 +75,8 @@ class Rounds:
             else:
                 growth, self.shortfall = self._too_short(samples, windows)
                 need, imprecise = self._imprecision(samples)
-                if not self.shortfall and need > MOST_ROUNDS_TO_MEASURE:
-                    growth = min(need / (MOST_ROUNDS_TO_MEASURE - 1), 8.0)
+                if not self.shortfall and need > MAX_ROUNDS_TO_MEASURE:
+                    growth = min(need / (MAX_ROUNDS_TO_MEASURE - 1), 8.0)
                     self.shortfall = imprecise
                 long_enough, length = growth == 1, float(length * growth)
                 growing = (growing + 1) * grows_steadily(windows)
@@ -84,7 +84,7 @@ class Rounds:
 
             if not counts:
                 self.shortfall = self.shortfall or "the traffic between stations had not settled"
-            if restless > MOST_ROUNDS_TO_SETTLE or length > 1e250:
+            if restless > MAX_ROUNDS_TO_SETTLE or length > 1e250:
                 return
 
     def _round(self, length: float) -> tuple[list[Round], list[Sample]] | None:

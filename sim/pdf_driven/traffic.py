@@ -15,7 +15,7 @@ from sim.output.bins import Bins
 from sim.replication import Array, Happening
 
 #: With fewer batches than this, a link's shape is unknown. A link so seldom used is nearly Poisson.
-FEWEST_BATCHES = 50
+MIN_BATCHES = 50
 #: The share of the gaps' second moment that may be lost in turning them into a list of values.
 MOMENT_LOST = 5e-4
 SHORT_LISTS, LONGEST_LIST = (2**11, 2**14, 2**17), 2**20
@@ -109,7 +109,7 @@ class _Tally:
         if not batches:
             return Shape()
         sizes = tuple((self._sizes[1:] / batches).tolist())
-        if batches < FEWEST_BATCHES or not self._lengths.any():
+        if batches < MIN_BATCHES or not self._lengths.any():
             return Shape(None, sizes)
         return Shape((self._lengths[used] / self._counts[used], self._counts[used]), sizes)
 

@@ -16,7 +16,7 @@ from sim.processes.random import Draw, Row
 from sim.processes.servers import Pool, Server
 from sim.replication import NO_LIMIT, Happening, too_many_jobs
 
-MOST_JOBS = 2**19
+MAX_JOBS = 2**19
 
 _by_ticket = attrgetter("ticket")
 
@@ -101,8 +101,8 @@ class Queue:
     def enter(self, count: int, row: Row | None = None) -> None:
         """A batch arrives from outside the network."""
         context, taken = self._context, min(count, self._capacity - self.jobs)
-        if taken > MOST_JOBS:
-            raise too_many_jobs(self.name, MOST_JOBS)
+        if taken > MAX_JOBS:
+            raise too_many_jobs(self.name, MAX_JOBS)
         first, now = context.jobs_numbered, self._env.now
         context.jobs_numbered += taken
         context.system.admitted += taken
@@ -124,8 +124,8 @@ class Queue:
                 job.patience.start(patience, speed=1.0)
         self.waiting += batch
         self.jobs += len(batch)
-        if self.jobs > MOST_JOBS:
-            raise too_many_jobs(self.name, MOST_JOBS)
+        if self.jobs > MAX_JOBS:
+            raise too_many_jobs(self.name, MAX_JOBS)
         self.books.admitted += len(batch)
         self.books.lost += offered - len(batch)
         if (log := self._context.log) is not None:

@@ -33,7 +33,7 @@ from sim.simulate import (
 from sim.transient.estimates import OverHorizon, estimates, largest_batch
 from sim.transient.streams import Repeats, Tally
 
-FEWEST_RUNS = 256
+MIN_RUNS = 256
 #: Until so many runs, a failure or a change of phase that has seldom been seen is waited for.
 RUNS_FOR_RARE_EVENTS = 4096
 #: The precision is taken relative to this many jobs, at a station that holds fewer.
@@ -121,7 +121,7 @@ def _repeat(
     team: Team, plan: Plan, settings: Settings, wanted: int | None, batch: float, watch: Watcher
 ) -> tuple[Streams, str | None]:
     """The streams that have finished a run, and why they fall short if they do."""
-    total = wanted or FEWEST_RUNS
+    total = wanted or MIN_RUNS
     while True:
         shares = [total // team.size + (s < total % team.size) for s in range(team.size)]
         activity = f"Running {total:,} replications"

@@ -13,7 +13,7 @@ from spectraq.cli import options, tables
 from spectraq.cli.options import option
 from spectraq.cli.output import INTERRUPTED, Format, Output, say
 from validation.atlas.result import Atlas, require_folder
-from validation.atlas.run import NETWORKS, PATIENCE_SECONDS
+from validation.atlas.run import MAX_EXPECTED_SECONDS, NETWORKS
 from validation.atlas.summary import AtlasRow
 
 _HEADINGS = ("method", "median", "p90", "worst", "on no.", "station p90", "not answered")
@@ -42,7 +42,7 @@ def atlas(
     ] = None,
     patience: Annotated[
         float, option("--patience", "Skip a method that expects to take longer.", "SECONDS")
-    ] = PATIENCE_SECONDS,
+    ] = MAX_EXPECTED_SECONDS,
     seed: options.Seed = None,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,

@@ -18,7 +18,7 @@ from spectraq.progress import clear_terminal
 
 INTERRUPTED = 130
 #: A solver that has not moved for this long after Ctrl-C is not waited for.
-PATIENCE_SECONDS = 0.6
+MAX_EXPECTED_SECONDS = 0.6
 
 
 @contextmanager
@@ -36,7 +36,7 @@ def _listen(signals: socket.socket) -> None:
     with signals:
         while received := signals.recv(1):
             if received[0] == signal.SIGINT and (before := _solver_position()):
-                time.sleep(PATIENCE_SECONDS)
+                time.sleep(MAX_EXPECTED_SECONDS)
                 if _solver_position() == before:
                     clear_terminal()
                     os._exit(INTERRUPTED)

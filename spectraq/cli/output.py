@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FAILED, NO_TRUSTWORTHY_ANSWER, INTERRUPTED = 1, 3, 130
-MOST_FAILURES_SHOWN = 5
+MAX_FAILURES_SHOWN = 5
 WIDTH = 80
 
 
@@ -112,7 +112,7 @@ def wrapped(text: str, width: int = WIDTH, indent: str = "") -> str:
 
 
 def exit_if_failed(failures: Sequence[str]) -> None:
-    for failure in failures[:MOST_FAILURES_SHOWN]:
+    for failure in failures[:MAX_FAILURES_SHOWN]:
         say(f"failed: {failure}")
     if failures:
         raise typer.Exit(FAILED)

@@ -15,7 +15,7 @@ from spectraq.cli.output import Output
 from validation.plots.transient import transient_figure
 from validation.report.text import curve_verdicts
 
-MOST_STATIONS_SHOWN = 4
+MAX_STATIONS_SHOWN = 4
 STEPS_SHOWN = 10
 
 
@@ -34,7 +34,7 @@ def curves_table(result: object) -> list[Any]:
     methods = list(dict.fromkeys(each["method"] for each in result.run["series"]))
     shown = np.unique(np.linspace(0, len(times) - 1, STEPS_SHOWN + 1).round().astype(int))
     lines = []
-    for name in names if len(names) <= MOST_STATIONS_SHOWN else [SYSTEM]:
+    for name in names if len(names) <= MAX_STATIONS_SHOWN else [SYSTEM]:
         curves = [np.transpose(result.curve(name, method=method)[1:]) for method in methods]
         for at in shown:
             cells = [with_interval(Row("", name, "", *curve[at])) for curve in curves]

@@ -13,7 +13,7 @@ from spectraq.cli.output import NO_TRUSTWORTHY_ANSWER, Verbatim
 from validation.repair_order.result import RankedRow, Ranking
 
 #: A longer order is cut short in the table, and the best is then given whole below it.
-MOST_SHOWN = 8
+MAX_SHOWN = 8
 
 
 def repair_order(
@@ -77,5 +77,5 @@ def _ranking_table(ranking: Ranking) -> list[Any]:
 
 def _order(row: RankedRow) -> str:
     numbers = row.priority or ()
-    shown = [*map(str, numbers[:MOST_SHOWN]), *["..."] * (len(numbers) > MOST_SHOWN)]
+    shown = [*map(str, numbers[:MAX_SHOWN]), *["..."] * (len(numbers) > MAX_SHOWN)]
     return " ".join([*shown, *[f"({row.policy})"] * (row.method == "scenario")])

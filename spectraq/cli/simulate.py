@@ -13,7 +13,7 @@ from spectraq.cli.options import option
 from spectraq.cli.output import exit_if_cut_short, say
 from spectraq.cli.over_time import curves_table, write_curves
 
-MOST_LENGTHS_SHOWN = 12
+MAX_LENGTHS_SHOWN = 12
 
 
 def simulate(
@@ -69,7 +69,7 @@ def _additions(result: Result) -> Iterator[Any]:
 def _given_lines(measures: Mapping[str, Any]) -> Iterator[list[str]]:
     for station, own in measures.items():
         found = own["arrivals_given"]
-        for given in found[:: math.ceil(len(found) / MOST_LENGTHS_SHOWN) or 1]:
+        for given in found[:: math.ceil(len(found) / MAX_LENGTHS_SHOWN) or 1]:
             line = [station, "-".join(map(str, sorted({given["jobs"], given["most_jobs"]})))]
             for what in ("interarrival", "batch"):
                 mean = (given[f"mean_{what}{end}"] for end in ("", "_low", "_high"))

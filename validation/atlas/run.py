@@ -20,8 +20,8 @@ from validation.compare.methods import ALL, named
 from validation.parallel.map import completed
 
 NETWORKS = 15
-MOST_NETWORKS = 10_000
-PATIENCE_SECONDS = 1.0
+MAX_NETWORKS = 10_000
+MAX_EXPECTED_SECONDS = 1.0
 
 
 def atlas(
@@ -31,7 +31,7 @@ def atlas(
     *,
     networks: int = NETWORKS,
     precision: float | None = None,
-    patience: float = PATIENCE_SECONDS,
+    patience: float = MAX_EXPECTED_SECONDS,
     options: Mapping[str, Any] | None = None,
 ) -> Atlas:
     """The settings give the seed, the workers, the executor, the monitor and the most completions.
@@ -39,8 +39,8 @@ def atlas(
     Without `precision` or completions, each family has its own.
     """
     started, count = time.perf_counter(), whole("networks", networks, 1)
-    if count > MOST_NETWORKS:
-        raise UsageError(f"networks = {count}: must be at most {MOST_NETWORKS:,} in each family.")
+    if count > MAX_NETWORKS:
+        raise UsageError(f"networks = {count}: must be at most {MAX_NETWORKS:,} in each family.")
     if not (isinstance(patience, Real) and 0 < float(patience) < 1e9):
         raise UsageError(f"patience = {patience}: must be a number of seconds above 0.")
     if precision is not None:

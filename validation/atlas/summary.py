@@ -14,7 +14,7 @@ from sim.simulate import SIMULATION
 from validation.atlas.trial import Trial
 
 #: A method is ranked if it answered this many networks, or else all that count.
-FEWEST_TO_RANK = 5
+MIN_TO_RANK = 5
 #: One method beats another if its mean absolute error is lower by this much.
 MARGIN = 0.002
 
@@ -55,7 +55,7 @@ def rows_of(family: str, trials: Sequence[Trial], methods: Sequence[str]) -> lis
         method: {t.number: error for t in counted if (error := t.error(method)) is not None}
         for method in methods
     }
-    ranks = _ranks(errors, min(FEWEST_TO_RANK, len(counted)))
+    ranks = _ranks(errors, min(MIN_TO_RANK, len(counted)))
 
     def row(method: str) -> AtlasRow:
         own = errors[method]

@@ -27,7 +27,7 @@ from validation.simulation import Request, simulate_as_asked
 
 PDF_DRIVEN = "pdf-driven"
 METRIC = "mean_jobs"
-MOST_SENTENCES = 3
+MAX_SENTENCES = 3
 #: The metrics of the rows that hold the two parts.
 PARTS = SHAPE, INDEPENDENCE = "shape_error", "independence_error"
 
@@ -170,7 +170,7 @@ def _summary(findings: list[Finding]) -> Iterator[str]:
     for finding in findings:
         by_station.setdefault(finding.station, []).append(finding)
     for own in by_station.values():
-        if len(own) > MOST_SENTENCES:  # Of those that give the same answer, the plainest.
+        if len(own) > MAX_SENTENCES:  # Of those that give the same answer, the plainest.
             same = [each for each in own if math.isclose(each.error, own[0].error, abs_tol=1e-6)]
             own = [min(same, key=lambda each: len(each.method))]
         yield from (finding.sentence for finding in own)

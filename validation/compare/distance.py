@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from scenarios.results.table import Result
 
-MOST_POINTS = {"jobs": 2000, "response": 60}
+MAX_POINTS = {"jobs": 2000, "response": 60}
 
 
 def distribution(result: Result, station: str, of: str) -> Any:
@@ -25,7 +25,7 @@ def distribution(result: Result, station: str, of: str) -> Any:
 def points(simulated: Any, of: str) -> NDArray[np.float64]:
     """Where to compare: at edges of the simulation's bins, where it needs no interpolation."""
     edges = simulated.edges[np.isfinite(simulated.edges)] - (of == "jobs")
-    count = MOST_POINTS[of] if of == "response" or np.ptp(edges) < 50_000 else 100
+    count = MAX_POINTS[of] if of == "response" or np.ptp(edges) < 50_000 else 100
     if len(edges) <= count:
         return np.asarray(edges)
     even = np.searchsorted(simulated.cdf(edges), np.linspace(0, 0.9999, count))

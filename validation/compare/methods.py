@@ -37,7 +37,7 @@ from sim.simulate import SIMULATION
 
 AUTO, ALL = "auto", "all"
 #: A method that expects to take longer than this is run only when it is named.
-PATIENCE_SECONDS = 2.0
+MAX_EXPECTED_SECONDS = 2.0
 #: Estimates can be far off. Without a `max_time`, a method that was not named is stopped here.
 TIME_BUDGET = 10.0
 
@@ -68,12 +68,12 @@ def solve_auto(
 def quick_exact(
     model: Scenario,
     options: Mapping[str, Any],
-    seconds: float = PATIENCE_SECONDS,
+    seconds: float = MAX_EXPECTED_SECONDS,
     among: Iterable[Method] = METHODS.values(),
     max_time: float | None = None,
 ) -> Result | None:
     """The answer of the first exact method that gives one, and expects to take no longer."""
-    limit = max_time or TIME_BUDGET * seconds / PATIENCE_SECONDS
+    limit = max_time or TIME_BUDGET * seconds / MAX_EXPECTED_SECONDS
     for method in (configured(each, options) for each in among if each.kind == "exact"):
         try:
             if not method.why_not(model) and (result := _if_quick(method, model, seconds, limit)):
@@ -130,7 +130,7 @@ def _try_each(
         try:
             if reason := budget.within(max_time, method.name, partial(why_skip, method, model)):
                 skipped[method.name] = reason
-            elif result := _if_quick(method, model, PATIENCE_SECONDS, max_time):
+            elif result := _if_quick(method, model, MAX_EXPECTED_SECONDS, max_time):
                 solved.append(result)
             else:
                 skipped[method.name] = "it would be slow; ask for it with --method"

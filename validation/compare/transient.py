@@ -23,7 +23,7 @@ from validation.simulation import Request, simulate_as_asked
 
 EXACT = "ctmc"
 #: Unless it is asked for by name, ctmc is left out of a comparison if it would take longer.
-PATIENCE_SECONDS = 10.0
+MAX_EXPECTED_SECONDS = 10.0
 #: And without a `max_time`, it is then stopped here.
 TIME_BUDGET = 30.0
 #: The chance, over all the points of all the curves, of calling a right curve wrong.
@@ -69,7 +69,7 @@ def compare_over(
     solved, skipped = [], {}
     try:
         max_time = settings.max_time or (None if methods else TIME_BUDGET)
-        limits = {} if methods else {"most_seconds": PATIENCE_SECONDS}
+        limits = {} if methods else {"most_seconds": MAX_EXPECTED_SECONDS}
         horizon, steps = request.horizon, request.steps
         solved = [solve_over(model, EXACT, horizon, steps, options or {}, max_time, **limits)]
     except budget.OutOfTimeError as error:

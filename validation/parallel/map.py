@@ -23,8 +23,8 @@ Answer = TypeVar("Answer")
 WORTH_WORKERS_SECONDS = 2.0
 #: Quick items go out in batches of about this length.
 BATCH_SECONDS = 0.25
-LARGEST_BATCH = 100
-MOST_TASKS = 512
+MAX_BATCH = 100
+MAX_TASKS = 512
 
 
 def completed(
@@ -136,7 +136,7 @@ def _spread(
 ) -> Iterator[tuple[int, Answer]]:
     """Whatever is unfinished when this raises is left in `waiting`."""
     packed, size = _packed(work), 1
-    most = 2 * (width(executor) or MOST_TASKS // 2)
+    most = 2 * (width(executor) or MAX_TASKS // 2)
     running: dict[Future[_Report], list[int]] = {}
     try:
         while waiting or running:
@@ -151,7 +151,7 @@ def _spread(
                 if report.error:
                     raise report.error
                 fitting = BATCH_SECONDS * len(report.answers) / max(report.seconds, 1e-6)
-                size = min(max(int(fitting), 1), LARGEST_BATCH)
+                size = min(max(int(fitting), 1), MAX_BATCH)
     finally:
         for task, batch in running.items():
             task.cancel()

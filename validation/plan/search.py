@@ -17,7 +17,7 @@ ONE_BY_ONE = {False: 32, True: 8}
 STEP = {False: 1.25, True: 1.6}
 DIGITS = {False: 4, True: 3}
 #: The walk does not give up until it is this far past the model's own value.
-LEAST_REACH = 4.0
+MIN_REACH = 4.0
 REFINEMENTS = 12
 
 
@@ -105,7 +105,7 @@ class Search:
         knob, last = self._knob, walked[-1]
         factor = 2.0 if knob.least else 0.5
         beyond = (last.value / knob.own) ** (1 if knob.least else -1) if last.value else 0.0
-        if beyond < LEAST_REACH or (knob.whole and last.value < ONE_BY_ONE[self._noisy]):
+        if beyond < MIN_REACH or (knob.whole and last.value < ONE_BY_ONE[self._noisy]):
             return False
         half, quarter = (
             min(walked, key=lambda trial, k=k: abs(trial.value - last.value / factor**k))  # type: ignore[misc]

@@ -13,10 +13,10 @@ import numpy as np
 from scenarios.model.network import Network
 
 CELL, BOX = np.array([1.9, 1.2]), np.array([1.15, 0.56])
-MOST_COLUMNS = 6
-MOST_IN_A_COLUMN = 6
+MAX_COLUMNS = 6
+MAX_IN_A_COLUMN = 6
 #: With more links than this for each box, a ring is clearer than columns.
-MOST_LINKS_A_BOX = 2.5
+MAX_LINKS_A_BOX = 2.5
 #: How far an arrow may bow to one side.
 _BULGES = (0.0, *(side * size for size in np.arange(0.3, 2.5, 0.25) for side in (1, -1)))
 
@@ -61,7 +61,7 @@ def places_of(network: Network) -> dict[Node, Any]:
     """
     links = links_of(network)
     layers = _layers(network, links)
-    if len(links) <= MOST_LINKS_A_BOX * (len(network.stations) + len(network.sources)):
+    if len(links) <= MAX_LINKS_A_BOX * (len(network.stations) + len(network.sources)):
         places = _columns(layers)
         if not any(course.hidden for course in courses(links, places).values()):
             return places
@@ -120,13 +120,13 @@ def _layers(network: Network, links: Sequence[Link]) -> list[list[Node]]:
 def _columns(layers: list[list[Node]]) -> dict[Node, Any]:
     """A long line of columns folds back on itself."""
     places, top = {}, 0.0
-    spread = max(1.0, max(map(len, layers)) / MOST_IN_A_COLUMN * 0.75)
-    for band, first in enumerate(range(0, len(layers), MOST_COLUMNS)):
-        columns = layers[first : first + MOST_COLUMNS]
+    spread = max(1.0, max(map(len, layers)) / MAX_IN_A_COLUMN * 0.75)
+    for band, first in enumerate(range(0, len(layers), MAX_COLUMNS)):
+        columns = layers[first : first + MAX_COLUMNS]
         height = max(map(len, columns))
-        pitch = 1.0 if height <= MOST_IN_A_COLUMN // 2 else 0.75
+        pitch = 1.0 if height <= MAX_IN_A_COLUMN // 2 else 0.75
         for i, column in enumerate(columns):
-            x = MOST_COLUMNS - 1 - i if band % 2 else i
+            x = MAX_COLUMNS - 1 - i if band % 2 else i
             for k, node in enumerate(column):
                 places[node] = CELL * [x * spread, top - pitch * (k + (height - len(column)) / 2)]
         top -= pitch * height

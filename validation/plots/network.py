@@ -16,14 +16,14 @@ from validation.plots.style import axes_or_new, line_style, literal
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-MOST_STATIONS = 60
+MAX_STATIONS = 60
 #: With more links than this, their labels would hide each other; width shows the probability.
-MOST_LABELLED_LINKS = 32
+MAX_LABELLED_LINKS = 32
 LONGEST_NAME = 14
 
 
 def can_be_drawn(model: Scenario) -> bool:
-    return isinstance(model, Network) and len(model.stations) <= MOST_STATIONS
+    return isinstance(model, Network) and len(model.stations) <= MAX_STATIONS
 
 
 def diagram_size(network: Network) -> tuple[float, float]:
@@ -37,7 +37,7 @@ def plot_network(model: Scenario, *, ax: "Axes | None" = None) -> "Axes":
     from matplotlib.patches import FancyBboxPatch
 
     if not (isinstance(model, Network) and can_be_drawn(model)):
-        raise UsageError(f"A diagram needs a network of at most {MOST_STATIONS} stations.")
+        raise UsageError(f"A diagram needs a network of at most {MAX_STATIONS} stations.")
     places, size = places_of(model), diagram_size(model)
     if ax is None:
         ax = axes_or_new(None)
@@ -63,7 +63,7 @@ def plot_network(model: Scenario, *, ax: "Axes | None" = None) -> "Axes":
         ax.text(place[0], place[1] - 0.09, about, size=0.8 * font, linespacing=1.0, **centred)
     links = links_of(model)
     between = courses(links, places)
-    labelled = len(between) <= MOST_LABELLED_LINKS
+    labelled = len(between) <= MAX_LABELLED_LINKS
     for link in links:
         _draw_link(ax, link, between.get(link), boxes, 0.8 * font * labelled)
     return ax

@@ -27,8 +27,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-MOST_PANELS = 6
-MOST_LEGEND_ENTRIES = 16
+MAX_PANELS = 6
+MAX_LEGEND_ENTRIES = 16
 #: Values that span more than this factor are drawn on a logarithmic scale.
 WIDEST_LINEAR_SPAN = 100.0
 
@@ -117,9 +117,9 @@ def sweep_figure(
     sweep: Sweep, panels: Sequence[tuple[tuple[str, str], Point]], title: str | None = None
 ) -> "Figure":
     """For each (station, metric) and its fixed values, the metric over its error."""
-    if len(panels) > MOST_PANELS:
-        title = f"{title or ''} (the first {MOST_PANELS} of {len(panels)} panels)"
-    panels = panels[:MOST_PANELS]
+    if len(panels) > MAX_PANELS:
+        title = f"{title or ''} (the first {MAX_PANELS} of {len(panels)} panels)"
+    panels = panels[:MAX_PANELS]
     across = 2 if len(panels) == 4 else min(len(panels), 3)
     down = -(-len(panels) // across)
     tall = any(sweep.has_errors(pair) for pair, _ in panels)
@@ -263,6 +263,6 @@ def _legend(ax: "Axes") -> None:
         entries.setdefault(text, handle)
     labels = sorted(entries, key=lambda text: text in ("not converged", "overloaded"))
     handles = [entries[text] for text in labels]
-    step = -(-len(handles) // MOST_LEGEND_ENTRIES) or 1
+    step = -(-len(handles) // MAX_LEGEND_ENTRIES) or 1
     title = f"one curve in {step}" if step > 1 else None
     add_legend(ax, handles[::step], labels[::step], title=title)

@@ -27,9 +27,9 @@ if TYPE_CHECKING:
     from sim.repair_order.trials import Clock
 
 #: The optimum is found for up to so many servers.
-MOST_EXHAUSTIVE = 7
+MAX_EXHAUSTIVE = 7
 #: The most configurations solved for one policy. Seven servers under fcfs have 13,700.
-MOST_CONFIGURATIONS = 15_000
+MAX_CONFIGURATIONS = 15_000
 #: Of `max_time`, the exact search may take this share. The rest is kept for simulating instead.
 EXACT_SHARE = 0.6
 
@@ -107,7 +107,7 @@ class Study:
                 self._search_by_simulation()
         for strategy in set(self.strategies.values()) - self.exact.keys():
             if strategy.policy != self._policy or not contended(self._station):
-                least, most = saturated(self._under(strategy), MOST_CONFIGURATIONS).capacity
+                least, most = saturated(self._under(strategy), MAX_CONFIGURATIONS).capacity
                 if least == most:
                     self.exact[strategy] = float(least)
         self._simulate_the_rest()
@@ -116,7 +116,7 @@ class Study:
         priorities = Priorities(self._under(Strategy(self._policy)))
         capacities = {order: priorities.capacity(order) for order in dict.fromkeys(self._starts)}
         start = max(capacities, key=capacities.__getitem__)
-        if len(start) <= MOST_EXHAUSTIVE:
+        if len(start) <= MAX_EXHAUSTIVE:
             best = priorities.best(start)
             self._add_found("optimal", best, "exhaustive")
             orders = f"{math.factorial(len(start)):,} {self._policy} orders"
@@ -143,8 +143,8 @@ class Study:
         self.strategies = {name: Strategy(self._policy, order), **self.strategies}
         self.search = search
         if search == "local":
-            many = len(order) > MOST_EXHAUSTIVE
-            why = f"With over {MOST_EXHAUSTIVE} servers" if many else "With no exact search"
+            many = len(order) > MAX_EXHAUSTIVE
+            why = f"With over {MAX_EXHAUSTIVE} servers" if many else "With no exact search"
             outcome = " It found nothing better." * (order in self._starts)
             outcome += "" if self._searching() else " It was cut short."
             self.notes.append(

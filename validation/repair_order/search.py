@@ -11,11 +11,11 @@ from sim.replication import Array
 from sim.settings import Settings
 
 REPLICATIONS = 16
-LEAST_TICKS = 1 << 17
+MIN_TICKS = 1 << 17
 SEARCH_REPLICATIONS = 8
 #: The ticks that a whole search may take, over all its orders and replications.
 SEARCH_TICKS = 8e8
-MOST_ROUNDS = 20
+MAX_ROUNDS = 20
 #: A swap is taken up if it gains this many standard errors.
 CLEAR_GAIN = 3.0
 
@@ -31,7 +31,7 @@ def measure(
 ) -> tuple[Array, bool]:
     """Each order's capacity in each replication, and whether the precision was met."""
     seeds = np.random.SeedSequence(settings.seed, spawn_key=(0,)).spawn(REPLICATIONS)
-    trials, ticks = Trials(clock, orders, seeds), max(2 * clock.warm_up, LEAST_TICKS)
+    trials, ticks = Trials(clock, orders, seeds), max(2 * clock.warm_up, MIN_TICKS)
     while trials.run(ticks, go_on):
         samples = trials.capacities
         widths = half_widths(samples, settings.confidence) / samples.mean(axis=1)
@@ -54,7 +54,7 @@ def search(
     It uses other random numbers than `measure`, so luck here cannot flatter its result there.
     None if the model is too slow to search.
     """
-    count, ticks = len(starts[0]), max(2 * clock.warm_up, LEAST_TICKS)
+    count, ticks = len(starts[0]), max(2 * clock.warm_up, MIN_TICKS)
     cost = (clock.warm_up + ticks) * SEARCH_REPLICATIONS * count
     if cost > SEARCH_TICKS:
         return None
@@ -69,7 +69,7 @@ def search(
         return orders[0 if found is None else int(found.mean(axis=1).argmax())]
 
     best, distance = winner(starts), max(count // 8, 1)
-    for _ in range(min(int(SEARCH_TICKS / cost), MOST_ROUNDS)):
+    for _ in range(min(int(SEARCH_TICKS / cost), MAX_ROUNDS)):
         swaps = [(i, i + distance) for i in range(count - distance)]
         found = capacities([best, *(_swapped(best, [swap]) for swap in swaps)])
         if found is None:

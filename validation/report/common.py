@@ -18,9 +18,9 @@ from validation.plots.network import can_be_drawn, diagram_size, plot_network
 from validation.report.page import Bullets, Code, Grid, Section, drawn
 from validation.report.wording import listed
 
-MOST_FAILURES = 5
-MOST_LINES = 2000
-MOST_UNFOLDED_LINES = 60
+MAX_FAILURES = 5
+MAX_LINES = 2000
+MAX_UNFOLDED_LINES = 60
 
 
 def worst_rows(
@@ -36,10 +36,10 @@ def worst_rows(
 
 def long_grid(grid: Grid) -> list[str | Grid]:
     """A table cut to a length that a browser shows at once."""
-    if len(grid.lines) <= MOST_LINES:
+    if len(grid.lines) <= MAX_LINES:
         return [grid]
-    cut = f"These are the first {MOST_LINES:,} of {len(grid.lines):,} lines. --out saves them all."
-    return [cut, Grid(grid.headings, grid.lines[:MOST_LINES], grid.numeric)]
+    cut = f"These are the first {MAX_LINES:,} of {len(grid.lines):,} lines. --out saves them all."
+    return [cut, Grid(grid.headings, grid.lines[:MAX_LINES], grid.numeric)]
 
 
 def model_section(model: Scenario, varied: Iterable[str] = ()) -> Section:
@@ -58,7 +58,7 @@ def model_section(model: Scenario, varied: Iterable[str] = ()) -> Section:
         blocks.append("The model holds Python objects, so it has no scenario file.")
     else:
         text = model.to_toml()
-        folded = isinstance(model, Network) or text.count("\n") > MOST_UNFOLDED_LINES
+        folded = isinstance(model, Network) or text.count("\n") > MAX_UNFOLDED_LINES
         blocks.append(Section("The scenario file", [Code(text)], folded))
     return Section("The model", blocks)
 

@@ -48,7 +48,7 @@ from validation.report.text import (
 )
 from validation.report.wording import level, listed
 
-MOST_KEY_FIGURES = 4
+MAX_KEY_FIGURES = 4
 _BY_TRUST = ("exact", "bound", "simulation")
 
 
@@ -74,7 +74,7 @@ def comparison_page(
         common.repeat_section(comparison, command, _rebuilt(comparison), comparison.methods),
     ]
     conclusion, tone = _conclusion(comparison)
-    findings = [*comparison.failures[: common.MOST_FAILURES], *_findings(comparison, shown)]
+    findings = [*comparison.failures[: common.MAX_FAILURES], *_findings(comparison, shown)]
     return Page(comparison.model.title or "Comparison", conclusion, tone, findings, sections)
 
 
@@ -114,9 +114,9 @@ def _findings(comparison: Comparison, shown: Groups) -> Iterator[str]:
     for rows in shown.values():
         sure = [row for row in rows if row.value is not None and kinds[row.method] in _BY_TRUST]
         best += sorted(sure, key=lambda row: _BY_TRUST.index(kinds[row.method]))[:1]
-    if len(best) > MOST_KEY_FIGURES:
+    if len(best) > MAX_KEY_FIGURES:
         best = [row for row in best if row.station == SYSTEM] or best
-    for row in best[:MOST_KEY_FIGURES]:
+    for row in best[:MAX_KEY_FIGURES]:
         yield f"{row.metric} at {row.station} is {with_interval(row)}, by {row.method}."
     alike = defaultdict(list)
     for row in common.worst_rows(chain(*shown.values()), comparison.methods):

@@ -15,7 +15,7 @@ from validation.sweep.grid import key_of
 from validation.sweep.result import Sweep, SweepRow, label, written
 from validation.sweep.summary import wide_table
 
-MOST_PLOTS = 12
+MAX_PLOTS = 12
 
 
 def sweep_page(sweep: Sweep, command: Sequence[str] | None, metrics: Sequence[str]) -> Page:
@@ -33,13 +33,13 @@ def sweep_page(sweep: Sweep, command: Sequence[str] | None, metrics: Sequence[st
     sections = [
         common.model_section(sweep.model, sweep.varied),
         _plots(sweep, list({(row.station, row.metric): None for row in shown}), pairs),
-        Section("Results", table if len(lines) <= common.MOST_UNFOLDED_LINES else [folded]),
+        Section("Results", table if len(lines) <= common.MAX_UNFOLDED_LINES else [folded]),
         Section("Methods", [Grid(["method", "kind", "time in all"], methods, [2])]),
         common.notes_section(sweep.notes),
         common.repeat_section(sweep, command, rebuilt, sweep.methods),
     ]
     conclusion, tone = _conclusion(sweep, [r for r in shown if (r.station, r.metric) == pairs[0]])
-    findings = [*sweep.failures[: common.MOST_FAILURES], *_findings(sweep, shown)]
+    findings = [*sweep.failures[: common.MAX_FAILURES], *_findings(sweep, shown)]
     return Page(sweep.model.title or "Sweep", conclusion, tone, findings, sections)
 
 
@@ -86,9 +86,9 @@ def _findings(sweep: Sweep, shown: list[SweepRow]) -> Iterator[str]:
 def _plots(sweep: Sweep, answered: list[tuple[str, str]], pairs: list[tuple[str, str]]) -> Section:
     panels = [(pair, where) for pair in pairs if pair in answered for where in panels_of(sweep)]
     pictures = []
-    for pair, where in panels[:MOST_PLOTS]:
+    for pair, where in panels[:MAX_PLOTS]:
         figure = sweep_figure(sweep, [(pair, where)])
         figure.set_size_inches(figure.get_size_inches() * [0.72, 0.85])
         pictures.append(picture(figure, f"{pair[1]} at {pair[0]} {label(where)}".strip()))
-    cut = [f"These are the first {MOST_PLOTS} of {len(panels)}."] * (len(panels) > MOST_PLOTS)
+    cut = [f"These are the first {MAX_PLOTS} of {len(panels)}."] * (len(panels) > MAX_PLOTS)
     return Section("Plots", [*cut, Gallery(pictures)] if pictures else [])

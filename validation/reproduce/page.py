@@ -22,7 +22,7 @@ from validation.reproduce.result import Outcome, Reproduction
 
 TITLE = "The source papers, reproduced"
 #: A longer table starts folded.
-MOST_LINES_OPEN = 14
+MAX_LINES_OPEN = 14
 
 _TALLIES = {
     "agrees": ("agrees", "agree"),
@@ -122,9 +122,9 @@ def _item_section(item: Item, outcome: Outcome) -> Section:
     if outcome.failure:
         blocks.insert(0, f"Not finished: {outcome.failure}")
     entries = outcome.entries
-    if len(entries) > MOST_LINES_OPEN:
+    if len(entries) > MAX_LINES_OPEN:
         others = [entry for entry in entries if entry.verdict != "agrees"]
-        if 0 < len(others) <= MOST_LINES_OPEN:
+        if 0 < len(others) <= MAX_LINES_OPEN:
             blocks.append(_grid(others))
         tally = _tally(Counter(entry.verdict for entry in entries))
         blocks.append(Section(f"All {len(entries)} values: {tally}", [_grid(entries)], folded=True))

@@ -20,7 +20,7 @@ from validation.reproduce.items import Effort
 from validation.reproduce.page import TITLE, index_page
 from validation.reproduce.result import Drawing, Outcome, Reproduction
 
-MOST_EFFORT = 10_000
+MAX_EFFORT = 10_000
 RESULTS = ("results.csv", "results.json")
 
 
@@ -53,8 +53,8 @@ def reproduce(
 
 def _checked(effort: Effort) -> Effort:
     scale: object = effort.scale
-    if not (isinstance(scale, Real) and math.isfinite(scale) and 0 < float(scale) <= MOST_EFFORT):
-        raise UsageError(f"effort = {scale}: must be above 0 and at most {MOST_EFFORT:,}.")
+    if not (isinstance(scale, Real) and math.isfinite(scale) and 0 < float(scale) <= MAX_EFFORT):
+        raise UsageError(f"effort = {scale}: must be above 0 and at most {MAX_EFFORT:,}.")
     return Effort(whole("seed", effort.seed, 0), float(scale))
 
 

@@ -13,7 +13,7 @@ from scenarios.errors import ScenarioError, UsageError
 from scenarios.model.part import as_written
 from scenarios.model.scenario import Scenario
 
-MOST_POINTS = 100_000
+MAX_POINTS = 100_000
 _FORMS = "Write a list (4,5,6), start:stop:count (1:6.5:12), or start:stop:count:log."
 
 #: The value of each varied name.
@@ -44,8 +44,8 @@ def axes_of(vary: Mapping[str, Any]) -> dict[str, list[Any]]:
         except ValueError as error:
             raise UsageError(f"--vary {name}={given}: {error}") from None
         axes[name] = list({repr(_plainest(value)): value for value in values}.values())
-    if (count := math.prod(map(len, axes.values()))) > MOST_POINTS:
-        raise UsageError(f"That is {count:,} points, over the limit of {MOST_POINTS:,}. Ask fewer.")
+    if (count := math.prod(map(len, axes.values()))) > MAX_POINTS:
+        raise UsageError(f"That is {count:,} points, over the limit of {MAX_POINTS:,}. Ask fewer.")
     return axes
 
 
@@ -125,8 +125,8 @@ def _range(text: str) -> list[Any]:
     if not rest and (logarithmic or not (start.is_integer() and stop.is_integer())):
         raise ValueError("the count is missing.")
     count = rest[0] if rest else abs(stop - start) + 1
-    if not (count.is_integer() and 1 + (start != stop) <= count <= MOST_POINTS):
-        raise ValueError(f"the count must be a whole number from 2 to {MOST_POINTS:,}.")
+    if not (count.is_integer() and 1 + (start != stop) <= count <= MAX_POINTS):
+        raise ValueError(f"the count must be a whole number from 2 to {MAX_POINTS:,}.")
     if logarithmic and min(start, stop) <= 0:
         raise ValueError("a logarithmic range must lie above zero.")
     spaced = np.geomspace(start, stop, int(count)) if logarithmic else None

@@ -19,7 +19,7 @@ from validation.compare.verdicts import ComparedRow
 from validation.sweep.grid import Point
 from validation.sweep.point import Findings, Status
 
-MOST_NOTES = 20
+MAX_NOTES = 20
 _NOT_CONVERGED = "Not converged: "
 _NUMBER = re.compile(r"(?<!\w)\d[\d.,]*(e[-+]\d+)?")
 
@@ -201,10 +201,10 @@ def _method_notes(found: Sequence[tuple[Point, Findings]]) -> Iterator[str]:
             if note != told and not note.startswith(_NOT_CONVERGED):
                 alike[form].append((point, note))
     answered = sum(bool(findings.rows) for _, findings in found)
-    for cases in sorted(alike.values(), key=len, reverse=True)[:MOST_NOTES]:
+    for cases in sorted(alike.values(), key=len, reverse=True)[:MAX_NOTES]:
         point, note = cases[0]
         everywhere = len(cases) == answered and all(other == note for _, other in cases)
         note = with_arguments(note, sets=(f"{name}={value}" for name, value in point.items()))
         yield note if everywhere else f"At {_one_of(point, len(cases))}: {note}"
-    if len(alike) > MOST_NOTES:
-        yield f"{len(alike) - MOST_NOTES:,} rarer notes are left out. `solve` gives a point's own."
+    if len(alike) > MAX_NOTES:
+        yield f"{len(alike) - MAX_NOTES:,} rarer notes are left out. `solve` gives a point's own."

@@ -26,7 +26,7 @@ from validation.sweep.point import Examiner, Findings, Gap
 from validation.sweep.result import Sweep, assembled
 
 #: A longer sweep gives response percentiles only if they are asked for.
-MOST_POINTS_WITH_PERCENTILES = 100
+MAX_POINTS_WITH_PERCENTILES = 100
 #: Points near overload take far the longest. With a few threads each, they use the idle cores.
 THREADS_PER_POINT = 4
 #: With this many points for each, the workers start while the points' models are being built.
@@ -66,7 +66,7 @@ def sweep(
     if SIMULATION in chosen:
         raise UsageError("simulation is not a --method. Pass --simulate.")
     require_known_options(options, [*every_method().values(), *_own(chosen)])
-    if len(points) > MOST_POINTS_WITH_PERCENTILES and "percentiles" not in options:
+    if len(points) > MAX_POINTS_WITH_PERCENTILES and "percentiles" not in options:
         options["percentiles"] = False
         notes.append("A sweep this long solves for response percentiles only with --percentiles.")
     how = {name: getattr(settings, name) for name in SIMULATION_OPTIONS} if simulate else {}

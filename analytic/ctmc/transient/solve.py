@@ -21,14 +21,14 @@ from scenarios.results.transient import AT_AN_INSTANT, SO_FAR, Transient, series
 NAME = "ctmc"
 #: The chance allowed that a queue passes its cut before the horizon.
 TOLERANCE = 1e-9
-MOST_SECONDS = 300.0
+MAX_SECONDS = 300.0
 
 #: A total by station and name: over the whole horizon, or one for each time.
 Totals = Callable[[str, str], Array]
 
 
 def solve_transient(
-    model: Scenario, times: Array, tolerance: float = TOLERANCE, most_seconds: float = MOST_SECONDS
+    model: Scenario, times: Array, tolerance: float = TOLERANCE, most_seconds: float = MAX_SECONDS
 ) -> Transient:
     if not isinstance(model, Strip) and (reason := why_not_markovian(model, Feature.SCHEDULE)):
         raise NotApplicableError(f"{NAME} does not apply: {reason}. Use `spectraq simulate`.")

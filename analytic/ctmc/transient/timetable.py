@@ -12,7 +12,7 @@ from scenarios.model.network import Network
 from scenarios.model.scenario import Scenario
 from scenarios.model.streams import Schedule
 
-MOST_CHANGES = 200_000
+MAX_CHANGES = 200_000
 
 #: The rate of each source that has a schedule, with its name.
 Rates = tuple[tuple[str, float], ...]
@@ -44,9 +44,9 @@ def timetable(model: Scenario, times: Array) -> list[list[Piece]]:
 def _changes(schedule: Schedule, horizon: float) -> tuple[Array, Array]:
     """When each rate begins, and the rates."""
     period = schedule.period or horizon
-    if horizon / period * len(schedule.starts) > MOST_CHANGES:
+    if horizon / period * len(schedule.starts) > MAX_CHANGES:
         raise LimitError(
-            f"A schedule changes its rate over {MOST_CHANGES:,} times before the horizon. "
+            f"A schedule changes its rate over {MAX_CHANGES:,} times before the horizon. "
             "Lower the horizon, or simulate."
         )
     cycles = math.ceil(horizon / period)

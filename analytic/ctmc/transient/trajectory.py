@@ -21,8 +21,8 @@ from scenarios.errors import ConvergenceError, LimitError
 from scenarios.model.network import Network
 from scenarios.model.strip import QUEUE, Strip
 
-FIRST_CUT = 16
-MOST_MASS_LOST = 1e-7
+FIRST_TRUNCATION = 16
+MAX_MASS_LOST = 1e-7
 
 
 @dataclass
@@ -52,7 +52,7 @@ def follow(
     start, capacities = {QUEUE: 0}, _capacities(model)
     if isinstance(model, Network):
         start = {name: model.stations[name].initial_jobs for name in Layout(model).open}
-    room = dict.fromkeys(start, FIRST_CUT if len(start) < 4 else FIRST_CUT // 4)
+    room = dict.fromkeys(start, FIRST_TRUNCATION if len(start) < 4 else FIRST_TRUNCATION // 4)
     while True:
         cuts = {name: min(start[name] + room[name], capacities[name] or 2**62) for name in start}
         course = _attempt(model, steps, cuts, tolerance, most_seconds)
@@ -62,7 +62,7 @@ def follow(
         for name, overflow in course.overflow.items():
             if overflow > worst / 100:
                 room[name] = math.ceil(room[name] * (1 + 1 / min(len(start), 3)))
-    if not course.mass_lost <= MOST_MASS_LOST:
+    if not course.mass_lost <= MAX_MASS_LOST:
         raise ConvergenceError(
             f"Rounding lost {course.mass_lost:.2g} of the probability. Lower the horizon."
         )

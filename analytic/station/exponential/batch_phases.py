@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from analytic.markov.dense import Array, Integers
-from analytic.qbd.process import Blocks, Plain, Process, require_within_limits
+from analytic.qbd.process import QBD, Blocks, Plain, require_within_limits
 from analytic.station.exponential.queue import Effect, Flow, Queue
 
 
@@ -61,13 +61,13 @@ class Unrolled:
         self.home = np.array([*range(self._real), *(each.phase for each in self.passing)])
 
     @cached_property
-    def process(self) -> Process:
+    def process(self) -> QBD:
         capacity = self.queue.capacity
         require_within_limits(self.phases, min(self._bottom, capacity or self._bottom) + 1)
         plain = None
         if not self.passing and not self.queue.phases_follow_jobs:
             plain = Plain(self._lateral, partial(self.jobs_moved, "arrival"), self._jobs_removed)
-        return Process(self._blocks, self.phases, self._real, self._bottom, 1, capacity, plain)
+        return QBD(self._blocks, self.phases, self._real, self._bottom, 1, capacity, plain)
 
     def jobs_moved(self, effect: Effect, level: int | Integers) -> Array:
         """The rate at which each state adds or removes jobs by `effect`, at a level or several."""

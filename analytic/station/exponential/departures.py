@@ -9,8 +9,8 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from analytic.markov.dense import Array, blas_threads_for, time_spent
-from analytic.qbd.process import MOST_STORED_RATES, Blocks
+from analytic.markov.dense import Array, blas_threads_for, fundamental_matrix
+from analytic.qbd.process import MAX_STORED_RATES, Blocks
 from analytic.qbd.steady_state import SteadyState
 from analytic.station.exponential.batch_phases import Unrolled
 from analytic.station.exponential.ipp_fit import Fit, cycle_fit, three_moment_fit
@@ -18,7 +18,7 @@ from analytic.station.exponential.queue import KILLS
 from scenarios.errors import LimitError, UsageError, require_order
 
 TOLERANCE = 1e-12
-MOST_LEVELS = 100_000
+MAX_LEVELS = 100_000
 
 
 class Departures:
@@ -92,7 +92,7 @@ class Departures:
             moments = self._lumped(int(min(top, most)), order)
             while (queue.has(*KILLS) or in_batches) and top < most:
                 top = 2 * top + self._longest_batch()
-                if top > MOST_LEVELS or top * self._unrolled.phases**2 > MOST_STORED_RATES:
+                if top > MAX_LEVELS or top * self._unrolled.phases**2 > MAX_STORED_RATES:
                     raise LimitError(
                         f"The time between departures depends on over {top // 2:,} levels of the "
                         "queue, which is past the limit. Use smaller batches, or simulate."
@@ -127,7 +127,7 @@ class Departures:
             if level:
                 returns, escapes = down @ times[-1] @ blocks[-1].up, down @ times[-1] @ escapes
             escapes = escapes + completions.sum(axis=1)
-            times.append(time_spent(lateral + returns, escapes + up.sum(axis=1)))
+            times.append(fundamental_matrix(lateral + returns, escapes + up.sum(axis=1)))
             blocks.append(Blocks(lateral, up, down))
 
         values, moments = np.ones((top + 1, phases)), []

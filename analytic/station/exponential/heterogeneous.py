@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from analytic.qbd.problem import Posed
-from analytic.qbd.process import MOST_PHASES
+from analytic.qbd.problem import QBDProblem
+from analytic.qbd.process import MAX_PHASES
 from analytic.servers.heterogeneous import chain_within, too_many
 from analytic.station.exact import Exact, exact_methods
 from analytic.station.exponential.methods import HANDLED, pose_queue, why_not_one_station
@@ -29,11 +29,11 @@ class UnlikeStation:
             return "it needs unlike servers"
         return unhandled(model, (*HANDLED, Feature.UNLIKE_SERVERS))
 
-    def pose(self, model: Scenario) -> Posed:
+    def pose(self, model: Scenario) -> QBDProblem:
         assert isinstance(model, Network)
         ((name, station),) = model.stations.items()
-        if (chain := chain_within(station, MOST_PHASES)) is None:
-            raise too_many(MOST_PHASES)
+        if (chain := chain_within(station, MAX_PHASES)) is None:
+            raise too_many(MAX_PHASES)
         return pose_queue(name, station_queue(model, name, chain))
 
 
@@ -45,11 +45,11 @@ class Timed:
     def seconds(self, model: Scenario) -> float:
         assert isinstance(model, Network)
         (station,) = model.stations.values()
-        chain = chain_within(station, MOST_PHASES)
+        chain = chain_within(station, MAX_PHASES)
         modulation = math.prod(len(each.recurrent_phases) for each in model.environments.values())
         phases = len(chain.operative) * modulation if chain else math.inf
         pace = PACE[self.name] + PACE_PER_SERVER * station.server_count
-        return pace * phases**3 if phases <= MOST_PHASES else 0.0  # Past it, it stops at once.
+        return pace * phases**3 if phases <= MAX_PHASES else 0.0  # Past it, it stops at once.
 
 
 @dataclass(frozen=True)

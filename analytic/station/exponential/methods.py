@@ -1,6 +1,6 @@
 """The methods for one station with identical exponential servers."""
 
-from analytic.qbd.problem import Findings, Posed, Wishes
+from analytic.qbd.problem import MetricOptions, QBDProblem, SolverOutput
 from analytic.qbd.steady_state import SteadyState
 from analytic.station.exact import exact_methods
 from analytic.station.exponential.batch_phases import Unrolled
@@ -31,7 +31,7 @@ class OneStation:
     def why_not(self, model: Scenario) -> str | None:
         return why_not_one_station(model) or unhandled(model, HANDLED)
 
-    def pose(self, model: Scenario) -> Posed:
+    def pose(self, model: Scenario) -> QBDProblem:
         assert isinstance(model, Network)
         (name,) = model.stations
         return pose_queue(name, station_queue(model, name))
@@ -46,20 +46,20 @@ def why_not_one_station(model: Scenario) -> str | None:
     return "it needs served jobs to leave" if all(r.station for r in station.routes) else None
 
 
-def pose_queue(name: str, queue: Queue) -> Posed:
+def pose_queue(name: str, queue: Queue) -> QBDProblem:
     """A queue that is the whole of a network."""
     unrolled = Unrolled(queue)
 
-    def read(state: SteadyState, wishes: Wishes) -> Findings:
+    def read(state: SteadyState, wishes: MetricOptions) -> SolverOutput:
         solution = StationSolution(unrolled, state, wishes.resolution)
         times, notes = response_metrics(solution, wishes.percentiles)
         metrics = station_metrics(solution) | times
         system = system_metrics(solution, metrics)
         if missing := [key for key in metrics if key in TIMES and key not in system]:
             notes += (f"Jobs may visit {name} again, so {SYSTEM} has no {', '.join(missing)}.",)
-        return Findings({name: metrics, SYSTEM: system}, {name: solution}, notes)
+        return SolverOutput({name: metrics, SYSTEM: system}, {name: solution}, notes)
 
-    return Posed(unrolled.process, read)
+    return QBDProblem(unrolled.process, read)
 
 
 METHODS = (*exact_methods(OneStation()), *dominant_methods(OneStation()))

@@ -4,20 +4,20 @@ import math
 from functools import cached_property
 from typing import NamedTuple
 
-from analytic.markov.absorbing import LARGEST_DENSE
+from analytic.markov.absorbing import MAX_DENSE
 from analytic.markov.dense import blas_threads_for
 from analytic.markov.matrix_exponential import transient_seconds
 from analytic.qbd.steady_state import SteadyState
 from analytic.response.absorption_time import (
     HORIZON,
-    TaggedLaw,
+    AbsorptionTime,
     TooSlow,
+    absorption_time,
     building_seconds,
-    tagged_law,
 )
 from analytic.response.distribution import Response
 from analytic.response.interface import Totals
-from analytic.response.positions import listed_places
+from analytic.response.positions import listed_positions
 from analytic.runtime import budget
 from analytic.station.exponential.batch_phases import Unrolled
 from analytic.station.exponential.response_transform import (
@@ -31,13 +31,13 @@ from scenarios.results.table import RESPONSE_PERCENTILES
 
 #: The seconds allowed for what was not asked for. Estimates are for a fast, idle core, so the
 #: first of these is about a second as users see it.
-PATIENCE = 0.6
-PATIENCE_FOR_MEANS = 2.0
+TIME_BUDGET = 0.6
+TIME_BUDGET_FOR_MEANS = 2.0
 #: Up to this many places are listed if time allows, as that is the more accurate way.
-MOST_LISTED = 1000
+MAX_LISTED = 1000
 #: Past this many places percentiles must be asked for: their cost grows, and the solver's does not.
-MOST_PLACES_UNASKED = 100_000
-MOST_SECONDS = 1800.0
+MAX_PLACES_UNASKED = 100_000
+MAX_SECONDS = 1800.0
 
 _MEANS = ("mean_response", "mean_wait")
 
@@ -52,7 +52,7 @@ class Times(NamedTuple):
 class ResponseFinder:
     def __init__(self, unrolled: Unrolled, state: SteadyState, totals: Totals) -> None:
         self._unrolled, self._state, self._totals = unrolled, state, totals
-        self._found: TaggedLaw | LongQueueLaw | None = None
+        self._found: AbsorptionTime | LongQueueLaw | None = None
 
     @cached_property
     def response(self) -> Response:
@@ -91,19 +91,19 @@ class ResponseFinder:
         return Times(metrics, tuple(notes))
 
     def _means(self, asked: bool) -> dict[str, float]:
-        law = self._law(math.inf if asked else PATIENCE_FOR_MEANS)
+        law = self._law(math.inf if asked else TIME_BUDGET_FOR_MEANS)
         return {"mean_response": self.response.mean(), "mean_wait": law.mean_wait()}
 
     def _percentiles(self, asked: bool) -> dict[str, float]:
         if not asked and self._looks_slow():
             raise TooSlow
-        seconds = self._law(math.inf if asked else 2 * PATIENCE).percentile_seconds()
-        if seconds > MOST_SECONDS:
+        seconds = self._law(math.inf if asked else 2 * TIME_BUDGET).percentile_seconds()
+        if seconds > MAX_SECONDS:
             raise LimitError(
-                f"They would take over {MOST_SECONDS / 60:.0f} minutes, which is past the limit. "
+                f"They would take over {MAX_SECONDS / 60:.0f} minutes, which is past the limit. "
                 "Lower the load, or simulate."
             )
-        if not asked and seconds > PATIENCE:
+        if not asked and seconds > TIME_BUDGET:
             raise TooSlow
         return {name: self.response.quantile(p) for name, p in RESPONSE_PERCENTILES.items()}
 
@@ -111,31 +111,33 @@ class ResponseFinder:
         """Whether percentiles can be seen to be slow before anything is built."""
         if self._is_long:
             capacity = self._unrolled.queue.capacity or 0
-            return capacity > MOST_PLACES_UNASKED or inversion_seconds(self._unrolled) > PATIENCE
-        return self._found is None and self._chain_seconds > PATIENCE
+            return capacity > MAX_PLACES_UNASKED or inversion_seconds(self._unrolled) > TIME_BUDGET
+        return self._found is None and self._chain_seconds > TIME_BUDGET
 
-    def _law(self, seconds: float) -> TaggedLaw | LongQueueLaw:
+    def _law(self, seconds: float) -> AbsorptionTime | LongQueueLaw:
         if self._found is None:
             parts = self._unrolled, self._state, self._totals
             with blas_threads_for(0):
-                self._found = LongQueueLaw(*parts) if self._is_long else tagged_law(*parts, seconds)
+                self._found = (
+                    LongQueueLaw(*parts) if self._is_long else absorption_time(*parts, seconds)
+                )
         return self._found
 
     @cached_property
     def _is_long(self) -> bool:
-        listed, others = listed_places(self._state)
+        listed, others = listed_positions(self._state)
         return (
             self._state.process.interior > 0
             and not others
             and can_transform(self._unrolled.queue)
-            and (listed > MOST_LISTED or self._chain_seconds > PATIENCE)
+            and (listed > MAX_LISTED or self._chain_seconds > TIME_BUDGET)
             and inversion_seconds(self._unrolled) < self._chain_seconds
         )
 
     @cached_property
     def _chain_seconds(self) -> float:
         """About the least that percentiles can take by a tagged job's chain."""
-        queue, (listed, others) = self._unrolled.queue, listed_places(self._state)
+        queue, (listed, others) = self._unrolled.queue, listed_positions(self._state)
         states, rates = expected_size(queue, listed, others, int(looks_behind(queue)))
         speed = queue.speed(queue.servers)
         pace = queue.lateral(queue.servers).sum(axis=1) + sum(
@@ -143,5 +145,5 @@ class ResponseFinder:
         )
         stay = self._totals.jobs / self._totals.entering
         steps = float(pace.max()) * stay * (HORIZON if others else 2)
-        stepping = min(transient_seconds(states, rates, steps, states <= LARGEST_DENSE))
+        stepping = min(transient_seconds(states, rates, steps, states <= MAX_DENSE))
         return building_seconds(states, rates) + stepping

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analytic.qbd.solution import StripSolution, level_metrics
+from analytic.qbd.solution import QBDSolution, level_metrics
 from analytic.qbd.steady_state import SteadyState
 from analytic.response.distribution import Response
 from analytic.response.interface import Totals
@@ -26,7 +26,7 @@ class JobFlows(NamedTuple):
     fed_back: float
 
 
-class StationSolution(StripSolution):
+class StationSolution(QBDSolution):
     """The public attributes here join a station's metrics in a result."""
 
     def __init__(self, unrolled: Unrolled, state: SteadyState, resolution: float = 0.0) -> None:

@@ -13,7 +13,7 @@ import numpy as np
 from analytic.markov.absorbing import Generator, rate_matrix
 from analytic.markov.dense import Array, Integers
 from analytic.response.interface import Passage
-from analytic.response.positions import Places
+from analytic.response.positions import Positions
 from analytic.station.exponential.batch_phases import Unrolled
 from analytic.station.exponential.batch_sizes import Sizes, largest_size
 from analytic.station.exponential.queue import Flow, Queue
@@ -42,7 +42,7 @@ def expected_size(queue: Queue, listed: int, others: int, behind: int) -> tuple[
 class TaggedChain:
     """Builds the chain with at most `behind` jobs counted behind the tagged one."""
 
-    def __init__(self, unrolled: Unrolled, places: Places, behind: int) -> None:
+    def __init__(self, unrolled: Unrolled, places: Positions, behind: int) -> None:
         queue = self._queue = unrolled.queue
         self.places, self._most, self._phases = places, behind, queue.phases
         self._room = np.full(places.rows, behind)

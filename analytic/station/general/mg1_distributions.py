@@ -17,7 +17,7 @@ from scenarios.errors import ConvergenceError, LimitError, require_order, requir
 from scenarios.model.distribution import Distribution
 
 CELLS = 2**14
-MOST_LEVELS = 2**14
+MAX_LEVELS = 2**14
 #: A quantile is refused if halving the grid moves it by more than this share, or if it leaves less
 #: beyond it than the transform's rounding lets be seen.
 COARSEST, FAINTEST = 1e-3, 1e-12
@@ -124,12 +124,12 @@ class EmbeddedJobs:
     def cdf(self, jobs: ArrayLike) -> Any:
         """P(J <= jobs)."""
         counts = np.floor(np.asarray(jobs, dtype=float)) + 1
-        stops = np.clip(counts, 0, MOST_LEVELS).astype(int)
+        stops = np.clip(counts, 0, MAX_LEVELS).astype(int)
         if stops.size and stops.max() > len(self._table):
-            self._table = self._levels(min(2 * stops.max(), MOST_LEVELS))
+            self._table = self._levels(min(2 * stops.max(), MAX_LEVELS))
         below = np.minimum(np.append(0.0, self._table.cumsum()), 1.0)[stops]
-        if (far := counts > MOST_LEVELS).any():
-            edge, further = self._at_least(MOST_LEVELS), self._at_least(counts.clip(MOST_LEVELS))
+        if (far := counts > MAX_LEVELS).any():
+            edge, further = self._at_least(MAX_LEVELS), self._at_least(counts.clip(MAX_LEVELS))
             share = np.minimum(further / edge, 1.0) if edge else 0.0
             below = np.where(far, 1 - (1 - below) * share, below)[()]
         return below
@@ -141,8 +141,8 @@ class EmbeddedJobs:
     def quantile(self, probability: float) -> int:
         require_probability(probability)
         while (reached := self._table.cumsum() >= probability - 1e-12).sum() == 0:
-            if len(self._table) >= MOST_LEVELS:
-                raise LimitError(f"The quantile lies past the limit of {MOST_LEVELS:,} jobs.")
+            if len(self._table) >= MAX_LEVELS:
+                raise LimitError(f"The quantile lies past the limit of {MAX_LEVELS:,} jobs.")
             self.cdf(4 * len(self._table) + 8)
         return int(reached.argmax())
 

@@ -7,9 +7,9 @@ from analytic.load.overload import overloaded
 from analytic.load.stability import SATURATED
 from analytic.markov.phase_type import order_of
 from analytic.qbd.cyclic_reduction import cyclic_reduction
-from analytic.qbd.problem import Findings, Posed, Wishes
-from analytic.qbd.process import MOST_PHASES, Process
-from analytic.qbd.steady_state import SteadyState, solve_process
+from analytic.qbd.problem import MetricOptions, QBDProblem, SolverOutput
+from analytic.qbd.process import MAX_PHASES, QBD
+from analytic.qbd.steady_state import SteadyState, solve_qbd
 from analytic.servers.phase_type import PhasedServers, tells_servers_apart
 from analytic.station.exact import Exact
 from analytic.station.exponential.methods import HANDLED as EXPONENTIAL
@@ -57,7 +57,7 @@ class PhaseTypeStation:
             return "it cannot feed batches back"
         return None
 
-    def pose(self, model: Scenario) -> Posed:
+    def pose(self, model: Scenario) -> QBDProblem:
         assert isinstance(model, Network)
         ((name, station),) = model.stations.items()
         if _only_breakdowns_are_timed(model):
@@ -76,7 +76,7 @@ class TimedExact(Exact):
     def seconds(self, model: Scenario) -> float:
         assert isinstance(model, Network)
         (station,) = model.stations.values()
-        phases = min(phases_needed(model), MOST_PHASES)
+        phases = min(phases_needed(model), MAX_PHASES)
         listing = 0.0 if _only_breakdowns_are_timed(model) else 1e-5 * min(station.server_count, 50)
         return (2e-10 * phases**3 + listing * phases) * station.server_count
 
@@ -86,20 +86,20 @@ def _only_breakdowns_are_timed(network: Network) -> bool:
     return features(network) <= {*EXPONENTIAL, Feature.BREAKDOWN_TIME}
 
 
-def _pose(network: Network) -> Posed:
+def _pose(network: Network) -> QBDProblem:
     (station,) = network.stations.values()
     dynamics = Dynamics(network)
     levels = Levels(dynamics, [(0, dynamics.empty)])
     ceiling = station.capacity if levels.highest is None else levels.highest
     cut = _cut(levels, ceiling) if station.impatient and ceiling != 0 else ceiling
 
-    def read(state: SteadyState, wishes: Wishes) -> Findings:
+    def read(state: SteadyState, wishes: MetricOptions) -> SolverOutput:
         found = findings(network, levels, state, wishes)
         if cut is not None and cut != ceiling:
             state.evidence.update(cut_at=cut, mass_at_cut=float(state.level(cut).sum()))
         return found
 
-    return Posed(levels.process(cut, regular=not station.impatient), read)
+    return QBDProblem(levels.process(cut, regular=not station.impatient), read)
 
 
 def _cut(levels: Levels, capacity: int | None) -> int:
@@ -111,14 +111,14 @@ def _cut(levels: Levels, capacity: int | None) -> int:
                 f"The queue spreads over more than {HIGHEST_CUT // 2:,} levels before impatience "
                 "stops it, past the limit for an analytic solution. Simulate it."
             )
-        state = solve_process(levels.process(cut, regular=False), cyclic_reduction)
+        state = solve_qbd(levels.process(cut, regular=False), cyclic_reduction)
         if state.level(cut).sum() < MASS_AT_CUT:
             return cut
         cut = 2 * cut - levels.shared
     return capacity
 
 
-def _require_downward_drift(name: str, process: Process) -> None:
+def _require_downward_drift(name: str, process: QBD) -> None:
     """Means alone do not always tell how fast a station with general delays can serve."""
     up, down = process.drift
     if 0 < up >= down * SATURATED:

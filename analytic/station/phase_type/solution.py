@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from analytic.markov.dense import Array, blas_threads_for
-from analytic.qbd.problem import Findings, Wishes
-from analytic.qbd.solution import StripSolution, level_metrics
+from analytic.qbd.problem import MetricOptions, SolverOutput
+from analytic.qbd.solution import QBDSolution, level_metrics
 from analytic.qbd.steady_state import SteadyState
-from analytic.response.absorption_time import TaggedLaw, TooSlow
+from analytic.response.absorption_time import AbsorptionTime, TooSlow
 from analytic.response.distribution import Response
 from analytic.response.interface import Totals
 from analytic.station.phase_type.state_space import EVENTS, Levels
@@ -20,14 +20,14 @@ from scenarios.model.scenario import SYSTEM
 from scenarios.results.table import RESPONSE_PERCENTILES, ratio
 
 #: The multiplications allowed for percentiles: under a second's worth, or minutes if asked for.
-QUICK_WORK, MOST_WORK = 4e8, 1e11
+QUICK_WORK, MAX_WORK = 4e8, 1e11
 
 KILLS = ("head", "tail", "tail-safe", "failure")
 
 Metrics = dict[str, float | None]
 
 
-class PhaseTypeSolution(StripSolution):
+class PhaseTypeSolution(QBDSolution):
     """The public attributes here join a station's metrics in a result."""
 
     def __init__(
@@ -49,7 +49,7 @@ class PhaseTypeSolution(StripSolution):
         return Response(self._law, self._totals.killed / self._totals.entering)
 
     @cached_property
-    def _law(self) -> TaggedLaw:
+    def _law(self) -> AbsorptionTime:
         if self._totals.served <= 0:
             raise NotApplicableError("No job is ever served here, so there is no response time.")
         if reason := why_not_tagged(self._network):
@@ -58,7 +58,9 @@ class PhaseTypeSolution(StripSolution):
             return phase_type_law(self._network, self._levels, self._state, self._totals)
 
 
-def findings(network: Network, levels: Levels, state: SteadyState, wishes: Wishes) -> Findings:
+def findings(
+    network: Network, levels: Levels, state: SteadyState, wishes: MetricOptions
+) -> SolverOutput:
     ((name, station),) = network.stations.items()
     flow, serving, operative = _flows(levels, state)
     solution = PhaseTypeSolution(network, levels, state, flow, wishes.resolution)
@@ -83,7 +85,7 @@ def findings(network: Network, levels: Levels, state: SteadyState, wishes: Wishe
     own |= level_metrics(solution.jobs, station.capacity) | times
     own["utilization"] = serving / station.server_count
     own["availability"] = min(operative / station.server_count, 1.0)
-    return Findings({name: own, SYSTEM: system | times}, {name: solution}, notes)
+    return SolverOutput({name: own, SYSTEM: system | times}, {name: solution}, notes)
 
 
 def _flows(levels: Levels, state: SteadyState) -> tuple[dict[str, float], float, float]:
@@ -136,7 +138,7 @@ def _times(
 
 def _percentiles(response: Response, asked: bool) -> Metrics:
     last = max(RESPONSE_PERCENTILES.values())
-    if not response.within(MOST_WORK, last):
+    if not response.within(MAX_WORK, last):
         raise LimitError("They span too many of the station's fastest steps. Simulate for them.")
     if not (asked or response.within(QUICK_WORK, last)):
         raise TooSlow

@@ -12,14 +12,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analytic.markov.dense import Array
-from analytic.qbd.process import Blocks, Process, require_within_limits
+from analytic.qbd.process import QBD, Blocks, require_within_limits
 from analytic.station.phase_type.service_state import NONE
 from analytic.station.phase_type.transitions import Dynamics, Event, Move, State
 from scenarios.errors import LimitError
 
 EVENTS: tuple[Event, ...] = get_args(Event)
-MOST_STATES = 60_000
-MOST_SERVERS = 2000
+MAX_STATES = 60_000
+MAX_SERVERS = 2000
 
 #: One move, with its states as numbers.
 ROW = np.dtype(
@@ -39,9 +39,9 @@ class Levels:
     ) -> None:
         self._dynamics, self._follow_newest = dynamics, follow_newest
         servers, capacity = dynamics.station.server_count, dynamics.station.capacity
-        if servers > MOST_SERVERS:
+        if servers > MAX_SERVERS:
             raise LimitError(
-                f"The model has {servers:,} servers, past the limit of {MOST_SERVERS:,} for "
+                f"The model has {servers:,} servers, past the limit of {MAX_SERVERS:,} for "
                 "general times or impatience. Simulate it."
             )
         #: From this level up the states are the same, and from the next one so are their moves.
@@ -83,7 +83,7 @@ class Levels:
             counts[number] = 0 if state.rest else sum(job.server != NONE for job in state.started)
         return counts
 
-    def process(self, capacity: int | None, regular: bool) -> Process:
+    def process(self, capacity: int | None, regular: bool) -> QBD:
         """Unless `regular`, the rates differ at every level."""
 
         def blocks(level: int) -> Blocks:
@@ -99,7 +99,7 @@ class Levels:
 
         bottom = self.shared + 1 if regular or capacity is None else capacity + 1
         require_within_limits(self.phases, bottom)
-        return Process(blocks, self.phases, self.real_phases, bottom, 1, capacity)
+        return QBD(blocks, self.phases, self.real_phases, bottom, 1, capacity)
 
     def _explore(self, found: list[tuple[int, State]]) -> None:
         count = 0
@@ -110,9 +110,9 @@ class Levels:
                 continue
             states[state] = None
             require_within_limits(len(states), 1)
-            if (count := count + 1) > MOST_STATES:
+            if (count := count + 1) > MAX_STATES:
                 raise LimitError(
-                    f"The model needs over {MOST_STATES:,} states to fill its servers, past the "
+                    f"The model needs over {MAX_STATES:,} states to fill its servers, past the "
                     "limit for an analytic solution. Use fewer servers or phases, or simulate it."
                 )
             top = min(self.shared + 1, self._low_ceiling or self.shared + 1)

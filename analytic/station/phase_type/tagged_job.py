@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from analytic.markov.absorbing import LARGEST_DENSE, Censored, Generator, rate_matrix
+from analytic.markov.absorbing import MAX_DENSE, Censored, Generator, rate_matrix
 from analytic.markov.dense import Array
 from analytic.markov.roots import first_true
 from analytic.qbd.steady_state import SteadyState
-from analytic.response.absorption_time import ROUNDING, TaggedLaw
+from analytic.response.absorption_time import ROUNDING, AbsorptionTime
 from analytic.response.interface import Passage, Totals, failed_check
-from analytic.response.positions import Unlisted, listed_places, unlisted_rows
+from analytic.response.positions import Unlisted, listed_positions, unlisted_rows
 from analytic.station.phase_type.service_state import NONE
 from analytic.station.phase_type.state_space import EVENTS, ROW, Levels
 from analytic.station.phase_type.transitions import Dynamics, State
@@ -24,7 +24,7 @@ from scenarios.model.network import Network
 
 #: The share of its busy time that a queue may spend above the places that are listed.
 TAIL = 1e-13
-MOST_STATES = 1_000_000
+MAX_STATES = 1_000_000
 
 
 def why_not_tagged(network: Network) -> str | None:
@@ -44,17 +44,19 @@ def why_not_tagged(network: Network) -> str | None:
     return None
 
 
-def phase_type_law(network: Network, main: Levels, state: SteadyState, totals: Totals) -> TaggedLaw:
+def phase_type_law(
+    network: Network, main: Levels, state: SteadyState, totals: Totals
+) -> AbsorptionTime:
     """A small chain covers every place. A larger one is cut off where the queue all but ends."""
     job = _Job(network, main, state)
-    listed, others = listed_places(state)
-    if others and (listed + others) * job.levels.phases <= LARGEST_DENSE:
-        law = TaggedLaw(job.passage(listed, unlisted_rows(state)), totals, {})
+    listed, others = listed_positions(state)
+    if others and (listed + others) * job.levels.phases <= MAX_DENSE:
+        law = AbsorptionTime(job.passage(listed, unlisted_rows(state)), totals, {})
     else:
         (station,) = network.stations.values()
         last = _last_place(state)
         cut = {} if last == station.capacity else {"places": last}
-        law = TaggedLaw(job.passage(last), totals, cut)
+        law = AbsorptionTime(job.passage(last), totals, cut)
     if not law.mismatch <= max(totals.tolerance, ROUNDING):
         raise failed_check(law.mismatch)
     return law
@@ -97,10 +99,10 @@ class _Job:
 
     def passage(self, listed: int, rest: Unlisted | None = None) -> Passage:
         phases = self.levels.phases
-        if listed * phases > MOST_STATES:
+        if listed * phases > MAX_STATES:
             raise LimitError(
                 f"Following a job through this queue needs {listed * phases:,} states, past the "
-                f"limit of {MOST_STATES:,}. Use a smaller capacity or load, or simulate."
+                f"limit of {MAX_STATES:,}. Use a smaller capacity or load, or simulate."
             )
         start, weight, moves = self._start(listed), np.ones(listed), self._moves(listed)
         if rest:
@@ -122,7 +124,7 @@ class _Job:
         used = np.flatnonzero(leaving)  # A level leaves unused the phases that it does not need.
         sources, targets = used.searchsorted([moves["source"], moves["target"]])
         matrix = rate_matrix(
-            sources, targets, moves["rate"], leaving[used], dense=len(used) <= LARGEST_DENSE
+            sources, targets, moves["rate"], leaving[used], dense=len(used) <= MAX_DENSE
         )
         cuts = np.union1d(used.searchsorted(np.arange(listed + 1) * phases), [len(used)])
         is_real = used % phases < self.levels.real_phases

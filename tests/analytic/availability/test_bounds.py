@@ -14,7 +14,7 @@ from analytic.availability.chain import Batch, Chain
 from analytic.availability.generator import survey
 from analytic.availability.refinement import Refinement
 from analytic.availability.space import ABSENT, Space, keys_of
-from analytic.markov.dense import time_spent
+from analytic.markov.dense import fundamental_matrix
 from tests.helpers.systems import DATABASE, alike, everything, exactly, part, systems
 
 STRATEGIES = ["adaptive", "multi-step", "one-step"]
@@ -75,7 +75,7 @@ def check_ceilings(model):
     space.close(0, lambda batch: (move.targets for move in batch.moves()))
     whole = survey(space, ceilings(model))
     rates = whole.inflow.T.toarray()[rests:]
-    times = time_spent(rates[:, rests:], rates[:, :rests].sum(axis=1))
+    times = fundamental_matrix(rates[:, rests:], rates[:, :rests].sum(axis=1))
     assert (times.sum(axis=1) <= whole.ceilings[rests:, 1]).all()
     assert (times @ whole.down[rests:] <= whole.ceilings[rests:, 2]).all()
 

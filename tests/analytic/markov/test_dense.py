@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 import spectraq as sq
-from analytic.markov.dense import generator, stationary, time_spent
+from analytic.markov.dense import fundamental_matrix, generator, stationary
 from analytic.qbd.cyclic_reduction import cyclic_reduction
 from analytic.qbd.level_vectors import Powers
-from analytic.qbd.steady_state import solve_process
+from analytic.qbd.steady_state import solve_qbd
 from analytic.station.exponential.batch_phases import Unrolled
 from analytic.station.exponential.queue import station_queue
 from tests.helpers.support import queue
@@ -36,7 +36,9 @@ def precise_times(rates, exits):
 def test_every_time_spent_keeps_its_digits(decades):
     rates = stiff_ring(45, decades, seed=decades)
     exits = rates.max(axis=1) * (np.arange(45) % 9 == 0)
-    assert time_spent(rates, exits) == pytest.approx(precise_times(rates, exits), rel=1e-12, abs=0)
+    assert fundamental_matrix(rates, exits) == pytest.approx(
+        precise_times(rates, exits), rel=1e-12, abs=0
+    )
 
 
 @pytest.mark.parametrize("decades", [1, 15])
@@ -88,7 +90,7 @@ def test_diagonal_blocks_give_what_whole_ones_do(rate, capacity):
     process = Unrolled(station_queue(model, "q")).process
     assert process.plain
     quick, whole = (
-        solve_process(each, cyclic_reduction).run.levels(0, (capacity or 50) + 1)
+        solve_qbd(each, cyclic_reduction).run.levels(0, (capacity or 50) + 1)
         for each in (process, replace(process, plain=None))
     )
     assert quick == pytest.approx(whole, rel=1e-12, abs=0)

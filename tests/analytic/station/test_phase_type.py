@@ -84,7 +84,7 @@ def test_erlang_service_has_the_response_of_pollaczek_and_khinchine(rate):
 @pytest.mark.parametrize("largest_dense", [800, 0])
 def test_a_disguise_leaves_the_response_as_it_was(capacity, largest_dense, monkeypatch):
     """Two chains that are built apart; this one is solved dense, and then sparse and cut off."""
-    monkeypatch.setattr("analytic.station.phase_type.tagged_job.LARGEST_DENSE", largest_dense)
+    monkeypatch.setattr("analytic.station.phase_type.tagged_job.MAX_DENSE", largest_dense)
     sources = {
         "jobs": {"rate": 1.2, "batch": {"pmf": [0.5, 0, 0.5]}},
         "kills": {"rate": 0.4, "kills": "head", "batch": 2},

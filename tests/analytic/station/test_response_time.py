@@ -8,8 +8,8 @@ from scipy import integrate, special, stats
 
 import spectraq as sq
 from analytic.qbd.cyclic_reduction import cyclic_reduction
-from analytic.qbd.problem import Wishes
-from analytic.qbd.steady_state import solve_process
+from analytic.qbd.problem import MetricOptions
+from analytic.qbd.steady_state import solve_qbd
 from analytic.response.distribution import Response
 from analytic.station.exponential.methods import pose_queue
 from analytic.station.exponential.queue import station_queue
@@ -156,7 +156,7 @@ def test_unlike_servers_match_the_simulator():
         speed=lambda jobs: np.array([sum([3.0, 1.0, 0.5][:jobs])], dtype=float),
     )
     process, read = pose_queue("q", station_queue(model, "q", fastest_first))
-    exact = read(solve_process(process, cyclic_reduction), Wishes()).metrics["q"]
+    exact = read(solve_qbd(process, cyclic_reduction), MetricOptions()).metrics["q"]
     simulation = simulate(model, precision=0.005)
     assert_covers(simulation, {f"q.{metric}": exact[metric] for metric in TIMES})
 

@@ -94,7 +94,7 @@ def test_a_bad_limit_is_refused(max_time):
 def test_a_comparison_skips_a_chain_that_takes_longer_than_expected(name, slow, monkeypatch):
     monkeypatch.setattr(truncation, "seconds", lambda *_: 1.8)
     monkeypatch.setattr(Galerkin, "seconds", lambda *_: 100.0)
-    slow(cuts, "solve")
+    slow(truncation, "solve")
     comparison = sq.compare(name, completions=20_000, seed=1, workers=1)
     assert comparison.skipped["ctmc"] == "it ran out of time after 10 s; raise --max-time"
     assert comparison["simulation"].rows
@@ -103,7 +103,7 @@ def test_a_comparison_skips_a_chain_that_takes_longer_than_expected(name, slow, 
 def test_a_diagnosis_and_a_transient_comparison_skip_it_too(slow):
     from analytic.ctmc.transient import solve
 
-    slow(cuts, "solve")
+    slow(truncation, "solve")
     slow(solve, "follow")
     tandem = sq.Network(
         sources={"jobs": {"rate": 1, "to": "a"}},
@@ -119,7 +119,7 @@ def test_a_diagnosis_and_a_transient_comparison_skip_it_too(slow):
 
 
 def test_a_sweep_leaves_a_gap_and_never_resumes_it_under_another_limit(slow, tmp_path):
-    slow(cuts, "solve")
+    slow(truncation, "solve")
     arguments = queue(), {"sources.jobs.rate": [1]}, ["ctmc", "spectral"]
     sweep = sq.sweep(*arguments, max_time=100, workers=1, out=tmp_path / "s.csv")
     statuses = {(row.method, row.status) for row in sweep.rows}
@@ -129,7 +129,7 @@ def test_a_sweep_leaves_a_gap_and_never_resumes_it_under_another_limit(slow, tmp
 
 
 def test_a_plan_passes_on_only_the_users_own_limit(slow):
-    slow(cuts, "solve")
+    slow(truncation, "solve")
     choices = {"least": "servers", "method": "ctmc", "confirm": False}
     assert sq.plan(queue(), "mean_jobs <= 0.6", **choices).value == 2
     with pytest.raises(sq.LimitError, match="ctmc ran out of time"):

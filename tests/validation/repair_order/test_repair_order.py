@@ -123,8 +123,8 @@ def test_local_search_is_labelled():
 def test_simulated_capacities_cover_the_exact_ones(preemptive, monkeypatch):
     model = processors(drawn(5, seed=5), crews=2, **HALTS, **TOGETHER)
     exact = sq.repair_order(model, preemptive=preemptive)
-    monkeypatch.setattr(priorities, "MOST_CHOICES", 1)
-    monkeypatch.setattr(repair_order, "MOST_CONFIGURATIONS", 1)
+    monkeypatch.setattr(priorities, "MAX_CHOICES", 1)
+    monkeypatch.setattr(repair_order, "MAX_CONFIGURATIONS", 1)
     options = {"seed": 1, "confidence": 1 - FALSE_ALARM, "precision": 0.01}
     simulated = sq.repair_order(model, preemptive=preemptive, **options)
 

@@ -10,7 +10,7 @@ from itertools import islice, pairwise
 import numpy as np
 
 from analytic.markov.dense import Array
-from analytic.qbd.process import Process
+from analytic.qbd.process import QBD
 from analytic.station.exponential.methods import OneStation
 from scenarios.model.scenario import Scenario
 from scenarios.reader import load
@@ -54,7 +54,7 @@ class Substitution:
     """R <- -(B + R² C) Q1⁻¹ from R = 0, and the mean jobs that an unfinished R implies."""
 
     def __init__(self, model: Scenario) -> None:
-        self._process: Process = OneStation().pose(model).process
+        self._process: QBD = OneStation().pose(model).process
         self.exact: float = solved(model)["cpu"].mean_jobs
 
     def __iter__(self) -> Iterator[Array]:
