@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from scenarios.errors import Fault, Key
-from scenarios.graphs import closed_class, reachable
+from scenarios.graphs import closed_class
 from scenarios.model.environment import Environment
 from scenarios.model.part import FrozenMap, rule
 from scenarios.model.replay import pair_rows
@@ -15,6 +15,7 @@ from scenarios.model.scenario import SYSTEM, Scenario
 from scenarios.model.station import Station
 from scenarios.model.streams import Source, Stream
 from scenarios.model.values import Named, highest, holding, in_phase, one_of
+from scenarios.model.visits import Visit, VisitKey, Visits, arrivals_from, stations_of, visit_at
 
 MAX_STATIONS = 2000
 
@@ -38,7 +39,8 @@ class Network(Scenario):
 
     def to_dict(self) -> dict[str, Any]:
         table = super().to_dict()
-        if not self._population and all(source.kills for source in self.sources.values()):
+        no_arrivals = all(source.kills for source in self.sources.values())
+        if no_arrivals and not self.visits.population:
             # Without this, a closed network with no jobs would look as if a source were forgotten.
             table["stations"][self.station_names[0]]["initial_jobs"] = 0
         return table
@@ -64,39 +66,38 @@ class Network(Scenario):
         return highest(source.rate) > 0
 
     @cached_property
+    def visits(self) -> Visits:
+        """What each class of job does at each station, and where each source's jobs enter."""
+        return Visits(
+            (visit_at(name, station) for name, station in self.stations.items()),
+            {name: arrivals_from(s, self.can_fire(s)) for name, s in self.sources.items()},
+        )
+
+    @cached_property
     def fed(self) -> frozenset[str]:
         """The stations that jobs from a source can reach."""
-        live = [s for s in self.sources.values() if not s.kills and self.can_fire(s)]
-        return frozenset(self.downstream([name for source in live for name in source.routes]))
+        return stations_of(self.visits.fed)
 
     @cached_property
     def attacked(self) -> frozenset[str]:
         """The stations where jobs can be removed: by negative customers, or lost to a failure."""
-        live = [s for s in self.sources.values() if s.kills and self.can_fire(s)]
-        signals = [route for station in self.stations.values() for route in station.routes]
-        return frozenset(
-            [name for source in live for name in source.routes]
-            + [route.station for route in signals if route.station and route.kills]
-            + [name for name, station in self.stations.items() if station.loses_interrupted]
-        )
+        losing = {name for name, station in self.stations.items() if station.loses_interrupted}
+        return stations_of(self.visits.signalled) | losing
 
     @cached_property
     def draining(self) -> frozenset[str]:
         """The stations from which a job can leave the network: served, killed or lost."""
-        feeders: dict[str, list[str]] = {name: [] for name in self.stations}
-        for name, station in self.stations.items():
-            for successor in station.successors:
-                feeders[successor].append(name)
-        return frozenset(reachable(filter(self._leaks, self.stations), feeders.__getitem__))
+        exits = [key for key, visit in self.visits.items() if self._is_exit(visit)]
+        return stations_of(self.visits.upstream(exits))
 
     @property
     def closed(self) -> bool:
         """Whether no jobs come from outside, so that only the initial ones circulate."""
-        return not self.fed and self._population > 0
+        return not self.visits.fed and self.visits.population > 0
 
     def downstream(self, names: Sequence[str]) -> list[str]:
         """These stations, and all that their jobs can move on to."""
-        return reachable(names, lambda name: self.stations[name].successors)
+        return [key.station for key in self.visits.downstream(map(VisitKey, names))]
 
     def constants(self, station: str) -> dict[str, float]:
         parts = list(self.stations.values()) if station == SYSTEM else [self.stations[station]]
@@ -132,27 +133,23 @@ class Network(Scenario):
             return self.environments[source.environment].initial_phase is not None
         return bool(self.stations[source.environment].breakdowns.initial_broken)
 
-    def _leaks(self, name: str) -> bool:
-        station = self.stations[name]
-        if name in self.attacked or station.impatient:
+    def _is_exit(self, visit: Visit) -> bool:
+        """Whether a job can leave the network at this visit, or on its way to the next."""
+        if visit.key.station in self.attacked or visit.impatient:
             return True
-        if any(route.kills or not route.station for route in station.routes):
+        if any(route.kills or not route.target for route in visit.routes):
             return True
-        in_batches = not all(stream.batch.single for stream in station.service)
+        in_batches = not all(stream.batch.single for stream in visit.service)
         return any(
-            self._can_overflow(self.stations[successor], in_batches)
-            for successor in station.successors
-            if successor != name
+            self._can_overflow(self.stations[successor.station], in_batches)
+            for successor in visit.successors
+            if successor.station != visit.key.station
         )
 
     def _can_overflow(self, station: Station, in_batches: bool) -> bool:
-        if station.capacity is None or (self.closed and station.capacity >= self._population):
+        if station.capacity is None or (self.closed and station.capacity >= self.visits.population):
             return False
         return in_batches or not station.blocks
-
-    @cached_property
-    def _population(self) -> int:
-        return sum(station.initial_jobs for station in self.stations.values())
 
     def _modulated(self) -> Iterator[tuple[tuple[Key, ...], Source | Station]]:
         yield from ((("sources", name), source) for name, source in self.sources.items())

@@ -54,10 +54,17 @@ class Row:
     value: float | None
     low: float | None = None
     high: float | None = None
+    job_class: str | None = field(default=None, kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
         for name in ("value", "low", "high"):
             object.__setattr__(self, name, defined(getattr(self, name)))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The row as it is saved. The key `class` is there only in a row for one class."""
+        record = dict(vars(self))
+        job_class = record.pop("job_class")
+        return record if job_class is None else record | {"class": job_class}
 
 
 class Estimate(float):
@@ -131,7 +138,7 @@ class Table:
 
     @property
     def columns(self) -> list[str]:
-        return [column.name for column in fields(self.row_type)]
+        return [column.name for column in fields(self.row_type) if column.name != "job_class"]
 
     @property
     def converged(self) -> bool:
@@ -176,7 +183,7 @@ class Table:
         return _html_table(columns, lines, self.model.title, notes)
 
     def _records(self) -> list[dict[str, Any]]:
-        return [dict(vars(row)) for row in self.rows]
+        return [row.to_dict() for row in self.rows]
 
     def _heading(self) -> dict[str, Any]:
         return {}

@@ -1,6 +1,6 @@
 """The outcome of ranking orders of repair."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from scenarios.errors import suggestion
@@ -50,7 +50,8 @@ class Ranking(Table):
 
     def to_csv(self) -> str:
         records = [
-            {**asdict(row), "priority": " ".join(map(str, row.priority or ()))} for row in self.rows
+            {**row.to_dict(), "priority": " ".join(map(str, row.priority or ()))}
+            for row in self.rows
         ]
         return csv_text(self.columns, records)
 

@@ -59,7 +59,7 @@ class Journal:
         return seed
 
     def add(self, key: str, findings: Findings) -> None:
-        rows = [list(vars(row).values()) for row in findings.rows]
+        rows = [list(row.to_dict().values()) for row in findings.rows]
         self._append({"key": key, **vars(findings), "rows": rows})
 
     def sync(self) -> None:

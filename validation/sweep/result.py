@@ -33,7 +33,7 @@ class SweepRow(ComparedRow):
     point: Point = field(default_factory=dict)
 
 
-_OWN_COLUMNS = [column.name for column in fields(SweepRow) if column.name != "point"]
+_OWN_COLUMNS = [each.name for each in fields(SweepRow) if each.name not in ("point", "job_class")]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
