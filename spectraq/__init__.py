@@ -51,7 +51,7 @@ from validation.plots.evidence import plot_convergence, plot_eigenvalues
 from validation.plots.network import plot_network
 from validation.plots.sweep import plot_sweep, plot_sweep_error
 from validation.plots.transient import plot_transient
-from validation.report import write_report
+from validation.report.write import write_report
 from validation.saved import load_result
 from validation.sweep.result import Sweep
 

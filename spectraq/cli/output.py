@@ -15,7 +15,7 @@ from scenarios.errors import UsageError, printable
 from scenarios.files import require_writable, write_whole
 from validation.compare.result import Comparison
 from validation.plots.style import require_plot_path, save
-from validation.report import write_report
+from validation.report.write import write_report
 from validation.sweep.result import Sweep
 
 if TYPE_CHECKING:
