@@ -10,11 +10,10 @@ from scipy import sparse
 from analytic.ctmc.generator import network_chain
 from analytic.ctmc.space import Layout
 from analytic.ctmc.steady import Steady, recurrent_rows
-from analytic.ctmc.transitions import Reward
 from analytic.load.overload import overloaded
 from analytic.load.stability import SATURATED
 from analytic.markov.sparse import closed_classes, reachable_states
-from analytic.metrics import network_output
+from analytic.metrics import Measure, network_output
 from analytic.qbd.problem import MetricOptions, SolverOutput
 from analytic.qbd.process import QBD, Blocks, require_within_limits
 from analytic.qbd.solution import QBDSolution
@@ -62,7 +61,7 @@ class Levels:
         )
         jobs = {long: solution.jobs, self._short: steady.jobs(self._short)}
 
-        def mean(station: str, reward: Reward) -> float:
+        def mean(station: str, reward: Measure) -> float:
             unseen = self._jobs_beyond_copy(state) if (station, reward) == (long, "waiting") else 0
             return steady.mean(station, reward) + unseen
 

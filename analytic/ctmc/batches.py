@@ -11,8 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from analytic.ctmc.space import Space
-from analytic.ctmc.transitions import Ledger, Reward
+from analytic.ctmc.transitions import Ledger
 from analytic.markov.dense import Array, Integers
+from analytic.metrics import Measure
 from scenarios.model.batch import Batch
 from scenarios.model.scenario import SYSTEM
 from scenarios.model.values import KillRule, highest
@@ -166,7 +167,7 @@ class Batches:
         if path.target and not (path.origin or path.kills):
             self._earn(events, path.target, self._refusal(path.target), jobs)
 
-    def _refusal(self, station: str) -> Reward:
+    def _refusal(self, station: str) -> Measure:
         full = self._space.tops[station] == self._space.network.stations[station].capacity
         return "lost" if full else "overflow"
 
@@ -186,7 +187,7 @@ class Batches:
     def _ratios(self, events: Events, batch: Batch, environment: str | None) -> Array:
         return by_phase(batch.geometric, self._space.modulating(environment)[events.states])
 
-    def _earn(self, events: Events, station: str, name: Reward, jobs: Any) -> None:
+    def _earn(self, events: Events, station: str, name: Measure, jobs: Any) -> None:
         self._ledger.earn(station, name, events.rows, events.rates * jobs)
 
 

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from analytic.ctmc.transitions import Chain, Reward
+from analytic.ctmc.transitions import Chain
 from analytic.markov.dense import Array
 from analytic.markov.sparse import Indices, closed_classes, several_closed_classes, solve_class
+from analytic.metrics import Measure
 from analytic.qbd.level_vectors import Listed
 from analytic.qbd.queue_length import JobsDistribution
 from scenarios.errors import UnstableError
@@ -24,7 +25,7 @@ class Steady:
     def probabilities(self) -> Array:
         return self.weights[: self.chain.states]
 
-    def mean(self, station: str, reward: Reward) -> float:
+    def mean(self, station: str, reward: Measure) -> float:
         values = self.chain.rewards.get((station, reward))
         return 0.0 if values is None else float(self.weights @ values)
 

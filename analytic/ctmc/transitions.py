@@ -3,21 +3,13 @@
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
 from analytic.markov.dense import Array, Integers
 from analytic.markov.limits import MAX_RATES, MAX_ROWS, too_large
-
-#: `serving`, `waiting` (present and not being served), `operative` and `blocked` are amounts. The
-#: rest are jobs per unit time. `overflow` are those that a cut turns away; they are not `lost`.
-#: `dropped` are the lost ones that came from a station.
-#: Under `system` there are only `offered`, from outside, and `served`, leaving the network.
-Reward = Literal[
-    "serving", "waiting", "operative", "blocked",
-    "offered", "admitted", "lost", "dropped", "overflow", "served", "killed", "abandoned",
-]  # fmt: skip
+from analytic.metrics import Measure
 
 
 @dataclass(frozen=True)
@@ -35,7 +27,7 @@ class Chain:
     #: By station: labels, such as "operative", with their values in each real state.
     labels: Mapping[str, Mapping[str, Integers]]
     #: Those that are not zero everywhere, by station and name.
-    rewards: Mapping[tuple[str, Reward], Array]
+    rewards: Mapping[tuple[str, Measure], Array]
 
 
 class Ledger:
@@ -45,7 +37,7 @@ class Ledger:
         self.states = self.rows = states
         self._entries: list[tuple[Any, Any, Array]] = []
         self._count = 0
-        self._rewards: dict[tuple[str, Reward], Array] = defaultdict(lambda: np.zeros(0))
+        self._rewards: dict[tuple[str, Measure], Array] = defaultdict(lambda: np.zeros(0))
 
     def new_layer(self) -> int:
         """The number of its first row."""
@@ -62,7 +54,7 @@ class Ledger:
         ends = origins[kept].astype(np.int32), targets[kept].astype(np.int32)
         self._entries.append((*ends, rates[kept]))
 
-    def earn(self, station: str, name: Reward, rows: Integers, amounts: Any) -> None:
+    def earn(self, station: str, name: Measure, rows: Integers, amounts: Any) -> None:
         """Add to a reward. No row may be listed twice."""
         if np.any(amounts):
             self._rewards[station, name] = self._padded(self._rewards[station, name])
@@ -76,7 +68,7 @@ class Ledger:
         origins, targets, rates = map(np.concatenate, zip(*self._entries, strict=True))
         return sparse.csr_array((rates, (origins, targets)), shape=(self.rows, self.rows))
 
-    def rewards(self) -> dict[tuple[str, Reward], Array]:
+    def rewards(self) -> dict[tuple[str, Measure], Array]:
         return {key: self._padded(values) for key, values in self._rewards.items()}
 
     def _padded(self, values: Array) -> Array:

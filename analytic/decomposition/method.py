@@ -5,14 +5,15 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import ClassVar
 
-from analytic.decomposition.metrics import findings
+from analytic.decomposition.metrics import solver_output
 from analytic.decomposition.scheme import Scheme
+from analytic.metrics import build_result
 from analytic.station.exponential.methods import HANDLED
 from scenarios.errors import LimitError, UsageError
 from scenarios.model.features import Feature, unhandled
 from scenarios.model.network import Network
 from scenarios.model.scenario import Scenario
-from scenarios.results.table import Kind, Result, rows_from
+from scenarios.results.table import Kind, Result
 
 
 @dataclass(frozen=True)
@@ -59,14 +60,12 @@ class Decomposition(ABC):
         assert isinstance(model, Network)
         scheme = self.scheme(model)
         nodes, evidence = scheme.solve(self.name, int(self.max_sweeps))
-        metrics, details, notes = findings(scheme, nodes, self.percentiles)
-        rows = rows_from(self.name, {k: {**v, **model.constants(k)} for k, v in metrics.items()})
-        notes = (*(f"{self.name} {note}" for note in scheme.notes()), *notes)
-        run = {
-            "options": {name: getattr(self, name) for name in self.options},
-            "evidence": evidence,
-        }
-        return Result(model, rows, notes, run, self.name, self.kind, details)
+        output = solver_output(scheme, nodes, self.percentiles)
+        notes = (*(f"{self.name} {note}" for note in scheme.notes()), *output.notes)
+        options = {name: getattr(self, name) for name in self.options}
+        return build_result(
+            self, model, output._replace(notes=notes), options=options, evidence=evidence
+        )
 
     def _unhandled(self, network: Network) -> str | None:
         handled = {*HANDLED, Feature.SIGNALS, Feature.UNLIKE_SERVERS}.difference(self.refused)

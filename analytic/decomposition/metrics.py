@@ -10,6 +10,7 @@ from analytic.decomposition.end_to_end import Journey, Routes, along
 from analytic.decomposition.nodes import Node
 from analytic.decomposition.scheme import Scheme
 from analytic.load.traffic import exit_probability, routing_matrix
+from analytic.metrics import flow_metrics
 from analytic.qbd.problem import SolverOutput
 from analytic.response.absorption_time import FIRST_TRUNCATION, building_seconds
 from analytic.response.positions import listed_positions
@@ -26,7 +27,7 @@ from analytic.station.exponential.tagged_job import expected_size, looks_behind
 from scenarios.errors import ConvergenceError, LimitError, UsageError
 from scenarios.model.network import Network
 from scenarios.model.scenario import SYSTEM
-from scenarios.results.table import RESPONSE_PERCENTILES, Metrics, ratio
+from scenarios.results.table import RESPONSE_PERCENTILES, Metrics
 
 #: Unless they are asked for, the percentiles of all stations get about this many seconds.
 TIME_BUDGET = 1.0
@@ -75,12 +76,8 @@ class NetworkSolution:
         flows = self._flows
         lost, killed = sum(f.lost for f in flows.values()), sum(f.killed for f in flows.values())
         served = sum((flows[name].served * chance for name, chance in self._exits.items()), 0.0)
-        metrics = {
-            "mean_jobs": sum(solution.jobs.mean() for solution in self._stations.values()),
-            "throughput": served,
-            "loss_probability": ratio(lost, served + killed + lost),
-            "kill_probability": ratio(killed, served + killed),
-        }
+        metrics = flow_metrics(served, lost=lost, killed=killed)
+        metrics["mean_jobs"] = sum(solution.jobs.mean() for solution in self._stations.values())
         for metric in ("mean_response", "mean_wait"):
             if all(metric in stations[name] for name in self._visited):
                 means = [stations[name][metric] or 0.0 for name in self._visited]
@@ -88,7 +85,9 @@ class NetworkSolution:
         return metrics
 
 
-def findings(scheme: Scheme, nodes: Mapping[str, Node], percentiles: bool | None) -> SolverOutput:
+def solver_output(
+    scheme: Scheme, nodes: Mapping[str, Node], percentiles: bool | None
+) -> SolverOutput:
     notes = []
     if percentiles is None and sum(map(_response_seconds, nodes.values())) > TIME_BUDGET:
         percentiles = False

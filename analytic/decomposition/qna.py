@@ -12,12 +12,14 @@ from analytic.load.overload import overloaded
 from analytic.load.stability import SATURATED
 from analytic.load.traffic import routing_matrix
 from analytic.markov.dense import Array
+from analytic.metrics import Metrics, build_result, littles_law, lossless_system_metrics
+from analytic.qbd.problem import SolverOutput
 from analytic.station.mmc import ErlangQueue
 from scenarios.model.features import Feature, distributions, features, unhandled
 from scenarios.model.network import Network
 from scenarios.model.scenario import SYSTEM, Scenario
 from scenarios.model.station import Station
-from scenarios.results.table import Kind, Metrics, Result, ratio, rows_from
+from scenarios.results.table import Kind, Result
 
 _SIMPLIFIED = {
     Feature.BREAKDOWNS: "counts breakdowns into the service time, as two moments of the time to "
@@ -71,24 +73,15 @@ class Analyser:
             name: TwoMoments(*map(float, values))
             for name, *values in zip(flows.names, flows.load, *flows.scvs(), strict=True)
         }
-        metrics: dict[str, Metrics] = {}
-        jobs = waiting = 0.0
-        for name, station in model.stations.items():
-            moments = details.get(name, TwoMoments(0.0, 1.0, 1.0))
-            own = metrics[name] = _metrics(name, station, servers[name], moments)
-            jobs += own["mean_jobs"] or 0.0
-            waiting += (own["mean_wait"] or 0.0) * (own["throughput"] or 0.0)
-        entering = float(flows.outside.sum())
-        metrics[SYSTEM] = {
-            "mean_jobs": jobs,
-            "throughput": entering,
-            "mean_response": ratio(jobs, entering),
-            "mean_wait": ratio(waiting, entering),
+        idle = TwoMoments(0.0, 1.0, 1.0)
+        metrics = {
+            name: _metrics(name, station, servers[name], details.get(name, idle))
+            for name, station in model.stations.items()
         }
-        rows = rows_from(self.name, {k: {**v, **model.constants(k)} for k, v in metrics.items()})
+        metrics[SYSTEM] = lossless_system_metrics(metrics.values(), float(flows.outside.sum()))
         notes = tuple(f"{self.name} {note}" for note in _notes(model))
-        evidence = {"evidence": {"residual": flows.residual}}
-        return Result(model, rows, notes, evidence, self.name, self.kind, details)
+        output = SolverOutput(metrics, details, notes)
+        return build_result(self, model, output, evidence={"residual": flows.residual})
 
 
 class _Flows:
@@ -154,8 +147,7 @@ def _metrics(name: str, station: Station, server: Completions, moments: TwoMomen
     return {
         "mean_jobs": jobs,
         "throughput": throughput,
-        "mean_response": ratio(jobs, throughput),
-        "mean_wait": ratio(waiting + load * count * (1 - share), throughput),
+        **littles_law(jobs, waiting + load * count * (1 - share), throughput),
         "utilization": load * share,
         "availability": load * share + (1 - load) * server.idle_availability,
     }

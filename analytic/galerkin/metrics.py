@@ -10,11 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analytic.ctmc.transitions import Reward
 from analytic.galerkin.expansion import Expansion
 from analytic.galerkin.generator import Term, blockers
 from analytic.markov.dense import Array
-from analytic.metrics import network_output
+from analytic.metrics import Measure, network_output
 from analytic.qbd.level_vectors import Listed
 from analytic.qbd.problem import SolverOutput
 from analytic.qbd.queue_length import JobsDistribution
@@ -36,7 +35,7 @@ class QueueLength:
 
 def findings(network: Network, terms: Sequence[Term], expansion: Expansion) -> SolverOutput:
     names = network.station_names
-    rewards: dict[tuple[str, Reward], float] = defaultdict(float)
+    rewards: dict[tuple[str, Measure], float] = defaultdict(float)
     for term in terms:
         for station, reward, rate in _flows(term, expansion):
             rewards[SYSTEM if station is None else names[station], reward] += rate
@@ -57,7 +56,7 @@ def findings(network: Network, terms: Sequence[Term], expansion: Expansion) -> S
     return SolverOutput(metrics, details, found.notes)
 
 
-def _flows(term: Term, expansion: Expansion) -> Iterator[tuple[int | None, Reward, float]]:
+def _flows(term: Term, expansion: Expansion) -> Iterator[tuple[int | None, Measure, float]]:
     """Jobs per unit time, at a station or, with None, leaving the network served."""
     origin, target = term.origin, term.target
     if origin is None and target is None:

@@ -12,11 +12,10 @@ from itertools import accumulate
 
 import numpy as np
 
-from analytic.ctmc.transitions import Reward
 from analytic.load.traffic import completion_rates, routing_matrix
 from analytic.markov.dense import Array, stationary
 from analytic.markov.roots import crossing
-from analytic.metrics import network_output
+from analytic.metrics import Measure, build_result, network_output
 from analytic.qbd.level_vectors import Listed
 from analytic.qbd.queue_length import JobsDistribution
 from scenarios.errors import ConvergenceError, LimitError
@@ -24,7 +23,7 @@ from scenarios.graphs import closed_class
 from scenarios.model.features import Feature, unhandled
 from scenarios.model.network import Network
 from scenarios.model.scenario import Scenario
-from scenarios.results.table import Kind, Result, rows_from
+from scenarios.results.table import Kind, Result
 
 #: The most stations × jobs².
 MAX_WORK = 2e11
@@ -71,7 +70,7 @@ class GordonNewell:
         chances = dict.fromkeys(model.stations, np.eye(1, population + 1)[0])
         chances |= dict(zip(loop, _marginals(factors), strict=True))
 
-        means: dict[tuple[str, Reward], float] = {}
+        means: dict[tuple[str, Measure], float] = {}
         jobs = {}
         for name, station in model.stations.items():
             busy, p = np.minimum(levels, station.server_count), chances[name]
@@ -87,10 +86,8 @@ class GordonNewell:
                 "The flows round the loop do not balance. Use ctmc, or simulate."
             )
 
-        metrics, details, notes = network_output(model, jobs, lambda *key: means.get(key, 0.0))
-        rows = rows_from(self.name, {k: {**v, **model.constants(k)} for k, v in metrics.items()})
-        evidence = {"evidence": {"residual": residual}}
-        return Result(model, rows, notes, evidence, self.name, self.kind, details)
+        output = network_output(model, jobs, lambda *key: means.get(key, 0.0))
+        return build_result(self, model, output, evidence={"residual": residual})
 
 
 def _population(network: Network) -> int:

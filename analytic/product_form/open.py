@@ -6,16 +6,24 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from analytic.load.traffic import exit_probability, sure_to_leave
-from analytic.metrics import Metrics, QueueLength
+from analytic.metrics import (
+    Metrics,
+    QueueLength,
+    build_result,
+    flow_metrics,
+    littles_law,
+    lossless_system_metrics,
+)
 from analytic.product_form.g_network import Traffic, attacks_by_station
 from analytic.product_form.single_station import NetworkQueue, solve_alone
+from analytic.qbd.problem import SolverOutput
 from analytic.qbd.solution import level_metrics
 from analytic.station.exponential.methods import TIMES
 from scenarios.errors import ConvergenceError, LimitError
 from scenarios.model.features import Feature, features, unhandled
 from scenarios.model.network import Network
 from scenarios.model.scenario import SYSTEM, Scenario
-from scenarios.results.table import RESPONSE_PERCENTILES, Kind, Result, ratio, rows_from
+from scenarios.results.table import RESPONSE_PERCENTILES, Kind, Result
 
 #: With more stations under attack than this, their response percentiles must be asked for.
 MAX_ATTACKED_UNASKED = 3
@@ -59,18 +67,13 @@ class ProductForm:
         for name in model.stations:
             metrics[name], details[name] = self._station(traffic, name)
         metrics[SYSTEM] = _system(traffic, metrics)
-        rows = rows_from(self.name, {k: v | model.constants(k) for k, v in metrics.items()})
-        notes = tuple(self._notes(metrics))
-        evidence = {"evidence": {"residual": traffic.residual}}
-        return Result(model, rows, notes, evidence, self.name, self.kind, details)
+        output = SolverOutput(metrics, details, tuple(self._notes(metrics)))
+        return build_result(self, model, output, evidence={"residual": traffic.residual})
 
     def _station(self, traffic: Traffic, name: str) -> tuple[Metrics, Any]:
         queue, flows = NetworkQueue(traffic, name), traffic.flows[name]
-        metrics = level_metrics(queue.jobs, None) | {
-            "throughput": flows.served,
-            "utilization": queue.load,
-            "kill_probability": ratio(flows.killed, flows.arriving),
-        }
+        metrics = level_metrics(queue.jobs, None) | {"utilization": queue.load}
+        metrics |= flow_metrics(flows.served, killed=flows.killed, admitted=flows.arriving)
         # A single head kill from outside ends a service just as a completion would.
         if not flows.killed or all(
             a.rule == "head" and a.batch.single and not a.sender for a in traffic.attacks[name]
@@ -108,13 +111,9 @@ class ProductForm:
 
 
 def _times(queue: NetworkQueue) -> Metrics:
-    return {
-        "mean_response": ratio(queue.jobs.mean(), queue.arrival_rate),
-        "mean_wait": ratio(queue.mean_waiting, queue.arrival_rate),
-        **{
-            name: queue.response.quantile(p) if queue.arrival_rate else None
-            for name, p in RESPONSE_PERCENTILES.items()
-        },
+    return littles_law(queue.jobs.mean(), queue.mean_waiting, queue.arrival_rate) | {
+        name: queue.response.quantile(p) if queue.arrival_rate else None
+        for name, p in RESPONSE_PERCENTILES.items()
     }
 
 
@@ -124,17 +123,9 @@ def _system(traffic: Traffic, stations: dict[str, Metrics]) -> Metrics:
     leaving = sum(
         flow.served * exit_probability(network.stations[name]) for name, flow in flows.items()
     )
-    metrics = {
-        "mean_jobs": sum(values["mean_jobs"] or 0.0 for values in stations.values()),
-        "throughput": leaving if killed else entering,
-        "kill_probability": ratio(killed, entering),
-    }
+    metrics = flow_metrics(leaving if killed else entering, killed=killed, admitted=entering)
+    metrics["mean_jobs"] = sum(own["mean_jobs"] or 0.0 for own in stations.values())
     first, *others = network.stations
     if not (others or network.stations[first].successors):
         return metrics | {k: v for k, v in stations[first].items() if k in TIMES}
-    if killed:
-        return metrics
-    for time in "mean_response", "mean_wait":
-        total = sum((stations[name][time] or 0.0) * flow.arriving for name, flow in flows.items())
-        metrics[time] = ratio(total, entering)
-    return metrics
+    return metrics if killed else metrics | lossless_system_metrics(stations.values(), entering)
