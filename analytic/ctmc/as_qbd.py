@@ -10,8 +10,7 @@ from scipy import sparse
 from analytic.ctmc.generator import network_chain
 from analytic.ctmc.space import Layout
 from analytic.ctmc.steady import Steady, recurrent_rows
-from analytic.load.overload import overloaded
-from analytic.load.stability import SATURATED
+from analytic.load.stability import SATURATED, overloaded
 from analytic.markov.sparse import closed_classes, reachable_states
 from analytic.metrics import Measure, network_output
 from analytic.qbd.problem import MetricOptions, SolverOutput

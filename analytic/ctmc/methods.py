@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import ClassVar
 
+from analytic.ctmc import two_stations
 from analytic.ctmc.markovian import why_not_markovian
 from scenarios.errors import ConvergenceError, LimitError, UnstableError, UsageError
 from scenarios.model.network import Network
@@ -50,4 +51,4 @@ class WholeChain:
         return given and min(given, 0.01)  # A shorter tail cannot tell its own error.
 
 
-METHODS = (WholeChain(),)
+METHODS = (WholeChain(), *two_stations.METHODS)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from analytic.ctmc.problem import Cuttable, Problem
 from analytic.ctmc.steady import Steady, steady_state
-from analytic.load.overload import overloaded
+from analytic.load.stability import overloaded
 from analytic.markov.limits import MAX_RATES, MAX_ROWS, MAX_STATES, too_large
 from scenarios.errors import LimitError
 

@@ -7,8 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analytic.load.overload import overloaded
-from analytic.load.stability import SATURATED
+from analytic.load.stability import SATURATED, overloaded
 from analytic.markov.dense import Array, stationary
 from analytic.qbd.cyclic_reduction import cyclic_reduction
 from analytic.qbd.process import MAX_PHASES

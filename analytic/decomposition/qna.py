@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from analytic.decomposition.qna_moments import Completions, arrivals, completions
-from analytic.load.overload import overloaded
-from analytic.load.stability import SATURATED
+from analytic.load.stability import SATURATED, overloaded
 from analytic.load.traffic import routing_matrix
 from analytic.markov.dense import Array
 from analytic.metrics import Metrics, build_result, littles_law, lossless_system_metrics

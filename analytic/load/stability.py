@@ -14,7 +14,6 @@ import numpy as np
 
 from analytic.load.blocking import line_capacity
 from analytic.load.mean_rates import UNLIMITED, MeanRates
-from analytic.load.overload import OverloadError
 from analytic.load.throttling import isolated_throughput
 from analytic.markov.dense import Array
 from analytic.qbd.from_strip import has_one_regime, strip_qbd
@@ -25,6 +24,10 @@ from scenarios.model.strip import QUEUE, Strip
 
 #: A load this close to 1 is 1, up to rounding in the rates.
 SATURATED = 1 - 1e-12
+
+
+class OverloadError(UnstableError):
+    """A queue grows without end, as against a deadlock or a mean that is infinite."""
 
 
 @dataclass(frozen=True)
@@ -81,6 +84,16 @@ def require_steady_state(model: Scenario) -> list[Load]:
     if problems := [_overload(model, load) for load in loads if load.overloaded]:
         raise OverloadError("\n".join(problems))
     return loads
+
+
+def overloaded(station: str, arriving: float, most: float) -> OverloadError:
+    """For an overload that only solving reveals."""
+    load = f" (load {arriving / most:.4g})" if most else ""
+    return OverloadError(
+        f"{station} is overloaded: jobs arrive at {arriving:.6g} but it can serve {most:.6g} once "
+        f"any blocking, breakdowns and kills are counted{load}. Add servers, serve faster or set "
+        "capacity."
+    )
 
 
 def _overload(model: Scenario, load: Load) -> str:

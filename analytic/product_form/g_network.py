@@ -11,8 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analytic.load.overload import overloaded
-from analytic.load.stability import SATURATED
+from analytic.load.stability import SATURATED, overloaded
 from analytic.markov.dense import Array
 from scenarios.errors import ConvergenceError
 from scenarios.model.batch import Batch

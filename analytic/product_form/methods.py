@@ -1,7 +1,6 @@
-"""The exact methods for networks."""
+"""The product-form methods: one for open networks, and one for closed ones."""
 
-from analytic.ctmc import two_stations
 from analytic.product_form.closed import GordonNewell
 from analytic.product_form.open import ProductForm
 
-METHODS = (ProductForm(), GordonNewell(), *two_stations.METHODS)
+METHODS = (ProductForm(), GordonNewell())

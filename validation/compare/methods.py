@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
-from analytic.load.overload import OverloadError
+from analytic.load.stability import OverloadError
 from analytic.method import Method
 from analytic.plugins import is_built_in
 from analytic.registry import METHODS, Family, configured

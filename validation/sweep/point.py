@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple
 
-from analytic.load.overload import OverloadError
+from analytic.load.stability import OverloadError
 from analytic.method import Method
 from analytic.plugins import MethodError
 from analytic.registry import configured

@@ -15,7 +15,7 @@ from dataclasses import dataclass, replace
 from types import SimpleNamespace
 from typing import ClassVar
 
-from analytic.load.overload import overloaded
+from analytic.load.stability import overloaded
 from analytic.markov.phase_type import order_of
 from analytic.markov.tails import FAMILIES
 from analytic.station.exact import exact_methods

@@ -3,8 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from analytic.load.overload import overloaded
-from analytic.load.stability import SATURATED
+from analytic.load.stability import SATURATED, overloaded
 from analytic.markov.phase_type import order_of
 from analytic.qbd.cyclic_reduction import cyclic_reduction
 from analytic.qbd.problem import MetricOptions, QBDProblem, SolverOutput
