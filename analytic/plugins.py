@@ -11,10 +11,9 @@ from functools import cache
 from numbers import Real
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
-import analytic
-from analytic.method import Method
+from analytic.method import Family, Method
 from analytic.runtime import budget
 from analytic.runtime.child import killable
 from scenarios.errors import NotApplicableError, SpectraqError, UsageError, suggestion
@@ -35,16 +34,54 @@ class MethodError(NotApplicableError):
     """A user's function failed. Unless it was asked for by name, the others carry on."""
 
 
+@runtime_checkable
+class MethodObject(Protocol):
+    """The part of `Method` that a user's object must have."""
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def kind(self) -> Any: ...
+    def why_not(self, model: Any) -> str | None: ...
+    def solve(self, model: Any) -> Result: ...
+
+
 @dataclass(frozen=True)
-class FunctionMethod:
+class ObjectMethod(Method):
+    """A user's object, with the defaults of `Method` for whatever it leaves out."""
+
+    name: str
+    kind: Kind
+    own: Any
+
+    @property
+    def options(self) -> tuple[str, ...]:  # type: ignore[override]
+        return tuple(getattr(self.own, "options", ()))
+
+    def why_not(self, model: Scenario) -> Any:
+        return self.own.why_not(model)
+
+    def solve(self, model: Scenario) -> Any:
+        return self.own.solve(model)
+
+    def seconds(self, model: Scenario) -> float:
+        return getattr(self.own, "seconds", super().seconds)(model)
+
+    def twin(self, model: Scenario) -> str | None:
+        return getattr(self.own, "twin", super().twin)(model)
+
+    def with_options(self, options: Mapping[str, Any]) -> Method:
+        given = {name: options[name] for name in self.options if name in options}
+        return replace(self, own=replace(self.own, **given)) if given else self
+
+
+@dataclass(frozen=True)
+class FunctionMethod(Method):
     """A function from a model to a few numbers. It declines a model by returning None."""
 
     name: str
     function: Callable[[Any], Any]
     kind: Kind = "approximate"
-
-    def why_not(self, model: Scenario) -> str | None:
-        return None
 
     def solve(self, model: Scenario) -> Result:
         try:
@@ -95,16 +132,15 @@ class FunctionMethod:
 
 def call(method: Method, model: Scenario) -> Result:
     """Any method's answer. A user's may do anything, so under a deadline it runs in a child."""
-    if math.isinf(budget.seconds_left()) or is_built_in(method):
+    if math.isinf(budget.seconds_left()) or not isinstance(method, FunctionMethod | ObjectMethod):
         return method.solve(model)
-    code = method.function if isinstance(method, FunctionMethod) else method
+    code = method.function if isinstance(method, FunctionMethod) else method.own
     with _sent_by_value(inspect.getmodule(getattr(code, "func", code))):
         return replace(killable(method.solve, model), model=model)
 
 
 def is_built_in(method: Method) -> bool:
-    own = type(method).__module__.startswith(f"{analytic.__name__}.")
-    return own and not isinstance(method, FunctionMethod)
+    return not isinstance(method, FunctionMethod | ObjectMethod)
 
 
 @contextmanager
@@ -129,8 +165,10 @@ def _sent_by_value(module: ModuleType | None) -> Iterator[None]:
 def as_method(thing: Any, name: str | None = None) -> Method:
     if isinstance(thing, type):
         thing = thing()
-    if isinstance(thing, Method):
+    if isinstance(thing, Family | FunctionMethod | ObjectMethod | _Broken):
         return thing
+    if isinstance(thing, MethodObject):
+        return ObjectMethod(thing.name, thing.kind, thing)
     if not callable(thing):
         raise UsageError(
             f"{name or thing!r} is not a method. Give a name, a function of a model, or an object "
@@ -174,7 +212,7 @@ def installed() -> dict[str, Method]:
 
 
 @dataclass(frozen=True)
-class _Broken:
+class _Broken(Method):
     """Stands for a plug-in that cannot be loaded, so that it spoils nothing else."""
 
     name: str

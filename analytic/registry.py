@@ -1,29 +1,20 @@
 """The built-in methods, by name."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from importlib import import_module
-from typing import Any
+from collections.abc import Iterable
+from functools import partial
 
-import analytic
-from analytic.method import Method
-from scenarios.model.scenario import Scenario
-from scenarios.results.table import Kind, Result
-
-#: Each of these modules has a tuple METHODS.
-_MODULES = (
-    "station.exponential.methods",
-    "station.strip",
-    "station.exponential.heterogeneous",
-    "station.general.methods",
-    "product_form.methods",
-    "ctmc.methods",
-    "decomposition.methods",
-    "galerkin.methods",
-    "terminals.methods",
-    "availability.methods",
-    "dispatch.methods",
-)
+from analytic.auto.choose import exact_solvers, solvers_for_simplified
+from analytic.auto.simplified_times import SimplifiedTimes
+from analytic.availability import methods as availability
+from analytic.ctmc import methods as ctmc
+from analytic.decomposition import methods as decomposition
+from analytic.dispatch import methods as dispatch
+from analytic.galerkin import methods as galerkin
+from analytic.method import Family, Method
+from analytic.product_form import methods as product_form
+from analytic.station import methods as station
+from analytic.station.general.no_wait import NoWait
+from analytic.terminals import methods as terminals
 
 #: Exact ones by speed, as `auto` tries them. Among the rest, this breaks the atlas's ties.
 _ORDER = (
@@ -55,57 +46,23 @@ _ORDER = (
 )
 
 
-@dataclass(frozen=True)
-class Family:
-    """Methods of one name, each for its own kind of model. The first that applies is used."""
-
-    name: str
-    members: tuple[Method, ...]
-
-    @property
-    def kind(self) -> Kind:
-        return self.members[0].kind
-
-    @property
-    def options(self) -> set[str]:
-        return {option for member in self.members for option in getattr(member, "options", ())}
-
-    def why_not(self, model: Scenario) -> str | None:
-        reasons = []
-        for member in self.members:
-            if (reason := member.why_not(model)) is None:
-                return None
-            reasons.append(reason)
-        # A member that names a feature has the right kind of model, and so the reason to give.
-        near = [reason for reason in reasons if not reason.startswith("it needs")]
-        return min(near, key=len) if near else reasons[0]
-
-    def solve(self, model: Scenario) -> Result:
-        member = applying(self, model)
-        assert member is not None
-        return member.solve(model)
-
-
-def applying(method: Method, model: Scenario) -> Method | None:
-    """The method, or the member of its family, that applies to the model."""
-    members = method.members if isinstance(method, Family) else (method,)
-    return next((member for member in members if member.why_not(model) is None), None)
-
-
-def configured(method: Any, options: Mapping[str, Any]) -> Method:
-    """The method with those of the options that it has. See `Method`."""
-    if options and isinstance(method, Family):
-        return replace(method, members=tuple(configured(m, options) for m in method.members))
-    own = {name: options[name] for name in getattr(method, "options", ()) if name in options}
-    return replace(method, **own) if own else method  # type: ignore[no-any-return]
-
-
-def _families() -> dict[str, Method]:
+def _families(methods: Iterable[Method]) -> tuple[Method, ...]:
     members: dict[str, list[Method]] = {name: [] for name in _ORDER}
-    for module in _MODULES:
-        for method in import_module(f"{analytic.__name__}.{module}").METHODS:
-            members[method.name].append(method)
-    return {name: Family(name, tuple(found)) for name, found in members.items()}
+    for method in methods:
+        members[method.name].append(method)
+    return tuple(Family(name, own[0].kind, tuple(own)) for name, own in members.items() if own)
 
 
-METHODS = _families()
+def _built_in() -> tuple[Method, ...]:
+    """A method that passes work on to others may choose among those that come before it here."""
+    packages = station, product_form, ctmc, decomposition, terminals, availability, dispatch
+    methods: list[Method] = [method for package in packages for method in package.METHODS]
+    methods.append(NoWait(partial(exact_solvers, candidates=_families(methods))))
+    solvers = partial(solvers_for_simplified, candidates=_families(methods))
+    methods.append(SimplifiedTimes("phase-fit", 3, solvers))
+    methods.append(SimplifiedTimes("exponential", 1, solvers))
+    # galerkin comes last: it fits the times itself, and its error would leave out another's fit.
+    return _families([*methods, *galerkin.METHODS])
+
+
+METHODS = {family.name: family for family in _built_in()}

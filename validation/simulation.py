@@ -7,9 +7,10 @@ from functools import partial
 from pathlib import Path
 from typing import Literal, get_args
 
+from analytic.auto.choose import first_choice
 from analytic.load.stability import require_steady_state
+from analytic.registry import METHODS
 from analytic.runtime import budget
-from analytic.solve import first_choice
 from scenarios.errors import SpectraqError, UsageError, suggestion
 from scenarios.model.scenario import Scenario
 from scenarios.results.table import Result
@@ -87,7 +88,9 @@ def _with_advice(result: Result) -> Result:
     if result.converged or result.run["stopped_by"] != "max-time":
         return result
     try:
-        method = budget.within(ADVICE_SECONDS, "advice", partial(first_choice, result.model))
+        method = budget.within(
+            ADVICE_SECONDS, "advice", partial(first_choice, result.model, METHODS.values())
+        )
     except SpectraqError:
         return result
     advice = "No solver is quick on this model."

@@ -14,7 +14,7 @@ from analytic.availability.generator import survey
 from analytic.availability.refinement import Refinement, Step, Strategy
 from analytic.availability.space import Space
 from analytic.markov.dense import blas_threads_for, fundamental_matrix
-from analytic.method import cut_short
+from analytic.method import Method, WrongKind, cut_short
 from analytic.runtime import budget
 from analytic.runtime.child import killable
 from scenarios.errors import ConvergenceError, LimitError, SpectraqError, UsageError, suggestion
@@ -22,7 +22,7 @@ from scenarios.model.availability import Availability
 from scenarios.model.scenario import SYSTEM, Scenario
 from scenarios.results.table import Estimate, Kind, Result, rows_from
 
-NOT_ITS_KIND = 'it needs kind = "availability"'
+NOT_ITS_KIND = WrongKind('it needs kind = "availability"')
 #: The default budget, for up to 100 components and 20 resting states. It shrinks beyond those.
 USUAL_BUDGET = 1_000_000
 MAX_BUDGET = 100_000_000
@@ -33,7 +33,7 @@ WORST_RESIDUAL = 1e-10
 
 
 @dataclass(frozen=True)
-class Bounding:
+class Bounding(Method):
     """Lui (1991), chapters 3 and 4."""
 
     options: ClassVar = ("tolerance", "strategy", "max_states", "depth")
@@ -146,7 +146,7 @@ def _progress(steps: Sequence[Step]) -> Iterator[str]:
 
 
 @dataclass(frozen=True)
-class WholeChain:
+class WholeChain(Method):
     """Dense elimination without subtraction, so that the rarest states keep their digits."""
 
     name: str = "ctmc"
@@ -159,7 +159,8 @@ class WholeChain:
             return f"{count} components can fail, and the limit is {MAX_COMPONENTS_IN_FULL}"
         return None
 
-    def seconds(self, model: Availability) -> float:
+    def seconds(self, model: Scenario) -> float:
+        assert isinstance(model, Availability)
         return 6e-11 * 8.0 ** len(model.fallible)
 
     def solve(self, model: Scenario) -> Result:

@@ -6,6 +6,7 @@ from typing import ClassVar
 
 from analytic.ctmc import two_stations
 from analytic.ctmc.markovian import why_not_markovian
+from analytic.method import Method, WrongKind
 from scenarios.errors import ConvergenceError, LimitError, UnstableError, UsageError
 from scenarios.model.network import Network
 from scenarios.model.scenario import Scenario
@@ -14,7 +15,7 @@ from scenarios.results.table import Kind, Result
 
 
 @dataclass(frozen=True)
-class WholeChain:
+class WholeChain(Method):
     """`tolerance` is the relative error that the cuts may cause. By default, size decides it."""
 
     options: ClassVar = ("tolerance",)
@@ -24,7 +25,9 @@ class WholeChain:
     kind: Kind = "exact"
 
     def why_not(self, model: Scenario) -> str | None:
-        return None if isinstance(model, Strip) else why_not_markovian(model)
+        if isinstance(model, Network):
+            return why_not_markovian(model)
+        return None if isinstance(model, Strip) else WrongKind("it needs a network of stations")
 
     def seconds(self, model: Scenario) -> float:
         from analytic.ctmc import problem, truncation

@@ -4,19 +4,21 @@ This is Chakka's (1995, section 3.3) tandem, with every Markovian feature at eit
 """
 
 import math
-from dataclasses import dataclass
 
 from analytic.ctmc.markovian import why_not_markovian
+from analytic.method import WrongKind
 from analytic.qbd.problem import QBDProblem
-from analytic.station.exact import Exact, exact_methods
+from analytic.qbd.spectral import spectral_expansion
+from analytic.qbd.steady_state import InteriorSolver
+from analytic.station.qbd_methods import Formulation, exact_methods
 from scenarios.model.network import Network
 from scenarios.model.scenario import Scenario
 
 
-class TwoStations:
+class TwoStations(Formulation):
     def why_not(self, model: Scenario) -> str | None:
         if not isinstance(model, Network) or len(model.stations) < 2:
-            return "it needs one station, or two of which one is finite"
+            return WrongKind("it needs one station, or two of which one is finite")
         if len(model.stations) > 2:
             return "it cannot handle more than two stations"
         if reason := why_not_markovian(model):
@@ -38,19 +40,15 @@ class TwoStations:
         levels = Levels(model, long, short, regular_from(model), longest_jump(model))
         return QBDProblem(levels.process, levels.read)
 
-
-@dataclass(frozen=True)
-class TimedExact(Exact):
-    """The finite queue can bring so many phases that it is worth knowing the cost beforehand."""
-
-    def seconds(self, model: Scenario) -> float:
+    def seconds(self, model: Scenario, solver: InteriorSolver | None) -> float:
+        """The finite queue can bring so many phases that the cost is worth knowing first."""
         from analytic.ctmc.as_qbd import most_phases
 
         assert isinstance(model, Network)
         long, short = long_and_short(model)
         boundary = min(regular_from(model), model.stations[long].capacity or math.inf)
         phases = most_phases(model, short) * longest_jump(model)
-        interior = 1.5e-7 if self.name == "spectral" else 1e-8
+        interior = 1.5e-7 if solver is spectral_expansion else 1e-8
         return phases**3 * (interior + 4e-10 * boundary) + 3e-4 * boundary
 
 
@@ -86,4 +84,4 @@ def regular_from(network: Network) -> float:
     return level
 
 
-METHODS = tuple(TimedExact(**vars(method)) for method in exact_methods(TwoStations()))
+METHODS = exact_methods(TwoStations())

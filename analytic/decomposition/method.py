@@ -1,12 +1,13 @@
 """A scheme of decomposition as a method: what it applies to, its options, and its result."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from dataclasses import dataclass
 from numbers import Real
 from typing import ClassVar
 
 from analytic.decomposition.metrics import solver_output
 from analytic.decomposition.scheme import Scheme
+from analytic.method import Method
 from analytic.metrics import build_result
 from analytic.station.exponential.methods import HANDLED
 from scenarios.errors import LimitError, UsageError
@@ -17,7 +18,7 @@ from scenarios.results.table import Kind, Result
 
 
 @dataclass(frozen=True)
-class Decomposition(ABC):
+class Decomposition(Method):
     options: ClassVar[tuple[str, ...]] = ("percentiles", "max_sweeps")
     #: Features that a single station may have, but whose traffic this method cannot describe.
     refused: ClassVar[tuple[Feature, ...]] = ()

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from analytic.decomposition.qna_moments import Completions, arrivals, completion
 from analytic.load.stability import SATURATED, overloaded
 from analytic.load.traffic import routing_matrix
 from analytic.markov.dense import Array
+from analytic.method import Method
 from analytic.metrics import Metrics, build_result, littles_law, lossless_system_metrics
 from analytic.qbd.problem import SolverOutput
 from analytic.station.mmc import ErlangQueue
@@ -41,7 +42,9 @@ class TwoMoments(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Analyser:
+class Analyser(Method):
+    two_moments: ClassVar = True
+
     name: str = "qna"
     kind: Kind = "approximate"
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from analytic.dispatch.queues import Queues
 from analytic.markov.dense import blas_threads_for
-from analytic.method import cut_short
+from analytic.method import Method, WrongKind, cut_short
 from analytic.runtime import budget
 from scenarios.errors import LimitError, UsageError
 from scenarios.model.features import Feature, unhandled
@@ -23,7 +23,7 @@ MAX_ENTRIES = 20_000_000
 
 
 @dataclass(frozen=True)
-class DispatchBounds:
+class DispatchBounds(Method):
     options: ClassVar = ("tolerance", "max_states", "lump")
 
     name: str = "bounds"
@@ -36,7 +36,7 @@ class DispatchBounds:
 
     def why_not(self, model: Scenario) -> str | None:
         if not isinstance(model, Network):
-            return "it needs a network of stations"
+            return WrongKind("it needs a network of stations")
         if not any(source.dispatch for source in model.sources.values()):
             return "no source has dispatch"
         if reason := unhandled(model, HANDLED):

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import ClassVar
 
+from analytic.method import Method
 from analytic.runtime.child import killable
 from scenarios.errors import UsageError
 from scenarios.model.network import Network
@@ -16,7 +17,7 @@ SECONDS_PER_STATION = 0.3
 
 
 @dataclass(frozen=True)
-class Galerkin:
+class Galerkin(Method):
     """`tolerance` is the relative error wanted in each station's `mean_jobs`."""
 
     options: ClassVar = ("tolerance",)

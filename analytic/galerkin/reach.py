@@ -2,7 +2,7 @@
 
 import math
 
-from analytic.auto.simplified_times import AFFORDABLE, ORDERS, Rewritten, with_phases
+from analytic.fitting.network import AFFORDABLE, ORDERS, Rewritten, with_phases
 from analytic.galerkin.probe import alone
 from analytic.markov.phase_type import order_of
 from analytic.station.phase_type.methods import phases_needed

@@ -15,6 +15,7 @@ import numpy as np
 from analytic.load.traffic import completion_rates, routing_matrix
 from analytic.markov.dense import Array, stationary
 from analytic.markov.roots import crossing
+from analytic.method import Method, WrongKind
 from analytic.metrics import Measure, build_result, network_output
 from analytic.qbd.level_vectors import Listed
 from analytic.qbd.queue_length import JobsDistribution
@@ -34,13 +35,13 @@ _HANDLED = (Feature.CLOSED, Feature.UNLIKE_SERVERS, Feature.CAPACITY)
 
 
 @dataclass(frozen=True)
-class GordonNewell:
+class GordonNewell(Method):
     name: str = "product-form"
     kind: Kind = "exact"
 
     def why_not(self, model: Scenario) -> str | None:
         if not isinstance(model, Network) or not model.closed:
-            return "it needs a closed network"
+            return WrongKind("it needs a closed network")
         if reason := unhandled(model, _HANDLED):
             return reason
         jobs = _population(model)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from analytic.load.traffic import exit_probability, sure_to_leave
+from analytic.method import Method, WrongKind
 from analytic.metrics import (
     Metrics,
     QueueLength,
@@ -32,7 +33,7 @@ _HANDLED = (Feature.NEGATIVE_SOURCES, Feature.SIGNALS, Feature.BATCHES)
 
 
 @dataclass(frozen=True)
-class ProductForm:
+class ProductForm(Method):
     options: ClassVar = ("percentiles",)
 
     percentiles: bool | None = None
@@ -41,7 +42,7 @@ class ProductForm:
 
     def why_not(self, model: Scenario) -> str | None:
         if isinstance(model, Network) and model.closed and Feature.CLOSED in features(model):
-            return "it needs an open network"
+            return WrongKind("it needs an open network")
         if reason := unhandled(model, _HANDLED):
             return reason
         assert isinstance(model, Network)

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from analytic.product_form.g_network import Traffic
-from analytic.station.exact import exact_methods
 from analytic.station.exponential.departures import Departures
 from analytic.station.exponential.methods import OneStation
 from analytic.station.mmc import ErlangQueue
+from analytic.station.qbd_methods import exact_methods
 from scenarios.errors import NotApplicableError
 from scenarios.graphs import reachable
 from scenarios.model.network import Network

@@ -1,11 +1,10 @@
 """How a model becomes a strip process, and how its steady state is read as metrics."""
 
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 from analytic.qbd.process import QBD
 from analytic.qbd.steady_state import SteadyState
-from scenarios.model.scenario import Scenario
 
 
 class MetricOptions(NamedTuple):
@@ -28,11 +27,3 @@ class SolverOutput(NamedTuple):
 class QBDProblem(NamedTuple):
     process: QBD
     read: Callable[[SteadyState, MetricOptions], SolverOutput]
-
-
-class Formulation(Protocol):
-    """One family of models that the strip solvers can take."""
-
-    def why_not(self, model: Scenario) -> str | None: ...
-
-    def pose(self, model: Scenario) -> QBDProblem: ...

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from analytic.markov.dense import Array, blas_threads_for
+from analytic.method import Method, WrongKind
 from analytic.qbd.level_vectors import Listed
 from analytic.qbd.queue_length import JobsDistribution
 from analytic.terminals import chain
@@ -28,14 +29,15 @@ class CpuSolution:
 
 
 @dataclass(frozen=True)
-class Recursive:
+class Recursive(Method):
     name: str = "recursive"
     kind: Kind = "exact"
 
     def why_not(self, model: Scenario) -> str | None:
-        return None if isinstance(model, Terminals) else 'it needs kind = "terminals"'
+        return None if isinstance(model, Terminals) else WrongKind('it needs kind = "terminals"')
 
-    def seconds(self, model: Terminals) -> float:
+    def seconds(self, model: Scenario) -> float:
+        assert isinstance(model, Terminals)
         levels, _, width = chain.shape(model)
         return levels * (1e-4 + 3e-11 * width**3)
 
@@ -52,13 +54,13 @@ class Recursive:
 
 
 @dataclass(frozen=True)
-class WholeChain:
+class WholeChain(Method):
     name: str = "ctmc"
     kind: Kind = "exact"
 
     def why_not(self, model: Scenario) -> str | None:
         if not isinstance(model, Terminals):
-            return 'it needs kind = "terminals"'
+            return WrongKind('it needs kind = "terminals"')
         if (states := chain.state_count(model)) > MAX_STATES:
             return f"the chain has {states:,} states, and the limit is {MAX_STATES:,}"
         return None

@@ -5,7 +5,6 @@ import pytest
 
 import spectraq as sq
 from analytic.registry import METHODS
-from analytic.solve import expected_seconds
 from tests.helpers.agreement import assert_agree, exact
 from tests.helpers.random_models import random_network, random_station
 from tests.helpers.support import ENGINES, EXACT, FALSE_ALARM, simulate, values
@@ -51,7 +50,7 @@ def test_three_methods_agree_on_two_stations(seed):
     if METHODS["spectral"].why_not(model):
         assert model.stations["a"].capacity is None  # Its rates never become regular.
         return
-    if expected_seconds(METHODS["spectral"], model) > 10:
+    if METHODS["spectral"].seconds(model) > 10:
         pytest.skip("too many phases for a test")
     try:
         chain = exact(model, "ctmc")

@@ -8,7 +8,6 @@ from numbers import Real
 from typing import Any
 
 from analytic.method import Method
-from analytic.registry import configured
 from analytic.solve import MethodLike, every_method, require_known_options
 from scenarios.errors import UsageError
 from sim.settings import Settings, whole
@@ -53,7 +52,7 @@ def atlas(
     ]
     chosen, options = _measured(methods), {**(options or {})}
     require_known_options(options, chosen)
-    chosen = [configured(method, {"percentiles": False, **options}) for method in chosen]
+    chosen = [method.with_options({"percentiles": False, **options}) for method in chosen]
 
     assert settings.seed is not None
     items = [(family, number) for family in families for number in range(1, count + 1)]

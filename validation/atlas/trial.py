@@ -5,8 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
+from analytic.auto.choose import quick_exact, twin_of
 from analytic.method import Method
-from analytic.solve import expected_seconds, run_method, twin_of
+from analytic.registry import METHODS
+from analytic.run import run_method
 from scenarios.errors import NotApplicableError, SpectraqError
 from scenarios.model.network import Network
 from scenarios.model.scenario import SYSTEM
@@ -14,7 +16,6 @@ from scenarios.results.table import Result
 from sim.settings import Settings
 from sim.simulate import SIMULATION
 from validation.atlas.families import Family
-from validation.compare.methods import quick_exact
 from validation.simulation import simulate_steady_state
 
 #: An exact reference is used if it expects to take no longer than this.
@@ -102,7 +103,7 @@ class Examiner:
 
     def _solved(self, method: Method, network: Network) -> Answer:
         try:
-            if (seconds := expected_seconds(method, network)) > self.patience:
+            if (seconds := method.seconds(network)) > self.patience:
                 return Answer("slow", reason=f"it would take about {seconds:.2g} s")
             jobs = _mean_jobs(run_method(method, network))
         except SpectraqError as error:
@@ -133,7 +134,7 @@ class Examiner:
 
 def _exact(network: Network) -> Reference | None:
     options = {"percentiles": False, "tolerance": EXACT_TOLERANCE}
-    if (result := quick_exact(network, options, EXACT_SECONDS)) is None:
+    if (result := quick_exact(network, METHODS.values(), options, EXACT_SECONDS)) is None:
         return None
     jobs = _mean_jobs(result)
     return Reference(result.method, jobs, dict.fromkeys(jobs, result.run.get("accuracy", 0)))

@@ -4,17 +4,18 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple
 
+from analytic.auto.choose import quick_exact
 from analytic.load.stability import OverloadError
 from analytic.method import Method
 from analytic.plugins import MethodError
-from analytic.registry import configured
+from analytic.registry import METHODS
 from analytic.solve import solve
 from scenarios.errors import NotApplicableError, SpectraqError, UnstableError
 from scenarios.model.scenario import Scenario
 from scenarios.results.table import Result
 from sim.settings import Settings
 from sim.simulate import SIMULATION
-from validation.compare.methods import ALL, AUTO, quick_exact, solve_auto, solve_each
+from validation.compare.methods import ALL, AUTO, solve_auto, solve_each
 from validation.compare.run import confirmed, judge
 from validation.compare.verdicts import ComparedRow
 from validation.simulation import simulate_steady_state
@@ -105,7 +106,7 @@ class Examiner:
                 elif isinstance(method, str):
                     yield solve_auto(model, self.options, self.max_time)
                 else:
-                    yield solve(model, configured(method, self.options), self.max_time)
+                    yield solve(model, method.with_options(self.options), self.max_time)
             except OverloadError:
                 raise
             except SpectraqError as error:
@@ -118,7 +119,7 @@ class Examiner:
         results = list(solved.values())
         if not results or AUTO in self.methods or any(r.kind == "exact" for r in results):
             return results
-        exact = quick_exact(model, self.options, max_time=self.max_time)
+        exact = quick_exact(model, METHODS.values(), self.options, max_time=self.max_time)
         return [exact, *results] if exact else results
 
 

@@ -7,8 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from analytic.method import Method
-from analytic.registry import Family
+from analytic.method import Family, Method
 from analytic.solve import MethodLike, every_method, require_known_options
 from scenarios.errors import ScenarioError, UsageError
 from scenarios.model.scenario import Scenario

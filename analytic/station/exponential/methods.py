@@ -1,8 +1,8 @@
 """The methods for one station with identical exponential servers."""
 
+from analytic.method import WrongKind
 from analytic.qbd.problem import MetricOptions, QBDProblem, SolverOutput
 from analytic.qbd.steady_state import SteadyState
-from analytic.station.exact import exact_methods
 from analytic.station.exponential.batch_phases import Unrolled
 from analytic.station.exponential.queue import Queue, station_queue
 from analytic.station.exponential.solution import (
@@ -11,7 +11,7 @@ from analytic.station.exponential.solution import (
     station_metrics,
     system_metrics,
 )
-from analytic.station.geometric import dominant_methods
+from analytic.station.qbd_methods import Formulation
 from scenarios.model.features import Feature, unhandled
 from scenarios.model.network import Network
 from scenarios.model.scenario import SYSTEM, Scenario
@@ -27,7 +27,7 @@ HANDLED = (
 TIMES = ("mean_response", "mean_wait", *RESPONSE_PERCENTILES)
 
 
-class OneStation:
+class OneStation(Formulation):
     def why_not(self, model: Scenario) -> str | None:
         return why_not_one_station(model) or unhandled(model, HANDLED)
 
@@ -39,9 +39,9 @@ class OneStation:
 
 def why_not_one_station(model: Scenario) -> str | None:
     if not isinstance(model, Network):
-        return "it needs a network of stations, or a strip"
+        return WrongKind("it needs a network of stations, or a strip")
     if len(model.stations) > 1:
-        return "it needs a single station"
+        return WrongKind("it needs a single station")
     (station,) = model.stations.values()
     return "it needs served jobs to leave" if all(r.station for r in station.routes) else None
 
@@ -60,6 +60,3 @@ def pose_queue(name: str, queue: Queue) -> QBDProblem:
         return SolverOutput({name: metrics, SYSTEM: system}, {name: solution}, notes)
 
     return QBDProblem(unrolled.process, read)
-
-
-METHODS = (*exact_methods(OneStation()), *dominant_methods(OneStation()))

@@ -6,6 +6,7 @@ job is sure to leave by the time that the next can come. It never fills, and so 
 """
 
 import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple
 
@@ -48,9 +49,11 @@ class _Split(NamedTuple):
 
 
 @dataclass(frozen=True)
-class NoWait:
+class NoWait(Method):
     options: ClassVar = ("percentiles",)
 
+    #: The methods that can solve the stations at which jobs do wait, best first.
+    exact_solvers: Callable[[Network], Iterator[Method]]
     name: str = "no-wait"
     kind: Kind = "exact"
     percentiles: bool | None = None
@@ -111,11 +114,8 @@ class NoWait:
         return metrics, DelayStation(jobs, response)
 
     def _solver(self, network: Network) -> Method | None:
-        from analytic.registry import METHODS, configured
-
-        exact = (m for name, m in METHODS.items() if m.kind == "exact" and name != self.name)
-        method = next((each for each in exact if each.why_not(network) is None), None)
-        return method and configured(method, {"percentiles": self.percentiles})
+        method = next(self.exact_solvers(network), None)
+        return method and method.with_options({"percentiles": self.percentiles})
 
 
 def _system(network: Network, stations: dict[str, dict[str, Any]]) -> dict[str, Any]:

@@ -18,7 +18,7 @@ from typing import ClassVar
 from analytic.load.stability import overloaded
 from analytic.markov.phase_type import order_of
 from analytic.markov.tails import FAMILIES
-from analytic.station.exact import exact_methods
+from analytic.method import Method
 from analytic.station.exponential.methods import why_not_one_station
 from analytic.station.general.mg1_distributions import (
     EmbeddedJobs,
@@ -26,6 +26,7 @@ from analytic.station.general.mg1_distributions import (
     checked_quantile,
 )
 from analytic.station.phase_type.methods import PhaseTypeStation, phases_needed
+from analytic.station.qbd_methods import exact_methods
 from scenarios.errors import ConvergenceError, LimitError, UnstableError
 from scenarios.model.batch import Batch
 from scenarios.model.distribution import Distribution, exponential
@@ -44,7 +45,7 @@ Metrics = dict[str, float | None]
 
 
 @dataclass(frozen=True)
-class PollaczekKhinchine:
+class PollaczekKhinchine(Method):
     options: ClassVar = ("percentiles",)
 
     name: str = "pollaczek-khinchine"

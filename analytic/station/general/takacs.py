@@ -18,6 +18,7 @@ import numpy as np
 
 from analytic.markov.quadrature import POINTS, Quadrature, has_quadrature, quadrature
 from analytic.markov.roots import crossing
+from analytic.method import Method
 from analytic.qbd.queue_length import JobsDistribution
 from analytic.qbd.solution import level_metrics
 from analytic.station.exponential.methods import TIMES, why_not_one_station
@@ -37,7 +38,7 @@ MIN_GAP = 1e-13
 
 
 @dataclass(frozen=True)
-class Takacs:
+class Takacs(Method):
     options: ClassVar = ("percentiles",)
 
     name: str = "takacs"

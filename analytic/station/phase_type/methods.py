@@ -1,16 +1,14 @@
 """One station with phase-type times, Markovian arrivals or impatience, posed on a strip."""
 
 import math
-from dataclasses import dataclass
 
 from analytic.load.stability import SATURATED, overloaded
 from analytic.markov.phase_type import order_of
 from analytic.qbd.cyclic_reduction import cyclic_reduction
 from analytic.qbd.problem import MetricOptions, QBDProblem, SolverOutput
 from analytic.qbd.process import MAX_PHASES, QBD
-from analytic.qbd.steady_state import SteadyState, solve_qbd
+from analytic.qbd.steady_state import InteriorSolver, SteadyState, solve_qbd
 from analytic.servers.phase_type import PhasedServers, tells_servers_apart
-from analytic.station.exact import Exact
 from analytic.station.exponential.methods import HANDLED as EXPONENTIAL
 from analytic.station.exponential.methods import pose_queue, why_not_one_station
 from analytic.station.exponential.queue import station_queue
@@ -18,6 +16,7 @@ from analytic.station.phase_type.service_state import keeps_order
 from analytic.station.phase_type.solution import findings
 from analytic.station.phase_type.state_space import Levels
 from analytic.station.phase_type.transitions import Dynamics
+from analytic.station.qbd_methods import Formulation
 from scenarios.errors import LimitError
 from scenarios.model.distribution import Distribution
 from scenarios.model.features import Feature, distributions, features, unhandled
@@ -41,7 +40,7 @@ HIGHEST_CUT = 70_000
 COUNTLESS = 1e6
 
 
-class PhaseTypeStation:
+class PhaseTypeStation(Formulation):
     def why_not(self, model: Scenario) -> str | None:
         if reason := why_not_one_station(model) or unhandled(model, HANDLED):
             return reason
@@ -67,12 +66,8 @@ class PhaseTypeStation:
             _require_downward_drift(name, posed.process)
         return posed
 
-
-@dataclass(frozen=True)
-class TimedExact(Exact):
-    """The phases multiply with the servers, and each server brings a level to eliminate."""
-
-    def seconds(self, model: Scenario) -> float:
+    def seconds(self, model: Scenario, solver: InteriorSolver | None) -> float:
+        """The phases multiply with the servers, and each server brings a level to eliminate."""
         assert isinstance(model, Network)
         (station,) = model.stations.values()
         phases = min(phases_needed(model), MAX_PHASES)

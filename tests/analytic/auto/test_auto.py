@@ -5,9 +5,9 @@ import pytest
 
 import spectraq as sq
 from analytic.auto import atlas_ranks
+from analytic.auto.choose import why_skip
 from analytic.auto.traits import traits_of
 from analytic.registry import METHODS
-from analytic.solve import why_skip
 from tests.helpers.support import queue
 from tests.helpers.times import time
 from validation.atlas import publish

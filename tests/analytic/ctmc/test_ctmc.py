@@ -12,7 +12,6 @@ from analytic.ctmc.generator import network_chain
 from analytic.ctmc.space import Layout
 from analytic.markov.sparse import solve_generator
 from analytic.registry import METHODS
-from analytic.solve import expected_seconds
 from tests.helpers.agreement import assert_agree, exact, network, poisson
 from tests.helpers.random_models import random_network
 from tests.helpers.support import queue
@@ -111,7 +110,7 @@ def test_a_fate_left_to_chance_is_refused():
 
 
 def test_a_large_model_is_refused():
-    assert expected_seconds(METHODS["ctmc"], sq.load("unreliable-tandem-3")) == math.inf
+    assert METHODS["ctmc"].seconds(sq.load("unreliable-tandem-3")) == math.inf
     with pytest.raises(sq.LimitError, match="past the limit of 2,200,000"):
         sq.solve(sq.load("unreliable-tandem-3"), "ctmc")
     with pytest.raises(sq.UsageError, match="tolerance"):

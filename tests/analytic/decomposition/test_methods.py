@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import spectraq as sq
+from analytic.auto.choose import why_skip
 from analytic.decomposition.fixed_point import groups, settle
 from analytic.decomposition.methods import METHODS
-from analytic.solve import why_skip
 from benchmarks.decomposition import random_network
 from tests.helpers.support import queue, values
 

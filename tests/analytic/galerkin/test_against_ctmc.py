@@ -8,7 +8,6 @@ import pytest
 import spectraq as sq
 from analytic.galerkin.reach import HANDLED
 from analytic.registry import METHODS
-from analytic.solve import expected_seconds
 from scenarios.model.features import Feature, features
 from tests.helpers.random_models import random_network
 
@@ -26,7 +25,7 @@ def solved(seeds):
     """Both answers, for each network that both methods take and that has a small chain."""
     pairs = []
     for model in map(random_network, seeds):
-        if METHODS["galerkin"].why_not(model) or expected_seconds(METHODS["ctmc"], model) > 0.5:
+        if METHODS["galerkin"].why_not(model) or METHODS["ctmc"].seconds(model) > 0.5:
             continue
         try:
             exact = sq.solve(model, "ctmc", tolerance=1e-9)

@@ -4,7 +4,7 @@ import pytest
 
 import spectraq as sq
 from analytic.servers.heterogeneous import UnlikeServers
-from analytic.solve import expected_seconds, method_for
+from analytic.solve import method_for
 from tests.helpers.processors import HALTS, POLICIES, TOGETHER, drawn, listed, processors
 from tests.helpers.support import (
     ENGINES,
@@ -119,5 +119,5 @@ def test_too_many_configurations_are_refused(policy):
 
 def test_a_slow_solution_says_so():
     spectral = method_for("spectral")
-    assert expected_seconds(spectral, processors(drawn(3), crews=1)) < 1
-    assert expected_seconds(spectral, processors(drawn(6), crews=1)) > 60
+    assert spectral.seconds(processors(drawn(3), crews=1)) < 1
+    assert spectral.seconds(processors(drawn(6), crews=1)) > 60

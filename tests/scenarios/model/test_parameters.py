@@ -11,7 +11,7 @@ import pytest
 
 import spectraq as sq
 from analytic.runtime import budget
-from analytic.solve import applicable, expected_seconds
+from analytic.solve import applicable
 from tests.helpers.odd_models import KINDS, odd_model
 from tests.helpers.random_models import random_network, random_station
 
@@ -61,7 +61,7 @@ def with_numbers(model):
 
 def of_methods(model, seconds=math.inf):
     """Questions by name, each a function from a model to something that can be compared."""
-    methods = [m.name for m in applicable(model) if expected_seconds(m, model) < seconds]
+    methods = [m.name for m in applicable(model) if m.seconds(model) < seconds]
     questions = {name: partial(solved, method=name) for name in methods}
     return questions | {
         "methods": lambda model: [method.name for method in applicable(model)],

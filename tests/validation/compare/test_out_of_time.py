@@ -17,7 +17,7 @@ from analytic.galerkin.methods import Galerkin
 from analytic.response.distribution import Response
 from analytic.runtime import budget
 from analytic.servers.repair_order import Priorities
-from analytic.station import exact
+from analytic.station import qbd_methods
 from spectraq import progress
 from tests.helpers.support import queue
 
@@ -65,7 +65,7 @@ def k_out_of_n(count):
 
 
 def test_auto_goes_on_to_the_next_method_and_says_so(slow):
-    slow(exact, "solve_process")
+    slow(qbd_methods, "solve_qbd")
     result = sq.solve(queue(capacity=2), max_time=100)
     assert (result.method, result["q"].mean_jobs) == ("ctmc", pytest.approx(4 / 7))
     assert "matrix-geometric gave no answer: it ran out of time after 100 s" in result.notes[1]
@@ -74,7 +74,7 @@ def test_auto_goes_on_to_the_next_method_and_says_so(slow):
 
 
 def test_a_named_method_has_no_limit_unless_it_is_given_one(slow, cli):
-    slow(exact, "solve_process")
+    slow(qbd_methods, "solve_qbd")
     assert sq.solve(queue(), "spectral")["q"].mean_jobs == pytest.approx(1)
     assert sq.compare(queue(), "spectral", **QUICK).reference == "spectral"
     done = cli("solve mmck --method spectral --max-time 100")

@@ -1,0 +1,113 @@
+"""A network with each of its times replaced by an exponential or a phase-type one."""
+
+import math
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from analytic.fitting.moments import match_moments
+from analytic.markov.dense import stationary
+from analytic.markov.phase_type import order_of
+from scenarios.model.breakdowns import DELAYS
+from scenarios.model.distribution import Distribution
+from scenarios.model.features import distributions
+from scenarios.model.network import Network
+
+#: The most phases that one time may get: the first of these at which a station needs no more
+#: than AFFORDABLE phases in all.
+ORDERS = (100, 50, 20, 10, 7, 5, 4, 3, 2)
+AFFORDABLE = 300
+
+Table = dict[str, Any]
+
+
+class Rewritten(NamedTuple):
+    network: Network
+    notes: tuple[str, ...]
+
+
+def with_means(network: Network) -> Rewritten:
+    table = network.to_dict()
+    for _, time, owner, key in _times(network, table):
+        del owner[key]
+        rate = {"patience": "patience_rate", "interarrival": "rate"}.get(key, key[:-4] + "rate")
+        owner[rate] = 1 / time.expectation
+    for name, source in network.sources.items():
+        if source.d1:
+            owner = table["sources"][name]
+            del owner["d0"], owner["d1"]
+            weights = stationary(np.array(source.hidden_rates))
+            owner["rate"] = float(weights @ np.sum(source.d1, axis=1))
+    notes = [
+        "exponential keeps only the mean of each time: it takes the times to be exponential and "
+        "independent, and a Markovian arrival process to be Poisson.",
+        *_without_restarts("exponential", network, table),
+    ]
+    if any(math.isinf(time.moment(2)) for _, time in distributions(network)):
+        notes.append("A time has infinite variance, so the true mean queue may be infinite.")
+    return Rewritten(Network.unchecked(**table), tuple(notes))
+
+
+def with_phases(network: Network, most: int) -> Rewritten:
+    table = network.to_dict()
+    fewer: dict[int, list[str]] = {1: [], 2: []}
+    for path, time, owner, key in _times(network, table):
+        if (order_of(time) or math.inf) <= (1 if key == "patience" else max(most, 2)):
+            continue
+        if key == "patience":
+            del owner[key]
+            owner["patience_rate"], matched = 1 / time.expectation, 1
+        else:
+            fitted, matched = _fitted(time.expectation, time.moment(2), time.moment(3), most)
+            owner[key] = fitted.to_dict()
+        if matched < 3:
+            fewer[matched].append(path)
+
+    notes = ["phase-fit gives each time phases that match up to three of its moments."]
+    for count, what in (2, "two moments"), (1, "the mean"):
+        if paths := fewer[count]:
+            listed = ", ".join(paths[:3])
+            if len(paths) > 3:
+                listed += f" and {len(paths) - 3} more"
+            limit = "" if all(p.endswith(".patience") for p in paths) else f"Within {most} phases, "
+            notes.append(f"{limit}phase-fit can match only {what} of {listed}.")
+    if any(time.replay for _, time in distributions(network)):
+        notes.append("phase-fit takes the times of a replayed trace to be independent.")
+    notes += _without_restarts("phase-fit", network, table)
+    return Rewritten(Network.unchecked(**table), tuple(notes))
+
+
+@lru_cache(maxsize=256)
+def _fitted(first: float, second: float, third: float, most: int) -> tuple[Distribution, int]:
+    fitted, matched = match_moments(first, second, third, most)
+    return fitted.to_distribution(), matched
+
+
+def _times(network: Network, table: Table) -> Iterator[tuple[str, Distribution, Table, str]]:
+    """Each distribution with its path, and the part of `table` that holds it under a key."""
+    for name, source in network.sources.items():
+        if source.interarrival:
+            path = f"sources.{name}.interarrival"
+            yield path, source.interarrival, table["sources"][name], "interarrival"
+    for name, station in network.stations.items():
+        own = table["stations"][name]
+        if station.service and (time := station.service[0].time):
+            yield f"stations.{name}.service.time", time, own["service"][0], "time"
+        if station.patience:
+            yield f"stations.{name}.patience", station.patience, own, "patience"
+        for key in (f"{delay}_time" for delay in DELAYS):
+            if time := getattr(station.breakdowns, key):
+                yield f"stations.{name}.breakdowns.{key}", time, own["breakdowns"], key
+
+
+def _without_restarts(method: str, network: Network, table: Table) -> Iterator[str]:
+    """A restart repeats the same length, which phases cannot remember."""
+    for name, station in network.stations.items():
+        if station.breakdowns.interrupted == "restart":
+            table["stations"][name]["breakdowns"]["interrupted"] = "resample"
+            yield (
+                f"{method} lets a job that restarts at {name} draw a new length. The more the "
+                "lengths vary, the more this understates the work."
+            )
