@@ -1,0 +1,40 @@
+"""Breadth-first search of a state space, for a chain that is given by its rules."""
+
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from typing import Generic, TypeVar
+
+State = TypeVar("State", bound=Hashable)
+
+
+class StateSpace(Generic[State]):
+    """States, numbered from 0 in the order in which they are found.
+
+    A loop over the space also visits the states that are found during it, so a search is:
+
+        space = StateSpace([start], require_size)
+        steps = [(i, space.number(target), rate) for i, s in space for target, rate in moves(s)]
+
+    `require_size` is given the number of states whenever that grows, and raises to end the search.
+    """
+
+    def __init__(self, starts: Iterable[State], require_size: Callable[[int], None]) -> None:
+        self.states: list[State] = []
+        self._numbers: dict[State, int] = {}
+        self._require_size = require_size
+        for start in starts:
+            self.number(start)
+
+    def __len__(self) -> int:
+        return len(self.states)
+
+    def __iter__(self) -> Iterator[tuple[int, State]]:
+        return enumerate(self.states)
+
+    def number(self, state: State) -> int:
+        """The state's number, which is the next one if the state is new."""
+        size = len(self.states)
+        number = self._numbers.setdefault(state, size)
+        if number == size:
+            self.states.append(state)
+            self._require_size(size + 1)
+        return number
