@@ -8,7 +8,6 @@ from typing import Self
 import numpy as np
 
 from analytic.markov.dense import Array
-from analytic.qbd.process import require_within_limits
 from scenarios.model.distribution import Distribution, exponential
 from scenarios.model.values import SUM_TOLERANCE
 
@@ -77,10 +76,9 @@ def order_of(time: Distribution) -> int | None:
 
 
 def phase_type(time: Distribution) -> PhaseType:
-    """The phases of a distribution that has an `order_of`."""
+    """The phases of a distribution that has an `order_of`, which the caller has found small."""
     order = order_of(time)
     assert order
-    require_within_limits(order, 1)
     if time.distribution == "phase-type":
         return PhaseType(np.array(time.initial), np.array(time.generator) / time.scale)
     if time.distribution == "hyperexponential" and order == 2:

@@ -13,7 +13,9 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from analytic.markov.dense import Array, Integers, generator, stationary
+from analytic.markov.phase_type import PhaseType, order_of, phase_type
 from scenarios.errors import LimitError
+from scenarios.model.distribution import Distribution
 
 MAX_PHASES = 2000
 MAX_STORED_RATES = 400_000_000
@@ -122,3 +124,9 @@ def require_within_limits(phases: int, irregular_levels: int) -> None:
             f"The model needs {phases:,} phases at each of {irregular_levels:,} boundary levels, "
             f"past the limit of {MAX_STORED_RATES:,} stored rates. Simulate it."
         )
+
+
+def phases_within_limits(time: Distribution) -> PhaseType:
+    """`phase_type(time)`, or a LimitError if a QBD could not hold so many phases."""
+    require_within_limits(order_of(time) or 1, 1)
+    return phase_type(time)

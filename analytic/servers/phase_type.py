@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analytic.markov.dense import Array
-from analytic.markov.phase_type import PhaseType, order_of, phase_type
-from analytic.qbd.process import require_within_limits
+from analytic.markov.phase_type import PhaseType, order_of
+from analytic.qbd.process import phases_within_limits, require_within_limits
 from scenarios.model.breakdowns import DELAYS, Delay
 from scenarios.model.station import Station
 
@@ -55,7 +55,7 @@ class Pool:
         self._can_fail = station.can_fail
         self.numbered = tells_servers_apart(station)
         self._times: dict[Delay, PhaseType] = {
-            delay: phase_type(time)
+            delay: phases_within_limits(time)
             for delay in DELAYS
             if station.can_fail and (time := self._rules.time(delay))
         }

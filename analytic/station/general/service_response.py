@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from analytic.markov.phase_type import phase_type
 from analytic.markov.quadrature import has_quadrature, support
 from analytic.markov.roots import crossing
 from analytic.markov.tails import FAMILIES, survival
+from analytic.qbd.process import phases_within_limits
 from scenarios.errors import NotApplicableError, require_order, require_probability
 from scenarios.model.distribution import Distribution
 
@@ -30,7 +30,7 @@ class ServiceResponse:
         else:
             from scipy.linalg import expm
 
-            phases = phase_type(own)
+            phases = phases_within_limits(own)
             beyond = expm(np.multiply.outer(at, phases.generator)).sum(axis=-1) @ phases.initial
         return np.where(times < 0, 1.0, beyond)[()]
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from analytic.markov.dense import Array
-from analytic.markov.phase_type import phase_type
+from analytic.qbd.process import phases_within_limits
 from scenarios.graphs import closed_class
 from scenarios.model.network import Network
 from scenarios.model.streams import Source
@@ -75,7 +75,7 @@ class Surroundings:
 def markovian_arrivals(source: Source) -> tuple[Array, Array]:
     """The rates between a source's phases without a batch, D0, and with one, D1."""
     if source.interarrival:
-        time = phase_type(source.interarrival)
+        time = phases_within_limits(source.interarrival)
         quiet, loud = time.generator.copy(), np.outer(time.ends, time.initial)
     else:
         quiet, loud = np.array(source.d0), np.array(source.d1)

@@ -4,8 +4,8 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from analytic.markov.phase_type import PhaseType, order_of, phase_type
-from analytic.qbd.process import require_within_limits
+from analytic.markov.phase_type import PhaseType, order_of
+from analytic.qbd.process import phases_within_limits, require_within_limits
 from analytic.servers.phase_type import ANY, Condition, Pool, tells_servers_apart
 from scenarios.model.network import Network
 
@@ -43,7 +43,7 @@ class Seating:
     def __init__(self, network: Network, pool: Pool, mark_newest: bool) -> None:
         (station,) = network.stations.values()
         time = station.service_time
-        self.time: PhaseType | None = phase_type(time) if time else None
+        self.time: PhaseType | None = phases_within_limits(time) if time else None
         self._starts = self.time.starts if self.time else [(0, 1.0)]
         self._memoryless = not self.time or self.time.order == 1
         self._resamples = station.breakdowns.interrupted == "resample"
