@@ -14,8 +14,7 @@ from typing import Any, Literal
 
 from analytic.method import Method
 from analytic.qbd.problem import SolverOutput
-from analytic.qbd.queue_length import JobsDistribution
-from analytic.qbd.solution import level_metrics
+from analytic.qbd.queue_length import JobsDistribution, level_metrics
 from scenarios.model.network import Network
 from scenarios.model.scenario import SYSTEM, Scenario
 from scenarios.results.table import Result, ratio, rows_from

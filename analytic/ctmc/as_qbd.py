@@ -15,7 +15,7 @@ from analytic.markov.sparse import closed_classes, reachable_states
 from analytic.metrics import Measure, network_output
 from analytic.qbd.problem import MetricOptions, SolverOutput
 from analytic.qbd.process import QBD, Blocks, require_within_limits
-from analytic.qbd.solution import QBDSolution
+from analytic.qbd.queue_length import QBDSolution
 from analytic.qbd.steady_state import SteadyState
 from scenarios.errors import ConvergenceError, LimitError
 from scenarios.model.network import Network
@@ -49,7 +49,7 @@ class Levels:
     def read(self, state: SteadyState, wishes: MetricOptions) -> SolverOutput:
         chain, long, real = self._chain, self._long, self._real
         vectors = np.zeros((self._height + 1, self._phases))
-        for level, vector in state.classes:
+        for level, vector in state.lumped_levels:
             vectors[self._in_copy(level)] += vector
         steady = Steady(chain, vectors[self._level, self._phase] * (self._phase >= 0), {})
 
@@ -132,11 +132,11 @@ class Levels:
 
     def _jobs_beyond_copy(self, state: SteadyState) -> float:
         """How far the mean level is above that of the copy, as a sum of positive terms."""
-        process, stop = self.process, state.run.length
-        jobs = sum((j - self._in_copy(j)) * v[: self._real].sum() for j, v in state.classes)
+        process, stop = self.process, state.pi.length
+        jobs = sum((j - self._in_copy(j)) * v[: self._real].sum() for j, v in state.lumped_levels)
         stop -= self._top * (process.capacity is not None)
         if stop > self._bottom:
-            jobs += state.run.sums(self._bottom, stop, 1, self._bottom)[1, : self._real].sum()
+            jobs += state.pi.sums(self._bottom, stop, 1, self._bottom)[1, : self._real].sum()
         return max(float(jobs), 0.0)
 
     def _require_steady_state(self) -> None:

@@ -3,7 +3,7 @@
 from analytic.ctmc.truncation import Attempt
 from analytic.metrics import QueueLength, network_output
 from analytic.qbd.problem import SolverOutput
-from analytic.qbd.solution import level_metrics
+from analytic.qbd.queue_length import level_metrics
 from scenarios.model.network import Network
 from scenarios.model.scenario import SYSTEM
 from scenarios.model.strip import QUEUE, Strip

@@ -13,7 +13,7 @@ from analytic.qbd.cyclic_reduction import cyclic_reduction
 from analytic.qbd.process import MAX_PHASES
 from analytic.qbd.steady_state import SteadyState, solve_qbd
 from analytic.servers.heterogeneous import chain_within, too_many
-from analytic.servers.identical import ServerChain, Servers
+from analytic.servers.identical import IdenticalServers, ServerChain
 from analytic.station.exponential.batch_phases import Unrolled
 from analytic.station.exponential.queue import Effect, Flow, Queue, independent
 from scenarios.model.network import Network
@@ -41,7 +41,7 @@ def links_into(network: Network) -> dict[str, list[Link]]:
 
 def server_chain(station: Station) -> ServerChain:
     if not station.unlike:
-        return Servers(station)
+        return IdenticalServers(station)
     if (chain := chain_within(station, MAX_PHASES)) is None:
         raise too_many(MAX_PHASES)
     return chain
@@ -96,7 +96,7 @@ class Node:
         """Jointly with each phase: the rates of jobs and of batches, P(not empty), and P(any)."""
         unrolled, real = self.unrolled, self.queue.phases
         totals = np.zeros((4, real))
-        for level, vector in self._saturated() if self.overloaded else self.state.classes:
+        for level, vector in self._saturated() if self.overloaded else self.state.lumped_levels:
             served = vector * unrolled.jobs_moved("service", level)
             totals[0] += np.bincount(unrolled.home, served, real)
             totals[1:] += served[:real], vector[:real] * (level > 0), vector[:real]

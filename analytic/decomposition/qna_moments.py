@@ -6,7 +6,7 @@ import numpy as np
 
 from analytic.markov.dense import Array, fundamental_matrix, generator, stationary
 from analytic.qbd.process import require_within_limits
-from analytic.servers.identical import Servers
+from analytic.servers.identical import IdenticalServers
 from scenarios.model.batch import Batch
 from scenarios.model.breakdowns import DELAYS
 from scenarios.model.network import Network
@@ -77,7 +77,7 @@ def completions(station: Station) -> Completions:
 
     count, rules = station.server_count, station.breakdowns
     up, down = (t.variability if (t := rules.time(delay)) else 1.0 for delay in DELAYS[:2])
-    servers = Servers(_with_exponential_delays(station))
+    servers = IdenticalServers(_with_exponential_delays(station))
     require_within_limits(len(servers.operative), 1)
     rates = servers.rates(count)
     weights = stationary(rates)

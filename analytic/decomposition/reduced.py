@@ -7,7 +7,7 @@ import numpy as np
 from analytic.decomposition.departure_fits import poisson
 from analytic.decomposition.matching import Matching
 from analytic.load.mean_rates import MeanRates
-from analytic.servers.identical import Servers
+from analytic.servers.identical import IdenticalServers
 from scenarios.model.network import Network
 from scenarios.model.station import Station
 from scenarios.results.table import Metrics
@@ -57,5 +57,5 @@ def _slowed(station: Station, share: float) -> Station:
 def _idle_availability(station: Station) -> float:
     """Of servers that fail singly only when busy. Global failures still strike them."""
     idle = station.derive(breakdowns=station.breakdowns.derive(failure_rate=0.0))
-    chances = Servers(idle).when_saturated
+    chances = IdenticalServers(idle).when_saturated
     return float(chances @ np.arange(len(chances))) / station.server_count

@@ -15,7 +15,7 @@ from analytic.load.completion_time import (
 )
 from analytic.markov.dense import Array, stationary
 from analytic.markov.quadrature import support
-from analytic.servers.identical import Servers
+from analytic.servers.identical import IdenticalServers
 from analytic.servers.saturated import mean_halt, saturated
 from scenarios.model.breakdowns import DELAYS
 from scenarios.model.distribution import exponential
@@ -203,7 +203,7 @@ def _operative(station: Station) -> Array | None:
     if station.unlike:
         return saturated(station).distribution
     if not rules.timed:
-        return Servers(station).when_saturated
+        return IdenticalServers(station).when_saturated
 
     times = {delay: rules.time(delay) for delay in DELAYS}
     rates = {f"{delay}_rate": 1 / time.expectation for delay, time in times.items() if time}
@@ -211,7 +211,7 @@ def _operative(station: Station) -> Array | None:
         return None
     kept = ("coverage", "crews", "global_failure_rate", "global_repair_rate")
     by_means = {**rates, **{key: getattr(rules, key) for key in kept}}
-    return Servers(station.derive(breakdowns=by_means)).when_saturated
+    return IdenticalServers(station.derive(breakdowns=by_means)).when_saturated
 
 
 def _means_suffice(station: Station) -> bool:

@@ -35,7 +35,7 @@ class Generator:
     """A is block lower triangular at `cuts`, and no state is left faster than `pace`."""
 
     def __init__(self, matrix: Any, cuts: Integers, pace: float) -> None:
-        self.matrix, self.cuts, self.pace = matrix, cuts, pace
+        self.matrix, self.block_ends, self.uniformisation_rate = matrix, cuts, pace
         self.size: int = matrix.shape[0]
         self.is_dense = isinstance(matrix, np.ndarray)
         #: The numbers of states and of rates that work with it must go through.
@@ -66,12 +66,12 @@ class Generator:
     def _step(self) -> Any:
         from scipy import sparse
 
-        return (self.matrix / self.pace + sparse.eye_array(self.size)).T.tocsr()
+        return (self.matrix / self.uniformisation_rate + sparse.eye_array(self.size)).T.tocsr()
 
     @cached_property
     def _blocks(self) -> list[tuple[slice, Any, Callable[[Array], Array]]]:
         cuts = [0]
-        for cut in self.cuts.tolist():
+        for cut in self.block_ends.tolist():
             if cut - cuts[-1] >= MIN_BLOCK or cut == self.size > cuts[-1]:
                 cuts.append(cut)
         blocks = []
@@ -115,7 +115,7 @@ class Censored(Generator):
 
     @cached_property
     def _transposed(self) -> tuple[Any, Any]:
-        return self._into.T.tocsr() / self.pace, self._out.T.tocsr()
+        return self._into.T.tocsr() / self.uniformisation_rate, self._out.T.tocsr()
 
     @cached_property
     def _passage(self) -> Any:

@@ -43,7 +43,7 @@ def transient_seconds(states: int, rates: int, steps: float, dense: bool) -> tup
 
 def transient(generator: Generator, start: Array, ends: Array, horizon: float) -> Transient:
     """The quicker way for times up to about `horizon`."""
-    steps = generator.pace * horizon
+    steps = generator.uniformisation_rate * horizon
     stepping, squaring = transient_seconds(*generator.extent, steps, generator.is_dense)
     if squaring < stepping:
         return Squared(generator, start, ends)
@@ -58,7 +58,7 @@ class Uniformised:
     """Keeps start @ P^n @ ends for every n so far. A dense P leaps over many with each product."""
 
     def __init__(self, generator: Generator, start: Array, ends: Array, steps: float) -> None:
-        self._pace, self._row, probes = generator.pace, start, [ends]
+        self._pace, self._row, probes = generator.uniformisation_rate, start, [ends]
         self._forward: Callable[[Array], Array] = generator.stepped
         if generator.is_dense:
             step, leap = np.eye(generator.size) + generator.dense() / self._pace, _leap(steps)
@@ -105,7 +105,7 @@ class Squared:
     """exp(A t) as a product of exp(2^k A / Λ), and a Taylor series for what is left of t."""
 
     def __init__(self, generator: Generator, start: Array, ends: Array) -> None:
-        self._pace, self._start = generator.pace, start
+        self._pace, self._start = generator.uniformisation_rate, start
         identity = np.eye(generator.size)
         step = identity + generator.dense() / self._pace
         total, probes = identity, [ends]

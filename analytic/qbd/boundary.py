@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from analytic.markov.dense import Array, flushed, fundamental_matrix, row_sums
-from analytic.qbd.process import QBD, Plain
+from analytic.qbd.process import QBD, DiagonalBlocks
 
 #: With fewer phases, too few entries underflow to slow anything down.
 FLUSHING_PAYS_FROM = 100
@@ -19,8 +19,8 @@ def eliminate(process: QBD, low: int, high: int, returns: Array) -> tuple[list[A
     The result is the matrices R_j with v_(j+1) = v_j R_j for low <= j < high, and the returns to
     level `low`.
     """
-    if process.plain:
-        return _eliminate_plain(process.plain, low, high, returns)
+    if process.diagonal:
+        return _eliminate_plain(process.diagonal, low, high, returns)
     steps = []
     above = process.blocks(high)
     for level in reversed(range(low, high)):
@@ -34,12 +34,12 @@ def eliminate(process: QBD, low: int, high: int, returns: Array) -> tuple[list[A
 
 
 def _eliminate_plain(
-    plain: Plain, low: int, high: int, returns: Array
+    diagonal: DiagonalBlocks, low: int, high: int, returns: Array
 ) -> tuple[list[Array], Array]:
     steps = []
     levels = np.arange(high, low, -1)
-    for up, down in zip(plain.up(levels - 1)[:, :, None], plain.down(levels), strict=True):
-        step = fundamental_matrix(plain.lateral + returns, down)
+    for up, down in zip(diagonal.up(levels - 1)[:, :, None], diagonal.down(levels), strict=True):
+        step = fundamental_matrix(diagonal.lateral + returns, down)
         step *= up
         steps.append(flushed(step) if len(step) >= FLUSHING_PAYS_FROM else step)
         returns = step * down

@@ -25,5 +25,7 @@ class SolverOutput(NamedTuple):
 
 
 class QBDProblem(NamedTuple):
-    process: QBD
-    read: Callable[[SteadyState, MetricOptions], SolverOutput]
+    """A model as a QBD, with the map from its stationary distribution to metrics."""
+
+    qbd: QBD
+    metrics: Callable[[SteadyState, MetricOptions], SolverOutput]

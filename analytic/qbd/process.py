@@ -39,7 +39,7 @@ class Blocks(NamedTuple):
         return Blocks(self.lateral, self.down, self.up)
 
 
-class Plain(NamedTuple):
+class DiagonalBlocks(NamedTuple):
     """A process whose steps up and down keep the phase, and whose phases ignore the level.
 
     Most queues without batches are such. Their blocks up and down are diagonal, so the solvers
@@ -65,7 +65,7 @@ class QBD:
     top: int = 1
     capacity: int | None = None
     #: The same rates as `blocks` gives, if they have this simpler form.
-    plain: Plain | None = None
+    diagonal: DiagonalBlocks | None = None
 
     @cached_property
     def regular(self) -> Blocks:
@@ -88,20 +88,22 @@ class QBD:
     def remembering(self) -> Self:
         """The same process, which keeps the blocks that it has made if they are small."""
         small = self.phases**2 * (self.bottom + self.top) <= MAX_REMEMBERED_RATES
-        return replace(self, blocks=cache(self.blocks)) if small and not self.plain else self
+        return replace(self, blocks=cache(self.blocks)) if small and not self.diagonal else self
 
     def mirrored(self, about: int) -> Self:
         """The process upside down, with level `about` as its level 0."""
-        plain = None
-        if self.plain:
-            lateral, up, down = self.plain
-            plain = Plain(lateral, lambda at: down(about - at), lambda at: up(about - at))
+        diagonal = None
+        if self.diagonal:
+            lateral, up, down = self.diagonal
+            diagonal = DiagonalBlocks(
+                lateral, lambda at: down(about - at), lambda at: up(about - at)
+            )
         return replace(
             self,
             blocks=lambda level: self.blocks(about - level).mirrored(),
             bottom=self.top,
             top=self.bottom,
-            plain=plain,
+            diagonal=diagonal,
         )
 
     def irregular_levels(self) -> list[int]:

@@ -42,21 +42,21 @@ class SteadyState:
     """The vector of every level, scaled so that the real phases hold a probability of 1."""
 
     process: QBD
-    run: Run
+    pi: Run
     evidence: dict[str, Any] = field(default_factory=dict)
 
     def level(self, level: int) -> Array:
-        return np.maximum(self.run.levels(level, level + 1)[0], 0.0)  # type: ignore[no-any-return]
+        return np.maximum(self.pi.levels(level, level + 1)[0], 0.0)  # type: ignore[no-any-return]
 
     def vectors(self, levels: Integers) -> Array:
         """The vectors of levels in rising order, the consecutive ones being worked out together."""
         stretches = np.split(levels, np.flatnonzero(np.diff(levels) > 1) + 1)
-        rows = [self.run.levels(int(s[0]), int(s[-1]) + 1) for s in stretches if len(s)]
+        rows = [self.pi.levels(int(s[0]), int(s[-1]) + 1) for s in stretches if len(s)]
         return np.concatenate([np.zeros((0, self.process.phases)), *rows]).clip(min=0.0)
 
     def mass(self, start: int, stop: int) -> Array:
         """The sum of the vectors from `start` up to `stop`."""
-        return np.maximum(self.run.sums(start, stop, 0, 0)[0], 0.0)  # type: ignore[no-any-return]
+        return np.maximum(self.pi.sums(start, stop, 0, 0)[0], 0.0)  # type: ignore[no-any-return]
 
     @cached_property
     def lumped(self) -> tuple[Integers, Array]:
@@ -66,12 +66,12 @@ class SteadyState:
         vectors = self.vectors(levels)
         if process.interior <= 0:
             return levels, vectors
-        stop = self.run.length if process.capacity is None else self.run.length - process.top
+        stop = self.pi.length if process.capacity is None else self.pi.length - process.top
         regular = self.mass(process.bottom, stop)
         return np.append(levels, process.bottom), np.vstack([vectors, regular])
 
     @property
-    def classes(self) -> list[tuple[int, Array]]:
+    def lumped_levels(self) -> list[tuple[int, Array]]:
         """`lumped`, level by level."""
         levels, vectors = self.lumped
         return list(zip(levels.tolist(), vectors, strict=True))
@@ -168,7 +168,7 @@ def _verify(state: SteadyState, reach: float) -> None:
 
 def _balance_residual(state: SteadyState) -> float:
     """The worst balance equation near the ends and within, as a share of the flow in all."""
-    process, end = state.process, state.run.length
+    process, end = state.process, state.pi.length
     bottom, near_top = process.bottom, end - process.top - 3
     checked = {*process.irregular_levels(), *range(bottom, bottom + 2), (bottom + end) // 2}
     if process.capacity is not None:
@@ -186,8 +186,8 @@ def _balance_residual(state: SteadyState) -> float:
 
 def _flows(process: QBD, levels: Integers, vectors: Array) -> Iterable[Array]:
     """By level and phase: what leaves it; and what that level sends it sideways, up and down."""
-    if process.plain:
-        lateral, up, down = process.plain
+    if process.diagonal:
+        lateral, up, down = process.diagonal
         rising, falling = vectors * up(levels), vectors * down(levels)
         return vectors * row_sums(lateral) + rising + falling, vectors @ lateral, rising, falling
     flows = np.zeros((4, *vectors.shape))
@@ -203,11 +203,11 @@ def _phase_imbalance(state: SteadyState) -> float:
     Slow phase changes vanish in the balance residual beside fast arrivals. Here they stand alone.
     """
     process, mass = state.process, state.lumped[1].sum(axis=0)
-    if process.plain:
-        flows = mass[:, None] * process.plain.lateral
+    if process.diagonal:
+        flows = mass[:, None] * process.diagonal.lateral
     else:
         flows = np.zeros((process.phases, process.phases))
-        for level, vector in state.classes:
+        for level, vector in state.lumped_levels:
             flows += vector[:, None] * sum(process.blocks(level))
     np.fill_diagonal(flows, 0.0)
     entering, leaving = flows.sum(axis=0), flows.sum(axis=1)

@@ -69,11 +69,11 @@ class AbsorptionTime:
             raise NotApplicableError(
                 f"There is no closed form: the response time {reason}. Use cdf, pdf or quantile."
             )
-        return partial_fractions(self._start, generator.dense(), self._chance, generator.cuts)
+        return partial_fractions(self._start, generator.dense(), self._chance, generator.block_ends)
 
     def percentile_seconds(self) -> float:
         generator = self._generator
-        steps = generator.pace * self._horizon
+        steps = generator.uniformisation_rate * self._horizon
         return min(transient_seconds(*generator.extent, steps, generator.is_dense))
 
     @cached_property

@@ -112,7 +112,7 @@ def places_of(state: SteadyState) -> Positions:
     """For a process whose rates up are the same at every level."""
     process = state.process
     listed, others = listed_positions(state)
-    levels = np.maximum(state.run.levels(0, listed + 1), 0.0)
+    levels = np.maximum(state.pi.levels(0, listed + 1), 0.0)
     inflow, present = levels[:-1] @ process.blocks(0).up, levels[1:, : process.real_phases]
     if not others:
         return Positions(listed, inflow, present, np.ones(listed), np.zeros((0, listed)))

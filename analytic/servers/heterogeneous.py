@@ -12,7 +12,7 @@ from scenarios.errors import LimitError
 from scenarios.model.station import Station
 
 
-class UnlikeServers:
+class HeterogeneousServers:
     """A `ServerChain`. It raises LimitError on finding more than `most` configurations."""
 
     def __init__(self, station: Station, most: int, halts: bool = True) -> None:
@@ -68,10 +68,10 @@ class UnlikeServers:
 
 
 @lru_cache(maxsize=8)
-def chain_within(station: Station, most: int, halts: bool = True) -> UnlikeServers | None:
+def chain_within(station: Station, most: int, halts: bool = True) -> HeterogeneousServers | None:
     """The station's chain, unless it has more than `most` configurations."""
     try:
-        return UnlikeServers(station, most, halts)
+        return HeterogeneousServers(station, most, halts)
     except LimitError:
         return None
 

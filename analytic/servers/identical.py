@@ -26,7 +26,7 @@ class Changes(NamedTuple):
 
 
 class ServerChain(Protocol):
-    """What a queue needs to know of its servers. `Servers` documents each member."""
+    """What a queue needs to know of its servers. `IdenticalServers` documents each member."""
 
     @property
     def operative(self) -> NDArray[Any]: ...
@@ -39,7 +39,7 @@ class ServerChain(Protocol):
     def speed(self, jobs: int) -> Array: ...
 
 
-class Servers:
+class IdenticalServers:
     """The conditions that a station's servers can be in, and the rates between them.
 
     A condition is a number of servers that are not broken, and one of HALTS.

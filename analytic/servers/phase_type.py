@@ -21,7 +21,7 @@ ANY = 0
 Server = tuple[int, int]
 
 
-class Condition(NamedTuple):
+class ServerState(NamedTuple):
     up: tuple[Server, ...] = ()
     repairing: tuple[Server, ...] = ()
     #: The numbers of the broken servers that wait for a crew, in order.
@@ -33,7 +33,7 @@ class Condition(NamedTuple):
 class Change(NamedTuple):
     """A transition. If it is a step in one server's life, `server` is that server's number."""
 
-    target: Condition
+    target: ServerState
     rate: float
     server: int | None = None
     #: Whether that server breaks; or, with no `server`, whether all do.
@@ -63,17 +63,17 @@ class Pool:
         self.changes = cache(lambda condition: [c for c in self._changes(condition) if c.rate > 0])
 
     @property
-    def fresh(self) -> Condition:
+    def fresh(self) -> ServerState:
         """Every server new. Servers that cannot fail are not listed."""
         numbers = range(1, self._count + 1) if self._can_fail else ()
         phase = self._starts("failure")[0][0]
-        return Condition(tuple((number if self.numbered else ANY, phase) for number in numbers))
+        return ServerState(tuple((number if self.numbered else ANY, phase) for number in numbers))
 
-    def operative(self, condition: Condition) -> int:
+    def operative(self, condition: ServerState) -> int:
         broken = len(condition.repairing) + len(condition.queued)
         return 0 if condition.halt else self._count - broken
 
-    def _changes(self, now: Condition) -> Iterator[Change]:
+    def _changes(self, now: ServerState) -> Iterator[Change]:
         if now.halt:
             halt = self._times[now.halt]
             for phase, rate in halt.onward[now.halt_phase]:
@@ -89,9 +89,9 @@ class Pool:
         broken = [*(number for number, _ in now.repairing), *now.queued]
         if broken and (rate := self._rules.global_repair_rate or 0.0):
             for up, chance in self._joined(now.up, broken, "failure"):
-                yield Change(Condition(up), rate * chance)
+                yield Change(ServerState(up), rate * chance)
 
-    def _ageing(self, now: Condition) -> Iterator[Change]:
+    def _ageing(self, now: ServerState) -> Iterator[Change]:
         if (life := self._times.get("failure")) is None:
             return
         for (number, phase), alike in Counter(now.up).items():
@@ -103,7 +103,7 @@ class Pool:
                 for target, share in self._halted(staffed):
                     yield Change(target, alike * life.ends[phase] * chance * share, number, True)
 
-    def _repairs(self, now: Condition) -> Iterator[Change]:
+    def _repairs(self, now: ServerState) -> Iterator[Change]:
         for (number, phase), alike in Counter(now.repairing).items():
             repair, others = self._times["repair"], _without(now.repairing, (number, phase))
             for onward, rate in repair.onward[phase]:
@@ -112,13 +112,13 @@ class Pool:
                 for target, share in self._staffed(now._replace(up=up, repairing=others)):
                     yield Change(target, alike * repair.ends[phase] * chance * share)
 
-    def _staffed(self, now: Condition) -> Iterator[tuple[Condition, float]]:
+    def _staffed(self, now: ServerState) -> Iterator[tuple[ServerState, float]]:
         """Free crews take the servers that have waited longest."""
         free = self._crews - len(now.repairing)
         for repairing, chance in self._joined(now.repairing, list(now.queued[:free]), "repair"):
             yield now._replace(repairing=repairing, queued=now.queued[free:]), chance
 
-    def _halted(self, now: Condition) -> Iterator[tuple[Condition, float]]:
+    def _halted(self, now: ServerState) -> Iterator[tuple[ServerState, float]]:
         """What follows one server's failure."""
         coverage = self._rules.coverage
         if coverage is None or not now.up:
@@ -146,7 +146,7 @@ class Pool:
         return self._times[delay].starts if delay in self._times else [(0, 1.0)]
 
 
-class PhasedServers:
+class PhaseTypeServers:
     """A pool as the `ServerChain` of a station with a service rate.
 
     There the jobs hold the operative servers with the lowest numbers.

@@ -26,7 +26,7 @@ MAX_IMPROVEMENTS = 50
 Order = tuple[int, ...]
 
 
-class Priorities:
+class RepairOrders:
     """For a station whose policy is a priority. Raises LimitError past MAX_CHOICES."""
 
     def __init__(self, station: Station) -> None:

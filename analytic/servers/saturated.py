@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from analytic.markov.dense import Array, stationary
-from analytic.servers.heterogeneous import UnlikeServers, chain_within
+from analytic.servers.heterogeneous import HeterogeneousServers, chain_within
 from analytic.servers.identical import MAX_DENSE
 from analytic.servers.repair_rules import contended
 from scenarios.model.station import Station
@@ -92,7 +92,7 @@ def _independent(station: Station, worth: Array, halt: float) -> Saturated:
     return _with_halts(worth @ up, counts, halt * float(worth[2] @ (up * (1 - before * after))))
 
 
-def _weights(chain: UnlikeServers) -> Array | None:
+def _weights(chain: HeterogeneousServers) -> Array | None:
     size = len(chain.operative)
     if size <= MAX_DENSE:
         return stationary(chain.rates(chain.operative.max()))

@@ -15,7 +15,7 @@ from analytic.qbd.cyclic_reduction import cyclic_reduction
 from analytic.qbd.dominant import dominant_eigenvalue, geometric
 from analytic.qbd.from_strip import has_one_regime, strip_qbd
 from analytic.qbd.problem import MetricOptions, QBDProblem, SolverOutput
-from analytic.qbd.solution import QBDSolution, level_metrics
+from analytic.qbd.queue_length import QBDSolution, level_metrics
 from analytic.qbd.spectral import spectral_expansion
 from analytic.qbd.steady_state import InteriorSolver, SteadyState, solve_qbd
 from scenarios.model.scenario import Scenario
@@ -142,7 +142,9 @@ class RawStrip(Formulation):
 
         def read(state: SteadyState, options: MetricOptions) -> SolverOutput:
             solution = QBDSolution(state, resolution=options.resolution)
-            down = sum(float((v @ process.blocks(level).down).sum()) for level, v in state.classes)
+            down = sum(
+                float((v @ process.blocks(level).down).sum()) for level, v in state.lumped_levels
+            )
             metrics = {**level_metrics(solution.jobs, model.capacity), "throughput": down}
             return SolverOutput({QUEUE: metrics}, {QUEUE: solution})
 

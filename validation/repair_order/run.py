@@ -11,7 +11,7 @@ from analytic.load.stability import station_loads
 from analytic.markov.dense import Array, blas_threads_for
 from analytic.runtime import budget
 from analytic.servers.repair_heuristics import heuristic_orders
-from analytic.servers.repair_order import TIE, Order, Priorities
+from analytic.servers.repair_order import TIE, Order, RepairOrders
 from analytic.servers.repair_rules import contended
 from analytic.servers.saturated import mean_halt, saturated
 from scenarios.errors import ConvergenceError, LimitError, UsageError, suggestion
@@ -113,7 +113,7 @@ class Study:
         self._simulate_the_rest()
 
     def _search_exactly(self) -> None:
-        priorities = Priorities(self._under(Strategy(self._policy)))
+        priorities = RepairOrders(self._under(Strategy(self._policy)))
         capacities = {order: priorities.capacity(order) for order in dict.fromkeys(self._starts)}
         start = max(capacities, key=capacities.__getitem__)
         if len(start) <= MAX_EXHAUSTIVE:

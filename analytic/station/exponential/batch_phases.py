@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from analytic.markov.dense import Array, Integers
-from analytic.qbd.process import QBD, Blocks, Plain, require_within_limits
+from analytic.qbd.process import QBD, Blocks, DiagonalBlocks, require_within_limits
 from analytic.station.exponential.queue import Effect, Flow, Queue
 
 
@@ -64,10 +64,12 @@ class Unrolled:
     def process(self) -> QBD:
         capacity = self.queue.capacity
         require_within_limits(self.phases, min(self._bottom, capacity or self._bottom) + 1)
-        plain = None
+        diagonal = None
         if not self.passing and not self.queue.phases_follow_jobs:
-            plain = Plain(self._lateral, partial(self.jobs_moved, "arrival"), self._jobs_removed)
-        return QBD(self._blocks, self.phases, self._real, self._bottom, 1, capacity, plain)
+            diagonal = DiagonalBlocks(
+                self._lateral, partial(self.jobs_moved, "arrival"), self._jobs_removed
+            )
+        return QBD(self._blocks, self.phases, self._real, self._bottom, 1, capacity, diagonal)
 
     def jobs_moved(self, effect: Effect, level: int | Integers) -> Array:
         """The rate at which each state adds or removes jobs by `effect`, at a level or several."""

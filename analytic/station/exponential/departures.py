@@ -71,7 +71,7 @@ class Departures:
         fewer = queue.operative[:, None] > queue.operative
         failures = sum(
             float(vector[self._real] @ (queue.lateral(level) * fewer).sum(axis=1))
-            for level, vector in self._state.classes
+            for level, vector in self._state.lumped_levels
         )
         return cycle_fit(self.moments, 1 / failures if failures else math.inf)
 
@@ -118,8 +118,8 @@ class Departures:
         for level in range(top + 1):
             lateral, up, down = state.process.blocks(level)
             completions = self._completions(level)
-            if level and level < state.run.length:
-                weights = state.mass(level, state.run.length if level == top else level + 1)
+            if level and level < state.pi.length:
+                weights = state.mass(level, state.pi.length if level == top else level + 1)
                 starts[level - 1] = weights @ completions / self.rate
             down = np.maximum(down - completions, 0.0)
             if level == top:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from analytic.markov.dense import Array, Integers
 from analytic.qbd.process import require_within_limits
-from analytic.servers.identical import ServerChain, Servers
+from analytic.servers.identical import IdenticalServers, ServerChain
 from scenarios.model.network import Network
 from scenarios.model.streams import Stream
 
@@ -78,7 +78,7 @@ def station_queue(network: Network, name: str, servers: ServerChain | None = Non
     named = dict.fromkeys([station.environment, *(source.environment for source in sources)])
     environments = {key: network.environments[key] for key in named if key and key != name}
 
-    servers = servers or Servers(station)
+    servers = servers or IdenticalServers(station)
     recurrent = [np.array(environment.recurrent_phases) for environment in environments.values()]
     shape = [*map(len, recurrent), len(servers.operative)]
     require_within_limits(

@@ -56,7 +56,7 @@ class LongQueueLaw:
         front = tuple(flow for flow in queue.flows if flow.effect in ("service", "head"))
         self._front = Unrolled(replace(queue, flows=front, feedback=0.0, capacity=None))
         self._unrolled, self._capacity = unrolled, process.capacity or 0
-        self._levels = np.maximum(state.run.levels(0, process.bottom + 1), 0.0)
+        self._levels = np.maximum(state.pi.levels(0, process.bottom + 1), 0.0)
         self._full = state.level(self._capacity)
         self._span = _span(state, self._capacity - process.bottom)
         self._inverse = Inverse(self._transform)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analytic.qbd.solution import QBDSolution, level_metrics
+from analytic.qbd.queue_length import QBDSolution, level_metrics
 from analytic.qbd.steady_state import SteadyState
 from analytic.response.distribution import Response
 from analytic.response.interface import Totals
@@ -120,10 +120,10 @@ def system_metrics(
 def _mean_waiting(unrolled: Unrolled, state: SteadyState) -> float:
     """E[jobs - busy servers], summed over terms that are all positive."""
     queue, real = unrolled.queue, unrolled.queue.phases
-    split = min(queue.servers, state.run.length)
+    split = min(queue.servers, state.pi.length)
     surplus = np.maximum(np.arange(split)[:, None] - queue.operative, 0)
-    waiting = (state.run.levels(0, split)[:, :real] * surplus).sum()
-    if split < state.run.length:
-        mass, beyond = state.run.sums(split, state.run.length, 1, split)[:, :real]
+    waiting = (state.pi.levels(0, split)[:, :real] * surplus).sum()
+    if split < state.pi.length:
+        mass, beyond = state.pi.sums(split, state.pi.length, 1, split)[:, :real]
         waiting += beyond.sum() + mass @ (split - queue.operative)
     return max(float(waiting), 0.0)

@@ -17,8 +17,7 @@ from analytic.load.stability import station_loads
 from analytic.markov.quadrature import has_quadrature, support
 from analytic.method import Method
 from analytic.qbd.level_vectors import Listed
-from analytic.qbd.queue_length import JobsDistribution
-from analytic.qbd.solution import level_metrics
+from analytic.qbd.queue_length import JobsDistribution, level_metrics
 from analytic.station.exponential.methods import TIMES
 from analytic.station.general.service_response import ServiceResponse
 from analytic.station.mmc import ErlangQueue

@@ -19,8 +19,7 @@ import numpy as np
 from analytic.markov.quadrature import POINTS, Quadrature, has_quadrature, quadrature
 from analytic.markov.roots import crossing
 from analytic.method import Method
-from analytic.qbd.queue_length import JobsDistribution
-from analytic.qbd.solution import level_metrics
+from analytic.qbd.queue_length import JobsDistribution, level_metrics
 from analytic.station.exponential.methods import TIMES, why_not_one_station
 from analytic.station.general.arrival_chain import jobs_distribution
 from analytic.station.mmc import ErlangResponse

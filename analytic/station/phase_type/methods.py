@@ -8,7 +8,7 @@ from analytic.qbd.cyclic_reduction import cyclic_reduction
 from analytic.qbd.problem import MetricOptions, QBDProblem, SolverOutput
 from analytic.qbd.process import MAX_PHASES, QBD
 from analytic.qbd.steady_state import InteriorSolver, SteadyState, solve_qbd
-from analytic.servers.phase_type import PhasedServers, tells_servers_apart
+from analytic.servers.phase_type import PhaseTypeServers, tells_servers_apart
 from analytic.station.exponential.methods import HANDLED as EXPONENTIAL
 from analytic.station.exponential.methods import pose_queue, why_not_one_station
 from analytic.station.exponential.queue import station_queue
@@ -59,11 +59,11 @@ class PhaseTypeStation(Formulation):
         assert isinstance(model, Network)
         ((name, station),) = model.stations.items()
         if _only_breakdowns_are_timed(model):
-            posed = pose_queue(name, station_queue(model, name, PhasedServers(station)))
+            posed = pose_queue(name, station_queue(model, name, PhaseTypeServers(station)))
         else:
             posed = _pose(model)
-        if posed.process.capacity is None:
-            _require_downward_drift(name, posed.process)
+        if posed.qbd.capacity is None:
+            _require_downward_drift(name, posed.qbd)
         return posed
 
     def seconds(self, model: Scenario, solver: InteriorSolver | None) -> float:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from analytic.markov.phase_type import PhaseType, order_of
 from analytic.qbd.process import phases_within_limits, require_within_limits
-from analytic.servers.phase_type import ANY, Condition, Pool, tells_servers_apart
+from analytic.servers.phase_type import ANY, Pool, ServerState, tells_servers_apart
 from scenarios.model.network import Network
 
 #: For a job's phase: none is drawn yet. For its server: it waits for one.
@@ -50,7 +50,7 @@ class Seating:
         self._pool, self._ordered, self._mark_newest = pool, keeps_order(network), mark_newest
 
     def settled(
-        self, started: Started, jobs: int, condition: Condition
+        self, started: Started, jobs: int, condition: ServerState
     ) -> Iterator[tuple[Started, float]]:
         """The outcomes, with their chances, once the oldest waiting jobs have the free servers."""
         operative = self._pool.operative(condition)

@@ -7,7 +7,7 @@ import numpy as np
 
 from analytic.markov.dense import Array, blas_threads_for
 from analytic.qbd.problem import MetricOptions, SolverOutput
-from analytic.qbd.solution import QBDSolution, level_metrics
+from analytic.qbd.queue_length import QBDSolution, level_metrics
 from analytic.qbd.steady_state import SteadyState
 from analytic.response.absorption_time import AbsorptionTime, TooSlow
 from analytic.response.distribution import Response
@@ -92,7 +92,7 @@ def _flows(levels: Levels, state: SteadyState) -> tuple[dict[str, float], float,
     """Jobs per unit time by event, and the mean numbers of serving and of operative servers."""
     flows = np.zeros(len(EVENTS))
     by_level: dict[int, Array] = defaultdict(lambda: np.zeros(levels.phases))
-    for level, vector in state.classes:
+    for level, vector in state.lumped_levels:
         table = levels.table(level, level == state.process.capacity)
         moved = vector[table["source"]] * table["rate"] * table["jobs"]
         flows += np.bincount(table["event"], moved, len(EVENTS))
@@ -105,11 +105,11 @@ def _flows(levels: Levels, state: SteadyState) -> tuple[dict[str, float], float,
 
 def _mean_waiting(levels: Levels, state: SteadyState) -> float:
     """E[jobs - serving], summed over terms that are all positive."""
-    real, end = levels.real_phases, state.run.length
+    real, end = levels.real_phases, state.pi.length
     split = min(levels.shared, end)
     waiting = sum(state.level(n)[:real] @ (n - levels.serving(n))[:real] for n in range(split))
     if split < end:
-        mass, beyond = state.run.sums(split, end, 1, split)[:, :real]
+        mass, beyond = state.pi.sums(split, end, 1, split)[:, :real]
         waiting += beyond.sum() + mass @ (split - levels.serving(split))[:real]
     return max(float(waiting), 0.0)
 

@@ -63,7 +63,7 @@ def phase_type_law(
 
 
 def _last_place(state: SteadyState) -> int:
-    end = state.run.length
+    end = state.pi.length
     negligible = TAIL * state.mass(1, end).sum()
     return first_true(lambda place: state.mass(place, end).sum() < negligible, 1, end - 1)
 
@@ -92,7 +92,7 @@ class _Job:
                 for move in arriving.moves(before, level, full=False)
                 if move.event == "arrival"
             ]
-            for level in range(min(state.run.length - 1, main.shared + 1))
+            for level in range(min(state.pi.length - 1, main.shared + 1))
         ]
         starts = [(n + 1, after) for n, ways in enumerate(self._entries) for _, after, _ in ways]
         self.levels = Levels(self._alone, starts, follow_newest=True)
@@ -144,7 +144,7 @@ class _Job:
 
     def _start(self, listed: int) -> Array:
         """The rate at which jobs enter each listed place, by phase."""
-        vectors = np.maximum(self._state.run.levels(0, listed), 0.0)
+        vectors = np.maximum(self._state.pi.levels(0, listed), 0.0)
         start = np.zeros((listed, self.levels.phases))
         for level, ways in enumerate(self._entries):
             rows = slice(level, None if level == len(self._entries) - 1 else level + 1)

@@ -7,7 +7,7 @@ no time. Free servers are given out only when it has passed.
 from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
-from analytic.servers.phase_type import ANY, Change, Condition, Pool
+from analytic.servers.phase_type import ANY, Change, Pool, ServerState
 from analytic.station.phase_type.arrival_state import Phases, Surroundings
 from analytic.station.phase_type.service_state import NONE, Job, Seating, Started
 from scenarios.model.batch import Batch
@@ -36,7 +36,7 @@ class State(NamedTuple):
     """All but the number of jobs. With a `rest`, it is a passing state."""
 
     phases: Phases
-    condition: Condition
+    condition: ServerState
     started: Started = ()
     rest: Rest | None = None
 

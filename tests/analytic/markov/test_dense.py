@@ -88,10 +88,10 @@ def test_diagonal_blocks_give_what_whole_ones_do(rate, capacity):
     breakdowns = {"failure_rate": 0.1, "repair_rate": 0.5, "coverage": 1, "reconfiguration_rate": 3}
     model = queue(rate, 1.0, kills, servers=3, capacity=capacity, breakdowns=breakdowns)
     process = Unrolled(station_queue(model, "q")).process
-    assert process.plain
+    assert process.diagonal
     quick, whole = (
-        solve_qbd(each, cyclic_reduction).run.levels(0, (capacity or 50) + 1)
-        for each in (process, replace(process, plain=None))
+        solve_qbd(each, cyclic_reduction).pi.levels(0, (capacity or 50) + 1)
+        for each in (process, replace(process, diagonal=None))
     )
     assert quick == pytest.approx(whole, rel=1e-12, abs=0)
 

@@ -16,7 +16,7 @@ from analytic.dispatch import bounds
 from analytic.galerkin.methods import Galerkin
 from analytic.response.distribution import Response
 from analytic.runtime import budget
-from analytic.servers.repair_order import Priorities
+from analytic.servers.repair_order import RepairOrders
 from analytic.station import qbd_methods
 from spectraq import progress
 from tests.helpers.support import queue
@@ -138,7 +138,7 @@ def test_a_plan_passes_on_only_the_users_own_limit(slow):
 
 def test_a_ranking_is_simulated_if_the_exact_search_runs_out(slow):
     exactly = {row.method: row.value for row in sq.repair_order("unlike-preemptive").rows}
-    slow(Priorities, "best")
+    slow(RepairOrders, "best")
     ranking = sq.repair_order("unlike-preemptive", precision=0.02, seed=1)
     assert "no exact search: it ran out of time" in ranking.notes[0]
     (row,) = (row for row in ranking.rows if row.method == "heuristic-1")

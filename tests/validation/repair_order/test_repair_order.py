@@ -91,7 +91,7 @@ def test_the_optimum_is_the_best_of_all_orders(policy, seed, rules):
     }
     station = processors(servers, policy=policy, **rules).stations["q"]
     worst = tuple(k - 1 for k in min(every, key=every.get))
-    found = tuple(k + 1 for k in priorities.Priorities(station).best(worst))
+    found = tuple(k + 1 for k in priorities.RepairOrders(station).best(worst))
     assert every[found] == pytest.approx(max(every.values()), rel=1e-10)
     for row in sq.repair_order(processors(servers, policy=policy, **rules)).rows:
         assert not row.priority or row.value == pytest.approx(every[row.priority], rel=1e-10)
@@ -100,13 +100,13 @@ def test_the_optimum_is_the_best_of_all_orders(policy, seed, rules):
 def test_kamedas_optimum_for_equal_failure_rates():
     servers = [server | {"failure_rate": 0.3} for server in drawn(7, seed=4)]
     station = processors(servers, crews=1, policy="preemptive").stations["q"]
-    best = priorities.Priorities(station).best(tuple(range(7)))
+    best = priorities.RepairOrders(station).best(tuple(range(7)))
     assert best == heuristic_orders(station.unlike)[3]
 
 
 def test_local_search_climbs_from_a_bad_order_to_the_optimum():
     station = processors(drawn(5), crews=1, policy="preemptive").stations["q"]
-    orders = priorities.Priorities(station)
+    orders = priorities.RepairOrders(station)
     best = orders.best(tuple(range(5)))
     assert orders.improved(best[::-1], lambda: True) == best
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import spectraq as sq
-from analytic.servers.repair_order import Priorities
+from analytic.servers.repair_order import RepairOrders
 from validation.reproduce.catalogue import PAPERS, selected
 from validation.reproduce.entries import Entry
 from validation.reproduce.items import Effort
@@ -68,7 +68,7 @@ def test_substitution_stops_where_the_thesis_says():
 @pytest.mark.parametrize("crews", [1, 2])
 def test_all_orders_at_once_are_the_capacities_of_repair_order(crews):
     station, every = next(random_stations(4, 4, crews, seed=1)), EveryOrder(4, crews)
-    one_by_one = Priorities(station.replace(breakdowns={"crews": crews, "policy": "preemptive"}))
+    one_by_one = RepairOrders(station.replace(breakdowns={"crews": crews, "policy": "preemptive"}))
     expected = [one_by_one.capacity(order) for order in every.orders]
     assert every.capacities(station) == pytest.approx(expected, rel=1e-9)
 

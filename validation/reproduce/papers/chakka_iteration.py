@@ -54,7 +54,7 @@ class Substitution:
     """R <- -(B + R² C) Q1⁻¹ from R = 0, and the mean jobs that an unfinished R implies."""
 
     def __init__(self, model: Scenario) -> None:
-        self._process: QBD = OneStation().pose(model).process
+        self._process: QBD = OneStation().pose(model).qbd
         self.exact: float = solved(model)["cpu"].mean_jobs
 
     def __iter__(self) -> Iterator[Array]:
