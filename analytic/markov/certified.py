@@ -11,9 +11,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator, bicgstab, splu
+from scipy.sparse.linalg import LinearOperator, bicgstab
 
-from analytic.markov.dense import EPSILON, Array
+from analytic.markov.dense import EPSILON, Array, stationary
+from analytic.markov.sparse import MAX_GTH, lu
 from analytic.runtime.child import killable
 
 #: Chains up to this size are factorised. Larger ones are solved by iteration.
@@ -21,7 +22,9 @@ MAX_DIRECT = 600
 MAX_ITERATIONS = 600
 RESTARTS = 4
 #: With more rates than these, one call to SuperLU can take a second.
-CHILD_FROM, CHILD_FROM_IF_DIRECT = 2_000_000, 200_000
+MAX_RATES_IN_PROCESS, MAX_RATES_IN_PROCESS_IF_DIRECT = 2_000_000, 200_000
+#: The error that `accurate_stationary` allows.
+ACCURACY = 1e-9
 
 #: Solves B v = b, or y B = b if told to transpose, to about the relative residual given.
 Solver = Callable[[Array, bool, float], Array]
@@ -42,8 +45,16 @@ def certified_stationary(
     The envelope is 1 or more, and by default 1. `direct` says that its band is narrow enough to
     factorise at any size. The error is infinite if nothing could be proved.
     """
-    long = rates.nnz > (CHILD_FROM_IF_DIRECT if direct else CHILD_FROM)
+    long = rates.nnz > (MAX_RATES_IN_PROCESS_IF_DIRECT if direct else MAX_RATES_IN_PROCESS)
     return killable(_certified, rates, likely, envelope, direct, when=long)
+
+
+def accurate_stationary(rates: Any) -> Array | None:
+    """Certified to ACCURACY, or else by GTH. None if the chain is both large and too stiff."""
+    weights, error = certified_stationary(rates)
+    if error <= ACCURACY:
+        return weights
+    return stationary(rates.toarray()) if len(weights) <= MAX_GTH else None
 
 
 def _certified(rates: Any, likely: int | None, envelope: Array | None, direct: bool) -> Certified:
@@ -64,16 +75,16 @@ def _certified(rates: Any, likely: int | None, envelope: Array | None, direct: b
         except RuntimeError:  # Singular to working precision.
             return Certified(np.full(size, 1 / size), np.inf)
         others = np.maximum(solve(entering, True, 1e-14), 0.0)
-        reach = np.maximum(solve(cover, False, 0.01 / float(np.linalg.norm(cover))), 0.0)
+        v = np.maximum(solve(cover, False, 0.01 / float(np.linalg.norm(cover))), 0.0)
 
         rounding = (np.diff(matrix.indptr).max() + 2) * EPSILON * abs(matrix)
-        margin = ((matrix @ reach - rounding @ reach) / cover).min()
+        margin = ((matrix @ v - rounding @ v) / cover).min()
         residual = np.abs(entering - others @ matrix) + others @ rounding
         weights = np.insert(others, pinned, 1.0)
-        slip = residual @ reach / margin / weights.sum()
-    if not (margin > 0 and slip < 0.5):
+        error = residual @ v / margin / weights.sum()
+    if not (margin > 0 and error < 0.5):
         return Certified(np.full(size, 1 / size), np.inf)
-    return Certified(weights / weights.sum(), float(slip / (1 - slip)))
+    return Certified(weights / weights.sum(), float(error / (1 - error)))
 
 
 def _likely_state(rates: Any, leaving: Array) -> int:
@@ -84,16 +95,13 @@ def _likely_state(rates: Any, leaving: Array) -> int:
 
 
 def _direct(matrix: Any) -> Solver:
-    factors = splu(matrix.tocsc(), "NATURAL", diag_pivot_thresh=0.0)
+    factors = lu(matrix)
     return lambda side, transposed, _: factors.solve(side, "T" if transposed else "N")
 
 
 def _iterative(matrix: Any) -> Solver:
     """BiCGSTAB, preconditioned by a symmetric Gauss-Seidel sweep."""
-    lower, upper = (
-        splu(part(matrix, format="csc"), "NATURAL", diag_pivot_thresh=0.0, relax=1, panel_size=1)
-        for part in (sparse.tril, sparse.triu)
-    )
+    lower, upper = (lu(part(matrix), relax=1, panel_size=1) for part in (sparse.tril, sparse.triu))
     diagonal = matrix.diagonal()
 
     def solve(side: Array, transposed: bool, tolerance: float) -> Array:

@@ -1,8 +1,9 @@
-"""An order of elimination that keeps a chain's factors sparse: nested dissection (George 1973).
+"""Orders of elimination that keep a chain's factors sparse.
 
-All states at one distance from a landmark separate the nearer from the farther ones, in the whole
-graph and in any part of it. So a few searches give the separators at every scale. SuperLU's own
-orders are as good on some chains, and a hundred times slower on others.
+The usual one is nested dissection (George 1973). All states at one distance from a landmark
+separate the nearer from the farther ones, in the whole graph and in any part of it. So a few
+searches give the separators at every scale. SuperLU's own orders are as good on some chains, and a
+hundred times slower on others.
 """
 
 from functools import cached_property
@@ -20,6 +21,21 @@ LANDMARKS = 5
 NARROW, SMALL = 48, 16
 #: Each split adds a digit in base 3 to a 64-bit key.
 MAX_SPLITS = 38
+#: A state with more neighbours than this is a hub.
+HUB_DEGREE = 50
+
+
+def hubs_last(rates: Any) -> NDArray[np.intp]:
+    """A narrow band (Cuthill and McKee 1969), and then the hubs.
+
+    A hub, such as the state that a global failure leads to, is near every other state. That defeats
+    dissection by distances, and SuperLU's own orders take quadratic time at it.
+    """
+    links = sparse.csr_array(rates + rates.T)
+    is_hub = np.diff(links.indptr) > HUB_DEGREE
+    rest = np.flatnonzero(~is_hub)
+    band = csgraph.reverse_cuthill_mckee(links[rest][:, rest], symmetric_mode=True)
+    return np.concatenate([rest[band], np.flatnonzero(is_hub)])
 
 
 class Graph:

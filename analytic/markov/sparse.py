@@ -1,8 +1,9 @@
-"""The stationary distribution of any sparse generator.
+"""The stationary distribution of a sparse chain: π Q = 0 and π 1 = 1 (Stewart 1994).
 
-A chain whose graph is narrow, as with one or two queues, is factorised. A wide one would fill in,
-and is solved by a Krylov method. Either way the answer is corrected from residuals in extended
-precision until it stops changing, so that slow rates are not lost beside fast ones.
+`_solvers` chooses the method. A small chain goes to dense GTH elimination. One whose graph is
+narrow, as with one or two queues, is factorised. A wide one would fill in, and is solved by a
+Krylov method. Those two answers are refined from residuals in extended precision until they stop
+changing, so that slow rates are not lost beside fast ones.
 """
 
 from collections.abc import Callable
@@ -16,7 +17,7 @@ from scipy.sparse import csgraph
 from scipy.sparse.linalg import LinearOperator, bicgstab, gcrotmk, splu
 
 from analytic.markov.dense import Array, blas_threads_for, stationary
-from analytic.markov.dissection import Graph
+from analytic.markov.dissection import Graph, hubs_last
 from analytic.runtime import budget
 from analytic.runtime.child import killable
 from scenarios.errors import ConvergenceError, UnstableError
@@ -25,13 +26,14 @@ Indices = NDArray[np.intp]
 
 #: Added to the diagonal, relatively, so that the factors exist and keep their signs.
 SHIFT = 1e-13
-SETTLED = 1e-12
-DENSE_BELOW, DENSE_AT_MOST = 60, 1500
+TOLERANCE = 1e-12
+#: GTH is the first choice for fewer states than this, and the last resort for up to that many.
+MIN_SPARSE, MAX_GTH = 60, 1500
 FIRST_SWEEPS = 30
 MAX_CORRECTIONS = 40
 MAX_ITERATIONS = 3000
 #: With more rates than this, even the factors of a triangle take SuperLU a second.
-CHILD_FROM = 4_000_000
+MAX_RATES_IN_PROCESS = 4_000_000
 
 
 class Stationary(NamedTuple):
@@ -40,10 +42,13 @@ class Stationary(NamedTuple):
     evidence: dict[str, Any]
 
 
-def solve_generator(generator: Any, starts: ArrayLike | None = None) -> Stationary:
+def solve_generator(
+    generator: Any, starts: ArrayLike | None = None, banded: bool = False
+) -> Stationary:
     """The steady state of a chain that begins in one of `starts`, or by default anywhere.
 
-    The diagonal is ignored. Raises UnstableError if there are several closed classes to end in.
+    The diagonal is ignored. `banded` says that the chain is long and thin, but for a few hubs.
+    Raises UnstableError if there are several closed classes to end in.
     """
     rates = sparse.csr_array(generator, dtype=float)
     rates = sparse.csr_array(rates - sparse.diags_array(rates.diagonal()))
@@ -51,7 +56,7 @@ def solve_generator(generator: Any, starts: ArrayLike | None = None) -> Stationa
     classes = closed_classes(rates, starts)
     if len(classes) > 1:
         raise several_closed_classes(len(classes))
-    return solve_class(rates, classes[0])
+    return solve_class(rates, classes[0], banded)
 
 
 def several_closed_classes(count: int) -> UnstableError:
@@ -81,18 +86,20 @@ def closed_classes(rates: Any, starts: ArrayLike | None = None) -> list[Indices]
     return np.split(states, np.flatnonzero(np.diff(labels[states])) + 1)
 
 
-def solve_class(rates: Any, states: Indices) -> Stationary:
+def solve_class(rates: Any, states: Indices, banded: bool = False) -> Stationary:
     """The steady state within one closed class, with zeros elsewhere."""
     probabilities = np.zeros(rates.shape[0])
     if len(states) < len(probabilities):
         rates = rates[states][:, states]
-    balance = _Balance(rates)
+    balance = _Balance(rates, banded)
     with blas_threads_for(0):
         for solver in _solvers(balance):
             budget.report(f"solving {balance.size:,} states")
             budget.check()
             weights, correction = killable(solver, balance, when=_has_long_calls(solver, balance))
-            if (residual := balance.residual(weights)) <= SETTLED and correction <= 100 * SETTLED:
+            if (
+                residual := balance.residual(weights)
+            ) <= TOLERANCE and correction <= 100 * TOLERANCE:
                 probabilities[states] = weights
                 facts = {"states": len(states), "solver": solver.__name__.strip("_")}
                 return Stationary(
@@ -107,8 +114,8 @@ def solve_class(rates: Any, states: Indices) -> Stationary:
 class _Balance:
     """The equations flow in = flow out, one a state."""
 
-    def __init__(self, rates: Any) -> None:
-        self.rates, self.size = rates, rates.shape[0]
+    def __init__(self, rates: Any, banded: bool) -> None:
+        self.rates, self.size, self.banded = rates, rates.shape[0], banded
         self._precise = rates.astype(np.longdouble)
         self._leaving = self._precise @ np.ones(self.size, np.longdouble)
         self.leaving: Array = self._leaving.astype(float)
@@ -130,7 +137,7 @@ class _Balance:
         for _ in range(MAX_CORRECTIONS):
             better = _scaled(weights + solve(self.net_inflow(weights)))
             step, weights = float(np.abs(better - weights).sum()), better
-            if not SETTLED < step < last:
+            if not TOLERANCE < step < last:
                 break
             last = step
         return weights, step
@@ -138,19 +145,19 @@ class _Balance:
 
 def _solvers(balance: _Balance) -> list[Callable[[_Balance], tuple[Array, float]]]:
     """Those that can take the chain, the most promising first."""
-    if balance.size < DENSE_BELOW:
+    if balance.size < MIN_SPARSE:
         return [_elimination]
-    if balance.size <= DENSE_AT_MOST:
+    if balance.size <= MAX_GTH:
         return [_factorisation, _elimination]
-    if balance.graph.shape.factorise:
+    if balance.banded or balance.graph.shape.factorise:
         return [_factorisation]
     return [_krylov, _factorisation] if balance.graph.shape.can_factorise else [_krylov]
 
 
 def _has_long_calls(solver: object, balance: _Balance) -> bool:
-    if solver is _factorisation and balance.size > DENSE_AT_MOST:
+    if solver is _factorisation and balance.size > MAX_GTH and not balance.banded:
         return balance.graph.shape.may_factorise_slowly
-    return bool(balance.rates.nnz > CHILD_FROM)
+    return bool(balance.rates.nnz > MAX_RATES_IN_PROCESS)
 
 
 def _elimination(balance: _Balance) -> tuple[Array, float]:
@@ -159,7 +166,7 @@ def _elimination(balance: _Balance) -> tuple[Array, float]:
 
 def _factorisation(balance: _Balance) -> tuple[Array, float]:
     """Inverse iteration. Without pivoting it adds only positive terms, so small ones survive."""
-    order = balance.graph.elimination_order()
+    order = hubs_last(balance.rates) if balance.banded else balance.graph.elimination_order()
     matrix = sparse.csr_array(sparse.diags_array(balance.leaving * (1 + SHIFT)) - balance.rates.T)
     factors, back = _factors(matrix[order][:, order]), np.argsort(order)
 
@@ -195,11 +202,13 @@ def _krylov(balance: _Balance) -> tuple[Array, float]:
     return balance.corrected(_scaled(flows / balance.leaving), solve)
 
 
+def lu(matrix: Any, **settings: Any) -> Any:
+    """The factors of an M-matrix, in the order given. It needs no pivoting, so the signs hold."""
+    return splu(sparse.csc_array(matrix), "NATURAL", diag_pivot_thresh=0.0, **settings)
+
+
 def _factors(matrix: Any) -> Any:
-    options = {"Equil": False, "SymmetricMode": True}
-    return splu(
-        sparse.csc_array(matrix), "NATURAL", diag_pivot_thresh=0.0, relax=1, options=options
-    )
+    return lu(matrix, relax=1, options={"Equil": False, "SymmetricMode": True})
 
 
 def _scaled(weights: Array) -> Array:

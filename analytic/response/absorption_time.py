@@ -8,7 +8,7 @@ import numpy as np
 
 from analytic.markov.absorbing import MAX_DENSE
 from analytic.markov.dense import Array
-from analytic.markov.matrix_exponential import Transient, transient, transient_seconds
+from analytic.markov.uniformisation import Transient, transient, transient_seconds
 from analytic.qbd.steady_state import SteadyState
 from analytic.response.interface import Passage, Totals, failed_check
 from analytic.response.partial_fractions import Term, partial_fractions

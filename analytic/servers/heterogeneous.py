@@ -1,4 +1,4 @@
-"""The chain of failures, halts and repairs among a station's unlike servers."""
+"""The chain of failures, halts and repairs among a station's heterogeneous servers."""
 
 from functools import cached_property, lru_cache
 from typing import Any
@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analytic.markov.dense import Array
+from analytic.markov.explore import StateSpace
 from analytic.servers.repair_rules import Configuration, Workshop
 from scenarios.errors import LimitError
 from scenarios.model.station import Station
@@ -16,22 +17,21 @@ class HeterogeneousServers:
     """A `ServerChain`. It raises LimitError on finding more than `most` configurations."""
 
     def __init__(self, station: Station, most: int, halts: bool = True) -> None:
+        def require_size(size: int) -> None:
+            if size > most:
+                raise too_many(most)
+
         self._workshop = workshop = Workshop(station, halts)
         self._count = station.server_count
-        self.configurations = [Configuration()]
-        index = {Configuration(): 0}
+        space = StateSpace([Configuration()], require_size)
         steps: list[tuple[int, int, int]] = []
         rates: list[float] = []
-        for source, now in enumerate(self.configurations):
+        for source, now in space:
             for event in workshop.events(now):
                 for target, chance in workshop.assignments(event.outcome):
-                    if target not in index:
-                        if len(index) == most:
-                            raise too_many(most)
-                        index[target] = len(index)
-                        self.configurations.append(target)
-                    steps.append((source, index[target], event.jobs))
+                    steps.append((source, space.number(target), event.jobs))
                     rates.append(event.rate * chance)
+        self.configurations = space.states
         self.sources, self.targets, self._jobs = np.array(steps, dtype=int).reshape(-1, 3).T
         #: The rate of each step from `sources` to `targets`, if there is always work.
         self.step_rates = np.array(rates)
@@ -40,7 +40,8 @@ class HeterogeneousServers:
 
     def rates(self, jobs: int) -> Array:
         matrix = np.zeros((len(self.operative),) * 2)
-        np.add.at(matrix, (self.sources, self.targets), self.step_rates * (self._jobs <= jobs))
+        rates = np.where(self._jobs <= jobs, self.step_rates, 0.0)
+        np.add.at(matrix, (self.sources, self.targets), rates)
         return matrix
 
     def speed(self, jobs: int) -> Array:

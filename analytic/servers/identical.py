@@ -3,21 +3,23 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from functools import cached_property
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
 from analytic.markov.dense import Array, Integers, stationary
+from analytic.servers.repair_rules import Halt, halt_probabilities, halt_rate
 from scenarios.graphs import reachable
 from scenarios.model.station import Station
 
+#: Up to this many states are solved densely, so that SciPy need not be loaded.
 MAX_DENSE = 400
-HALTS = ("", "reboot", "reconfiguration")
+HALTS = get_args(Halt)
 
 
 class Changes(NamedTuple):
-    """Transitions of one sort, in step. With `per_busy`, each rate is for one busy server."""
+    """Transitions of one kind. With `per_busy`, each rate is for one busy server."""
 
     sources: Integers
     targets: Integers | int
@@ -40,9 +42,9 @@ class ServerChain(Protocol):
 
 
 class IdenticalServers:
-    """The conditions that a station's servers can be in, and the rates between them.
+    """The states that a station's servers can be in, and the rates between them.
 
-    A condition is a number of servers that are not broken, and one of HALTS.
+    A state is a number of servers that are not broken, and one of HALTS.
     """
 
     def __init__(self, station: Station) -> None:
@@ -63,13 +65,13 @@ class IdenticalServers:
         self._steady, self._per_busy = rates[:, kept]
 
     def rates(self, jobs: int) -> Array:
-        """The rates between conditions while this many jobs are present."""
+        """The rates between states while this many jobs are present."""
         matrix = np.zeros((len(self.conditions), len(self.conditions)))
         np.add.at(matrix, (self._sources, self._targets), self._listed_rates(jobs))
         return matrix
 
     def speed(self, jobs: int) -> Array:
-        """In each condition, what a service rate is multiplied by: the number of busy servers."""
+        """In each state, what a service rate is multiplied by: the number of busy servers."""
         return np.minimum(self.operative, float(jobs))
 
     @property
@@ -82,10 +84,13 @@ class IdenticalServers:
         if len(self.conditions) <= MAX_DENSE:
             weights = stationary(self.rates(self._count))
         else:
-            from analytic.markov.banded import sparse_stationary
+            from scipy import sparse
 
-            rates = self._listed_rates(self._count)
-            weights = sparse_stationary(self._sources, self._targets, rates)
+            from analytic.markov.sparse import solve_generator
+
+            steps = self._listed_rates(self._count), (self._sources, self._targets)
+            rates = sparse.csr_array(steps, (len(self.conditions),) * 2)
+            weights = solve_generator(rates, banded=True).probabilities
         return np.bincount(self.operative, weights, self._count + 1).astype(float)
 
     def _listed_rates(self, jobs: int) -> Array:
@@ -97,7 +102,7 @@ def _transitions(station: Station) -> tuple[Integers, Integers, Array]:
     tables = [np.zeros((4, 0))]
     for sources, targets, rates, per_busy in _changes(station) if station.can_fail else ():
         table = np.zeros((4, len(sources)))
-        table[0], table[1], table[2 + per_busy] = sources, targets, rates
+        table[0], table[1], table[3 if per_busy else 2] = sources, targets, rates
         tables.append(table)
     table = np.concatenate(tables, axis=1)
     table = table[:, table[2:].any(axis=0)]
@@ -112,13 +117,10 @@ def _changes(station: Station) -> Iterator[Changes]:
         yield Changes(working, working - 1, failure, per_busy)
     else:
         yield Changes(working[:1], 0, failure[:1], per_busy)  # The last server causes no halt.
-        for halt, chance, recovery in (
-            ("reconfiguration", rules.coverage, rules.reconfiguration_rate),
-            ("reboot", 1 - rules.coverage, rules.reboot_rate),
-        ):
+        for halt, chance in halt_probabilities(rules):
             halted = HALTS.index(halt) * (count + 1) + working[:-1]
             yield Changes(working[1:], halted, chance * failure[1:], per_busy)
-            yield Changes(halted, working[:-1], recovery or 0.0)
+            yield Changes(halted, working[:-1], halt_rate(rules, halt))
     yield Changes(working, 0, rules.global_failure_rate or 0.0)
 
     under_repair = np.minimum(count - working + 1, rules.crews or count)

@@ -3,14 +3,16 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from functools import cache
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from analytic.markov.dense import Array
+from analytic.markov.explore import StateSpace
 from analytic.markov.phase_type import PhaseType, order_of
 from analytic.qbd.process import phases_within_limits, require_within_limits
+from analytic.servers.repair_rules import Halt, halt_probabilities
 from scenarios.model.breakdowns import DELAYS, Delay
 from scenarios.model.station import Station
 
@@ -26,7 +28,7 @@ class ServerState(NamedTuple):
     repairing: tuple[Server, ...] = ()
     #: The numbers of the broken servers that wait for a crew, in order.
     queued: tuple[int, ...] = ()
-    halt: Literal["", "reconfiguration", "reboot"] = ""
+    halt: Halt = ""
     halt_phase: int = 0
 
 
@@ -48,13 +50,13 @@ def tells_servers_apart(station: Station) -> bool:
 
 
 class Pool:
-    """The conditions that the servers can be in, and the changes between them."""
+    """The states that the servers can be in, and the changes between them."""
 
     def __init__(self, station: Station) -> None:
         self._count, self._rules = station.server_count, station.breakdowns
         self._can_fail = station.can_fail
         self.numbered = tells_servers_apart(station)
-        self._times: dict[Delay, PhaseType] = {
+        self._times: dict[Delay | Halt, PhaseType] = {
             delay: phases_within_limits(time)
             for delay in DELAYS
             if station.can_fail and (time := self._rules.time(delay))
@@ -120,14 +122,9 @@ class Pool:
 
     def _halted(self, now: ServerState) -> Iterator[tuple[ServerState, float]]:
         """What follows one server's failure."""
-        coverage = self._rules.coverage
-        if coverage is None or not now.up:
-            yield now, 1.0
-            return
-        for phase, chance in self._starts("reconfiguration"):
-            yield now._replace(halt="reconfiguration", halt_phase=phase), chance * coverage
-        for phase, chance in self._starts("reboot"):
-            yield now._replace(halt="reboot", halt_phase=phase), chance * (1 - coverage)
+        for halt, chance in halt_probabilities(self._rules, bool(now.up)):
+            for phase, share in self._starts(halt):
+                yield now._replace(halt=halt, halt_phase=phase), share * chance
 
     def _joined(
         self, servers: tuple[Server, ...], numbers: list[int], delay: Delay
@@ -142,26 +139,25 @@ class Pool:
             require_within_limits(len(outcomes), 1)
         return list(outcomes.items())
 
-    def _starts(self, delay: Delay) -> list[tuple[int, float]]:
+    def _starts(self, delay: Delay | Halt) -> list[tuple[int, float]]:
         return self._times[delay].starts if delay in self._times else [(0, 1.0)]
 
 
 class PhaseTypeServers:
     """A pool as the `ServerChain` of a station with a service rate.
 
-    There the jobs hold the operative servers with the lowest numbers.
+    There the jobs are at the operative servers with the lowest numbers.
     """
 
     def __init__(self, station: Station) -> None:
         self._pool, self._when_busy = Pool(station), station.breakdowns.only_when_busy
-        self._index = {self._pool.fresh: 0}
-        self._conditions = list(self._index)
-        for condition in self._conditions:
-            for change in self._pool.changes(condition):
-                if change.target not in self._index:
-                    self._index[change.target] = len(self._conditions)
-                    self._conditions.append(change.target)
-            require_within_limits(len(self._conditions), 1)
+        space = StateSpace([self._pool.fresh], lambda size: require_within_limits(size, 1))
+        self._steps = [
+            (source, space.number(change.target), change.rate, change.server)
+            for source, condition in space
+            for change in self._pool.changes(condition)
+        ]
+        self._conditions = space.states
         self.operative = np.array([self._pool.operative(each) for each in self._conditions])
         self._rates = cache(self._rates_when)
 
@@ -178,14 +174,12 @@ class PhaseTypeServers:
 
     def _rates_when(self, jobs: int) -> Array:
         rates = np.zeros((len(self._conditions),) * 2)
-        for i, condition in enumerate(self._conditions):
-            busy = [number for number, _ in condition.up[:jobs]]
-            for target, rate, server, _ in self._pool.changes(condition):
-                if server == ANY:
-                    rate *= len(busy) / len(condition.up)
-                elif server is not None:
-                    rate *= server in busy
-                rates[i, self._index[target]] += rate
+        busy = [[number for number, _ in condition.up[:jobs]] for condition in self._conditions]
+        for source, target, rate, server in self._steps:
+            if server == ANY:
+                rate *= len(busy[source]) / len(self._conditions[source].up)
+            if server is None or server == ANY or server in busy[source]:
+                rates[source, target] += rate
         np.fill_diagonal(rates, 0.0)
         return rates
 

@@ -1,8 +1,9 @@
-"""The exact processing capacity under any order of repair, and the best order of all.
+"""Orders of repair: Chakka's heuristics, the exact capacity under any order, and the best of all.
 
 The configurations are laid out once, with every choice that free crews could make. An order picks
-one choice at each point. If only its first few places are fixed, the best that any way of choosing
-within them can do is a Markov decision problem, and bounds every order that begins so.
+one choice at each point. If only its first few servers are fixed, the best that any way of choosing
+within them can do is the gain g of a Markov decision problem, g τ = max (μ + Q h), for the service
+rates μ and the times τ. That bounds every order that begins so.
 """
 
 from collections.abc import Callable, Sequence
@@ -10,13 +11,13 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
 from analytic.markov.dense import Array, blas_threads_for
+from analytic.markov.explore import StateSpace
 from analytic.servers.repair_rules import Configuration, Workshop
-from analytic.servers.saturated import accurate_weights, mean_halt
+from analytic.servers.saturated import mean_halt
 from scenarios.errors import ConvergenceError, LimitError
-from scenarios.model.station import Station
+from scenarios.model.station import Server, Station
 
 MAX_CHOICES = 16_000
 #: Capacities this close, relatively, are equal.
@@ -25,29 +26,63 @@ MAX_IMPROVEMENTS = 50
 
 Order = tuple[int, ...]
 
+#: The heuristics of Chakka (1995), section 6.4.2.
+RULES = (
+    "service × repair / failure",
+    "pairs won",
+    "margins in pairs won",
+    "service × repair",
+    "fastest service",
+    "rarest failure",
+    "fastest repair",
+)
+
+
+def heuristic_orders(servers: Sequence[Server]) -> list[Order]:
+    """For each of the RULES, server numbers from 0, most urgent first. Ties go by number.
+
+    Of two servers alone, k should be repaired first if d = μk ηk / (ξk s + ηk ηm) less the same
+    for m is positive, where s is the sum of their four rates ξ and η (eq. 6.18).
+    """
+    service, failure, repair = np.array(
+        [[s.service_rate, s.failure_rate, s.repair_rate] for s in servers]
+    ).T
+    worth = service * repair
+    total = np.add.outer(failure + repair, failure + repair)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        claims = worth[:, None] / (failure[:, None] * total + np.outer(repair, repair))
+        margins = np.nan_to_num(claims - claims.T, posinf=0.0, neginf=0.0)
+        by_load = np.nan_to_num(worth / failure, posinf=np.inf)
+    won, by_margin = (margins > 0).sum(axis=1), margins.clip(0).sum(axis=1)
+    weights = by_load, won, by_margin, worth, service, -failure, repair
+    return [tuple(np.argsort(-each, kind="stable").tolist()) for each in weights]
+
+
+def _require_few_choices(count: int) -> None:
+    if count >= MAX_CHOICES:
+        raise LimitError(f"The crews have over {MAX_CHOICES:,} choices.")
+
 
 class RepairOrders:
     """For a station whose policy is a priority. Raises LimitError past MAX_CHOICES."""
 
     def __init__(self, station: Station) -> None:
+        from scipy import sparse
+
         workshop = Workshop(station, halts=False, lumped=False)
         self._servers = servers = station.unlike
-        points, index = [Configuration()], {Configuration(): 0}
+        points = StateSpace([Configuration()], _require_few_choices)
         owners: list[int] = []
         taken: list[tuple[int, int]] = []
         steps: list[tuple[int, int, float]] = []
-        for point, now in enumerate(points):
+        for point, now in points:
             for after, chosen in workshop.choices(now):
                 choice = len(owners)
-                if max(choice, len(points)) >= MAX_CHOICES:
-                    raise LimitError(f"The crews have over {MAX_CHOICES:,} choices.")
+                _require_few_choices(choice)
                 owners.append(point)
                 taken += [(choice, server) for server in chosen]
                 for outcome, rate, _ in workshop.events(after):
-                    if outcome not in index:
-                        index[outcome] = len(points)
-                        points.append(outcome)
-                    steps.append((choice, index[outcome], rate))
+                    steps.append((choice, points.number(outcome), rate))
 
         choices, targets, rates = zip(*steps, strict=True)
         self._rates = sparse.csr_array((rates, (choices, targets)), (len(owners), len(points)))
@@ -57,14 +92,16 @@ class RepairOrders:
         self._taken = np.zeros((len(owners), len(servers)))
         self._taken[tuple(np.transpose(taken))] = 1.0
 
-        working = [[servers[k] for k in workshop.working(now)] for now in points]
+        working = [[servers[k] for k in workshop.working(now)] for now in points.states]
         self._speed = np.array([sum(s.service_rate for s in each) for each in working], float)
-        failing = np.array([sum(s.failure_rate for s in x) * (len(x) > 1) for x in working])
+        failing = np.array([sum(s.failure_rate for s in x) if len(x) > 1 else 0 for x in working])
         #: The time that passes, halts included, for each unit of time spent at a point.
         self._dilation: Array = 1 + mean_halt(station) * failing
 
     def capacity(self, order: Sequence[int]) -> float:
-        weights = accurate_weights(self._rates[self._policy(order)])
+        from analytic.markov.certified import accurate_stationary
+
+        weights = accurate_stationary(self._rates[self._policy(order)])
         if weights is None:
             raise ConvergenceError("The rates are too far apart for an exact capacity.")
         return float(weights @ self._speed / (weights @ self._dilation))

@@ -1,4 +1,4 @@
-"""The rules by which unlike servers break down and get a crew (Chakka 1995, section 6.2)."""
+"""The rules by which heterogeneous servers break down and get a crew (Chakka 1995, section 6.2)."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
@@ -6,9 +6,21 @@ from itertools import combinations, pairwise
 from math import comb, prod
 from typing import Literal, NamedTuple
 
+from scenarios.model.breakdowns import Breakdowns
 from scenarios.model.station import Server, Station
 
-Halt = Literal["", "reconfiguration", "reboot"]
+Halt = Literal["", "reboot", "reconfiguration"]
+
+
+def halt_probabilities(rules: Breakdowns, others_work: bool = True) -> list[tuple[Halt, float]]:
+    """The halt that follows one server's failure, for servers of any kind. The last causes none."""
+    if rules.coverage is None or not others_work:
+        return [("", 1.0)]
+    return [("reconfiguration", rules.coverage), ("reboot", 1 - rules.coverage)]
+
+
+def halt_rate(rules: Breakdowns, halt: Halt) -> float:
+    return (rules.reboot_rate if halt == "reboot" else rules.reconfiguration_rate) or 0.0
 
 
 class Configuration(NamedTuple):
@@ -32,12 +44,12 @@ class Workshop:
     """Servers that no rule tells apart are one *kind*, and only their number is kept.
 
     Kinds are numbered from 0, most urgent first. With `lumped` off, kind k is server k + 1, and
-    the caller chooses for the crews. With `halts` off, the time spent halted is cut out.
+    the caller chooses for the crews. With `halts` off, the time spent halted is censored.
     """
 
     def __init__(self, station: Station, halts: bool = True, lumped: bool = True) -> None:
         self._rules = rules = station.breakdowns
-        self._coverage = rules.coverage if halts else None
+        self._halts = halts
         self._crews = rules.crews or station.server_count
         # With a crew for everyone, every policy is the same.
         self._policy = (rules.policy or "fcfs") if contended(station) else "shared"
@@ -60,7 +72,7 @@ class Workshop:
         return (event for event in self._possible_events(now) if event.rate > 0)
 
     def assignments(self, now: Configuration) -> Iterator[tuple[Configuration, float]]:
-        """Where the policy sends the free crews, with the chance of each result."""
+        """Where the policy sends the free crews, with the probability of each result."""
         free = self._free_crews(now)
         if self._policy != "random" or free in (0, len(now.waiting)):
             yield self._assigned(now, now.waiting[:free]), 1.0
@@ -76,13 +88,10 @@ class Workshop:
     def _possible_events(self, now: Configuration) -> Iterator[Event]:
         rules = self._rules
         if now.halt:
-            rate = rules.reboot_rate if now.halt == "reboot" else rules.reconfiguration_rate
-            yield Event(now._replace(halt=""), rate or 0.0)
+            yield Event(now._replace(halt=""), halt_rate(rules, now.halt))
             return
         working = self.working(now)
-        halts: list[tuple[Halt, float]] = [("", 1.0)]
-        if self._coverage is not None and len(working) > 1:
-            halts = [("reconfiguration", self._coverage), ("reboot", 1 - self._coverage)]
+        halts = halt_probabilities(rules, self._halts and len(working) > 1)
         for place, kind in enumerate(working, start=1):
             for halt, chance in halts:
                 outcome = self._unassigned(now.in_repair, (*now.waiting, kind), halt)

@@ -1,32 +1,32 @@
-"""What unlike servers do when they never run out of work (Chakka 1995, eq. 6.2 to 6.4).
+"""Heterogeneous servers that never run out of work (Chakka 1995, eq. 6.2 to 6.4).
 
-Nothing moves during a halt, so halts are cut out of the chain and their mean lengths added to the
-clock afterwards. That is exact for any distribution of their lengths.
+Their capacity is Σ_i π_i μ_i, where π is the stationary distribution of the configurations and μ_i
+is the total rate of the servers that are operative in configuration i.
+
+Nothing moves during a halt, so halts are censored from the chain and their mean lengths added to
+the clock afterwards. That is exact for any distribution of their lengths.
 """
 
 import math
 from functools import lru_cache, reduce
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from analytic.markov.dense import Array, stationary
 from analytic.servers.heterogeneous import HeterogeneousServers, chain_within
 from analytic.servers.identical import MAX_DENSE
-from analytic.servers.repair_rules import contended
+from analytic.servers.repair_rules import contended, halt_probabilities
 from scenarios.model.station import Station
 
 #: The most configurations that are solved for a mere check of stability.
 MAX_FOR_A_CHECK = 4096
-ACCURACY = 1e-9
-#: Up to this size, a chain too stiff for that accuracy is solved without subtraction.
-MAX_STIFF = 1500
 #: What the linear programmes are widened by, to cover their solver's tolerance.
 SLACK = 1e-6
 
 
 class Saturated(NamedTuple):
-    """Long-run means, each as a pair [least, most]."""
+    """Long-run means, each as a pair [low, high]."""
 
     capacity: Array
     operative: Array
@@ -38,7 +38,7 @@ class Saturated(NamedTuple):
 
 @lru_cache(maxsize=64)
 def saturated(station: Station, most: int = MAX_FOR_A_CHECK) -> Saturated:
-    """Exact if the servers are independent or have at most `most` configurations; else bounds."""
+    """Exact if the servers are independent or have at most `max_states` states; else bounds."""
     rules = station.breakdowns
     worth = np.array([[s.service_rate, 1.0, s.failure_rate] for s in station.unlike]).T
     halt = mean_halt(station)
@@ -59,13 +59,8 @@ def saturated(station: Station, most: int = MAX_FOR_A_CHECK) -> Saturated:
 def mean_halt(station: Station) -> float:
     """The mean time lost when one of two or more operative servers fails."""
     rules = station.breakdowns
-    if rules.coverage is None:
-        return 0.0
-    halts = (
-        (rules.time("reconfiguration"), rules.coverage),
-        (rules.time("reboot"), 1 - rules.coverage),
-    )
-    return sum(chance * time.expectation for time, chance in halts if time and chance)
+    halts = [(rules.time(halt), p) for halt, p in halt_probabilities(rules) if halt and p]
+    return sum((p * time.expectation for time, p in halts if time), 0.0)
 
 
 def _with_halts(means: Array, counts: Array, halted: float) -> Saturated:
@@ -98,18 +93,10 @@ def _weights(chain: HeterogeneousServers) -> Array | None:
         return stationary(chain.rates(chain.operative.max()))
     from scipy import sparse
 
+    from analytic.markov.certified import accurate_stationary
+
     steps = chain.step_rates, (chain.sources, chain.targets)
-    return accurate_weights(sparse.csr_array(steps, (size, size)))
-
-
-def accurate_weights(rates: Any) -> Array | None:
-    """A sparse chain's stationary distribution, unless it is both large and too stiff."""
-    from analytic.markov.certified import certified_stationary
-
-    weights, error = certified_stationary(rates)
-    if error <= ACCURACY:
-        return weights
-    return stationary(rates.toarray()) if len(weights) <= MAX_STIFF else None
+    return accurate_stationary(sparse.csr_array(steps, (size, size)))
 
 
 def _between(station: Station, worth: Array) -> Array:
@@ -154,7 +141,7 @@ def _queue_for_crews(station: Station, crews: int) -> tuple[float, float]:
     """At most how often, and how many, servers wait for a crew.
 
     The number broken is below a birth-and-death chain in which the least reliable servers are
-    always those left, and the slowest to repair always those in hand.
+    always those left, and the slowest to repair always those under repair.
     """
     servers = [server for server in station.unlike if server.failure_rate]
     slowest = np.sort([server.repair_rate for server in servers])

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
-from analytic.servers.repair_heuristics import RULES
+from analytic.servers.repair_order import RULES
 from scenarios.results.formatting import percent, with_interval
 from spectraq import studies
 from spectraq.cli import options, tables

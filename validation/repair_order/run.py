@@ -10,8 +10,7 @@ import numpy as np
 from analytic.load.stability import station_loads
 from analytic.markov.dense import Array, blas_threads_for
 from analytic.runtime import budget
-from analytic.servers.repair_heuristics import heuristic_orders
-from analytic.servers.repair_order import TIE, Order, RepairOrders
+from analytic.servers.repair_order import TIE, Order, RepairOrders, heuristic_orders
 from analytic.servers.repair_rules import contended
 from analytic.servers.saturated import mean_halt, saturated
 from scenarios.errors import ConvergenceError, LimitError, UsageError, suggestion

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from analytic.markov.absorbing import MAX_DENSE
 from analytic.markov.dense import blas_threads_for
-from analytic.markov.matrix_exponential import transient_seconds
+from analytic.markov.uniformisation import transient_seconds
 from analytic.qbd.steady_state import SteadyState
 from analytic.response.absorption_time import (
     HORIZON,

@@ -8,7 +8,7 @@ import pytest
 
 import spectraq as sq
 from analytic.servers import repair_order as priorities
-from analytic.servers.repair_heuristics import heuristic_orders
+from analytic.servers.repair_order import heuristic_orders
 from analytic.servers.saturated import saturated
 from sim.repair_order.trials import Clock
 from sim.settings import Settings

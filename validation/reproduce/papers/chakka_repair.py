@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from analytic.markov.dense import Array
-from analytic.servers.repair_heuristics import heuristic_orders
-from analytic.servers.repair_order import TIE
+from analytic.servers.repair_order import TIE, heuristic_orders
 from analytic.servers.saturated import saturated
 from scenarios.model.breakdowns import Breakdowns
 from scenarios.model.station import Server, Station
