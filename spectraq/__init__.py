@@ -45,7 +45,7 @@ from spectraq.studies import atlas, plan, repair_order, reproduce, sweep
 from validation.atlas.result import Atlas
 from validation.compare.result import Comparison
 from validation.fit import Fit
-from validation.plan.run import Plan
+from validation.plan.result import Plan
 from validation.plots.distributions import plot_distribution, plot_distribution_error
 from validation.plots.evidence import plot_convergence, plot_eigenvalues
 from validation.plots.network import plot_network

@@ -18,7 +18,7 @@ from spectraq.progress import terminal_monitor
 from validation.atlas.families import chosen
 from validation.atlas.result import Atlas
 from validation.atlas.run import MAX_EXPECTED_SECONDS, NETWORKS
-from validation.plan.run import Plan
+from validation.plan.result import Plan
 from validation.repair_order.result import Ranking
 from validation.sweep.result import Sweep
 from validation.sweep.run import Destination

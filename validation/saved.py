@@ -20,7 +20,7 @@ from validation.compare.result import Comparison
 from validation.compare.transient import TransientComparison
 from validation.compare.verdicts import ComparedRow
 from validation.fit import SavedFit
-from validation.plan.run import Plan, PlanRow
+from validation.plan.result import Plan, PlanRow
 from validation.repair_order.result import RankedRow, Ranking
 from validation.sweep.result import Sweep
 

@@ -7,7 +7,8 @@ import json
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, Self
 
 from scenarios.errors import suggestion
 from scenarios.model.scenario import Scenario
@@ -44,6 +45,18 @@ RESPONSE_PERCENTILES = {"response_p50": 0.5, "response_p95": 0.95, "response_p99
 MAX_ROWS_SHOWN = 200
 
 
+class RowKey(NamedTuple):
+    """What a row measures, whichever method gave it. The class None stands for all jobs."""
+
+    station: str
+    metric: str
+    job_class: str | None = None
+
+    def __str__(self) -> str:
+        whose = "" if self.job_class is None else f" of {self.job_class}"
+        return f"{self.metric}{whose} at {self.station}"
+
+
 @dataclass(frozen=True)
 class Row:
     """One number. `low` and `high` are a confidence interval or a guaranteed bound."""
@@ -59,6 +72,11 @@ class Row:
     def __post_init__(self) -> None:
         for name in ("value", "low", "high"):
             object.__setattr__(self, name, defined(getattr(self, name)))
+
+    @property
+    def key(self) -> RowKey:
+        """The station, the metric and the class, by which rows are looked up and matched."""
+        return RowKey(self.station, self.metric, self.job_class)
 
     def to_dict(self) -> dict[str, Any]:
         """The row as it is saved. The key `class` is there only in a row for one class."""
@@ -201,6 +219,11 @@ class Result(Table):
     @property
     def stations(self) -> list[str]:
         return list(dict.fromkeys(row.station for row in self.rows))
+
+    @cached_property
+    def by_key(self) -> Mapping[RowKey, Row]:
+        """Each row under its `key`."""
+        return {row.key: row for row in self.rows}
 
     def __getitem__(self, station: str) -> StationResult:
         rows = [row for row in self.rows if row.station == station]

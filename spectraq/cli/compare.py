@@ -77,8 +77,8 @@ def compare(
 
 def comparison_table(comparison: Comparison, metrics: Sequence[str]) -> list[Any]:
     lines = []
-    for (station, metric), rows in rows_shown(comparison, metrics).items():
-        lines.append([f"{station} {metric}", "", "", ""])
+    for key, rows in rows_shown(comparison, metrics).items():
+        lines.append([f"{key.station} {key.metric}", "", "", ""])
         lines += [[f"  {method}", *rest] for method, *rest in map(row_line, rows)]
     run = comparison.run
     findings = comparison.findings if isinstance(comparison, Diagnosis) else []

@@ -9,7 +9,7 @@ from spectraq import studies
 from spectraq.cli import options, tables
 from spectraq.cli.options import option
 from spectraq.cli.output import FAILED, NO_TRUSTWORTHY_ANSWER
-from validation.plan.run import Plan
+from validation.plan.result import Plan
 from validation.report.wording import seed_and_level
 
 NEIGHBOURS_SHOWN = 3

@@ -96,11 +96,11 @@ def sweep(
 
 
 def _figure(result: Sweep, metrics: list[str]) -> "Figure":
-    if not (pairs := result.shown(metrics)):
+    if not (keys := result.headline(metrics)):
         raise UsageError(f"No method gave {', '.join(metrics)} to plot. Add --simulate.")
     if not metrics:
-        pairs = ([pair for pair in pairs if pair[0] == SYSTEM] or pairs)[:1]
-    panels = [(pair, where) for pair in pairs for where in panels_of(result)]
+        keys = ([key for key in keys if key.station == SYSTEM] or keys)[:1]
+    panels = [(key, where) for key in keys for where in panels_of(result)]
     return sweep_figure(result, panels, result.model.title)
 
 
@@ -122,12 +122,12 @@ def _lines(result: Sweep, metrics: Sequence[str]) -> Iterator[str]:
     """Plain text, as rich would take seconds over a thousand points."""
     if result.model.title:
         yield from (result.model.title, "")
-    pairs = result.shown(metrics)
-    if not pairs:
+    keys = result.headline(metrics)
+    if not keys:
         yield from (f"No method gave {', '.join(metrics)}.", "")
-    while pairs:
-        for count in range(min(len(pairs), 5), 0, -1):
-            table = wide_table(result, pairs[:count])
+    while keys:
+        for count in range(min(len(keys), 5), 0, -1):
+            table = wide_table(result, keys[:count])
             widths = [max(map(len, column)) for column in zip(*table, strict=True)]
             if sum(widths[:-1]) + 2 * len(widths) <= WIDEST_TABLE:
                 break
@@ -139,7 +139,7 @@ def _lines(result: Sweep, metrics: Sequence[str]) -> Iterator[str]:
                 c.ljust(w) if i in words else c.rjust(w) for i, (c, w) in cells
             ).rstrip()
         yield ""
-        pairs = pairs[count:]
+        keys = keys[count:]
     points, seconds = result.run["points"], result.run["seconds"]
     yield f"{points:,} points in {duration(seconds)}{seed_and_level(result.run)}."
     yield from map(wrapped, result.notes)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from scenarios.results.table import Result, Row
+from scenarios.results.table import Result, Row, RowKey
 from validation.compare.confirmation import Dispute, check_of, tested_method
 from validation.compare.verdicts import (
     APPROXIMATE_TOLERANCE,
@@ -14,8 +14,6 @@ from validation.compare.verdicts import (
     ComparedRow,
     judged,
 )
-
-Key = tuple[str, str]
 
 
 def compared_rows(solved: Sequence[Result], simulation: Result) -> list[ComparedRow]:
@@ -36,21 +34,20 @@ def disputes(solved: Sequence[Result], simulation: Result) -> list[Dispute]:
     if not (sure and simulation.rows):
         return []
     claims = {result.method: _answers(result) for result in sure}
-    simulated = {(row.station, row.metric): row.value or 0.0 for row in simulation.rows}
     return [
-        Dispute(claims[row.method][row.station, row.metric], simulated[row.station, row.metric])
+        Dispute(claims[row.method][row.key], simulation.by_key[row.key].value or 0.0)
         for row in compared_rows(sure, simulation)
         if row.verdict == "differs" and tested_method(row, simulation) == row.method
     ]
 
 
 def _rechecked(row: ComparedRow, simulation: Result) -> ComparedRow:
-    check = check_of(simulation, tested_method(row, simulation), row.station, row.metric)
+    check = check_of(simulation, tested_method(row, simulation), row.key)
     return replace(row, verdict=check["verdict"]) if check else row
 
 
-def _answers(result: Result) -> dict[Key, Answer]:
-    rows = {(row.station, row.metric): row for row in result.rows if row.value is not None}
+def _answers(result: Result) -> dict[RowKey, Answer]:
+    rows = {key: row for key, row in result.by_key.items() if row.value is not None}
     if result.kind != "simulation":
         own = APPROXIMATE_TOLERANCE if result.kind == "approximate" else EXACT_TOLERANCE
         tolerance = max(own, result.run.get("accuracy", 0.0))
@@ -61,10 +58,10 @@ def _answers(result: Result) -> dict[Key, Answer]:
     confidence = 1 - FALSE_ALARM / max(noisy, 1)
     strict = {name: detail.at_confidence(confidence) for name, detail in result.details.items()}
     answers = {}
-    for (station, metric), row in rows.items():
-        wide = strict[station][metric]
+    for key, row in rows.items():
+        wide = strict[key.station][key.metric]
         trusted = result.converged and wide.low is not None and wide.high is not None
-        answers[station, metric] = Answer(row, *_range(row, wide), 0.0, trusted)
+        answers[key] = Answer(row, *_range(row, wide), 0.0, trusted)
     return answers
 
 
@@ -74,9 +71,9 @@ def _range(row: Row, ends: Any) -> tuple[float, float]:
 
 
 def _compared(
-    row: Row, answers: dict[str, dict[Key, Answer]], references: list[Result], simulation: str
+    row: Row, answers: dict[str, dict[RowKey, Answer]], references: list[Result], simulation: str
 ) -> ComparedRow:
-    key = row.station, row.metric
+    key = row.key
     own = answers[row.method].get(key)
     base = next((answers[r.method][key] for r in references if key in answers[r.method]), None)
     if own is None or base is None or (base is own and row.method == simulation):

@@ -8,7 +8,7 @@ import numpy as np
 
 from scenarios.errors import SpectraqError
 from scenarios.results.formatting import number
-from scenarios.results.table import Result, Row
+from scenarios.results.table import Result, RowKey
 from sim.settings import Settings
 from validation.compare.verdicts import Answer, ComparedRow, Verdict, judged
 
@@ -49,13 +49,12 @@ def with_second_run(
 
 
 def check_of(
-    simulation: Result, method: str | None, station: str, metric: str, time: float | None = None
+    simulation: Result, method: str | None, key: RowKey, time: float | None = None
 ) -> dict[str, Any] | None:
     """What the second run found of a method's answer, if that was in dispute."""
     for check in simulation.run.get("second_run", {}).get("checks", ()):
-        if (check["method"], check["station"], check["metric"], check["time"]) == (
-            method, station, metric, time
-        ):  # fmt: skip
+        checked = RowKey(check["station"], check["metric"])
+        if (check["method"], checked, check["time"]) == (method, key, time):
             return dict(check)
     return None
 
@@ -104,7 +103,7 @@ def _check(dispute: Dispute, second: Result | None, confidence: float) -> dict[s
     seen = None if second is None else _estimate(second, dispute, confidence)
     verdict: Verdict | None = "too noisy to tell"
     if seen is not None and seen.low is not None and seen.high is not None:
-        row = Row("", claim.station, claim.metric, float(seen), seen.low, seen.high)
+        row = replace(claim, value=float(seen), low=seen.low, high=seen.high)
         verdict = judged(Answer(row, seen.low, seen.high, 0.0), dispute.claim).verdict
         same_side = (seen > claim.value) == (dispute.simulated > (claim.value or 0.0))
         if verdict == "differs" and not same_side:

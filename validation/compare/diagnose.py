@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 from analytic.solve import MethodLike
 from scenarios.errors import NotApplicableError
 from scenarios.model.scenario import Scenario
-from scenarios.results.table import Estimate, Result
+from scenarios.results.table import Estimate, Result, RowKey
 from sim.pdf_driven.cut import require_separable
 from sim.settings import Settings
 from sim.simulate import SIMULATION
@@ -177,7 +177,7 @@ def _summary(findings: list[Finding]) -> Iterator[str]:
 
 
 def _value(result: Result, station: str) -> Estimate | None:
-    row = next((r for r in result.rows if (r.station, r.metric) == (station, METRIC)), None)
+    row = result.by_key.get(RowKey(station, METRIC))
     return None if row is None or row.value is None else Estimate(row.value, row.low, row.high)
 
 

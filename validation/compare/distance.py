@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from scenarios.results.table import Result
+from scenarios.results.table import Result, RowKey
 
 MAX_POINTS = {"jobs": 2000, "response": 60}
 
@@ -15,9 +15,8 @@ def distribution(result: Result, station: str, of: str) -> Any:
 
     A response distribution counts as ready if the result has its percentiles.
     """
-    if of == "response" and not any(
-        (row.station, row.metric) == (station, "response_p95") and row.value for row in result.rows
-    ):
+    percentile = result.by_key.get(RowKey(station, "response_p95"))
+    if of == "response" and not (percentile and percentile.value):
         return None
     return getattr(result.details.get(station), of, None)
 

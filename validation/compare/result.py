@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 from scenarios.errors import suggestion
 from scenarios.model.network import Network
 from scenarios.model.scenario import SYSTEM, Scenario
-from scenarios.results.table import Result, Row, Table
+from scenarios.results.table import Result, Row, RowKey, Table
 from validation.compare.verdicts import ComparedRow
 
 _FATES = ("loss_probability", "kill_probability", "abandon_probability")
@@ -51,14 +51,13 @@ class Comparison(Table):
         }
 
 
-def headline(
-    model: Scenario, rows: Sequence[Row], metrics: Sequence[str] = ()
-) -> list[tuple[str, str]]:
-    """The (station, metric) pairs that people look at first; or those of the named `metrics`."""
-    present = dict.fromkeys((row.station, row.metric) for row in rows)
+def headline(model: Scenario, rows: Sequence[Row], metrics: Sequence[str] = ()) -> list[RowKey]:
+    """The keys of the rows that people look at first; or those of the named `metrics`."""
+    present = dict.fromkeys(row.key for row in rows)
     several = len(model.station_names) > 1
 
-    def wanted(station: str, metric: str) -> bool:
+    def wanted(key: RowKey) -> bool:
+        station, metric = key.station, key.metric
         if metric in model.constants_from_start(station) or (
             station == SYSTEM and repeats_its_station(model)
         ):
@@ -70,9 +69,8 @@ def headline(
         times = () if several else ("mean_response", "response_p95", *_FATES)
         return metric in ("mean_jobs", "mean_working", *times)
 
-    places = {name: place for place, name in enumerate([*model.station_names, SYSTEM])}
-    pairs = [pair for pair in present if wanted(*pair)]
-    return sorted(pairs, key=lambda pair: places.get(pair[0], len(places)))
+    order = {name: position for position, name in enumerate([*model.station_names, SYSTEM])}
+    return sorted(filter(wanted, present), key=lambda key: order.get(key.station, len(order)))
 
 
 def repeats_its_station(model: Scenario) -> bool:

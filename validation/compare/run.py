@@ -80,7 +80,7 @@ def judge(
                 [r.verdict for r in own if r.metric not in model.constants_from_start(r.station)]
             )
         else:
-            own = [row for row in own if (row.station, row.metric) in shown]
+            own = [row for row in own if row.key in shown]
             verdict = _verdict_on_approximation(own)
             if max_error is not None:
                 excesses += _excesses(own, max_error, simulation)
@@ -126,7 +126,7 @@ def _refutations(
     for row in rows:
         refuted = row.verdict == "differs" and row.method != row.reference_method
         if refuted and methods[row.method]["kind"] != "approximate":
-            check = check_of(simulation, tested_method(row, simulation), row.station, row.metric)
+            check = check_of(simulation, tested_method(row, simulation), row.key)
             again = f" A second run gives {check['second']:.6g}." if check else ""
             yield (
                 f"{row.method} and {row.reference_method} should agree, but give {row.value:.6g} "

@@ -111,7 +111,7 @@ def _require_exact(methods: Sequence[MethodLike], options: Mapping[str, Any]) ->
 
 def _about(gap: Dispute, verdict: Verdict, simulation: Result) -> dict[str, Any]:
     claim = gap.claim.row
-    check = check_of(simulation, claim.method, claim.station, claim.metric, gap.time)
+    check = check_of(simulation, claim.method, claim.key, gap.time)
     return {
         "largest_gap": gap.simulated - (claim.value or 0.0),
         "at_time": gap.time,

@@ -1,8 +1,8 @@
 """The least resource, or the highest load, that meets some targets, confirmed by simulation."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Literal
+from dataclasses import replace
+from typing import Any
 
 from analytic.auto.atlas_ranks import with_arguments
 from analytic.load.stability import station_loads
@@ -11,17 +11,15 @@ from scenarios.errors import UsageError
 from scenarios.model.scenario import Scenario
 from scenarios.names import find
 from scenarios.results.formatting import number, with_interval
-from scenarios.results.table import RESPONSE_PERCENTILES, Row, Table
+from scenarios.results.table import RESPONSE_PERCENTILES, Row
 from sim.settings import Settings
 from sim.simulate import SIMULATION
 from validation.compare.methods import AUTO
+from validation.plan.result import Plan, PlanRow, Role, Verdict
 from validation.plan.search import Search
 from validation.plan.targets import Target, targets_in
-from validation.plan.trials import Outcome, Tester, Trial
+from validation.plan.trials import Tester, Trial
 from validation.plan.variable import Knob, knob_of
-
-Verdict = Literal["confirmed", "consistent", "too noisy to tell", "refuted"]
-Role = Literal["trial", "answer", "confirmation"]
 
 #: A plan runs many simulations, so each has less time than one alone.
 DEFAULT_SECONDS = 60.0
@@ -32,40 +30,6 @@ _VERDICTS: dict[Verdict, str] = {
     "too noisy to tell": "An independent simulation did not converge, so it confirms nothing",
     "refuted": "An independent simulation refutes it",
 }
-
-
-@dataclass(frozen=True)
-class PlanRow(Row):
-    """A target's metric at one value that was `tried`."""
-
-    tried: float | None = None
-    outcome: Outcome = "meets"
-    role: Role = "trial"
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Plan(Table):
-    """The answer in `value`, which is None if nothing meets the targets, and all that was tried."""
-
-    row_type: ClassVar[type[Row]] = PlanRow
-
-    rows: tuple[PlanRow, ...]
-    name: str = ""
-    targets: tuple[str, ...] = ()
-    value: float | None = None
-    #: What the confirming simulation made of the answer.
-    verdict: Verdict | None = None
-    #: The model with the answer in place.
-    planned: Scenario | None = None
-
-    @property
-    def conclusion(self) -> str:
-        return self.notes[0]
-
-    def _heading(self) -> dict[str, Any]:
-        own = ("name", "targets", "value", "verdict")
-        planned = {"planned": self.planned.to_dict()} if self.planned else {}
-        return {"kind": "plan", **{key: getattr(self, key) for key in own}, **planned}
 
 
 def plan(

@@ -10,7 +10,7 @@ from scenarios.model.scenario import SYSTEM, Scenario
 from scenarios.model.terminals import TERMINALS
 from scenarios.names import find
 from scenarios.results.formatting import number
-from scenarios.results.table import METRICS, RESPONSE_PERCENTILES
+from scenarios.results.table import METRICS, RESPONSE_PERCENTILES, RowKey
 from validation.compare.result import repeats_its_station
 from validation.sweep.grid import number_in
 
@@ -26,6 +26,10 @@ class Target(NamedTuple):
     metric: str
     relation: str
     limit: float
+
+    @property
+    def key(self) -> RowKey:
+        return RowKey(self.station, self.metric)
 
     @property
     def is_ceiling(self) -> bool:

@@ -17,7 +17,7 @@ from scenarios.errors import (
     UsageError,
 )
 from scenarios.model.scenario import Scenario
-from scenarios.results.table import Result, Row
+from scenarios.results.table import Result, Row, RowKey
 from sim.settings import Settings
 from sim.simulate import SIMULATION
 from validation.compare.methods import AUTO
@@ -86,12 +86,8 @@ class Tester:
     def _solved(self, model: Scenario) -> Result | None:
         try:
             result = solve(model, self.method, **{"max_time": self.max_time, **self.options})
-            given = {(row.station, row.metric) for row in result.rows}
-            for station, metric, *_ in self.targets:
-                if (station, metric) not in given:
-                    raise NotApplicableError(
-                        f"{result.method} gives no {metric} at {station}. Leave out --method."
-                    )
+            if lacking := self._lacking(result):
+                raise NotApplicableError(f"{result.method} gives no {lacking}. Leave out --method.")
         except (NotApplicableError, ConvergenceError, LimitError):
             if self.method == AUTO:
                 return None
@@ -112,12 +108,14 @@ class Tester:
                 break
         return trial
 
+    def _lacking(self, result: Result) -> RowKey | None:
+        """The first target for which the result has no row."""
+        return next((each.key for each in self.targets if each.key not in result.by_key), None)
+
     def _judged(self, value: float, result: Result) -> Trial:
-        found = {(row.station, row.metric): row for row in result.rows}
-        for station, metric, *_ in self.targets:
-            if (station, metric) not in found:
-                raise UsageError(f"This model has no {metric} at {station}. Choose another target.")
-        rows = [found[target.station, target.metric] for target in self.targets]
+        if lacking := self._lacking(result):
+            raise UsageError(f"This model has no {lacking}. Choose another target.")
+        rows = [result.by_key[target.key] for target in self.targets]
         outcome, missed = self._outcome(rows)
         clear = True
         if result.kind == "simulation":

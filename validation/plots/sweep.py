@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from scenarios.errors import UsageError, suggestion
+from scenarios.results.table import RowKey
 from sim.simulate import SIMULATION
 from validation.plots.style import (
     add_legend,
@@ -58,8 +59,8 @@ def plot_sweep(
 
     There is a curve for each value of the other names, unless `where` fixes them.
     """
-    pair, x = _pair(sweep, metric, station), _axis(sweep, x)
-    curves = list(_curves(sweep, pair, x, where or {}))
+    key, x = _key(sweep, metric, station), _axis(sweep, x)
+    curves = list(_curves(sweep, key, x, where or {}))
     ax = axes_or_new(ax)
     places = _lay_out_x(ax, x, sweep.varied[x])
     for curve in curves:
@@ -69,7 +70,7 @@ def plot_sweep(
     if len(values) and values.min() > 0 and values.max() > WIDEST_LINEAR_SPAN * values.min():
         ax.set_yscale("log")
     _mark_overloads(ax, places, curves)
-    ax.set_ylabel(literal(f"{pair[1]} at {pair[0]}"))
+    ax.set_ylabel(literal(str(key)))
     _legend(ax)
     return ax
 
@@ -84,10 +85,12 @@ def plot_sweep_error(
     ax: "Axes | None" = None,
 ) -> "Axes":
     """The relative errors of the curves of `plot_sweep`, in per cent, with their intervals."""
-    pair, x = _pair(sweep, metric, station), _axis(sweep, x)
-    if not sweep.has_errors(pair):
-        raise UsageError(f"There is nothing to compare {pair[1]} with. Simulate, or add a method.")
-    curves = list(_curves(sweep, pair, x, where or {}))
+    key, x = _key(sweep, metric, station), _axis(sweep, x)
+    if not sweep.has_errors(key):
+        raise UsageError(
+            f"There is nothing to compare {key.metric} with. Simulate, or add a method."
+        )
+    curves = list(_curves(sweep, key, x, where or {}))
     ax = axes_or_new(ax)
     places = _lay_out_x(ax, x, sweep.varied[x])
     for curve in curves:
@@ -114,19 +117,20 @@ def panels_of(sweep: Sweep) -> list[Point]:
 
 
 def sweep_figure(
-    sweep: Sweep, panels: Sequence[tuple[tuple[str, str], Point]], title: str | None = None
+    sweep: Sweep, panels: Sequence[tuple[RowKey, Point]], title: str | None = None
 ) -> "Figure":
-    """For each (station, metric) and its fixed values, the metric over its error."""
+    """For each key and its fixed values, the metric over its error."""
     if len(panels) > MAX_PANELS:
         title = f"{title or ''} (the first {MAX_PANELS} of {len(panels)} panels)"
     panels = panels[:MAX_PANELS]
     across = 2 if len(panels) == 4 else min(len(panels), 3)
     down = -(-len(panels) // across)
-    tall = any(sweep.has_errors(pair) for pair, _ in panels)
+    tall = any(sweep.has_errors(key) for key, _ in panels)
     figure = new_figure(6.4 if across == 1 else 4.8 * across, (5.2 if tall else 3.8) * down)
     cells = figure.add_gridspec(down, across)
-    for i, ((station, metric), where) in enumerate(panels):
-        if sweep.has_errors((station, metric)):
+    for i, (key, where) in enumerate(panels):
+        station, metric = key.station, key.metric
+        if sweep.has_errors(key):
             upper, lower = cells[i].subgridspec(2, 1, height_ratios=[2, 1]).subplots(sharex=True)  # type: ignore[misc]
             plot_sweep(sweep, metric, station, where=where, ax=upper).set_xlabel("")
             plot_sweep_error(sweep, metric, station, where=where, ax=lower).legend().remove()
@@ -140,16 +144,16 @@ def sweep_figure(
     return figure
 
 
-def _pair(sweep: Sweep, metric: str | None, station: str | None) -> tuple[str, str]:
-    present = dict.fromkeys((r.station, r.metric) for r in sweep.rows if r.value is not None)
+def _key(sweep: Sweep, metric: str | None, station: str | None) -> RowKey:
+    present = dict.fromkeys(row.key for row in sweep.rows if row.value is not None)
     if not present:
         raise UsageError("No point of this sweep has an answer, so there is nothing to plot.")
-    if station not in (stations := dict.fromkeys([None, *(name for name, _ in present)])):
+    if station not in (stations := dict.fromkeys([None, *(key.station for key in present)])):
         raise UsageError(f"There is no {station}. {suggestion(station, filter(None, stations))}")  # type: ignore[arg-type]
-    for pair in [*sweep.shown([metric] if metric else ()), *present]:
-        if pair in present and station in (None, pair[0]) and metric in (None, pair[1]):
-            return pair
-    known = dict.fromkeys(name for at, name in present if station in (None, at))
+    for key in [*sweep.headline([metric] if metric else ()), *present]:
+        if key in present and station in (None, key.station) and metric in (None, key.metric):
+            return key
+    known = dict.fromkeys(key.metric for key in present if station in (None, key.station))
     raise UsageError(f"This sweep has no {metric}. {suggestion(str(metric), known)}")
 
 
@@ -159,14 +163,14 @@ def _axis(sweep: Sweep, name: str | None) -> str:
     return name or next(iter(sweep.varied))
 
 
-def _curves(sweep: Sweep, pair: tuple[str, str], x: str, where: Point) -> Iterator[_Curve]:
+def _curves(sweep: Sweep, key: RowKey, x: str, where: Point) -> Iterator[_Curve]:
     for name, value in where.items():
         if value not in sweep.varied[_axis(sweep, name)]:
             hint = suggestion("", map(written, sweep.varied[name]))
             raise UsageError(f"This sweep has no point with {name} = {value}. {hint}")
     found: dict[str, dict[str, dict[str, SweepRow]]] = defaultdict(lambda: defaultdict(dict))
     for row in sweep.rows:
-        wanted = (row.station, row.metric) == pair or row.status == "overloaded"
+        wanted = row.key == key or row.status == "overloaded"
         if wanted and all(row.point[name] == value for name, value in where.items()):
             group = label({k: v for k, v in row.point.items() if k != x and k not in where})
             found[group][row.method][repr(row.point[x])] = row

@@ -129,8 +129,8 @@ def _findings(comparison: Comparison, shown: Groups) -> Iterator[str]:
 
 def _grid(groups: Groups) -> Grid:
     lines = []
-    for (station, metric), rows in groups.items():
-        lines += [[f"{metric} at {station}"], *map(row_line, rows)]
+    for key, rows in groups.items():
+        lines += [[str(key)], *map(row_line, rows)]
     return Grid(["method", "value", "error", "verdict"], lines, [1, 2])
 
 

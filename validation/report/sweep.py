@@ -6,6 +6,7 @@ from statistics import median
 from typing import cast
 
 from scenarios.results.formatting import duration, number, percent
+from scenarios.results.table import RowKey
 from sim.simulate import SIMULATION
 from validation.plots.sweep import panels_of, sweep_figure
 from validation.report import common
@@ -19,9 +20,9 @@ MAX_PLOTS = 12
 
 
 def sweep_page(sweep: Sweep, command: Sequence[str] | None, metrics: Sequence[str]) -> Page:
-    pairs = sweep.shown(metrics)
-    shown = [r for r in sweep.rows if (r.station, r.metric) in pairs and r.value is not None]
-    headings, *lines = wide_table(sweep, pairs)
+    keys = sweep.headline(metrics)
+    shown = [r for r in sweep.rows if r.key in keys and r.value is not None]
+    headings, *lines = wide_table(sweep, keys)
     numeric = [i for i, heading in enumerate(headings[:-1]) if i != len(sweep.varied)]
     table = common.long_grid(Grid(headings, lines, numeric))
     folded = Section(f"All {len(lines):,} lines", table, folded=True)
@@ -32,13 +33,13 @@ def sweep_page(sweep: Sweep, command: Sequence[str] | None, metrics: Sequence[st
         rebuilt += ["--vary", f"{name}={','.join(map(str, values))}"]
     sections = [
         common.model_section(sweep.model, sweep.varied),
-        _plots(sweep, list({(row.station, row.metric): None for row in shown}), pairs),
+        _plots(sweep, {row.key for row in shown}, keys),
         Section("Results", table if len(lines) <= common.MAX_UNFOLDED_LINES else [folded]),
         Section("Methods", [Grid(["method", "kind", "time in all"], methods, [2])]),
         common.notes_section(sweep.notes),
         common.repeat_section(sweep, command, rebuilt, sweep.methods),
     ]
-    conclusion, tone = _conclusion(sweep, [r for r in shown if (r.station, r.metric) == pairs[0]])
+    conclusion, tone = _conclusion(sweep, [r for r in shown if r.key == keys[0]])
     findings = [*sweep.failures[: common.MAX_FAILURES], *_findings(sweep, shown)]
     return Page(sweep.model.title or "Sweep", conclusion, tone, findings, sections)
 
@@ -83,12 +84,12 @@ def _findings(sweep: Sweep, shown: list[SweepRow]) -> Iterator[str]:
         yield f"{status.capitalize()}: {count:,} of {sweep.run['points']:,} points. See the notes."
 
 
-def _plots(sweep: Sweep, answered: list[tuple[str, str]], pairs: list[tuple[str, str]]) -> Section:
-    panels = [(pair, where) for pair in pairs if pair in answered for where in panels_of(sweep)]
+def _plots(sweep: Sweep, answered: set[RowKey], keys: list[RowKey]) -> Section:
+    panels = [(key, where) for key in keys if key in answered for where in panels_of(sweep)]
     pictures = []
-    for pair, where in panels[:MAX_PLOTS]:
-        figure = sweep_figure(sweep, [(pair, where)])
+    for key, where in panels[:MAX_PLOTS]:
+        figure = sweep_figure(sweep, [(key, where)])
         figure.set_size_inches(figure.get_size_inches() * [0.72, 0.85])
-        pictures.append(picture(figure, f"{pair[1]} at {pair[0]} {label(where)}".strip()))
+        pictures.append(picture(figure, f"{key} {label(where)}".strip()))
     cut = [f"These are the first {MAX_PLOTS} of {len(panels)}."] * (len(panels) > MAX_PLOTS)
     return Section("Plots", [*cut, Gallery(pictures)] if pictures else [])

@@ -3,22 +3,22 @@
 from collections.abc import Sequence
 
 from scenarios.results.formatting import duration, with_interval
-from scenarios.results.table import Table
+from scenarios.results.table import RowKey, Table
 from validation.compare.diagnose import PARTS
 from validation.compare.result import Comparison, headline
 from validation.compare.verdicts import ComparedRow
 
 METHOD_HEADINGS = ("method", "kind", "time", "distance", "verdict")
 
-Groups = dict[tuple[str, str], list[ComparedRow]]
+Groups = dict[RowKey, list[ComparedRow]]
 
 
 def every_row(comparison: Comparison) -> Groups:
-    """The methods' rows by (station, metric). The parts of a diagnosis are not among them."""
+    """The methods' rows by their key. The parts of a diagnosis are not among them."""
     groups: Groups = {}
     for row in comparison.rows:
         if row.metric not in PARTS:
-            groups.setdefault((row.station, row.metric), []).append(row)
+            groups.setdefault(row.key, []).append(row)
     return groups
 
 
@@ -26,7 +26,7 @@ def rows_shown(comparison: Comparison, metrics: Sequence[str]) -> Groups:
     """Those of the headline metrics, or of the named `metrics`."""
     groups = every_row(comparison)
     firsts = [rows[0] for rows in groups.values()]
-    return {pair: groups[pair] for pair in headline(comparison.model, firsts, metrics)}
+    return {key: groups[key] for key in headline(comparison.model, firsts, metrics)}
 
 
 def row_line(row: ComparedRow) -> list[str]:

@@ -11,7 +11,7 @@ from analytic.load.approximation import STABILITY_UNKNOWN
 from scenarios.errors import ScenarioError
 from scenarios.model.scenario import SYSTEM, Scenario
 from scenarios.results.formatting import number
-from scenarios.results.table import Row, Table
+from scenarios.results.table import Row, RowKey, Table
 from sim.simulate import SIMULATION
 from validation.compare.methods import AUTO
 from validation.compare.result import headline
@@ -63,8 +63,8 @@ class Sweep(Table):
     def columns(self) -> list[str]:
         return [*map(_column, self.varied), *_OWN_COLUMNS]
 
-    def shown(self, metrics: Sequence[str] = ()) -> list[tuple[str, str]]:
-        """The (station, metric) pairs to look at first; or those of the named `metrics`.
+    def headline(self, metrics: Sequence[str] = ()) -> list[RowKey]:
+        """The keys of the rows to look at first; or those of the named `metrics`.
 
         They are taken from the first and last points, as the structure may differ between them.
         """
@@ -73,13 +73,18 @@ class Sweep(Table):
             models = [self.model.set(point) for point in ends[:1] + ends[-1:]]
         except ScenarioError:  # A saved scenario has its parameters worked out.
             models = [self.model]
-        pairs = [pair for model in models for pair in headline(model, self.rows, metrics)]
-        everything = [] if metrics else [(row.station, row.metric) for row in self.rows]
-        return list(dict.fromkeys(pairs or everything))
+        keys = [key for model in models for key in headline(model, self.rows, metrics)]
+        everything = [] if metrics else [row.key for row in self.rows]
+        return list(dict.fromkeys(keys or everything))
 
-    def has_errors(self, pair: tuple[str, str]) -> bool:
+    def shown(self, metrics: Sequence[str] = ()) -> list[tuple[str, str]]:
+        """The `headline` as (station, metric) pairs."""
+        return [(key.station, key.metric) for key in self.headline(metrics)]
+
+    def has_errors(self, pair: tuple[str, str] | RowKey) -> bool:
         """Whether anything was set against a reference in this (station, metric)."""
-        rows = (row for row in self.rows if (row.station, row.metric) == pair)
+        key = RowKey(*pair)
+        rows = (row for row in self.rows if row.key == key)
         return any(row.error is not None and row.method != row.reference_method for row in rows)
 
     def _records(self) -> list[dict[str, Any]]:
@@ -112,10 +117,10 @@ def assembled(
             methods.setdefault(name, {"kind": about["kind"], "seconds": 0.0})
             methods[name]["seconds"] += about["seconds"] or 0.0
     answered = [row for _, findings in found for row in findings.rows]
-    fallback = [(row.station, row.metric) for row in answered[:1]]
-    first = [(station, "mean_jobs") for station in model.station_names[:1]]
-    pairs = headline(model, answered) or fallback or first or [(SYSTEM, "unavailability")]
-    rows = [row for each in found for row in _rows(*each, list(methods) or [AUTO], pairs)]
+    fallback = [row.key for row in answered[:1]]
+    first = [RowKey(station, "mean_jobs") for station in model.station_names[:1]]
+    keys = headline(model, answered) or fallback or first or [RowKey(SYSTEM, "unavailability")]
+    rows = [row for each in found for row in _rows(*each, list(methods) or [AUTO], keys)]
 
     simulations = [findings.run for _, findings in found if findings.run]
     if simulations:
@@ -145,7 +150,7 @@ def _column(name: str) -> str:
 
 
 def _rows(
-    point: Point, findings: Findings, methods: list[str], pairs: list[tuple[str, str]]
+    point: Point, findings: Findings, methods: list[str], keys: list[RowKey]
 ) -> Iterator[SweepRow]:
     for row in findings.rows:
         if row.method == SIMULATION and not findings.run["converged"]:
@@ -157,8 +162,9 @@ def _rows(
             yield SweepRow(**vars(row), point=point)
     for gap in findings.gaps:
         for method in [gap.method] if gap.method else methods:
-            for pair in pairs:
-                yield SweepRow(method, *pair, None, status=gap.status, note=gap.reason, point=point)
+            for key in keys:
+                blank = Row(method, key.station, key.metric, None, job_class=key.job_class)
+                yield SweepRow(**vars(blank), status=gap.status, note=gap.reason, point=point)
 
 
 def _gap_notes(found: Sequence[tuple[Point, Findings]]) -> Iterator[str]:

@@ -4,26 +4,29 @@ from collections.abc import Sequence
 from itertools import groupby
 
 from scenarios.results.formatting import percent, with_interval
+from scenarios.results.table import RowKey
 from validation.sweep.result import Sweep, written
 
 
-def wide_table(sweep: Sweep, pairs: Sequence[tuple[str, str]]) -> list[list[str]]:
-    """A line of headings, then one for each method at each point, with a column for each pair."""
-    with_errors = [pair for pair in pairs if sweep.has_errors(pair)]
-    several = len({station for station, _ in pairs}) > 1 or len(sweep.model.station_names) > 1
+def wide_table(sweep: Sweep, keys: Sequence[RowKey]) -> list[list[str]]:
+    """A line of headings, then one for each method at each point, with a column for each key."""
+    with_errors = [key for key in keys if sweep.has_errors(key)]
+    several = len({key.station for key in keys}) > 1 or len(sweep.model.station_names) > 1
     headings = [*sweep.varied, "method"]
-    for pair in pairs:
-        headings += [".".join(pair) if several else pair[1], *["error"] * (pair in with_errors)]
+    for key in keys:
+        headings.append(f"{key.station}.{key.metric}" if several else key.metric)
+        if key in with_errors:
+            headings.append("error")
 
     lines = [[*headings, ""]]
     for _, group in groupby(sweep.rows, lambda row: (row.point, row.method)):
         rows = list(group)
-        first, found = rows[0], {(row.station, row.metric): row for row in rows}
+        first, found = rows[0], {row.key: row for row in rows}
         line = [*map(written, first.point.values()), first.method]
-        for pair in pairs:
-            row = found.get(pair) if first.status in ("ok", "not converged") else None
+        for key in keys:
+            row = found.get(key) if first.status in ("ok", "not converged") else None
             line.append(with_interval(row) if row else "")
-            if pair in with_errors:
+            if key in with_errors:
                 compared = row and row.method != row.reference_method
                 line.append(
                     percent(row.error) if row and compared and row.error is not None else ""
