@@ -7,8 +7,8 @@ import spectraq as sq
 from sim.compiled.network import CompiledNetwork
 from sim.output.estimands import network_plan
 from sim.replication import Goal, Start
+from tests.helpers.general_networks import random_network as with_general_times
 from tests.helpers.random_models import random_network, random_station
-from tests.sim.test_engines_agree import random_network as with_general_times
 
 EXAMPLES = "jackson multiprocessor demo mmck closed-ring g-network shortest-queue factory"
 
