@@ -32,10 +32,21 @@ def load(
     /,
     **parameters: Any,
 ) -> Scenario:
-    """Read a scenario file, a bundled example or a dictionary of the same shape.
+    """Read a model, and check it.
 
-    Keywords override parameters; `settings` also takes dotted paths:
-    `load("multiprocessor", {"stations.cpu.capacity": 50}, arrival_rate=3)`.
+        load("multiprocessor", {"stations.cpu.capacity": 50}, arrival_rate=3)
+
+    Args:
+        scenario: The path of a scenario file, the name of a bundled example, or a dictionary of
+            the same shape as a file.
+        settings: New values, each under the name of a parameter or under a dotted path.
+        **parameters: New values for the scenario's parameters.
+
+    Returns:
+        A frozen `Network`, `Strip`, `Terminals` or `Availability`.
+
+    Raises:
+        ScenarioError: The scenario cannot be read, or is malformed. `faults` lists all its faults.
     """
     changes = {**(settings or {}), **parameters}
     if isinstance(scenario, Mapping):
@@ -50,7 +61,11 @@ def load(
 
 
 def examples() -> dict[str, str]:
-    """The name and title of each bundled example."""
+    """List the bundled examples.
+
+    Returns:
+        The title of each example, under the name that `load` takes.
+    """
     return {
         name: tomllib.loads(read_text(example_path(name)))["title"] for name in _example_names()
     }

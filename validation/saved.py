@@ -26,9 +26,18 @@ from validation.sweep.result import Sweep
 
 
 def load_result(path: str | os.PathLike[str]) -> Any:
-    """Whatever a command or `to_json` saved, as the kind of object that it was saved from.
+    """Open a result that a command or `to_json` saved.
 
     Distributions, a fit's measured times and a reproduction's figures are not in the JSON.
+
+    Args:
+        path: The JSON file.
+
+    Returns:
+        The kind of object that it was saved from, such as a `Result`, `Comparison` or `Sweep`.
+
+    Raises:
+        UsageError: The file cannot be read, is not a saved result, or is from a newer spectraq.
     """
     text = read_text(Path(path))
     try:
