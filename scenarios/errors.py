@@ -4,9 +4,10 @@ import difflib
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 Key = str | int
+Instability = Literal["overloaded", "deadlock", "infinite mean"]
 
 
 class SpectraqError(Exception):
@@ -26,7 +27,21 @@ class NotApplicableError(UsageError):
 
 
 class UnstableError(SpectraqError):
-    """The model has no steady state."""
+    """The model has no steady state, or none with finite means. `condition` says why."""
+
+    condition: Instability = "overloaded"
+
+
+class DeadlockError(UnstableError):
+    """Full stations block each other for ever."""
+
+    condition = "deadlock"
+
+
+class InfiniteMeanError(UnstableError):
+    """The queue is stable, but its mean length is infinite."""
+
+    condition = "infinite mean"
 
 
 class ConvergenceError(SpectraqError):
@@ -44,6 +59,8 @@ class Fault:
     problem: str
     path: tuple[Key, ...] = ()
     value: object = None
+    #: Whether a count was wanted there, and the value is not one.
+    wants_count: bool = False
 
     def under(self, *keys: Key) -> Self:
         return replace(self, path=(*keys, *self.path))

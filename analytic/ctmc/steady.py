@@ -11,7 +11,7 @@ from analytic.markov.sparse import Indices, closed_classes, several_closed_class
 from analytic.metrics import Measure
 from analytic.qbd.level_vectors import Listed
 from analytic.qbd.queue_length import JobsDistribution
-from scenarios.errors import UnstableError
+from scenarios.errors import DeadlockError
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ def _refuse_deadlock(chain: Chain, states: Indices) -> None:
         and jobs[states].any()
     ]
     if stuck:
-        raise UnstableError(
+        raise DeadlockError(
             f"The network runs into deadlock at {', '.join(stuck)}: each is blocked for ever by a "
             'full station. Raise a capacity, or set when_full = "lose" at one of them.'
         )

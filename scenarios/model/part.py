@@ -280,7 +280,12 @@ _WANTED = {
 }
 
 
+class CountError(ValueError):
+    """A value is not a whole number in its range."""
+
+
 def _as_fault(error: Any) -> Fault:
     path = tuple(key for key in error["loc"] if not str(key).startswith(("<", "[key]")))
     problem = _WANTED.get(error["type"]) or error["msg"].removeprefix("Value error, ")
-    return Fault(problem, path, None if "[key]" in error["loc"] else error["input"])
+    value = None if "[key]" in error["loc"] else error["input"]
+    return Fault(problem, path, value, isinstance(error.get("ctx", {}).get("error"), CountError))

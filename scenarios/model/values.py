@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, TypeVar, get_args
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Tag, WrapValidator
 
 from scenarios.errors import suggestion
-from scenarios.model.part import FrozenMap, keep_faults
+from scenarios.model.part import CountError, FrozenMap, keep_faults
 from scenarios.model.scope import current_scope
 from scenarios.names import find
 
@@ -45,7 +45,7 @@ def whole(least: int, most: int = MAX_COUNT) -> BeforeValidator:
         if current_scope().checked and not fits:
             comes_to = f"comes to {value:.12g}, but " if isinstance(written, str) else ""
             span = f"from {least} to {most:,}" if value > most else f"of {least} or more"
-            raise ValueError(f"{comes_to}must be a whole number {span}.")
+            raise CountError(f"{comes_to}must be a whole number {span}.")
         return count
 
     return BeforeValidator(check)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scenarios.errors import UnstableError
+from scenarios.errors import DeadlockError
 from scenarios.model.distribution import diverges
 from scenarios.model.features import distributions
 from scenarios.model.network import Network
@@ -168,7 +168,7 @@ def _refuse_deadlock(network: Network, reading: Reading) -> None:
         stuck -= free
     if stuck:
         names = ", ".join(name for name in network.stations if name in stuck)
-        raise UnstableError(
+        raise DeadlockError(
             f"The network runs into deadlock at {names}: each is full, and blocked by one of them. "
             'Raise a capacity, or set when_full = "lose" at one.'
         )

@@ -55,7 +55,7 @@ def knob_of(model: Scenario, text: str, least: bool) -> Knob:
     try:
         knob.model_at(math.floor(own) + 0.37)
     except ScenarioError as error:
-        if "whole" in str(error):
+        if any(fault.wants_count for fault in error.faults):
             knob = replace(knob, whole=True, low=0, high=max(FARTHEST, own))
     if not equals:
         return knob

@@ -27,7 +27,7 @@ from analytic.station.general.mg1_distributions import (
 )
 from analytic.station.phase_type.methods import PhaseTypeStation, phases_needed
 from analytic.station.qbd_methods import exact_methods
-from scenarios.errors import ConvergenceError, LimitError, UnstableError
+from scenarios.errors import ConvergenceError, InfiniteMeanError, LimitError
 from scenarios.model.batch import Batch
 from scenarios.model.distribution import Distribution, exponential
 from scenarios.model.features import Feature, distributions, features, unhandled
@@ -141,7 +141,7 @@ def _means(network: Network) -> tuple[Metrics, Metrics]:
         down, down_squared = (repair.moment(k) / failure.expectation for k in (1, 2))
     if rate and math.isinf(service.moment(2) + down_squared):
         what = "service" if math.isinf(service.moment(2)) else "repair"
-        raise UnstableError(
+        raise InfiniteMeanError(
             f"The {what} time at {name} has infinite variance, so the mean queue and the mean "
             "wait are infinite at any load. Give it a lighter tail, or set capacity."
         )
