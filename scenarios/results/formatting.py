@@ -34,5 +34,10 @@ def percent(share: float, signed: bool = True) -> str:
     return f"{share:{'+' * signed}.{2 if abs(share) < 0.1 else 1}%}"
 
 
+def level(confidence: float) -> str:
+    """A confidence level with all its digits, as 99.9% must not read as 100%."""
+    return f"{confidence * 100:.10g}%"
+
+
 def duration(seconds: float) -> str:
     return f"{seconds * 1e3:.3g} ms" if seconds < 0.9995 else f"{seconds:.1f} s"

@@ -6,7 +6,7 @@ from itertools import groupby
 from pathlib import Path
 from typing import Annotated, Any
 
-from scenarios.results.formatting import percent
+from scenarios.results.formatting import level, percent
 from scenarios.results.table import Estimate
 from spectraq import api
 from spectraq.cli import options, tables
@@ -17,7 +17,6 @@ from validation.compare.diagnose import Diagnosis, Finding
 from validation.compare.result import Comparison
 from validation.plots.distributions import distributions_figure
 from validation.report.text import METHOD_HEADINGS, method_lines, row_line, rows_shown
-from validation.report.wording import level
 
 
 def compare(

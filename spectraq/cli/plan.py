@@ -10,7 +10,7 @@ from spectraq.cli import options, tables
 from spectraq.cli.options import option
 from spectraq.cli.output import FAILED, NO_TRUSTWORTHY_ANSWER
 from validation.plan.result import Plan
-from validation.report.wording import seed_and_level
+from validation.report.text import seed_and_level
 
 NEIGHBOURS_SHOWN = 3
 _NAME = "NAME[=LOW:HIGH]"

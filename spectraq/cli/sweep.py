@@ -18,7 +18,7 @@ from spectraq.cli.output import INTERRUPTED, Format, exit_if_cut_short, exit_if_
 from spectraq.progress import terminal_monitor
 from validation.compare.run import require_known_metrics
 from validation.plots.sweep import panels_of, sweep_figure
-from validation.report.wording import seed_and_level
+from validation.report.text import seed_and_level
 from validation.sweep import grid, run
 from validation.sweep.result import Sweep
 from validation.sweep.summary import wide_table

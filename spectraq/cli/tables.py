@@ -6,10 +6,9 @@ from typing import Any
 from analytic.load.approximation import STABILITY_UNKNOWN
 from scenarios.errors import printable
 from scenarios.model.scenario import SYSTEM, Scenario
-from scenarios.results.formatting import duration, with_interval
+from scenarios.results.formatting import duration, level, with_interval
 from scenarios.results.table import Result
 from validation.compare.result import repeats_its_station
-from validation.report.wording import level
 
 _STYLES = {"agrees": "green", "differs": "red", "too noisy to tell": "yellow"}
 

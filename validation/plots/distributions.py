@@ -8,6 +8,7 @@ import numpy as np
 
 from scenarios.errors import UsageError, suggestion
 from scenarios.model.scenario import SYSTEM
+from scenarios.results.formatting import level
 from sim.simulate import SIMULATION
 from validation.compare.distance import distribution
 from validation.compare.result import Comparison
@@ -21,7 +22,6 @@ from validation.plots.style import (
     new_figure,
     whole_ticks,
 )
-from validation.report.wording import level
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from scenarios.errors import UsageError
 from scenarios.model.scenario import SYSTEM
+from scenarios.results.formatting import level
 from scenarios.results.transient import AT_AN_INSTANT, SO_FAR, OverTime
 from sim.simulate import SIMULATION
 from validation.plots.stations import fullest, title_of
@@ -17,7 +18,6 @@ from validation.plots.style import (
     literal,
     new_figure,
 )
-from validation.report.wording import level
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -16,7 +16,7 @@ from validation.compare.diagnose import PDF_DRIVEN
 from validation.compare.verdicts import ComparedRow
 from validation.plots.network import can_be_drawn, diagram_size, plot_network
 from validation.report.page import Bullets, Code, Grid, Section, drawn
-from validation.report.wording import listed
+from validation.report.text import listed
 
 MAX_FAILURES = 5
 MAX_LINES = 2000

@@ -7,7 +7,7 @@ from itertools import chain
 from typing import Any
 
 from scenarios.model.scenario import SYSTEM
-from scenarios.results.formatting import with_interval
+from scenarios.results.formatting import level, with_interval
 from sim.simulate import SIMULATION
 from validation.compare.diagnose import Diagnosis
 from validation.compare.result import Comparison
@@ -42,11 +42,11 @@ from validation.report.text import (
     Groups,
     curve_verdicts,
     every_row,
+    listed,
     method_lines,
     row_line,
     rows_shown,
 )
-from validation.report.wording import level, listed
 
 MAX_KEY_FIGURES = 4
 _BY_TRUST = ("exact", "bound", "simulation")

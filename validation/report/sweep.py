@@ -11,7 +11,7 @@ from sim.simulate import SIMULATION
 from validation.plots.sweep import panels_of, sweep_figure
 from validation.report import common
 from validation.report.page import Gallery, Grid, Page, Section, Tone, picture
-from validation.report.wording import listed
+from validation.report.text import listed
 from validation.sweep.grid import key_of
 from validation.sweep.result import Sweep, SweepRow, label, written
 from validation.sweep.summary import wide_table

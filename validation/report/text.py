@@ -1,9 +1,10 @@
-"""A comparison as lines of text, for the terminal and the report."""
+"""The lines and phrases that the terminal and the reports share."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
-from scenarios.results.formatting import duration, with_interval
 from scenarios.results.table import RowKey, Table
+from scenarios.results.formatting import duration, level, with_interval
 from validation.compare.diagnose import PARTS
 from validation.compare.result import Comparison, headline
 from validation.compare.verdicts import ComparedRow
@@ -11,6 +12,18 @@ from validation.compare.verdicts import ComparedRow
 METHOD_HEADINGS = ("method", "kind", "time", "distance", "verdict")
 
 Groups = dict[RowKey, list[ComparedRow]]
+
+
+def listed(words: Sequence[str]) -> str:
+    """As in "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def seed_and_level(run: Mapping[str, Any]) -> str:
+    """The end of a sentence about a study; nothing if it simulated nothing."""
+    if "seed" not in run:
+        return ""
+    return f"; ± is a {level(run['confidence'])} interval; seed {run['seed']}"
 
 
 def every_row(comparison: Comparison) -> Groups:

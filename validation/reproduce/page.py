@@ -14,7 +14,7 @@ from validation.report.page import (
     Tone,
     svg_picture,
 )
-from validation.report.wording import listed
+from validation.report.text import listed
 from validation.reproduce.charts import WIDTH
 from validation.reproduce.entries import CONFIDENCE, Entry
 from validation.reproduce.items import Item, Paper, in_words
