@@ -1,4 +1,4 @@
-"""The main verbs. A model may be given as anything that `load` accepts."""
+"""The main verbs: solve, simulate, compare and check."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -15,8 +15,9 @@ from scenarios.model.network import Network
 from scenarios.model.scenario import Scenario
 from scenarios.reader import load
 from scenarios.results.table import Result
-from sim.settings import Options, Settings
+from sim.settings import Options
 from spectraq.progress import terminal_monitor
+from spectraq.simulation_options import names_simulation_options, settings_for
 from validation.compare.result import Comparison
 from validation.compare.transient import compare_over, solve_over
 from validation.simulation import Request, Variant, simulate_as_asked
@@ -31,21 +32,66 @@ def solve(
     horizon: float | None = None,
     steps: int | None = None,
     max_time: float | None = None,
+    percentiles: bool | None = None,
+    tolerance: float | None = None,
+    depth: int | None = None,
+    max_states: int | None = None,
+    max_sweeps: int | None = None,
+    streams: str | None = None,
+    strategy: str | None = None,
+    lump: bool | None = None,
     **options: Any,
 ) -> Result:
     """Solve a model analytically.
 
-    "auto" takes the fastest exact method that applies, else the most fitting approximation, and
-    a note says which. Raises UnstableError if the model has no steady state, and
-    NotApplicableError if the method does not handle it. `options` are the method's own, such as
-    `percentiles` or `tolerance`.
+        solve("multiprocessor")["cpu"].mean_jobs
 
-    A method that takes more than `max_time` seconds is stopped. "auto" then goes on to the next,
-    bounds return what they have with `converged` False, and any other raises LimitError. By
-    default a named method has no limit, and "auto" allows about a minute.
+    The options from `percentiles` on belong to particular methods. None leaves their default.
 
-    With a `horizon`, ctmc gives the exact transient from the model's start, as a `Transient`.
+    Args:
+        model: A model, or anything that `load` accepts.
+        method: A name, "file.py:function", a function of a model, or a `Method`. "auto" takes the
+            fastest exact method that applies, or else the most fitting approximation, and a note
+            says which. `check` lists the names that apply.
+        horizon: Give ctmc's exact transient from the model's start until this time.
+        steps: The number of equal steps in the horizon; by default 50.
+        max_time: The seconds allowed for a method. After them "auto" goes on to the next, and
+            bounds return what they have, with `converged` False. By default a named method has no
+            limit, and "auto" allows about a minute.
+        percentiles: Whether to give response-time percentiles; by default yes, unless slow.
+        tolerance: The relative error wanted of ctmc, bounds or galerkin.
+        depth: How many links upstream a modulated decomposition looks, or how many repairs deep
+            the first step of the bounds on availability goes.
+        max_states: The most states that bounds may generate.
+        max_sweeps: The most sweeps that a decomposition may make over a loop.
+        streams: Whether a decomposition keeps a station's inputs "superposed" or "aggregated".
+        strategy: How bounds on availability are refined: "adaptive", "multi-step" or "one-step".
+        lump: Whether bounds on dispatching lump equal stations.
+        **options: The options of a method of your own.
+
+    Returns:
+        A `Result`, or with a horizon a `Transient`. `result[station]` has each metric as an
+        attribute, and the distributions `jobs` and `response` where the method gives them.
+        `to_frame()` has every row, and `notes` says what to know about them.
+
+    Raises:
+        UsageError: The model, the method's name or an option is not acceptable.
+        NotApplicableError: The method does not handle this model.
+        UnstableError: The model has no steady state, or its mean queue is infinite.
+        ConvergenceError: The method could not reach its tolerance.
+        LimitError: The model is too large for the method, or `max_time` ran out.
     """
+    built_in = {
+        "percentiles": percentiles,
+        "tolerance": tolerance,
+        "depth": depth,
+        "max_states": max_states,
+        "max_sweeps": max_sweeps,
+        "streams": streams,
+        "strategy": strategy,
+        "lump": lump,
+    }
+    options |= {name: value for name, value in built_in.items() if value is not None}
     Request(horizon=horizon, steps=steps)  # Refuses steps without a horizon.
     with terminal_monitor():
         if horizon is not None:
@@ -53,6 +99,7 @@ def solve(
         return analytic.solve.solve(as_model(model), method, max_time, **options)
 
 
+@names_simulation_options
 def simulate(
     model: Model,
     *,
@@ -64,24 +111,40 @@ def simulate(
     event_log: str | os.PathLike[str] | None = None,
     **options: Unpack[Options],
 ) -> Result:
-    """Simulate a model's steady state. Every metric comes with a confidence interval.
+    """Simulate a model. Every metric comes with a confidence interval.
 
-    The options are `engine` ("compiled" or "simpy"), `precision` (0.01: the relative half-width
-    wanted for mean_jobs at every station), `confidence` (0.95), `seed`, `workers`, `max_time`
-    (600 seconds), and `completions` for a run of fixed length. A run that is stopped by
-    `max_time` or Ctrl-C returns what it has, with `converged` False.
+        simulate("multiprocessor", seed=1)["cpu"].mean_jobs
 
-    With a `horizon` the result is a `Transient`: the model is run from its start many times, or
-    `replications` times, and read after each of `steps` (50) equal steps. The "pdf-driven"
-    `variant` simulates each station alone. `measures` adds the ages of jobs, and the arrivals
-    given the queue length. `event_log` names a CSV file for all that happens to each job.
+    Args:
+        model: A model, or anything that `load` accepts.
+        variant: "job-driven" follows jobs through the whole model. "pdf-driven" simulates each
+            station alone, and is an approximation.
+        horizon: Run many times from the model's start until this time, in place of estimating
+            the steady state.
+        steps: The number of equal steps in the horizon; by default 50.
+        replications: Run the horizon this many times, and not to a precision.
+        measures: Add the ages of jobs, and the arrivals given the queue length, to `run`.
+        event_log: A CSV file for all that happens to each job.
+        **options: Those of a simulation.
+
+    Returns:
+        A `Result`, or with a horizon a `Transient`. `result[station]` has each metric as an
+        `Estimate`, which is a float with `low` and `high`, and the distributions `jobs` and
+        `response`. A run that `max_time` or Ctrl-C stops returns what it has. Its `converged` is
+        then False, and its intervals may mislead.
+
+    Raises:
+        UsageError: The model or an option is not acceptable.
+        NotApplicableError: The variant, or a horizon, does not apply to this model.
+        UnstableError: The model has no steady state, and there is no horizon.
+        ConvergenceError: The run was stopped before it had anything to report.
     """
     request = Request(variant, horizon, steps, replications, measures, event_log)
-    with terminal_monitor() as monitor:
-        settings = Settings.of(options, monitor, vars(request))
+    with settings_for(simulate, options) as settings:
         return simulate_as_asked(as_model(model), settings, request)
 
 
+@names_simulation_options
 def compare(
     model: Model,
     methods: MethodLike | Sequence[MethodLike] = (),
@@ -96,21 +159,41 @@ def compare(
     replications: int | None = None,
     **options: Unpack[Options],
 ) -> Comparison:
-    """Set every method that applies, or those named, against each other and a simulation.
+    """Set analytic methods against each other and against a simulation.
 
-    An exact method is the reference where one applies. The comparison fails (see `passed`) if an
-    exact method is refuted, or if an approximation is off by more than `max_error` in a headline
-    metric, or in one of `metrics` if those are given. The options are those of `simulate`.
-    `max_time` holds for each method too, and one that runs out is listed in `skipped`.
+    Errors are relative to an exact method where one applies, and otherwise to the simulation.
 
-    The "pdf-driven" `variant` adds that simulator to the approximations. `diagnose` does too, and
-    splits each station's error into its two causes: see the result's `findings`. With a `horizon`,
-    the exact transient is set against a simulated one.
+    Args:
+        model: A model, or anything that `load` accepts.
+        methods: One or several, each as `solve` takes it; by default all that apply and are quick.
+        max_error: Fail if an approximation's relative error in a headline metric is above this.
+        metrics: The metrics to judge approximations by, in place of the headline ones; or "all".
+        method_options: Options of `solve`, such as {"tolerance": 1e-8}, for the methods that
+            have them.
+        diagnose: Run the pdf-driven simulator too, and split each station's error into its two
+            causes. The result's `findings` hold the parts.
+        variant: "pdf-driven" adds that simulator to the approximations.
+        horizon: Compare the exact and the simulated transient from the start until this time.
+        steps: The number of equal steps in the horizon; by default 50.
+        replications: Simulate the horizon this many times, and not to a precision.
+        **options: Those of a simulation.
+
+    Returns:
+        A `Comparison`. Each row has its `error` and `verdict`, and `comparison[method]` is that
+        method's `Result`. `passed` is False if an exact method is refuted or `max_error` is
+        exceeded, and `failures` says how. `skipped` gives the reason for each method that was left
+        out or ran out of time.
+
+    Raises:
+        UsageError: The model, a name or an option is not acceptable.
+        NotApplicableError: A named method, the variant or `diagnose` does not apply.
+        UnstableError: The model has no steady state, and there is no horizon.
+        ConvergenceError: A named method could not reach its tolerance.
+        LimitError: The model is too large for a named method.
     """
     request = Request("pdf-driven" if diagnose else variant, horizon, steps, replications)
     choices = as_list(methods), max_error, as_list(metrics), method_options
-    with terminal_monitor() as monitor:
-        settings = Settings.of(options, monitor, ["diagnose", "variant", "horizon", "steps"])
+    with settings_for(compare, options) as settings:
         if horizon is not None:
             return compare_over(as_model(model), settings, request, *choices)
         if diagnose:
@@ -123,19 +206,37 @@ def compare(
 
 
 def check(model: Model) -> Result:
-    """Each station's `arrival_rate`, `service_capacity` and `load`, from mean rates alone.
+    """Validate a model, and work out each station's load from mean rates alone.
 
-    An overloaded model is reported in `run["stable"]` and `run["problem"]`, and raises nothing.
+    Args:
+        model: A model, or anything that `load` accepts.
+
+    Returns:
+        A `Result` with each station's `arrival_rate`, `service_capacity` and `load`.
+        `run["stable"]` is True, False or None for not known, `run["problem"]` explains an
+        overload, and `run["applicable"]` names the methods that apply.
+
+    Raises:
+        ScenarioError: The model is malformed. An overloaded one raises nothing.
     """
     with terminal_monitor():
         return validation.check.check(as_model(model))
 
 
 def response_along(result: Result, path: Sequence[str]) -> Journey:
-    """The distribution of the time that a job takes over these stations in turn.
+    """The distribution of the time that a job takes over some stations in turn.
 
-    `result` is from any analytic method that gives each station's `response`. The stays are taken
-    as independent, which is exact for a tandem of M/M/1 queues.
+    The sojourn times are taken as independent, which is exact for a tandem of M/M/1 queues.
+
+    Args:
+        result: From any analytic method that gives each station's `response`.
+        path: The names of the stations, in the order in which the job visits them.
+
+    Returns:
+        A distribution, with `mean`, `variance`, `moment`, `cdf`, `sf`, `pdf` and `quantile`.
+
+    Raises:
+        UsageError: The result has no response-time distributions, or no job takes this path.
     """
     network = result.model
     if result.kind == "simulation" or not isinstance(network, Network):

@@ -28,11 +28,30 @@ def fit(
     encoding: str | None = None,
     overnight: Overnight | None = None,
 ) -> Fit:
-    """Fit the times in a file or a sequence: those `of` "arrivals" or of "service".
+    """Fit a model of arrivals or of service to measured times.
 
-    `model` is "phase-type", "moments", "modulated" or "batch"; "auto" takes what the data support.
-    `phases` is the most that a phase-type time may have. The rest say how to read a file, where it
-    does not show that itself. With `timestamps`, the times are the gaps between the values.
+    The options from `column` on say how to read a file, where it does not show that itself. Of
+    them, only `timestamps` applies to a sequence.
+
+    Args:
+        trace: The path of a table or a log, or a sequence of numbers.
+        of: "arrivals" or "service"; by default what the heading or the data suggest.
+        model: "phase-type", "moments", "modulated" or "batch". "auto" takes what the data support.
+        phases: The most phases of a phase-type time; by default 10, or more for a very low scv.
+        column: A heading, or a number from 1.
+        decimal: The decimal mark, "point" or "comma".
+        date_order: "day-first", "month-first" or "year-first".
+        timestamps: Whether the values are instants, so that the gaps between them are fitted.
+        unit: The unit of time for dates and Unix times, from "nanoseconds" to "days".
+        encoding: The file's, such as "cp1250".
+        overnight: Whether to "keep" or "skip" the gaps from one day to the next.
+
+    Returns:
+        A `Fit`. Its `keys` go into a source or a station, `toml` spells them for a scenario file,
+        and `statistics` and `figure()` set the fit beside the data.
+
+    Raises:
+        UsageError: The times cannot be read or are too few, or an option is not acceptable.
     """
     _require_one_of(Of, of=of)
     _require_one_of(Model, model=model)

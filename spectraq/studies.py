@@ -15,6 +15,7 @@ from scenarios.files import require_writable, write_whole
 from sim.settings import Options, Settings
 from spectraq.api import Model, as_list, as_model
 from spectraq.progress import terminal_monitor
+from spectraq.simulation_options import names_simulation_options, settings_for
 from validation.atlas.families import chosen
 from validation.atlas.result import Atlas
 from validation.atlas.run import MAX_EXPECTED_SECONDS, NETWORKS
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from validation.reproduce.result import Reproduction
 
 
+@names_simulation_options
 def sweep(
     model: Model,
     vary: Mapping[str, Any],
@@ -37,19 +39,38 @@ def sweep(
     method_options: Mapping[str, Any] | None = None,
     **options: Unpack[Options],
 ) -> Sweep:
-    """Answer a model at every combination of the values in `vary`.
+    """Solve or simulate a model at every combination of some values.
 
-    `vary` maps parameters or dotted paths to sequences, or to ranges such as "1:6.5:12". The
-    methods are "auto" by default; "all" is every one that applies. With `out`, a .csv or .json
-    file, points are saved as they are finished, and the same call resumes. The options are those
-    of `simulate`; `workers` and `executor` share out the points.
+        sweep("multiprocessor", {"arrival_rate": "1:6.5:12"}).to_frame()
+
+    `workers` and `executor` share out the points, and every point is simulated with the same seed.
+
+    Args:
+        model: A model, or anything that `load` accepts.
+        vary: The values of each parameter or dotted path, as a sequence or as a range
+            "START:STOP:COUNT", which may end in ":log".
+        methods: One or several, each as `solve` takes it; by default "auto". "all" is every one
+            that applies and is quick.
+        simulate: Whether to simulate each point too.
+        out: A .csv or .json file. Points are saved as they are finished, and the same call resumes.
+        method_options: Options of `solve`, such as {"tolerance": 1e-8}, for the methods that
+            have them.
+        **options: Those of a simulation.
+
+    Returns:
+        A `Sweep`, whose rows are those of `compare` with the varied values. A point that has no
+        answer raises nothing: its rows have a `status` other than "ok", and a `note`.
+
+    Raises:
+        UsageError: The model, a range or an option is not acceptable; or `out` cannot be
+            written, or holds the points of a different sweep.
     """
     destination = None if out is None else _destination(Path(out))
-    with terminal_monitor() as monitor:
+    with settings_for(sweep, options) as settings:
         result = validation.sweep.run.sweep(
             as_model(model),
             vary,
-            Settings.of(options, monitor),
+            settings,
             as_list(methods),
             method_options,
             simulate=simulate,
@@ -61,6 +82,7 @@ def sweep(
     return result
 
 
+@names_simulation_options
 def plan(
     model: Model,
     targets: str | Sequence[str],
@@ -72,14 +94,36 @@ def plan(
     method_options: Mapping[str, Any] | None = None,
     **options: Unpack[Options],
 ) -> Plan:
-    """The `least` or the `most` of something that meets targets such as "response_p95 <= 2".
+    """Find the least resource, or the most load, that meets some targets.
 
-    It may be "servers", "crews", "capacity", "load", a parameter or a dotted path, and may end in
-    a range, as in "servers=1:20". The plan's `value` is None if nothing meets the targets. Its
-    `verdict` comes from an independent simulation, whose options are those of `simulate`.
+        plan("mmc", "response_p95 <= 5", least="servers").value
+
+    A plan runs many simulations, so by default each has 60 seconds and not 600.
+
+    Args:
+        model: A model, or anything that `load` accepts.
+        targets: One or several, such as "response_p95 <= 2" or "cpu.loss_probability < 1%".
+        least: What to minimise: "servers", "crews", "capacity", "load", a parameter or a dotted
+            path. It may end in a range, as in "servers=1:20".
+        most: What to maximise, in the same form. Give either this or `least`.
+        method: What to search with: "simulation", or a method as `solve` takes it.
+        confirm: Whether an independent simulation checks the answer.
+        method_options: Options of `solve`, such as {"tolerance": 1e-8}, for the methods that
+            have them.
+        **options: Those of a simulation.
+
+    Returns:
+        A `Plan`. Its `value` is the answer, or None if nothing meets the targets. `planned` is the
+        model with that value, `verdict` is the confirming simulation's, and the rows hold every
+        value that was tried.
+
+    Raises:
+        UsageError: The model, a target or an option is not acceptable.
+        NotApplicableError: A named method does not handle the model, or lacks a target's metric.
+        ConvergenceError: A named method could not reach its tolerance.
+        LimitError: The model is too large for a named method, or that ran out of time.
     """
-    with terminal_monitor() as monitor:
-        settings = Settings.of(options, monitor)
+    with settings_for(plan, options) as settings:
         return validation.plan.run.plan(
             as_model(model),
             as_list(targets),
@@ -102,12 +146,29 @@ def repair_order(
     seed: int | None = None,
     max_time: float | None = None,
 ) -> Ranking:
-    """Rank orders of repair for a station's unlike servers by processing capacity.
+    """Rank orders of repair for a station's heterogeneous servers by processing capacity.
 
     The strategies are Chakka's seven heuristics, first come first served, the scenario's own, and
-    the optimum, or beyond 7 servers the result of a local search. Priorities pre-empt unless
-    `preemptive` is False or the scenario's policy is "non-preemptive". Capacities are exact where
-    the chain is small. Otherwise they are simulated, to a relative half-width of `precision`.
+    the optimum, or beyond 7 servers the result of a local search. Capacities are exact where the
+    chain is small, and are otherwise simulated.
+
+    Args:
+        model: A model, or anything that `load` accepts.
+        station: Its name, which is needed if several stations list their servers.
+        preemptive: Whether an urgent repair interrupts another; by default yes, unless the
+            scenario's policy is "non-preemptive".
+        precision: The relative half-width wanted for a simulated capacity.
+        confidence: The level of the intervals.
+        seed: By default a fresh one.
+        max_time: The seconds allowed in all; by default 600.
+
+    Returns:
+        A ranking, with a row for each strategy, best first. `best` is the first row, and
+        `applied(strategy)` is the model under that order of repair.
+
+    Raises:
+        UsageError: The model has no such station, or an option is not acceptable.
+        ConvergenceError: The time ran out before the simulation had warmed up.
     """
     from validation.repair_order.run import rank_repairs
 
@@ -136,12 +197,29 @@ def atlas(
     workers: int | None = None,
     executor: Executor | None = None,
 ) -> Atlas:
-    """Measure methods against a reference on so many random `networks` from each family.
+    """Measure the errors of methods on random networks, against an exact or simulated reference.
 
-    By default it takes every family and every approximation, which is some minutes' work.
-    `parameters` replaces the families' ranges, as in {"load": (0.8, 0.9), "stations": 4}. A
-    simulated reference aims at `precision` in a run of at most so many `completions`. A method is
-    left out of a network on which it expects to take more than `patience` seconds.
+    Args:
+        families: The names of families of networks, such as "chakka"; by default all, which is
+            some minutes' work.
+        methods: One or several, each as `solve` takes it; by default every approximation.
+        networks: How many to draw from each family.
+        parameters: New ranges for the families, as in {"load": (0.8, 0.9), "stations": 4}.
+        method_options: Options of `solve`, such as {"tolerance": 1e-8}, for the methods that
+            have them.
+        precision: The relative half-width wanted of a simulated reference; usually 0.02.
+        completions: The longest run for a simulated reference.
+        patience: A method is left out of a network on which it expects to take more seconds.
+        seed: For the networks and the simulations; by default a fresh one.
+        workers: How many cores to use; by default all.
+        executor: A `concurrent.futures` executor that does the work in place of this machine.
+
+    Returns:
+        An `Atlas`, with a row of error statistics for each family and method.
+        `worst(family, method)` is the network on which that method did worst.
+
+    Raises:
+        UsageError: A name, a range or an option is not acceptable.
     """
     with terminal_monitor() as monitor:
         settings = Settings(
@@ -167,11 +245,23 @@ def reproduce(
     workers: int | None = None,
     executor: Executor | None = None,
 ) -> "Reproduction":
-    """Regenerate the papers' tables and figures into the folder `out`, with an index page.
+    """Regenerate the source papers' tables and figures, and check them against what is printed.
 
-    `items` picks papers ("lui"), chapters ("chakka:8") or single items ("chakka:table-5.1"); by
-    default all. `effort` multiplies the length of every simulation. An item that fails is named in
-    the result's `notes`, and the others are kept.
+    Args:
+        items: Papers ("lui"), chapters ("chakka:8") or single items ("chakka:table-5.1"); by
+            default all.
+        out: The folder for the index page, the rows and the figures.
+        seed: For the simulations and the random systems.
+        effort: A factor on the length of every simulation.
+        workers: How many cores to use; by default all.
+        executor: A `concurrent.futures` executor that does the work in place of this machine.
+
+    Returns:
+        A reproduction, with a row and a verdict for each printed value. `index` is the path of the
+        page. An item that fails is named in `notes`, and the others are kept.
+
+    Raises:
+        UsageError: An item or an option is not acceptable, or `out` cannot be used.
     """
     from validation.reproduce import run
     from validation.reproduce.items import Effort

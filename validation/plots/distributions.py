@@ -44,7 +44,21 @@ def plot_distribution(
     tail: bool = False,
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """The distribution `of` "jobs" or "response" at a station; with `tail`, on a log scale."""
+    """Draw each method's distribution function over the simulation's confidence band.
+
+    Args:
+        comparison: From `compare`. One that was saved holds no distributions.
+        station: By default the first. "system" has the time through a whole network.
+        of: "jobs" for the number present, or "response" for the response time.
+        tail: Draw the probability of exceeding each value instead, on a logarithmic scale.
+        ax: The Matplotlib axes to draw on; by default new ones.
+
+    Returns:
+        The axes.
+
+    Raises:
+        UsageError: The comparison has no such station or distribution.
+    """
     station, simulated = _simulated(comparison, station, of)
     ax, x = axes_or_new(ax), _grid(simulated, of, tail)
     steps = of == "jobs" and len(x) < 60
@@ -69,7 +83,20 @@ def plot_distribution_error(
     of: str = "jobs",
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """Each distribution function less the reference's, over the simulation's band."""
+    """Draw each method's distribution function less the reference's, over the simulation's band.
+
+    Args:
+        comparison: From `compare`. One that was saved holds no distributions.
+        station: By default the first. "system" has the time through a whole network.
+        of: "jobs" for the number present, or "response" for the response time.
+        ax: The Matplotlib axes to draw on; by default new ones.
+
+    Returns:
+        The axes.
+
+    Raises:
+        UsageError: The comparison has no such station or distribution.
+    """
     station, simulated = _simulated(comparison, station, of)
     ax, x = axes_or_new(ax), _grid(simulated, of, tail=False)
     base = distribution(comparison[comparison.reference], station, of) or simulated

@@ -20,7 +20,19 @@ def eigenvalues_of(result: Result, station: str) -> Any:
 def plot_eigenvalues(
     result: Result, station: str | None = None, *, ax: "Axes | None" = None
 ) -> "Axes":
-    """The eigenvalues in the unit disc. The dominant one sets how fast the queue's tail decays."""
+    """Draw the eigenvalues in the unit disc. The dominant one sets how fast the tail decays.
+
+    Args:
+        result: From `solve`, by spectral or matrix-geometric.
+        station: By default the first that has eigenvalues.
+        ax: The Matplotlib axes to draw on; by default new ones.
+
+    Returns:
+        The axes.
+
+    Raises:
+        UsageError: The result has no such station, or no eigenvalues.
+    """
     if station is not None and station not in result.stations:
         raise UsageError(f"There is no station {station}. {suggestion(station, result.stations)}")
     stations = [station] if station else result.stations
@@ -64,7 +76,18 @@ def progress_of(result: Result) -> Progress:
 
 
 def plot_convergence(*results: Result, ax: "Axes | None" = None) -> "Axes":
-    """How each decomposition settled, or how bounds narrowed, step by step."""
+    """Draw how each decomposition converged, or how bounds narrowed, step by step.
+
+    Args:
+        *results: From `solve`. Each one that recorded its steps gets a line.
+        ax: The Matplotlib axes to draw on; by default new ones.
+
+    Returns:
+        The axes.
+
+    Raises:
+        UsageError: None of the results recorded any steps.
+    """
     recorded = [(r.method, progress) for r in results if (progress := progress_of(r)).values]
     if not recorded:
         names = ", ".join(result.method for result in results)

@@ -33,7 +33,18 @@ def diagram_size(network: Network) -> tuple[float, float]:
 
 
 def plot_network(model: Scenario, *, ax: "Axes | None" = None) -> "Axes":
-    """Sources, stations and routes. Negative customers and signals are dashed."""
+    """Draw a network's sources, stations and routes. Negative customers and signals are dashed.
+
+    Args:
+        model: A `Network`, such as `load` gives.
+        ax: The Matplotlib axes to draw on; by default new ones.
+
+    Returns:
+        The axes.
+
+    Raises:
+        UsageError: The model is not a network, or has more than 60 stations.
+    """
     from matplotlib.patches import FancyBboxPatch
 
     if not (isinstance(model, Network) and can_be_drawn(model)):

@@ -55,9 +55,21 @@ def plot_sweep(
     where: Mapping[str, Any] | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """A metric against `x`, by default the first varied name.
+    """Draw a metric against a varied name: methods as lines, and the simulation as points.
 
-    There is a curve for each value of the other names, unless `where` fixes them.
+    Args:
+        sweep: From `sweep`, or from `load_result`.
+        metric: By default the first headline metric.
+        station: By default the first that has the metric.
+        x: The varied name along the axis; by default the first.
+        where: Values that fix other varied names. Each value of the rest gets its own curve.
+        ax: The Matplotlib axes to draw on; by default new ones.
+
+    Returns:
+        The axes.
+
+    Raises:
+        UsageError: The sweep has no such metric, station, name or value.
     """
     key, x = _key(sweep, metric, station), _axis(sweep, x)
     curves = list(_curves(sweep, key, x, where or {}))
@@ -84,7 +96,22 @@ def plot_sweep_error(
     where: Mapping[str, Any] | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """The relative errors of the curves of `plot_sweep`, in per cent, with their intervals."""
+    """Draw the relative errors of the curves of `plot_sweep`, in per cent, with their intervals.
+
+    Args:
+        sweep: From `sweep`, or from `load_result`.
+        metric: By default the first headline metric.
+        station: By default the first that has the metric.
+        x: The varied name along the axis; by default the first.
+        where: Values that fix other varied names. Each value of the rest gets its own curve.
+        ax: The Matplotlib axes to draw on; by default new ones.
+
+    Returns:
+        The axes.
+
+    Raises:
+        UsageError: The sweep has no such metric, station, name or value, or has no reference.
+    """
     key, x = _key(sweep, metric, station), _axis(sweep, x)
     if not sweep.has_errors(key):
         raise UsageError(

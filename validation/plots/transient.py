@@ -33,7 +33,20 @@ def plot_transient(
     *,
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """A metric over time at a station, from a result or a comparison with a horizon."""
+    """Draw a metric over time: the exact curve, the simulation's confidence band, or both.
+
+    Args:
+        result: From `solve`, `simulate` or `compare` with a horizon.
+        station: By default the first.
+        metric: Any that the result follows over time.
+        ax: The Matplotlib axes to draw on; by default new ones.
+
+    Returns:
+        The axes.
+
+    Raises:
+        UsageError: The result is of a steady state, or has no such curve.
+    """
     if not isinstance(result, OverTime):
         raise UsageError("This result is of a steady state. Give a horizon to get curves.")
     station = station or result.model.station_names[0]

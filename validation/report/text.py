@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from scenarios.results.table import RowKey, Table
 from scenarios.results.formatting import duration, level, with_interval
+from scenarios.results.table import RowKey, Table
 from validation.compare.diagnose import PARTS
 from validation.compare.result import Comparison, headline
 from validation.compare.verdicts import ComparedRow

@@ -20,10 +20,17 @@ def write_report(
     *,
     metrics: Sequence[str] = (),
 ) -> None:
-    """Write a comparison or a sweep as one page that needs no other file.
+    """Write a comparison or a sweep as one HTML page that needs no other file.
 
-    `command` is the arguments of the `spectraq` command that made it, if one did. `metrics` are
-    shown in place of the headline ones.
+    Args:
+        result: From `compare` or `sweep`.
+        path: The file to write.
+        command: The arguments of the `spectraq` command that made the result, if one did. By
+            default the page works out a command that repeats the run.
+        metrics: The metrics to show in place of the headline ones.
+
+    Raises:
+        UsageError: The result is of another kind, or the file cannot be written.
     """
     if isinstance(result, Comparison):
         page = comparison_page(result, command, metrics)
