@@ -23,7 +23,7 @@ EXACT_SECONDS = 0.3
 EXACT_TOLERANCE = 1e-4
 #: The first simulation gets this share of the work allowed, and shows how much is needed.
 PILOT_SHARE = 0.03
-#: When the work runs out, a reference still counts if it is within this factor of the precision.
+#: When the work runs out, a reference counts if its total is within this factor of the precision.
 LEEWAY = 2.0
 
 Status = Literal["answered", "refused", "failed", "slow"]
@@ -116,15 +116,16 @@ class Examiner:
         return Answer("answered", jobs)
 
     def _simulated(self, network: Network, family: Family, number: int) -> Reference:
-        """Ever longer runs, each from a fresh seed, until one is precise or the work runs out."""
+        """Ever longer runs from fresh seeds, until each station is precise or the work runs out."""
         seeds = family.seeds(self.seed, number)
         completions = math.ceil(PILOT_SHARE * family.completions)
         while True:
             seed = int(seeds.spawn(1)[0].generate_state(1)[0])
             found = _simulation(network, completions, seed)
-            excess = found.noise[SYSTEM] / family.precision
             if completions == family.completions:
-                return found._replace(converged=found.converged and excess <= LEEWAY)
+                usable = found.noise[SYSTEM] <= LEEWAY * family.precision
+                return found._replace(converged=found.converged and usable)
+            excess = max(found.noise.values()) / family.precision
             if found.converged and excess <= 1:
                 return found
             completions = math.ceil(completions * min(max(1.5 * excess**2, 2), 1 / PILOT_SHARE))
