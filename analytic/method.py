@@ -103,6 +103,12 @@ def applying(method: Method, model: Scenario) -> Method | None:
     return next((member for member in members if member.why_not(model) is None), None)
 
 
+def estimated_error(result: Result) -> Mapping[str, float] | None:
+    """By station, an approximation's own estimate of the relative error of `mean_jobs`."""
+    errors: Mapping[str, float] | None = result.run.get("evidence", {}).get("estimated_error")
+    return errors
+
+
 def cut_short(bounds: Result, tolerance: float) -> Result:
     """Bounds that ran out of time, marked as a simulation that did so is."""
     note = (

@@ -35,7 +35,7 @@ def atlas(
     ] = Path("atlas-worst"),
     own_options: options.OwnOptions = None,
     precision: Annotated[
-        float | None, option("--precision", "Wanted of a simulated reference; usually 0.02.")
+        float | None, option("--precision", "Wanted at each simulated station; usually 0.02.")
     ] = None,
     completions: Annotated[
         float | None, option("--completions", "The longest run for a simulated reference.", "N")
@@ -116,8 +116,9 @@ def _parts(result: Atlas) -> Iterator[Any]:
             yield f"Refused them all: {', '.join(refusals)}."
         yield ""
     yield (
-        "Errors are absolute and relative, in a network's total of mean_jobs, and best first. "
-        "Station p90 is of each network's worst station. Noise is the references' 95% half-width."
+        "Errors are absolute and relative, in a network's total of mean_jobs. Station p90 is of "
+        "each network's worst station, by which the methods are ordered. Noise is the references' "
+        "95% half-width."
     )
     run = result.run
     yield f"It took {duration(run['seconds'])}; seed {run['seed']}."

@@ -37,7 +37,7 @@ PARAMETERS = {
     "kills": Parameter((0, 0), (0, 10)),
 }
 
-#: Steps of this size, modulo 1, cover the parameters' ranges evenly however few are taken.
+#: A Kronecker sequence: these steps, modulo 1, cover the ranges evenly however few are taken.
 _STRIDES = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19, 23, 29])
 
 
@@ -46,17 +46,17 @@ class Family:
     name: str
     ranges: Mapping[str, Range]
     recipe: Callable[[recipes.Values, np.random.Generator], recipes.Table]
-    #: The relative half-width wanted of a simulated reference, and the most work spent on one.
+    #: The relative half-width wanted at each station of a simulated reference, and its longest run.
     precision: float
     completions: int
 
     def network(self, seed: int, number: int) -> Network:
         """It depends on nothing else, so a longer atlas begins with the networks of a shorter."""
         offsets = np.random.default_rng(self.seeds(seed, 0)).random(len(_STRIDES))
-        places = (offsets + number * _STRIDES) % 1
+        fractions = (offsets + number * _STRIDES) % 1
         values = {
-            name: _at(place, self.ranges[name], parameter.whole)
-            for (name, parameter), place in zip(PARAMETERS.items(), places, strict=True)
+            name: _at(fraction, self.ranges[name], parameter.whole)
+            for (name, parameter), fraction in zip(PARAMETERS.items(), fractions, strict=True)
             if name in self.ranges
         }
         table = self.recipe(values, np.random.default_rng(self.seeds(seed, number)))
@@ -127,8 +127,9 @@ def _range(name: str, value: Any) -> tuple[str, Range]:
     except (TypeError, ValueError):
         valid = False
     if not valid or isinstance(value, bool):
+        kind = "whole number" if whole else "number"
         raise UsageError(
-            f"{name} = {value}: must be a {'whole ' * whole}number from {least:g} to {most:g}, "
+            f"{name} = {value}: must be a {kind} from {least:g} to {most:g}, "
             "or a range LOW:HIGH of them."
         )
     return known, (low, high)
@@ -152,8 +153,9 @@ def _with(family: Family, ranges: Mapping[str, Range]) -> Family:
     return replace(family, ranges=ranges)
 
 
-def _at(place: float, span: Range, whole: bool) -> float:
+def _at(fraction: float, span: Range, whole: bool) -> float:
     """Even on a logarithmic scale if the range spans a factor of four, and otherwise even."""
-    low, high = span[0], span[1] + whole
-    value = low * (high / low) ** place if 0 < 4 * low <= high else low + place * (high - low)
+    low, high = span[0], span[1] + 1 if whole else span[1]
+    logarithmic = 0 < 4 * low <= high
+    value = low * (high / low) ** fraction if logarithmic else low + fraction * (high - low)
     return int(value) if whole else float(value)

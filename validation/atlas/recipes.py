@@ -120,7 +120,7 @@ def _add_bursts(table: Table, switching: float) -> None:
 
 
 def _joined(sources: Sequence[Table], stations: Sequence[Table], routing: Array) -> Table:
-    """Each source feeds the station in its place. An empty one is left out."""
+    """Each source feeds the station of the same index. An empty one is left out."""
     names = [f"n{i + 1}" for i in range(len(stations))]
     for station, shares in zip(stations, routing.tolist(), strict=True):
         if any(shares):

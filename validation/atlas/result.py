@@ -141,8 +141,7 @@ def _revived(plain: dict[str, Any]) -> Trial:
     reference = plain["reference"]
     noise = {name: math.inf if w is None else w for name, w in reference["noise"].items()}
     answers = {
-        name: Answer(*(answer[key] for key in Answer._fields))
-        for name, answer in plain["answers"].items()
+        name: Answer(*map(answer.get, Answer._fields)) for name, answer in plain["answers"].items()
     }
     return Trial(
         plain["family"], plain["number"], Reference(**reference | {"noise": noise}), answers

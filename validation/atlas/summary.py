@@ -1,5 +1,6 @@
 """From the trials of one family to its errors by method, and the methods' ranks."""
 
+import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -25,7 +26,7 @@ class AtlasRow:
 
     family: str
     method: str
-    #: One more than the number of methods that beat it on the networks that both answered.
+    #: One more than the number of methods that beat it, on the networks that both answered.
     rank: int | None
     median: float | None
     p90: float | None
@@ -46,22 +47,30 @@ class AtlasRow:
     #: The method whose answer this one repeated on every network.
     same_as: str | None
     worst_network: int | None
+    #: As `rank` and `worst`, but of each network's worst station. Older saved atlases lack them.
+    station_rank: int | None = None
+    station_worst: float | None = None
 
 
 def rows_of(family: str, trials: Sequence[Trial], methods: Sequence[str]) -> list[AtlasRow]:
-    """Best first."""
+    """Best first, by the worst station: in a network's total, errors of both signs cancel."""
     counted = [trial for trial in trials if trial.reference.converged]
     errors = {
         method: {t.number: error for t in counted if (error := t.error(method)) is not None}
         for method in methods
     }
-    ranks = _ranks(errors, min(MIN_TO_RANK, len(counted)))
+    station_errors = {
+        method: {t.number: error for t in counted if (error := t.station_error(method)) is not None}
+        for method in methods
+    }
+    fewest = min(MIN_TO_RANK, len(counted))
+    ranks, station_ranks = _ranks(errors, fewest), _ranks(station_errors, fewest)
 
     def row(method: str) -> AtlasRow:
         own = errors[method]
         sizes = [abs(error) for error in own.values()]
         answered = [trial for trial in counted if trial.number in own]
-        at_stations = [e for t in answered if (e := t.station_error(method)) is not None]
+        at_stations = list(station_errors[method].values())
         statuses = Counter(trial.answers[method].status for trial in counted)
         twins = {trial.answers[method].same_as for trial in answered}
         return AtlasRow(
@@ -82,9 +91,11 @@ def rows_of(family: str, trials: Sequence[Trial], methods: Sequence[str]) -> lis
             unconverged=len(trials) - len(counted),
             same_as=None if None in twins else " or ".join(sorted(map(str, twins))) or None,
             worst_network=max(own, key=lambda number: abs(own[number]), default=None),
+            station_rank=station_ranks.get(method),
+            station_worst=_quantile(at_stations, 1.0),
         )
 
-    return sorted(map(row, methods), key=lambda each: each.rank or len(methods) + 1)
+    return sorted(map(row, methods), key=lambda r: (r.station_rank or math.inf, r.rank or math.inf))
 
 
 def survey(trials: Sequence[Trial], networks: Mapping[int, Network]) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from analytic.auto.choose import quick_exact, twin_of
-from analytic.method import Method
+from analytic.method import Method, estimated_error
 from analytic.registry import METHODS
 from analytic.run import run_method
 from scenarios.errors import NotApplicableError, SpectraqError
@@ -20,6 +20,8 @@ from validation.simulation import simulate_steady_state
 
 #: An exact reference is used if it expects to take no longer than this.
 EXACT_SECONDS = 0.3
+#: It may take far longer, so that a busy machine gets the same references as an idle one.
+EXACT_TIME_BUDGET = 60.0
 EXACT_TOLERANCE = 1e-4
 #: The first simulation gets this share of the work allowed, and shows how much is needed.
 PILOT_SHARE = 0.03
@@ -47,6 +49,8 @@ class Answer(NamedTuple):
     reason: str | None = None
     #: The method whose answer this is too, on this network.
     same_as: str | None = None
+    #: By station, the method's own estimate of its relative error, if it makes one.
+    estimated_error: Mapping[str, float] | None = None
 
 
 @dataclass(frozen=True)
@@ -59,14 +63,15 @@ class Trial:
 
     def error(self, method: str) -> float | None:
         """Signed and relative, in the mean number of jobs in the whole network."""
-        return self._errors(method).get(SYSTEM)
+        return self.errors(method).get(SYSTEM)
 
     def station_error(self, method: str) -> float | None:
         """The largest absolute relative error at any station, if the method gives them all."""
-        errors = [abs(e) for name, e in self._errors(method).items() if name != SYSTEM]
+        errors = [abs(e) for name, e in self.errors(method).items() if name != SYSTEM]
         return max(errors) if 0 < len(errors) == len(self.reference.jobs) - 1 else None
 
-    def _errors(self, method: str) -> dict[str, float]:
+    def errors(self, method: str) -> dict[str, float]:
+        """Signed and relative, at each station and under `system`."""
         jobs = self.answers[method].jobs or {}
         return {k: jobs[k] / true - 1 for k, true in self.reference.jobs.items() if k in jobs}
 
@@ -105,7 +110,8 @@ class Examiner:
         try:
             if (seconds := method.seconds(network)) > self.patience:
                 return Answer("slow", reason=f"it would take about {seconds:.2g} s")
-            jobs = _mean_jobs(run_method(method, network))
+            result = run_method(method, network)
+            jobs = _mean_jobs(result)
         except SpectraqError as error:
             refused = type(error) is NotApplicableError
             return Answer("refused" if refused else "failed", reason=str(error))
@@ -113,10 +119,10 @@ class Examiner:
             return Answer("failed", reason=f"it raised {type(error).__name__}: {error}")
         if SYSTEM not in jobs:
             return Answer("failed", reason="it gives no mean_jobs for the whole network")
-        return Answer("answered", jobs)
+        return Answer("answered", jobs, estimated_error=estimated_error(result))
 
     def _simulated(self, network: Network, family: Family, number: int) -> Reference:
-        """Ever longer runs from fresh seeds, until each station is precise or the work runs out."""
+        """Ever longer runs from fresh seeds, until every station is precise or the work ends."""
         seeds = family.seeds(self.seed, number)
         completions = math.ceil(PILOT_SHARE * family.completions)
         while True:
@@ -135,7 +141,8 @@ class Examiner:
 
 def _exact(network: Network) -> Reference | None:
     options = {"percentiles": False, "tolerance": EXACT_TOLERANCE}
-    if (result := quick_exact(network, METHODS.values(), options, EXACT_SECONDS)) is None:
+    result = quick_exact(network, METHODS.values(), options, EXACT_SECONDS, EXACT_TIME_BUDGET)
+    if result is None:
         return None
     jobs = _mean_jobs(result)
     return Reference(result.method, jobs, dict.fromkeys(jobs, result.run.get("accuracy", 0)))

@@ -10,7 +10,7 @@ import spectraq as sq
 from analytic.auto.traits import traits_of
 from validation.atlas.families import FAMILIES, chosen
 from validation.atlas.summary import rows_of
-from validation.atlas.trial import Answer, Reference, Trial
+from validation.atlas.trial import Answer, Examiner, Reference, Trial
 
 POOLS = {"families": "one-pool", "parameters": {"servers": (2, 5)}, "seed": 3, "workers": 1}
 LINES = {"families": "steady-times", "precision": 0.05, "completions": 10**6, "seed": 3}
@@ -134,6 +134,33 @@ def test_a_method_gains_no_rank_by_answering_only_easy_networks():
     steady, choosy = rows_of("f", trials, ["choosy", "steady"])
     assert (steady.method, steady.rank, choosy.rank) == ("steady", 1, 2)
     assert steady.median > choosy.median
+
+
+def test_methods_are_ordered_by_their_worst_station_and_keep_their_rank_in_the_total():
+    def jobs(a, b):
+        return {"a": a, "b": b, "system": a + b}
+
+    reference = Reference("ctmc", jobs(1, 1), jobs(0, 0))
+    answers = {
+        "cancelling": Answer("answered", jobs(1.2, 0.8)),
+        "even": Answer("answered", jobs(1.05, 1.05)),
+        "total": Answer("answered", {"system": 2.02}),
+    }
+    rows = rows_of("f", [Trial("f", 1, reference, answers)], list(answers))
+    ranks = [(row.method, row.station_rank, row.rank) for row in rows]
+    assert ranks == [("even", 1, 3), ("cancelling", 2, 1), ("total", None, 2)]
+    assert [row.station_worst for row in rows] == pytest.approx([0.05, 0.2, None])
+
+
+@pytest.mark.parametrize(("total", "counts"), [(0.001, True), (0.05, False)])
+def test_a_reference_runs_on_while_any_station_is_noisy(monkeypatch, total, counts):
+    def noisy_station(network, completions, seed):
+        return Reference("simulation", {}, {"n1": 0.1, "system": total}, True, completions, seed)
+
+    monkeypatch.setattr("validation.atlas.trial._simulation", noisy_station)
+    family = FAMILIES["steady-times"]
+    reference = Examiner((), seed=1, patience=1)((family, 1)).reference
+    assert (reference.completions, reference.converged) == (family.completions, counts)
 
 
 def test_any_executor_gives_the_same_numbers():
