@@ -12,10 +12,10 @@ from analytic.decomposition.scheme import Scheme
 from analytic.load.traffic import exit_probability, routing_matrix
 from analytic.metrics import flow_metrics
 from analytic.qbd.problem import SolverOutput
-from analytic.response.absorption_time import FIRST_TRUNCATION, building_seconds
+from analytic.response.absorption_time import building_seconds
 from analytic.response.positions import listed_positions
 from analytic.station.exponential.queue import Queue
-from analytic.station.exponential.response import MAX_LISTED
+from analytic.station.exponential.response import FIRST_TRUNCATION, MAX_LISTED
 from analytic.station.exponential.solution import (
     JobFlows,
     StationSolution,

@@ -19,7 +19,7 @@ from analytic.product_form.g_network import Traffic, attacks_by_station
 from analytic.product_form.single_station import NetworkQueue, solve_alone
 from analytic.qbd.problem import SolverOutput
 from analytic.qbd.queue_length import level_metrics
-from analytic.station.exponential.methods import TIMES
+from analytic.response.percentiles import TIMES
 from scenarios.errors import ConvergenceError, LimitError
 from scenarios.model.features import Feature, features, unhandled
 from scenarios.model.network import Network

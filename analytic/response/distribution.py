@@ -1,6 +1,7 @@
 """The distribution of the response time, as users ask about it."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from analytic.markov.dense import Array, blas_threads_for
 from analytic.markov.roots import crossing
-from analytic.response.interface import Law
+from analytic.response.interface import ResponseSolver
 from analytic.response.partial_fractions import Terms
 from scenarios.errors import ConvergenceError, require_order, require_probability
 
@@ -20,34 +21,54 @@ MAX_NEWTON_STEPS = 200
 MULTIPLICATIONS_A_SECOND = 6e8
 
 
-class Response:
-    """The time from a job's arrival at the station until it leaves, over jobs that are served."""
+class TimeDistribution(ABC):
+    """What every distribution of a response time offers."""
 
-    def __init__(self, law: Law, kill_probability: float) -> None:
-        self._law = law
-        #: The share of admitted jobs that are never served.
-        self.kill_probability = kill_probability
-
-    @property
-    def evidence(self) -> Mapping[str, Any]:
-        """The `error` against the steady state, and any cut: at `jobs_behind` or at `places`."""
-        return self._law.evidence
-
+    @abstractmethod
     def sf(self, time: ArrayLike) -> Any:
         """P(T > time), for a number or an array of them."""
-        return np.clip(self._at(time)[..., 0], 0.0, 1.0)[()]
+
+    @abstractmethod
+    def quantile(self, probability: float) -> float:
+        """The time within which this share of jobs is served."""
+
+    @abstractmethod
+    def moment(self, order: int) -> float:
+        """E[T^order]. It may be infinite."""
 
     def cdf(self, time: ArrayLike) -> Any:
         """P(T <= time)."""
         return 1 - self.sf(time)
 
+    def mean(self) -> float:
+        return self.moment(1)
+
+    def variance(self) -> float:
+        return self.moment(2) - self.mean() ** 2
+
+
+class Response(TimeDistribution):
+    """The time from a job's arrival at the station until it leaves, over jobs that are served."""
+
+    def __init__(self, solver: ResponseSolver, kill_probability: float) -> None:
+        self._solver = solver
+        #: The share of admitted jobs that are never served.
+        self.kill_probability = kill_probability
+
+    @property
+    def evidence(self) -> Mapping[str, Any]:
+        """The `error` against the steady state, and any truncation: `jobs_behind` or `places`."""
+        return self._solver.evidence
+
+    def sf(self, time: ArrayLike) -> Any:
+        return np.clip(self._at(time)[..., 0], 0.0, 1.0)[()]
+
     def pdf(self, time: ArrayLike) -> Any:
         return np.maximum(self._at(time)[..., 1], 0.0)[()]
 
     def quantile(self, probability: float) -> float:
-        """The time within which this share of jobs is served."""
         require_probability(probability)
-        wanted, resolution = 1 - probability, self._law.resolution
+        wanted, resolution = 1 - probability, self._solver.resolution
         if wanted < 100 * resolution:
             raise ConvergenceError(
                 f"This distribution is right to {resolution:.0e}, too coarse for a quantile so far "
@@ -72,26 +93,22 @@ class Response:
         """Whether the quantile at this probability should take no more multiplications."""
         require_probability(probability)
         with blas_threads_for(0):
-            seconds = self._law.percentile_seconds()
+            seconds = self._solver.percentile_seconds()
         reach = max(math.log(1 - probability, 0.01), 1.0)
         return seconds * reach * MULTIPLICATIONS_A_SECOND <= work
 
     def moment(self, order: int) -> float:
-        """E[T^order]."""
         require_order(order)
         with blas_threads_for(0):
-            return self._law.moment(int(order))
+            return self._solver.moment(int(order))
 
     def mean(self) -> float:
         return self._mean
 
-    def variance(self) -> float:
-        return self.moment(2) - self.mean() ** 2
-
     @cached_property
     def terms(self) -> Terms:
         """The distribution function in closed form. Raises if there is none to be trusted."""
-        candidates = self._law.terms()
+        candidates = self._solver.terms()
         times = np.geomspace(self.quantile(0.5) * 1e-6, self.quantile(1 - 1e-9), 120)
         expected = self.cdf(times)
         for terms in map(Terms, candidates):
@@ -115,7 +132,7 @@ class Response:
         values = np.zeros((*times.shape, 2))
         finite = np.isfinite(times) & (times >= 0)
         with blas_threads_for(0):
-            found = [self._law.at(t) for t in times[finite].tolist()]
+            found = [self._solver.at(t) for t in times[finite].tolist()]
         values[finite] = np.reshape(found, (-1, 2))
         values[..., 0][times <= 0] = 1.0
         values[np.isnan(times)] = np.nan

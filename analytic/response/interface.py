@@ -53,8 +53,8 @@ class Passage(NamedTuple):
     waiting: NDArray[np.bool_]
 
 
-class Law(Protocol):
-    """The response time of served jobs."""
+class ResponseSolver(Protocol):
+    """A way to evaluate the distribution of the response time of served jobs."""
 
     @property
     def evidence(self) -> Mapping[str, Any]: ...

@@ -6,7 +6,6 @@ and with a smooth taper over its terms, one series serves every time from T / 2 
 
 import math
 from collections.abc import Callable
-from functools import cache
 
 import numpy as np
 
@@ -26,12 +25,15 @@ class Inverse:
 
     def __init__(self, transform: Callable[[Complex], Complex]) -> None:
         self._transform = transform
-        self._octave = cache(self._series)
+        self._octaves: dict[float, tuple[Complex, Complex]] = {}
 
     def __call__(self, time: float) -> Array:
         """The chance of a longer time, and the density, at a time of 0 or more."""
         time = min(max(time, 1e-100), 1e100)
-        points, weights = self._octave(2.0 ** math.ceil(math.log2(time)))
+        latest = 2.0 ** math.ceil(math.log2(time))
+        if latest not in self._octaves:
+            self._octaves[latest] = self._series(latest)
+        points, weights = self._octaves[latest]
         return np.asarray((weights @ np.exp(points * time)).real)
 
     def _series(self, latest: float) -> tuple[Complex, Complex]:

@@ -1,4 +1,4 @@
-"""The M/M/c queue in closed form."""
+"""The M/M/c queue in closed form (Erlang 1917): π(n + 1) = π(n) λ / (min(n + 1, c) μ)."""
 
 import math
 from dataclasses import dataclass
@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from analytic.markov.dense import Array
 from analytic.markov.roots import crossing
 from analytic.qbd.level_vectors import Combined, Geometric, Listed, Powers
 from analytic.qbd.queue_length import JobsDistribution
+from analytic.response.distribution import TimeDistribution
 from analytic.response.partial_fractions import Term, Terms
 from scenarios.errors import require_order, require_probability
 
@@ -26,11 +28,7 @@ class ErlangQueue:
         weights = np.exp(logs - logs.max())
         weights /= weights[:-1].sum() + weights[-1] / (1 - self.load)
 
-        tail = Geometric(weights[-1:], Powers(np.array([[self.load]]), None), np.eye(1))
-        parts = [(0, Listed(weights[:-1, None]), 1.0), (servers, tail, 1.0)]
-        run = Combined(parts, servers + tail.length, 1)  # type: ignore[arg-type]
-        labels = {"phase": np.zeros(1, int), "operative": np.array([servers])}
-        self.jobs = JobsDistribution(run, labels, np.ones(1))
+        self.jobs = with_geometric_tail(weights, self.load, servers)
         self.eigenvalues = np.array([self.load] * (self.load > 0), dtype=complex)
 
         delayed = float(weights[-1] / (1 - self.load))  # Erlang's C formula.
@@ -38,8 +36,17 @@ class ErlangQueue:
         self.response = ErlangResponse(service_rate, servers * service_rate - arrival_rate, delayed)
 
 
+def with_geometric_tail(pmf: Array, ratio: float, servers: int) -> JobsDistribution:
+    """The probabilities of 0, 1, ... jobs, which fall by `ratio` after the last that is given."""
+    tail = Geometric(pmf[-1:], Powers(np.array([[ratio]]), None), np.eye(1))
+    parts = [(0, Listed(pmf[:-1, None]), 1.0), (len(pmf) - 1, tail, 1.0)]
+    run = Combined(parts, len(pmf) - 1 + tail.length, 1)  # type: ignore[arg-type]
+    labels = {"phase": np.zeros(1, int), "operative": np.array([servers])}
+    return JobsDistribution(run, labels, np.ones(1))
+
+
 @dataclass(frozen=True)
-class ErlangResponse:
+class ErlangResponse(TimeDistribution):
     """An exponential service, after an exponential wait with probability `delayed`."""
 
     service_rate: float
@@ -61,9 +68,6 @@ class ErlangResponse:
         t = self._clipped(time)
         return np.exp(-self.service_rate * t) + self.delayed * self.service_rate * self._both(t)
 
-    def cdf(self, time: ArrayLike) -> Any:
-        return 1 - self.sf(time)
-
     def pdf(self, time: ArrayLike) -> Any:
         t = self._clipped(time)
         at_once = (1 - self.delayed) * np.exp(-self.service_rate * t)
@@ -81,12 +85,6 @@ class ErlangResponse:
         order, service, wait = int(order), 1 / self.service_rate, 1 / self.wait_rate
         mixed = sum(wait**k * service ** (order - k) for k in range(1, order + 1))
         return math.factorial(order) * (service**order + self.delayed * mixed)
-
-    def mean(self) -> float:
-        return self.moment(1)
-
-    def variance(self) -> float:
-        return self.moment(2) - self.mean() ** 2
 
     def _clipped(self, time: ArrayLike) -> Any:
         """From 0 to a time by which every term has underflowed, so that none is 0 × ∞."""

@@ -6,11 +6,12 @@
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 from analytic.load.stability import station_loads
 from analytic.method import Method, WrongKind
+from analytic.metrics import build_result
 from analytic.qbd.cyclic_reduction import cyclic_reduction
 from analytic.qbd.dominant import dominant_eigenvalue, geometric
 from analytic.qbd.from_strip import has_one_regime, strip_qbd
@@ -62,19 +63,20 @@ class Exact(Method):
     def solve(self, model: Scenario) -> Result:
         process, read = self.formulation.pose(model)
         state = solve_qbd(process, self.solver)
-        metrics, details, notes = read(state, MetricOptions(self.resolution, self.percentiles))
-        rows = rows_from(self.name, {k: {**v, **model.constants(k)} for k, v in metrics.items()})
-
-        floor = 1e3 * self.resolution if process.phases > 1 else 0.0
-        if any(0 < (row.value or 0) < floor for row in rows if row.metric in _PROBABILITIES):
-            notes += (
-                f"Probabilities under {floor:g} may be lost in {self.name}'s rounding. "
-                "matrix-geometric keeps their leading digits.",
-            )
+        output = read(state, MetricOptions(self.resolution, self.percentiles))
         evidence = dict(state.evidence)
         if "dominant_eigenvalue" not in evidence:
             evidence["dominant_eigenvalue"] = dominant_eigenvalue(process)
-        return Result(model, rows, notes, {"evidence": evidence}, self.name, self.kind, details)
+        result = build_result(self, model, output, evidence=evidence)
+
+        floor = 1e3 * self.resolution if process.phases > 1 else 0.0
+        if any(0 < (row.value or 0) < floor for row in result.rows if row.metric in _PROBABILITIES):
+            note = (
+                f"Probabilities under {floor:g} may be lost in {self.name}'s rounding. "
+                "matrix-geometric keeps their leading digits."
+            )
+            return replace(result, notes=(*result.notes, note))
+        return result
 
 
 def exact_methods(formulation: Formulation) -> tuple[Exact, Exact]:

@@ -7,35 +7,15 @@ share their passing phases, so equal parameters cause no trouble, and every rate
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from functools import cached_property, partial
-from typing import NamedTuple
 
 import numpy as np
 
 from analytic.markov.dense import Array, Integers
 from analytic.qbd.process import QBD, Blocks, DiagonalBlocks, require_within_limits
-from analytic.station.exponential.queue import Effect, Flow, Queue
-
-
-class Passing(NamedTuple):
-    """Part-way through a batch: `left` more jobs, or at least one more if it has a `ratio`."""
-
-    effect: Effect
-    phase: int
-    left: int = 0
-    ratio: float = 0.0
-
-    @property
-    def mean_jobs_left(self) -> float:
-        return self.left or 1 / (1 - self.ratio)
-
-    def onward(self) -> Iterator[tuple["Passing | None", float]]:
-        """Where one more step leads, with its chance. None is the end of the batch."""
-        if self.ratio:
-            yield from [(self, self.ratio), (None, 1 - self.ratio)]
-        else:
-            yield (self._replace(left=self.left - 1) if self.left > 1 else None), 1.0
+from analytic.station.batches import Remainder, whole_batches
+from analytic.station.exponential.queue import Effect, Queue
 
 
 class Unrolled:
@@ -44,28 +24,32 @@ class Unrolled:
     def __init__(self, queue: Queue) -> None:
         self.queue = queue
         self._real = queue.phases
-        self._bottom = queue.servers + queue.has("tail-safe")
-        self._index: dict[Passing, int] = {}
+        self._bottom = queue.servers + 1 if queue.has("tail-safe") else queue.servers
+        self._index: dict[tuple[Remainder, int], int] = {}
         self._steps: dict[Effect, list[tuple[int, int, float]]] = defaultdict(list)
         self._pace = float(sum(flow.rate.max() for flow in queue.flows)) * queue.servers or 1.0
         for flow in queue.flows:
             for phase in np.flatnonzero(flow.rate).tolist():
                 if flow.effect in ("service", "head") and not queue.operative[phase]:
                     continue
-                for target, chance in _after_first_job(flow, phase):
-                    step = phase, self._enter(target, phase), flow.rate[phase] * chance
-                    self._steps[flow.effect].append(step)
-        self.passing = list(self._index)
-        self.phases = self._real + len(self.passing)
+                sizes = flow.sizes if isinstance(flow.sizes, Mapping) else float(flow.sizes[phase])
+                for batch, share in whole_batches(flow.effect, sizes):
+                    for rest, probability in batch.after_one():
+                        rate = flow.rate[phase] * (share * probability)
+                        step = phase, self._enter(flow.effect, rest, phase), rate
+                        self._steps[flow.effect].append(step)
+        #: What is left of the batch in each vanishing phase. These follow the queue's own phases.
+        self.vanishing = [rest for rest, _ in self._index]
+        self.phases = self._real + len(self.vanishing)
         #: The queue's phase that each phase of the process belongs to.
-        self.home = np.array([*range(self._real), *(each.phase for each in self.passing)])
+        self.home = np.array([*range(self._real), *(phase for _, phase in self._index)])
 
     @cached_property
     def process(self) -> QBD:
         capacity = self.queue.capacity
         require_within_limits(self.phases, min(self._bottom, capacity or self._bottom) + 1)
         diagonal = None
-        if not self.passing and not self.queue.phases_follow_jobs:
+        if not self.vanishing and not self.queue.phases_follow_jobs:
             diagonal = DiagonalBlocks(
                 self._lateral, partial(self.jobs_moved, "arrival"), self._jobs_removed
             )
@@ -88,25 +72,25 @@ class Unrolled:
         offered = [
             flow.rate * flow.mean_batch for flow in self.queue.flows if flow.effect == "arrival"
         ]
-        left = [each.mean_jobs_left * (each.effect == "arrival") for each in self.passing]
+        left = [each.mean_jobs if each.event == "arrival" else 0.0 for each in self.vanishing]
         return np.concatenate([sum(offered, np.zeros(self._real)), self._pace * np.array(left)])
 
-    def _enter(self, start: Passing | None, phase: int) -> int:
-        """The number of a passing phase, made along with all that follow it if it is new."""
+    def _enter(self, effect: Effect, start: Remainder | None, phase: int) -> int:
+        """The number of a vanishing phase, made along with all that follow it if it is new."""
         if start is None:
             return phase
         require_within_limits(self._real + max(len(self._index), start.left), 1)
-        fresh: list[Passing] = []
-        state: Passing | None = start
-        while state is not None and state not in self._index:
-            self._index[state] = self._real + len(self._index)
-            fresh.append(state)
-            state = next(state.onward())[0]
-        for state in fresh:
-            for target, chance in state.onward():
-                step = self._index[state], self._index[target] if target else phase
-                self._steps[state.effect].append((*step, self._pace * chance))
-        return self._index[start]
+        fresh: list[Remainder] = []
+        rest: Remainder | None = start
+        while rest is not None and (rest, phase) not in self._index:
+            self._index[rest, phase] = self._real + len(self._index)
+            fresh.append(rest)
+            rest = rest.after_one()[0][0]
+        for rest in fresh:
+            for target, probability in rest.after_one():
+                step = self._index[rest, phase], self._index[target, phase] if target else phase
+                self._steps[effect].append((*step, self._pace * probability))
+        return self._index[start, phase]
 
     @cached_property
     def _matrices(self) -> dict[Effect, Array]:
@@ -159,17 +143,7 @@ class Unrolled:
         lateral[: self._real, : self._real] = self.queue.lateral(level) if varies else self._lateral
         for effect in self._matrices:
             (up if effect == "arrival" else down)[:] += self.steps(effect, level)
-        if self.passing:
+        if self.vanishing:
             stuck = self._real + np.flatnonzero(~(up + down)[self._real :].any(axis=1))
             lateral[stuck, self.home[stuck]] = self._pace
         return Blocks(lateral, up, down)
-
-
-def _after_first_job(flow: Flow, phase: int) -> Iterator[tuple[Passing | None, float]]:
-    if isinstance(flow.sizes, Mapping):
-        for size, chance in flow.sizes.items():
-            yield (Passing(flow.effect, phase, left=size - 1) if size > 1 else None), chance
-    elif ratio := float(flow.sizes[phase]):
-        yield from Passing(flow.effect, phase, ratio=ratio).onward()
-    else:
-        yield None, 1.0

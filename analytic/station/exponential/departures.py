@@ -86,7 +86,7 @@ class Departures:
         """Once all servers are busy, more jobs matter only if kills can remove them in time."""
         queue = self._unrolled.queue
         most = queue.capacity or math.inf
-        in_batches = bool(self._unrolled.passing) and self.mean_batch > 1
+        in_batches = bool(self._unrolled.vanishing) and self.mean_batch > 1
         top = queue.servers + 1
         with blas_threads_for(self._unrolled.phases):
             moments = self._lumped(int(min(top, most)), order)
@@ -103,7 +103,7 @@ class Departures:
         return moments
 
     def _longest_batch(self) -> int:
-        return math.ceil(max((each.mean_jobs_left for each in self._unrolled.passing), default=0))
+        return math.ceil(max((each.mean_jobs for each in self._unrolled.vanishing), default=0))
 
     def _lumped(self, top: int, order: int) -> Array:
         """The moments with all the levels from `top` up taken as one.

@@ -9,15 +9,20 @@ from analytic.qbd.process import MAX_PHASES
 from analytic.qbd.spectral import spectral_expansion
 from analytic.qbd.steady_state import InteriorSolver
 from analytic.servers.heterogeneous import chain_within, too_many
-from analytic.station.exponential.methods import HANDLED, pose_queue, why_not_one_station
+from analytic.station.exponential.methods import HANDLED, pose_queue
 from analytic.station.exponential.queue import station_queue
 from analytic.station.qbd_methods import Formulation
+from analytic.station.single import why_not_one_station
 from scenarios.model.features import Feature, unhandled
 from scenarios.model.network import Network
 from scenarios.model.scenario import Scenario
 
 #: Roughly, the seconds on one core for each cubed phase: by solver, and for each server.
-SECONDS_BY_SOLVER = {cyclic_reduction: 2e-8, spectral_expansion: 8e-8, None: 1e-8}
+SECONDS_BY_SOLVER: dict[InteriorSolver | None, float] = {
+    cyclic_reduction: 2e-8,
+    spectral_expansion: 8e-8,
+    None: 1e-8,
+}
 SECONDS_PER_SERVER = 7e-10
 
 

@@ -1,8 +1,8 @@
 """The methods for one station with identical exponential servers."""
 
-from analytic.method import WrongKind
 from analytic.qbd.problem import MetricOptions, QBDProblem, SolverOutput
 from analytic.qbd.steady_state import SteadyState
+from analytic.response.percentiles import TIMES
 from analytic.station.exponential.batch_phases import Unrolled
 from analytic.station.exponential.queue import Queue, station_queue
 from analytic.station.exponential.solution import (
@@ -12,10 +12,10 @@ from analytic.station.exponential.solution import (
     system_metrics,
 )
 from analytic.station.qbd_methods import Formulation
+from analytic.station.single import why_not_one_station
 from scenarios.model.features import Feature, unhandled
 from scenarios.model.network import Network
 from scenarios.model.scenario import SYSTEM, Scenario
-from scenarios.results.table import RESPONSE_PERCENTILES
 
 HANDLED = (
     Feature.BREAKDOWNS,
@@ -24,7 +24,6 @@ HANDLED = (
     Feature.MODULATION,
     Feature.NEGATIVE_SOURCES,
 )
-TIMES = ("mean_response", "mean_wait", *RESPONSE_PERCENTILES)
 
 
 class OneStation(Formulation):
@@ -35,15 +34,6 @@ class OneStation(Formulation):
         assert isinstance(model, Network)
         (name,) = model.stations
         return pose_queue(name, station_queue(model, name))
-
-
-def why_not_one_station(model: Scenario) -> str | None:
-    if not isinstance(model, Network):
-        return WrongKind("it needs a network of stations, or a strip")
-    if len(model.stations) > 1:
-        return WrongKind("it needs a single station")
-    (station,) = model.stations.values()
-    return "it needs served jobs to leave" if all(r.station for r in station.routes) else None
 
 
 def pose_queue(name: str, queue: Queue) -> QBDProblem:

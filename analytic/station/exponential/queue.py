@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from typing import Any, Literal
 
 import numpy as np
@@ -14,6 +14,7 @@ from analytic.qbd.process import require_within_limits
 from analytic.servers.identical import IdenticalServers, ServerChain
 from scenarios.model.network import Network
 from scenarios.model.streams import Stream
+from scenarios.model.visits import VisitKey
 
 Effect = Literal["arrival", "service", "head", "tail", "tail-safe"]
 KILLS: tuple[Effect, ...] = ("head", "tail", "tail-safe")
@@ -73,9 +74,10 @@ class Queue:
 
 def station_queue(network: Network, name: str, servers: ServerChain | None = None) -> Queue:
     """The station with the sources that feed it directly. Other stations are left out."""
-    station = network.stations[name]
-    sources = [source for source in network.sources.values() if name in source.routes]
-    named = dict.fromkeys([station.environment, *(source.environment for source in sources)])
+    station, visit = network.stations[name], network.visits[VisitKey(name)]
+    shares = {key: each.routes.get(visit.key) for key, each in network.visits.sources.items()}
+    sources = [(network.sources[key], share) for key, share in shares.items() if share is not None]
+    named = dict.fromkeys([station.environment, *(source.environment for source, _ in sources)])
     environments = {key: network.environments[key] for key in named if key and key != name}
 
     servers = servers or IdenticalServers(station)
@@ -95,12 +97,10 @@ def station_queue(network: Network, name: str, servers: ServerChain | None = Non
         for environment, kept in zip(environments.values(), recurrent, strict=True)
     ]
     modulation = reduce(independent, chains, np.zeros((1, 1)))
-
-    def lateral(jobs: int) -> Array:
-        return independent(modulation, servers.rates(jobs)) if chains else servers.rates(jobs)
-
-    def speed(jobs: int) -> Array:
-        return servers.speed(jobs)[condition] if chains else servers.speed(jobs)
+    lateral, speed = servers.rates, servers.speed
+    if chains:
+        lateral = partial(_modulated_rates, modulation, servers)
+        speed = partial(_modulated_speed, condition, servers)
 
     def flow(effect: Effect, stream: Stream, environment: str | None, share: float) -> Flow:
         def by_phase(value: float | tuple[float, ...] | None) -> Array:
@@ -113,8 +113,8 @@ def station_queue(network: Network, name: str, servers: ServerChain | None = Non
         return Flow(effect, share * by_phase(stream.rate), sizes)
 
     flows = [
-        *(flow(s.kills or "arrival", s, s.environment, s.routes[name]) for s in sources),
-        *(flow("service", stream, station.environment, 1.0) for stream in station.service),
+        *(flow(s.kills or "arrival", s, s.environment, share) for s, share in sources),
+        *(flow("service", stream, station.environment, 1.0) for stream in visit.service),
     ]
     if station.unlike:  # Their own rates are in `speed`.
         flows.append(Flow("service", np.ones(len(condition)), {1: 1.0}))
@@ -123,7 +123,7 @@ def station_queue(network: Network, name: str, servers: ServerChain | None = Non
         "operative": phase_of[name],
         **{key: values[condition] for key, values in servers.labels.items()},
     }
-    feedback = station.successors.get(name, 0.0)
+    feedback = visit.successors.get(visit.key, 0.0)
     return Queue(
         station.server_count, station.capacity, lateral, speed, labels, tuple(flows), feedback
     )
@@ -132,3 +132,11 @@ def station_queue(network: Network, name: str, servers: ServerChain | None = Non
 def independent(first: Array, second: Array) -> Array:
     """The rates of two independent chains taken together; the second's state varies fastest."""
     return np.asarray(np.kron(first, np.eye(len(second))) + np.kron(np.eye(len(first)), second))
+
+
+def _modulated_rates(modulation: Array, servers: ServerChain, jobs: int) -> Array:
+    return independent(modulation, servers.rates(jobs))
+
+
+def _modulated_speed(condition: Integers, servers: ServerChain, jobs: int) -> Array:
+    return servers.speed(jobs)[condition]

@@ -1,127 +1,48 @@
-"""Finds a station's response time, as far as the time allowed permits."""
+"""An exponential station's response time: by a tagged job's chain, or else by its transform."""
 
 import math
 from functools import cached_property
-from typing import NamedTuple
 
 from analytic.markov.absorbing import MAX_DENSE
-from analytic.markov.dense import blas_threads_for
 from analytic.markov.uniformisation import transient_seconds
 from analytic.qbd.steady_state import SteadyState
-from analytic.response.absorption_time import (
-    HORIZON,
-    AbsorptionTime,
-    TooSlow,
-    absorption_time,
-    building_seconds,
-)
-from analytic.response.distribution import Response
-from analytic.response.interface import Totals
-from analytic.response.positions import listed_positions
-from analytic.runtime import budget
+from analytic.response.absorption_time import HORIZON, ROUNDING, AbsorptionTime, building_seconds
+from analytic.response.interface import ResponseSolver, Totals, failed_check
+from analytic.response.percentiles import TIME_BUDGET, ResponseTimes, TooSlow
+from analytic.response.positions import Positions, listed_positions, places_of
 from analytic.station.exponential.batch_phases import Unrolled
 from analytic.station.exponential.response_transform import (
-    LongQueueLaw,
+    ResponseTransform,
     can_transform,
     inversion_seconds,
 )
-from analytic.station.exponential.tagged_job import expected_size, looks_behind
-from scenarios.errors import ConvergenceError, LimitError, UsageError
-from scenarios.results.table import RESPONSE_PERCENTILES
+from analytic.station.exponential.tagged_job import TaggedChain, expected_size, looks_behind
+from scenarios.errors import LimitError
 
-#: The seconds allowed for what was not asked for. Estimates are for a fast, idle core, so the
-#: first of these is about a second as users see it.
-TIME_BUDGET = 0.6
-TIME_BUDGET_FOR_MEANS = 2.0
-#: Up to this many places are listed if time allows, as that is the more accurate way.
-MAX_LISTED = 1000
-#: Past this many places percentiles must be asked for: their cost grows, and the solver's does not.
-MAX_PLACES_UNASKED = 100_000
-MAX_SECONDS = 1800.0
-
-_MEANS = ("mean_response", "mean_wait")
+#: The positions are listed up to this many, and this many seconds, as that is more accurate.
+MAX_LISTED, MAX_SECONDS_LISTED = 1000, 0.6
+#: Past this capacity percentiles must be asked for: their cost grows, and the solver's does not.
+MAX_CAPACITY_UNASKED = 100_000
+MAX_RATES = 20_000_000
+FIRST_TRUNCATION = 12
 
 
-class Times(NamedTuple):
-    """The metrics of time that Little's law does not give, and notes on them."""
-
-    metrics: dict[str, float | None]
-    notes: tuple[str, ...] = ()
-
-
-class ResponseFinder:
+class ExponentialTimes(ResponseTimes):
     def __init__(self, unrolled: Unrolled, state: SteadyState, totals: Totals) -> None:
-        self._unrolled, self._state, self._totals = unrolled, state, totals
-        self._found: AbsorptionTime | LongQueueLaw | None = None
+        super().__init__(state, totals)
+        self._unrolled = unrolled
 
-    @cached_property
-    def response(self) -> Response:
-        if self._totals.served <= 0:
-            raise UsageError("No job is ever served here, so there is no response time.")
-        law = self._law(math.inf)
-        return Response(law, self._totals.killed / self._totals.entering)
-
-    def times(self, means: bool, percentiles: bool | None) -> Times:
-        """The percentiles, and the `means` if kills keep Little's law from giving them."""
-        names = [*_MEANS * means, *(RESPONSE_PERCENTILES if percentiles is not False else ())]
-        if self._totals.served <= 0 or not names:
-            return Times(dict.fromkeys(names))
-        metrics: dict[str, float | None] = {}
-        notes = []
-        try:
-            with blas_threads_for(0):
-                if means:
-                    metrics |= self._means(asked=bool(percentiles))
-                if percentiles is not False:
-                    metrics |= self._percentiles(asked=bool(percentiles))
-        except (TooSlow, LimitError, ConvergenceError, budget.Expired) as error:
-            what = "Response percentiles" if metrics or not means else "Response and waiting times"
-            late = isinstance(error, budget.Expired)
-            reason = "They ran out of time: raise --max-time." if late else error
-            notes.append(f"{what} are left out. {reason}")
-
-        if self._found:
-            evidence = self._found.evidence
-            self._state.evidence.update({f"response_{k}": v for k, v in evidence.items()})
-            if metrics and "jobs_behind" in evidence:
-                notes.append(
-                    f"Response times count at most {evidence['jobs_behind']} jobs behind each job. "
-                    f"Their error, checked against the steady state, is {evidence['error']:.0e}."
-                )
-        return Times(metrics, tuple(notes))
-
-    def _means(self, asked: bool) -> dict[str, float]:
-        law = self._law(math.inf if asked else TIME_BUDGET_FOR_MEANS)
-        return {"mean_response": self.response.mean(), "mean_wait": law.mean_wait()}
-
-    def _percentiles(self, asked: bool) -> dict[str, float]:
-        if not asked and self._looks_slow():
-            raise TooSlow
-        seconds = self._law(math.inf if asked else 2 * TIME_BUDGET).percentile_seconds()
-        if seconds > MAX_SECONDS:
-            raise LimitError(
-                f"They would take over {MAX_SECONDS / 60:.0f} minutes, which is past the limit. "
-                "Lower the load, or simulate."
-            )
-        if not asked and seconds > TIME_BUDGET:
-            raise TooSlow
-        return {name: self.response.quantile(p) for name, p in RESPONSE_PERCENTILES.items()}
+    def _build(self, seconds: float) -> ResponseSolver:
+        parts = self._unrolled, self._state, self._totals
+        return ResponseTransform(*parts) if self._is_long else _absorption_time(*parts, seconds)
 
     def _looks_slow(self) -> bool:
-        """Whether percentiles can be seen to be slow before anything is built."""
         if self._is_long:
             capacity = self._unrolled.queue.capacity or 0
-            return capacity > MAX_PLACES_UNASKED or inversion_seconds(self._unrolled) > TIME_BUDGET
-        return self._found is None and self._chain_seconds > TIME_BUDGET
-
-    def _law(self, seconds: float) -> AbsorptionTime | LongQueueLaw:
-        if self._found is None:
-            parts = self._unrolled, self._state, self._totals
-            with blas_threads_for(0):
-                self._found = (
-                    LongQueueLaw(*parts) if self._is_long else absorption_time(*parts, seconds)
-                )
-        return self._found
+            return (
+                capacity > MAX_CAPACITY_UNASKED or inversion_seconds(self._unrolled) > TIME_BUDGET
+            )
+        return self._built is None and self._chain_seconds > TIME_BUDGET
 
     @cached_property
     def _is_long(self) -> bool:
@@ -130,7 +51,7 @@ class ResponseFinder:
             self._state.process.interior > 0
             and not others
             and can_transform(self._unrolled.queue)
-            and (listed > MAX_LISTED or self._chain_seconds > TIME_BUDGET)
+            and (listed > MAX_LISTED or self._chain_seconds > MAX_SECONDS_LISTED)
             and inversion_seconds(self._unrolled) < self._chain_seconds
         )
 
@@ -147,3 +68,51 @@ class ResponseFinder:
         steps = float(pace.max()) * stay * (HORIZON if others else 2)
         stepping = min(transient_seconds(states, rates, steps, states <= MAX_DENSE))
         return building_seconds(states, rates) + stepping
+
+
+def _absorption_time(
+    unrolled: Unrolled, state: SteadyState, totals: Totals, seconds: float
+) -> AbsorptionTime:
+    """Counts more and more jobs behind, until the chain agrees with the steady state.
+
+    Jobs that are dropped can only expose the tagged one to more kills. So the shortfall in the
+    chance of being served is the whole error of the cut, and the steady state knows that chance.
+    """
+    queue, (listed, others) = unrolled.queue, listed_positions(state)
+    most = (queue.capacity or 10**9) - 1 if looks_behind(queue) else 0
+    behind = most if most <= 4 * FIRST_TRUNCATION and not others else min(FIRST_TRUNCATION, most)
+    places, before = None, (0, 1.0)
+    while True:
+        states, rates = expected_size(queue, listed, others, behind)
+        if rates > MAX_RATES:
+            raise LimitError(
+                f"Following a job through this queue needs some {rates:.1e} rates, past the limit "
+                f"of {MAX_RATES:,}. Use a smaller capacity or load, or simulate."
+            )
+        if building_seconds(states, rates) > seconds:
+            raise TooSlow
+        places = places or places_of(state)
+        time = _counting(behind, unrolled, places, totals, dense=states <= MAX_DENSE)
+        is_last = behind == most or 0.9 * before[1] < time.mismatch < 1e-6
+        if time.mismatch <= max(totals.tolerance, ROUNDING * is_last):
+            return time
+        if is_last or math.isnan(time.mismatch):
+            raise failed_check(time.mismatch)
+        now = behind, time.mismatch
+        behind, before = min(_next_cut(before, now, totals.tolerance), most), now
+
+
+def _counting(
+    behind: int, unrolled: Unrolled, places: Positions, totals: Totals, dense: bool
+) -> AbsorptionTime:
+    queue = unrolled.queue
+    passage = TaggedChain(unrolled, places if dense else places.triangular(), behind).passage(dense)
+    is_cut = looks_behind(queue) and behind + 1 != queue.capacity
+    return AbsorptionTime(passage, totals, {"jobs_behind": behind} if is_cut else {})
+
+
+def _next_cut(before: tuple[int, float], now: tuple[int, float], tolerance: float) -> int:
+    """The error falls about geometrically with the cut."""
+    decay = math.log(before[1] / now[1]) / (now[0] - before[0])
+    needed = 1.35 * math.log(now[1] / tolerance) / decay if decay > 0 else math.inf
+    return now[0] + 2 + int(min(needed, 3 * now[0]))

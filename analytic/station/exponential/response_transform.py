@@ -34,7 +34,7 @@ def can_transform(queue: Queue) -> bool:
 def inversion_seconds(unrolled: Unrolled) -> float:
     """About how long a few quantiles take. The frequencies needed grow as √capacity."""
     queue, capacity = unrolled.queue, unrolled.queue.capacity or 1
-    own = queue.phases + sum(each.effect in ("service", "head") for each in unrolled.passing)
+    own = queue.phases + sum(each.event in ("service", "head") for each in unrolled.vanishing)
     products = 10 * math.log2(capacity) + 5 * queue.servers
     frequencies = 1500 + 20 * math.sqrt(capacity)
     return frequencies * products * (1e-7 + 2.5e-10 * own * unrolled.phases**2)
@@ -48,7 +48,7 @@ class Sums(NamedTuple):
     power: NDArray[Any]
 
 
-class LongQueueLaw:
+class ResponseTransform:
     resolution = 1e-9
 
     def __init__(self, unrolled: Unrolled, state: SteadyState, totals: Totals) -> None:
@@ -111,7 +111,8 @@ class LongQueueLaw:
             return again * unrolled.jobs_moved("service", level)[:, None] * home
 
         def exits(place: int) -> Array:
-            return front.jobs_moved("service", place) + killed_too * front.jobs_moved("head", place)
+            served = front.jobs_moved("service", place)
+            return served + front.jobs_moved("head", place) if killed_too else served
 
         def from_place(place: int, onward: NDArray[Any]) -> NDArray[Any]:
             counted = real & (place > queue.operative[front.home] if waiting_only else True)

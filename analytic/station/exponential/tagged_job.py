@@ -33,8 +33,10 @@ def expected_size(queue: Queue, listed: int, others: int, behind: int) -> tuple[
     spread = 0
     for flow in queue.flows:
         ahead, size = flow.effect in ("service", "head"), largest_size(flow)
-        each += min(size, (listed + 1) / 2 if ahead else behind / 2) * flow.rate.any()
-        spread += ahead * (1 + min(size, behind) * (queue.feedback > 0))
+        if flow.rate.any():
+            each += min(size, (listed + 1) / 2 if ahead else behind / 2)
+        if ahead:
+            spread += 1 + min(size, behind) if queue.feedback else 1
     states = pairs * queue.phases
     return states, int(states * each + spread * others**2 * (behind + 1) * queue.phases / 2)
 
@@ -109,12 +111,12 @@ class TaggedChain:
         self.start[self._state(rows[:, None], 0, np.arange(self._phases))] = inflow[
             :, : self._phases
         ]
-        for each, entering in zip(unrolled.passing, inflow.T[self._phases :], strict=True):
-            if not entering.any():
+        for number, each in enumerate(unrolled.vanishing, self._phases):
+            if not (entering := inflow[:, number]).any():
                 continue
             rest = {each.left: 1.0} if each.left else np.array([each.ratio])
             for size, chance in Sizes(Flow("arrival", np.ones(1), rest)).up_to(self._most):
-                self.start[self._state(rows, size, each.phase)] += entering * chance
+                self.start[self._state(rows, size, unrolled.home[number])] += entering * chance
 
     def _enter_again(self, rate: Array, sizes: Sizes) -> None:
         """A served batch rejoins the queue, and so takes the last places."""
@@ -155,7 +157,7 @@ class TaggedChain:
         counts = np.arange(queue.servers + 1)[:, None]
         share = self._speed if serves else np.minimum(counts, queue.operative) / queue.servers
         among_first = share * flow.rate
-        again = queue.feedback * serves
+        again = queue.feedback if serves else 0.0
         if again:
             self._enter_again(again * flow.rate, sizes)
         exits = np.zeros(self.size)
@@ -163,7 +165,8 @@ class TaggedChain:
         self._while_waiting(among_first[-1], sizes, again, exits)
         if self.places.rows > self.places.listed:
             self._while_far_back(among_first[-1], sizes, again, exits)
-        self.served += exits * serves
+        if serves:
+            self.served += exits
 
     def _while_served(self, among_first: Array, sizes: Sizes, again: float, exits: Array) -> None:
         states = np.flatnonzero(~self.waiting)

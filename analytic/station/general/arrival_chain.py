@@ -16,8 +16,8 @@ import numpy as np
 
 from analytic.markov.dense import Array
 from analytic.markov.quadrature import Quadrature
-from analytic.qbd.level_vectors import Combined, Geometric, Listed, Powers
 from analytic.qbd.queue_length import JobsDistribution
+from analytic.station.mmc import with_geometric_tail
 from scenarios.errors import LimitError
 
 #: Tails are truncated where they hold exp(-DEPTH), so a probability under RESOLUTION is given as 0.
@@ -39,12 +39,7 @@ def jobs_distribution(
     empty = 1 - busy[:-1].sum() - busy[-1] / (1 - ratio)
     table = np.append(empty if empty > 1e-7 else offered * idle, busy)
     table[table < RESOLUTION] = 0.0
-
-    tail = Geometric(table[-1:], Powers(np.array([[ratio]]), None), np.eye(1))
-    parts = [(0, Listed(table[:-1, None]), 1.0), (top, tail, 1.0)]
-    run = Combined(parts, top + tail.length, 1)  # type: ignore[arg-type]
-    labels = {"phase": np.zeros(1, int), "operative": np.array([servers])}
-    return JobsDistribution(run, labels, np.ones(1)), float(found[-1] * ratio / (1 - ratio))
+    return with_geometric_tail(table, ratio, servers), float(found[-1] * ratio / (1 - ratio))
 
 
 def _levels_reached(rule: Quadrature, offered: float, servers: int) -> tuple[int, Array]:

@@ -4,7 +4,6 @@ Both rest on the residual service time R, with P(R > x) = E[(S - x)⁺] / E[S].
 """
 
 import math
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from numpy.typing import ArrayLike
 from analytic.markov.dense import Array
 from analytic.markov.roots import crossing
 from analytic.markov.tails import excess, survival
+from analytic.response.distribution import TimeDistribution
 from scenarios.errors import ConvergenceError, LimitError, require_order, require_probability
 from scenarios.model.distribution import Distribution
 
@@ -23,21 +23,16 @@ MAX_LEVELS = 2**14
 COARSEST, FAINTEST = 1e-3, 1e-12
 
 
-class LatticeResponse:
+class LatticeResponse(TimeDistribution):
     """The response time. The wait is a geometric sum of residual times (Beneš 1957)."""
 
     def __init__(self, rate: float, service: Distribution) -> None:
         self._rate, self._service, self._load = rate, service, rate * service.expectation
         self._latest = 1e12 * self.mean()
-        self._delayed = cache(self._after_a_wait)
+        self._grids: dict[tuple[float, int], tuple[Array, Array]] = {}
 
     def sf(self, time: ArrayLike) -> Any:
-        """P(T > time), for a number or an array of them."""
         return self._beyond(time, CELLS)
-
-    def cdf(self, time: ArrayLike) -> Any:
-        """P(T <= time)."""
-        return 1 - self.sf(time)
 
     def quantile(self, probability: float) -> float:
         return checked_quantile(self, probability)[0]
@@ -50,9 +45,6 @@ class LatticeResponse:
             terms = (math.comb(k, j) * own[j + 1] / (j + 1) * waits[k - j] for j in range(1, k + 1))
             waits.append(self._rate / (1 - self._load) * sum(terms))
         return sum(math.comb(int(order), k) * own[k] * wait for k, wait in enumerate(waits[::-1]))
-
-    def mean(self) -> float:
-        return self.moment(1)
 
     def __repr__(self) -> str:
         return f"LatticeResponse(mean={self.mean():.6g})"
@@ -74,7 +66,9 @@ class LatticeResponse:
         spans = self._service.expectation * 4 ** np.ceil(np.log2(ratios) / 2)
         done = np.zeros(times.shape)
         for span in np.unique(spans):
-            done = np.where(spans == span, np.interp(times, *self._delayed(span, cells)), done)
+            if (span, cells) not in self._grids:
+                self._grids[span, cells] = self._after_a_wait(span, cells)
+            done = np.where(spans == span, np.interp(times, *self._grids[span, cells]), done)
         at_once = (1 - self._load) * survival(self._service, times)
         return np.clip(at_once + self._load - done, 0.0, 1.0)[()]
 

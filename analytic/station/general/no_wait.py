@@ -16,17 +16,20 @@ from analytic.load.mean_rates import MeanRates
 from analytic.load.stability import station_loads
 from analytic.markov.quadrature import has_quadrature, support
 from analytic.method import Method
+from analytic.metrics import build_result, lossless_system_metrics
 from analytic.qbd.level_vectors import Listed
+from analytic.qbd.problem import SolverOutput
 from analytic.qbd.queue_length import JobsDistribution, level_metrics
-from analytic.station.exponential.methods import TIMES
+from analytic.response.percentiles import TIMES, percentiles_of
 from analytic.station.general.service_response import ServiceResponse
 from analytic.station.mmc import ErlangQueue
-from scenarios.model.distribution import Distribution, exponential
+from analytic.station.single import feedback_probability, service_time
 from scenarios.model.features import Feature, distributions, features, unhandled
 from scenarios.model.network import Network
 from scenarios.model.scenario import SYSTEM, Scenario
 from scenarios.model.station import Station
-from scenarios.results.table import RESPONSE_PERCENTILES, Kind, Result, ratio, rows_from
+from scenarios.model.visits import VisitKey
+from scenarios.results.table import Kind, Result
 
 HANDLED = (Feature.SERVICE_TIME, Feature.INTERARRIVAL_TIME, Feature.CAPACITY, Feature.BLOCKING)
 #: The most that waiting may add to the jobs at an ample station, as a share of them.
@@ -84,18 +87,19 @@ class NoWait(Method):
                     station, split.rates[name], name in split.paced
                 )
         metrics[SYSTEM] = _system(model, metrics)
-        rows = rows_from(self.name, {k: v | model.constants(k) for k, v in metrics.items()})
         free = ", ".join(name for name in model.stations if name not in rest.stations)
         note = f"No job waits at {free}." + (f" {rest.method} solved the rest." if solver else "")
         neglected = max(split.ample.values(), default=0.0)
-        run = {
-            "accuracy": max(neglected, rest.run.get("accuracy", 0.0)),
-            "evidence": {**rest.run.get("evidence", {}), "waiting_neglected": neglected},
-        }
-        return Result(model, rows, (note, *rest.notes), run, self.name, self.kind, details)
+        return build_result(
+            self,
+            model,
+            SolverOutput(metrics, details, (note, *rest.notes)),
+            accuracy=max(neglected, rest.run.get("accuracy", 0.0)),
+            evidence={**rest.run.get("evidence", {}), "waiting_neglected": neglected},
+        )
 
     def _delay(self, station: Station, rate: float, paced: bool) -> tuple[dict[str, Any], Any]:
-        time = _service(station)
+        time = service_time(station)
         offered, response = rate * time.expectation, ServiceResponse(time)
         jobs = ErlangQueue(offered, 1.0, station.server_count).jobs
         if paced:
@@ -109,7 +113,7 @@ class NoWait(Method):
             "loss_probability": 0.0,
         }
         if self.percentiles is not False and has_quadrature(time):
-            metrics |= {metric: response.quantile(p) for metric, p in RESPONSE_PERCENTILES.items()}
+            metrics |= percentiles_of(response)
         return metrics, DelayStation(jobs, response)
 
     def _solver(self, network: Network) -> Method | None:
@@ -119,13 +123,11 @@ class NoWait(Method):
 
 def _system(network: Network, stations: dict[str, dict[str, Any]]) -> dict[str, Any]:
     entering = sum(MeanRates(network).offered(source)[0] for source in network.sources.values())
-    jobs = sum(own["mean_jobs"] for own in stations.values())
-    waiting = sum((own["mean_wait"] or 0.0) * own["throughput"] for own in stations.values())
-    metrics = {"mean_jobs": jobs, "throughput": entering, "loss_probability": 0.0}
-    first, *others = network.stations
-    if not (others or network.stations[first].successors):
-        return metrics | {k: v for k, v in stations[first].items() if k in TIMES}
-    return metrics | {"mean_response": ratio(jobs, entering), "mean_wait": ratio(waiting, entering)}
+    metrics = lossless_system_metrics(stations.values(), entering) | {"loss_probability": 0.0}
+    first, *others = stations
+    if others or feedback_probability(network):
+        return metrics
+    return metrics | {k: v for k, v in stations[first].items() if k in TIMES}
 
 
 def _split(network: Network) -> _Split | None:
@@ -166,7 +168,7 @@ def _waiting(station: Station, rate: float) -> float:
     queue of heavy traffic, which overstates it where servers are many. With infinite variance that
     fails, but a spell ends with the shortest of many jobs, whose tail is far lighter.
     """
-    time, servers = _service(station), station.server_count
+    time, servers = service_time(station), station.server_count
     offered = rate * time.expectation
     if not 0 < offered < servers - 1:
         return math.inf
@@ -179,24 +181,21 @@ def _waiting(station: Station, rate: float) -> float:
 
 def _is_paced(network: Network, name: str) -> bool:
     station = network.stations[name]
-    return station.capacity != 1 and support(_service(station))[1] <= _spacing(network, name)
+    return station.capacity != 1 and support(service_time(station))[1] <= _spacing(network, name)
 
 
 def _spacing(network: Network, name: str, depth: int = 0) -> float:
     """The shortest time between two arrivals, where they all come by one route."""
-    sources = [source for source in network.sources.values() if name in source.routes]
-    feeders = [key for key, station in network.stations.items() if name in station.successors]
+    visits, key = network.visits, VisitKey(name)
+    sources = [network.sources[n] for n, each in visits.sources.items() if key in each.routes]
+    feeders = [visit.key.station for visit in visits.values() if key in visit.successors]
     if len(sources) + len(feeders) != 1 or depth > len(network.stations):
         return 0.0
     if sources:
         return support(sources[0].interarrival)[0] if sources[0].interarrival else 0.0
     feeder = network.stations[feeders[0]]
-    shortest, longest = support(_service(feeder))
+    shortest, longest = support(service_time(feeder))
     before = _spacing(network, feeders[0], depth + 1)
     if longest <= before:
         return before - longest + shortest
     return shortest if feeder.server_count == 1 else 0.0
-
-
-def _service(station: Station) -> Distribution:
-    return station.service_time or exponential(station.nominal_rate / station.server_count)

@@ -19,7 +19,8 @@ from analytic.load.stability import overloaded
 from analytic.markov.phase_type import order_of
 from analytic.markov.tails import FAMILIES
 from analytic.method import Method
-from analytic.station.exponential.methods import why_not_one_station
+from analytic.metrics import Metrics, build_result, littles_law
+from analytic.qbd.problem import SolverOutput
 from analytic.station.general.mg1_distributions import (
     EmbeddedJobs,
     LatticeResponse,
@@ -27,21 +28,19 @@ from analytic.station.general.mg1_distributions import (
 )
 from analytic.station.phase_type.methods import PhaseTypeStation, phases_needed
 from analytic.station.qbd_methods import exact_methods
+from analytic.station.single import feedback_probability, service_time, why_not_one_station
 from scenarios.errors import ConvergenceError, InfiniteMeanError, LimitError
 from scenarios.model.batch import Batch
-from scenarios.model.distribution import Distribution, exponential
 from scenarios.model.features import Feature, distributions, features, unhandled
 from scenarios.model.network import Network
 from scenarios.model.scenario import SYSTEM, Scenario
 from scenarios.model.station import Station
 from scenarios.model.values import highest
-from scenarios.results.table import RESPONSE_PERCENTILES, Kind, Result, ratio, rows_from
+from scenarios.results.table import RESPONSE_PERCENTILES, Kind, Result, rows_from
 
 HANDLED = (Feature.SERVICE_TIME, Feature.BREAKDOWN_TIME, Feature.BREAKDOWNS, Feature.BATCHES)
 #: Up to this many phases, the distributions are taken from the matrix-geometric solution.
 FEW_PHASES = 200
-
-Metrics = dict[str, float | None]
 
 
 @dataclass(frozen=True)
@@ -76,19 +75,19 @@ class PollaczekKhinchine(Method):
             key: {**{r.metric: r.value for r in rest.rows if r.station == key}, **means}
             for key, means in ((name, own), (SYSTEM, system))
         }
-        rows = rows_from(self.name, {k: {**v, **model.constants(k)} for k, v in metrics.items()})
-        return replace(rest, rows=rows, method=self.name, kind=self.kind)
+        output = SolverOutput(metrics, rest.details, rest.notes)
+        return build_result(self, model, output, **rest.run)
 
     def _distributions(self, network: Network, means: Metrics) -> Result:
         """What the means do not give, as far as it can be had."""
         ((name, station),) = network.stations.items()
-        strip, _ = exact_methods(PhaseTypeStation())
-        if strip.why_not(network) is None and phases_needed(network) <= FEW_PHASES:
+        matrix_geometric, _ = exact_methods(PhaseTypeStation())
+        if matrix_geometric.why_not(network) is None and phases_needed(network) <= FEW_PHASES:
             with suppress(LimitError, ConvergenceError):
-                return replace(strip, percentiles=self.percentiles).solve(network)
+                return replace(matrix_geometric, percentiles=self.percentiles).solve(network)
 
-        service, rate = _service(station), means["throughput"]
-        plain = features(network) == {Feature.SERVICE_TIME} and not station.successors
+        service, rate = service_time(station), means["throughput"]
+        plain = features(network) == {Feature.SERVICE_TIME} and not feedback_probability(network)
         if not (plain and rate and service.distribution in FAMILIES):
             note = f"{self.name} gives only means for this model. Simulate for percentiles."
             return Result(network, (), (note,))
@@ -118,19 +117,15 @@ def _why_not_breakdowns(station: Station) -> str | None:
         return "it cannot handle global failures or repairs"
     if rules.failure_time and order_of(rules.failure_time) != 1:
         return "it cannot handle failures that are not exponential"
-    if rules.interrupted == "resample" and order_of(_service(station)) != 1:
+    if rules.interrupted == "resample" and order_of(service_time(station)) != 1:
         return "it cannot handle resampling interrupted jobs"
     return None
-
-
-def _service(station: Station) -> Distribution:
-    return station.service_time or exponential(highest(station.service[0].rate))
 
 
 def _means(network: Network) -> tuple[Metrics, Metrics]:
     """The station's metrics, and the system's."""
     ((name, station),) = network.stations.items()
-    rules, service = station.breakdowns, _service(station)
+    rules, service = station.breakdowns, service_time(station)
     sources = [source for source in network.sources.values() if network.can_fire(source)]
     rate = sum(highest(source.rate) * source.batch.mean() for source in sources)
     pairs = sum(highest(source.rate) * _pairs(source.batch) for source in sources)
@@ -146,7 +141,7 @@ def _means(network: Network) -> tuple[Metrics, Metrics]:
             "wait are infinite at any load. Give it a lighter tail, or set capacity."
         )
 
-    visits = 1 / (1 - station.successors.get(name, 0.0))
+    visits = 1 / (1 - feedback_probability(network))
     work = visits * service.expectation
     work_squared = visits * service.moment(2) + 2 * work * (work - service.expectation)
     held = work * (1 + down)
@@ -162,12 +157,10 @@ def _means(network: Network) -> tuple[Metrics, Metrics]:
         waiting = rate * (ahead + idle_repair + work * down) + held * pairs / 2
 
     def per(throughput: float) -> Metrics:
-        return {
-            "mean_jobs": waiting + rate * work,
-            "throughput": throughput,
-            "mean_response": ratio(waiting + rate * work, throughput),
-            "mean_wait": ratio(waiting, throughput),
-        }
+        jobs = waiting + rate * work
+        return {"mean_jobs": jobs, "throughput": throughput} | littles_law(
+            jobs, waiting, throughput
+        )
 
     own = per(rate * visits) | {"utilization": rate * work}
     own["availability"] = 1 - rate * work * down if rules.only_when_busy else 1 / (1 + down)

@@ -9,16 +9,16 @@ from analytic.markov.quadrature import has_quadrature, support
 from analytic.markov.roots import crossing
 from analytic.markov.tails import FAMILIES, survival
 from analytic.qbd.process import phases_within_limits
+from analytic.response.distribution import TimeDistribution
 from scenarios.errors import NotApplicableError, require_order, require_probability
 from scenarios.model.distribution import Distribution
 
 
-class ServiceResponse:
+class ServiceResponse(TimeDistribution):
     def __init__(self, time: Distribution) -> None:
         self._time = time
 
     def sf(self, time: ArrayLike) -> Any:
-        """P(T > time), for a number or an array of them."""
         own, times = self._time, np.asarray(time, dtype=float)
         at = times.clip(0, 1e12 * own.expectation)
         if not has_quadrature(own):
@@ -34,10 +34,6 @@ class ServiceResponse:
             beyond = expm(np.multiply.outer(at, phases.generator)).sum(axis=-1) @ phases.initial
         return np.where(times < 0, 1.0, beyond)[()]
 
-    def cdf(self, time: ArrayLike) -> Any:
-        """P(T <= time)."""
-        return 1 - self.sf(time)
-
     def quantile(self, probability: float) -> float:
         require_probability(probability)
         if self._time.distribution == "empirical":
@@ -49,7 +45,6 @@ class ServiceResponse:
         return crossing(lambda time: float(self.sf(time)) - (1 - probability), shortest, latest)
 
     def moment(self, order: int) -> float:
-        """E[T^order]. It may be infinite."""
         require_order(order)
         return self._time.moment(int(order))
 

@@ -19,16 +19,19 @@ import numpy as np
 from analytic.markov.quadrature import POINTS, Quadrature, has_quadrature, quadrature
 from analytic.markov.roots import crossing
 from analytic.method import Method
+from analytic.metrics import Metrics, build_result
+from analytic.qbd.problem import SolverOutput
 from analytic.qbd.queue_length import JobsDistribution, level_metrics
-from analytic.station.exponential.methods import TIMES, why_not_one_station
+from analytic.response.percentiles import TIMES, percentiles_of
 from analytic.station.general.arrival_chain import jobs_distribution
 from analytic.station.mmc import ErlangResponse
+from analytic.station.single import feedback_probability, why_not_one_station
 from scenarios.errors import ConvergenceError, LimitError
 from scenarios.model.distribution import Distribution
 from scenarios.model.features import Feature, unhandled
 from scenarios.model.network import Network
 from scenarios.model.scenario import SYSTEM, Scenario
-from scenarios.results.table import RESPONSE_PERCENTILES, Kind, Result, rows_from
+from scenarios.results.table import Kind, Result
 
 #: The most that halving the grid may move the mean number of jobs, as a share of it.
 TOLERANCE = 1e-6
@@ -55,7 +58,7 @@ class Takacs(Method):
             return "it needs a single source, with an interarrival distribution"
         if station.service_time and station.service_time.distribution != "exponential":
             return "it needs exponential service"
-        if station.successors:
+        if feedback_probability(model):
             return "it cannot handle feedback"
         return (
             None if has_quadrature(times[0]) else "it needs more than a function that draws times"
@@ -69,7 +72,7 @@ class Takacs(Method):
         queue = RenewalQueue(time, station.nominal_rate / servers, servers)
         response = queue.response
 
-        own: dict[str, float | None] = {}
+        own: Metrics = {}
         evidence, notes = queue.evidence, []
         try:
             own |= level_metrics(queue.jobs, None)
@@ -83,12 +86,11 @@ class Takacs(Method):
             "utilization": rate / station.nominal_rate,
         }
         if self.percentiles is not False:
-            own |= {metric: response.quantile(p) for metric, p in RESPONSE_PERCENTILES.items()}
+            own |= percentiles_of(response)
         system = {k: v for k, v in own.items() if k in ("mean_jobs", "throughput", *TIMES)}
-        metrics = {name: own | model.constants(name), SYSTEM: system | model.constants(SYSTEM)}
-        run = {"accuracy": evidence["quadrature_error"], "evidence": evidence}
-        rows = rows_from(self.name, metrics)
-        return Result(model, rows, tuple(notes), run, self.name, self.kind, {name: queue})
+        output = SolverOutput({name: own, SYSTEM: system}, {name: queue}, tuple(notes))
+        accuracy = evidence["quadrature_error"]
+        return build_result(self, model, output, accuracy=accuracy, evidence=evidence)
 
 
 class RenewalQueue:

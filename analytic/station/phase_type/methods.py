@@ -10,13 +10,14 @@ from analytic.qbd.process import MAX_PHASES, QBD
 from analytic.qbd.steady_state import InteriorSolver, SteadyState, solve_qbd
 from analytic.servers.phase_type import PhaseTypeServers, tells_servers_apart
 from analytic.station.exponential.methods import HANDLED as EXPONENTIAL
-from analytic.station.exponential.methods import pose_queue, why_not_one_station
+from analytic.station.exponential.methods import pose_queue
 from analytic.station.exponential.queue import station_queue
 from analytic.station.phase_type.service_state import keeps_order
-from analytic.station.phase_type.solution import findings
+from analytic.station.phase_type.solution import solver_output
 from analytic.station.phase_type.state_space import Levels
 from analytic.station.phase_type.transitions import Dynamics
 from analytic.station.qbd_methods import Formulation
+from analytic.station.single import feedback_probability, why_not_one_station
 from scenarios.errors import LimitError
 from scenarios.model.distribution import Distribution
 from scenarios.model.features import Feature, distributions, features, unhandled
@@ -51,7 +52,9 @@ class PhaseTypeStation(Formulation):
                 return "patience is not exponential"
             if order_of(time) is None and (station.can_fail or ".breakdowns." not in path):
                 return f"{time.distribution} is not phase-type"
-        if station.successors and not all(stream.batch.single for stream in station.service):
+        if feedback_probability(model) and not all(
+            stream.batch.single for stream in station.service
+        ):
             return "it cannot feed batches back"
         return None
 
@@ -88,7 +91,7 @@ def _pose(network: Network) -> QBDProblem:
     cut = _cut(levels, ceiling) if station.impatient and ceiling != 0 else ceiling
 
     def read(state: SteadyState, wishes: MetricOptions) -> SolverOutput:
-        found = findings(network, levels, state, wishes)
+        found = solver_output(levels, state, wishes)
         if cut is not None and cut != ceiling:
             state.evidence.update(cut_at=cut, mass_at_cut=float(state.level(cut).sum()))
         return found

@@ -6,6 +6,7 @@ numbers its own, and leaves unused the phases that it does not need.
 
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable
+from functools import partial
 from typing import Any, get_args
 
 import numpy as np
@@ -13,8 +14,9 @@ from numpy.typing import NDArray
 
 from analytic.markov.dense import Array
 from analytic.qbd.process import QBD, Blocks, require_within_limits
+from analytic.station.batches import Event
 from analytic.station.phase_type.service_state import NONE
-from analytic.station.phase_type.transitions import Dynamics, Event, Move, State
+from analytic.station.phase_type.transitions import Dynamics, Move, State
 from scenarios.errors import LimitError
 
 EVENTS: tuple[Event, ...] = get_args(Event)
@@ -37,7 +39,7 @@ class Levels:
     def __init__(
         self, dynamics: Dynamics, starts: Iterable[tuple[int, State]], follow_newest: bool = False
     ) -> None:
-        self._dynamics, self._follow_newest = dynamics, follow_newest
+        self.dynamics, self._follow_newest = dynamics, follow_newest
         servers, capacity = dynamics.station.server_count, dynamics.station.capacity
         if servers > MAX_SERVERS:
             raise LimitError(
@@ -85,21 +87,22 @@ class Levels:
 
     def process(self, capacity: int | None, regular: bool) -> QBD:
         """Unless `regular`, the rates differ at every level."""
-
-        def blocks(level: int) -> Blocks:
-            table = self.table(level, level == capacity)
-            rates = np.zeros((3, self.phases, self.phases))
-            np.add.at(rates, (table["step"], table["source"], table["target"]), table["rate"])
-            np.fill_diagonal(rates[0], 0.0)
-            if len(used := list(self.states(level).values())) < self.phases:
-                unused = np.ones(self.phases, dtype=bool)
-                unused[used] = False
-                rates[0, unused, min(used)] = self._dynamics.pace
-            return Blocks(rates[0], rates[1], rates[-1])
-
         bottom = self.shared + 1 if regular or capacity is None else capacity + 1
         require_within_limits(self.phases, bottom)
-        return QBD(blocks, self.phases, self.real_phases, bottom, 1, capacity)
+        return QBD(
+            partial(self._blocks, capacity), self.phases, self.real_phases, bottom, 1, capacity
+        )
+
+    def _blocks(self, capacity: int | None, level: int) -> Blocks:
+        table = self.table(level, level == capacity)
+        rates = np.zeros((3, self.phases, self.phases))
+        np.add.at(rates, (table["step"], table["source"], table["target"]), table["rate"])
+        np.fill_diagonal(rates[0], 0.0)
+        if len(used := list(self.states(level).values())) < self.phases:
+            unused = np.ones(self.phases, dtype=bool)
+            unused[used] = False
+            rates[0, unused, min(used)] = self.dynamics.pace
+        return Blocks(rates[0], rates[1], rates[-1])
 
     def _explore(self, found: list[tuple[int, State]]) -> None:
         count = 0
@@ -123,7 +126,7 @@ class Levels:
     def _moves(self, level: int, full: bool, state: State) -> list[Move]:
         known = self._known[level, full]
         if state not in known:
-            known[state] = self._dynamics.moves(state, level, full)
+            known[state] = self.dynamics.moves(state, level, full)
         return known[state]
 
     def _ends(self, move: Move) -> bool:
@@ -131,7 +134,7 @@ class Levels:
 
     def _number(self) -> None:
         """States with the same labels take the same range of numbers at every level."""
-        dynamics = self._dynamics
+        dynamics = self.dynamics
         names = [*dynamics.surroundings.environments, "operative", "halt"]
 
         def label(state: State) -> tuple[Any, ...]:

@@ -15,11 +15,13 @@ from analytic.markov.roots import first_true
 from analytic.qbd.steady_state import SteadyState
 from analytic.response.absorption_time import ROUNDING, AbsorptionTime
 from analytic.response.interface import Passage, Totals, failed_check
+from analytic.response.percentiles import ResponseTimes
 from analytic.response.positions import Unlisted, listed_positions, unlisted_rows
 from analytic.station.phase_type.service_state import NONE
 from analytic.station.phase_type.state_space import EVENTS, ROW, Levels
 from analytic.station.phase_type.transitions import Dynamics, State
-from scenarios.errors import LimitError
+from analytic.station.single import feedback_probability
+from scenarios.errors import LimitError, NotApplicableError
 from scenarios.model.network import Network
 
 #: The share of its busy time that a queue may spend above the places that are listed.
@@ -27,10 +29,10 @@ TAIL = 1e-13
 MAX_STATES = 1_000_000
 
 
-def why_not_tagged(network: Network) -> str | None:
+def _why_not_tagged(network: Network) -> str | None:
     """How later arrivals can affect a job, if they can."""
     (station,) = network.stations.values()
-    if station.successors:
+    if feedback_probability(network):
         return "served jobs come back"
     if any(
         s.kills in ("tail", "tail-safe") and network.can_fire(s) for s in network.sources.values()
@@ -44,22 +46,27 @@ def why_not_tagged(network: Network) -> str | None:
     return None
 
 
-def phase_type_law(
-    network: Network, main: Levels, state: SteadyState, totals: Totals
-) -> AbsorptionTime:
-    """A small chain covers every place. A larger one is cut off where the queue all but ends."""
-    job = _Job(network, main, state)
-    listed, others = listed_positions(state)
-    if others and (listed + others) * job.levels.phases <= MAX_DENSE:
-        law = AbsorptionTime(job.passage(listed, unlisted_rows(state)), totals, {})
-    else:
-        (station,) = network.stations.values()
-        last = _last_place(state)
-        cut = {} if last == station.capacity else {"places": last}
-        law = AbsorptionTime(job.passage(last), totals, cut)
-    if not law.mismatch <= max(totals.tolerance, ROUNDING):
-        raise failed_check(law.mismatch)
-    return law
+class PhaseTypeTimes(ResponseTimes):
+    def __init__(self, levels: Levels, state: SteadyState, totals: Totals) -> None:
+        super().__init__(state, totals)
+        self._levels = levels
+
+    def _build(self, seconds: float) -> AbsorptionTime:
+        """A small chain covers every position. A larger one ends where the queue all but does."""
+        network, state, totals = self._levels.dynamics.network, self._state, self._totals
+        if reason := _why_not_tagged(network):
+            raise NotApplicableError(f"One job cannot be followed, as {reason}. Simulate instead.")
+        job = _Job(network, self._levels, state)
+        listed, others = listed_positions(state)
+        if others and (listed + others) * job.levels.phases <= MAX_DENSE:
+            time = AbsorptionTime(job.passage(listed, unlisted_rows(state)), totals, {})
+        else:
+            last = _last_place(state)
+            truncation = {} if last == self._levels.dynamics.station.capacity else {"places": last}
+            time = AbsorptionTime(job.passage(last), totals, truncation)
+        if not time.mismatch <= max(totals.tolerance, ROUNDING):
+            raise failed_check(time.mismatch)
+        return time
 
 
 def _last_place(state: SteadyState) -> int:

@@ -5,31 +5,16 @@ no time. Free servers are given out only when it has passed.
 """
 
 from collections.abc import Iterator
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from analytic.servers.phase_type import ANY, Change, Pool, ServerState
+from analytic.station.batches import Event, Remainder, whole_batches
 from analytic.station.phase_type.arrival_state import Phases, Surroundings
 from analytic.station.phase_type.service_state import NONE, Job, Seating, Started
+from analytic.station.single import feedback_probability
 from scenarios.model.batch import Batch
 from scenarios.model.network import Network
 from scenarios.model.values import highest, in_phase
-
-Event = Literal[
-    "", "arrival", "loss", "service", "feedback", "head", "tail", "tail-safe", "failure", "abandon"
-]
-
-
-class Rest(NamedTuple):
-    """What is left of a batch: so many jobs or, with a geometric `ratio`, at least one."""
-
-    event: Event
-    left: int = 0
-    ratio: float = 0.0
-
-    def after_one(self) -> list[tuple["Rest | None", float]]:
-        if self.ratio:
-            return [(self, self.ratio), (None, 1 - self.ratio)]
-        return [(self._replace(left=self.left - 1) if self.left > 1 else None, 1.0)]
 
 
 class State(NamedTuple):
@@ -38,7 +23,7 @@ class State(NamedTuple):
     phases: Phases
     condition: ServerState
     started: Started = ()
-    rest: Rest | None = None
+    rest: Remainder | None = None
 
 
 class Move(NamedTuple):
@@ -59,12 +44,12 @@ class Dynamics:
     """With `tagged`, the newest job is kept apart, and with `arrivals` off no other follows it."""
 
     def __init__(self, network: Network, tagged: bool = False, arrivals: bool = True) -> None:
-        ((name, station),) = network.stations.items()
-        self.station = station
+        (station,) = network.stations.values()
+        self.network, self.station = network, station
         self.pool = Pool(station)
         self.surroundings = Surroundings(network, arrivals)
         self._seating = Seating(network, self.pool, tagged)
-        self._feedback = station.successors.get(name, 0.0)
+        self._feedback = feedback_probability(network)
         patience = 1 / station.patience.expectation if station.patience else station.patience_rate
         self._patience = patience or 0.0
         fastest = sum(highest(source.rate) for source in network.sources.values())
@@ -100,7 +85,7 @@ class Dynamics:
                 else:
                     yield from self._one_of(batch, after, jobs, rate * chance, full)
 
-    def _head_kill(self, batch: Rest, state: State, jobs: int, rate: float) -> Iterator[Move]:
+    def _head_kill(self, batch: Remainder, state: State, jobs: int, rate: float) -> Iterator[Move]:
         missed = servers = self.station.server_count
         for place, alike in self._in_service(state, jobs):
             yield from self._removal(batch, state, jobs, rate * alike / servers, place)
@@ -116,7 +101,7 @@ class Dynamics:
                     yield from self._settled(Move(after, 0, rate), jobs)
                 elif self.station.loses_interrupted:
                     kept = tuple(job for i, job in enumerate(state.started) if i not in places)
-                    rest = Rest("failure", len(places) - 1) if len(places) > 1 else None
+                    rest = Remainder("failure", len(places) - 1) if len(places) > 1 else None
                     after_loss = after._replace(started=kept, rest=rest)
                     move = Move(after_loss, -1, rate, "failure", jobs - 1 in places)
                     yield from self._settled(move, jobs)
@@ -158,7 +143,7 @@ class Dynamics:
     def _of_patience(self, state: State, jobs: int) -> Iterator[Move]:
         if not (rate := self._patience):
             return
-        one = Rest("abandon", 1)
+        one = Remainder("abandon", 1)
         for place, job in enumerate(state.started):
             if job.server == NONE:
                 yield from self._removal(one, state, jobs, rate, place)
@@ -168,12 +153,12 @@ class Dynamics:
             yield from self._settled(older, jobs)
 
     def _one_of(
-        self, batch: Rest, state: State, jobs: int, rate: float, full: bool
+        self, batch: Remainder, state: State, jobs: int, rate: float, full: bool
     ) -> Iterator[Move]:
         """The next job of a batch arrives or leaves, if it can."""
         over = state._replace(rest=None)
         if batch.event == "arrival" and full:
-            yield Move(over, 0, rate, "loss", jobs=batch.left or 1 / (1 - batch.ratio))
+            yield Move(over, 0, rate, "loss", jobs=batch.mean_jobs)
         elif batch.event in ("arrival", "failure"):
             step = 1 if batch.event == "arrival" else -1
             for rest, chance in batch.after_one():
@@ -185,7 +170,7 @@ class Dynamics:
             yield from self._removal(batch, state, jobs, rate, place)
 
     def _removal(
-        self, batch: Rest, state: State, jobs: int, rate: float, place: int
+        self, batch: Remainder, state: State, jobs: int, rate: float, place: int
     ) -> Iterator[Move]:
         for rest, chance in batch.after_one():
             after = _without(state, place)._replace(rest=rest)
@@ -208,11 +193,10 @@ class Dynamics:
 
     def _batches(
         self, event: Event, batch: Batch, environment: str | None, state: State
-    ) -> list[tuple[Rest, float]]:
+    ) -> list[tuple[Remainder, float]]:
         if batch.geometric is None:
-            return [(Rest(event, size), chance) for size, chance in batch.sizes.items()]
-        ratio = in_phase(batch.geometric, self._phase(state, environment))
-        return [(Rest(event, int(not ratio), ratio), 1.0)]
+            return whole_batches(event, batch.sizes)
+        return whole_batches(event, in_phase(batch.geometric, self._phase(state, environment)))
 
     def _phase(self, state: State, environment: str | None) -> int:
         operative = self.pool.operative(state.condition)

@@ -13,7 +13,7 @@ from analytic.qbd.steady_state import solve_qbd
 from analytic.response.distribution import Response
 from analytic.station.exponential.methods import pose_queue
 from analytic.station.exponential.queue import station_queue
-from analytic.station.exponential.response_transform import LongQueueLaw
+from analytic.station.exponential.response_transform import ResponseTransform
 from analytic.station.mmc import ErlangQueue
 from tests.helpers.support import EXACT, assert_covers, queue, run, simulate, values
 
@@ -170,8 +170,8 @@ def test_unlike_servers_match_the_simulator():
 )
 def test_the_transform_agrees_with_the_chain(model):
     station = sq.solve(model, "matrix-geometric")["q"]
-    finder, chain = station._detail._finder, station.response
-    law = LongQueueLaw(finder._unrolled, finder._state, finder._totals)
+    finder, chain = station._detail._times, station.response
+    law = ResponseTransform(finder._unrolled, finder._state, finder._totals)
     transform = Response(law, chain.kill_probability)
     times = [0.0, *map(chain.quantile, PROBABILITIES)]
     assert transform.sf(times) == pytest.approx(chain.sf(times), abs=1e-9)
