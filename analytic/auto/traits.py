@@ -8,6 +8,7 @@ import numpy as np
 
 from analytic.load.mean_rates import MeanRates
 from analytic.load.stability import station_loads
+from analytic.load.traffic import path_sums, routing_matrix, without_feedback
 from analytic.markov.dense import stationary
 from scenarios.model.distribution import Distribution
 from scenarios.model.features import Feature, features
@@ -149,15 +150,9 @@ def _kills(network: Network, name: str) -> float:
 
 def _feedback(network: Network) -> float:
     """The highest chance that a job comes back to a station by way of another."""
-    index = {name: i for i, name in enumerate(network.stations)}
-    routing = np.zeros((len(index), len(index)))
-    for name, station in network.stations.items():
-        onward = {k: p for k, p in station.successors.items() if k != name}
-        for successor, chance in onward.items():
-            leaving = max(1 - station.successors.get(name, 0.0), sum(onward.values()))
-            routing[index[name], index[successor]] = chance / leaving
     # Slightly less than all, so that a loop with no exit is not singular.
-    visits = np.linalg.inv(np.eye(len(index)) - routing * (1 - 1e-12)).diagonal()
+    routing = without_feedback(routing_matrix(network)) * (1 - 1e-12)
+    visits = path_sums(routing, np.eye(len(routing))).diagonal()
     return round(float(1 - 1 / visits.max()), 9)
 
 

@@ -16,6 +16,7 @@ from scenarios.model.batch import Batch
 from scenarios.model.network import Network
 from scenarios.model.streams import Source
 from scenarios.model.values import highest
+from scenarios.model.visits import VisitKey
 
 #: What has a phase: an environment, a source's arrival process or a station's servers.
 Owner = tuple[Literal["environment", "source", "servers"], str]
@@ -35,7 +36,9 @@ class Layout:
         #: The stations that jobs from outside can reach. Those without a capacity need a cut.
         self.open = [name for name in stations if name in fed]
         stocked = [name for name, s in stations.items() if s.initial_jobs and name not in fed]
-        stocked = [name for name in stocked if not (long_run and sure_to_leave(network, name))]
+        stocked = [
+            name for name in stocked if not (long_run and sure_to_leave(network, VisitKey(name)))
+        ]
         onward = network.downstream(stocked)
         #: The others that can hold jobs. They share what is left of their initial ones.
         self.closed = [name for name in stations if name in onward and name not in fed]

@@ -1,7 +1,7 @@
 """Streams that match a station's departures (Zatschler 2004, sections 5.3 to 5.5).
 
 Each takes, by phase, the rates of jobs (T) and of batches (T / s, for a mean batch of s) and the
-chance that the station is not empty (ρ). It gives streams as their rates of jobs and of batches.
+probability ρ that the station is not empty. It gives streams as their rates of jobs and of batches.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -13,7 +13,7 @@ from analytic.station.exponential.queue import Effect, Flow
 
 Shape = Callable[[Array, Array, Array], list[tuple[Array, Array]]]
 
-#: A geometric ratio below this is rounding, and would cost a passing phase for nothing.
+#: A geometric ratio below this is rounding, and would cost a vanishing phase for nothing.
 MIN_RATIO = 1e-12
 
 

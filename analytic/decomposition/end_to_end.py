@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from analytic.decomposition.transform import Transform
+from analytic.load.traffic import path_sums, visit_of
 from analytic.markov.dense import Array, blas_threads_for
 from analytic.markov.roots import crossing
 from analytic.response.inversion import Inverse
@@ -33,21 +34,17 @@ EARLIEST_DENSITY = 1e-8
 
 
 class Routes:
-    """The ways through some stays. What `onward` and `end` leave over is the chance of a loss."""
+    """The ways through some stays. What `onward` and `end` leave over is lost."""
 
     def __init__(self, start: Array, onward: Array, end: Array) -> None:
         self.onward, self.end = onward, end
-        #: From each stay, the chance of getting to the end.
-        self.finishing = self.summed(end)
+        #: From each stay, the probability of getting to the end.
+        self.finishing = path_sums(onward, end)
         self.start = start / (start @ self.finishing)
 
-    def summed(self, per_stay: Array) -> Array:
-        """From each stay, the mean sum of `per_stay` over it and all that follow."""
-        return np.asarray(np.linalg.solve(np.eye(len(self.end)) - self.onward, per_stay), float)
-
     def total(self, per_stay: ArrayLike) -> float:
-        """The mean of that sum, from the start, over the jobs that get to the end."""
-        return float(self.start @ self.summed(np.asarray(per_stay) * self.finishing))
+        """The mean sum of `per_stay` along the way, over the jobs that get to the end."""
+        return float(self.start @ path_sums(self.onward, np.asarray(per_stay) * self.finishing))
 
 
 class Journey:
@@ -97,7 +94,7 @@ class Journey:
         before, after = routes.finishing, [routes.finishing]
         for k in range(1, int(order) + 1):
             mixed = sum(comb(k, j) * stays[j - 1] * after[k - j] for j in range(1, k + 1))
-            before = routes.summed(np.asarray(mixed))
+            before = path_sums(routes.onward, np.asarray(mixed))
             after.append(routes.onward @ before)
         return float(routes.start @ before)
 
@@ -155,7 +152,8 @@ def along(network: Network, details: Mapping[str, Any], path: Sequence[str]) -> 
         if name not in network.fed:
             raise UsageError(f"No job ever reaches {name}. Choose a path that jobs take.")
     for here, there in pairwise(names):
-        if there not in (onward := network.stations[here].successors):
+        onward = [key.station for key in visit_of(network, here).successors]
+        if there not in onward:
             ways = f"They go to {', '.join(onward)}." if onward else "They all leave."
             raise UsageError(f"No job goes from {here} straight to {there}. {ways}")
     steps = np.eye(len(names))

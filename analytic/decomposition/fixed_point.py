@@ -1,4 +1,4 @@
-"""The iteration that every decomposition shares: stations in turn, until their traffic settles."""
+"""The iteration that every decomposition shares: stations in turn, until the traffic converges."""
 
 from collections.abc import Callable, Collection, Iterator, Mapping
 from graphlib import TopologicalSorter
@@ -20,22 +20,22 @@ Update = Callable[[str, Traffic], Array]
 Feeders = Mapping[str, Collection[str]]
 
 
-def settle(feeders: Feeders, traffic: Traffic, update: Update, max_sweeps: int) -> list[float]:
+def iterate(feeders: Feeders, traffic: Traffic, update: Update, max_sweeps: int) -> list[float]:
     """Bring `traffic` to a fixed point of `update`, in place. Returns each sweep's largest change.
 
     A station outside every loop is updated once, after all that feed it, and so counts as no
-    change. Each loop is settled before anything downstream of it is touched.
+    change. Each loop converges before anything downstream of it is touched.
     """
     histories = [[0.0]]
-    for group in groups(feeders):
+    for group in components(feeders):
         if is_loop(group, feeders):
-            histories.append(_settle_loop(group, traffic, update, max_sweeps))
+            histories.append(_iterate_loop(group, traffic, update, max_sweeps))
         else:
             traffic[group[0]] = update(group[0], traffic)
     return [max(changes) for changes in zip_longest(*histories, fillvalue=0.0)]
 
 
-def groups(feeders: Feeders) -> Iterator[tuple[str, ...]]:
+def components(feeders: Feeders) -> Iterator[tuple[str, ...]]:
     """The strongly connected components, upstream first, each roughly in the order of flow."""
     upstream = {name: reachable([name], feeders.__getitem__) for name in feeders}
     above = {name: set(found) for name, found in upstream.items()}
@@ -57,7 +57,7 @@ def is_loop(group: tuple[str, ...], feeders: Feeders) -> bool:
     return len(group) > 1 or group[0] in feeders[group[0]]
 
 
-def _settle_loop(
+def _iterate_loop(
     group: tuple[str, ...], traffic: Traffic, update: Update, max_sweeps: int
 ) -> list[float]:
     """Gauss-Seidel sweeps, with Anderson's (1965) acceleration between them."""
@@ -83,12 +83,12 @@ def _settle_loop(
             return history
         if not np.isfinite(history[-1]):
             break
-        if len(history) > 1 and history[-1] > 2 * history[-2]:  # The past has misled: forget it.
+        if len(history) > 1 and history[-1] > 2 * history[-2]:  # Restart the acceleration.
             starts, ends = [], []
         starts, ends = [*starts[-MEMORY:], start], [*ends[-MEMORY:], end]
         guess = _extrapolated(np.array(starts), np.array(ends), size)
-        cuts = np.cumsum([traffic[name].size for name in group])
-        for name, part in zip(group, np.split(guess, cuts[:-1]), strict=True):
+        bounds = np.cumsum([traffic[name].size for name in group])
+        for name, part in zip(group, np.split(guess, bounds[:-1]), strict=True):
             traffic[name] = part.reshape(traffic[name].shape)
     raise ConvergenceError(
         f"The traffic on the loop through {group[0]} did not converge: it still changed by "
@@ -98,7 +98,7 @@ def _settle_loop(
 
 
 def _extrapolated(starts: Array, ends: Array, size: Array) -> Array:
-    """The mix of the sweeps' results whose changes cancel best, cut short if it is far off."""
+    """The mix of the sweeps' results whose changes cancel best, shortened if it is far off."""
     changes = (ends - starts) / size
     weights = np.linalg.lstsq(np.diff(changes, axis=0).T, changes[-1], rcond=1e-10)[0]
     step = -weights @ np.diff(ends, axis=0)

@@ -7,6 +7,7 @@ from typing import ClassVar
 
 from analytic.decomposition.metrics import solver_output
 from analytic.decomposition.scheme import Scheme
+from analytic.load.traffic import feedback
 from analytic.method import Method
 from analytic.metrics import build_result
 from analytic.station.exponential.methods import HANDLED
@@ -72,8 +73,8 @@ class Decomposition(Method):
         handled = {*HANDLED, Feature.SIGNALS, Feature.UNLIKE_SERVERS}.difference(self.refused)
         if reason := unhandled(network, handled):
             return reason
-        for name, station in network.stations.items():
-            if station.successors.get(name, 0.0) >= 1:
+        for (name, _), visit in network.visits.items():
+            if feedback(visit) >= 1:
                 return f"it cannot handle {name}, which no served job leaves"
         return None
 

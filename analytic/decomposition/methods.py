@@ -4,12 +4,12 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from analytic.decomposition import departure_fits
-from analytic.decomposition.matching import Matching, serves_batches
+from analytic.decomposition.matching import Matching, sends_batches
 from analytic.decomposition.method import Decomposition, require_count
-from analytic.decomposition.mmpp import Interrupted
+from analytic.decomposition.mmpp import InterruptedPoisson
 from analytic.decomposition.modulation import NONE, Modulation, Reach
-from analytic.decomposition.nodes import links_into
-from analytic.decomposition.qna import Analyser
+from analytic.decomposition.nodes import feeders_of, links_into
+from analytic.decomposition.qna import QNA
 from analytic.decomposition.reduced import ReducedRate
 from analytic.decomposition.scheme import Scheme
 from scenarios.errors import UsageError
@@ -63,7 +63,7 @@ class Matched(Decomposition):
         return NONE
 
     def same_as(self, network: Network) -> str | None:
-        if self.shape is departure_fits.poisson or _sends_batches(network):
+        if self.shape is departure_fits.poisson or sends_batches(network):
             return None
         return "poisson"
 
@@ -89,7 +89,7 @@ class Modulated(Matched):
 
     def same_as(self, network: Network) -> str | None:
         if not _sends_modulation(network):
-            return super().same_as(network) or self.name.removesuffix("-modulated")
+            return super().same_as(network) or _SHAPE_NAMES[self.shape]
         if super().same_as(network):
             return "poisson-modulated"
         unbatched = Feature.BATCHES not in features(network)
@@ -126,27 +126,22 @@ class Mmpp(Decomposition):
     refused: ClassVar = (Feature.BATCHES,)
 
     def scheme(self, network: Network) -> Scheme:
-        return Interrupted(network)
+        return InterruptedPoisson(network)
 
     def same_as(self, network: Network) -> str | None:
         return None if features(network) else "poisson"
 
 
-def _sends_batches(network: Network) -> bool:
-    feeders = {link.feeder for links in links_into(network).values() for link in links}
-    return any(serves_batches(network.stations[name]) for name in feeders)
-
-
 def _sends_modulation(network: Network) -> bool:
     links = links_into(network)
     chains = Modulation(network, links)
-    return any(chains.autonomous(chains.own[link.feeder]) for to in links.values() for link in to)
+    return any(chains.autonomous(chains.own[name]) for name in feeders_of(links))
 
 
-_SHAPES = {
-    "poisson": departure_fits.poisson,
-    "one-batch": departure_fits.one_batch,
-    "weighted": departure_fits.weighted,
+_SHAPE_NAMES: dict[departure_fits.Shape, str] = {
+    departure_fits.poisson: "poisson",
+    departure_fits.one_batch: "one-batch",
+    departure_fits.weighted: "weighted",
 }
 
 METHODS = (
@@ -154,7 +149,7 @@ METHODS = (
     Mmpp("mmpp"),
     JointState("joint-state"),
     JointStateLocal("joint-state-local"),
-    *(Matched(name, shape=shape) for name, shape in _SHAPES.items()),
-    *(Modulated(f"{name}-modulated", shape=shape) for name, shape in _SHAPES.items()),
-    Analyser(),
+    *(Matched(name, shape=shape) for shape, name in _SHAPE_NAMES.items()),
+    *(Modulated(f"{name}-modulated", shape=shape) for shape, name in _SHAPE_NAMES.items()),
+    QNA(),
 )

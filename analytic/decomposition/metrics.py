@@ -9,7 +9,7 @@ import numpy as np
 from analytic.decomposition.end_to_end import Journey, Routes, along
 from analytic.decomposition.nodes import Node
 from analytic.decomposition.scheme import Scheme
-from analytic.load.traffic import exit_probability, routing_matrix
+from analytic.load.traffic import exit_probability, routing_matrix, visit_of
 from analytic.metrics import flow_metrics
 from analytic.qbd.problem import SolverOutput
 from analytic.response.absorption_time import building_seconds
@@ -27,6 +27,7 @@ from analytic.station.exponential.tagged_job import expected_size, looks_behind
 from scenarios.errors import ConvergenceError, LimitError, UsageError
 from scenarios.model.network import Network
 from scenarios.model.scenario import SYSTEM
+from scenarios.model.visits import VisitKey
 from scenarios.results.table import RESPONSE_PERCENTILES, Metrics
 
 #: Unless they are asked for, the percentiles of all stations get about this many seconds.
@@ -48,7 +49,7 @@ class NetworkSolution:
         self._network, self._stations = network, stations
         self._flows, self._outside = flows, outside
         self._visited = [name for name, flow in flows.items() if flow.served > 0]
-        self._exits = {name: exit_probability(network.stations[name]) for name in self._visited}
+        self._exits = {name: exit_probability(visit_of(network, name)) for name in self._visited}
 
     @cached_property
     def response(self) -> Journey:
@@ -66,7 +67,7 @@ class NetworkSolution:
         """A station turns away and kills the same share of its jobs, wherever they came from."""
         admitted, lost, served, _, fed_back = np.transpose([self._flows[n] for n in self._visited])
         entering, surviving = admitted / (admitted + lost), served / (admitted + fed_back)
-        onward = routing_matrix(self._network, self._visited)
+        onward = routing_matrix(self._network, map(VisitKey, self._visited))
         onward *= np.where(np.eye(len(onward)), 1.0, entering)
         start = entering * [self._outside[name] for name in self._visited]
         end = surviving * list(self._exits.values())
@@ -75,7 +76,7 @@ class NetworkSolution:
     def _metrics(self, stations: Mapping[str, Metrics]) -> dict[str, float | None]:
         flows = self._flows
         lost, killed = sum(f.lost for f in flows.values()), sum(f.killed for f in flows.values())
-        served = sum((flows[name].served * chance for name, chance in self._exits.items()), 0.0)
+        served = sum((flows[name].served * p for name, p in self._exits.items()), 0.0)
         metrics = flow_metrics(served, lost=lost, killed=killed)
         metrics["mean_jobs"] = sum(solution.jobs.mean() for solution in self._stations.values())
         for metric in ("mean_response", "mean_wait"):

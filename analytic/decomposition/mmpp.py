@@ -21,10 +21,10 @@ _ORDERS = np.arange(1, 5)
 _FACTORIALS = np.array([math.factorial(order) for order in _ORDERS])
 
 
-class Interrupted(Scheme):
+class InterruptedPoisson(Scheme):
     """A station's traffic is its rate, and its intervals' moments over those of a Poisson stream.
 
-    The moments settle even where the fitted rates do not, as when the stream is nearly Poisson.
+    The moments converge even where the fitted rates do not, as when the stream is nearly Poisson.
     """
 
     def __init__(self, network: Network) -> None:
@@ -89,6 +89,6 @@ def _fit(traffic: Array) -> Fit:
 def _least_third(second: float) -> float:
     """Just above the least that an interrupted stream can have.
 
-    Raising a third moment to this keeps the fit continuous, without which a loop may never settle.
+    Raising a third moment to this keeps the fit continuous, without which a loop may not converge.
     """
     return second**2 + 1e-3 * max(second - 1, 0.0)

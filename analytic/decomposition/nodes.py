@@ -1,4 +1,4 @@
-"""A station cut out of its network, and solved with whatever stands in for its feeders."""
+"""A station taken out of its network, and solved with whatever stands in for its feeders."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from analytic.load.stability import SATURATED, overloaded
+from analytic.load.traffic import feedback
 from analytic.markov.dense import Array, stationary
 from analytic.qbd.cyclic_reduction import cyclic_reduction
 from analytic.qbd.process import MAX_PHASES
@@ -31,12 +32,17 @@ class Link(NamedTuple):
 def links_into(network: Network) -> dict[str, list[Link]]:
     """Jobs that rejoin their own queue are no departures: a Queue holds those exactly."""
     links: dict[str, list[Link]] = {name: [] for name in network.stations}
-    for name, station in network.stations.items():
-        leaving = 1 - station.successors.get(name, 0.0)
-        for chance, target, kills in station.routes:
-            if target and name in network.fed and (kills or target != name):
-                links[target].append(Link(name, chance / leaving, kills or "arrival"))
+    for key, visit in network.visits.items():
+        for probability, target, kills in visit.routes:
+            if target and key in network.visits.fed and (kills or target != key):
+                share = probability / (1 - feedback(visit))
+                links[target.station].append(Link(key.station, share, kills or "arrival"))
     return links
+
+
+def feeders_of(links: Mapping[str, Sequence[Link]]) -> set[str]:
+    """The stations that send jobs or signals to any."""
+    return {link.feeder for into in links.values() for link in into}
 
 
 def server_chain(station: Station) -> ServerChain:
@@ -82,10 +88,9 @@ class Node:
 
     def __init__(self, queue: Queue) -> None:
         self.queue, self.unrolled = queue, Unrolled(queue)
-        process = self.unrolled.process
         self.overloaded = False
         if queue.capacity is None:
-            arriving, most = process.drift
+            arriving, most = self.unrolled.process.drift
             self.overloaded = 0 < arriving >= most * SATURATED
 
     @cached_property

@@ -1,4 +1,7 @@
-"""Whitt's (1983) queueing network analyser: every stream is a rate and a variability."""
+"""Whitt's (1983) queueing network analyser: every stream is a rate and a variability.
+
+Each station is a GI/G/m queue, whose mean wait is that of M/M/m times (c²_a + c²_s) / 2.
+"""
 
 import math
 from collections.abc import Iterator
@@ -9,7 +12,7 @@ import numpy as np
 
 from analytic.decomposition.qna_moments import Completions, arrivals, completions
 from analytic.load.stability import SATURATED, overloaded
-from analytic.load.traffic import routing_matrix
+from analytic.load.traffic import feedback, routing_matrix, total_rates, visit_of, without_feedback
 from analytic.markov.dense import Array
 from analytic.method import Method
 from analytic.metrics import Metrics, build_result, littles_law, lossless_system_metrics
@@ -19,6 +22,7 @@ from scenarios.model.features import Feature, distributions, features, unhandled
 from scenarios.model.network import Network
 from scenarios.model.scenario import SYSTEM, Scenario
 from scenarios.model.station import Station
+from scenarios.model.visits import VisitKey
 from scenarios.results.table import Kind, Result
 
 _SIMPLIFIED = {
@@ -42,7 +46,7 @@ class TwoMoments(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Analyser(Method):
+class QNA(Method):
     two_moments: ClassVar = True
 
     name: str = "qna"
@@ -69,7 +73,7 @@ class Analyser(Method):
 
     def solve(self, model: Scenario) -> Result:
         assert isinstance(model, Network)
-        servers = {name: completions(station) for name, station in model.stations.items()}
+        servers = {name: completions(model, name) for name in model.stations}
         flows = _Flows(model, servers)
         details = {
             name: TwoMoments(*map(float, values))
@@ -77,8 +81,8 @@ class Analyser(Method):
         }
         idle = TwoMoments(0.0, 1.0, 1.0)
         metrics = {
-            name: _metrics(name, station, servers[name], details.get(name, idle))
-            for name, station in model.stations.items()
+            name: _metrics(model, name, servers[name], details.get(name, idle))
+            for name in model.stations
         }
         metrics[SYSTEM] = lossless_system_metrics(metrics.values(), float(flows.outside.sum()))
         notes = tuple(f"{self.name} {note}" for note in _notes(model))
@@ -92,25 +96,23 @@ class _Flows:
     def __init__(self, network: Network, servers: dict[str, Completions]) -> None:
         self.names = [name for name in network.stations if name in network.fed]
         index = {name: i for i, name in enumerate(self.names)}
-        #: The rate of jobs from outside, its spread, and the sum of its streams' squared rates.
-        self.outside, self._spread, self._squares = np.zeros((3, len(index)))
+        #: The rate of jobs from outside, its variance, and the sum of its streams' squared rates.
+        self.outside, self._variance, self._squares = np.zeros((3, len(index)))
         for source in filter(network.can_fire, network.sources.values()):
             whole = arrivals(network, source)
             for name, share in source.routes.items():
                 part = whole.thinned(share)
                 self.outside[index[name]] += part.rate
-                self._spread[index[name]] += part.spread
+                self._variance[index[name]] += part.variance
                 self._squares[index[name]] += part.rate**2
 
-        self._routing = routing_matrix(network, self.names)
-        leaving = 1 - self._routing.diagonal()
-        np.fill_diagonal(self._routing, 0.0)
-        self._routing /= leaving[:, None]
+        routing = routing_matrix(network, map(VisitKey, self.names))
+        self._routing, leaving = without_feedback(routing), 1 - routing.diagonal()
         service = [servers[name].counts.thinned(leaving[i]) for name, i in index.items()]
         self._service = np.reshape(service, (-1, 3)).T
         self._servers = np.array([network.stations[name].server_count for name in index])
 
-        self._rate = np.linalg.solve(np.eye(len(index)) - self._routing.T, self.outside)
+        self._rate = total_rates(self.outside, self._routing)
         error = self.outside + self._rate @ self._routing - self._rate
         self.residual = float(np.abs(error).sum() / (self._rate.sum() or 1))
         capacity = self._servers * self._service[0]
@@ -126,25 +128,25 @@ class _Flows:
         Merging:    c²_a = w Σ p c² + 1 - w, where 1 / w = 1 + 4 (1 - ρ)² (1 / Σ p² - 1)
         """
         load, routing = self.load, self._routing
-        service, clump = self._service[1:] / self._service[0]
+        service, batching = self._service[1:] / self._service[0]
         parts = self._rate[:, None] * routing / self._rate
         streams = 1 / (self._squares / self._rate**2 + (parts**2).sum(axis=0))
         weight = 1 / (1 + 4 * (1 - load) ** 2 * (streams - 1))
         saturated = 1 + (np.maximum(service, 0.2) - 1) / np.sqrt(self._servers)
-        links = (1 - routing) * clump[:, None] + routing * (load**2 * saturated)[:, None]
-        fixed = 1 + weight * (self._spread / self._rate - 1 + (parts * links).sum(axis=0))
+        links = (1 - routing) * batching[:, None] + routing * (load**2 * saturated)[:, None]
+        fixed = 1 + weight * (self._variance / self._rate - 1 + (parts * links).sum(axis=0))
         carried = weight * parts * routing * (1 - load**2)[:, None]
-        return np.maximum(np.linalg.solve(np.eye(len(load)) - carried.T, fixed), 0.0), service
+        return np.maximum(total_rates(fixed, carried), 0.0), service
 
 
-def _metrics(name: str, station: Station, server: Completions, moments: TwoMoments) -> Metrics:
-    count, share = station.server_count, server.availability
+def _metrics(network: Network, name: str, server: Completions, moments: TwoMoments) -> Metrics:
+    count, share = network.stations[name].server_count, server.availability
     load, arriving, serving = moments
     throughput = load * count * server.counts.rate
     waiting = ErlangQueue(load * count, 1.0, count).mean_waiting * (arriving + serving) / 2
     if count == 1 and arriving < 1 and waiting:  # Krämer and Langenbach-Belz (1976).
         waiting *= math.exp(-2 * (1 - load) * (1 - arriving) ** 2 / 3 / load / (arriving + serving))
-    waiting += throughput * (1 - station.successors.get(name, 0.0)) * server.outage
+    waiting += throughput * (1 - feedback(visit_of(network, name))) * server.outage
     jobs = waiting + load * count
     return {
         "mean_jobs": jobs,

@@ -1,32 +1,33 @@
 """Sources and servers reduced to two moments each, for the queueing network analyser."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from analytic.load.mean_rates import with_exponential_delays
+from analytic.load.traffic import visit_of
 from analytic.markov.dense import Array, fundamental_matrix, generator, stationary
 from analytic.qbd.process import require_within_limits
 from analytic.servers.identical import IdenticalServers
 from scenarios.model.batch import Batch
 from scenarios.model.breakdowns import DELAYS
 from scenarios.model.network import Network
-from scenarios.model.station import Station
 from scenarios.model.streams import Source
 from scenarios.model.values import in_phase
 
 
 class Counts(NamedTuple):
-    """A stream of jobs: over a long time t their number has mean `rate` t, variance `spread` t."""
+    """A stream of jobs: over a long time t their number has mean `rate` t and `variance` t."""
 
     rate: float
-    spread: float
-    #: The part of `spread` that batches at Poisson times would have: the events' rate × E[size²].
-    clumped: float
+    variance: float
+    #: The `variance` of a compound Poisson stream of the same batches: their rate × E[size²].
+    compound: float
 
     def thinned(self, share: float) -> "Counts":
-        """What is left if each batch is kept whole with this chance."""
-        spread = share**2 * self.spread + share * (1 - share) * self.clumped
-        return Counts(share * self.rate, spread, share * self.clumped)
+        """What is left if each batch is kept whole with this probability."""
+        variance = share**2 * self.variance + share * (1 - share) * self.compound
+        return Counts(share * self.rate, variance, share * self.compound)
 
 
 class Completions(NamedTuple):
@@ -52,13 +53,13 @@ def arrivals(network: Network, source: Source) -> Counts:
         events = np.diag([in_phase(source.rate, phase) for phase in range(len(rates))])
     means, squares = np.transpose([_moments(source.batch, phase) for phase in range(len(rates))])
     weights = stationary(rates)
-    clumped = float(weights @ (squares * events.sum(axis=1)))
+    compound = float(weights @ (squares * events.sum(axis=1)))
     jobs = means[:, None] * events
     rate = float(weights @ jobs.sum(axis=1))
-    return Counts(rate, max(clumped + _covariance(rates, weights, jobs), 0.0), clumped)
+    return Counts(rate, max(compound + _covariance(rates, weights, jobs), 0.0), compound)
 
 
-def completions(station: Station) -> Completions:
+def completions(network: Network, name: str) -> Completions:
     """Service with pre-emptive, resumed interruptions (Gaver 1962).
 
     One server with availability A, work of mean τ and down times of mean d has a completion time
@@ -69,27 +70,28 @@ def completions(station: Station) -> Completions:
         _renewal(1 / s.time.expectation, s.time.variability, s.batch)
         if s.time
         else _renewal(in_phase(s.rate, 0), 1.0, s.batch)
-        for s in station.service
+        for s in visit_of(network, name).service
     ]
-    work = Counts(*np.sum(streams, axis=0).tolist())
+    station, work = network.stations[name], Counts(*np.sum(streams, axis=0).tolist())
     if not station.can_fail:
         return Completions(work)
 
     count, rules = station.server_count, station.breakdowns
     up, down = (t.variability if (t := rules.time(delay)) else 1.0 for delay in DELAYS[:2])
-    servers = IdenticalServers(_with_exponential_delays(station))
+    servers = IdenticalServers(with_exponential_delays(station))
     require_within_limits(len(servers.operative), 1)
     rates = servers.rates(count)
     weights = stationary(rates)
     share = float(weights @ servers.operative) / count
-    swings = _covariance(rates, weights, np.diag(work.rate * servers.operative)) / count
+    from_outages = _covariance(rates, weights, np.diag(work.rate * servers.operative)) / count
     counts = Counts(
-        share * work.rate, share * work.spread + swings * (up + down) / 2, share * work.clumped
+        share * work.rate,
+        share * work.variance + from_outages * (up + down) / 2,
+        share * work.compound,
     )
     out = servers.operative == 0
-    waits = fundamental_matrix(rates[np.ix_(out, out)], rates[np.ix_(out, ~out)].sum(axis=1)).sum(
-        axis=1
-    )
+    recovery = rates[np.ix_(out, ~out)].sum(axis=1)
+    waits = fundamental_matrix(rates[np.ix_(out, out)], recovery).sum(axis=1)
     idle = stationary(servers.rates(0))
     outage = float(idle[out] @ waits) * (1 + down) / 2
     return Completions(counts, share, float(idle @ servers.operative) / count, outage)
@@ -110,14 +112,6 @@ def _moments(batch: Batch, phase: int) -> tuple[float, float]:
 def _covariance(rates: Array, weights: Array, jobs: Array) -> float:
     """What the chain adds to the variance of the count: 2 π J (1π - Q)⁻¹ (J 1 - λ)."""
     by_phase = jobs.sum(axis=1)
-    pace = float(rates.max()) or 1.0
-    ahead = np.linalg.solve(pace * weights - generator(rates), by_phase - weights @ by_phase)
+    scale = float(rates.max()) or 1.0
+    ahead = np.linalg.solve(scale * weights - generator(rates), by_phase - weights @ by_phase)
     return float(2 * weights @ jobs @ ahead)
-
-
-def _with_exponential_delays(station: Station) -> Station:
-    rules: dict[str, Any] = station.breakdowns.to_dict()
-    for delay in DELAYS:
-        if rules.pop(f"{delay}_time", None) and (time := station.breakdowns.time(delay)):
-            rules[f"{delay}_rate"] = 1 / time.expectation
-    return station.derive(breakdowns=rules)

@@ -1,4 +1,4 @@
-"""The reduced work rate approximation (Chakka 1995, section 8.3)."""
+"""The reduced work rate approximation (Chakka 1995, section 8.3): μ becomes μ × availability."""
 
 from collections.abc import Iterator
 
@@ -57,5 +57,5 @@ def _slowed(station: Station, share: float) -> Station:
 def _idle_availability(station: Station) -> float:
     """Of servers that fail singly only when busy. Global failures still strike them."""
     idle = station.derive(breakdowns=station.breakdowns.derive(failure_rate=0.0))
-    chances = IdenticalServers(idle).when_saturated
-    return float(chances @ np.arange(len(chances))) / station.server_count
+    pmf = IdenticalServers(idle).when_saturated
+    return float(pmf @ np.arange(len(pmf))) / station.server_count

@@ -4,8 +4,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import Any
 
-from analytic.decomposition.fixed_point import Traffic, groups, is_loop, settle
-from analytic.decomposition.nodes import Node, links_into, server_chain
+from analytic.decomposition.fixed_point import Traffic, components, is_loop, iterate
+from analytic.decomposition.nodes import Node, feeders_of, links_into, server_chain
 from analytic.load.stability import station_loads
 from analytic.markov.dense import Array
 from analytic.qbd.process import require_within_limits
@@ -64,7 +64,7 @@ class Scheme(ABC):
         """Every station at the fixed point, and the evidence for it."""
         phases = self.phases(method)
         nodes: dict[str, Node] = {}
-        feeding = {feeder for feeders in self._feeders.values() for feeder in feeders}
+        feeding = feeders_of(self.links)
         traffic = {}
         for load in station_loads(self.network):
             leaving = 1 - self.alone[load.station].feedback
@@ -75,7 +75,7 @@ class Scheme(ABC):
             nodes[name] = Node(self.queue(name, traffic))
             return self.traffic(name, nodes[name]) if name in feeding else traffic[name]
 
-        history = settle(self._feeders, traffic, update, max_sweeps)
+        history = iterate(self._feeders, traffic, update, max_sweeps)
         for name, node in nodes.items():
             node.require_stable(name)
         evidence = {
@@ -106,7 +106,7 @@ class Scheme(ABC):
     def seconds(self) -> float:
         """A rough run time on one core."""
         total, phases = 0.0, self.phases("")
-        for group in groups(self._feeders):
+        for group in components(self._feeders):
             for name in group:
                 size, levels = phases[name], self.alone[name].servers
                 once = 1e-3 + 3e-9 * size**3 + (20 + levels) * (1e-4 + 5e-10 * size**3)

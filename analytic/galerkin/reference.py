@@ -18,6 +18,7 @@ import numpy as np
 from analytic.galerkin.generator import Term
 from analytic.galerkin.marginal import Field, Marginal, highest_top
 from analytic.galerkin.sites import Site, StationSite
+from analytic.load.traffic import ALMOST_ONE, routing_matrix, total_rates
 from analytic.markov.dense import Array
 from scenarios.errors import LimitError
 from scenarios.model.network import Network
@@ -43,8 +44,7 @@ class _Sweeps:
         self._names, self._sites = network.station_names, list(sites)
         self._p = [np.full(site.states, 1 / site.states) for site in sites]
         self._touching = [[term for term in terms if i in term.factors] for i in range(len(sites))]
-        onward = [station.successors for station in network.stations.values()]
-        self._routing = np.array([[row.get(name, 0.0) for name in self._names] for row in onward])
+        self._routing = routing_matrix(network)
         self._loses = [
             bool(station.capacity or station.impatient or name in network.attacked)
             for name, station in network.stations.items()
@@ -56,10 +56,8 @@ class _Sweeps:
         stations = range(len(self._names))
         changed = [self._solve(i, []) for i in range(len(stations), len(self._sites))]
         outside = np.array([self._flow(i, None) for i in stations])
-        passing = np.eye(len(stations)) - self._served_share[:, None] * self._routing.T * (
-            1 - 1e-15
-        )
-        throughputs = np.linalg.solve(passing, self._served_share * outside).clip(0)
+        onward = self._routing * self._served_share * ALMOST_ONE
+        throughputs = total_rates(self._served_share * outside, onward).clip(0)
         offered = outside + throughputs @ self._routing
         scales = [throughputs[i] / (self._flow(i, i) or 1.0) for i in stations]
         for i in stations:

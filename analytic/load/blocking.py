@@ -14,6 +14,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from analytic.load.traffic import blockers, serves_batches, visit_of
 from analytic.markov.dense import Array
 from analytic.markov.quadrature import has_quadrature, quadrature
 from scenarios.model.distribution import Distribution, exponential
@@ -44,11 +45,11 @@ def line_capacity(network: Network, first: str) -> tuple[float, float] | None:
     shortest, longest = bounds(times, tuple(station.capacity or 0 for station in stations[1:]))
 
     entries = [name for source in network.sources.values() for name in source.routes]
-    entries += [name for station in network.stations.values() for name in station.successors]
+    entries += [key.station for visit in network.visits.values() for key in visit.successors]
     hindered = (
         any(station.can_fail for station in stations)
         or any(entries.count(name) > 1 for name in line[1:])
-        or any(network.stations[name].blocks for name in stations[-1].successors)
+        or blockers(network, line[-1])
     )
     return 0.0 if hindered else 1 / longest, 1 / shortest
 
@@ -57,12 +58,9 @@ def _line_from(network: Network, name: str) -> list[str]:
     line: list[str] = []
     while name not in line and _serves_each_job_in_full(network, name):
         line.append(name)
-        route, *others = network.stations[name].routes
-        if others or route.kills or not route.station:
+        if len(visit_of(network, name).routes) > 1 or not (successor := blockers(network, name)):
             break
-        name = route.station
-        if not network.stations[name].blocks:
-            break
+        (name,) = successor
     return line
 
 
@@ -73,7 +71,7 @@ def _serves_each_job_in_full(network: Network, name: str) -> bool:
         return False
     time = _service_time(station)
     return (
-        all(stream.batch.single for stream in station.service)
+        not serves_batches(visit_of(network, name))
         and station.breakdowns.interrupted != "resample"
         and has_quadrature(time)
         and math.isfinite(time.expectation)
@@ -89,13 +87,13 @@ def _service_time(station: Station) -> Distribution:
 def _cycle_time(times: tuple[Distribution, ...], buffers: tuple[int, ...]) -> tuple[float, float]:
     """Bounds on it. They meet where there is a formula."""
     means = [time.expectation for time in times]
-    if buffers == (1,):  # The two servers take turns.
+    if buffers == (1,):  # The two servers alternate.
         exact = sum(means)
     elif len(times) == 2 and all(time.distribution == "exponential" for time in times):
         ratio = min(means) / max(means)  # The second station is an M/M/1/K queue.
-        places = buffers[0]
-        total = places if ratio == 1 else math.expm1(places * math.log(ratio)) / (ratio - 1)
-        exact = max(means) * (1 + ratio**places / total)
+        room = buffers[0]
+        total = room if ratio == 1 else math.expm1(room * math.log(ratio)) / (ratio - 1)
+        exact = max(means) * (1 + ratio**room / total)
     elif buffers == (2,):  # They start together, and the quicker waits for the other.
         exact = sum(means) - _mean_of_shorter(*times)
     else:

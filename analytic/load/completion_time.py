@@ -1,4 +1,4 @@
-"""How fast a busy server completes jobs of general length when events cut them short.
+"""How fast a busy server completes jobs of general length when events interrupt them.
 
 With L(s) = E[exp(-s S)] for a job's length S, an attempt under Poisson events at rate s succeeds
 with probability L(s) and lasts (1 - L(s)) / s on average. If each attempt repeats the same length,
@@ -85,8 +85,8 @@ def _transform(time: Distribution, rate: float) -> tuple[float, float]:
         phases, start = _entered_phases(time)
         if s < 0 and np.linalg.eigvals(phases).real.min() <= -s:
             return diverges
-        stays = np.linalg.solve((phases + s * np.eye(len(start))).T, start)
-        return float(stays @ phases.sum(axis=1)), float(s * stays.sum())
+        times_in_phase = np.linalg.solve((phases + s * np.eye(len(start))).T, start)
+        return float(times_in_phase @ phases.sum(axis=1)), float(s * times_in_phase.sum())
 
     # The rest are mixtures, of parts that each have a logarithm of L(s).
     log_weights = np.zeros(1)
@@ -94,8 +94,8 @@ def _transform(time: Distribution, rate: float) -> tuple[float, float]:
         case "exponential" | "erlang" | "gamma" | "hyperexponential":
             means = np.ones(1)
             if time.distribution == "hyperexponential":
-                chances = np.array([form, 1 - form])
-                log_weights, means, form = np.log(chances), 1 / (2 * chances), 1.0
+                probabilities = np.array([form, 1 - form])
+                log_weights, means, form = np.log(probabilities), 1 / (2 * probabilities), 1.0
             if (s * means).min() <= -1:
                 return diverges
             logs = -form * np.log1p(s * means)
@@ -116,7 +116,7 @@ def _transform(time: Distribution, rate: float) -> tuple[float, float]:
 
 
 def _entered_phases(time: Distribution) -> tuple[Array, Array]:
-    """Minus the generator, and the initial chances, without the phases that no job ever enters."""
+    """Minus the generator, and the initial vector, without the phases that no job ever enters."""
     phases, start = -np.array(time.generator), np.array(time.initial)
     entered = reachable(np.flatnonzero(start), lambda phase: np.flatnonzero(phases[phase]))
     return phases[np.ix_(entered, entered)], start[entered]

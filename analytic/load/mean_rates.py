@@ -1,4 +1,4 @@
-"""Long-run rates at which a network's streams move jobs, each as a pair [least, most].
+"""Long-run rates at which a network's streams move jobs, each as a pair [lower, upper].
 
 The two are equal where the rate is known exactly. Otherwise they are safe bounds.
 """
@@ -13,6 +13,7 @@ from analytic.load.completion_time import (
     completions_on_restart,
     restarts_for_ever,
 )
+from analytic.load.traffic import blockers, visit_of
 from analytic.markov.dense import Array, stationary
 from analytic.markov.quadrature import support
 from analytic.servers.identical import IdenticalServers
@@ -23,6 +24,7 @@ from scenarios.model.network import Network
 from scenarios.model.station import Station
 from scenarios.model.streams import Source, Stream
 from scenarios.model.values import in_phase
+from scenarios.model.visits import VisitKey
 
 #: In place of infinity, so that multiplying by zero gives zero.
 UNLIMITED = 1e200
@@ -34,7 +36,7 @@ class MeanRates:
 
     def __init__(self, network: Network) -> None:
         self._network = network
-        self._operative = cache(lambda name: _operative(network.stations[name]))
+        self._operative = cache(lambda name: operative_distribution(network.stations[name]))
         self._phases = cache(lambda name: stationary(np.array(network.environments[name].rates)))
 
     def offered(self, source: Source, busy: str | None = None) -> Array:
@@ -52,9 +54,8 @@ class MeanRates:
             return saturated(station).capacity.copy()
         if station.service_time:
             return self._timed_service(busy)
-        return sum(
-            (self._at_servers(s, station.environment, busy) for s in station.service), np.zeros(2)
-        )
+        streams = visit_of(self._network, busy).service
+        return sum((self._at_servers(s, station.environment, busy) for s in streams), np.zeros(2))
 
     def operative(self, busy: str) -> Array:
         """The mean number of operative servers."""
@@ -69,10 +70,8 @@ class MeanRates:
     def lost_to_failures(self, busy: str) -> Array:
         """The rate at which jobs are interrupted, if there is always work."""
         station = self._network.stations[busy]
-        failure, together = (
-            station.breakdowns.time("failure"),
-            station.breakdowns.global_failure_rate,
-        )
+        rules = station.breakdowns
+        failure, together = rules.time("failure"), rules.global_failure_rate
         globally = self.operative(busy) * (together or 0.0)
         if station.unlike:
             return saturated(station).failures + globally
@@ -90,7 +89,7 @@ class MeanRates:
         if not completions[1] < UNLIMITED:
             return np.array(UNKNOWN)
         phases = range(self._network.phases(station.environment))
-        sizes = np.array([station.service[0].batch.mean(i) for i in phases])
+        sizes = np.array([visit_of(self._network, busy).service[0].batch.mean(i) for i in phases])
         if station.environment == busy:
             batch = np.array([sizes.min(), sizes.max()])
         else:
@@ -108,11 +107,10 @@ class MeanRates:
 
         heads = [s for s in network.sources.values() if s.kills == "head" and busy in s.routes]
         kills = sum(s.routes[busy] * _poisson_rate(s) for s in heads) / station.server_count
-        routes = [route for each in network.stations.values() for route in each.routes]
-        signalled = any(route.kills == "head" and route.station == busy for route in routes)
-        blocked = any(network.stations[name].blocks for name in station.successors)
+        routes = [route for visit in network.visits.values() for route in visit.routes]
+        signalled = any(r.kills == "head" and r.target == VisitKey(busy) for r in routes)
         # A batch can take an interrupted job from the head of the queue, with the work done on it.
-        in_batches = not all(stream.batch.single for stream in (*heads, *station.service))
+        in_batches = not all(s.batch.single for s in (*heads, *visit_of(network, busy).service))
         wasted = in_batches and station.can_fail and station.server_count > 1
         failure = rules.time("failure")
         failures = (rules.global_failure_rate or 0.0) + (1 / failure.expectation if failure else 0)
@@ -128,12 +126,10 @@ class MeanRates:
             if math.isnan(rate) and not math.isnan(time.expectation):
                 return 0.0, 1 / time.expectation
         else:
-            cuts = kills + (0.0 if rule == "resume" else failures)
-            rate = (
-                math.nan
-                if math.isnan(cuts) or (cuts and blocked)
-                else completions_afresh(time, cuts)
-            )
+            aborts = kills + (0.0 if rule == "resume" else failures)
+            if math.isnan(aborts) or (aborts and blockers(network, busy)):
+                return UNKNOWN
+            rate = completions_afresh(time, aborts)
         return UNKNOWN if math.isnan(rate) else (rate, rate)
 
     def _at_servers(self, stream: Stream, environment: str | None, busy: str) -> Array:
@@ -195,23 +191,28 @@ def _poisson_rate(source: Source) -> float:
     return source.rate if isinstance(source.rate, float) else math.nan
 
 
-def _operative(station: Station) -> Array | None:
+def operative_distribution(station: Station) -> Array | None:
     """P(i servers are operative) at a saturated station, where that is known."""
     rules, count = station.breakdowns, station.server_count
     if not station.can_fail:
         return np.eye(1, count + 1, count).ravel()
     if station.unlike:
         return saturated(station).distribution
-    if not rules.timed:
-        return IdenticalServers(station).when_saturated
-
-    times = {delay: rules.time(delay) for delay in DELAYS}
-    rates = {f"{delay}_rate": 1 / time.expectation for delay, time in times.items() if time}
-    if any(map(math.isnan, rates.values())) or not _means_suffice(station):
+    means = [time.expectation for delay in DELAYS if (time := rules.time(delay))]
+    if any(map(math.isnan, means)) or not _means_suffice(station):
         return None
-    kept = ("coverage", "crews", "global_failure_rate", "global_repair_rate")
-    by_means = {**rates, **{key: getattr(rules, key) for key in kept}}
-    return IdenticalServers(station.derive(breakdowns=by_means)).when_saturated
+    return IdenticalServers(with_exponential_delays(station)).when_saturated
+
+
+def with_exponential_delays(station: Station) -> Station:
+    """The station with each failure, repair and halt time replaced by the rate of its mean."""
+    if not station.breakdowns.timed:
+        return station
+    rules = station.breakdowns.to_dict()
+    for delay in DELAYS:
+        if rules.pop(f"{delay}_time", None) and (time := station.breakdowns.time(delay)):
+            rules[f"{delay}_rate"] = 1 / time.expectation
+    return station.derive(breakdowns=rules)
 
 
 def _means_suffice(station: Station) -> bool:
@@ -222,11 +223,14 @@ def _means_suffice(station: Station) -> bool:
     """
     rules, count = station.breakdowns, station.server_count
     failure, repair = rules.time("failure"), rules.time("repair")
-    wears, mends = (time and time.distribution != "exponential" for time in (failure, repair))
-    if not (wears or mends):
+    general_up, general_down = (
+        time and time.distribution != "exponential" for time in (failure, repair)
+    )
+    if not (general_up or general_down):
         return True
     if count == 1:
-        return not ((wears and rules.global_failure_rate) or (mends and rules.global_repair_rate))
+        renewed = general_up and rules.global_failure_rate
+        return not (renewed or (general_down and rules.global_repair_rate))
     in_step = failure and repair and failure.variability == repair.variability == 0
     coupled = (
         rules.global_failure_rate or rules.global_repair_rate or (rules.crews or count) < count
@@ -237,7 +241,7 @@ def _means_suffice(station: Station) -> bool:
 def _operative_bounds(station: Station) -> Array:
     """Bounds on the mean number of operative servers where the delays are general.
 
-    Repairs keep pace with failures. They run at most at one a crew and one a broken server, and at
+    Repairs balance failures. They run at most at one a crew and one a broken server, and at
     least as fast as if each broken server had the share crews / servers of a crew.
     """
     rules, count = station.breakdowns, station.server_count

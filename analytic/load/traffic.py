@@ -1,37 +1,104 @@
-"""What several methods read off a network's stations: their routes and their speeds."""
+"""The routing matrix P of a network's visits, and the traffic equations λ = γ + λP (Jackson 1957).
 
-from collections.abc import Sequence
+γ holds the rates of jobs from outside, and λ the total rates. The simulators solve these equations
+for themselves, on purpose, so that they remain an independent check.
+"""
+
+from collections.abc import Iterable
 
 import numpy as np
 
 from analytic.markov.dense import Array
 from scenarios.model.network import Network
 from scenarios.model.station import Station
+from scenarios.model.visits import Visit, VisitKey
+
+#: Routing probabilities are scaled by this where a loop with no exit would make I - P singular.
+ALMOST_ONE = 1 - 1e-15
 
 
-def routing_matrix(network: Network, names: Sequence[str]) -> Array:
-    """The chance that a job served at one of these stations moves on to each."""
-    onward = [network.stations[name].successors for name in names]
-    chances = [to.get(name, 0.0) for to in onward for name in names]
-    return np.reshape(chances, (len(names), len(names)))
+def routing_matrix(
+    network: Network, keys: Iterable[VisitKey] | None = None, *, signals: bool = False
+) -> Array:
+    """P[i, j] is the probability that a job served at i moves on to j, among `keys` or all visits.
+
+    With `signals`, it is the probability that the job becomes a signal to j.
+    """
+    index = network.visits.index if keys is None else {key: i for i, key in enumerate(keys)}
+    routing = np.zeros((len(index), len(index)))
+    for key, i in index.items():
+        for probability, target, kills in network.visits[key].routes:
+            if target and target in index and bool(kills) == signals:
+                routing[i, index[target]] += probability
+    return routing
 
 
-def exit_probability(station: Station) -> float:
-    """The chance that a job served here has finished. Those that become signals have."""
-    return sum(route.probability for route in station.routes if route.kills or not route.station)
+def without_feedback(routing: Array) -> Array:
+    """Where a job goes when it leaves a station at last, after any immediate returns to it."""
+    onward = routing - np.diag(routing.diagonal())
+    leaving = np.maximum(1 - routing.diagonal(), onward.sum(axis=1))
+    return np.asarray(onward / np.where(leaving > 0, leaving, 1.0)[:, None])
 
 
-def sure_to_leave(network: Network, name: str) -> bool:
-    """Whether jobs that start at this station all find an exit in the end."""
-    onward = {each: network.stations[each] for each in network.downstream([name])}
-    if any(station.blocks or station.environment for station in onward.values()):
+def total_rates(outside: Array, routing: Array) -> Array:
+    """The solution λ of the traffic equations."""
+    return path_sums(routing.T, outside)
+
+
+def path_sums(routing: Array, per_visit: Array) -> Array:
+    """(I - P)⁻¹ x: from each visit, the mean sum of x over it and all the visits that follow."""
+    return np.asarray(np.linalg.solve(np.eye(len(routing)) - routing, per_visit), float)
+
+
+def capped_throughputs(outside: Array, routing: Array, capacity: Array) -> Array:
+    """The solution of x = min(γ + xP, capacity) (Goodman and Massey 1984)."""
+    routing, capped = routing * ALMOST_ONE, capacity == 0
+    for _ in range(2 * len(outside) + 2):
+        served = total_rates(np.where(capped, capacity, outside), routing * ~capped)
+        now_capped = outside + served @ routing >= capacity
+        if (now_capped == capped).all():
+            break
+        capped = now_capped
+    return np.asarray(np.clip(served, 0, capacity))
+
+
+def visit_of(network: Network, station: str) -> Visit:
+    """The entry for a station, in a method that knows only one class of job."""
+    return network.visits[VisitKey(station)]
+
+
+def feedback(visit: Visit) -> float:
+    """The probability that a served job rejoins the same queue at once."""
+    return visit.successors.get(visit.key, 0.0)
+
+
+def exit_probability(visit: Visit) -> float:
+    """The probability that a job served here has finished. Those that become signals have."""
+    return sum(route.probability for route in visit.routes if route.kills or not route.target)
+
+
+def serves_batches(visit: Visit) -> bool:
+    return not all(stream.batch.single for stream in visit.service)
+
+
+def blockers(network: Network, station: str) -> list[str]:
+    """The successors that stop this station's service while they are full."""
+    successors = visit_of(network, station).successors
+    return [key.station for key in successors if network.stations[key.station].blocks]
+
+
+def sure_to_leave(network: Network, start: VisitKey) -> bool:
+    """Whether jobs that start at this visit all find an exit in the end."""
+    onward = network.visits.downstream([start])
+    stations = [network.stations[key.station] for key in onward]
+    if any(station.blocks or station.environment for station in stations):
         return False
-    exits = {each for each, station in onward.items() if exit_probability(station)}
-    return all(exits.intersection(network.downstream([each])) for each in onward)
+    exits = [key for key in onward if exit_probability(network.visits[key])]
+    return set(onward).issubset(network.visits.upstream(exits))
 
 
 def completion_rates(station: Station) -> Array:
-    """With 0, 1, ... servers busy, if all are operative. Unlike servers are used fastest first."""
+    """With 0, 1, ... servers busy, if all are operative. The fastest servers are used first."""
     count = station.server_count
-    unlike = sorted((server.service_rate for server in station.unlike), reverse=True)
-    return np.cumsum([0.0, *(unlike or [station.nominal_rate / count] * count)])
+    listed = sorted((server.service_rate for server in station.unlike), reverse=True)
+    return np.cumsum([0.0, *(listed or [station.nominal_rate / count] * count)])

@@ -24,6 +24,7 @@ from scenarios.graphs import closed_class
 from scenarios.model.features import Feature, unhandled
 from scenarios.model.network import Network
 from scenarios.model.scenario import Scenario
+from scenarios.model.visits import VisitKey, stations_of
 from scenarios.results.table import Kind, Result
 
 #: The most stations × jobs².
@@ -44,44 +45,44 @@ class GordonNewell(Method):
             return WrongKind("it needs a closed network")
         if reason := unhandled(model, _HANDLED):
             return reason
-        jobs = _population(model)
+        jobs = model.visits.population
         if any((station.capacity or jobs) < jobs for station in model.stations.values()):
             return "it cannot handle a finite capacity"
         return None if _loop(model) else "it cannot handle an exit, or several separate loops"
 
     def seconds(self, model: Scenario) -> float:
         assert isinstance(model, Network)
-        return 5e-10 * len(model.stations) * _population(model) ** 2
+        return 5e-10 * len(model.stations) * model.visits.population**2
 
     def solve(self, model: Scenario) -> Result:
         assert isinstance(model, Network)
-        population, loop = _population(model), _loop(model)
+        population, loop = model.visits.population, _loop(model)
         if len(loop) * population**2 > MAX_WORK:
             raise LimitError(
                 f"{len(loop)} stations with {population:,} jobs are past the limit of "
                 f"{MAX_WORK:.0e} for stations × jobs². Use fewer jobs, or simulate."
             )
         levels = np.arange(population + 1)
-        speeds = {
+        rates = {
             name: completion_rates(station).take(levels, mode="clip")
             for name, station in model.stations.items()
         }
-        visits = stationary(routing_matrix(model, loop))
-        factors = _factors(visits, np.array([speeds[name] for name in loop]))
-        chances = dict.fromkeys(model.stations, np.eye(1, population + 1)[0])
-        chances |= dict(zip(loop, _marginals(factors), strict=True))
+        visits = stationary(routing_matrix(model, map(VisitKey, loop)))
+        factors = _factors(visits, np.array([rates[name] for name in loop]))
+        marginals = dict.fromkeys(model.stations, np.eye(1, population + 1)[0])
+        marginals |= dict(zip(loop, _marginals(factors), strict=True))
 
         means: dict[tuple[str, Measure], float] = {}
         jobs = {}
         for name, station in model.stations.items():
-            busy, p = np.minimum(levels, station.server_count), chances[name]
-            means[name, "served"] = means[name, "admitted"] = p @ speeds[name]
+            busy, p = np.minimum(levels, station.server_count), marginals[name]
+            means[name, "served"] = means[name, "admitted"] = p @ rates[name]
             means[name, "serving"], means[name, "waiting"] = p @ busy, p @ (levels - busy)
             labels = {"phase": np.zeros(1, int), "operative": np.array([station.server_count])}
             jobs[name] = JobsDistribution(Listed(p[:, None]), labels, np.ones(1))
         cycles = np.array([means[name, "served"] for name in loop]) / visits
-        held = sum(each.mean() for each in jobs.values())
-        residual = float(np.ptp(cycles) / cycles.max() + abs(held / population - 1))
+        total = sum(each.mean() for each in jobs.values())
+        residual = float(np.ptp(cycles) / cycles.max() + abs(total / population - 1))
         if not residual < 1e-9:
             raise ConvergenceError(
                 "The flows round the loop do not balance. Use ctmc, or simulate."
@@ -91,21 +92,18 @@ class GordonNewell(Method):
         return build_result(self, model, output, evidence={"residual": residual})
 
 
-def _population(network: Network) -> int:
-    return sum(station.initial_jobs for station in network.stations.values())
-
-
 def _loop(network: Network) -> list[str]:
     """The stations among which all the jobs end up circulating; none if there is no such set."""
-    names = network.downstream([name for name, s in network.stations.items() if s.initial_jobs])
-    if not network.draining.isdisjoint(names):
+    visits = network.visits
+    keys = visits.downstream(key for key, visit in visits.items() if visit.initial_jobs)
+    if network.draining & stations_of(keys):
         return []
-    return [names[i] for i in closed_class(routing_matrix(network, names).tolist()) or ()]
+    return [keys[i].station for i in closed_class(routing_matrix(network, keys).tolist()) or ()]
 
 
-def _factors(visits: Array, speeds: Array) -> Array:
-    demands = np.log(visits[:, None] / speeds[:, 1:])
-    levels = np.arange(speeds.shape[1])
+def _factors(visits: Array, rates: Array) -> Array:
+    demands = np.log(visits[:, None] / rates[:, 1:])
+    levels = np.arange(rates.shape[1])
 
     def scaled(log_scale: float) -> Array:
         logs = np.pad(demands + log_scale, ((0, 0), (1, 0))).cumsum(axis=1)

@@ -12,11 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from analytic.load.stability import SATURATED, overloaded
+from analytic.load.traffic import routing_matrix
 from analytic.markov.dense import Array
 from scenarios.errors import ConvergenceError
 from scenarios.model.batch import Batch
 from scenarios.model.network import Network
 from scenarios.model.values import KillRule, highest
+from scenarios.model.visits import VisitKey
 
 MAX_STEPS = 500
 
@@ -45,10 +47,10 @@ def attacks_by_station(network: Network) -> dict[str, list[Attack]]:
             for name, share in source.routes.items():
                 rate = share * highest(source.rate)
                 attacks[name].append(Attack(source.kills, rate, source.batch))
-    for sender, station in network.stations.items():
-        for chance, target, kills in station.routes:
+    for (sender, _), visit in network.visits.items():
+        for probability, target, kills in visit.routes:
             if target and kills:
-                attacks[target].append(Attack(kills, chance, Batch(size=1), sender))
+                attacks[target.station].append(Attack(kills, probability, Batch(size=1), sender))
     return attacks
 
 
@@ -58,7 +60,7 @@ class Traffic:
     def __init__(self, network: Network) -> None:
         self.network, self.attacks = network, attacks_by_station(network)
         index = {name: i for i, name in enumerate(n for n in network.stations if n in network.fed)}
-        self._speeds = np.array([network.stations[name].nominal_rate for name in index])
+        self._service = np.array([network.stations[name].nominal_rate for name in index])
         self._outside = np.zeros(len(index))
         for source in network.sources.values():
             if not source.kills and network.can_fire(source):
@@ -70,38 +72,37 @@ class Traffic:
             for attack in self.attacks[name]
             if attack.sender is None
         ]
-        self._jobs, self._signals = np.zeros((2, len(index), len(index)))
-        for name, i in index.items():
-            for chance, target, kills in network.stations[name].routes:
-                if target in index:
-                    sent = self._signals if kills else self._jobs
-                    sent[index[target], i] += chance * self._speeds[i]
+        #: At full load, the rates of jobs and of signals that each station gets from each other.
+        self._jobs = routing_matrix(network, map(VisitKey, index)).T * self._service
+        self._signals = (
+            routing_matrix(network, map(VisitKey, index), signals=True).T * self._service
+        )
 
         loads, self.residual = self._solve()
         arriving, (killing, _) = self._arriving(loads), self._killing(loads)
         for name, i in index.items():
             if loads[i] >= SATURATED:
-                raise overloaded(name, arriving[i], self._speeds[i] + killing[i])
+                raise overloaded(name, arriving[i], self._service[i] + killing[i])
         self.entering = float(self._outside.sum())
-        table = np.column_stack([arriving, loads * self._speeds, loads * killing]).tolist()
+        table = np.column_stack([arriving, loads * self._service, loads * killing]).tolist()
         self.flows = dict.fromkeys(network.stations, Flows())
         self.flows |= {name: Flows(*table[i]) for name, i in index.items()}
 
     def _solve(self) -> tuple[Array, float]:
-        """Newton's method. While it is far out, its steps shrink to those of a fluid filling up."""
-        loads = np.zeros(len(self._speeds))
-        caution = float(bool(self._negative) or self._signals.any())
+        """Newton's method, damped while the residual is large."""
+        loads = np.zeros(len(self._service))
+        damping = 1.0 if self._negative or self._signals.any() else 0.0
         for _ in range(MAX_STEPS):
             arriving, (killing, slope) = self._arriving(loads), self._killing(loads)
-            removing = self._speeds + killing
+            removing = self._service + killing
             excess = arriving - loads * removing
             residual = float(
                 np.max(np.abs(excess) / (arriving + loads * removing + 1e-300), initial=0)
             )
             if residual < 1e-14:
                 return loads, residual
-            coupling = (loads[:, None] * self._signals - self._jobs) * (loads < 1)
-            own = removing * (1 + caution * residual**2) + loads * slope * (loads < 1)
+            coupling = np.where(loads < 1, loads[:, None] * self._signals - self._jobs, 0.0)
+            own = removing * (1 + damping * residual**2) + np.where(loads < 1, loads * slope, 0.0)
             loads = np.maximum(loads + np.linalg.solve(np.diag(own) + coupling, excess), loads / 4)
         raise ConvergenceError("The traffic equations cannot be solved accurately. Simulate.")
 
@@ -117,8 +118,8 @@ class Traffic:
                 each = 1 / (1 - ratio * loads[i])
                 growth = ratio * each**2
             else:
-                chances = np.bincount(list(batch.sizes), list(batch.sizes.values()))
-                beyond, k = chances[:0:-1].cumsum()[::-1], np.arange(len(chances) - 1)
+                pmf = np.bincount(list(batch.sizes), list(batch.sizes.values()))
+                beyond, k = pmf[:0:-1].cumsum()[::-1], np.arange(len(pmf) - 1)
                 each, growth = beyond @ loads[i] ** k, (beyond * k)[1:] @ loads[i] ** k[:-1]
             killing[i] += rate * each
             slope[i] += rate * growth

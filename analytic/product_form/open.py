@@ -1,11 +1,15 @@
-"""Jackson networks and G-networks, whose queues are independent at any one moment."""
+"""Jackson networks (Jackson 1957) and G-networks (Gelenbe 1991).
+
+P(n_1, n_2, ...) = Π p_i(n_i), where p_i is the distribution of an M/M/c queue at the load that the
+traffic equations give to station i.
+"""
 
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from analytic.load.traffic import exit_probability, sure_to_leave
+from analytic.load.traffic import exit_probability, serves_batches, sure_to_leave, visit_of
 from analytic.method import Method, WrongKind
 from analytic.metrics import (
     Metrics,
@@ -46,8 +50,8 @@ class ProductForm(Method):
         if reason := unhandled(model, _HANDLED):
             return reason
         assert isinstance(model, Network)
-        streams = [s for s in model.sources.values() if not s.kills]
-        if not all(s.batch.single for t in model.stations.values() for s in [*t.service, *streams]):
+        batched = any(not (s.kills or s.batch.single) for s in model.sources.values())
+        if batched or any(map(serves_batches, model.visits.values())):
             return "it cannot handle batches, except of negative customers"
         for name, attacks in attacks_by_station(model).items():
             several = model.stations[name].server_count > 1
@@ -55,8 +59,8 @@ class ProductForm(Method):
                 return f"tail-safe kills at {name} have no product form"
             if several and not all(a.rule == "head" and a.batch.single for a in attacks):
                 return f"with several servers at {name}, only single head kills have a product form"
-        stocked = [name for name, station in model.stations.items() if station.initial_jobs]
-        if not all(sure_to_leave(model, name) for name in stocked if name not in model.fed):
+        populated = {key for key, visit in model.visits.items() if visit.initial_jobs}
+        if not all(sure_to_leave(model, key) for key in populated - model.visits.fed):
             return "it cannot handle a closed loop with kills"
         return None
 
@@ -98,17 +102,12 @@ class ProductForm(Method):
             )
         partly = [n for n in metrics if n not in without and "response_p50" not in metrics[n]]
         if stations := [name for name in partly if name != SYSTEM]:
+            note = f"Response percentiles are left out for {', '.join(stations)}."
             remedy = " Pass --percentiles (percentiles=True in Python) to get them."
-            yield (
-                f"Response percentiles are left out for {', '.join(stations)}."
-                + remedy * (self.percentiles is None)
-            )
+            yield note + remedy if self.percentiles is None else note
         elif partly:
-            several = len(metrics) > 2
-            yield (
-                f"{self.name} gives no percentiles of the end-to-end response time."
-                + " The poisson method approximates them." * several
-            )
+            note = f"{self.name} gives no percentiles of the end-to-end response time."
+            yield f"{note} The poisson method approximates them." if len(metrics) > 2 else note
 
 
 def _times(queue: NetworkQueue) -> Metrics:
@@ -121,12 +120,10 @@ def _times(queue: NetworkQueue) -> Metrics:
 def _system(traffic: Traffic, stations: dict[str, Metrics]) -> Metrics:
     network, flows, entering = traffic.network, traffic.flows, traffic.entering
     killed = sum(flow.killed for flow in flows.values())
-    leaving = sum(
-        flow.served * exit_probability(network.stations[name]) for name, flow in flows.items()
-    )
+    leaving = sum(f.served * exit_probability(visit_of(network, name)) for name, f in flows.items())
     metrics = flow_metrics(leaving if killed else entering, killed=killed, admitted=entering)
     metrics["mean_jobs"] = sum(own["mean_jobs"] or 0.0 for own in stations.values())
     first, *others = network.stations
-    if not (others or network.stations[first].successors):
+    if not (others or visit_of(network, first).successors):
         return metrics | {k: v for k, v in stations[first].items() if k in TIMES}
     return metrics if killed else metrics | lossless_system_metrics(stations.values(), entering)

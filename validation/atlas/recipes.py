@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from analytic.load.traffic import total_rates
 from analytic.markov.dense import Array
 
 Table = dict[str, Any]
@@ -21,7 +22,7 @@ def chakka(values: Values, rng: np.random.Generator) -> Table:
         others = np.arange(size) != i
         routing[i, others] = (1 - rng.uniform(0.1, 0.5)) * rng.dirichlet(np.ones(size - 1))
     routing = routing.round(4)
-    speeds = _flows(outside, routing) * (1 + failures / repairs) * rng.uniform(1.1, 3, size)
+    speeds = total_rates(outside, routing) * (1 + failures / repairs) * rng.uniform(1.1, 3, size)
     stations = [
         {
             "service": {"rate": _short(speed)},
@@ -48,7 +49,7 @@ def line(values: Values, rng: np.random.Generator) -> Table:
     routing = _short_cuts(size, values["feedback"], rng)
     outside = rng.uniform(0.1, 0.5, size) * (rng.random(size) < 0.3)
     outside[0] = 1
-    capacities = _flows(outside, routing) / spread(values["load"])
+    capacities = total_rates(outside, routing) / spread(values["load"])
     batches, slowness = spread(values["batch"], 1), spread(values["slowness"])
     stations = [
         _station(values, *own, rng) for own in zip(capacities, batches, slowness, strict=True)
@@ -130,10 +131,6 @@ def _joined(sources: Sequence[Table], stations: Sequence[Table], routing: Array)
         "sources": {f"jobs_{name}": source | {"to": name} for name, source in feeds if source},
         "stations": dict(zip(names, stations, strict=True)),
     }
-
-
-def _flows(outside: Array, routing: Array) -> Array:
-    return np.asarray(np.linalg.solve(np.eye(len(outside)) - routing.T, outside))
 
 
 def _short(value: float) -> float:

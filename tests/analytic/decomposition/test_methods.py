@@ -7,7 +7,7 @@ import pytest
 
 import spectraq as sq
 from analytic.auto.choose import why_skip
-from analytic.decomposition.fixed_point import groups, settle
+from analytic.decomposition.fixed_point import components, iterate
 from analytic.decomposition.methods import METHODS
 from benchmarks.decomposition import random_network
 from tests.helpers.support import queue, values
@@ -186,7 +186,7 @@ def test_no_arrivals_give_an_empty_network():
 
 def test_stations_are_taken_upstream_first_and_once_outside_loops():
     feeders = {"d": ["c", "a"], "c": ["b"], "b": ["a", "c"], "a": []}
-    assert [set(group) for group in groups(feeders)] == [{"a"}, {"b", "c"}, {"d"}]
+    assert [set(group) for group in components(feeders)] == [{"a"}, {"b", "c"}, {"d"}]
     calls = []
 
     def update(name, traffic):
@@ -194,7 +194,7 @@ def test_stations_are_taken_upstream_first_and_once_outside_loops():
         return np.ones((1, 1)) + 0.999 * sum(traffic[feeder] for feeder in feeders[name])
 
     traffic = {name: np.full((1, 1), 1000.0) for name in feeders}
-    history = settle(feeders, traffic, update, 100)
+    history = iterate(feeders, traffic, update, 100)
     assert traffic["b"].item() == pytest.approx((2 + 2 * 0.999 - 1) / (1 - 0.999**2))
     assert (calls.count("a"), calls.count("d")) == (1, 1)
     assert len(history) < 10  # Plain iteration would take some 10,000 sweeps.

@@ -7,10 +7,12 @@ import pytest
 from scipy import integrate, stats
 
 import spectraq as sq
+from analytic.load import stability
 from analytic.load.completion_time import completions_afresh, completions_on_restart
 from analytic.load.mean_rates import MeanRates
 from analytic.load.stability import station_loads
 from analytic.servers.saturated import saturated
+from scenarios.model.features import Feature
 from tests.helpers.processors import HALTS, POLICIES, TOGETHER, drawn, processors
 from tests.helpers.support import FALSE_ALARM, queue
 
@@ -168,3 +170,15 @@ def test_a_dispatcher_balances_all_but_a_stations_own_jobs():
         return sq.check(sq.Network(sources=sources, stations=stations)).run["stable"]
 
     assert [verdict(3.0, 0.9), verdict(3.2, 0.9), verdict(1.0, 1.1)] == [True, False, False]
+
+
+@pytest.mark.parametrize("rate", [0.1, 5.0])
+def test_a_feature_that_the_loads_do_not_allow_for_leaves_stability_unknown(rate, monkeypatch):
+    model = queue(rate, 1, breakdowns=FAILING)
+    assert station_loads(model)[0].stable is (rate < 1)
+    known = stability.KNOWN_FEATURES - {Feature.BREAKDOWNS}
+    monkeypatch.setattr(stability, "KNOWN_FEATURES", known)
+    checked = sq.check(model)
+    assert checked.run["stable"] is None
+    assert [row.value for row in checked.rows] == [None] * 3
+    assert station_loads(queue(rate, 1))[0].stable is (rate < 1)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from analytic.load.traffic import total_rates
 from scenarios.model.scenario import SYSTEM, Scenario
 from scenarios.reader import load
 from scenarios.results.table import Estimate, Result
@@ -85,7 +86,7 @@ def random_network(size: int, rng: np.random.Generator) -> Scenario:
     routes = np.zeros((size, size))
     shares = onward[:, None] * rng.dirichlet(np.ones(size - 1), size)
     routes[~np.eye(size, dtype=bool)] = shares.ravel()
-    flows = np.linalg.solve(np.eye(size) - routes.T, arrivals)
+    flows = total_rates(arrivals, routes)
     service = flows * (1 + failure / repair) * rng.uniform(1.1, 3, size)
 
     names, sources, stations = [f"n{k + 1}" for k in range(size)], {}, {}
