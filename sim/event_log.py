@@ -12,7 +12,7 @@ from scenarios.files import require_writable
 from scenarios.model.network import Network
 from scenarios.model.scenario import Scenario
 from scenarios.model.station import Route
-from scenarios.results.table import csv_text
+from scenarios.results.records import csv_text
 from sim.replication import Happening, Listener
 
 COLUMNS = "replication,time,job,station,event,batch,present,age,stay,to,signal"

@@ -1,7 +1,9 @@
-"""Numbers as people read them: to the digits that they support."""
+"""Numbers and tables as people read them, to the digits that they support."""
 
+import html
 import math
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from scenarios.results.table import Row
@@ -27,11 +29,12 @@ def with_interval(row: "Row") -> str:
 
 
 def percent(share: float, signed: bool = True) -> str:
+    sign = "+" if signed else ""
     if abs(share) < 5e-5:
-        return f"{share:{'+' * signed}.0e}" if share else "0"
+        return f"{share:{sign}.0e}" if share else "0"
     if abs(share) >= 100:
         return f"x{share + 1:.2g}"
-    return f"{share:{'+' * signed}.{2 if abs(share) < 0.1 else 1}%}"
+    return f"{share:{sign}.{2 if abs(share) < 0.1 else 1}%}"
 
 
 def level(confidence: float) -> str:
@@ -41,3 +44,26 @@ def level(confidence: float) -> str:
 
 def duration(seconds: float) -> str:
     return f"{seconds * 1e3:.3g} ms" if seconds < 0.9995 else f"{seconds:.1f} s"
+
+
+def html_table(
+    headings: Sequence[str],
+    lines: Iterable[Sequence[Any]],
+    title: str | None = None,
+    notes: Iterable[str] = (),
+) -> str:
+    """A table for a notebook, in which all text is escaped."""
+
+    def tagged(tag: str, value: Any) -> str:
+        text = "" if value is None else number(value) if isinstance(value, float) else str(value)
+        return f"<{tag}>{html.escape(text)}</{tag}>"
+
+    def line(tag: str, cells: Sequence[Any]) -> str:
+        return f"<tr>{''.join(tagged(tag, cell) for cell in cells)}</tr>"
+
+    return (  # The classes keep MathJax from reading a user's $ as mathematics.
+        '<div class="tex2jax_ignore mathjax_ignore"><table>'
+        f"{tagged('caption', title) if title else ''}<thead>{line('th', headings)}</thead>"
+        f"<tbody>{''.join(line('td', cells) for cells in lines)}</tbody></table>"
+        f"{''.join(tagged('p', note) for note in notes)}</div>"
+    )

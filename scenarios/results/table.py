@@ -1,22 +1,16 @@
 """What every method returns: rows of metrics, with notes and the evidence behind them."""
 
-import csv
-import html
-import io
-import json
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, fields
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, Self
+from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 from scenarios.errors import suggestion
 from scenarios.model.scenario import Scenario
-from scenarios.results.formatting import number
+from scenarios.results.formatting import html_table
+from scenarios.results.records import Record, Records, optional_numbers
 from scenarios.version import FORMAT, __version__
-
-if TYPE_CHECKING:
-    import pandas
 
 Kind = Literal["exact", "approximate", "bound", "simulation"]
 Metrics = Mapping[str, float | None]
@@ -59,7 +53,17 @@ class RowKey(NamedTuple):
 
 @dataclass(frozen=True)
 class Row:
-    """One number. `low` and `high` are a confidence interval or a guaranteed bound."""
+    """One number of a result.
+
+    Attributes:
+        method: The method that gave it.
+        station: The name of a station, or "system".
+        metric: What was measured, such as "mean_jobs".
+        value: The number, or None if it is undefined.
+        low: The lower end of a confidence interval or of a guaranteed bound, if there is one.
+        high: The upper end.
+        job_class: The class of job, or None for all jobs together.
+    """
 
     method: str
     station: str
@@ -78,7 +82,13 @@ class Row:
         """The station, the metric and the class, by which rows are looked up and matched."""
         return RowKey(self.station, self.metric, self.job_class)
 
-    def to_dict(self) -> dict[str, Any]:
+    @classmethod
+    def from_dict(cls, record: Record) -> Self:
+        """The row that `to_dict` gave this for."""
+        values = dict(record)
+        return cls(job_class=values.pop("class", None), **values)
+
+    def to_dict(self) -> Record:
         """The row as it is saved. The key `class` is there only in a row for one class."""
         record = dict(vars(self))
         job_class = record.pop("job_class")
@@ -86,7 +96,13 @@ class Row:
 
 
 class Estimate(float):
-    """A number that comes with an interval, from `low` to `high`."""
+    """A float that comes with an interval.
+
+    Attributes:
+        value: The number as a plain float.
+        low: The lower end of a confidence interval or of a guaranteed bound, or None.
+        high: The upper end, or None.
+    """
 
     low: float | None
     high: float | None
@@ -110,7 +126,11 @@ class Estimate(float):
 
 
 class StationResult:
-    """One station's metrics as attributes, and whatever else the method knows about it."""
+    """One station's metrics as attributes, and whatever else the method knows about it.
+
+    `dir()` lists them, and `metrics` is a dictionary of the numbers. One that the method does not
+    give raises AttributeError.
+    """
 
     def __init__(self, rows: list[Row], detail: object, with_intervals: bool) -> None:
         self._detail = detail
@@ -139,24 +159,52 @@ class StationResult:
 
     def _repr_html_(self) -> str:
         lines = [[k, str(v) if isinstance(v, Estimate) else v] for k, v in self.metrics.items()]
-        return _html_table(["metric", self._method], lines)
+        return html_table(["metric", self._method], lines)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Table:
-    """Rows about one model, in every form that they are saved in."""
+class Table(Records):
+    """Rows about one model.
+
+    Attributes:
+        model: The model that they are about.
+        rows: One `Row` for each number.
+        notes: Sentences that a reader of the numbers should know.
+        run: How the numbers came about, such as a solver's residual or a simulation's seed.
+    """
 
     row_type: ClassVar[type[Row]] = Row
 
     model: Scenario
     rows: tuple[Row, ...]
     notes: tuple[str, ...] = ()
-    #: How the numbers came about: a solver's residual; a simulation's seed, events, convergence.
     run: Mapping[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def from_saved(
+        cls, model: Scenario, records: list[Record], notes: tuple[str, ...], run: dict[str, Any]
+    ) -> Self:
+        """The table that `to_dict` gave these parts for. `load_result` reads them from a file.
+
+        Args:
+            model: The saved `scenario`, loaded.
+            records: The saved `rows`.
+            notes: The saved `notes`.
+            run: The other saved keys. Those of the table's own fields are taken out of it.
+
+        Raises:
+            KeyError: A key is missing.
+        """
+        own = cls._from_heading(run)
+        return cls(model, tuple(map(cls.row_type.from_dict, records)), notes, run, **own)
 
     @property
     def columns(self) -> list[str]:
-        return [column.name for column in fields(self.row_type) if column.name != "job_class"]
+        """The headings of `to_csv` and `to_frame`. `class` is one only if some row has a class."""
+        names = [each.name for each in fields(self.row_type) if each.name != "job_class"]
+        if any(row.job_class is not None for row in self.rows):
+            names.insert(names.index("station") + 1, "class")
+        return names
 
     @property
     def converged(self) -> bool:
@@ -174,50 +222,58 @@ class Table:
             "scenario": self.model.to_dict(),
         }
 
-    def to_json(self) -> str:
-        return json.dumps(self.to_dict(), indent=2, allow_nan=False, default=_as_json) + "\n"
-
-    def to_csv(self) -> str:
-        return csv_text(self.columns, self._records())
-
-    def to_frame(self) -> "pandas.DataFrame":
-        import pandas
-
-        frame = pandas.DataFrame(self._records(), columns=self.columns)
-        numbers = [column.name for column in fields(self.row_type) if column.type == float | None]
-        return frame.astype(dict.fromkeys(numbers, float))
-
     def __repr__(self) -> str:
         return "\n".join([self.to_frame().to_string(index=False), *self.notes])
 
     def _repr_html_(self) -> str:
         """The rows as a table in a notebook, less the columns that are empty."""
         records = self._records()
-        columns = [c for c in self.columns if any(record[c] is not None for record in records)]
-        lines = [[record[column] for column in columns] for record in records[:MAX_ROWS_SHOWN]]
+        columns = [c for c in self.columns if any(each.get(c) is not None for each in records)]
+        lines = [list(map(record.get, columns)) for record in records[:MAX_ROWS_SHOWN]]
         notes = [*getattr(self, "failures", ()), *self.notes]
         if len(records) > len(lines):
             notes.append(f"The first {len(lines)} of {len(records):,} rows. to_frame() has all.")
-        return _html_table(columns, lines, self.model.title, notes)
+        return html_table(columns, lines, self.model.title, notes)
 
-    def _records(self) -> list[dict[str, Any]]:
+    def _records(self) -> list[Record]:
         return [row.to_dict() for row in self.rows]
 
+    def _dtypes(self) -> Mapping[str, Any]:
+        return optional_numbers(self.row_type)
+
     def _heading(self) -> dict[str, Any]:
+        """The `kind`, and the fields that a subclass adds, as they are saved."""
+        return {}
+
+    @classmethod
+    def _from_heading(cls, saved: dict[str, Any]) -> dict[str, Any]:
+        """Those fields, taken out of `saved`."""
         return {}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(Table):
-    """One method's answer. `result["cpu"].mean_jobs` is a number from it."""
+    """One method's answer. `result["cpu"].mean_jobs` is a number from it.
+
+    Iterating over it gives the names of its stations, and any other name raises KeyError.
+
+    Attributes:
+        model: The model that was solved or simulated.
+        rows: One `Row` for each metric at each station.
+        notes: Sentences that a reader of the numbers should know.
+        run: How the numbers came about, such as a solver's residual or a simulation's seed.
+        method: The name of the method.
+        kind: "exact", "approximate", "bound" or "simulation".
+        details: By station, an object whose attributes, such as `jobs`, join its metrics.
+    """
 
     method: str = ""
     kind: Kind = "approximate"
-    #: By station, an object whose attributes, such as `jobs`, join that station's metrics.
     details: Mapping[str, Any] = field(default_factory=dict)
 
     @property
     def stations(self) -> list[str]:
+        """The names that have rows, which may include "system"."""
         return list(dict.fromkeys(row.station for row in self.rows))
 
     @cached_property
@@ -226,7 +282,7 @@ class Result(Table):
         return {row.key: row for row in self.rows}
 
     def __getitem__(self, station: str) -> StationResult:
-        rows = [row for row in self.rows if row.station == station]
+        rows = [row for row in self.rows if row.station == station and row.job_class is None]
         if not rows:
             raise KeyError(f"There is no station {station}. {suggestion(station, self.stations)}")
         return StationResult(rows, self.details.get(station), self.kind in ("simulation", "bound"))
@@ -237,10 +293,14 @@ class Result(Table):
     def _heading(self) -> dict[str, Any]:
         return {"method": self.method, "kind": self.kind}
 
+    @classmethod
+    def _from_heading(cls, saved: dict[str, Any]) -> dict[str, Any]:
+        return {key: saved.pop(key) for key in ("method", "kind")}
+
 
 def rows_from(method: str, metrics: Mapping[str, Metrics]) -> tuple[Row, ...]:
     """Rows for `{station: {metric: value}}`, in the standard order. An Estimate brings its ends."""
-    order = {metric: place for place, metric in enumerate(METRICS)}
+    order = {metric: position for position, metric in enumerate(METRICS)}
     return tuple(
         Row(method, station, metric, v, getattr(v, "low", None), getattr(v, "high", None))
         for station, values in metrics.items()
@@ -256,43 +316,3 @@ def defined(value: float | None) -> float | None:
 def ratio(part: float, whole: float) -> float | None:
     """`part / whole`, which is undefined when there is no whole."""
     return part / whole if whole > 0 else None
-
-
-def _as_json(value: Any) -> Any:
-    """NumPy's numbers as Python's, and a sampler as its description."""
-    return value.tolist() if hasattr(value, "tolist") else repr(value)
-
-
-def csv_text(columns: list[str], records: list[dict[str, Any]]) -> str:
-    """CSV in which no text can be taken for a formula by a spreadsheet."""
-
-    def cell(value: Any) -> Any:
-        risky = isinstance(value, str) and value.lstrip(" ").startswith(tuple("=+-@\t\r\n"))
-        return f"'{value}" if risky else value
-
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(map(cell, columns))
-    writer.writerows([cell(record[column]) for column in columns] for record in records)
-    return text.getvalue()
-
-
-def _html_table(
-    headings: Sequence[str],
-    lines: Iterable[Sequence[Any]],
-    title: str | None = None,
-    notes: Iterable[str] = (),
-) -> str:
-    def tagged(tag: str, value: Any) -> str:
-        text = "" if value is None else number(value) if isinstance(value, float) else str(value)
-        return f"<{tag}>{html.escape(text)}</{tag}>"
-
-    def line(tag: str, cells: Sequence[Any]) -> str:
-        return f"<tr>{''.join(tagged(tag, cell) for cell in cells)}</tr>"
-
-    return (  # The classes keep MathJax from reading a user's $ as mathematics.
-        '<div class="tex2jax_ignore mathjax_ignore"><table>'
-        f"{tagged('caption', title) if title else ''}<thead>{line('th', headings)}</thead>"
-        f"<tbody>{''.join(line('td', cells) for cells in lines)}</tbody></table>"
-        f"{''.join(tagged('p', note) for note in notes)}</div>"
-    )

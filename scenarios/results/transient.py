@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scenarios.errors import UsageError, suggestion
-from scenarios.results.table import METRICS, Result, Table, csv_text, defined
+from scenarios.results.records import Record, csv_text, data_frame
+from scenarios.results.table import METRICS, Result, Table, defined
 
 if TYPE_CHECKING:
     import pandas
@@ -40,7 +41,16 @@ class OverTime(Table):
     def curve(
         self, station: str | None = None, metric: str = "mean_jobs", method: str | None = None
     ) -> Curve:
-        """By default at the first station, and by the first method that gives it."""
+        """One metric over time, as the arrays `times`, `values`, `low` and `high`.
+
+        Args:
+            station: The name of a station, or "system". By default, the first station.
+            metric: The name of the metric.
+            method: The method that gave it. By default, the first that did.
+
+        Raises:
+            UsageError: There is no such curve.
+        """
         found = self.run["series"]
         station = station or self.model.station_names[0]
         for key, wanted in ("station", station), ("metric", metric), ("method", method):
@@ -52,16 +62,14 @@ class OverTime(Table):
         return Curve(*(np.array(column, dtype=float) for column in columns))
 
     def series(self) -> "pandas.DataFrame":
-        """Every curve, with a line for each time."""
-        import pandas
-
-        frame = pandas.DataFrame(self._points(), columns=_COLUMNS)
-        return frame.astype(dict.fromkeys(_COLUMNS[3:], float))
+        """Every curve as a pandas data frame, with a line for each time."""
+        return data_frame(_COLUMNS, self._points(), dict.fromkeys(_COLUMNS[3:], float))
 
     def series_csv(self) -> str:
-        return csv_text(_COLUMNS, list(self._points()))
+        """The same lines as CSV text."""
+        return csv_text(_COLUMNS, self._points())
 
-    def _points(self) -> Iterator[dict[str, Any]]:
+    def _points(self) -> Iterator[Record]:
         for each in self.run["series"]:
             names = each["method"], each["station"], each["metric"]
             columns = self.run["times"], each["values"], each["low"], each["high"]
@@ -71,7 +79,11 @@ class OverTime(Table):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Transient(OverTime, Result):
-    """One method's answer from time 0 to a horizon. Its rows are averages over that time."""
+    """One method's answer from time 0 to a horizon. Its rows are averages over that time.
+
+    It has all that a `Result` has. `curve` and `series` give the metrics at each time, and `run`
+    holds the `horizon` and the `times`.
+    """
 
 
 def time_grid(horizon: float, steps: int | None = None) -> NDArray[np.float64]:

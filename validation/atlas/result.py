@@ -5,35 +5,53 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, fields, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, Self
 
 from scenarios.errors import UsageError, printable
 from scenarios.files import write_whole
 from scenarios.model.network import Network
 from scenarios.model.scenario import SYSTEM
-from scenarios.results.records import Records
+from scenarios.results.records import Records, optional_numbers
 from scenarios.results.table import defined
 from scenarios.version import FORMAT, __version__
 from validation.atlas.families import FAMILIES
 from validation.atlas.summary import AtlasRow
 from validation.atlas.trial import Answer, Reference, Trial
 
-if TYPE_CHECKING:
-    import pandas
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Atlas(Records):
-    """Errors by family and method. `atlas["slow-repairs", "poisson"].p90` is a number from it."""
+    """Errors by family and method. `atlas["slow-repairs", "poisson"].p90` is a number from it.
+
+    Attributes:
+        rows: The statistics of each method's errors in each family.
+        families: By name: the ranges drawn from, the traits that came of them, and the noise of
+            the references.
+        networks: The networks that were drawn, by family and then by number from 1.
+        trials: The reference and the methods' answers for each, in the same order.
+        notes: Sentences that a reader of the numbers should know.
+        run: The seed and the other settings.
+    """
 
     rows: tuple[AtlasRow, ...]
-    #: By name: the ranges drawn from, the traits that came of them, and the references' noise.
     families: Mapping[str, Mapping[str, Any]]
-    #: Both by family, and then by number from 1.
     networks: Mapping[str, Mapping[int, Network]]
     trials: Mapping[str, Mapping[int, Trial]]
     notes: tuple[str, ...]
     run: Mapping[str, Any]
+
+    @classmethod
+    def from_saved(cls, saved: dict[str, Any]) -> Self:
+        """The atlas that `to_dict` gave this for. Its networks are drawn again from the seed."""
+        del saved["format"], saved["kind"]
+        rows = tuple(AtlasRow(**row) for row in saved.pop("rows"))
+        families, every_trial = saved.pop("families"), list(map(_revived, saved.pop("trials")))
+        trials = {name: {t.number: t for t in every_trial if t.family == name} for name in families}
+        networks = {}
+        for name, about in families.items():
+            family = replace(FAMILIES[name], ranges=about["ranges"])
+            networks[name] = {k: family.network(saved["seed"], k) for k in trials[name]}
+        return cls(rows, families, networks, trials, tuple(saved.pop("notes")), saved)
 
     @property
     def columns(self) -> list[str]:
@@ -43,13 +61,28 @@ class Atlas(Records):
         return {(row.family, row.method): row for row in self.rows}[key]
 
     def worst(self, family: str, method: str) -> Network:
-        """The network of this family on which the method did worst."""
+        """The network of this family on which the method did worst.
+
+        Raises:
+            KeyError: The atlas has no such family or method.
+            UsageError: The method answered no network of the family.
+        """
         if (number := self[family, method].worst_network) is None:
             raise UsageError(f"{method} answered no network of {family}. Choose another.")
         return self.networks[family][number]
 
     def save_worst(self, folder: str | os.PathLike[str]) -> list[Path]:
-        """Write each method's worst network in each family, as FAMILY-NUMBER.toml."""
+        """Write each method's worst network in each family, as FAMILY-NUMBER.toml.
+
+        Args:
+            folder: Where to write them. It is made if it does not exist.
+
+        Returns:
+            The paths of the files.
+
+        Raises:
+            UsageError: The folder cannot be made or written in.
+        """
         worst: dict[tuple[str, int], list[str]] = {}
         for row in self.rows:
             if row.worst_network and not row.same_as:
@@ -72,10 +105,8 @@ class Atlas(Records):
             "trials": [_plain(t) for trials in self.trials.values() for t in trials.values()],
         }
 
-    def to_frame(self) -> "pandas.DataFrame":
-        types: dict[Any, Any] = {float | None: float, int | None: "Int64"}
-        numbers = {c.name: types[c.type] for c in fields(AtlasRow) if c.type in types}
-        return super().to_frame().astype(numbers)
+    def _dtypes(self) -> Mapping[str, Any]:
+        return optional_numbers(AtlasRow)
 
     def __repr__(self) -> str:
         return "\n".join([self.to_frame().to_string(index=False), *self.notes])
@@ -83,18 +114,6 @@ class Atlas(Records):
     def _repr_html_(self) -> str:
         classes = "tex2jax_ignore mathjax_ignore"
         return str(self.to_frame().to_html(index=False, na_rep="", classes=classes))
-
-
-def saved_atlas(saved: dict[str, Any]) -> Atlas:
-    """The networks are not saved, but drawn again from the seed."""
-    rows, notes = tuple(AtlasRow(**row) for row in saved.pop("rows")), tuple(saved.pop("notes"))
-    families, every_trial = saved.pop("families"), list(map(_revived, saved.pop("trials")))
-    trials = {name: {t.number: t for t in every_trial if t.family == name} for name in families}
-    networks = {}
-    for name, about in families.items():
-        family = replace(FAMILIES[name], ranges=about["ranges"])
-        networks[name] = {number: family.network(saved["seed"], number) for number in trials[name]}
-    return Atlas(rows, families, networks, trials, notes, saved)
 
 
 def require_folder(folder: Path) -> None:

@@ -20,16 +20,13 @@ from scenarios.results.table import Estimate, Result, RowKey
 from sim.pdf_driven.cut import require_separable
 from sim.settings import Settings
 from sim.simulate import SIMULATION
-from validation.compare.result import Comparison
+from validation.compare.result import PARTS, PDF_DRIVEN, Comparison
 from validation.compare.run import compare, judge
 from validation.compare.verdicts import ComparedRow
 from validation.simulation import Request, simulate_as_asked
 
-PDF_DRIVEN = "pdf-driven"
 METRIC = "mean_jobs"
 MAX_SENTENCES = 3
-#: The metrics of the rows that hold the two parts.
-PARTS = SHAPE, INDEPENDENCE = "shape_error", "independence_error"
 
 
 class Finding(NamedTuple):

@@ -1,38 +1,63 @@
 """The outcome of setting methods against each other."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar, Self
 
 from scenarios.errors import suggestion
 from scenarios.model.network import Network
 from scenarios.model.scenario import SYSTEM, Scenario
+from scenarios.results.records import Record
 from scenarios.results.table import Result, Row, RowKey, Table
+from scenarios.results.transient import Transient
 from validation.compare.verdicts import ComparedRow
 
-_FATES = ("loss_probability", "kill_probability", "abandon_probability")
+PDF_DRIVEN = "pdf-driven"
+#: The metrics of the rows that hold the two parts of a diagnosed error.
+PARTS = ("shape_error", "independence_error")
+
+_LOSSES = ("loss_probability", "kill_probability", "abandon_probability")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison(Table):
-    """Every method's rows with their errors. `comparison["spectral"]` is that method's result."""
+    """Every method's rows with their errors. `comparison["spectral"]` is that method's result.
+
+    Attributes:
+        model: The model that the methods were given.
+        rows: Each method's rows, with their `reference`, `error` and `verdict`.
+        notes: What the methods and the simulation had to say.
+        run: The simulation's settings, and how it went.
+        reference: The method that errors are taken from: an exact one if any applies, else the
+            simulation.
+        methods: For each method: its kind, seconds, verdict, evidence and, by station, the
+            `distance` between its queue-length distribution and the reference's, and the
+            `response_distance`.
+        skipped: The methods that gave no answer, each with the reason.
+        failures: Why it failed: an exact method was refuted, or `max_error` was exceeded.
+        results: Each method's own `Result`. Asking for any other raises KeyError.
+    """
 
     row_type: ClassVar[type[Row]] = ComparedRow
 
     rows: tuple[ComparedRow, ...]
-    #: The method that errors are taken from: an exact one if any applies, else the simulation.
     reference: str = ""
-    #: For each method: its kind, seconds, verdict, evidence and, by station, the `distance`
-    #: between its queue-length distribution and the reference's, and the `response_distance`.
     methods: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
-    #: The methods that gave no answer, each with the reason.
     skipped: Mapping[str, str] = field(default_factory=dict)
-    #: Why the comparison failed: an exact method was refuted, or `max_error` was exceeded.
     failures: tuple[str, ...] = ()
     results: Mapping[str, Result] = field(default_factory=dict)
 
+    @classmethod
+    def from_saved(
+        cls, model: Scenario, records: list[Record], notes: tuple[str, ...], run: dict[str, Any]
+    ) -> Self:
+        comparison = super().from_saved(model, records, notes, run)
+        results = {method: comparison._rebuilt(method) for method in comparison.methods}
+        return replace(comparison, results=results)
+
     @property
     def passed(self) -> bool:
+        """Whether there are no `failures`."""
         return not self.failures
 
     def __getitem__(self, method: str) -> Result:
@@ -50,6 +75,29 @@ class Comparison(Table):
             "skipped": dict(self.skipped),
         }
 
+    @classmethod
+    def _from_heading(cls, saved: dict[str, Any]) -> dict[str, Any]:
+        del saved["passed"]
+        own = {key: saved.pop(key) for key in ("reference", "methods", "skipped")}
+        return own | {"failures": tuple(saved.pop("failures"))}
+
+    def _rebuilt(self, method: str) -> Result:
+        """One method's own result, as far as it can be told from what is saved."""
+        rows = tuple(
+            Row(r.method, r.station, r.metric, r.value, r.low, r.high, job_class=r.job_class)
+            for r in self.rows
+            if r.method == method and r.metric not in PARTS
+        )
+        if method == PDF_DRIVEN and "pdf_driven" in self.run:
+            return Result(self.model, rows, (), self.run["pdf_driven"], method, "simulation")
+        kind = self.methods[method]["kind"]
+        run = self.run if kind == "simulation" else {"evidence": self.methods[method]["evidence"]}
+        if "series" not in self.run:
+            return Result(self.model, rows, (), run, method, kind)
+        curves = {key: self.run[key] for key in ("horizon", "times")}
+        curves["series"] = [each for each in self.run["series"] if each["method"] == method]
+        return Transient(self.model, rows, (), {**run, **curves}, method, kind)
+
 
 def headline(model: Scenario, rows: Sequence[Row], metrics: Sequence[str] = ()) -> list[RowKey]:
     """The keys of the rows that people look at first; or those of the named `metrics`."""
@@ -65,8 +113,8 @@ def headline(model: Scenario, rows: Sequence[Row], metrics: Sequence[str] = ()) 
         if metrics:
             return metric in metrics or "all" in metrics
         if station == SYSTEM:
-            return metric in ("mean_response", "unavailability", *_FATES)
-        times = () if several else ("mean_response", "response_p95", *_FATES)
+            return metric in ("mean_response", "unavailability", *_LOSSES)
+        times = () if several else ("mean_response", "response_p95", *_LOSSES)
         return metric in ("mean_jobs", "mean_working", *times)
 
     order = {name: position for position, name in enumerate([*model.station_names, SYSTEM])}

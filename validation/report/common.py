@@ -12,7 +12,7 @@ from scenarios.results.formatting import number
 from scenarios.results.table import Table
 from sim.engines import python_samplers
 from sim.simulate import SIMULATION
-from validation.compare.diagnose import PDF_DRIVEN
+from validation.compare.result import PDF_DRIVEN
 from validation.compare.verdicts import ComparedRow
 from validation.plots.network import can_be_drawn, diagram_size, plot_network
 from validation.report.page import Bullets, Code, Grid, Section, drawn

@@ -5,8 +5,7 @@ from typing import Any
 
 from scenarios.results.formatting import duration, level, with_interval
 from scenarios.results.table import RowKey, Table
-from validation.compare.diagnose import PARTS
-from validation.compare.result import Comparison, headline
+from validation.compare.result import PARTS, Comparison, headline
 from validation.compare.verdicts import ComparedRow
 
 METHOD_HEADINGS = ("method", "kind", "time", "distance", "verdict")

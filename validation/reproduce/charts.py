@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from scenarios.errors import UnstableError
-from scenarios.results.table import Estimate, csv_text, defined
+from scenarios.results.records import csv_text
+from scenarios.results.table import Estimate, defined
 from validation.plots.style import add_legend, axes_or_new, image_of, line_style, marker, new_figure
 
 if TYPE_CHECKING:

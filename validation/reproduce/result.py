@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from dataclasses import asdict, dataclass, field, fields, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 from scenarios.results.records import Records
 from scenarios.version import FORMAT, __version__
@@ -23,7 +23,7 @@ class Drawing(NamedTuple):
 
 @dataclass
 class Outcome:
-    """One item's findings. With a `failure`, they are those that came before it."""
+    """What one item gave. With a `failure`, it is what came before that."""
 
     entries: list[Entry] = field(default_factory=list)
     drawings: list[Drawing] = field(default_factory=list)
@@ -33,7 +33,14 @@ class Outcome:
 
 @dataclass(frozen=True, repr=False)
 class Reproduction(Records):
-    """`rows` has a dictionary for each printed value, and `index` is the page that shows them."""
+    """The values that some papers print, each beside ours.
+
+    Attributes:
+        papers: The papers, each with the items that were chosen.
+        outcomes: The entries and figures of each (paper, item).
+        effort: The seed, and the scale of the simulations.
+        folder: Where the pages and figures are.
+    """
 
     papers: list[Paper]
     outcomes: dict[tuple[str, str], Outcome]
@@ -41,19 +48,44 @@ class Reproduction(Records):
     folder: Path
     _version: str = __version__
 
+    @classmethod
+    def from_saved(cls, saved: dict[str, Any], folder: Path) -> Self:
+        """Its rows, failures and omissions. The figures are files of their own in the `folder`."""
+        found: dict[tuple[str, str], Outcome] = defaultdict(Outcome)
+        for row in saved["rows"]:
+            outcome = found[row.pop("paper"), row.pop("item")]
+            outcome.entries.append(Entry(**row))
+        for note in saved["notes"]:
+            label, _, failure = note.partition(_UNFINISHED)
+            key, _, name = label.partition(":")
+            found[key, name].failure = failure
+        papers = []
+        for key, paper in PAPERS.items():
+            items = [item for item in paper.items if (key, item.name) in found]
+            own = [each for each in saved["omitted"] if each["paper"] == key]
+            omitted = {tuple(each["items"]): each["reason"] for each in own}
+            if items or omitted:
+                papers.append(replace(paper, items=items, omitted=omitted))
+        in_order = {(p.key, item.name): found[p.key, item.name] for p in papers for item in p.items}
+        effort = Effort(saved["seed"], saved["effort"])
+        return cls(papers, in_order | found, effort, folder, saved["version"])
+
     @property
     def columns(self) -> list[str]:
         return ["paper", "item", *(column.name for column in fields(Entry))]
 
     @property
     def index(self) -> Path:
+        """The page that shows them all."""
         return self.folder / "index.html"
 
     def of(self, paper: Paper) -> list[tuple[Item, Outcome]]:
+        """Each item of one of the `papers`, with its outcome."""
         return [(item, self.outcomes[paper.key, item.name]) for item in paper.items]
 
     @property
     def rows(self) -> list[dict[str, Any]]:
+        """A dictionary for each printed value, with ours and the verdict."""
         return [
             {"paper": key, "item": name, **asdict(entry)}
             for (key, name), outcome in self.outcomes.items()
@@ -61,7 +93,11 @@ class Reproduction(Records):
         ]
 
     def counts(self, paper: str | None = None) -> Counter[str]:
-        """How many values have each verdict, and how many "figures" there are."""
+        """How many values have each verdict, and how many "figures" there are.
+
+        Args:
+            paper: The key of one paper. By default, all are counted.
+        """
         counts: Counter[str] = Counter()
         for (key, _), outcome in self.outcomes.items():
             if paper in (None, key):
@@ -80,6 +116,7 @@ class Reproduction(Records):
 
     @property
     def complete(self) -> bool:
+        """Whether every item was finished."""
         return not self.notes
 
     def to_dict(self) -> dict[str, Any]:
@@ -100,24 +137,3 @@ class Reproduction(Records):
     def __repr__(self) -> str:
         counts = ", ".join(f"{name}={count}" for name, count in self.counts().items())
         return f"Reproduction({counts}, index={str(self.index)!r})"
-
-
-def saved_reproduction(saved: dict[str, Any], folder: Path) -> Reproduction:
-    """Its rows, failures and omissions. The figures are files of their own in the `folder`."""
-    found: dict[tuple[str, str], Outcome] = defaultdict(Outcome)
-    for row in saved["rows"]:
-        outcome = found[row.pop("paper"), row.pop("item")]
-        outcome.entries.append(Entry(**row))
-    for note in saved["notes"]:
-        place, _, failure = note.partition(_UNFINISHED)
-        key, _, name = place.partition(":")
-        found[key, name].failure = failure
-    papers = []
-    for key, paper in PAPERS.items():
-        items = [item for item in paper.items if (key, item.name) in found]
-        omitted = {tuple(o["items"]): o["reason"] for o in saved["omitted"] if o["paper"] == key}
-        if items or omitted:
-            papers.append(replace(paper, items=items, omitted=omitted))
-    in_order = {(p.key, item.name): found[p.key, item.name] for p in papers for item in p.items}
-    effort = Effort(saved["seed"], saved["effort"])
-    return Reproduction(papers, in_order | found, effort, folder, saved["version"])

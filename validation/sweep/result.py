@@ -4,13 +4,14 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 from analytic.auto.atlas_ranks import with_arguments
 from analytic.load.approximation import STABILITY_UNKNOWN
 from scenarios.errors import ScenarioError
 from scenarios.model.scenario import SYSTEM, Scenario
 from scenarios.results.formatting import number
+from scenarios.results.records import Record
 from scenarios.results.table import Row, RowKey, Table
 from sim.simulate import SIMULATION
 from validation.compare.methods import AUTO
@@ -26,11 +27,22 @@ _NUMBER = re.compile(r"(?<!\w)\d[\d.,]*(e[-+]\d+)?")
 
 @dataclass(frozen=True)
 class SweepRow(ComparedRow):
-    """A row at one point. Unless `status` is "ok", `note` says what went wrong there."""
+    """A row at one point of a sweep, beside its reference value.
+
+    Attributes:
+        status: "ok", or what went wrong at this point, such as "overloaded".
+        note: The reason for that status.
+        point: The value of each varied name.
+    """
 
     status: Status = "ok"
     note: str | None = None
     point: Point = field(default_factory=dict)
+
+    def to_dict(self) -> Record:
+        """The row as it is saved, with a key for each varied name first."""
+        record = super().to_dict()
+        return {_column(name): value for name, value in record.pop("point").items()} | record
 
 
 _OWN_COLUMNS = [each.name for each in fields(SweepRow) if each.name not in ("point", "job_class")]
@@ -38,30 +50,36 @@ _OWN_COLUMNS = [each.name for each in fields(SweepRow) if each.name not in ("poi
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sweep(Table):
-    """Every method's rows at every point. `to_frame()` has a column for each varied name."""
+    """Every method's rows at every point. `to_frame()` has a column for each varied name.
+
+    Attributes:
+        model: The model before anything was varied.
+        rows: A `SweepRow` for each metric, by each method, at each point.
+        notes: Which points lack an answer, and what the methods had to say.
+        run: The number of points, the time taken and the settings of any simulations.
+        varied: The values of each varied name.
+        methods: The kind of each method that answered, and its seconds in all.
+        failures: Each case of two methods that should agree and do not.
+    """
 
     row_type: ClassVar[type[Row]] = SweepRow
 
     rows: tuple[SweepRow, ...]
-    #: The values of each varied name.
     varied: Mapping[str, Sequence[Any]] = field(default_factory=dict)
-    #: The kind of each method that answered, and its seconds in all.
     methods: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
-    #: Each case of two methods that should agree and do not.
     failures: tuple[str, ...] = ()
 
     @classmethod
     def from_saved(
-        cls, model: Scenario, records: list[Any], notes: tuple[str, ...], run: dict[str, Any]
-    ) -> "Sweep":
-        varied, methods, failures = map(run.pop, ("varied", "methods", "failures"))
-        points = [{name: record.pop(_column(name)) for name in varied} for record in records]
-        rows = (SweepRow(**each, point=point) for each, point in zip(records, points, strict=True))
-        return cls(model, tuple(rows), notes, run, varied, methods, tuple(failures))
+        cls, model: Scenario, records: list[Record], notes: tuple[str, ...], run: dict[str, Any]
+    ) -> Self:
+        for record in records:
+            record["point"] = {name: record.pop(_column(name)) for name in run["varied"]}
+        return super().from_saved(model, records, notes, run)
 
     @property
     def columns(self) -> list[str]:
-        return [*map(_column, self.varied), *_OWN_COLUMNS]
+        return [*map(_column, self.varied), *(name for name in super().columns if name != "point")]
 
     def headline(self, metrics: Sequence[str] = ()) -> list[RowKey]:
         """The keys of the rows to look at first; or those of the named `metrics`.
@@ -87,13 +105,6 @@ class Sweep(Table):
         rows = (row for row in self.rows if row.key == key)
         return any(row.error is not None and row.method != row.reference_method for row in rows)
 
-    def _records(self) -> list[dict[str, Any]]:
-        return [
-            {_column(name): value for name, value in row.point.items()}
-            | {column: getattr(row, column) for column in _OWN_COLUMNS}
-            for row in self.rows
-        ]
-
     def _heading(self) -> dict[str, Any]:
         return {
             "kind": "sweep",
@@ -101,6 +112,11 @@ class Sweep(Table):
             "methods": dict(self.methods),
             "failures": list(self.failures),
         }
+
+    @classmethod
+    def _from_heading(cls, saved: dict[str, Any]) -> dict[str, Any]:
+        own = {key: saved.pop(key) for key in ("varied", "methods")}
+        return own | {"failures": tuple(saved.pop("failures"))}
 
 
 def assembled(
