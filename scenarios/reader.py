@@ -11,7 +11,7 @@ from scenarios.errors import Fault, ScenarioError, UsageError, nearest, suggesti
 from scenarios.files import read_text
 from scenarios.model.availability import Availability
 from scenarios.model.network import Network
-from scenarios.model.scenario import Scenario
+from scenarios.model.scenario import DEFAULT_KIND, Scenario
 from scenarios.model.scope import reading_from
 from scenarios.model.strip import Strip
 from scenarios.model.terminals import Terminals
@@ -129,7 +129,7 @@ def _syntax_problem(text: str, message: str) -> str:
 
 def _kind_of(table: Mapping[str, Any]) -> type[Scenario]:
     keys = {standard_key(str(key)): value for key, value in table.items()}
-    written = keys.get("kind", "network")
+    written = keys.get("kind", DEFAULT_KIND)
     kind = find(str(written), KINDS)
     if kind is None:
         problem = f"is not a kind that this version reads. {suggestion(str(written), KINDS)}"

@@ -15,6 +15,8 @@ from scenarios.overrides import overridden
 from scenarios.version import FORMAT
 
 SYSTEM = "system"
+#: The kind of a file that names none.
+DEFAULT_KIND = "network"
 
 
 def _readable(version: int) -> int:
@@ -64,7 +66,10 @@ class Scenario(Part):
         """A scenario file for this model, with its arithmetic as it was written."""
         import tomlkit
 
-        return tomlkit.dumps(_without_none(as_written(self)))
+        table = _without_none(as_written(self))
+        if self.kind != DEFAULT_KIND and "kind" not in map(standard_key, table):
+            table = {"kind": self.kind, **table}
+        return tomlkit.dumps(table)
 
     @property
     def unused_parameters(self) -> list[str]:

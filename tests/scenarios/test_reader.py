@@ -109,6 +109,13 @@ def test_every_example_survives_each_round_trip(read, name):
     assert pickle.loads(pickle.dumps(model)) == model
 
 
+@pytest.mark.parametrize("name", ["mmck", "raw-strip", "terminals", "database"])
+def test_a_model_built_in_python_reloads_as_its_kind(read, name):
+    example = sq.load(name)
+    keys = {key: value for key, value in example.to_dict().items() if key != "kind"}
+    assert read(type(example)(**keys).to_toml()) == example
+
+
 def test_all_faults_come_in_one_go(read):
     found = faults(
         read,
