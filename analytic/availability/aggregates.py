@@ -4,7 +4,7 @@ This is the aggregated chain of Lui (1991), theorem 3.3: one state a level, with
 failures and the slowest repairs that any state of that level can have. If those repairs run at
 m_j, and failures that add h or more levels at f_jh, the mean time to get from level j to j - 1 is
 at most t_j = (1 + Σ_h f_jh t_(j+h)) / m_j. The sum of these up to a level falls, in expectation,
-at least as fast as time passes, and so bounds the time until the system rests.
+at least as fast as time passes, and so bounds the time until level 0.
 
 That bounds the down time too, but a state that is up allows better, if no repair can bring the
 system down: the same sum, with the time that follows a fatal failure, times its rate, for the 1.
@@ -18,18 +18,18 @@ from scenarios.model.availability import Availability
 
 #: Far more than the rounding in these sums, which have up to a thousand terms and levels.
 MARGIN = 1e-8
-LONGEST_TIME = 1e200
+MAX_TIME = 1e200
 
 
-def ceilings(model: Availability) -> Array:
-    """At [level, up]: 1, and the most time and down time to expect before the system rests."""
+def time_bounds(model: Availability) -> Array:
+    """At [level, up]: 1, and the most time and down time to expect before level 0."""
     top = len(model.units)
     failing, repairing = _fastest_failures(model), _slowest_repairs(model)
     reach = failing.shape[1]
     descents = np.zeros(top + 1 + reach)
     for level in range(top, 0, -1):
         time = (1 + float(failing[level] @ descents[level + 1 :][:reach])) / repairing[level]
-        if time > LONGEST_TIME:
+        if time > MAX_TIME:
             raise LimitError(
                 "bounds needs repairs to be much quicker than failures, and here the crews may "
                 "hardly ever catch up. Use `spectraq simulate`."
@@ -92,7 +92,8 @@ def _slowest_repairs(model: Availability) -> list[float]:
 
     def slowest(level: int, crews: int) -> float:
         # A unit gets no crew if those ahead take them all, and at most an equal share otherwise.
-        shares = np.minimum(crews / np.maximum(level - behind, 1), 1) * (level - not_ahead < crews)
+        shares = np.minimum(crews / np.maximum(level - behind, 1), 1)
+        shares[level - not_ahead >= crews] = 0.0
         left = min(level, crews) * (1 - MARGIN) - (shares.cumsum() - shares)
         return float(np.clip(left, 0, shares) @ rates)
 

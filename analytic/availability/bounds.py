@@ -1,14 +1,14 @@
 """Bounds on unavailability from the generated states (Lui 1991, sections 3.3 to 3.5 and 4.2).
 
-A cycle runs from one resting state to the next. Its probability is followed through the generated
-states, and at any moment each part of it is in one of three places:
+Unavailability is E[down time in a cycle] / E[length of a cycle], where a cycle runs from one return
+state to the next. Its probability is followed through the generated states, and each part of it:
 
-- it has come to rest, and all of its time is booked;
-- it is *pending*: it has entered a generated state, but has not been followed further;
-- it has *leaked* into a state that was not generated.
+- has *returned*, and all of its time is counted; or
+- is *pending*: it has entered a generated state, but has not been followed further; or
+- has *leaked* into a state that was not generated.
 
-The booked times are lower bounds. What is pending or has leaked is in the thesis's clone and
-aggregate states, and can add no more time than its ceilings allow.
+The counted times are lower bounds. What is pending or has leaked is in the thesis's clone and
+aggregate states, and can add no more time than `aggregates.time_bounds` allows.
 
 Nothing here is ever subtracted. Every number is a sum of products of positive ones, so its
 relative error is bounded by a count of operations, and the bounds are widened by that much.
@@ -18,11 +18,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analytic.availability.generator import Survey
+from analytic.availability.generator import PartialGenerator
 from analytic.markov.dense import EPSILON, NEGLIGIBLE, Array
 
-#: A block is settled when so little of what was pending in it is left, or after so many rounds.
-SETTLED = 1e-6
+#: A block is drained when so little of what was pending in it is left, or after so many rounds.
+DRAINED = 1e-6
 MAX_ROUNDS = 200
 #: Treating a little of each cycle as lost is safe, and keeps the return states' system regular.
 ALWAYS_LOST = 1e-60
@@ -37,62 +37,67 @@ class Bounds(NamedTuple):
     pending_share: float
     #: The relative margin that was left for rounding.
     rounding: float
-    #: An estimate of the share of cycles that start in each resting state.
+    #: An estimate of the share of cycles that start in each return state.
     starts: Array
 
 
-class Ledger:
-    """Its arrays have a row for each state, and a column for each resting state to start from.
+class CycleTimes:
+    """The time that a cycle spends in each generated state, as far as it has been followed.
 
-    The resting states come first. Their rows of `pending` hold the cycles that have ended.
+    Its arrays have a row for each state, and a column for each return state to start from.
+    The return states come first. Their rows of `pending` hold the cycles that have ended.
     """
 
-    def __init__(self, survey: Survey, rests: int) -> None:
-        self.times = np.diag(1 / survey.leaving[:rests])
-        self._pending = np.zeros((0, rests))
+    def __init__(self, generator: PartialGenerator, returns: int) -> None:
+        self.times = np.diag(1 / generator.leaving[:returns])
+        self._pending = np.zeros((0, returns))
         self._blocks: list[slice] = []
-        self._rests, self._roundings = rests, 0
-        self.extend(survey)
+        self._returns, self._roundings = returns, 0
+        self.extend(generator)
 
-    def extend(self, survey: Survey) -> None:
+    def extend(self, generator: PartialGenerator) -> None:
         """Take in a block of new states. What had leaked into them is pending there now."""
-        self.survey, known, size = survey, len(self.times), len(survey.leaving)
-        self.times = np.vstack([self.times, np.zeros((size - known, self._rests))])
-        arrived = survey.inflow @ self.times
+        self.generator, known, size = (
+            generator,
+            len(self.times),
+            len(generator.leaving),
+        )
+        self.times = np.vstack([self.times, np.zeros((size - known, self._returns))])
+        arrived = generator.inflow @ self.times
         arrived[: len(self._pending)] = self._pending
         self._pending = arrived
         self._blocks.append(slice(known, size))
         # One round adds up a state's inflows, and divides by the sum of its rates.
-        self._roundings_a_round = int(np.bincount(survey.inflow.indices).max(initial=0))
-        self._roundings_a_round += 2 * survey.moves + 10
+        self._roundings_a_round = int(np.bincount(generator.inflow.indices).max(initial=0))
+        self._roundings_a_round += 2 * generator.moves + 10
         self._roundings += 2 * self._roundings_a_round
 
-    def settle_newest(self) -> None:
+    def drain_newest(self) -> None:
         """One-step or multi-step bounding: what flows back to older blocks stays pending."""
-        self._settle(self._blocks[-1])
+        self._drain(self._blocks[-1])
 
     def reduce_spread(self) -> None:
         """Follow what is pending back through the blocks, and forward again (section 3.5.3)."""
         for block in [*self._blocks[::-1], *self._blocks[1:]]:
-            self._settle(block)
+            self._drain(block)
 
     def bounds(self) -> Bounds:
-        survey, rests = self.survey, self._rests
-        pending = self._pending[rests:].T @ survey.ceilings[rests:]
-        leaked = self.times.T @ survey.leaks
-        underflow = NEGLIGIBLE * max(survey.ceilings.max(), survey.leaks.max())
+        generator, returns = self.generator, self._returns
+        pending = self._pending[returns:].T @ generator.time_bounds[returns:]
+        leaked = self.times.T @ generator.leaks
+        underflow = NEGLIGIBLE * max(generator.time_bounds.max(), generator.leaks.max())
         lost, more_time, more_down = (pending + leaked + underflow).T
 
-        # A lost cycle ends in some resting state. Whichever it is, the truth is a mixture of the
+        # A lost cycle ends in some return state. Whichever it is, the truth is a mixture of the
         # answers for always ending in the same one (Courtois and Semal; Lui's theorem 4.2).
-        visits = _visits(self._pending[:rests].T, lost + ALWAYS_LOST)
+        visits = _visits(self._pending[:returns].T, lost + ALWAYS_LOST)
         visits /= visits.sum(axis=1, keepdims=True)
-        time, down = visits @ self.times.sum(axis=0), visits @ (survey.down @ self.times)
+        time, down = visits @ self.times.sum(axis=0), visits @ (generator.down @ self.times)
         more_time, more_down = visits @ more_time, visits @ more_down
 
-        # An entry of `visits` is a ratio of sums of products of `rests` entries of its input.
-        roundings = self._roundings + len(self.times) + rests * (rests + 4)
-        rounding = 8 * (rests + 1) * roundings * EPSILON
+        # An entry of `visits` is a ratio of sums of products of `returns` entries of its input.
+        roundings = self._roundings + len(self.times) + returns * (returns + 4)
+        rounding = 8 * (returns + 1) * roundings * EPSILON
         low = float((down / (time + more_time)).min()) * (1 - rounding)
         high = float(((down + more_down) / (time + more_down)).max()) * (1 + rounding)
         gap = float(((down + more_down) / time).max()) * (1 + rounding) - low
@@ -101,17 +106,17 @@ class Ledger:
         own, whole = starts @ pending @ cost, starts @ (pending + leaked) @ cost
         pending_share = float(own / whole) if whole else 1.0
         low = low if low > NEGLIGIBLE**0.5 else 0.0  # Its parts may have underflowed.
-        if not (survey.down.any() or survey.leaks.any()):  # Every state is known to be up.
+        if not (generator.down.any() or generator.leaks.any()):  # Every state is known to be up.
             high = 0.0
         return Bounds(low, min(high, 1.0), gap, pending_share, rounding, starts)
 
-    def _settle(self, block: slice) -> None:
+    def _drain(self, block: slice) -> None:
         """Follow what is pending in a block until nearly all of it has left."""
         pending = self._pending[block]
-        if not (goal := SETTLED * pending.sum()):
+        if not (goal := DRAINED * pending.sum()):
             return
-        outflow = self.survey.inflow[:, block]
-        within, leaving = outflow[block], self.survey.leaving[block, None]
+        outflow = self.generator.inflow[:, block]
+        within, leaving = outflow[block], self.generator.leaving[block, None]
         spent = np.zeros_like(pending)
         for _ in range(MAX_ROUNDS):
             stay = pending / leaving
@@ -129,7 +134,7 @@ class Ledger:
 def _visits(onward: Array, lost: Array) -> Array:
     """(I - onward)^-1, where each row of `onward` falls short of 1 by `lost`; as in GTH.
 
-    `time_spent` gives the same, but by LAPACK, for which no count of roundings holds.
+    `fundamental_matrix` gives the same, but by LAPACK, for which no count of roundings holds.
     """
     size = len(lost)
     table = np.hstack([onward, lost[:, None], np.eye(size)])

@@ -2,7 +2,8 @@
 
 A state is the set of failed components, as bits. An array of states has one in each column, and a
 row for each 32 components. A state's *level* is the number of repairs that are due in it. Each
-repair lowers the level by one, even if it restores a whole module. The system *rests* at level 0.
+repair lowers the level by one, even if it restores a whole module. The states of level 0 are the
+*return states*, at which a cycle ends.
 """
 
 import math
@@ -79,13 +80,13 @@ class Chain:
         self._masks: dict[tuple[int, ...], States] = {}
 
     @property
-    def rest_count(self) -> int:
+    def return_state_count(self) -> int:
         return math.prod(
             sum(math.comb(len(members), k) for k in range(threshold))
             for members, threshold in self._tolerant_units()
         )
 
-    def rests(self) -> States:
+    def return_states(self) -> States:
         """The states of level 0. Without modules, that is only the one where everything works."""
         choices = [
             [some for k in range(threshold) for some in combinations(members, k)]
@@ -101,7 +102,7 @@ class Chain:
         return self._masks[failed]
 
     def batches(self, states: States) -> Iterator[tuple[int, "Batch"]]:
-        """Pieces that are small enough to unpack, each with the place where it starts."""
+        """Pieces that are small enough to unpack, each with the index at which it starts."""
         for start in range(0, states.shape[1], BATCH):
             yield start, Batch(self, states[:, start : start + BATCH])
 
@@ -125,7 +126,7 @@ class Batch:
     def _up(self) -> Circuit:
         return Circuit(self._model.condition.gates, self._working)
 
-    def outlook(self, move: Move | None = None) -> tuple[NDArray[np.int32], Flags]:
+    def level_and_up(self, move: Move | None = None) -> tuple[NDArray[np.int32], Flags]:
         """The level and whether the system is up: in each state, or at each target of a move."""
         change: Any = (move.components, move.is_repair) if move else ()
         where = move.sources if move else slice(None)

@@ -10,7 +10,7 @@ from typing import Any, ClassVar, get_args
 import numpy as np
 
 from analytic.availability.chain import Chain
-from analytic.availability.generator import survey
+from analytic.availability.generator import partial_generator
 from analytic.availability.refinement import Refinement, Step, Strategy
 from analytic.availability.space import Space
 from analytic.markov.dense import blas_threads_for, fundamental_matrix
@@ -23,13 +23,13 @@ from scenarios.model.scenario import SYSTEM, Scenario
 from scenarios.results.table import Estimate, Kind, Result, rows_from
 
 NOT_ITS_KIND = WrongKind('it needs kind = "availability"')
-#: The default budget, for up to 100 components and 20 resting states. It shrinks beyond those.
-USUAL_BUDGET = 1_000_000
-MAX_BUDGET = 100_000_000
-MAX_RESTS = 256
+#: The default max_states, for up to 100 components and 20 return states. It shrinks beyond those.
+DEFAULT_MAX_STATES = 1_000_000
+MAX_STATES = 100_000_000
+MAX_RETURN_STATES = 256
 MAX_STEPS_SHOWN = 14
 MAX_COMPONENTS_IN_FULL = 12
-WORST_RESIDUAL = 1e-10
+MAX_RESIDUAL = 1e-10
 
 
 @dataclass(frozen=True)
@@ -50,8 +50,8 @@ class Bounding(Method):
     def why_not(self, model: Scenario) -> str | None:
         if not isinstance(model, Availability):
             return NOT_ITS_KIND
-        if Chain(model).rest_count > MAX_RESTS:
-            return f"the modules can be partly failed in over {MAX_RESTS} ways"
+        if Chain(model).return_state_count > MAX_RETURN_STATES:
+            return f"the modules can be partly failed in over {MAX_RETURN_STATES} ways"
         return None
 
     def solve(self, model: Scenario) -> Result:
@@ -62,7 +62,7 @@ class Bounding(Method):
         chain = Chain(model)
         max_states = self._max_states(chain)
         refinement, steps = Refinement(chain, self.tolerance, max_states), []
-        with suppress(budget.Expired), blas_threads_for(chain.rest_count):
+        with suppress(budget.Expired), blas_threads_for(chain.return_state_count):
             for step in refinement.steps(self.strategy, int(self.depth)):
                 steps.append(step)
                 if step.high - step.low <= self.tolerance * step.low:
@@ -85,15 +85,15 @@ class Bounding(Method):
             "max_states": 1 if self.max_states is None else self.max_states,
         }
         for name, value in counts.items():
-            if not (_is_number(value) and 1 <= value <= MAX_BUDGET and value % 1 == 0):
+            if not (_is_number(value) and 1 <= value <= MAX_STATES and value % 1 == 0):
                 raise UsageError(
-                    f"{name} = {value}: must be a whole number from 1 to {MAX_BUDGET:,}."
+                    f"{name} = {value}: must be a whole number from 1 to {MAX_STATES:,}."
                 )
 
     def _max_states(self, chain: Chain) -> int:
         if self.max_states is None:
-            return int(USUAL_BUDGET / max(1, chain.size / 100, chain.rest_count / 20))
-        return max(int(self.max_states), chain.rest_count)
+            return int(DEFAULT_MAX_STATES / max(1, chain.size / 100, chain.return_state_count / 20))
+        return max(int(self.max_states), chain.return_state_count)
 
     def _result(self, model: Availability, steps: Sequence[Step]) -> Result:
         last = steps[-1]
@@ -111,7 +111,7 @@ class Bounding(Method):
         )
         if refinement.rounding > self.tolerance / 4:
             return ConvergenceError(f"{reached} Rounding allows no better: raise --tolerance.")
-        if refinement.budget_spent:
+        if refinement.is_full:
             return LimitError(
                 f"{reached} Raise --tolerance, allow more with --option "
                 f"max_states={4 * max_states}, or simulate."
@@ -147,7 +147,7 @@ def _progress(steps: Sequence[Step]) -> Iterator[str]:
 
 @dataclass(frozen=True)
 class WholeChain(Method):
-    """Dense elimination without subtraction, so that the rarest states keep their digits."""
+    """π Q = 0, by dense elimination without subtraction, so that rare states keep their digits."""
 
     name: str = "ctmc"
     kind: Kind = "exact"
@@ -168,7 +168,7 @@ class WholeChain(Method):
         value, states, residual = float(not model.always), 1, 0.0
         if model.failures:
             value, states, residual = killable(_solve_in_full, model, when=self.seconds(model) > 1)
-        if not residual <= WORST_RESIDUAL:
+        if not residual <= MAX_RESIDUAL:
             raise ConvergenceError(
                 f"ctmc left the balance equations off by {residual:.2g}, as the rates are too far "
                 "apart. Use --method bounds, or simulate."
@@ -183,7 +183,7 @@ def _solve_in_full(model: Availability) -> tuple[float, int, float]:
     chain = Chain(model)
     space = Space(chain, chain.state(()), 2 ** len(model.fallible))
     space.close(0, lambda batch: (move.targets for move in batch.moves()))
-    whole = survey(space, np.ones((len(model.units) + 1, 2, 3)))
+    whole = partial_generator(space, np.ones((len(model.units) + 1, 2, 3)))
     rates = whole.inflow.T.toarray()
     with blas_threads_for(len(space)), np.errstate(all="ignore"):
         weights = np.append(1.0, rates[0, 1:] @ fundamental_matrix(rates[1:, 1:], rates[1:, 0]))

@@ -6,10 +6,10 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from analytic.availability.aggregates import ceilings
-from analytic.availability.bounds import Bounds, Ledger
+from analytic.availability.aggregates import time_bounds
+from analytic.availability.bounds import Bounds, CycleTimes
 from analytic.availability.chain import Batch, Chain, States
-from analytic.availability.generator import likeliest, survey
+from analytic.availability.generator import likeliest, partial_generator
 from analytic.availability.space import Space
 
 Strategy = Literal["adaptive", "multi-step", "one-step"]
@@ -34,14 +34,14 @@ class Step(NamedTuple):
 class Refinement:
     """Steps towards a tolerance. They end only when no more can be gained."""
 
-    def __init__(self, chain: Chain, tolerance: float, budget: int) -> None:
-        self._chain, self._tolerance, self._budget = chain, tolerance, budget
-        self._ceilings = ceilings(chain.model)
+    def __init__(self, chain: Chain, tolerance: float, max_states: int) -> None:
+        self._chain, self._tolerance, self._max_states = chain, tolerance, max_states
+        self._time_bounds = time_bounds(chain.model)
         self._low, self._high = 0.0, 1.0
 
     @property
-    def budget_spent(self) -> bool:
-        return self._space.room <= self._budget // 50
+    def is_full(self) -> bool:
+        return self._space.room <= self._max_states // 50
 
     @property
     def rounding(self) -> float:
@@ -61,7 +61,7 @@ class Refinement:
 
     def _ever_deeper(self, first: int) -> Iterator[Step]:
         for depth in count(first):
-            if self.budget_spent or not self._ledger.survey.leaks.any():
+            if self.is_full or not self._cycle.generator.leaks.any():
                 return
             yield self._one_step(depth)
 
@@ -82,7 +82,7 @@ class Refinement:
             forward_gain = 1 - self._bounds.gap / before
             while True:
                 before = self._bounds.gap
-                self._ledger.reduce_spread()
+                self._cycle.reduce_spread()
                 yield self._record("spread reduction")
                 gain, share = 1 - self._bounds.gap / before, self._bounds.pending_share
                 if not step or share > 1 - MINOR:
@@ -96,15 +96,15 @@ class Refinement:
 
         def shallow(batch: Batch) -> Iterator[States]:
             for move in batch.moves():
-                yield move.targets[:, batch.outlook(move)[0] <= depth]
+                yield move.targets[:, batch.level_and_up(move)[0] <= depth]
 
-        self._space = Space(self._chain, self._chain.rests(), self._budget)
-        rests = len(self._space)
+        self._space = Space(self._chain, self._chain.return_states(), self._max_states)
+        return_states = len(self._space)
         self._space.close(0, shallow)
-        self._ledger = Ledger(survey(self._space, self._ceilings), rests)
+        self._cycle = CycleTimes(partial_generator(self._space, self._time_bounds), return_states)
         before = np.inf
         for _ in range(MAX_STEPS):
-            self._ledger.settle_newest()
+            self._cycle.drain_newest()
             step, bounds = self._record("one-step"), self._bounds
             if bounds.pending_share < STALLED or not bounds.gap < before * (1 - STALLED):
                 break
@@ -113,23 +113,23 @@ class Refinement:
 
     def _forward(self) -> Step | None:
         """Generate the states that leak the most, which need not be a whole level (3.4, 3.7)."""
-        space, ledger, bounds = self._space, self._ledger, self._bounds
-        if self.budget_spent:
+        space, cycle, bounds = self._space, self._cycle, self._bounds
+        if self.is_full:
             return None
         known, cost = len(space), np.array([0, bounds.low, 1])
         share_left = min(max(self._tolerance * bounds.low / bounds.gap / 3, 1e-3), 0.5)
         # Some of the room is kept for the states that these pass through as they are repaired.
         most = min(max(GROWTH * known, SMALL_STEP), space.room - space.room // 8)
-        times, leaks = ledger.times @ bounds.starts, ledger.survey.leaks @ cost
-        space.add(likeliest(space, times, self._ceilings @ cost, leaks, share_left, most))
+        times, leaks = cycle.times @ bounds.starts, cycle.generator.leaks @ cost
+        space.add(likeliest(space, times, self._time_bounds @ cost, leaks, share_left, most))
         space.close(known, lambda batch: (move.targets for move in batch.repairs()))
         if len(space) == known:
             return None
-        ledger.extend(survey(space, self._ceilings))
-        ledger.settle_newest()
+        cycle.extend(partial_generator(space, self._time_bounds))
+        cycle.drain_newest()
         return self._record("multi-step")
 
     def _record(self, algorithm: str) -> Step:
-        self._bounds: Bounds = self._ledger.bounds()
+        self._bounds: Bounds = self._cycle.bounds()
         self._low, self._high = max(self._low, self._bounds.low), min(self._high, self._bounds.high)
         return Step(algorithm, len(self._space), self._low, self._high)

@@ -21,13 +21,14 @@ def keys_of(states: States) -> NDArray[np.uint64]:
 
 
 class Space:
-    """States, numbered in the order that they were added, up to a budget.
+    """States, numbered in the order that they were added, up to `max_states`.
 
+    Unlike `markov.explore`, which takes one state at a time, it takes arrays of a million.
     A state whose hash is taken is never added, and never mistaken for the one that took it.
     """
 
-    def __init__(self, chain: Chain, first: States, budget: int) -> None:
-        self.chain, self.states, self._budget = chain, first, budget
+    def __init__(self, chain: Chain, first: States, max_states: int) -> None:
+        self.chain, self.states, self._max_states = chain, first, max_states
         self._index()
 
     def __len__(self) -> int:
@@ -35,15 +36,15 @@ class Space:
 
     @property
     def room(self) -> int:
-        return self._budget - len(self)
+        return self._max_states - len(self)
 
     def find(self, states: States) -> Indices:
         """The number of each state, or ABSENT."""
-        places, taken = self._search(keys_of(states))
+        positions, taken = self._search(keys_of(states))
         hits = np.flatnonzero(taken)
-        candidates = self._order[places[hits]]
+        candidates = self._order[positions[hits]]
         same = (self.states.take(candidates, axis=1) == states.take(hits, axis=1)).all(axis=0)
-        numbers = np.full(len(places), ABSENT)
+        numbers = np.full(len(positions), ABSENT)
         numbers[hits[same]] = candidates[same]
         return numbers
 
@@ -65,8 +66,8 @@ class Space:
                 self.add(np.hstack([layer[:, :0], *found]))
 
     def _search(self, keys: NDArray[np.uint64]) -> tuple[Any, Any]:
-        places = np.minimum(self._keys.searchsorted(keys), len(self) - 1)
-        return places, self._keys[places] == keys
+        positions = np.minimum(self._keys.searchsorted(keys), len(self) - 1)
+        return positions, self._keys[positions] == keys
 
     def _index(self) -> None:
         keys = keys_of(self.states)

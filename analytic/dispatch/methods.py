@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from analytic.dispatch.queues import Queues
+from analytic.dispatch.queues import ParallelQueues
 from analytic.markov.dense import blas_threads_for
 from analytic.method import Method, WrongKind, cut_short
 from analytic.runtime import budget
@@ -51,11 +51,11 @@ class DispatchBounds(Method):
         return None
 
     def seconds(self, model: Scenario) -> float:
-        """Very rough: the states grow with the height, and steeply with the unlike stations."""
+        """Very rough: the states grow with the height, and steeply with the distinct stations."""
         assert isinstance(model, Network)
-        queues = Queues.of(model, bool(self.lump))
-        breadth, load = 5.0 ** min(len(queues.groups), 20) * len(queues.lanes) ** 2, queues.load
-        room = min(lane.capacity or 1000 for lane in queues.lanes)
+        queues = ParallelQueues.of(model, bool(self.lump))
+        breadth, load = 5.0 ** min(len(queues.groups), 20) * len(queues.members) ** 2, queues.load
+        room = min(queue.capacity or 1000 for queue in queues.members)
         return min(6e-5 * breadth * min(load, 1) ** 2 / max(1 - load, 1 / room), 100.0)
 
     def solve(self, model: Scenario) -> Result:
@@ -63,8 +63,8 @@ class DispatchBounds(Method):
 
         assert isinstance(model, Network)
         self._require_sound_options()
-        queues = Queues.of(model, self.lump)
-        most = min(int(self.max_states), MAX_ENTRIES // len(queues.lanes))
+        queues = ParallelQueues.of(model, self.lump)
+        most = min(int(self.max_states), MAX_ENTRIES // len(queues.members))
         steps: list[Step] = []
         try:
             with blas_threads_for(1):
@@ -83,7 +83,7 @@ class DispatchBounds(Method):
             raise _short_of(self.tolerance, best, most)
         return self._result(model, queues, steps)
 
-    def _result(self, model: Network, queues: Queues, steps: "list[Step]") -> Result:
+    def _result(self, model: Network, queues: ParallelQueues, steps: "list[Step]") -> Result:
         best = min(steps, key=lambda step: step.spread)
         metrics = {
             name: {**found, **{k: Estimate(v, v, v) for k, v in model.constants(name).items()}}
@@ -121,16 +121,16 @@ def _record(step: "Step") -> dict[str, Any]:
     return {**sizes, "metric": "mean_jobs", "low": jobs.low, "high": jobs.high}
 
 
-def _short_of(tolerance: float, best: "Step | None", most_states: int) -> LimitError:
+def _short_of(tolerance: float, best: "Step | None", max_states: int) -> LimitError:
     remedy = "Raise --option max_states, or simulate."
     if best is None:
-        return LimitError(f"bounds found none within its limit of {most_states:,} states. {remedy}")
+        return LimitError(f"bounds found none within its limit of {max_states:,} states. {remedy}")
     reached = " and ".join(
         f"{name} is in [{bounds.low:.12g}, {bounds.high:.12g}]"
         for name in ("mean_jobs", "mean_response")
         if (bounds := best.metrics[SYSTEM][name])
     )
-    cause = f"its limit of {most_states:,} states"
+    cause = f"its limit of {max_states:,} states"
     if best.from_rounding > best.from_deficit + best.from_height:
         cause, remedy = "the limit of its arithmetic", ""
     return LimitError(

@@ -16,7 +16,7 @@ from scenarios.model.station import Station
 TIE = 1e-12
 
 
-class Lane(NamedTuple):
+class Queue(NamedTuple):
     """One station. A job sent here costs `unit_cost` for itself and for each job present."""
 
     #: The rate of completions with 0, 1, ... servers busy.
@@ -35,33 +35,33 @@ class Lane(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Queues:
+class ParallelQueues:
     arrival_rate: float
     names: tuple[str, ...]
-    lanes: tuple[Lane, ...]
+    members: tuple[Queue, ...]
     lump: bool
 
     @classmethod
     def of(cls, network: Network, lump: bool) -> Self:
         sources = [source for source in network.sources.values() if source.dispatch]
         names, by_delay = tuple(sources[0].to), sources[0].dispatch == "least-delay"
-        lanes = tuple(Lane.of(network.stations[name], by_delay) for name in names)
-        return cls(float(np.sum([source.rate or 0.0 for source in sources])), names, lanes, lump)
+        members = tuple(Queue.of(network.stations[name], by_delay) for name in names)
+        return cls(float(np.sum([source.rate or 0.0 for source in sources])), names, members, lump)
 
     @cached_property
     def groups(self) -> list[slice]:
         """Equal stations that are listed together, and so meet every tie in the same way."""
-        sizes = [len(list(run)) for _, run in groupby(self.lanes)]
-        ends = np.cumsum([0, *(sizes if self.lump else [1] * len(self.lanes))]).tolist()
+        sizes = [len(list(run)) for _, run in groupby(self.members)]
+        ends = np.cumsum([0, *(sizes if self.lump else [1] * len(self.members))]).tolist()
         return [slice(*pair) for pair in pairwise(ends)]
 
     @cached_property
     def unit_costs(self) -> Array:
-        return np.array([lane.unit_cost for lane in self.lanes])
+        return np.array([queue.unit_cost for queue in self.members])
 
     @cached_property
     def full_rates(self) -> Array:
-        return np.array([lane.rates[-1] for lane in self.lanes])
+        return np.array([queue.rates[-1] for queue in self.members])
 
     @property
     def load(self) -> float:
@@ -72,13 +72,13 @@ class Queues:
 
         After one loss all are lost, so the list may be shorter.
         """
-        jobs, path = [0] * len(self.lanes), list[int]()
+        jobs, path = [0] * len(self.members), list[int]()
         while True:
             chosen, least = 0, np.inf
-            for i, lane in enumerate(self.lanes):
-                if (cost := (jobs[i] + 1) * lane.unit_cost) < least * (1 - TIE):
+            for i, queue in enumerate(self.members):
+                if (cost := (jobs[i] + 1) * queue.unit_cost) < least * (1 - TIE):
                     chosen, least = i, cost
-            full = jobs[chosen] == self.lanes[chosen].capacity
+            full = jobs[chosen] == self.members[chosen].capacity
             if full or len(path) == height:
                 return path, full
             jobs[chosen] += 1
@@ -86,7 +86,7 @@ class Queues:
 
     @cached_property
     def drift(self) -> tuple[Array, Array]:
-        """(δ, b): V = Σ w n (n + 1) / 2 rises at no more than b[j] - δ[j] U while j is dearest.
+        """(δ, b): V = Σ w n (n + 1) / 2 rises at no more than b[j] - δ[j] U while j costs most.
 
         Here w is a station's unit cost, n its jobs, and U the highest cost w (n + 1) of any. An
         arrival adds the lowest cost a to V. A station at full rate M takes M w n from it, which is
@@ -94,22 +94,24 @@ class Queues:
         """
         full, costs = self.full_rates, self.unit_costs
         arriving = self.arrival_rate * (1 + TIE * len(costs))
-        pull = np.minimum(full.sum() - arriving, full)
+        delta = np.minimum(full.sum() - arriving, full)
         lowest = np.unique(costs)[:, None]
         served = full * np.maximum(lowest - costs, 0.0)
         by_others = served.sum(axis=1, keepdims=True) - served
-        rise = ((arriving - (full - pull)) * lowest - by_others).max(axis=0)
-        idle = [max(n * (x.rates[-1] - rate) for n, rate in enumerate(x.rates)) for x in self.lanes]
-        return pull, rise + full * costs + costs @ idle
+        rise = ((arriving - (full - delta)) * lowest - by_others).max(axis=0)
+        idle = [
+            max(n * (x.rates[-1] - rate) for n, rate in enumerate(x.rates)) for x in self.members
+        ]
+        return delta, rise + full * costs + costs @ idle
 
     def excursion(self, top: Array) -> tuple[float, float]:
         """From an arrival at `top` until no queue is above it: the most mean time, and mean ∫U.
 
         They are infinite if `top` is too low for the drift to prove a return.
         """
-        pull, allowance = self.drift
+        delta, b = self.drift
         lowest = float((self.unit_costs * (top + 2)).min())
-        net = float((pull - allowance * (1 + 1e-9) / lowest).min())
+        net = float((delta - b * (1 + 1e-9) / lowest).min())
         if net <= 0:
             return np.inf, np.inf
         area = float(self.unit_costs @ (top * (top + 1)) / 2 + lowest) / net

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from analytic.dispatch.queues import Queues
+from analytic.dispatch.queues import ParallelQueues
 from analytic.markov.dense import Array
 
 States = NDArray[np.int32]
@@ -27,24 +27,26 @@ class TooManyStates(Exception):
 class Region:
     """Within a group of equal stations, a state lists the queues longest first."""
 
-    def __init__(self, queues: Queues, height: int, deficit: int, most_states: int) -> None:
+    def __init__(self, queues: ParallelQueues, height: int, deficit: int, max_states: int) -> None:
         self._queues, self._deficit = queues, deficit
         path, self.ends_in_loss = queues.filling(height)
         self._path, self.height = path, len(path)
-        self._lanes = np.arange(len(queues.lanes))
+        self._indices = np.arange(len(queues.members))
         self.top = self._filled(self.height)
         #: The point of the path at which each station gets its n-th job.
-        self._places = np.full((len(self.top), self.top.max() + 2), self.height + 1, np.int32)
-        self._places[:, 0] = 0
-        for lane in self._lanes:
-            self._places[lane, 1 : self.top[lane] + 1] = np.flatnonzero(np.equal(path, lane)) + 1
+        self._positions = np.full((len(self.top), self.top.max() + 2), self.height + 1, np.int32)
+        self._positions[:, 0] = 0
+        for queue in self._indices:
+            self._positions[queue, 1 : self.top[queue] + 1] = (
+                np.flatnonzero(np.equal(path, queue)) + 1
+            )
 
         layers, size = [self.top[None]], 1
         for _ in path:
             below = np.concatenate([after for _, after, _ in self._departures(layers[-1])])
             below = below[self._inside(below)]
             layers.append(below[np.unique(_keys(below), return_index=True)[1]])
-            if (size := size + len(layers[-1])) > most_states:
+            if (size := size + len(layers[-1])) > max_states:
                 raise TooManyStates
         #: In order of their number of jobs, so that `top` is the last.
         self.states: States = np.concatenate(layers[::-1])
@@ -59,40 +61,40 @@ class Region:
         """The rates of the lower chain and of the upper one. Neither has arrivals at `top`."""
         size = len(self.states)
         joined, sources = self.states[:-1].copy(), np.arange(size - 1)
-        joined[sources, self._places[self._lanes, joined + 1].argmin(axis=1)] += 1
+        joined[sources, self._positions[self._indices, joined + 1].argmin(axis=1)] += 1
         arrivals = np.full(size - 1, self._queues.arrival_rate)
         steps = [(sources, self._find(joined), arrivals, np.ones(size - 1, bool))]
         for sources, after, rates in self._departures(self.states):
             allowed = self._inside(after)
             outside = np.flatnonzero(~allowed)
             while len(outside):
-                after[outside, self._places[self._lanes, after[outside]].argmax(axis=1)] -= 1
+                after[outside, self._positions[self._indices, after[outside]].argmax(axis=1)] -= 1
                 outside = outside[~self._inside(after[outside])]
             steps.append((sources, self._find(after), rates, allowed))
         sources, targets, rates, allowed = map(np.concatenate, zip(*steps, strict=True))
         lower = sparse.csr_array((rates, (sources, targets)), (size, size))
-        upper = sparse.csr_array((rates * allowed, (sources, targets)), (size, size))
+        upper = sparse.csr_array((np.where(allowed, rates, 0.0), (sources, targets)), (size, size))
         upper.eliminate_zeros()
         return lower, upper
 
     def _filled(self, jobs: int) -> States:
-        return np.bincount(self._path[:jobs], minlength=len(self._lanes)).astype(np.int32)
+        return np.bincount(self._path[:jobs], minlength=len(self._indices)).astype(np.int32)
 
     def _inside(self, states: States) -> NDArray[np.bool_]:
-        heights = self._places[self._lanes, states].max(axis=1)
+        heights = self._positions[self._indices, states].max(axis=1)
         return np.asarray(heights - states.sum(axis=1) <= self._deficit)
 
     def _departures(self, states: States) -> Iterator[tuple[NDArray[Any], States, Array]]:
         """For each station: the states that it serves in, what they become, and at what rates."""
         for group in self._queues.groups:
-            lane = self._queues.lanes[group.start]
+            queue = self._queues.members[group.start]
             for i in range(group.start, group.stop):
                 # Of equal queues in a group the last one shrinks, which keeps them in order.
                 following = states[:, i + 1] if i + 1 < group.stop else 0
                 sources = np.flatnonzero(states[:, i] > following)
                 after = states[sources]
                 equals = (after[:, group] == after[:, i, None]).sum(axis=1)
-                rates = equals * np.take(lane.rates, after[:, i], mode="clip")
+                rates = equals * np.take(queue.rates, after[:, i], mode="clip")
                 after[:, i] -= 1
                 yield sources, after, rates
 

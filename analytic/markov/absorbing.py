@@ -1,4 +1,4 @@
-"""A tagged job's rates as a matrix A: dense if it is small, so that SciPy need not be loaded."""
+"""An absorbing chain's sub-generator A: dense if it is small, so that SciPy need not be loaded."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -12,7 +12,7 @@ from analytic.markov.dense import Array, Integers
 from scenarios.errors import ConvergenceError
 
 MAX_DENSE = 800
-#: Rows of places are factorised together until they hold this many states.
+#: Diagonal blocks are factorised together until they hold this many states.
 MIN_BLOCK = 300
 
 
@@ -32,10 +32,10 @@ def rate_matrix(
 
 
 class Generator:
-    """A is block lower triangular at `cuts`, and no state is left faster than `pace`."""
+    """A is block lower triangular at `bounds`, and no state is left faster than `rate`."""
 
-    def __init__(self, matrix: Any, cuts: Integers, pace: float) -> None:
-        self.matrix, self.block_ends, self.uniformisation_rate = matrix, cuts, pace
+    def __init__(self, matrix: Any, bounds: Integers, rate: float) -> None:
+        self.matrix, self.block_ends, self.uniformisation_rate = matrix, bounds, rate
         self.size: int = matrix.shape[0]
         self.is_dense = isinstance(matrix, np.ndarray)
         #: The numbers of states and of rates that work with it must go through.
@@ -45,7 +45,7 @@ class Generator:
         return np.asarray(self.matrix if self.is_dense else self.matrix.toarray())
 
     def accrued(self, rewards: Array) -> Array:
-        """The mean reward from each state until the job leaves: x with -A x = rewards."""
+        """The mean reward from each state until absorption: x with -A x = rewards."""
         if self.is_dense:
             try:
                 return np.asarray(np.linalg.solve(-self.matrix, rewards), dtype=float)
@@ -59,7 +59,7 @@ class Generator:
         return values
 
     def stepped(self, row: Array) -> Array:
-        """row @ (I + A / pace), for a sparse A."""
+        """row @ (I + A / Λ), for a sparse A and the uniformisation rate Λ."""
         return np.asarray(self._step @ row)
 
     @cached_property
@@ -70,36 +70,36 @@ class Generator:
 
     @cached_property
     def _blocks(self) -> list[tuple[slice, Any, Callable[[Array], Array]]]:
-        cuts = [0]
-        for cut in self.block_ends.tolist():
-            if cut - cuts[-1] >= MIN_BLOCK or cut == self.size > cuts[-1]:
-                cuts.append(cut)
+        bounds = [0]
+        for end in self.block_ends.tolist():
+            if end - bounds[-1] >= MIN_BLOCK or end == self.size > bounds[-1]:
+                bounds.append(end)
         blocks = []
-        for block in (slice(*ends) for ends in pairwise(cuts)):
+        for block in (slice(*ends) for ends in pairwise(bounds)):
             rows = self.matrix[block]
             blocks.append((block, rows, _factors(-rows[:, block]).solve))
         return blocks
 
 
 class Censored(Generator):
-    """The generator of the `real` states alone, where the others are passed through in no time.
+    """The generator of the `real` states alone, where the others are vanishing states.
 
     Its own rates are formed only on request, as one batch can join every level to all below it.
     """
 
-    def __init__(self, matrix: Any, cuts: Integers, pace: float, real: NDArray[np.bool_]) -> None:
-        super().__init__(matrix[real][:, real], np.append(0, real.cumsum())[cuts], pace)
-        self._whole, self._real = Generator(matrix, cuts, pace), real
+    def __init__(self, matrix: Any, bounds: Integers, rate: float, real: NDArray[np.bool_]) -> None:
+        super().__init__(matrix[real][:, real], np.append(0, real.cumsum())[bounds], rate)
+        self._whole, self._real = Generator(matrix, bounds, rate), real
         self.extent = self._whole.extent
         self._into, self._out = matrix[real][:, ~real], matrix[~real][:, real]
-        self._passing = matrix[~real][:, ~real]
+        self._vanishing = matrix[~real][:, ~real]
 
     def collected(self, rates: Array) -> Array:
         """Rates out of all the states, as they act on the real ones."""
-        rates, passing = rates[self._real], rates[~self._real]
+        rates, vanishing = rates[self._real], rates[~self._real]
         if self.is_dense:
-            return np.asarray(rates + self._into @ np.linalg.solve(-self._passing, passing))
-        return np.asarray(rates + self._into @ self._passage.solve(passing))
+            return np.asarray(rates + self._into @ np.linalg.solve(-self._vanishing, vanishing))
+        return np.asarray(rates + self._into @ self._vanishing_factors.solve(vanishing))
 
     def dense(self) -> Array:
         return self.collected(self._whole.dense()[:, self._real])
@@ -111,15 +111,17 @@ class Censored(Generator):
 
     def stepped(self, row: Array) -> Array:
         into, out = self._transposed
-        return np.asarray(super().stepped(row) + out @ self._passage.solve(into @ row, "T"))
+        return np.asarray(
+            super().stepped(row) + out @ self._vanishing_factors.solve(into @ row, "T")
+        )
 
     @cached_property
     def _transposed(self) -> tuple[Any, Any]:
         return self._into.T.tocsr() / self.uniformisation_rate, self._out.T.tocsr()
 
     @cached_property
-    def _passage(self) -> Any:
-        return _factors(-self._passing)
+    def _vanishing_factors(self) -> Any:
+        return _factors(-self._vanishing)
 
 
 def _factors(matrix: Any) -> Any:

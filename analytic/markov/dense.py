@@ -33,7 +33,7 @@ MAX_PRODUCT_WORK = 4_000_000_000
 
 
 def stationary(rates: Array) -> Array:
-    """The stationary distribution of a chain with one closed class."""
+    """π with π Q = 0 and π 1 = 1, for a chain with one closed class."""
     rates = np.asarray(rates, dtype=float)
     if len(rates) > HALVES_PAY_FROM:
         with suppress(ConvergenceError, FloatingPointError), np.errstate(over="raise"):
@@ -71,39 +71,39 @@ def _stationary_by_states(rates: Array) -> Array:
     return np.asarray(weights / weights.sum())
 
 
-def fundamental_matrix(rates: Array, exits: Array) -> Array:
-    """The mean time in state k, from a start in state i, until an exit is taken.
+def fundamental_matrix(rates: Array, exit_rates: Array) -> Array:
+    """N = (-T)⁻¹ for the sub-generator T = rates - diag(rates·1 + exit_rates).
 
-    This is the inverse of diag(row sums + exits) - rates. A plain inverse is kept if it gives
-    every start a total chance of 1 of exiting. If not, a pivot has cancelled, and the states are
-    split in two, which needs no subtraction at all.
+    N[i, k] is the mean time in k before absorption, from i. If N·exit_rates is not 1, a pivot has
+    cancelled, and block elimination without subtraction is used instead.
+    Raises ConvergenceError if absorption is not certain.
     """
-    size = len(exits)
+    size = len(exit_rates)
     if size == 1:
-        if exits[0] < NEGLIGIBLE:
+        if exit_rates[0] < NEGLIGIBLE:
             raise ConvergenceError(
                 "The process has states from which it never gets back to the level that it came "
                 "from, so this method cannot solve it. Check the zero rates, or simulate."
             )
-        return np.array([[1 / exits[0]]])
+        return np.array([[1 / exit_rates[0]]])
 
     matrix = np.negative(rates, order="C")
     diagonal = matrix.ravel()[:: size + 1]
     diagonal.fill(0.0)
-    np.subtract(exits, row_sums(matrix), out=diagonal)
+    np.subtract(exit_rates, row_sums(matrix), out=diagonal)
     try:
         with np.errstate(all="ignore"):
             times = _inverse(matrix)
-            if abs(times.dot(exits) - 1.0).max() <= (30 + size) * EPSILON and times.min() >= 0:
+            if abs(times.dot(exit_rates) - 1.0).max() <= (30 + size) * EPSILON and times.min() >= 0:
                 return times
     except np.linalg.LinAlgError:
         pass
 
     a, b = slice(size // 2), slice(size // 2, None)
-    first = fundamental_matrix(rates[a, a], exits[a] + row_sums(rates[a, b]))
+    first = fundamental_matrix(rates[a, a], exit_rates[a] + row_sums(rates[a, b]))
     crossing, visiting = first @ rates[a, b], rates[b, a] @ first
     second = fundamental_matrix(
-        rates[b, b] + rates[b, a] @ crossing, exits[b] + visiting @ exits[a]
+        rates[b, b] + rates[b, a] @ crossing, exit_rates[b] + visiting @ exit_rates[a]
     )
     across = crossing @ second
     return np.block([[first + across @ visiting, across], [second @ visiting, second]])

@@ -5,20 +5,20 @@ from typing import NamedTuple
 from scenarios.errors import LimitError
 
 MAX_STATES = 2_200_000
-#: With the states that a geometric batch passes through.
+#: With the vanishing states of geometric batches.
 MAX_ROWS = 2 * MAX_STATES
 MAX_RATES = 80_000_000
 WIDEST_FACTORISED = 6000
 
 
 class Shape(NamedTuple):
-    """A chain's graph: `width` states cut it in two, and it is `depth` transitions across."""
+    """A chain's graph: `width` states separate it, and it is `depth` transitions across."""
 
     states: float
     rates: float
     width: float
     depth: float
-    #: How many cuts of that width a dissection needs: one for a square, and many for a long tube.
+    #: How many such separators a dissection needs: one for a square, and many for a long tube.
     separators: float = 1.0
 
     @property

@@ -1,4 +1,4 @@
-"""A time as a walk through exponential phases (Neuts 1981)."""
+"""Phase-type distributions: the time until a Markov chain is absorbed (Neuts 1981)."""
 
 import math
 from dataclasses import dataclass
@@ -11,23 +11,23 @@ from analytic.markov.dense import Array
 from scenarios.model.distribution import Distribution, exponential
 from scenarios.model.values import SUM_TOLERANCE
 
-#: Phases, each with its chance or rate.
+#: Phases, each with its probability or rate.
 Branches = list[tuple[int, float]]
 
 
 @dataclass(frozen=True, eq=False)
 class PhaseType:
-    """P(T > t) = α exp(St) 1, for the `initial` chances α and the `generator` S."""
+    """P(T > t) = α exp(St) 1, for the `initial` vector α and the `generator` S."""
 
     initial: Array
     generator: Array
 
     @classmethod
     def series(cls, rates: list[float], entries: dict[int, float] | None = None) -> Self:
-        """Phases in a row, entered at the first or else at `entries` with their chances."""
+        """Phases in a row, entered at the first or else at `entries` with their probabilities."""
         initial = np.zeros(len(rates))
-        for phase, chance in (entries or {0: 1.0}).items():
-            initial[phase] = chance
+        for phase, probability in (entries or {0: 1.0}).items():
+            initial[phase] = probability
         return cls(initial, np.diag(rates[:-1], 1) - np.diag(rates))
 
     @property
@@ -45,10 +45,10 @@ class PhaseType:
 
     @cached_property
     def ends(self) -> list[float]:
-        """For each phase, the rate at which the time runs out."""
+        """For each phase, the rate of absorption."""
         exits = -self.generator.sum(axis=1)
         real = exits > -SUM_TOLERANCE * self.generator.diagonal()
-        return [float(rate) for rate in exits * real]
+        return [float(rate) for rate in np.where(real, exits, 0.0)]
 
     def to_distribution(self) -> Distribution:
         if self.order == 1:
@@ -82,8 +82,8 @@ def phase_type(time: Distribution) -> PhaseType:
     if time.distribution == "phase-type":
         return PhaseType(np.array(time.initial), np.array(time.generator) / time.scale)
     if time.distribution == "hyperexponential" and order == 2:
-        chances = np.array([time.form, 1 - time.form])
-        return PhaseType(chances, np.diag(-2 * chances / time.expectation))
+        probabilities = np.array([time.form, 1 - time.form])
+        return PhaseType(probabilities, np.diag(-2 * probabilities / time.expectation))
     return PhaseType.series([order / time.expectation] * order)
 
 

@@ -37,11 +37,11 @@ def _partial_moment(time: Distribution, k: int, at: Array) -> Array:
     if time.distribution == "deterministic" or 0 < low == high:
         return np.where(at < time.expectation, time.expectation**k, 0.0)
     if time.distribution == "empirical":
-        places = np.searchsorted(time.ascending, at, side="right")
+        ranks = np.searchsorted(time.ascending, at, side="right")
         if k == 0:
-            return np.asarray(1 - places / len(time.data))
+            return np.asarray(1 - ranks / len(time.data))
         sums = np.append((time.ascending[::-1] ** k).cumsum()[::-1], 0.0)
-        return np.asarray(sums[places] / len(time.data))
+        return np.asarray(sums[ranks] / len(time.data))
     if time.distribution == "uniform":
         beyond = high ** (k + 1) - at.clip(low, high) ** (k + 1)
         return np.asarray(beyond / ((k + 1) * (high - low)))

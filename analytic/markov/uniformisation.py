@@ -55,17 +55,17 @@ class Propagator:
         """Roughly how long so many steps of this span take."""
         return min(self._costs(span, repeats))
 
-    def step(self, chances: Array, span: float, repeats: int) -> tuple[Array, Array]:
+    def step(self, probabilities: Array, span: float, repeats: int) -> tuple[Array, Array]:
         """The distribution after `span`, and the time spent in each state until then."""
         by_series, by_squaring = self._costs(span, repeats)
         if by_series <= by_squaring:
-            return self._series(chances, span)
+            return self._series(probabilities, span)
         if span not in self._matrices:
             if len(self._matrices) >= MAX_MATRICES_KEPT:
                 self._matrices.popitem()
             self._matrices[span] = self._squared(span)
         after, spent = self._matrices[span]
-        return after @ chances, spent @ chances
+        return after @ probabilities, spent @ probabilities
 
     def _costs(self, span: float, repeats: int) -> tuple[float, float]:
         states, sweep = self._states, 1.2e-9 * self._jump.nnz + 2e-9 * self._states
@@ -78,19 +78,19 @@ class Propagator:
     def _squarings(self, span: float) -> int:
         return max(math.ceil(math.log2(self._rate * span)), 0)
 
-    def _series(self, chances: Array, span: float) -> tuple[Array, Array]:
+    def _series(self, probabilities: Array, span: float) -> tuple[Array, Array]:
         mean = self._rate * span
         high = int(_terms(mean))
         low = max(int(2 * mean) - high, 0)
         weights = poisson_weights(mean, low, high)
-        exactly = np.append(np.zeros(low), weights / weights.sum())
-        beyond = np.append(exactly[:0:-1].cumsum()[::-1], 0.0)
-        after, spent = np.zeros((2, *chances.shape))
-        for weight, tail in zip(exactly.tolist(), beyond.tolist(), strict=True):
+        pmf = np.append(np.zeros(low), weights / weights.sum())
+        sf = np.append(pmf[:0:-1].cumsum()[::-1], 0.0)
+        after, spent = np.zeros((2, *probabilities.shape))
+        for weight, tail in zip(pmf.tolist(), sf.tolist(), strict=True):
             if weight:
-                after += weight * chances
-            spent += tail * chances
-            chances = self._jump @ chances
+                after += weight * probabilities
+            spent += tail * probabilities
+            probabilities = self._jump @ probabilities
         return after, spent / self._rate
 
     def _squared(self, span: float) -> tuple[Array, Array]:

@@ -1,4 +1,8 @@
-"""The levels near an end, eliminated one at a time so that their whole system is never formed."""
+"""The boundary levels, by linear level reduction (Gaver, Jacobs and Latouche 1984).
+
+With A0 = up, A1 = local and A2 = down at each level, π_(j+1) = π_j R_j, where
+R_j = A0_j (-(A1_(j+1) + R_(j+1) A2_(j+2)))⁻¹. Their whole system is never formed.
+"""
 
 import math
 from collections.abc import Sequence
@@ -20,7 +24,7 @@ def eliminate(process: QBD, low: int, high: int, returns: Array) -> tuple[list[A
     level `low`.
     """
     if process.diagonal:
-        return _eliminate_plain(process.diagonal, low, high, returns)
+        return _eliminate_diagonal(process.diagonal, low, high, returns)
     steps = []
     above = process.blocks(high)
     for level in reversed(range(low, high)):
@@ -33,7 +37,7 @@ def eliminate(process: QBD, low: int, high: int, returns: Array) -> tuple[list[A
     return steps[::-1], returns
 
 
-def _eliminate_plain(
+def _eliminate_diagonal(
     diagonal: DiagonalBlocks, low: int, high: int, returns: Array
 ) -> tuple[list[Array], Array]:
     steps = []

@@ -1,9 +1,12 @@
 """The matrix-geometric method, by cyclic reduction (Bini and Meini 1996).
 
-Each step hides every other level, which doubles the distance between those that are left. The
-chance of climbing that far is squared each time, so convergence is quadratic. Once it cannot
-matter, R follows, and v_(j+1) = v_j R. A finite queue that gets to its top first is spanned exactly
-by the steps taken so far; that needs no inverse of I - R, and so holds at saturation too.
+With A0 = up, A1 = local and A2 = down, G is the minimal solution of A2 + A1 G + A0 G² = 0,
+R = A0 (-(A1 + A0 G))⁻¹, and π_(j+1) = π_j R.
+
+Each step censors every other level, which doubles the distance between those that are left. The
+probability of climbing that far is squared each time, so convergence is quadratic. A finite queue
+that gets to its top first is spanned exactly by the steps taken so far; that needs no inverse of
+I - R, and so holds at saturation too.
 """
 
 from dataclasses import dataclass
@@ -11,19 +14,26 @@ from dataclasses import dataclass
 import numpy as np
 
 from analytic.markov.dense import EPSILON, Array, flushed, fundamental_matrix, row_sums
-from analytic.qbd.level_vectors import MAX_DOUBLINGS, Geometric, Powers, Run, at_origin, shifted
+from analytic.qbd.level_vectors import (
+    MAX_DOUBLINGS,
+    Geometric,
+    LevelVectors,
+    Powers,
+    at_origin,
+    shifted,
+)
 from analytic.qbd.process import Blocks
-from analytic.qbd.steady_state import Ceiling, Interior
+from analytic.qbd.steady_state import Interior, UpperBoundary
 from scenarios.errors import ConvergenceError
 
-#: The relative error allowed in each rate of return. Shorter spans than this are not worth testing.
+#: The relative error allowed in each entry of A0 G, which is not tested on short spans.
 G_RTOL = 16 * EPSILON
 MIN_SPAN_TO_TEST = 32
 
 
 @dataclass(frozen=True)
 class Span:
-    """Two levels `length` apart, and the rates between them with the levels inside hidden."""
+    """Two levels `length` apart, and the rates between them with the levels inside censored."""
 
     length: int
     rise: Array
@@ -47,29 +57,30 @@ class Span:
         )
 
     def returns(self) -> Array | None:
-        """The rates of coming back to the low end if nothing stops the climb, once they are known.
+        """A0 G, the rates of return to the low end of an unbounded QBD, once it is known.
 
-        What reaches the high end must fall from there at last, so its chance of landing in each
-        phase lies between the least and the most over the rows of `fall`. A long fall forgets
-        where it began, so those meet well before the rise dies out, above all near saturation.
+        What reaches the high end must come down at last, so its probability of landing in each
+        phase lies between the least and the most over the rows of `fall`. A long descent forgets
+        where it began, so those meet well before `rise` dies out, above all near saturation.
         """
-        rising, falling = row_sums(self.rise), row_sums(self.fall)
-        if not rising.any():
+        up_rates, down_rates = row_sums(self.rise), row_sums(self.fall)
+        if not up_rates.any():
             return self.back_to_low
-        if self.length < MIN_SPAN_TO_TEST or not falling.any():
+        if self.length < MIN_SPAN_TO_TEST or not down_rates.any():
             return None
-        landing = self.fall[falling > 0] / falling[falling > 0, None]
+        landing = self.fall[down_rates > 0] / down_rates[down_rates > 0, None]
         least, most = landing.min(axis=0), landing.max(axis=0)
-        returns = self.back_to_low + rising[:, None] * least
-        return returns if (rising[:, None] * (most - least) <= G_RTOL * returns).all() else None
+        returns = self.back_to_low + up_rates[:, None] * least
+        return returns if (up_rates[:, None] * (most - least) <= G_RTOL * returns).all() else None
 
 
-def cyclic_reduction(blocks: Blocks, ceiling: Ceiling | None) -> Interior:
+def cyclic_reduction(blocks: Blocks, upper_boundary: UpperBoundary | None) -> Interior:
+    """Solve the level-independent part of a QBD. `Interior.returns` is A0 G."""
     lateral, up, down = blocks
     spans = [Span(1, up, down, np.zeros_like(up), np.zeros_like(up))]
-    while (ceiling and spans[-1].rise.any()) or (returns := spans[-1].returns()) is None:
-        if ceiling and 2 * spans[-1].length > ceiling.length:
-            return _finite(blocks, ceiling, spans)
+    while (upper_boundary and spans[-1].rise.any()) or (returns := spans[-1].returns()) is None:
+        if upper_boundary and 2 * spans[-1].length > upper_boundary.length:
+            return _finite(blocks, upper_boundary, spans)
         if len(spans) > MAX_DOUBLINGS:
             raise ConvergenceError(
                 f"Cyclic reduction did not converge in {MAX_DOUBLINGS} steps: the queue is too "
@@ -83,20 +94,20 @@ def cyclic_reduction(blocks: Blocks, ceiling: Ceiling | None) -> Interior:
     return Interior(returns, lambda first: Geometric(first, powers, np.eye(len(up))), evidence)
 
 
-def _finite(blocks: Blocks, ceiling: Ceiling, spans: list[Span]) -> Interior:
+def _finite(blocks: Blocks, upper_boundary: UpperBoundary, spans: list[Span]) -> Interior:
     whole = spans[-1]
     steps = len(spans) - 1
-    distance = ceiling.length - 1
+    distance = upper_boundary.length - 1
     if whole.length > distance:
         whole = spans[-2]
     for span in reversed(spans):
         if whole.length + span.length <= distance:
             whole, steps = span.joined(whole, blocks.lateral), steps + 1
 
-    at_top = blocks.lateral + whole.back_to_high + ceiling.step @ blocks.down
+    at_top = blocks.lateral + whole.back_to_high + upper_boundary.step @ blocks.down
     to_top = whole.rise @ fundamental_matrix(at_top, whole.fall.sum(axis=1))
 
-    def expand(first: Array) -> Run:
+    def expand(first: Array) -> LevelVectors:
         return Spanned(whole, first, first @ to_top)
 
     return Interior(whole.back_to_low + to_top @ whole.fall, expand, {"iterations": steps})
@@ -126,9 +137,9 @@ def _listed(span: Span, low: Array, high: Array, start: int, stop: int) -> list[
     if span.halves is None:
         return [low]
     lower, upper, from_low, from_high = span.halves
-    middle, cut = low @ from_low + high @ from_high, lower.length
+    middle, split = low @ from_low + high @ from_high, lower.length
     return _listed(lower, low, middle, start, stop) + _listed(
-        upper, middle, high, start - cut, stop - cut
+        upper, middle, high, start - split, stop - split
     )
 
 
@@ -139,9 +150,9 @@ def _summed(span: Span, low: Array, high: Array, start: int, stop: int) -> Array
     if span.halves is None:
         return low
     lower, upper, from_low, from_high = span.halves
-    middle, cut = low @ from_low + high @ from_high, lower.length
+    middle, split = low @ from_low + high @ from_high, lower.length
     if lower is upper and start <= 0 and stop >= span.length:
-        return _summed(lower, low + shifted(middle, cut), middle + shifted(high, cut), 0, cut)
+        return _summed(lower, low + shifted(middle, split), middle + shifted(high, split), 0, split)
     return _summed(lower, low, middle, start, stop) + shifted(
-        _summed(upper, middle, high, start - cut, stop - cut), cut
+        _summed(upper, middle, high, start - split, stop - split), split
     )

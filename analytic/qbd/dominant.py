@@ -1,4 +1,7 @@
-"""Approximations from the dominant eigenvalue alone (Mitrani 2005; Reddy and Prasad, section 5)."""
+"""Approximations from the dominant eigenvalue alone (Mitrani 2005; Reddy and Prasad, section 5).
+
+v_j ≈ c u γ^j, where γ is the largest root in the unit disc of u (B + Aγ + Cγ²) = 0.
+"""
 
 import numpy as np
 
@@ -16,7 +19,7 @@ from analytic.qbd.process import QBD, Blocks
 from analytic.qbd.steady_state import SteadyState, normalised
 from analytic.runtime.child import killable
 
-SMALLEST = 1e-150
+MIN_EIGENVALUE = 1e-150
 
 
 def dominant(blocks: Blocks) -> tuple[float, Array]:
@@ -30,7 +33,7 @@ def dominant(blocks: Blocks) -> tuple[float, Array]:
 
 
 def _dominant(blocks: Blocks) -> tuple[float, Array]:
-    local, rising, falling = blocks.local, blocks.up.sum(axis=1), blocks.down.sum(axis=1)
+    local, up_rates, down_rates = blocks.local, blocks.up.sum(axis=1), blocks.down.sum(axis=1)
 
     def eigenvector(z: float) -> Array:
         values, vectors = np.linalg.eig((blocks.up / z + local + blocks.down * z).T)
@@ -38,15 +41,15 @@ def _dominant(blocks: Blocks) -> tuple[float, Array]:
         return np.asarray(vector / vector.sum())
 
     def excess(z: float) -> float:
-        return float((weights if z == 1 else eigenvector(z)) @ (z * falling - rising))
+        return float((weights if z == 1 else eigenvector(z)) @ (z * down_rates - up_rates))
 
     weights = stationary(blocks.lateral + blocks.up + blocks.down)
-    if excess(1.0) <= 4 * EPSILON * (weights @ falling):
+    if excess(1.0) <= 4 * EPSILON * (weights @ down_rates):
         return 1.0, weights
-    low, high = float(weights @ rising / (weights @ falling)), 1.0
-    while low > SMALLEST and excess(low) > 0:
+    low, high = float(weights @ up_rates / (weights @ down_rates)), 1.0
+    while low > MIN_EIGENVALUE and excess(low) > 0:
         low, high = low * min(low, 0.5), low
-    if low <= SMALLEST:
+    if low <= MIN_EIGENVALUE:
         return 0.0, weights
     gamma = crossing(excess, low, high)
     return gamma, eigenvector(gamma)
@@ -76,5 +79,5 @@ def geometric(process: QBD, exact_below: int) -> SteadyState:
     lower = (vectors * np.exp(logs - logs.max())[:, None])[::-1]
     tail = Geometric(np.ones(1), Powers(np.array([[gamma]]), reach=None), lower[-1:])
     parts = [(0, Listed(lower[:-1]), 1.0), (exact_below, tail, 1.0)]
-    run = Combined(parts, exact_below + tail.length, phases)  # type: ignore[arg-type]
-    return normalised(process, run, {"dominant_eigenvalue": gamma})
+    pi = Combined(parts, exact_below + tail.length, phases)  # type: ignore[arg-type]
+    return normalised(process, pi, {"dominant_eigenvalue": gamma})

@@ -1,7 +1,7 @@
-"""Runs of consecutive levels: probability vectors that can be listed and summed.
+"""The probability vectors of consecutive levels, which can be listed and summed.
 
-A run need not hold its vectors. Those that stand for a million levels work any of them out on
-request, and sum over a range in a number of steps that is logarithmic in its length.
+They need not be stored. Those of a million levels are worked out on request, and summed over a
+range in a number of steps that is logarithmic in its length.
 """
 
 from collections.abc import Sequence
@@ -17,7 +17,7 @@ from scenarios.errors import ConvergenceError
 MAX_DOUBLINGS = 62
 
 
-class Run(Protocol):
+class LevelVectors(Protocol):
     """Vectors v_0 to v_(length - 1). Ranges lie within those and are not empty."""
 
     @property
@@ -54,7 +54,7 @@ def at_origin(vector: Array, order: int) -> Array:
 
 
 class Listed:
-    """A run that holds its vectors."""
+    """Vectors that are stored."""
 
     def __init__(self, vectors: Array) -> None:
         self._vectors = vectors
@@ -110,7 +110,7 @@ class Powers:
 
 
 class Geometric:
-    """v_j = first @ T^j @ basis. The run ends where the powers of T vanish."""
+    """v_j = first @ T^j @ basis. The levels end where the powers of T vanish."""
 
     def __init__(self, first: Array, powers: Powers, basis: Array) -> None:
         self.first, self.powers, self.basis = first, powers, basis
@@ -144,42 +144,52 @@ class Geometric:
 
 
 class Mirrored:
-    """A run read from its far end."""
+    """The same vectors, read from the far end."""
 
-    def __init__(self, run: Run) -> None:
-        self._run = run
-        self.length = run.length
+    def __init__(self, source: LevelVectors) -> None:
+        self._source = source
+        self.length = source.length
 
     def levels(self, start: int, stop: int) -> Array:
-        return self._run.levels(self.length - stop, self.length - start)[::-1]
+        return self._source.levels(self.length - stop, self.length - start)[::-1]
 
     def sums(self, start: int, stop: int, order: int, origin: float) -> Array:
         end = self.length
-        sums = self._run.sums(end - stop, end - start, order, end - 1 - origin)
+        sums = self._source.sums(end - stop, end - start, order, end - 1 - origin)
         return sums * (-1.0) ** np.arange(order + 1)[:, None]
 
 
 class Combined:
-    """The sum of runs, each placed at an offset and weighted. Levels that none covers are zero."""
+    """A sum of parts, each with an offset and a weight. Levels that none covers are zero."""
 
-    def __init__(self, parts: Sequence[tuple[int, Run, float]], length: int, phases: int) -> None:
+    def __init__(
+        self, parts: Sequence[tuple[int, LevelVectors, float]], length: int, phases: int
+    ) -> None:
         self._parts, self.length, self.phases = parts, length, phases
 
     def levels(self, start: int, stop: int) -> Array:
         vectors = np.zeros((stop - start, self.phases))
-        for offset, run, weight, low, high in self._overlaps(start, stop):
-            vectors[low - start : high - start] += weight * run.levels(low - offset, high - offset)
+        for offset, source, weight, low, high in self._overlaps(start, stop):
+            vectors[low - start : high - start] += weight * source.levels(
+                low - offset, high - offset
+            )
         return vectors
 
     def sums(self, start: int, stop: int, order: int, origin: float) -> Array:
         total = np.zeros((order + 1, self.phases))
-        for offset, run, weight, low, high in self._overlaps(start, stop):
-            total += weight * run.sums(low - offset, high - offset, order, origin - offset)
+        for offset, source, weight, low, high in self._overlaps(start, stop):
+            total += weight * source.sums(low - offset, high - offset, order, origin - offset)
         return total
 
-    def _overlaps(self, start: int, stop: int) -> list[tuple[int, Run, float, int, int]]:
+    def _overlaps(self, start: int, stop: int) -> list[tuple[int, LevelVectors, float, int, int]]:
         clipped = [
-            (offset, run, weight, max(start, offset), min(stop, offset + run.length, self.length))
-            for offset, run, weight in self._parts
+            (
+                offset,
+                source,
+                weight,
+                max(start, offset),
+                min(stop, offset + source.length, self.length),
+            )
+            for offset, source, weight in self._parts
         ]
         return [part for part in clipped if part[3] < part[4]]

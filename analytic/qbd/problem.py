@@ -1,4 +1,4 @@
-"""How a model becomes a strip process, and how its steady state is read as metrics."""
+"""How a model becomes a QBD, and how its steady state is read as metrics."""
 
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple

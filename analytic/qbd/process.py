@@ -1,8 +1,8 @@
-"""The one structure that every strip solver takes: a quasi-birth-and-death process.
+"""A quasi-birth-and-death process (Neuts 1981), which is what every solver here takes.
 
-Jumps of several levels are unrolled into single steps through *passing* phases. A solver treats
-those like any other. Leaving out the time spent in them afterwards gives back the original
-process exactly, whatever their rate.
+Jumps of several levels are unrolled into single steps through *vanishing* phases. A solver treats
+those like any other. Censoring the time spent in them afterwards gives back the original process
+exactly, whatever their rate.
 """
 
 from collections.abc import Callable
@@ -40,10 +40,10 @@ class Blocks(NamedTuple):
 
 
 class DiagonalBlocks(NamedTuple):
-    """A process whose steps up and down keep the phase, and whose phases ignore the level.
+    """The blocks, where steps up and down keep the phase and the phases ignore the level.
 
-    Most queues without batches are such. Their blocks up and down are diagonal, so the solvers
-    can take many levels at once, and need not multiply matrices.
+    Most queues without batches are such. The solvers can then take many levels at once, and need
+    not multiply matrices.
     """
 
     lateral: Array
@@ -57,7 +57,7 @@ class QBD:
     """Levels 0 to `capacity`, whose blocks differ only near the two ends."""
 
     blocks: Callable[[int], Blocks]
-    #: How many phases there are, and how many of them, counted from the first, are not passing.
+    #: How many phases there are, and how many of them, counted from the first, are not vanishing.
     phases: int
     real_phases: int
     #: How many levels at the bottom, and at the top, have blocks of their own.

@@ -1,4 +1,4 @@
-"""The distribution of the number of jobs, as users ask about it."""
+"""The distribution of the number of jobs, and what else users read off a steady state."""
 
 import math
 from collections.abc import Mapping
@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from analytic.markov.dense import Array
 from analytic.markov.roots import first_true
-from analytic.qbd.level_vectors import Run
+from analytic.qbd.level_vectors import LevelVectors
 from analytic.qbd.steady_state import SteadyState
 from scenarios.errors import (
     ConvergenceError,
@@ -21,7 +21,7 @@ from scenarios.errors import (
     suggestion,
 )
 
-LONGEST_TABLE = 50_000
+MAX_TABLE_LENGTH = 50_000
 MAX_GUESSES = 8
 
 
@@ -32,22 +32,22 @@ class JobsDistribution:
     `phases` describes the phases: for each label, such as "operative", its value in every phase.
     """
 
-    _run: Run
+    _pi: LevelVectors
     phases: Mapping[str, NDArray[Any]]
-    #: 1 for each phase that is counted, and 0 for passing phases and those ruled out by `given`.
+    #: 1 for each phase that is counted, and 0 if it is vanishing or ruled out by `given`.
     _counted: Array
     #: Probabilities below this are lost in the method's rounding.
     _resolution: float = 0.0
 
     def pmf(self, jobs: ArrayLike) -> Any:
         """P(J = jobs), for a number or an array of them."""
-        if isinstance(jobs, int) and 0 <= jobs < self._run.length:
+        if isinstance(jobs, int) and 0 <= jobs < self._pi.length:
             return self._table(jobs, jobs + 1)[0]
         levels = np.asarray(jobs, dtype=float)
-        possible = (levels >= 0) & (levels < self._run.length) & (levels == np.floor(levels))
+        possible = (levels >= 0) & (levels < self._pi.length) & (levels == np.floor(levels))
         wanted = levels[possible].astype(np.int64)
         values = np.zeros(levels.shape)
-        if wanted.size and np.ptp(wanted) < LONGEST_TABLE:
+        if wanted.size and np.ptp(wanted) < MAX_TABLE_LENGTH:
             values[possible] = self._table(wanted.min(), wanted.max() + 1)[wanted - wanted.min()]
         else:
             values[possible] = [self._table(level, level + 1)[0] for level in wanted]
@@ -56,7 +56,7 @@ class JobsDistribution:
     def cdf(self, jobs: ArrayLike) -> Any:
         """P(J <= jobs)."""
         stops = self._stops(jobs)
-        if stops.size > 1 and np.ptp(stops) < LONGEST_TABLE:
+        if stops.size > 1 and np.ptp(stops) < MAX_TABLE_LENGTH:
             low = int(stops.min())
             steps = np.append(self._between(0, low), self._table(low, int(stops.max())))
             return np.minimum(steps.cumsum()[stops - low], 1.0)
@@ -64,14 +64,14 @@ class JobsDistribution:
 
     def sf(self, jobs: ArrayLike) -> Any:
         """P(J > jobs), which keeps its digits far into the tail."""
-        beyond = np.vectorize(lambda j: self._between(int(j), self._run.length), otypes=[float])
+        beyond = np.vectorize(lambda j: self._between(int(j), self._pi.length), otypes=[float])
         return beyond(self._stops(jobs))[()]
 
     def quantile(self, probability: float) -> int:
         """The least j with P(J <= j) >= probability."""
         require_probability(probability)
 
-        last, target = self._run.length - 1, 1 - probability
+        last, target = self._pi.length - 1, 1 - probability
         tail = cache(lambda level: self._between(level + 1, last + 1))
 
         def reached(level: int) -> bool:  # The margin settles exact ties, despite rounding.
@@ -95,7 +95,7 @@ class JobsDistribution:
     def moment(self, order: int, about: float = 0.0) -> float:
         """E[(J - about)^order]."""
         require_order(order)
-        sums = self._run.sums(0, self._run.length, int(order), about)
+        sums = self._pi.sums(0, self._pi.length, int(order), about)
         return float(sums[-1] @ self._counted / self.probability)
 
     def mean(self) -> float:
@@ -108,8 +108,8 @@ class JobsDistribution:
         """P(J = j, phase i) at [j, i], for j below `levels`."""
         real = len(self.phases["phase"])
         table = np.zeros((levels, real))
-        if stop := min(levels, self._run.length):
-            table[:stop] = (self._run.levels(0, stop) * self._counted)[:, :real]
+        if stop := min(levels, self._pi.length):
+            table[:stop] = (self._pi.levels(0, stop) * self._counted)[:, :real]
         return np.asarray(np.maximum(table, 0.0) / self.probability)
 
     def given(self, labels: Mapping[str, Any] | None = None, /, **more: Any) -> Self:
@@ -119,7 +119,7 @@ class JobsDistribution:
         for label, value in condition.items():
             if label not in self.phases:
                 raise UsageError(f"No phase has a label {label}. {suggestion(label, self.phases)}")
-            counted[: len(self.phases[label])] *= self.phases[label] == value
+            counted[np.flatnonzero(self.phases[label] != value)] = 0.0
         narrowed = replace(self, _counted=counted)
         if narrowed.probability < 1e6 * self._resolution and counted.any():
             raise ConvergenceError(
@@ -133,7 +133,7 @@ class JobsDistribution:
     @cached_property
     def probability(self) -> float:
         """The share of time that the conditions hold; 1 if there are none."""
-        return float(self._run.sums(0, self._run.length, 0, 0)[0] @ self._counted)
+        return float(self._pi.sums(0, self._pi.length, 0, 0)[0] @ self._counted)
 
     @cached_property
     def _mean(self) -> float:
@@ -144,18 +144,18 @@ class JobsDistribution:
 
     def _stops(self, jobs: ArrayLike) -> NDArray[np.int64]:
         stops = np.floor(np.asarray(jobs, dtype=float)) + 1
-        return np.asarray(np.clip(stops, 0, self._run.length)).astype(np.int64)
+        return np.asarray(np.clip(stops, 0, self._pi.length)).astype(np.int64)
 
     def _table(self, start: int, stop: int) -> Array:
         if start >= stop:
             return np.zeros(0)
-        vectors = self._run.levels(int(start), int(stop))
+        vectors = self._pi.levels(int(start), int(stop))
         return np.asarray(np.maximum(vectors @ self._counted, 0.0) / self.probability)
 
     def _between(self, start: int, stop: int) -> float:
         if start >= stop:
             return 0.0
-        mass = self._run.sums(start, stop, 0, 0)[0] @ self._counted
+        mass = self._pi.sums(start, stop, 0, 0)[0] @ self._counted
         return float(min(max(mass / self.probability, 0.0), 1.0))
 
 

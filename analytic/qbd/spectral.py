@@ -5,7 +5,7 @@ eigenvalues of B + Aλ + Cλ². The eigenvectors ψ become parallel as the phase
 an orthonormal basis of the space that they span stands in for them, and a triangular matrix for
 the eigenvalues. Repeated and defective eigenvalues then need no special case.
 
-No probability flows, on balance, across a cut between two levels. Imposing that takes out the
+No probability flows, on balance, from one level to the next. Imposing that takes out the
 eigenvalue 1, and with it the double root that would otherwise appear at saturation.
 """
 
@@ -15,9 +15,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analytic.markov.dense import Array, blas_threads_for, spectral_radius
-from analytic.qbd.level_vectors import Combined, Geometric, Mirrored, Powers, Run
+from analytic.qbd.level_vectors import Combined, Geometric, LevelVectors, Mirrored, Powers
 from analytic.qbd.process import Blocks
-from analytic.qbd.steady_state import Ceiling, Interior
+from analytic.qbd.steady_state import Interior, UpperBoundary
 from analytic.runtime.child import killable
 from scenarios.errors import ConvergenceError
 
@@ -33,23 +33,23 @@ class Pencil(NamedTuple):
     basis: Array
 
 
-class Modes(NamedTuple):
+class InvariantSubspace(NamedTuple):
     """Pairs (v_j, v_(j+1)) that evolve as c @ step^n @ basis, n levels from an end."""
 
     step: Array
     basis: Array
 
 
-def spectral_expansion(blocks: Blocks, ceiling: Ceiling | None) -> Interior:
-    return killable(_checked_expansion, blocks, ceiling, when=len(blocks.up) >= QZ_SLOW_FROM)
+def spectral_expansion(blocks: Blocks, upper_boundary: UpperBoundary | None) -> Interior:
+    return killable(_checked_expansion, blocks, upper_boundary, when=len(blocks.up) >= QZ_SLOW_FROM)
 
 
-def _checked_expansion(blocks: Blocks, ceiling: Ceiling | None) -> Interior:
+def _checked_expansion(blocks: Blocks, upper_boundary: UpperBoundary | None) -> Interior:
     import scipy.linalg  # noqa: F401 - Late, as it is slow; but before its threads are limited.
 
     try:
         with blas_threads_for(len(blocks.up)):
-            return _expansion(blocks, ceiling)
+            return _expansion(blocks, upper_boundary)
     except (np.linalg.LinAlgError, ValueError) as error:
         raise ConvergenceError(
             "The eigenvalues cannot be told apart in double precision. Use matrix-geometric."
@@ -89,37 +89,37 @@ def _null_chains(blocks: Blocks) -> int:
     return count
 
 
-def _expansion(blocks: Blocks, ceiling: Ceiling | None) -> Interior:
+def _expansion(blocks: Blocks, upper_boundary: UpperBoundary | None) -> Interior:
     phases = len(blocks.up)
-    pencil, rising = _smallest(_pencil(blocks), phases)
-    last = None if ceiling is None else ceiling.length - 1
-    up_powers = Powers(rising.step, reach=ceiling and ceiling.length)
-    pair, reflection = rising.basis, None
+    pencil, inside = _smallest(_pencil(blocks), phases)
+    last = None if upper_boundary is None else upper_boundary.length - 1
+    up_powers = Powers(inside.step, reach=upper_boundary and upper_boundary.length)
+    pair, reflection = inside.basis, None
 
-    if ceiling and last and phases > 1 and last < up_powers.limit:
-        # The top sends back the other N - 1 modes, in proportion to what reaches it.
-        _, falling = _smallest(Pencil(pencil.later, pencil.earlier, pencil.basis), phases - 1)
-        down_powers = Powers(falling.step, reach=ceiling.length)
-        condition = np.vstack([ceiling.step, -np.eye(phases)])
-        reaching = rising.basis @ condition @ np.linalg.pinv(falling.basis @ condition)
+    if upper_boundary and last and phases > 1 and last < up_powers.limit:
+        # The other N - 1 eigenvalues, outside the unit disc, give terms that decay from the top.
+        _, outside = _smallest(Pencil(pencil.later, pencil.earlier, pencil.basis), phases - 1)
+        down_powers = Powers(outside.step, reach=upper_boundary.length)
+        condition = np.vstack([upper_boundary.step, -np.eye(phases)])
+        reaching = inside.basis @ condition @ np.linalg.pinv(outside.basis @ condition)
         reflected = -up_powers.advance(np.eye(phases), last) @ reaching
-        pair = pair + down_powers.advance(reflected, last) @ falling.basis
-        reflection = reflected, down_powers, falling.basis[:, :phases]
+        pair = pair + down_powers.advance(reflected, last) @ outside.basis
+        reflection = reflected, down_powers, outside.basis[:, :phases]
 
     weights_from_first = np.linalg.inv(pair[:, :phases])
 
-    def expand(first: Array) -> Run:
+    def expand(first: Array) -> LevelVectors:
         weights = first @ weights_from_first
-        run = Geometric(weights, up_powers, rising.basis[:, :phases])
-        if ceiling is None or reflection is None:
-            return run
+        from_bottom = Geometric(weights, up_powers, inside.basis[:, :phases])
+        if upper_boundary is None or reflection is None:
+            return from_bottom
         reflected, powers, basis = reflection
-        echo = Mirrored(Geometric(weights @ reflected, powers, basis))
-        parts = [(0, run, 1.0), (ceiling.length - echo.length, echo, 1.0)]
-        return Combined(parts, ceiling.length, phases)  # type: ignore[arg-type]
+        from_top = Mirrored(Geometric(weights @ reflected, powers, basis))
+        parts = [(0, from_bottom, 1.0), (upper_boundary.length - from_top.length, from_top, 1.0)]
+        return Combined(parts, upper_boundary.length, phases)  # type: ignore[arg-type]
 
     returns = np.maximum(weights_from_first @ pair[:, phases:] @ blocks.down, 0.0)
-    return Interior(returns, expand, {"dominant_eigenvalue": spectral_radius(rising.step)})
+    return Interior(returns, expand, {"dominant_eigenvalue": spectral_radius(inside.step)})
 
 
 def _pencil(blocks: Blocks) -> Pencil:
@@ -131,9 +131,9 @@ def _pencil(blocks: Blocks) -> Pencil:
     earlier = np.block([[zero, -blocks.up / scale], [identity, -local / scale]])
     later = np.block([[identity, zero], [zero, blocks.down / scale]])
 
-    rising = blocks.up.sum(axis=1)
-    basis = _perpendicular(np.concatenate([rising, -blocks.down.sum(axis=1)]))
-    equations = _perpendicular(np.concatenate([rising, -scale]))  # One of them is now implied.
+    up_rates = blocks.up.sum(axis=1)
+    basis = _perpendicular(np.concatenate([up_rates, -blocks.down.sum(axis=1)]))
+    equations = _perpendicular(np.concatenate([up_rates, -scale]))  # One of them is now implied.
     return Pencil(equations @ earlier.T @ basis.T, equations @ later.T @ basis.T, basis)
 
 
@@ -145,17 +145,19 @@ def _perpendicular(vector: Array) -> Array:
     return rows
 
 
-def _smallest(pencil: Pencil, count: int) -> tuple[Pencil, Modes]:
-    """The pencil in Schur form with its `count` smallest eigenvalues first, and their modes."""
+def _smallest(pencil: Pencil, count: int) -> tuple[Pencil, InvariantSubspace]:
+    """The pencil in Schur form with its `count` smallest eigenvalues first, and their subspace."""
     import scipy.linalg
 
     def chosen(alpha: Array, beta: Array) -> NDArray[np.bool_]:
         return np.isin(np.arange(len(alpha)), _by_size(alpha, beta)[:count])
 
-    earlier, later, _, _, _, turn = scipy.linalg.ordqz(pencil.earlier, pencil.later, sort=chosen)
-    ordered = Pencil(earlier, later, turn.T @ pencil.basis)
+    earlier, later, _, _, _, schur_vectors = scipy.linalg.ordqz(
+        pencil.earlier, pencil.later, sort=chosen
+    )
+    ordered = Pencil(earlier, later, schur_vectors.T @ pencil.basis)
     step = scipy.linalg.solve_triangular(later[:count, :count], earlier[:count, :count]).T
-    return ordered, Modes(step, ordered.basis[:count])
+    return ordered, InvariantSubspace(step, ordered.basis[:count])
 
 
 def _by_size(alpha: Array, beta: Array) -> NDArray[np.intp]:

@@ -1,4 +1,7 @@
-"""Assembles a steady state from the two boundaries and a method's answer for the interior."""
+"""The steady state of a QBD: v_(j-1) B_(j-1) + v_j A_j + v_(j+1) C_(j+1) = 0 (Chakka 1995).
+
+It is assembled from the two boundaries and a method's answer for the interior, and then checked.
+"""
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
@@ -9,7 +12,7 @@ import numpy as np
 
 from analytic.markov.dense import EPSILON, Array, Integers, blas_threads_for, row_sums, stationary
 from analytic.qbd.boundary import eliminate, propagate
-from analytic.qbd.level_vectors import Combined, Listed, Mirrored, Run
+from analytic.qbd.level_vectors import Combined, LevelVectors, Listed, Mirrored
 from analytic.qbd.process import QBD, Blocks
 from scenarios.errors import ConvergenceError
 
@@ -18,7 +21,7 @@ PHASE_TOLERANCE = 1e-8
 ROUNDING_TOLERANCE = 1e-6
 
 
-class Ceiling(NamedTuple):
+class UpperBoundary(NamedTuple):
     """What lies above `length` regular levels: the next vector is the last one times `step`."""
 
     length: int
@@ -30,11 +33,11 @@ class Interior(NamedTuple):
 
     #: The rates of leaving the first level upwards and next coming back to it.
     returns: Array
-    expand: Callable[[Array], Run]
+    expand: Callable[[Array], LevelVectors]
     evidence: Mapping[str, Any]
 
 
-InteriorSolver = Callable[[Blocks, Ceiling | None], Interior]
+InteriorSolver = Callable[[Blocks, UpperBoundary | None], Interior]
 
 
 @dataclass(frozen=True)
@@ -42,14 +45,14 @@ class SteadyState:
     """The vector of every level, scaled so that the real phases hold a probability of 1."""
 
     process: QBD
-    pi: Run
+    pi: LevelVectors
     evidence: dict[str, Any] = field(default_factory=dict)
 
     def level(self, level: int) -> Array:
         return np.maximum(self.pi.levels(level, level + 1)[0], 0.0)  # type: ignore[no-any-return]
 
     def vectors(self, levels: Integers) -> Array:
-        """The vectors of levels in rising order, the consecutive ones being worked out together."""
+        """The vectors of levels in ascending order. Consecutive ones are worked out together."""
         stretches = np.split(levels, np.flatnonzero(np.diff(levels) > 1) + 1)
         rows = [self.pi.levels(int(s[0]), int(s[-1]) + 1) for s in stretches if len(s)]
         return np.concatenate([np.zeros((0, self.process.phases)), *rows]).clip(min=0.0)
@@ -89,18 +92,18 @@ def solve_qbd(process: QBD, solver: InteriorSolver) -> SteadyState:
         process = process.remembering()
         overloaded = process.capacity is not None and _drifts_up(process)
         upright = process.mirrored(about=process.capacity or 0) if overloaded else process
-        run, evidence = _solve_upright(upright, solver)
+        pi, evidence = _solve_upright(upright, solver)
         if overloaded and (inverse := evidence.get("dominant_eigenvalue")) is not None:
             evidence = {**evidence, "dominant_eigenvalue": 1 / inverse if inverse else None}
-        reach = _mean_level(run)
-        state = normalised(process, Mirrored(run) if overloaded else run, evidence)
-        _verify(state, reach)
+        mean_level = _mean_level(pi)
+        state = normalised(process, Mirrored(pi) if overloaded else pi, evidence)
+        _verify(state, mean_level)
     return state
 
 
-def normalised(process: QBD, run: Run, evidence: Mapping[str, Any]) -> SteadyState:
-    total = run.sums(0, run.length, 0, 0)[0, : process.real_phases].sum()
-    scaled = Combined([(0, run, 1 / total)], run.length, process.phases)
+def normalised(process: QBD, pi: LevelVectors, evidence: Mapping[str, Any]) -> SteadyState:
+    total = pi.sums(0, pi.length, 0, 0)[0, : process.real_phases].sum()
+    scaled = Combined([(0, pi, 1 / total)], pi.length, process.phases)
     return SteadyState(process, scaled, dict(evidence))
 
 
@@ -110,32 +113,37 @@ def _drifts_up(process: QBD) -> bool:
     return not process.blocks(process.capacity or 0).down.any()
 
 
-def _solve_upright(process: QBD, solver: InteriorSolver) -> tuple[Run, Mapping[str, Any]]:
+def _solve_upright(process: QBD, solver: InteriorSolver) -> tuple[LevelVectors, Mapping[str, Any]]:
     phases, capacity, bottom = process.phases, process.capacity, process.bottom
     nothing = np.zeros((phases, phases))
     if capacity is not None and process.interior < 3:
         return Listed(_lower_levels(process, capacity, nothing)), {}
 
-    ceiling = None
+    upper_boundary = None
     upper_steps: list[Array] = []
     if capacity is not None:
         last = capacity - process.top - 1  # The level above it is regular too.
         upper_steps, _ = eliminate(process, last, capacity, nothing)
-        ceiling = Ceiling(last + 1 - bottom, upper_steps[0])
+        upper_boundary = UpperBoundary(last + 1 - bottom, upper_steps[0])
 
-    interior = solver(process.regular, ceiling)
+    interior = solver(process.regular, upper_boundary)
     lower = _lower_levels(process, bottom, interior.returns)
     middle = interior.expand(lower[-1])
-    parts: list[tuple[int, Run, float]] = [(0, Listed(lower[:-1]), 1.0), (bottom, middle, 1.0)]
-    if ceiling is None:
+    parts: list[tuple[int, LevelVectors, float]] = [
+        (0, Listed(lower[:-1]), 1.0),
+        (bottom, middle, 1.0),
+    ]
+    if upper_boundary is None:
         return Combined(parts, bottom + middle.length, phases), interior.evidence
 
-    middle = Combined([(0, middle, 1.0)], ceiling.length, phases)
-    last_vector = np.maximum(middle.levels(ceiling.length - 1, ceiling.length)[0], 0.0)
+    middle = Combined([(0, middle, 1.0)], upper_boundary.length, phases)
+    last_vector = np.maximum(
+        middle.levels(upper_boundary.length - 1, upper_boundary.length)[0], 0.0
+    )
     vectors, logs = propagate(last_vector, upper_steps)
     upper = Listed((vectors * np.exp(logs)[:, None])[1:])
-    parts[1:] = [(bottom, middle, 1.0), (bottom + ceiling.length, upper, 1.0)]
-    return Combined(parts, bottom + ceiling.length + upper.length, phases), interior.evidence
+    parts[1:] = [(bottom, middle, 1.0), (bottom + upper_boundary.length, upper, 1.0)]
+    return Combined(parts, bottom + upper_boundary.length + upper.length, phases), interior.evidence
 
 
 def _lower_levels(process: QBD, high: int, returns: Array) -> Array:
@@ -145,12 +153,12 @@ def _lower_levels(process: QBD, high: int, returns: Array) -> Array:
     return np.asarray(vectors * np.exp(logs - logs.max())[:, None])
 
 
-def _mean_level(run: Run) -> float:
-    mass, moment = run.sums(0, run.length, 1, 0).sum(axis=1)
+def _mean_level(pi: LevelVectors) -> float:
+    mass, moment = pi.sums(0, pi.length, 1, 0).sum(axis=1)
     return float(moment / mass)
 
 
-def _verify(state: SteadyState, reach: float) -> None:
+def _verify(state: SteadyState, mean_level: float) -> None:
     residual, imbalance = _balance_residual(state), _phase_imbalance(state)
     state.evidence.update(residual=residual, phase_imbalance=imbalance)
     if not (residual <= BALANCE_TOLERANCE and imbalance <= PHASE_TOLERANCE):
@@ -159,9 +167,9 @@ def _verify(state: SteadyState, reach: float) -> None:
             f"and the flows between phases by {imbalance:.1e}. The rates may be too far apart "
             "for this method. Of the others, matrix-geometric copes best with that; or simulate."
         )
-    if not 0 <= reach * EPSILON <= ROUNDING_TOLERANCE:
+    if not 0 <= mean_level * EPSILON <= ROUNDING_TOLERANCE:
         raise ConvergenceError(
-            f"The queue spreads over some {reach:.1e} levels, so that rounding in its rates "
+            f"The queue spreads over some {mean_level:.1e} levels, so that rounding in its rates "
             "would show in the sixth digit. Lower the load a little, or set a smaller capacity."
         )
 
@@ -176,10 +184,10 @@ def _balance_residual(state: SteadyState) -> float:
     around = sorted({near + step for near in checked for step in (-1, 0, 1)})
     levels = np.array([level for level in around if 0 <= level < end])
 
-    leaving, net, rising, falling = _flows(process, levels, state.vectors(levels))
+    leaving, net, flow_up, flow_down = _flows(process, levels, state.vectors(levels))
     net -= leaving
-    net[1:] += rising[:-1]  # Wrong across a gap in the levels, but no such level is checked.
-    net[:-1] += falling[1:]
+    net[1:] += flow_up[:-1]  # Wrong across a gap in the levels, but no such level is checked.
+    net[:-1] += flow_down[1:]
     worst = abs(net[[level in checked for level in levels.tolist()]]).sum(axis=1).max()
     return float(worst / flow) if (flow := leaving.sum()) else 0.0
 
@@ -188,8 +196,13 @@ def _flows(process: QBD, levels: Integers, vectors: Array) -> Iterable[Array]:
     """By level and phase: what leaves it; and what that level sends it sideways, up and down."""
     if process.diagonal:
         lateral, up, down = process.diagonal
-        rising, falling = vectors * up(levels), vectors * down(levels)
-        return vectors * row_sums(lateral) + rising + falling, vectors @ lateral, rising, falling
+        flow_up, flow_down = vectors * up(levels), vectors * down(levels)
+        return (
+            vectors * row_sums(lateral) + flow_up + flow_down,
+            vectors @ lateral,
+            flow_up,
+            flow_down,
+        )
     flows = np.zeros((4, *vectors.shape))
     for row, (level, vector) in enumerate(zip(levels.tolist(), vectors, strict=True)):
         blocks = process.blocks(level)

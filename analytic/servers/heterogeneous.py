@@ -8,34 +8,34 @@ from numpy.typing import NDArray
 
 from analytic.markov.dense import Array
 from analytic.markov.explore import StateSpace
-from analytic.servers.repair_rules import Configuration, Workshop
+from analytic.servers.repair_rules import Configuration, RepairRules
 from scenarios.errors import LimitError
 from scenarios.model.station import Station
 
 
 class HeterogeneousServers:
-    """A `ServerChain`. It raises LimitError on finding more than `most` configurations."""
+    """A `ServerChain`. It raises LimitError on finding more than `max_states` configurations."""
 
-    def __init__(self, station: Station, most: int, halts: bool = True) -> None:
+    def __init__(self, station: Station, max_states: int, halts: bool = True) -> None:
         def require_size(size: int) -> None:
-            if size > most:
-                raise too_many(most)
+            if size > max_states:
+                raise too_many(max_states)
 
-        self._workshop = workshop = Workshop(station, halts)
+        self._rules = rules = RepairRules(station, halts)
         self._count = station.server_count
         space = StateSpace([Configuration()], require_size)
         steps: list[tuple[int, int, int]] = []
         rates: list[float] = []
         for source, now in space:
-            for event in workshop.events(now):
-                for target, chance in workshop.assignments(event.outcome):
+            for event in rules.events(now):
+                for target, probability in rules.assignments(event.outcome):
                     steps.append((source, space.number(target), event.jobs))
-                    rates.append(event.rate * chance)
+                    rates.append(event.rate * probability)
         self.configurations = space.states
         self.sources, self.targets, self._jobs = np.array(steps, dtype=int).reshape(-1, 3).T
         #: The rate of each step from `sources` to `targets`, if there is always work.
         self.step_rates = np.array(rates)
-        self._serving = [[] if now.halt else workshop.working(now) for now in self.configurations]
+        self._serving = [[] if now.halt else rules.working(now) for now in self.configurations]
         self.operative = np.array([len(kinds) for kinds in self._serving])
 
     def rates(self, jobs: int) -> Array:
@@ -56,12 +56,12 @@ class HeterogeneousServers:
     @cached_property
     def failure_rates(self) -> Array:
         """In each configuration, the rate of single failures if there is always work."""
-        kinds = self._workshop.kinds
+        kinds = self._rules.kinds
         return np.array([sum(kinds[k].failure_rate for k in each) for each in self._serving], float)
 
     @cached_property
     def _speeds(self) -> Array:
-        rates = np.array([server.service_rate for server in self._workshop.kinds])
+        rates = np.array([server.service_rate for server in self._rules.kinds])
         added = np.zeros((len(self._serving), self._count + 1))
         for row, kinds in zip(added, self._serving, strict=True):
             row[1 : len(kinds) + 1] = rates[kinds]
@@ -69,16 +69,18 @@ class HeterogeneousServers:
 
 
 @lru_cache(maxsize=8)
-def chain_within(station: Station, most: int, halts: bool = True) -> HeterogeneousServers | None:
-    """The station's chain, unless it has more than `most` configurations."""
+def chain_within(
+    station: Station, max_states: int, halts: bool = True
+) -> HeterogeneousServers | None:
+    """The station's chain, unless it has more than `max_states` configurations."""
     try:
-        return HeterogeneousServers(station, most, halts)
+        return HeterogeneousServers(station, max_states, halts)
     except LimitError:
         return None
 
 
-def too_many(most: int) -> LimitError:
+def too_many(max_states: int) -> LimitError:
     return LimitError(
-        f"The unlike servers can be broken and queued for repair in over {most:,} ways, the limit "
-        "for an analytic solution. Use fewer kinds of server, or simulate."
+        f"The unlike servers can be broken and queued for repair in over {max_states:,} ways, "
+        "the limit for an analytic solution. Use fewer kinds of server, or simulate."
     )

@@ -18,7 +18,7 @@ MAX_DENSE = 400
 HALTS = get_args(Halt)
 
 
-class Changes(NamedTuple):
+class Transitions(NamedTuple):
     """Transitions of one kind. With `per_busy`, each rate is for one busy server."""
 
     sources: Integers
@@ -54,19 +54,19 @@ class IdenticalServers:
         for source, target in zip(sources.tolist(), targets.tolist(), strict=True):
             ahead[source].append(target)
         #: Each is numbered halt * (count + 1) + working.
-        self.conditions = np.array(sorted(reachable([count], ahead.__getitem__)))
-        self._halts, working = np.divmod(self.conditions, count + 1)
+        self.states = np.array(sorted(reachable([count], ahead.__getitem__)))
+        self._halts, working = np.divmod(self.states, count + 1)
         self.operative = np.where(self._halts, 0, working)
 
         index = np.full(len(HALTS) * (count + 1), -1)
-        index[self.conditions] = np.arange(len(self.conditions))
+        index[self.states] = np.arange(len(self.states))
         kept = index[sources] >= 0
         self._sources, self._targets = index[sources[kept]], index[targets[kept]]
         self._steady, self._per_busy = rates[:, kept]
 
     def rates(self, jobs: int) -> Array:
         """The rates between states while this many jobs are present."""
-        matrix = np.zeros((len(self.conditions), len(self.conditions)))
+        matrix = np.zeros((len(self.states), len(self.states)))
         np.add.at(matrix, (self._sources, self._targets), self._listed_rates(jobs))
         return matrix
 
@@ -81,7 +81,7 @@ class IdenticalServers:
     @cached_property
     def when_saturated(self) -> Array:
         """P(i servers are operative), for i from 0 to all, if there is always work."""
-        if len(self.conditions) <= MAX_DENSE:
+        if len(self.states) <= MAX_DENSE:
             weights = stationary(self.rates(self._count))
         else:
             from scipy import sparse
@@ -89,7 +89,7 @@ class IdenticalServers:
             from analytic.markov.sparse import solve_generator
 
             steps = self._listed_rates(self._count), (self._sources, self._targets)
-            rates = sparse.csr_array(steps, (len(self.conditions),) * 2)
+            rates = sparse.csr_array(steps, (len(self.states),) * 2)
             weights = solve_generator(rates, banded=True).probabilities
         return np.bincount(self.operative, weights, self._count + 1).astype(float)
 
@@ -109,20 +109,20 @@ def _transitions(station: Station) -> tuple[Integers, Integers, Array]:
     return table[0].astype(np.int64), table[1].astype(np.int64), table[2:]
 
 
-def _changes(station: Station) -> Iterator[Changes]:
+def _changes(station: Station) -> Iterator[Transitions]:
     count, rules = station.server_count, station.breakdowns
     working, per_busy = np.arange(1, count + 1), bool(rules.only_when_busy)
     failure = np.where(per_busy, 1.0, working) * (rules.failure_rate or 0.0)
     if rules.coverage is None:
-        yield Changes(working, working - 1, failure, per_busy)
+        yield Transitions(working, working - 1, failure, per_busy)
     else:
-        yield Changes(working[:1], 0, failure[:1], per_busy)  # The last server causes no halt.
-        for halt, chance in halt_probabilities(rules):
+        yield Transitions(working[:1], 0, failure[:1], per_busy)  # The last server causes no halt.
+        for halt, probability in halt_probabilities(rules):
             halted = HALTS.index(halt) * (count + 1) + working[:-1]
-            yield Changes(working[1:], halted, chance * failure[1:], per_busy)
-            yield Changes(halted, working[:-1], halt_rate(rules, halt))
-    yield Changes(working, 0, rules.global_failure_rate or 0.0)
+            yield Transitions(working[1:], halted, probability * failure[1:], per_busy)
+            yield Transitions(halted, working[:-1], halt_rate(rules, halt))
+    yield Transitions(working, 0, rules.global_failure_rate or 0.0)
 
     under_repair = np.minimum(count - working + 1, rules.crews or count)
-    yield Changes(working - 1, working, under_repair * (rules.repair_rate or 0.0))
-    yield Changes(working - 1, count, rules.global_repair_rate or 0.0)
+    yield Transitions(working - 1, working, under_repair * (rules.repair_rate or 0.0))
+    yield Transitions(working - 1, count, rules.global_repair_rate or 0.0)

@@ -16,7 +16,7 @@ from analytic.servers.repair_rules import Halt, halt_probabilities
 from scenarios.model.breakdowns import DELAYS, Delay
 from scenarios.model.station import Station
 
-#: In place of a server's number, where it makes no difference which server is which.
+#: Instead of a server's number, where it makes no difference which server is which.
 ANY = 0
 
 #: A server's number, and the phase of its life or of its repair.
@@ -62,7 +62,7 @@ class Pool:
             if station.can_fail and (time := self._rules.time(delay))
         }
         self._crews = (self._rules.crews or self._count) if "repair" in self._times else 0
-        self.changes = cache(lambda condition: [c for c in self._changes(condition) if c.rate > 0])
+        self.changes = cache(lambda state: [c for c in self._changes(state) if c.rate > 0])
 
     @property
     def fresh(self) -> ServerState:
@@ -71,9 +71,9 @@ class Pool:
         phase = self._starts("failure")[0][0]
         return ServerState(tuple((number if self.numbered else ANY, phase) for number in numbers))
 
-    def operative(self, condition: ServerState) -> int:
-        broken = len(condition.repairing) + len(condition.queued)
-        return 0 if condition.halt else self._count - broken
+    def operative(self, state: ServerState) -> int:
+        broken = len(state.repairing) + len(state.queued)
+        return 0 if state.halt else self._count - broken
 
     def _changes(self, now: ServerState) -> Iterator[Change]:
         if now.halt:
@@ -86,45 +86,49 @@ class Pool:
         yield from self._repairs(now)
         if now.up and (rate := self._rules.global_failure_rate or 0.0):
             queued = now.queued + tuple(number for number, _ in now.up)
-            for target, chance in self._staffed(now._replace(up=(), queued=queued)):
-                yield Change(target, rate * chance, breaks=True)
+            for target, probability in self._with_crews(now._replace(up=(), queued=queued)):
+                yield Change(target, rate * probability, breaks=True)
         broken = [*(number for number, _ in now.repairing), *now.queued]
         if broken and (rate := self._rules.global_repair_rate or 0.0):
-            for up, chance in self._joined(now.up, broken, "failure"):
-                yield Change(ServerState(up), rate * chance)
+            for up, probability in self._joined(now.up, broken, "failure"):
+                yield Change(ServerState(up), rate * probability)
 
     def _ageing(self, now: ServerState) -> Iterator[Change]:
         if (life := self._times.get("failure")) is None:
             return
-        for (number, phase), alike in Counter(now.up).items():
+        for (number, phase), count in Counter(now.up).items():
             others = _without(now.up, (number, phase))
             for onward, rate in life.onward[phase]:
-                yield Change(now._replace(up=_with(others, (number, onward))), alike * rate, number)
+                yield Change(now._replace(up=_with(others, (number, onward))), count * rate, number)
             failed = now._replace(up=others, queued=(*now.queued, number))
-            for staffed, chance in self._staffed(failed):
-                for target, share in self._halted(staffed):
-                    yield Change(target, alike * life.ends[phase] * chance * share, number, True)
+            for assigned, probability in self._with_crews(failed):
+                for target, share in self._halted(assigned):
+                    yield Change(
+                        target, count * life.ends[phase] * probability * share, number, True
+                    )
 
     def _repairs(self, now: ServerState) -> Iterator[Change]:
-        for (number, phase), alike in Counter(now.repairing).items():
+        for (number, phase), count in Counter(now.repairing).items():
             repair, others = self._times["repair"], _without(now.repairing, (number, phase))
             for onward, rate in repair.onward[phase]:
-                yield Change(now._replace(repairing=_with(others, (number, onward))), alike * rate)
-            for up, chance in self._joined(now.up, [number], "failure"):
-                for target, share in self._staffed(now._replace(up=up, repairing=others)):
-                    yield Change(target, alike * repair.ends[phase] * chance * share)
+                yield Change(now._replace(repairing=_with(others, (number, onward))), count * rate)
+            for up, probability in self._joined(now.up, [number], "failure"):
+                for target, share in self._with_crews(now._replace(up=up, repairing=others)):
+                    yield Change(target, count * repair.ends[phase] * probability * share)
 
-    def _staffed(self, now: ServerState) -> Iterator[tuple[ServerState, float]]:
+    def _with_crews(self, now: ServerState) -> Iterator[tuple[ServerState, float]]:
         """Free crews take the servers that have waited longest."""
         free = self._crews - len(now.repairing)
-        for repairing, chance in self._joined(now.repairing, list(now.queued[:free]), "repair"):
-            yield now._replace(repairing=repairing, queued=now.queued[free:]), chance
+        for repairing, probability in self._joined(
+            now.repairing, list(now.queued[:free]), "repair"
+        ):
+            yield now._replace(repairing=repairing, queued=now.queued[free:]), probability
 
     def _halted(self, now: ServerState) -> Iterator[tuple[ServerState, float]]:
         """What follows one server's failure."""
-        for halt, chance in halt_probabilities(self._rules, bool(now.up)):
+        for halt, probability in halt_probabilities(self._rules, bool(now.up)):
             for phase, share in self._starts(halt):
-                yield now._replace(halt=halt, halt_phase=phase), share * chance
+                yield now._replace(halt=halt, halt_phase=phase), share * probability
 
     def _joined(
         self, servers: tuple[Server, ...], numbers: list[int], delay: Delay
@@ -133,9 +137,9 @@ class Pool:
         outcomes = {servers: 1.0}
         for number in numbers:
             before, outcomes = outcomes, defaultdict(float)
-            for group, chance in before.items():
+            for group, probability in before.items():
                 for phase, share in self._starts(delay):
-                    outcomes[_with(group, (number, phase))] += chance * share
+                    outcomes[_with(group, (number, phase))] += probability * share
             require_within_limits(len(outcomes), 1)
         return list(outcomes.items())
 
@@ -154,16 +158,16 @@ class PhaseTypeServers:
         space = StateSpace([self._pool.fresh], lambda size: require_within_limits(size, 1))
         self._steps = [
             (source, space.number(change.target), change.rate, change.server)
-            for source, condition in space
-            for change in self._pool.changes(condition)
+            for source, state in space
+            for change in self._pool.changes(state)
         ]
-        self._conditions = space.states
-        self.operative = np.array([self._pool.operative(each) for each in self._conditions])
+        self._states = space.states
+        self.operative = np.array([self._pool.operative(each) for each in self._states])
         self._rates = cache(self._rates_when)
 
     @property
     def labels(self) -> dict[str, NDArray[Any]]:
-        return {"halt": np.array([condition.halt for condition in self._conditions])}
+        return {"halt": np.array([state.halt for state in self._states])}
 
     def speed(self, jobs: int) -> Array:
         return np.asarray(np.minimum(self.operative, jobs), dtype=float)
@@ -173,11 +177,11 @@ class PhaseTypeServers:
         return self._rates(min(jobs, most) if self._when_busy else most)
 
     def _rates_when(self, jobs: int) -> Array:
-        rates = np.zeros((len(self._conditions),) * 2)
-        busy = [[number for number, _ in condition.up[:jobs]] for condition in self._conditions]
+        rates = np.zeros((len(self._states),) * 2)
+        busy = [[number for number, _ in state.up[:jobs]] for state in self._states]
         for source, target, rate, server in self._steps:
             if server == ANY:
-                rate *= len(busy[source]) / len(self._conditions[source].up)
+                rate *= len(busy[source]) / len(self._states[source].up)
             if server is None or server == ANY or server in busy[source]:
                 rates[source, target] += rate
         np.fill_diagonal(rates, 0.0)
@@ -189,5 +193,5 @@ def _with(servers: tuple[Server, ...], server: Server) -> tuple[Server, ...]:
 
 
 def _without(servers: tuple[Server, ...], server: Server) -> tuple[Server, ...]:
-    place = servers.index(server)
-    return servers[:place] + servers[place + 1 :]
+    position = servers.index(server)
+    return servers[:position] + servers[position + 1 :]

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from analytic.markov.dense import Array, blas_threads_for
 from analytic.markov.explore import StateSpace
-from analytic.servers.repair_rules import Configuration, Workshop
+from analytic.servers.repair_rules import Configuration, RepairRules
 from analytic.servers.saturated import mean_halt
 from scenarios.errors import ConvergenceError, LimitError
 from scenarios.model.station import Server, Station
@@ -69,19 +69,19 @@ class RepairOrders:
     def __init__(self, station: Station) -> None:
         from scipy import sparse
 
-        workshop = Workshop(station, halts=False, lumped=False)
+        rules = RepairRules(station, halts=False, lumped=False)
         self._servers = servers = station.unlike
         points = StateSpace([Configuration()], _require_few_choices)
         owners: list[int] = []
         taken: list[tuple[int, int]] = []
         steps: list[tuple[int, int, float]] = []
         for point, now in points:
-            for after, chosen in workshop.choices(now):
+            for after, chosen in rules.choices(now):
                 choice = len(owners)
                 _require_few_choices(choice)
                 owners.append(point)
                 taken += [(choice, server) for server in chosen]
-                for outcome, rate, _ in workshop.events(after):
+                for outcome, rate, _ in rules.events(after):
                     steps.append((choice, points.number(outcome), rate))
 
         choices, targets, rates = zip(*steps, strict=True)
@@ -92,7 +92,7 @@ class RepairOrders:
         self._taken = np.zeros((len(owners), len(servers)))
         self._taken[tuple(np.transpose(taken))] = 1.0
 
-        working = [[servers[k] for k in workshop.working(now)] for now in points.states]
+        working = [[servers[k] for k in rules.working(now)] for now in points.states]
         self._speed = np.array([sum(s.service_rate for s in each) for each in working], float)
         failing = np.array([sum(s.failure_rate for s in x) if len(x) > 1 else 0 for x in working])
         #: The time that passes, halts included, for each unit of time spent at a point.
@@ -108,22 +108,22 @@ class RepairOrders:
 
     def best(self, start: Order) -> Order:
         """The best of all orders, by branch and bound. `start` is kept unless it is beaten."""
-        best, most = start, self.capacity(start)
+        best, highest = start, self.capacity(start)
 
         def explore(prefix: Order, policy: NDArray[Any]) -> None:
-            nonlocal best, most
+            nonlocal best, highest
             # Of equal servers, it is enough to try the first.
             rest = {self._servers[k]: k for k in reversed(start) if k not in prefix}
-            branches = [(*self._ceiling((*prefix, k), policy), k) for k in rest.values()]
-            for ceiling, within, k in sorted(branches, key=lambda branch: -branch[0]):
-                if ceiling <= most * (1 + TIE):
+            branches = [(*self._upper_bound((*prefix, k), policy), k) for k in rest.values()]
+            for bound, within, k in sorted(branches, key=lambda branch: -branch[0]):
+                if bound <= highest * (1 + TIE):
                     return
                 if len(prefix) + 2 < len(start):
                     explore((*prefix, k), within)
                     continue
                 order = (*prefix, k, *(set(start) - {*prefix, k}))
-                if (capacity := self.capacity(order)) > most * (1 + TIE):
-                    best, most = order, capacity
+                if (capacity := self.capacity(order)) > highest * (1 + TIE):
+                    best, highest = order, capacity
 
         with blas_threads_for(len(self._speed)):
             explore((), self._policy(start))
@@ -131,18 +131,18 @@ class RepairOrders:
 
     def improved(self, start: Order, go_on: Callable[[], bool]) -> Order:
         """Local search: an order that no move of one server betters, unless `go_on` stops it."""
-        best, most, tried = start, self.capacity(start), {start}
+        best, highest, tried = start, self.capacity(start), {start}
         distance = 1
         while distance < len(start):
             before = best
-            for place in range(len(start) - distance):
-                for old, new in (place, place + distance), (place + distance, place):
+            for position in range(len(start) - distance):
+                for old, new in (position, position + distance), (position + distance, position):
                     rest = best[:old] + best[old + 1 :]
                     order = (*rest[:new], best[old], *rest[new:])
                     if order not in tried and go_on():
                         tried.add(order)
-                        if (capacity := self.capacity(order)) > most * (1 + TIE):
-                            best, most = order, capacity
+                        if (capacity := self.capacity(order)) > highest * (1 + TIE):
+                            best, highest = order, capacity
             distance = distance + 1 if best == before else 1
         return best
 
@@ -160,7 +160,7 @@ class RepairOrders:
         """At each point, the first choice with the highest score."""
         return np.lexsort((-scores, self._owners))[self._firsts]
 
-    def _ceiling(self, prefix: Order, policy: NDArray[Any]) -> tuple[float, NDArray[Any]]:
+    def _upper_bound(self, prefix: Order, policy: NDArray[Any]) -> tuple[float, NDArray[Any]]:
         """Policy iteration (Howard 1960). For any h, no policy beats max (speed + Q h)."""
         allowed, owners = self._allowed(prefix), self._owners
         kept = np.isin(np.arange(len(owners)), policy).astype(float)

@@ -40,7 +40,7 @@ class Event(NamedTuple):
     jobs: int = 0
 
 
-class Workshop:
+class RepairRules:
     """Servers that no rule tells apart are one *kind*, and only their number is kept.
 
     Kinds are numbered from 0, most urgent first. With `lumped` off, kind k is server k + 1, and
@@ -92,11 +92,11 @@ class Workshop:
             return
         working = self.working(now)
         halts = halt_probabilities(rules, self._halts and len(working) > 1)
-        for place, kind in enumerate(working, start=1):
-            for halt, chance in halts:
+        for position, kind in enumerate(working, start=1):
+            for halt, probability in halts:
                 outcome = self._unassigned(now.in_repair, (*now.waiting, kind), halt)
-                rate = self.kinds[kind].failure_rate * chance
-                yield Event(outcome, rate, place if rules.only_when_busy else 0)
+                rate = self.kinds[kind].failure_rate * probability
+                yield Event(outcome, rate, position if rules.only_when_busy else 0)
         if working and rules.global_failure_rate:
             outcome = self._unassigned(now.in_repair, (*now.waiting, *sorted(working)))
             yield Event(outcome, rules.global_failure_rate)
@@ -141,11 +141,11 @@ class Workshop:
             orders.append(listed)
         if rules.only_when_busy:
             orders.append(sorted(listed, key=lambda i: -servers[i].service_rate))
-        places = [{i: place for place, i in enumerate(order)} for order in orders]
-        line = list(places[0]) if places else sorted(listed, key=rates.__getitem__)
+        positions = [{i: position for position, i in enumerate(order)} for order in orders]
+        line = list(positions[0]) if positions else sorted(listed, key=rates.__getitem__)
         groups = [[line[0]]]
         for a, b in pairwise(line):
-            if rates[a] == rates[b] and all(abs(at[a] - at[b]) == 1 for at in places):
+            if rates[a] == rates[b] and all(abs(at[a] - at[b]) == 1 for at in positions):
                 groups[-1].append(b)
             else:
                 groups.append([b])

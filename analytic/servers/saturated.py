@@ -37,22 +37,22 @@ class Saturated(NamedTuple):
 
 
 @lru_cache(maxsize=64)
-def saturated(station: Station, most: int = MAX_FOR_A_CHECK) -> Saturated:
+def saturated(station: Station, max_states: int = MAX_FOR_A_CHECK) -> Saturated:
     """Exact if the servers are independent or have at most `max_states` states; else bounds."""
     rules = station.breakdowns
-    worth = np.array([[s.service_rate, 1.0, s.failure_rate] for s in station.unlike]).T
+    rewards = np.array([[s.service_rate, 1.0, s.failure_rate] for s in station.unlike]).T
     halt = mean_halt(station)
     if math.isnan(halt):
-        return Saturated(*np.outer(worth.sum(axis=1), [0.0, 1.0]))
+        return Saturated(*np.outer(rewards.sum(axis=1), [0.0, 1.0]))
     if not (contended(station) or rules.global_failure_rate or rules.global_repair_rate):
-        return _independent(station, worth, halt)
-    chain = chain_within(station, most, halts=False)
+        return _independent(station, rewards, halt)
+    chain = chain_within(station, max_states, halts=False)
     if chain and (weights := _weights(chain)) is not None:
         values = [chain.speed(station.server_count), chain.operative, chain.failure_rates]
         counts = np.bincount(chain.operative, weights, station.server_count + 1).astype(float)
-        halted = halt * float(weights @ (chain.failure_rates * (chain.operative > 1)))
+        halted = halt * float(weights @ np.where(chain.operative > 1, chain.failure_rates, 0.0))
         return _with_halts(np.array(values) @ weights, counts, halted)
-    pairs = _between(station, worth)
+    pairs = _between(station, rewards)
     return Saturated(*(pairs / [1 + halt * pairs[2, 1], 1.0]))
 
 
@@ -74,17 +74,17 @@ def _availability(station: Station, crew: bool) -> Array:
     """Each server's share of time up, if it always has a crew at once or never has one."""
     rules = station.breakdowns
     fails = np.array([s.failure_rate + (rules.global_failure_rate or 0) for s in station.unlike])
-    mends = np.array([s.repair_rate * crew for s in station.unlike])
-    mends = mends + (rules.global_repair_rate or 0)
-    return np.asarray(np.divide(mends, mends + fails, out=np.ones(len(fails)), where=fails > 0))
+    repairs = np.array([s.repair_rate if crew else 0.0 for s in station.unlike])
+    repairs = repairs + (rules.global_repair_rate or 0)
+    return np.asarray(np.divide(repairs, repairs + fails, out=np.ones(len(fails)), where=fails > 0))
 
 
-def _independent(station: Station, worth: Array, halt: float) -> Saturated:
+def _independent(station: Station, rewards: Array, halt: float) -> Saturated:
     up = _availability(station, crew=True)
     counts = reduce(np.convolve, np.column_stack([1 - up, up]), np.ones(1))
     before = np.cumprod([1.0, *(1 - up[:-1])])
     after = np.cumprod([1.0, *(1 - up[:0:-1])])[::-1]
-    return _with_halts(worth @ up, counts, halt * float(worth[2] @ (up * (1 - before * after))))
+    return _with_halts(rewards @ up, counts, halt * float(rewards[2] @ (up * (1 - before * after))))
 
 
 def _weights(chain: HeterogeneousServers) -> Array | None:
@@ -99,8 +99,8 @@ def _weights(chain: HeterogeneousServers) -> Array | None:
     return accurate_stationary(sparse.csr_array(steps, (size, size)))
 
 
-def _between(station: Station, worth: Array) -> Array:
-    """Bounds under any policy on each row of `worth`, totalled over the operative servers.
+def _between(station: Station, rewards: Array) -> Array:
+    """Bounds under any policy on each row of `rewards`, totalled over the operative servers.
 
     If server k gets the share t of the repair time that it would get with a crew of its own, then
     its availability and its time spent waiting are both linear in t (compare eq. 6.15 to 6.17). A
@@ -109,22 +109,22 @@ def _between(station: Station, worth: Array) -> Array:
     """
     best = _availability(station, crew=True)
     if not contended(station):
-        return np.outer(worth @ best, [1.0, 1.0])
+        return np.outer(rewards @ best, [1.0, 1.0])
     from scipy import sparse
     from scipy.optimize import linprog
 
     rules, count = station.breakdowns, station.server_count
     crews, worst = rules.crews or count, _availability(station, crew=False)
     repairing, waiting = 1 - best, 1 - worst
-    most_contended, most_waiting = _queue_for_crews(station, crews)
+    max_contended, max_waiting = _queue_for_crews(station, crews)
     sides = sparse.block_array(
         [
             [sparse.diags_array(-waiting), np.full((count, 1), -1.0)],
             [np.array([-repairing, repairing, -waiting]), np.array([[crews], [0.0], [0.0]])],
         ]
     )
-    limits = [*-waiting, 0.0, crews, most_waiting - waiting.sum()]
-    ranges = np.array([*([0.0, 1.0] for _ in range(count)), [0.0, most_contended]])
+    limits = [*-waiting, 0.0, crews, max_waiting - waiting.sum()]
+    ranges = np.array([*([0.0, 1.0] for _ in range(count)), [0.0, max_contended]])
     if rules.policy == "preemptive":  # These never wait.
         ranges[np.array(rules.priority or range(1, count + 1))[:crews] - 1, 0] = 1.0
 
@@ -134,7 +134,7 @@ def _between(station: Station, worth: Array) -> Array:
         gained = gains @ found.x - sign * SLACK * total if found.success else -sign * np.inf
         return float(np.clip(values @ worst + gained, 0, total))
 
-    return np.array([[extreme(values, 1), extreme(values, -1)] for values in worth])
+    return np.array([[extreme(values, 1), extreme(values, -1)] for values in rewards])
 
 
 def _queue_for_crews(station: Station, crews: int) -> tuple[float, float]:

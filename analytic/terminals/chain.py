@@ -17,9 +17,9 @@ def shape(model: Terminals) -> tuple[int, int, int]:
     """What cannot happen is given no room."""
     pool = model.terminals
     return (
-        1 + pool.count * bool(pool.think_rate),
-        1 + bool(model.cpu.failure_rate),
-        1 + pool.count * bool(pool.failure_rate),
+        1 + pool.count if pool.think_rate else 1,
+        2 if model.cpu.failure_rate else 1,
+        1 + pool.count if pool.failure_rate else 1,
     )
 
 
@@ -32,14 +32,14 @@ def moves(model: Terminals) -> Iterator[tuple[NDArray[Any], NDArray[Any], NDArra
     """For each kind of event: its sources, targets and rates, over the flattened array."""
     pool, cpu, size = model.terminals, model.cpu, shape(model)
     jobs, down, failed = np.indices(size).reshape(3, -1)
-    thinking = (pool.count - jobs - failed) * (1 - down)
+    thinking = np.where(down, 0, pool.count - jobs - failed)
     for step, rates in (
         ((1, 0, 0), thinking * pool.think_rate),
-        ((-1, 0, 0), (jobs > 0) * (1 - down) * cpu.service_rate),
+        ((-1, 0, 0), np.where((jobs > 0) & (down == 0), cpu.service_rate, 0.0)),
         ((0, 0, 1), thinking * pool.rates[0]),
         ((0, 0, -1), np.minimum(failed, model.crews - down) * pool.rates[1]),
-        ((0, 1, 0), (1 - down) * cpu.rates[0]),
-        ((0, -1, 0), down * cpu.rates[1]),
+        ((0, 1, 0), np.where(down, 0.0, cpu.rates[0])),
+        ((0, -1, 0), np.where(down, cpu.rates[1], 0.0)),
     ):
         sources = np.flatnonzero((rates > 0) & (jobs + failed <= pool.count))
         yield sources, sources + (step[0] * size[1] + step[1]) * size[2] + step[2], rates[sources]

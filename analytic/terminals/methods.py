@@ -19,7 +19,7 @@ from scenarios.results.table import Kind, Metrics, Result, ratio, rows_from
 #: The recursion keeps a matrix for each level. This is 2.7 GB, or 1000 terminals that fail.
 MAX_NUMBERS_KEPT = 340_000_000
 MAX_STATES = 50_000
-WORST_RESIDUAL = 1e-9
+MAX_RESIDUAL = 1e-9
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,7 @@ class WholeChain(Method):
 
 def _result(method: str, model: Terminals, probabilities: Array) -> Result:
     residual = chain.residual(model, probabilities)
-    if not residual <= WORST_RESIDUAL:
+    if not residual <= MAX_RESIDUAL:
         raise ConvergenceError(
             f"{method} left the balance equations off by {residual:.2g}, as the rates are too "
             "far apart. Bring them closer, or simulate."
@@ -105,8 +105,8 @@ def _measures(model: Terminals, probabilities: Array, jobs: JobsDistribution) ->
 
     count = model.terminals.count
     present, down, failed = np.ix_(*map(np.arange, probabilities.shape))
-    thinking = mean((count - present - failed) * (1 - down))
-    serving = (present > 0) * (1 - down)
+    thinking = mean(np.where(down, 0, count - present - failed))
+    serving = (present > 0) & (down == 0)
     busy_crews = mean(np.minimum(failed + down, model.crews))
     throughput = thinking * model.terminals.think_rate
     return {

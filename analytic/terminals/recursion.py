@@ -4,6 +4,8 @@ With k jobs at the CPU, let Y_k and Z_k hold the probabilities of each number of
 while the CPU is up and down. Then Z_k = Y_k R_k and Y_k = Y_(k-1) L_k, and L_k follows from
 L_(k+1) (their eqs. 17 and 18). Here every inverse is a matrix of mean times that is found without
 subtraction, and each Y_k carries its scale as a logarithm, so that nothing overflows.
+
+It repeats the idea of `qbd.boundary` on purpose, as this is the paper's own algorithm.
 """
 
 import math

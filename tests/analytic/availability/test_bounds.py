@@ -9,9 +9,9 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import spectraq as sq
-from analytic.availability.aggregates import ceilings
+from analytic.availability.aggregates import time_bounds
 from analytic.availability.chain import Batch, Chain
-from analytic.availability.generator import survey
+from analytic.availability.generator import partial_generator
 from analytic.availability.refinement import Refinement
 from analytic.availability.space import ABSENT, Space, keys_of
 from analytic.markov.dense import fundamental_matrix
@@ -31,7 +31,7 @@ def unavailability(model, method="bounds", **options):
 def check_every_step(model, truth, strategy, budget, slack=0):
     assume(model.always is None)
     chain = Chain(model)
-    refinement = Refinement(chain, 1e-9, chain.rest_count + budget)
+    refinement = Refinement(chain, 1e-9, chain.return_state_count + budget)
     for step in islice(refinement.steps(strategy, 1), 12):
         assert step.low <= truth * (1 + slack) and truth * (1 - slack) <= step.high, step
 
@@ -61,23 +61,23 @@ def test_every_step_of_many_more_models(system, strategy, budget):
 
 @examples(25)
 @given(systems(), st.integers(0, 3))
-def test_no_state_takes_longer_to_rest_than_its_ceilings(system, overlap):
+def test_no_state_takes_longer_to_return_than_its_bound(system, overlap):
     model, _ = system
     assume(model.failures)
-    check_ceilings(model)
+    check_time_bounds(model)
     pairs = list(pairwise(model.components))[:: overlap + 1]
-    check_ceilings(model.replace(up=" and ".join(f"({a} or {b})" for a, b in pairs)))
+    check_time_bounds(model.replace(up=" and ".join(f"({a} or {b})" for a, b in pairs)))
 
 
-def check_ceilings(model):
+def check_time_bounds(model):
     chain = Chain(model)
-    space, rests = Space(chain, chain.rests(), 2**7), chain.rest_count
+    space, return_states = Space(chain, chain.return_states(), 2**7), chain.return_state_count
     space.close(0, lambda batch: (move.targets for move in batch.moves()))
-    whole = survey(space, ceilings(model))
-    rates = whole.inflow.T.toarray()[rests:]
-    times = fundamental_matrix(rates[:, rests:], rates[:, :rests].sum(axis=1))
-    assert (times.sum(axis=1) <= whole.ceilings[rests:, 1]).all()
-    assert (times @ whole.down[rests:] <= whole.ceilings[rests:, 2]).all()
+    whole = partial_generator(space, time_bounds(model))
+    rates = whole.inflow.T.toarray()[return_states:]
+    times = fundamental_matrix(rates[:, return_states:], rates[:, :return_states].sum(axis=1))
+    assert (times.sum(axis=1) <= whole.time_bounds[return_states:, 1]).all()
+    assert (times @ whole.down[return_states:] <= whole.time_bounds[return_states:, 2]).all()
 
 
 def test_database_needs_few_of_its_four_million_states():
@@ -138,11 +138,11 @@ def test_states_of_one_hash_are_not_confused():
     assert space.find(second).tolist() == [ABSENT]
 
 
-def test_the_outlook_of_a_move_is_that_of_its_targets():
+def test_the_level_of_a_move_is_that_of_its_targets():
     chain = Chain(everything(0.1))
     batch = Batch(chain, np.arange(2**7, dtype=np.uint32)[None])
     for move in batch.moves():
-        assert np.array_equal(batch.outlook(move), Batch(chain, move.targets).outlook())
+        assert np.array_equal(batch.level_and_up(move), Batch(chain, move.targets).level_and_up())
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ import pytest
 
 import spectraq as sq
 from analytic.dispatch.bounds import bound, refine
-from analytic.dispatch.queues import Queues
+from analytic.dispatch.queues import ParallelQueues
 from tests.helpers.support import ENGINES, assert_covers, simulate
 
 
@@ -50,7 +50,7 @@ def test_every_bound_at_every_step_contains_the_whole_chains_value(seed):
     model = random_model(seed)
     exact = sq.solve(model, "ctmc", percentiles=False)
     for lump in True, False:
-        queues = Queues.of(model, lump)
+        queues = ParallelQueues.of(model, lump)
         steps = list(refine(queues, 1e-6, 100_000))
         assert steps[-1].spread <= 1e-6
         # Regions far too small must still give true bounds, however wide.
@@ -85,20 +85,20 @@ def test_one_queue_is_mm1(load):
 
 @pytest.mark.parametrize("seed", range(0, 24, 2))
 def test_the_drift_is_never_above_its_bound(seed):
-    queues = Queues.of(random_model(seed), lump=False)
-    (pull, allowance), w = queues.drift, queues.unit_costs
+    queues = ParallelQueues.of(random_model(seed), lump=False)
+    (delta, b), w = queues.drift, queues.unit_costs
     jobs = np.indices([14] * len(w)).reshape(len(w), -1).T
     rates = np.array(
-        [np.take(x.rates, n, mode="clip") for x, n in zip(queues.lanes, jobs.T, strict=True)]
+        [np.take(x.rates, n, mode="clip") for x, n in zip(queues.members, jobs.T, strict=True)]
     ).T
     costs = w * (jobs + 1)
     drift = queues.arrival_rate * costs.min(axis=1) - (rates * w * jobs).sum(axis=1)
     dearest = costs.argmax(axis=1)
-    assert (drift <= allowance[dearest] - pull[dearest] * costs.max(axis=1) + 1e-12).all()
+    assert (drift <= b[dearest] - delta[dearest] * costs.max(axis=1) + 1e-12).all()
 
 
 def test_equal_stations_apart_in_the_list_are_not_lumped():
-    assert len(Queues.of(dispatched(2.0, [1, 2, 1], "shortest-queue"), True).groups) == 3
+    assert len(ParallelQueues.of(dispatched(2.0, [1, 2, 1], "shortest-queue"), True).groups) == 3
     model = dispatched(2.0, [1, 1, 2], "shortest-queue")
     assert sq.solve(model, "bounds").stations == ["s3", "system"]
     apart = sq.solve(model, "bounds", lump=False)

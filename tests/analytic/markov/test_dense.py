@@ -104,7 +104,7 @@ def test_the_radius_of_a_mixing_a_periodic_and_a_nearly_defective_matrix(matrix)
     assert Powers(np.array(matrix, dtype=float), None).radius() == pytest.approx(expected, 1e-13)
 
 
-def test_many_servers_agree_with_a_plain_solution_of_the_cut_off_chain():
+def test_many_servers_agree_with_a_plain_solution_of_the_truncated_chain():
     model = sq.load(
         "multiprocessor", processors=42, arrival_rate=8, **{"stations.cpu.capacity": 60}
     )

@@ -1,4 +1,4 @@
-"""The strip solvers against closed forms, the papers, and chains written out in full here."""
+"""The QBD solvers against closed forms, the papers, and chains written out in full here."""
 
 import numpy as np
 import pytest

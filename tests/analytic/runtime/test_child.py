@@ -1,4 +1,4 @@
-"""Calls in a child process. A test that waited for one that is given up would never end."""
+"""Calls in a child process. A test that waited for one that is abandoned would never end."""
 
 import _thread
 import os

@@ -1,4 +1,4 @@
-"""The solvers for unlike servers, against known values, identical servers and both engines."""
+"""Heterogeneous servers, against known values, identical servers and both engines."""
 
 import pytest
 
