@@ -105,16 +105,16 @@ def _quantiles(time: Distribution, hazards: Array) -> Array:
     return np.concatenate([lower(below), upper(above[above > 0]), above[above == 0] + math.inf])
 
 
-def _quantile_functions(law: Any) -> Any:
+def _quantile_functions(variable: Any) -> Any:
     """From below and from above, by the names of SciPy's older or newer distributions."""
     for names in ("ppf", "isf"), ("icdf", "iccdf"):
-        if all(hasattr(law, name) for name in (*names, "cdf", "support")):
-            return [getattr(law, name) for name in names]
+        if all(hasattr(variable, name) for name in (*names, "cdf", "support")):
+            return [getattr(variable, name) for name in names]
     return None
 
 
-def _atoms(law: Any, values: Array) -> Quadrature:
-    weights = np.diff(law.cdf(values), prepend=0.0)
+def _atoms(variable: Any, values: Array) -> Quadrature:
+    weights = np.diff(variable.cdf(values), prepend=0.0)
     return Quadrature(values[weights > 0], np.log(weights[weights > 0]))
 
 

@@ -1,6 +1,7 @@
 """Where a function of one variable changes sign."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable
 
 from scenarios.errors import ConvergenceError
@@ -46,8 +47,4 @@ def first_true(holds: Callable[[int], bool], start: int, stop: int) -> int:
     low, stride = start, 1
     while low + stride <= stop and not holds(low + stride - 1):
         low, stride = low + stride, 2 * stride
-    high = min(low + stride - 1, stop)
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (low, middle) if holds(middle) else (middle + 1, high)
-    return low
+    return low + bisect_left(range(low, min(low + stride - 1, stop)), True, key=holds)

@@ -3,10 +3,10 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from functools import cached_property
-from typing import Any, NamedTuple, Protocol, get_args
+from typing import Any, Protocol, get_args
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from analytic.markov.dense import Array, Integers, stationary
 from analytic.servers.repair_rules import Halt, halt_probabilities, halt_rate
@@ -16,15 +16,6 @@ from scenarios.model.station import Station
 #: Up to this many states are solved densely, so that SciPy need not be loaded.
 MAX_DENSE = 400
 HALTS = get_args(Halt)
-
-
-class Transitions(NamedTuple):
-    """Transitions of one kind. With `per_busy`, each rate is for one busy server."""
-
-    sources: Integers
-    targets: Integers | int
-    rates: Array | float
-    per_busy: bool = False
 
 
 class ServerChain(Protocol):
@@ -99,30 +90,28 @@ class IdenticalServers:
 
 def _transitions(station: Station) -> tuple[Integers, Integers, Array]:
     """Every possible change: its source, its target, and its steady and per-busy rates."""
-    tables = [np.zeros((4, 0))]
-    for sources, targets, rates, per_busy in _changes(station) if station.can_fail else ():
-        table = np.zeros((4, len(sources)))
-        table[0], table[1], table[3 if per_busy else 2] = sources, targets, rates
-        tables.append(table)
-    table = np.concatenate(tables, axis=1)
+    kinds = _changes(station) if station.can_fail else ()
+    table = np.hstack([np.zeros((4, 0)), *(np.broadcast_arrays(*kind) for kind in kinds)])
     table = table[:, table[2:].any(axis=0)]
     return table[0].astype(np.int64), table[1].astype(np.int64), table[2:]
 
 
-def _changes(station: Station) -> Iterator[Transitions]:
+def _changes(station: Station) -> Iterator[tuple[ArrayLike, ...]]:
+    """Those four for each kind of change."""
     count, rules = station.server_count, station.breakdowns
-    working, per_busy = np.arange(1, count + 1), bool(rules.only_when_busy)
-    failure = np.where(per_busy, 1.0, working) * (rules.failure_rate or 0.0)
-    if rules.coverage is None:
-        yield Transitions(working, working - 1, failure, per_busy)
+    working, failure = np.arange(1, count + 1), np.zeros((2, count))
+    if rules.only_when_busy:
+        failure[1] = rules.failure_rate or 0.0
     else:
-        yield Transitions(working[:1], 0, failure[:1], per_busy)  # The last server causes no halt.
-        for halt, probability in halt_probabilities(rules):
-            halted = HALTS.index(halt) * (count + 1) + working[:-1]
-            yield Transitions(working[1:], halted, probability * failure[1:], per_busy)
-            yield Transitions(halted, working[:-1], halt_rate(rules, halt))
-    yield Transitions(working, 0, rules.global_failure_rate or 0.0)
+        failure[0] = working * (rules.failure_rate or 0.0)
+    yield working[:1], 0, *failure[:, :1]  # The last server causes no halt.
+    for halt, probability in halt_probabilities(rules):
+        after = HALTS.index(halt) * (count + 1) + working[:-1]
+        yield working[1:], after, *(probability * failure[:, 1:])
+        if halt:
+            yield after, working[:-1], halt_rate(rules, halt), 0.0
+    yield working, 0, rules.global_failure_rate or 0.0, 0.0
 
     under_repair = np.minimum(count - working + 1, rules.crews or count)
-    yield Transitions(working - 1, working, under_repair * (rules.repair_rate or 0.0))
-    yield Transitions(working - 1, count, rules.global_repair_rate or 0.0)
+    yield working - 1, working, under_repair * (rules.repair_rate or 0.0), 0.0
+    yield working - 1, count, rules.global_repair_rate or 0.0, 0.0

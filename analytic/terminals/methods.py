@@ -7,25 +7,21 @@ import numpy as np
 
 from analytic.markov.dense import Array, blas_threads_for
 from analytic.method import Method, WrongKind
+from analytic.metrics import QueueLength, build_result, littles_law, server_metrics
 from analytic.qbd.level_vectors import Listed
+from analytic.qbd.problem import SolverOutput
 from analytic.qbd.queue_length import JobsDistribution
 from analytic.terminals import chain
 from analytic.terminals.recursion import solve_by_levels
 from scenarios.errors import ConvergenceError, LimitError
 from scenarios.model.scenario import Scenario
 from scenarios.model.terminals import CPU, REPAIR, TERMINALS, Terminals
-from scenarios.results.table import Kind, Metrics, Result, ratio, rows_from
+from scenarios.results.table import Kind, Metrics, Result
 
 #: The recursion keeps a matrix for each level. This is 2.7 GB, or 1000 terminals that fail.
 MAX_NUMBERS_KEPT = 340_000_000
 MAX_STATES = 50_000
 MAX_RESIDUAL = 1e-9
-
-
-@dataclass(frozen=True)
-class CpuSolution:
-    #: The distribution of jobs at the CPU. Its phases are labelled `operative` and `failed`.
-    jobs: JobsDistribution
 
 
 @dataclass(frozen=True)
@@ -50,7 +46,7 @@ class Recursive(Method):
                 f"this model has {model.terminals.count:,}. Use `spectraq simulate`."
             )
         with blas_threads_for(width):
-            return _result(self.name, model, solve_by_levels(model))
+            return _result(self, model, solve_by_levels(model))
 
 
 @dataclass(frozen=True)
@@ -75,28 +71,24 @@ class WholeChain(Method):
         size = np.prod(shape := chain.shape(model))
         generator = sparse.csr_array((rates, (sources, targets)), shape=(size, size))
         probabilities = solve_generator(generator, starts=0).probabilities.reshape(shape)
-        return _result(self.name, model, probabilities)
+        return _result(self, model, probabilities)
 
 
-def _result(method: str, model: Terminals, probabilities: Array) -> Result:
+def _result(method: Method, model: Terminals, probabilities: Array) -> Result:
     residual = chain.residual(model, probabilities)
     if not residual <= MAX_RESIDUAL:
         raise ConvergenceError(
-            f"{method} left the balance equations off by {residual:.2g}, as the rates are too "
+            f"{method.name} left the balance equations off by {residual:.2g}, as the rates are too "
             "far apart. Bring them closer, or simulate."
         )
     down, failed = np.indices(probabilities.shape[1:]).reshape(2, -1)
     phases = {"phase": np.arange(len(down)), "operative": 1 - down, "failed": failed}
     levels = Listed(probabilities.reshape(len(probabilities), -1))
     jobs = JobsDistribution(levels, phases, np.ones(len(down)))
-    metrics = {
-        name: {**values, **model.constants(name)}
-        for name, values in _measures(model, probabilities, jobs).items()
-    }
-    evidence = {"evidence": {"residual": residual, "states": chain.state_count(model)}}
     notes = ("For terminals, only a simulation gives percentiles of the response time.",)
-    rows = rows_from(method, metrics)
-    return Result(model, rows, notes, evidence, method, "exact", {CPU: CpuSolution(jobs)})
+    output = SolverOutput(_measures(model, probabilities, jobs), {CPU: QueueLength(jobs)}, notes)
+    evidence = {"residual": residual, "states": chain.state_count(model)}
+    return build_result(method, model, output, evidence=evidence)
 
 
 def _measures(model: Terminals, probabilities: Array, jobs: JobsDistribution) -> dict[str, Metrics]:
@@ -121,10 +113,8 @@ def _measures(model: Terminals, probabilities: Array, jobs: JobsDistribution) ->
             "jobs_p95": jobs.quantile(0.95),
             "p_empty": min(mean(present == 0), 1.0),
             "throughput": throughput,
-            "mean_response": ratio(mean(present), throughput),
-            "mean_wait": ratio(mean(present - serving), throughput),
-            "utilization": min(mean(serving), 1.0),
-            "availability": min(mean(1 - down), 1.0),
+            **littles_law(mean(present), mean(present - serving), throughput),
+            **server_metrics(1, mean(serving), mean(1 - down)),
         },
     }
 

@@ -103,7 +103,7 @@ class NoWait(Method):
         offered, response = rate * time.expectation, ServiceResponse(time)
         jobs = ErlangQueue(offered, 1.0, station.server_count).jobs
         if paced:
-            jobs = replace(jobs, _run=Listed(np.array([[1 - offered], [offered]])))
+            jobs = replace(jobs, _pi=Listed(np.array([[1 - offered], [offered]])))
         metrics = level_metrics(jobs, None) | {
             "mean_jobs": offered,
             "throughput": rate,
