@@ -57,11 +57,8 @@ class CycleTimes:
 
     def extend(self, generator: PartialGenerator) -> None:
         """Take in a block of new states. What had leaked into them is pending there now."""
-        self.generator, known, size = (
-            generator,
-            len(self.times),
-            len(generator.leaving),
-        )
+        self.generator = generator
+        known, size = len(self.times), len(generator.leaving)
         self.times = np.vstack([self.times, np.zeros((size - known, self._returns))])
         arrived = generator.inflow @ self.times
         arrived[: len(self._pending)] = self._pending

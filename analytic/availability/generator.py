@@ -48,9 +48,8 @@ def partial_generator(space: Space, time_bounds: Array) -> PartialGenerator:
         rates, *ends = map(np.concatenate, zip(*edges, strict=True))
         ends = [end.astype(np.int32) for end in ends]
         pieces.append(sparse.csc_array((rates, tuple(ends)), shape=(size, len(down[here]))))
-    return PartialGenerator(
-        sparse.hstack(pieces, format="csc"), leaving, down, own, leaks.T, len(edges)
-    )
+    inflow = sparse.hstack(pieces, format="csc")
+    return PartialGenerator(inflow, leaving, down, own, leaks.T, len(edges))
 
 
 def likeliest(

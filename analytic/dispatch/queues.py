@@ -99,9 +99,7 @@ class ParallelQueues:
         served = full * np.maximum(lowest - costs, 0.0)
         by_others = served.sum(axis=1, keepdims=True) - served
         rise = ((arriving - (full - delta)) * lowest - by_others).max(axis=0)
-        idle = [
-            max(n * (x.rates[-1] - rate) for n, rate in enumerate(x.rates)) for x in self.members
-        ]
+        idle = [max(n * (q.rates[-1] - r) for n, r in enumerate(q.rates)) for q in self.members]
         return delta, rise + full * costs + costs @ idle
 
     def excursion(self, top: Array) -> tuple[float, float]:

@@ -36,10 +36,8 @@ class Region:
         #: The point of the path at which each station gets its n-th job.
         self._positions = np.full((len(self.top), self.top.max() + 2), self.height + 1, np.int32)
         self._positions[:, 0] = 0
-        for queue in self._indices:
-            self._positions[queue, 1 : self.top[queue] + 1] = (
-                np.flatnonzero(np.equal(path, queue)) + 1
-            )
+        for i in self._indices:
+            self._positions[i, 1 : self.top[i] + 1] = np.flatnonzero(np.equal(path, i)) + 1
 
         layers, size = [self.top[None]], 1
         for _ in path:

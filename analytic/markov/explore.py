@@ -1,4 +1,4 @@
-"""Breadth-first search of a state space, for a chain that is given by its rules."""
+"""The search of a state space, for a chain that is given by its rules."""
 
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from typing import Generic, TypeVar
@@ -7,7 +7,7 @@ State = TypeVar("State", bound=Hashable)
 
 
 class StateSpace(Generic[State]):
-    """States, numbered from 0 in the order in which they are found.
+    """States, numbered from 0 in the order in which a breadth-first search finds them.
 
     A loop over the space also visits the states that are found during it, so a search is:
 
@@ -38,3 +38,15 @@ class StateSpace(Generic[State]):
             self.states.append(state)
             self._require_size(size + 1)
         return number
+
+
+def depth_first(
+    starts: Iterable[State], successors: Callable[[State], Iterable[State]]
+) -> Iterator[State]:
+    """Each state that the starts lead to, once, for a caller that numbers them itself."""
+    stack, seen = list(starts), set[State]()
+    while stack:
+        if (state := stack.pop()) not in seen:
+            seen.add(state)
+            yield state
+            stack.extend(successors(state))

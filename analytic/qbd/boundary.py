@@ -38,12 +38,12 @@ def eliminate(process: QBD, low: int, high: int, returns: Array) -> tuple[list[A
 
 
 def _eliminate_diagonal(
-    diagonal: DiagonalBlocks, low: int, high: int, returns: Array
+    blocks: DiagonalBlocks, low: int, high: int, returns: Array
 ) -> tuple[list[Array], Array]:
     steps = []
     levels = np.arange(high, low, -1)
-    for up, down in zip(diagonal.up(levels - 1)[:, :, None], diagonal.down(levels), strict=True):
-        step = fundamental_matrix(diagonal.lateral + returns, down)
+    for up, down in zip(blocks.up(levels - 1)[:, :, None], blocks.down(levels), strict=True):
+        step = fundamental_matrix(blocks.lateral + returns, down)
         step *= up
         steps.append(flushed(step) if len(step) >= FLUSHING_PAYS_FROM else step)
         returns = step * down

@@ -14,14 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from analytic.markov.dense import EPSILON, Array, flushed, fundamental_matrix, row_sums
-from analytic.qbd.level_vectors import (
-    MAX_DOUBLINGS,
-    Geometric,
-    LevelVectors,
-    Powers,
-    at_origin,
-    shifted,
-)
+from analytic.qbd.level_vectors import MAX_DOUBLINGS, Geometric, Powers, at_origin, shifted
 from analytic.qbd.process import Blocks
 from analytic.qbd.steady_state import Interior, UpperBoundary
 from scenarios.errors import ConvergenceError
@@ -107,7 +100,7 @@ def _finite(blocks: Blocks, upper_boundary: UpperBoundary, spans: list[Span]) ->
     at_top = blocks.lateral + whole.back_to_high + upper_boundary.step @ blocks.down
     to_top = whole.rise @ fundamental_matrix(at_top, whole.fall.sum(axis=1))
 
-    def expand(first: Array) -> LevelVectors:
+    def expand(first: Array) -> "Spanned":
         return Spanned(whole, first, first @ to_top)
 
     return Interior(whole.back_to_low + to_top @ whole.fall, expand, {"iterations": steps})

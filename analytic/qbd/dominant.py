@@ -14,7 +14,7 @@ from analytic.markov.dense import (
 )
 from analytic.markov.roots import crossing
 from analytic.qbd.boundary import eliminate, propagate
-from analytic.qbd.level_vectors import Combined, Geometric, Listed, Powers
+from analytic.qbd.level_vectors import Combined, Geometric, Listed, Part, Powers
 from analytic.qbd.process import QBD, Blocks
 from analytic.qbd.steady_state import SteadyState, normalised
 from analytic.runtime.child import killable
@@ -78,6 +78,6 @@ def geometric(process: QBD, exact_below: int) -> SteadyState:
         vectors, logs = propagate(vector, steps)
     lower = (vectors * np.exp(logs - logs.max())[:, None])[::-1]
     tail = Geometric(np.ones(1), Powers(np.array([[gamma]]), reach=None), lower[-1:])
-    parts = [(0, Listed(lower[:-1]), 1.0), (exact_below, tail, 1.0)]
-    pi = Combined(parts, exact_below + tail.length, phases)  # type: ignore[arg-type]
+    parts: list[Part] = [(0, Listed(lower[:-1]), 1.0), (exact_below, tail, 1.0)]
+    pi = Combined(parts, exact_below + tail.length, phases)
     return normalised(process, pi, {"dominant_eigenvalue": gamma})

@@ -4,7 +4,7 @@ They need not be stored. Those of a million levels are worked out on request, an
 range in a number of steps that is logarithmic in its length.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from math import comb
 from typing import Protocol
@@ -30,6 +30,10 @@ class LevelVectors(Protocol):
     def sums(self, start: int, stop: int, order: int, origin: float) -> Array:
         """Row k, for k up to `order`, is the sum over that range of (j - origin)^k v_j."""
         ...
+
+
+#: Vectors, with the level at which they start and a weight.
+Part = tuple[int, LevelVectors, float]
 
 
 def shifted(sums: Array, distance: float) -> Array:
@@ -146,50 +150,39 @@ class Geometric:
 class Mirrored:
     """The same vectors, read from the far end."""
 
-    def __init__(self, source: LevelVectors) -> None:
-        self._source = source
-        self.length = source.length
+    def __init__(self, vectors: LevelVectors) -> None:
+        self._vectors = vectors
+        self.length = vectors.length
 
     def levels(self, start: int, stop: int) -> Array:
-        return self._source.levels(self.length - stop, self.length - start)[::-1]
+        return self._vectors.levels(self.length - stop, self.length - start)[::-1]
 
     def sums(self, start: int, stop: int, order: int, origin: float) -> Array:
         end = self.length
-        sums = self._source.sums(end - stop, end - start, order, end - 1 - origin)
+        sums = self._vectors.sums(end - stop, end - start, order, end - 1 - origin)
         return sums * (-1.0) ** np.arange(order + 1)[:, None]
 
 
 class Combined:
-    """A sum of parts, each with an offset and a weight. Levels that none covers are zero."""
+    """A sum of parts. Levels that none covers are zero."""
 
-    def __init__(
-        self, parts: Sequence[tuple[int, LevelVectors, float]], length: int, phases: int
-    ) -> None:
+    def __init__(self, parts: Sequence[Part], length: int, phases: int) -> None:
         self._parts, self.length, self.phases = parts, length, phases
 
     def levels(self, start: int, stop: int) -> Array:
         vectors = np.zeros((stop - start, self.phases))
-        for offset, source, weight, low, high in self._overlaps(start, stop):
-            vectors[low - start : high - start] += weight * source.levels(
-                low - offset, high - offset
-            )
+        for (offset, each, weight), low, high in self._overlaps(start, stop):
+            vectors[low - start : high - start] += weight * each.levels(low - offset, high - offset)
         return vectors
 
     def sums(self, start: int, stop: int, order: int, origin: float) -> Array:
         total = np.zeros((order + 1, self.phases))
-        for offset, source, weight, low, high in self._overlaps(start, stop):
-            total += weight * source.sums(low - offset, high - offset, order, origin - offset)
+        for (offset, each, weight), low, high in self._overlaps(start, stop):
+            total += weight * each.sums(low - offset, high - offset, order, origin - offset)
         return total
 
-    def _overlaps(self, start: int, stop: int) -> list[tuple[int, LevelVectors, float, int, int]]:
-        clipped = [
-            (
-                offset,
-                source,
-                weight,
-                max(start, offset),
-                min(stop, offset + source.length, self.length),
-            )
-            for offset, source, weight in self._parts
-        ]
-        return [part for part in clipped if part[3] < part[4]]
+    def _overlaps(self, start: int, stop: int) -> Iterator[tuple[Part, int, int]]:
+        for offset, each, weight in self._parts:
+            low, high = max(start, offset), min(stop, offset + each.length, self.length)
+            if low < high:
+                yield (offset, each, weight), low, high

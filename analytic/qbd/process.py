@@ -95,9 +95,7 @@ class QBD:
         diagonal = None
         if self.diagonal:
             lateral, up, down = self.diagonal
-            diagonal = DiagonalBlocks(
-                lateral, lambda at: down(about - at), lambda at: up(about - at)
-            )
+            diagonal = DiagonalBlocks(lateral, lambda j: down(about - j), lambda j: up(about - j))
         return replace(
             self,
             blocks=lambda level: self.blocks(about - level).mirrored(),

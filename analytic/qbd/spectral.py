@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analytic.markov.dense import Array, blas_threads_for, spectral_radius
-from analytic.qbd.level_vectors import Combined, Geometric, LevelVectors, Mirrored, Powers
+from analytic.qbd.level_vectors import Combined, Geometric, LevelVectors, Mirrored, Part, Powers
 from analytic.qbd.process import Blocks
 from analytic.qbd.steady_state import Interior, UpperBoundary
 from analytic.runtime.child import killable
@@ -115,8 +115,11 @@ def _expansion(blocks: Blocks, upper_boundary: UpperBoundary | None) -> Interior
             return from_bottom
         reflected, powers, basis = reflection
         from_top = Mirrored(Geometric(weights @ reflected, powers, basis))
-        parts = [(0, from_bottom, 1.0), (upper_boundary.length - from_top.length, from_top, 1.0)]
-        return Combined(parts, upper_boundary.length, phases)  # type: ignore[arg-type]
+        parts: list[Part] = [
+            (0, from_bottom, 1.0),
+            (upper_boundary.length - from_top.length, from_top, 1.0),
+        ]
+        return Combined(parts, upper_boundary.length, phases)
 
     returns = np.maximum(weights_from_first @ pair[:, phases:] @ blocks.down, 0.0)
     return Interior(returns, expand, {"dominant_eigenvalue": spectral_radius(inside.step)})
@@ -152,10 +155,8 @@ def _smallest(pencil: Pencil, count: int) -> tuple[Pencil, InvariantSubspace]:
     def chosen(alpha: Array, beta: Array) -> NDArray[np.bool_]:
         return np.isin(np.arange(len(alpha)), _by_size(alpha, beta)[:count])
 
-    earlier, later, _, _, _, schur_vectors = scipy.linalg.ordqz(
-        pencil.earlier, pencil.later, sort=chosen
-    )
-    ordered = Pencil(earlier, later, schur_vectors.T @ pencil.basis)
+    earlier, later, _, _, _, z = scipy.linalg.ordqz(pencil.earlier, pencil.later, sort=chosen)
+    ordered = Pencil(earlier, later, z.T @ pencil.basis)
     step = scipy.linalg.solve_triangular(later[:count, :count], earlier[:count, :count]).T
     return ordered, InvariantSubspace(step, ordered.basis[:count])
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from analytic.markov.dense import EPSILON, Array, Integers, blas_threads_for, row_sums, stationary
 from analytic.qbd.boundary import eliminate, propagate
-from analytic.qbd.level_vectors import Combined, LevelVectors, Listed, Mirrored
+from analytic.qbd.level_vectors import Combined, LevelVectors, Listed, Mirrored, Part
 from analytic.qbd.process import QBD, Blocks
 from scenarios.errors import ConvergenceError
 
@@ -129,21 +129,16 @@ def _solve_upright(process: QBD, solver: InteriorSolver) -> tuple[LevelVectors, 
     interior = solver(process.regular, upper_boundary)
     lower = _lower_levels(process, bottom, interior.returns)
     middle = interior.expand(lower[-1])
-    parts: list[tuple[int, LevelVectors, float]] = [
-        (0, Listed(lower[:-1]), 1.0),
-        (bottom, middle, 1.0),
-    ]
+    parts: list[Part] = [(0, Listed(lower[:-1]), 1.0), (bottom, middle, 1.0)]
     if upper_boundary is None:
         return Combined(parts, bottom + middle.length, phases), interior.evidence
 
-    middle = Combined([(0, middle, 1.0)], upper_boundary.length, phases)
-    last_vector = np.maximum(
-        middle.levels(upper_boundary.length - 1, upper_boundary.length)[0], 0.0
-    )
-    vectors, logs = propagate(last_vector, upper_steps)
+    length = upper_boundary.length
+    middle = Combined([(0, middle, 1.0)], length, phases)
+    vectors, logs = propagate(np.maximum(middle.levels(length - 1, length)[0], 0.0), upper_steps)
     upper = Listed((vectors * np.exp(logs)[:, None])[1:])
-    parts[1:] = [(bottom, middle, 1.0), (bottom + upper_boundary.length, upper, 1.0)]
-    return Combined(parts, bottom + upper_boundary.length + upper.length, phases), interior.evidence
+    parts[1:] = [(bottom, middle, 1.0), (bottom + length, upper, 1.0)]
+    return Combined(parts, bottom + length + upper.length, phases), interior.evidence
 
 
 def _lower_levels(process: QBD, high: int, returns: Array) -> Array:
@@ -184,10 +179,10 @@ def _balance_residual(state: SteadyState) -> float:
     around = sorted({near + step for near in checked for step in (-1, 0, 1)})
     levels = np.array([level for level in around if 0 <= level < end])
 
-    leaving, net, flow_up, flow_down = _flows(process, levels, state.vectors(levels))
+    leaving, net, upward, downward = _flows(process, levels, state.vectors(levels))
     net -= leaving
-    net[1:] += flow_up[:-1]  # Wrong across a gap in the levels, but no such level is checked.
-    net[:-1] += flow_down[1:]
+    net[1:] += upward[:-1]  # Wrong across a gap in the levels, but no such level is checked.
+    net[:-1] += downward[1:]
     worst = abs(net[[level in checked for level in levels.tolist()]]).sum(axis=1).max()
     return float(worst / flow) if (flow := leaving.sum()) else 0.0
 
@@ -196,12 +191,12 @@ def _flows(process: QBD, levels: Integers, vectors: Array) -> Iterable[Array]:
     """By level and phase: what leaves it; and what that level sends it sideways, up and down."""
     if process.diagonal:
         lateral, up, down = process.diagonal
-        flow_up, flow_down = vectors * up(levels), vectors * down(levels)
+        upward, downward = vectors * up(levels), vectors * down(levels)
         return (
-            vectors * row_sums(lateral) + flow_up + flow_down,
+            vectors * row_sums(lateral) + upward + downward,
             vectors @ lateral,
-            flow_up,
-            flow_down,
+            upward,
+            downward,
         )
     flows = np.zeros((4, *vectors.shape))
     for row, (level, vector) in enumerate(zip(levels.tolist(), vectors, strict=True)):

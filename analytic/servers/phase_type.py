@@ -86,12 +86,12 @@ class Pool:
         yield from self._repairs(now)
         if now.up and (rate := self._rules.global_failure_rate or 0.0):
             queued = now.queued + tuple(number for number, _ in now.up)
-            for target, probability in self._with_crews(now._replace(up=(), queued=queued)):
-                yield Change(target, rate * probability, breaks=True)
+            for target, p in self._with_crews(now._replace(up=(), queued=queued)):
+                yield Change(target, rate * p, breaks=True)
         broken = [*(number for number, _ in now.repairing), *now.queued]
         if broken and (rate := self._rules.global_repair_rate or 0.0):
-            for up, probability in self._joined(now.up, broken, "failure"):
-                yield Change(ServerState(up), rate * probability)
+            for up, p in self._joined(now.up, broken, "failure"):
+                yield Change(ServerState(up), rate * p)
 
     def _ageing(self, now: ServerState) -> Iterator[Change]:
         if (life := self._times.get("failure")) is None:
@@ -101,34 +101,30 @@ class Pool:
             for onward, rate in life.onward[phase]:
                 yield Change(now._replace(up=_with(others, (number, onward))), count * rate, number)
             failed = now._replace(up=others, queued=(*now.queued, number))
-            for assigned, probability in self._with_crews(failed):
-                for target, share in self._halted(assigned):
-                    yield Change(
-                        target, count * life.ends[phase] * probability * share, number, True
-                    )
+            for assigned, p in self._with_crews(failed):
+                for target, q in self._halted(assigned):
+                    yield Change(target, count * life.ends[phase] * p * q, number, True)
 
     def _repairs(self, now: ServerState) -> Iterator[Change]:
         for (number, phase), count in Counter(now.repairing).items():
             repair, others = self._times["repair"], _without(now.repairing, (number, phase))
             for onward, rate in repair.onward[phase]:
                 yield Change(now._replace(repairing=_with(others, (number, onward))), count * rate)
-            for up, probability in self._joined(now.up, [number], "failure"):
-                for target, share in self._with_crews(now._replace(up=up, repairing=others)):
-                    yield Change(target, count * repair.ends[phase] * probability * share)
+            for up, p in self._joined(now.up, [number], "failure"):
+                for target, q in self._with_crews(now._replace(up=up, repairing=others)):
+                    yield Change(target, count * repair.ends[phase] * p * q)
 
     def _with_crews(self, now: ServerState) -> Iterator[tuple[ServerState, float]]:
         """Free crews take the servers that have waited longest."""
         free = self._crews - len(now.repairing)
-        for repairing, probability in self._joined(
-            now.repairing, list(now.queued[:free]), "repair"
-        ):
-            yield now._replace(repairing=repairing, queued=now.queued[free:]), probability
+        for repairing, p in self._joined(now.repairing, list(now.queued[:free]), "repair"):
+            yield now._replace(repairing=repairing, queued=now.queued[free:]), p
 
     def _halted(self, now: ServerState) -> Iterator[tuple[ServerState, float]]:
         """What follows one server's failure."""
-        for halt, probability in halt_probabilities(self._rules, bool(now.up)):
-            for phase, share in self._starts(halt):
-                yield now._replace(halt=halt, halt_phase=phase), share * probability
+        for halt, p in halt_probabilities(self._rules, bool(now.up)):
+            for phase, q in self._starts(halt):
+                yield now._replace(halt=halt, halt_phase=phase), q * p
 
     def _joined(
         self, servers: tuple[Server, ...], numbers: list[int], delay: Delay
@@ -137,9 +133,9 @@ class Pool:
         outcomes = {servers: 1.0}
         for number in numbers:
             before, outcomes = outcomes, defaultdict(float)
-            for group, probability in before.items():
-                for phase, share in self._starts(delay):
-                    outcomes[_with(group, (number, phase))] += probability * share
+            for group, p in before.items():
+                for phase, q in self._starts(delay):
+                    outcomes[_with(group, (number, phase))] += p * q
             require_within_limits(len(outcomes), 1)
         return list(outcomes.items())
 
