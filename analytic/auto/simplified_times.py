@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import ClassVar
 
-from analytic.fitting.network import AFFORDABLE, ORDERS, Rewritten, with_means, with_phases
+from analytic.fitting.network import MAX_STATION_PHASES, ORDERS, Rewritten, with_means, with_phases
 from analytic.load.stability import require_steady_state
 from analytic.method import Method
 from analytic.station.phase_type.methods import phases_needed
@@ -41,18 +41,18 @@ class SimplifiedTimes(Method):
             return "it needs the mean and scv of a function that draws times"
         if any(map(math.isinf, needed)):
             return f"it cannot match an infinite {'variance' if self.moments > 1 else 'mean'}"
-        if not self.solvers(_rewritten(model, self.moments).network):
+        if not self.solvers(_simplified(model, self.moments).network):
             return "no method applies even to the simpler model"
         return None
 
     def seconds(self, model: Scenario) -> float:
         assert isinstance(model, Network)
-        network = _rewritten(model, self.moments).network
+        network = _simplified(model, self.moments).network
         return self.solvers(network)[0].seconds(network)
 
     def solve(self, model: Scenario) -> Result:
         assert isinstance(model, Network)
-        network, notes = _rewritten(model, self.moments)
+        network, notes = _simplified(model, self.moments)
         require_steady_state(network)
         failures: list[ConvergenceError | LimitError] = []
         for solver in self.solvers(network):
@@ -83,18 +83,18 @@ class SimplifiedTimes(Method):
         raise failures[0]
 
 
-def _rewritten(network: Network, moments: int) -> Rewritten:
+def _simplified(network: Network, moments: int) -> Rewritten:
     hashable = all(isinstance(time.sampler, Hashable) for _, time in distributions(network))
-    return (_rewrite if hashable else _rewrite.__wrapped__)(network, moments)
+    return (_simplify if hashable else _simplify.__wrapped__)(network, moments)
 
 
 @lru_cache(maxsize=4)
-def _rewrite(network: Network, moments: int) -> Rewritten:
+def _simplify(network: Network, moments: int) -> Rewritten:
     if moments == 1:
         return with_means(network)
     # A network's stations are solved together, or else by a method that needs few moments.
     for order in ORDERS if len(network.stations) == 1 else (10,):
-        rewritten = with_phases(network, order)
-        if len(network.stations) > 1 or phases_needed(rewritten.network) <= AFFORDABLE:
+        simplified = with_phases(network, order)
+        if len(network.stations) > 1 or phases_needed(simplified.network) <= MAX_STATION_PHASES:
             break
-    return rewritten
+    return simplified

@@ -16,7 +16,7 @@ from analytic.qbd.steady_state import SteadyState, solve_qbd
 from analytic.servers.heterogeneous import chain_within, too_many
 from analytic.servers.identical import IdenticalServers, ServerChain
 from analytic.station.exponential.batch_phases import Unrolled
-from analytic.station.exponential.queue import Effect, Flow, Queue, independent
+from analytic.station.exponential.queue import Effect, Flow, Queue, kronecker_sum
 from scenarios.model.network import Network
 from scenarios.model.station import Station
 
@@ -57,7 +57,7 @@ def widened(queue: Queue, chains: Sequence[Array], flows: Iterable[Flow]) -> Que
     """The queue under more modulating chains, which vary slowest, and with more streams."""
     if not chains:
         return replace(queue, flows=(*queue.flows, *flows))
-    outer = reduce(independent, chains)
+    outer = reduce(kronecker_sum, chains)
 
     def tiled(values: Array) -> Array:
         return np.tile(values, len(outer))
@@ -68,7 +68,7 @@ def widened(queue: Queue, chains: Sequence[Array], flows: Iterable[Flow]) -> Que
     ]
     return replace(
         queue,
-        lateral=_fixed_from(queue.servers, lambda jobs: independent(outer, queue.lateral(jobs))),
+        lateral=_fixed_from(queue.servers, lambda jobs: kronecker_sum(outer, queue.lateral(jobs))),
         speed=lambda jobs: tiled(queue.speed(jobs)),
         labels={label: tiled(values) for label, values in queue.labels.items()},
         flows=(*own, *flows),

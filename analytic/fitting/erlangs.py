@@ -26,7 +26,7 @@ class Mixture(NamedTuple):
     """One value a branch. During a search, each array has a row for each candidate."""
 
     stages: NDArray[np.int64]
-    chances: Array
+    probabilities: Array
     rates: Array
 
     @property
@@ -34,7 +34,7 @@ class Mixture(NamedTuple):
         return 2 * len(self.stages) - 1 + int((self.stages > 1).sum())
 
     def at(self, index: Any) -> "Mixture":
-        return Mixture(self.stages[index], self.chances[index], self.rates[index])
+        return Mixture(self.stages[index], self.probabilities[index], self.rates[index])
 
     def log_likelihood(self, times: Array) -> float:
         blocks = np.array_split(times, len(times) // BLOCK + 1)
@@ -43,7 +43,7 @@ class Mixture(NamedTuple):
 
     def phase_type(self) -> PhaseType:
         firsts = self.stages.cumsum() - self.stages
-        entries = dict(zip(firsts.tolist(), self.chances.tolist(), strict=True))
+        entries = dict(zip(firsts.tolist(), self.probabilities.tolist(), strict=True))
         time = PhaseType.series(np.repeat(self.rates, self.stages).tolist(), entries)
         time.generator[firsts[1:] - 1, firsts[1:]] = 0.0
         return time
@@ -55,12 +55,12 @@ class Bins(NamedTuple):
     mean_logs: Array
 
 
-def fit_erlangs(times: Array, most_phases: int) -> Mixture:
+def fit_erlangs(times: Array, max_phases: int) -> Mixture:
     """The times are above zero. The mixture has their mean."""
     bins = _binned(times)
-    choices: list[list[tuple[int, ...]]] = [[(stages,) for stages in range(1, most_phases + 1)]]
+    choices: list[list[tuple[int, ...]]] = [[(stages,) for stages in range(1, max_phases + 1)]]
     for branches, ladder in (2, STAGES), (3, STAGES[:10]), (4, STAGES[:3]), (5, STAGES[:2]):
-        choices.append([c for c in product(ladder, repeat=branches) if sum(c) <= most_phases])
+        choices.append([c for c in product(ladder, repeat=branches) if sum(c) <= max_phases])
     finalists = [each for group in choices if group for each in _finalists(np.array(group), bins)]
 
     def criterion(finalist: tuple[Mixture, float]) -> float:
@@ -74,8 +74,8 @@ def _binned(times: Array) -> Bins:
     """Bins that are narrow both in their share of the data and in their ratio of ends."""
     shares = np.quantile(times, np.linspace(0, 1, BINS))
     edges = np.union1d(shares, np.geomspace(times.min(), times.max(), BINS))
-    _, place, counts = np.unique(np.searchsorted(edges, times), False, True, True)
-    sums = np.bincount(place, times), np.bincount(place, np.log(times))
+    _, position, counts = np.unique(np.searchsorted(edges, times), False, True, True)
+    sums = np.bincount(position, times), np.bincount(position, np.log(times))
     return Bins(counts.astype(float), sums[0] / counts, sums[1] / counts)
 
 
@@ -114,8 +114,8 @@ def _improved(mixtures: Mixture, bins: Bins, steps: int) -> tuple[Mixture, Array
 
 
 def _log_densities(mixture: Mixture, times: Array, logs: Array) -> Array:
-    """Of each branch, times its chance, at each time."""
-    stages, chances, rates = mixture.at((..., None))
+    """Of each branch, times its probability, at each time."""
+    stages, probabilities, rates = mixture.at((..., None))
     log_factorials = np.append(0.0, np.log(np.arange(1, stages.max() + 1)).cumsum())
-    constant = np.log(chances) + stages * np.log(rates) - log_factorials[stages - 1]
+    constant = np.log(probabilities) + stages * np.log(rates) - log_factorials[stages - 1]
     return np.asarray(constant + (stages - 1) * logs - rates * times)

@@ -18,14 +18,14 @@ class Gaps:
 
     def __init__(self, source: Source) -> None:
         if source.rate is None:
-            quiet, loud = markovian_arrivals(source)
+            d0, d1 = markovian_arrivals(source)
         else:
-            quiet, loud = np.zeros((1, 1)), np.array([[highest(source.rate)]])
-        self._generator = quiet - np.diag((quiet + loud).sum(axis=1))
-        self._times = fundamental_matrix(quiet, loud.sum(axis=1))
-        self._next = self._times @ loud
+            d0, d1 = np.zeros((1, 1)), np.array([[highest(source.rate)]])
+        self._generator = d0 - np.diag((d0 + d1).sum(axis=1))
+        self._times = fundamental_matrix(d0, d1.sum(axis=1))
+        self._next = self._times @ d1
         self._batch = source.batch
-        #: By the phase that it starts in, the chance that a gap is above zero.
+        #: By the phase that it starts in, the probability that a gap is above zero.
         self._start = stationary(self._next) / source.batch.mean()
 
     def moment(self, order: int) -> float:
@@ -50,7 +50,7 @@ class Gaps:
         return crossing(lambda time: float(self.sf(time)[0]) - (1 - probability), 0.0, high)
 
     def autocorrelation(self, lags: int) -> Array:
-        """At lags 1 to `lags`, from the chain of the phase and the place in the batch."""
+        """At lags 1 to `lags`, from the chain of the phase and the position in the batch."""
         going_on = _going_on(self._batch)
         ending = np.zeros_like(going_on)
         ending[:, 0] = 1 - going_on.sum(axis=1)
@@ -64,9 +64,9 @@ class Gaps:
 
 
 def _going_on(batch: Batch) -> Array:
-    """The chances of moving from one place in a batch to the next."""
+    """The probabilities of moving from one position in a batch to the next."""
     if batch.geometric is not None:
         return np.array([[highest(batch.geometric)]])
-    places = range(1, max(batch.sizes) + 1)
-    reached = np.array([sum(p for s, p in batch.sizes.items() if s >= k) for k in places])
+    positions = range(1, max(batch.sizes) + 1)
+    reached = np.array([sum(p for s, p in batch.sizes.items() if s >= k) for k in positions])
     return np.diag(reached[1:] / reached[:-1], 1)

@@ -24,26 +24,26 @@ class Choice(NamedTuple):
     keys: dict[str, Any]
 
 
-def choose(times: Array, model: Model, arrivals: bool, most_phases: int | None) -> Choice:
+def choose(times: Array, model: Model, arrivals: bool, max_phases: int | None) -> Choice:
     """Between arrivals, a gap of zero joins two jobs into a batch, unless one time is asked for."""
     ties = times == 0
     if model != "batch" and not (arrivals and ties.any() and model in ("auto", "modulated")):
-        return _of_events(times, model, arrivals, most_phases)
+        return _of_events(times, model, arrivals, max_phases)
     sizes = np.diff(np.flatnonzero(np.concatenate([[True], ~ties, [True]])))
     # The gaps are stretched a little, so that jobs come at exactly the measured rate.
     gaps = times[~ties] * (sizes.mean() * times.mean() / times[~ties].mean())
-    events = _of_events(gaps, model, arrivals, most_phases)
+    events = _of_events(gaps, model, arrivals, max_phases)
     if not ties.any():
         return events
     return Choice(f"batches at {events.description}", {**events.keys, "batch": _batch(sizes)})
 
 
-def _of_events(times: Array, model: Model, arrivals: bool, most_phases: int | None) -> Choice:
+def _of_events(times: Array, model: Model, arrivals: bool, max_phases: int | None) -> Choice:
     mean = float(times.mean())
     scaled = times / mean
-    most = most_phases or int(np.clip(2 / max(scaled.var(), 1e-9), 10, MAX_PHASES))
+    max_order = max_phases or int(np.clip(2 / max(scaled.var(), 1e-9), 10, MAX_PHASES))
     if model == "moments":
-        time, matched = match_moments(1.0, (scaled**2).mean(), (scaled**3).mean(), most)
+        time, matched = match_moments(1.0, (scaled**2).mean(), (scaled**3).mean(), max_order)
         kept = ("the mean", "two moments", "three moments")[matched - 1]
         description = f"a phase-type time of order {time.order} that matches {kept}"
         return Choice(description, {"interarrival": _table(time, mean)})
@@ -51,7 +51,7 @@ def _of_events(times: Array, model: Model, arrivals: bool, most_phases: int | No
     # A time of zero was too short for the clock.
     scaled = np.maximum(scaled, max(min(scaled[scaled > 0].min() / 2, 0.1), 1e-12))
     scaled /= scaled.mean()
-    mixture = fit_erlangs(scaled, most)
+    mixture = fit_erlangs(scaled, max_order)
     if model == "modulated" or (model == "auto" and arrivals):
         process = fit_modulated(scaled)
         gain = process.log_likelihood(scaled) - mixture.log_likelihood(scaled)
@@ -80,7 +80,7 @@ def _modulated(rates: Array, switches: Array) -> Choice:
 
 
 def _batch(sizes: np.ndarray) -> dict[str, Any] | int:
-    """Geometric, unless listing the chance of each size is worth its parameters."""
+    """Geometric, unless listing the probability of each size is worth its parameters."""
     if sizes.min() == sizes.max():
         return int(sizes[0])
     ratio, counts = 1 - 1 / sizes.mean(), np.bincount(sizes)[1:]
@@ -88,7 +88,7 @@ def _batch(sizes: np.ndarray) -> dict[str, Any] | int:
     geometric = len(sizes) * math.log(1 - ratio) + (sizes - 1).sum() * math.log(ratio)
     gain = seen @ np.log(seen / len(sizes)) - geometric
     if len(counts) <= MAX_LISTED_BATCH and gain > (len(seen) - 1) * math.log(len(sizes)) / 2:
-        return {"pmf": _chances(counts / len(sizes))}
+        return {"pmf": _rounded_pmf(counts / len(sizes))}
     return {"geometric": _rounded(ratio)}
 
 
@@ -97,13 +97,17 @@ def _table(time: PhaseType, mean: float) -> dict[str, Any]:
     if time.order == 1:
         return {"distribution": "exponential", "mean": _rounded(mean)}
     generator = [[_rounded(rate / mean) for rate in row] for row in time.generator]
-    return {"distribution": "phase-type", "initial": _chances(time.initial), "generator": generator}
+    return {
+        "distribution": "phase-type",
+        "initial": _rounded_pmf(time.initial),
+        "generator": generator,
+    }
 
 
-def _chances(chances: Array) -> list[float]:
+def _rounded_pmf(probabilities: Array) -> list[float]:
     """Rounded so that they still sum to 1."""
-    rounded = [_rounded(chance) for chance in chances]
-    largest = int(chances.argmax())
+    rounded = [_rounded(probability) for probability in probabilities]
+    largest = int(probabilities.argmax())
     rounded[largest] = _rounded(rounded[largest] + 1 - math.fsum(rounded), 11)
     return rounded
 

@@ -22,17 +22,17 @@ class Match(NamedTuple):
     moments: int
 
 
-def match_moments(first: float, second: float, third: float, most_phases: int) -> Match:
+def match_moments(first: float, second: float, third: float, max_phases: int) -> Match:
     """The third moment may be infinite or NaN, for one that cannot be matched."""
     wanted = np.array([1.0, second / first**2, third / first**3])
     scv = wanted[1] - 1
-    least = math.ceil(1 / scv - TOLERANCE) if scv * most_phases >= 1 - TOLERANCE else None
-    if least is None:
-        time = PhaseType.series([float(most_phases)] * most_phases)
+    min_order = math.ceil(1 / scv - TOLERANCE) if scv * max_phases >= 1 - TOLERANCE else None
+    if min_order is None:
+        time = PhaseType.series([float(max_phases)] * max_phases)
     else:
-        time = _with_two(scv, max(least, 2))
+        time = _with_two(scv, max(min_order, 2))
         if math.isfinite(third) and _matched(time, wanted) < 3:
-            orders = range(max(least, 2), most_phases + 1)
+            orders = range(max(min_order, 2), max_phases + 1)
             found = (_with_three(wanted, n, k) for n in orders for k in {1, n - 1})
             time = next(filter(None, found), time)
     return Match(PhaseType(time.initial, time.generator / first), _matched(time, wanted))
@@ -59,7 +59,7 @@ def _with_two(scv: float, order: int) -> PhaseType:
 
 
 def _with_three(wanted: np.ndarray, order: int, optional: int) -> PhaseType | None:
-    """`optional` stages that are taken with some chance, and then the rest, which always are.
+    """`optional` stages that are taken with some probability, and then the rest, which always are.
 
     Taking away the cumulants of the rest leaves the moments y of the optional part, as polynomials
     in the rest's mean. An Erlang of k stages that may be skipped has (k + 1) y₁ y₃ = (k + 2) y₂².
@@ -77,9 +77,9 @@ def _with_three(wanted: np.ndarray, order: int, optional: int) -> PhaseType | No
         if not (0 < mean < 1 and y2(mean) > 0):
             continue
         rate = (optional + 1) * y1(mean) / y2(mean)
-        chance = min(y1(mean) * rate / optional, 1.0)
+        probability = min(y1(mean) * rate / optional, 1.0)
         rates = [rate] * optional + [always / mean] * always
-        time = PhaseType.series(rates, {0: chance, optional: 1 - chance})
+        time = PhaseType.series(rates, {0: probability, optional: 1 - probability})
         if _matched(time, wanted) == 3:
             return time
     return None

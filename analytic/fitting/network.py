@@ -16,9 +16,9 @@ from scenarios.model.features import distributions
 from scenarios.model.network import Network
 
 #: The most phases that one time may get: the first of these at which a station needs no more
-#: than AFFORDABLE phases in all.
+#: than MAX_STATION_PHASES phases in all.
 ORDERS = (100, 50, 20, 10, 7, 5, 4, 3, 2)
-AFFORDABLE = 300
+MAX_STATION_PHASES = 300
 
 Table = dict[str, Any]
 
@@ -50,17 +50,17 @@ def with_means(network: Network) -> Rewritten:
     return Rewritten(Network.unchecked(**table), tuple(notes))
 
 
-def with_phases(network: Network, most: int) -> Rewritten:
+def with_phases(network: Network, max_order: int) -> Rewritten:
     table = network.to_dict()
     fewer: dict[int, list[str]] = {1: [], 2: []}
     for path, time, owner, key in _times(network, table):
-        if (order_of(time) or math.inf) <= (1 if key == "patience" else max(most, 2)):
+        if (order_of(time) or math.inf) <= (1 if key == "patience" else max(max_order, 2)):
             continue
         if key == "patience":
             del owner[key]
             owner["patience_rate"], matched = 1 / time.expectation, 1
         else:
-            fitted, matched = _fitted(time.expectation, time.moment(2), time.moment(3), most)
+            fitted, matched = _fitted(time.expectation, time.moment(2), time.moment(3), max_order)
             owner[key] = fitted.to_dict()
         if matched < 3:
             fewer[matched].append(path)
@@ -71,7 +71,11 @@ def with_phases(network: Network, most: int) -> Rewritten:
             listed = ", ".join(paths[:3])
             if len(paths) > 3:
                 listed += f" and {len(paths) - 3} more"
-            limit = "" if all(p.endswith(".patience") for p in paths) else f"Within {most} phases, "
+            limit = (
+                ""
+                if all(p.endswith(".patience") for p in paths)
+                else f"Within {max_order} phases, "
+            )
             notes.append(f"{limit}phase-fit can match only {what} of {listed}.")
     if any(time.replay for _, time in distributions(network)):
         notes.append("phase-fit takes the times of a replayed trace to be independent.")
@@ -80,8 +84,8 @@ def with_phases(network: Network, most: int) -> Rewritten:
 
 
 @lru_cache(maxsize=256)
-def _fitted(first: float, second: float, third: float, most: int) -> tuple[Distribution, int]:
-    fitted, matched = match_moments(first, second, third, most)
+def _fitted(first: float, second: float, third: float, max_order: int) -> tuple[Distribution, int]:
+    fitted, matched = match_moments(first, second, third, max_order)
     return fitted.to_distribution(), matched
 
 

@@ -2,7 +2,7 @@
 
 import math
 
-from analytic.fitting.network import AFFORDABLE, ORDERS, Rewritten, with_phases
+from analytic.fitting.network import MAX_STATION_PHASES, ORDERS, Rewritten, with_phases
 from analytic.galerkin.probe import alone
 from analytic.markov.phase_type import order_of
 from analytic.station.phase_type.methods import phases_needed
@@ -61,7 +61,7 @@ def phase_type_network(network: Network) -> Rewritten:
         timed = [
             name for name, s in fitted.stations.items() if s.service_time or s.breakdowns.timed
         ]
-        if all(phases_needed(alone(fitted, name)) <= AFFORDABLE for name in timed):
+        if all(phases_needed(alone(fitted, name)) <= MAX_STATION_PHASES for name in timed):
             break
     caveat = "galerkin solved the model with these times. Its estimated error leaves out the fit's."
     return Rewritten(fitted, (*notes, caveat))

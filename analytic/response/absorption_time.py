@@ -18,7 +18,7 @@ from analytic.response.partial_fractions import Term, partial_fractions
 from scenarios.errors import NotApplicableError
 
 MAX_STATES_FOR_TERMS = 1000
-#: The error that is put down to rounding in the steady state, where no cut can be its cause.
+#: The error that is put down to rounding in the steady state, where no truncation can be its cause.
 ROUNDING = 1e-8
 #: The 99th percentile is seldom more than this many means.
 HORIZON = 8
@@ -30,16 +30,16 @@ _PER_RATE, _PER_STATE, _LOADING_SCIPY = 4e-7, 4e-6, 0.3
 class AbsorptionTime:
     """`truncation` is empty for a whole chain, and else {"jobs_behind": 12} or {"places": 300}."""
 
-    def __init__(self, passage: Passage, totals: Totals, cut: Mapping[str, int]) -> None:
+    def __init__(self, passage: Passage, totals: Totals, truncation: Mapping[str, int]) -> None:
         self._generator, start, self._served, weight, self._waiting = passage
-        chance, stay = self._generator.accrued(np.column_stack([self._served, weight])).T
-        #: From each state, the chance of being served in the end.
-        self._chance = chance if totals.killed else weight
-        self._start, self._cut = start / (start @ self._chance), cut
-        self.mismatch = totals.mismatch(start @ chance, start @ stay)
-        self.evidence = {"error": self.mismatch, "states": self._generator.size, **cut}
-        self.resolution = self.mismatch if cut else 0.0
-        self._moments = [self._chance]
+        probability, stay = self._generator.accrued(np.column_stack([self._served, weight])).T
+        #: From each state, the probability of being served in the end.
+        self._probability = probability if totals.killed else weight
+        self._start, self._truncation = start / (start @ self._probability), truncation
+        self.mismatch = totals.mismatch(start @ probability, start @ stay)
+        self.evidence = {"error": self.mismatch, "states": self._generator.size, **truncation}
+        self.resolution = self.mismatch if truncation else 0.0
+        self._moments = [self._probability]
 
     def moment(self, order: int) -> float:
         while (k := len(self._moments)) <= order:
@@ -47,20 +47,24 @@ class AbsorptionTime:
         return float(self._start @ self._moments[order])
 
     def mean_wait(self) -> float:
-        return max(float(self._start @ self._generator.accrued(self._waiting * self._chance)), 0.0)
+        return max(
+            float(self._start @ self._generator.accrued(self._waiting * self._probability)), 0.0
+        )
 
     def at(self, time: float) -> Array:
         return self._transient(time)
 
     def terms(self) -> Iterator[list[Term]]:
         generator = self._generator
-        if self._cut or generator.extent[0] > MAX_STATES_FOR_TERMS:
-            behind = "jobs_behind" in self._cut
+        if self._truncation or generator.extent[0] > MAX_STATES_FOR_TERMS:
+            behind = "jobs_behind" in self._truncation
             reason = "depends on the jobs behind" if behind else "would have too many terms"
             raise NotApplicableError(
                 f"There is no closed form: the response time {reason}. Use cdf, pdf or quantile."
             )
-        return partial_fractions(self._start, generator.dense(), self._chance, generator.block_ends)
+        return partial_fractions(
+            self._start, generator.dense(), self._probability, generator.block_ends
+        )
 
     def percentile_seconds(self) -> float:
         generator = self._generator
@@ -74,7 +78,7 @@ class AbsorptionTime:
 
     @cached_property
     def _transient(self) -> Transient:
-        ends = np.column_stack([self._chance, self._served])
+        ends = np.column_stack([self._probability, self._served])
         return transient(self._generator, self._start, ends, self._horizon)
 
 

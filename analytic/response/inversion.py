@@ -28,7 +28,7 @@ class Inverse:
         self._octaves: dict[float, tuple[Complex, Complex]] = {}
 
     def __call__(self, time: float) -> Array:
-        """The chance of a longer time, and the density, at a time of 0 or more."""
+        """The probability of a longer time, and the density, at a time of 0 or more."""
         time = min(max(time, 1e-100), 1e100)
         latest = 2.0 ** math.ceil(math.log2(time))
         if latest not in self._octaves:

@@ -67,17 +67,17 @@ class Terms(list[Term]):
 
 
 def partial_fractions(
-    start: Array, generator: Array, end: Array, cuts: NDArray[Any]
+    start: Array, generator: Array, end: Array, block_ends: NDArray[Any]
 ) -> Iterator[list[Term]]:
-    """The terms of 1 - start @ exp(A t) @ end, for an A that is block triangular at `cuts`.
+    """The terms of 1 - start @ exp(A t) @ end, for an A that is block triangular at `block_ends`.
 
     Each block's own eigenvalues are found, so those that repeat from block to block stay equal.
     """
     import scipy.linalg
 
-    blocks = [generator[a:b, a:b] for a, b in pairwise(cuts)]
+    blocks = [generator[a:b, a:b] for a, b in pairwise(block_ends)]
     forms = [scipy.linalg.schur(block.T, output="complex") for block in blocks]
-    basis = scipy.linalg.block_diag(*(turn for _, turn in forms))
+    basis = scipy.linalg.block_diag(*(unitary for _, unitary in forms))
     upper = basis.conj().T @ generator.T @ basis
     tried = 0
     for closeness in CLOSENESS:
@@ -110,7 +110,7 @@ def _terms_at(
     pole, unit = (complex(pole.real) if is_real else pole), -pole.real
     gaps = (upper.diagonal() - pole) / unit
     count = int(members.sum())
-    depth = count + EXTRA_POWERS * (count > 1)
+    depth = count + EXTRA_POWERS if count > 1 else 1
     width = depth + count  # The powers of x = (s - pole) / unit, from -depth up.
     series, orders = np.zeros((len(upper), width), complex), np.arange(width)
     for row in reversed(range(len(upper))):

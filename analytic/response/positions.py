@@ -1,8 +1,8 @@
-"""The places that a job can hold in the queue, counted from 1 for the oldest.
+"""The positions that a job can hold in the queue, counted from 1 for the oldest.
 
-An unbounded queue needs only finitely many rows. Jobs enter place B + 1 + j at the rates x T^j,
-and above place B they all move alike. So at any age they occupy it as x T^j Z, where the matrix Z
-obeys a closed linear equation (after Ozawa 2006). The rows of Z stand in for all those places.
+An unbounded queue needs only finitely many rows. Jobs enter position B + 1 + j at the rates x T^j,
+and above position B they all move alike. So at any age they occupy it as x T^j Z, where the matrix
+Z obeys a closed linear equation (after Ozawa 2006). The rows of Z stand in for all those positions.
 """
 
 from dataclasses import dataclass, replace
@@ -22,7 +22,7 @@ NEVER_FULL = 1e-17
 
 @dataclass(frozen=True)
 class Positions:
-    """A row for each of the first `listed` places, and then the rows that stand for the rest."""
+    """A row for each of the first `listed` positions, and then the rows that stand for the rest."""
 
     listed: int
     #: For each row: the rate at which jobs enter it, by the phase of the process that follows.
@@ -31,7 +31,7 @@ class Positions:
     present: Array
     #: How many jobs one unit in that row stands for.
     weight: Array
-    #: What each unlisted row adds to every row when its jobs move up by one place.
+    #: What each unlisted row adds to every row when its jobs move up by one position.
     advance: Array
 
     @property
@@ -40,11 +40,11 @@ class Positions:
 
     @property
     def number(self) -> NDArray[np.int64]:
-        """Each row's place. The unlisted ones all behave as the first of them."""
+        """Each row's position. The unlisted ones all behave as the first of them."""
         return np.minimum(np.arange(self.rows), self.listed) + 1
 
     def advanced(self, amounts: Array) -> Array:
-        """Amounts by row, after every job has moved up by one place."""
+        """Amounts by row, after every job has moved up by one position."""
         moved = self.advance.T @ amounts[self.listed :]
         moved[: self.listed - 1] += amounts[1 : self.listed]
         return moved
@@ -59,20 +59,20 @@ class Positions:
         slow = self.rows - self.listed >= EIGENVALUES_SLOW_FROM
         step, basis = killable(scipy.linalg.schur, self.advance[:, rest].T, when=slow)
 
-        def turned(by_row: Array) -> Array:
+        def rotated(by_row: Array) -> Array:
             return np.concatenate([by_row[: self.listed], basis.T @ by_row[rest]])
 
         return replace(
             self,
-            inflow=turned(self.inflow),
-            present=turned(self.present),
-            weight=turned(self.weight),
+            inflow=rotated(self.inflow),
+            present=rotated(self.present),
+            weight=rotated(self.weight),
             advance=np.hstack([basis.T @ self.advance[:, : self.listed], step.T]),
         )
 
 
 def listed_positions(state: SteadyState) -> tuple[int, int]:
-    """How many places need a row of their own, and how many rows stand for the rest."""
+    """How many positions need a row of their own, and how many rows stand for the rest."""
     process = state.process
     if process.interior > 0:
         others = int(process.regular.up.any(axis=0).sum())
@@ -86,7 +86,7 @@ def listed_positions(state: SteadyState) -> tuple[int, int]:
 
 
 class Unlisted(NamedTuple):
-    """The rows that stand for the places past those listed, one for each phase `entered`."""
+    """The rows that stand for the positions past those listed, one for each phase `entered`."""
 
     entered: NDArray[np.intp]
     present: Array
@@ -108,7 +108,7 @@ def unlisted_rows(state: SteadyState) -> Unlisted:
     return Unlisted(entered, times[:, : process.real_phases], weight, advance)
 
 
-def places_of(state: SteadyState) -> Positions:
+def positions_of(state: SteadyState) -> Positions:
     """For a process whose rates up are the same at every level."""
     process = state.process
     listed, others = listed_positions(state)

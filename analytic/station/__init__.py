@@ -1,1 +1,1 @@
-"""One station as a process on a strip."""
+"""One station as a QBD."""

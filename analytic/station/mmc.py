@@ -29,7 +29,7 @@ class ErlangQueue:
         weights /= weights[:-1].sum() + weights[-1] / (1 - self.load)
 
         self.jobs = with_geometric_tail(weights, self.load, servers)
-        self.eigenvalues = np.array([self.load] * (self.load > 0), dtype=complex)
+        self.eigenvalues = np.array([self.load] if self.load > 0 else [], dtype=complex)
 
         delayed = float(weights[-1] / (1 - self.load))  # Erlang's C formula.
         self.mean_waiting = delayed * self.load / (1 - self.load)

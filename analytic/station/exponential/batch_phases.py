@@ -1,9 +1,9 @@
-"""A queue as a strip process, each batch unrolled into steps of one job.
+"""A queue as a QBD, each batch unrolled into steps of one job.
 
-After the first job of a batch, the process enters a passing phase that remembers what is left:
+After the first job of a batch, the process enters a vanishing phase that remembers what is left:
 a count, or the ratio of a geometric batch, which has no memory. Each step from there moves one
 more job, until the batch is used up or its rule allows no more. Streams whose batches are alike
-share their passing phases, so equal parameters cause no trouble, and every rate stays positive.
+share their vanishing phases, so equal parameters cause no trouble, and every rate stays positive.
 """
 
 from collections import defaultdict
@@ -19,7 +19,7 @@ from analytic.station.exponential.queue import Effect, Queue
 
 
 class Unrolled:
-    """The strip process of a queue, and the rates at which its states move jobs."""
+    """The QBD of a queue, and the rates at which its states move jobs."""
 
     def __init__(self, queue: Queue) -> None:
         self.queue = queue
@@ -27,7 +27,9 @@ class Unrolled:
         self._bottom = queue.servers + 1 if queue.has("tail-safe") else queue.servers
         self._index: dict[tuple[Remainder, int], int] = {}
         self._steps: dict[Effect, list[tuple[int, int, float]]] = defaultdict(list)
-        self._pace = float(sum(flow.rate.max() for flow in queue.flows)) * queue.servers or 1.0
+        self._vanishing_rate = (
+            float(sum(flow.rate.max() for flow in queue.flows)) * queue.servers or 1.0
+        )
         for flow in queue.flows:
             for phase in np.flatnonzero(flow.rate).tolist():
                 if flow.effect in ("service", "head") and not queue.operative[phase]:
@@ -73,7 +75,9 @@ class Unrolled:
             flow.rate * flow.mean_batch for flow in self.queue.flows if flow.effect == "arrival"
         ]
         left = [each.mean_jobs if each.event == "arrival" else 0.0 for each in self.vanishing]
-        return np.concatenate([sum(offered, np.zeros(self._real)), self._pace * np.array(left)])
+        return np.concatenate(
+            [sum(offered, np.zeros(self._real)), self._vanishing_rate * np.array(left)]
+        )
 
     def _enter(self, effect: Effect, start: Remainder | None, phase: int) -> int:
         """The number of a vanishing phase, made along with all that follow it if it is new."""
@@ -89,7 +93,7 @@ class Unrolled:
         for rest in fresh:
             for target, probability in rest.after_one():
                 step = self._index[rest, phase], self._index[target, phase] if target else phase
-                self._steps[effect].append((*step, self._pace * probability))
+                self._steps[effect].append((*step, self._vanishing_rate * probability))
         return self._index[start, phase]
 
     @cached_property
@@ -145,5 +149,5 @@ class Unrolled:
             (up if effect == "arrival" else down)[:] += self.steps(effect, level)
         if self.vanishing:
             stuck = self._real + np.flatnonzero(~(up + down)[self._real :].any(axis=1))
-            lateral[stuck, self.home[stuck]] = self._pace
+            lateral[stuck, self.home[stuck]] = self._vanishing_rate
         return Blocks(lateral, up, down)

@@ -9,8 +9,8 @@ from analytic.markov.dense import Array
 from analytic.station.exponential.queue import Flow
 from scenarios.errors import LimitError
 
-#: A geometric batch is followed until the chance of a larger one is below the rounding of 1.
-VANISHING = 1e-17
+#: A geometric batch is followed until the probability of a larger one is below the rounding of 1.
+NEGLIGIBLE = 1e-17
 MAX_ENTRIES = 200_000_000
 
 
@@ -18,11 +18,11 @@ def largest_size(flow: Flow) -> int:
     if isinstance(flow.sizes, Mapping):
         return max(flow.sizes)
     ratio = float(flow.sizes.max())
-    return math.ceil(math.log(VANISHING) / math.log(ratio)) if ratio else 1
+    return math.ceil(math.log(NEGLIGIBLE) / math.log(ratio)) if ratio else 1
 
 
 class Sizes:
-    """P(size = s) is `chance[s]` and P(size > s) is `beyond[s]`, for s from 0 to `largest`."""
+    """P(size = s) is `probability[s]` and P(size > s) is `beyond[s]`, for s from 0 to `largest`."""
 
     def __init__(self, flow: Flow) -> None:
         self.largest = largest_size(flow)
@@ -31,18 +31,18 @@ class Sizes:
                 f"Batches of up to {self.largest:,} jobs are too large to follow. "
                 "Use smaller ones, or simulate."
             )
-        self.chance, self.beyond = np.zeros((2, self.largest + 1, len(flow.rate)))
+        self.probability, self.beyond = np.zeros((2, self.largest + 1, len(flow.rate)))
         if isinstance(flow.sizes, Mapping):
-            for size, chance in flow.sizes.items():
-                self.chance[size] = chance
-            self.beyond[:-1] = self.chance[:0:-1].cumsum(axis=0)[::-1]
+            for size, probability in flow.sizes.items():
+                self.probability[size] = probability
+            self.beyond[:-1] = self.probability[:0:-1].cumsum(axis=0)[::-1]
         else:
             self.beyond[:-1] = flow.sizes ** np.arange(self.largest)[:, None]
-            self.chance[1:] = self.beyond[:-1] * (1 - flow.sizes)
+            self.probability[1:] = self.beyond[:-1] * (1 - flow.sizes)
 
-    def up_to(self, most: int) -> Iterator[tuple[int, Array]]:
-        """Each size that can occur with its chance, where `most` stands for all from it up."""
-        last = max(min(most, self.largest), 1)
-        for size in np.flatnonzero(self.chance[:last].any(axis=1)).tolist():
-            yield size, self.chance[size]
+    def up_to(self, limit: int) -> Iterator[tuple[int, Array]]:
+        """Each size that can occur with its probability. `limit` stands for all from it up."""
+        last = max(min(limit, self.largest), 1)
+        for size in np.flatnonzero(self.probability[:last].any(axis=1)).tolist():
+            yield size, self.probability[size]
         yield last, self.beyond[last - 1]

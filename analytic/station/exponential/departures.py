@@ -85,19 +85,19 @@ class Departures:
     def _moments(self, order: int) -> Array:
         """Once all servers are busy, more jobs matter only if kills can remove them in time."""
         queue = self._unrolled.queue
-        most = queue.capacity or math.inf
+        highest = queue.capacity or math.inf
         in_batches = bool(self._unrolled.vanishing) and self.mean_batch > 1
         top = queue.servers + 1
         with blas_threads_for(self._unrolled.phases):
-            moments = self._lumped(int(min(top, most)), order)
-            while (queue.has(*KILLS) or in_batches) and top < most:
+            moments = self._lumped(int(min(top, highest)), order)
+            while (queue.has(*KILLS) or in_batches) and top < highest:
                 top = 2 * top + self._longest_batch()
                 if top > MAX_LEVELS or top * self._unrolled.phases**2 > MAX_STORED_RATES:
                     raise LimitError(
                         f"The time between departures depends on over {top // 2:,} levels of the "
                         "queue, which is past the limit. Use smaller batches, or simulate."
                     )
-                coarse, moments = moments, self._lumped(int(min(top, most)), order)
+                coarse, moments = moments, self._lumped(int(min(top, highest)), order)
                 if np.abs(coarse / moments - 1).max() <= TOLERANCE:
                     break
         return moments

@@ -1,4 +1,4 @@
-"""The methods for one station with heterogeneous servers (Chakka 1995, section 6.3)."""
+"""One station with heterogeneous servers, as a QBD (Chakka 1995, section 6.3)."""
 
 import math
 

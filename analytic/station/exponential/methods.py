@@ -1,4 +1,8 @@
-"""The methods for one station with identical exponential servers."""
+"""One station with identical exponential servers, as a QBD (Mitrani and Chakka 1995).
+
+The level is the number of jobs, and π_(j-1) A0 + π_j A1 + π_(j+1) A2 = 0 once the servers are full.
+The phase joins those of the environments and of the servers.
+"""
 
 from analytic.qbd.problem import MetricOptions, QBDProblem, SolverOutput
 from analytic.qbd.steady_state import SteadyState
@@ -40,9 +44,9 @@ def pose_queue(name: str, queue: Queue) -> QBDProblem:
     """A queue that is the whole of a network."""
     unrolled = Unrolled(queue)
 
-    def read(state: SteadyState, wishes: MetricOptions) -> SolverOutput:
-        solution = StationSolution(unrolled, state, wishes.resolution)
-        times, notes = response_metrics(solution, wishes.percentiles)
+    def read(state: SteadyState, options: MetricOptions) -> SolverOutput:
+        solution = StationSolution(unrolled, state, options.resolution)
+        times, notes = response_metrics(solution, options.percentiles)
         metrics = station_metrics(solution) | times
         system = system_metrics(solution, metrics)
         if missing := [key for key in metrics if key in TIMES and key not in system]:

@@ -26,7 +26,7 @@ class Flow:
 
     effect: Effect
     rate: Array
-    #: Batch sizes: the geometric ratio in each phase, or else the chance of each size.
+    #: Batch sizes: the geometric ratio in each phase, or else the probability of each size.
     sizes: Array | Mapping[int, float]
 
     @property
@@ -49,7 +49,7 @@ class Queue:
     #: For each label, its value in every phase. There is always "operative".
     labels: Mapping[str, NDArray[Any]]
     flows: tuple[Flow, ...]
-    #: The chance that a served batch rejoins this queue at once.
+    #: The probability that a served batch rejoins this queue at once.
     feedback: float = 0.0
 
     @property
@@ -87,16 +87,16 @@ def station_queue(network: Network, name: str, servers: ServerChain | None = Non
         math.prod(shape), min(station.server_count, station.capacity or 10**9) + 1
     )
 
-    *places, condition = np.indices(shape).reshape(len(shape), -1)
+    *indices, condition = np.indices(shape).reshape(len(shape), -1)
     phase_of = {
-        key: kept[at] for key, kept, at in zip(environments, recurrent, places, strict=True)
+        key: kept[at] for key, kept, at in zip(environments, recurrent, indices, strict=True)
     }
     phase_of[name] = servers.operative[condition]
     chains = [
         np.array(environment.rates)[np.ix_(kept, kept)]
         for environment, kept in zip(environments.values(), recurrent, strict=True)
     ]
-    modulation = reduce(independent, chains, np.zeros((1, 1)))
+    modulation = reduce(kronecker_sum, chains, np.zeros((1, 1)))
     lateral, speed = servers.rates, servers.speed
     if chains:
         lateral = partial(_modulated_rates, modulation, servers)
@@ -129,13 +129,13 @@ def station_queue(network: Network, name: str, servers: ServerChain | None = Non
     )
 
 
-def independent(first: Array, second: Array) -> Array:
+def kronecker_sum(first: Array, second: Array) -> Array:
     """The rates of two independent chains taken together; the second's state varies fastest."""
     return np.asarray(np.kron(first, np.eye(len(second))) + np.kron(np.eye(len(first)), second))
 
 
 def _modulated_rates(modulation: Array, servers: ServerChain, jobs: int) -> Array:
-    return independent(modulation, servers.rates(jobs))
+    return kronecker_sum(modulation, servers.rates(jobs))
 
 
 def _modulated_speed(condition: Integers, servers: ServerChain, jobs: int) -> Array:

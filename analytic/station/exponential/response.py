@@ -9,7 +9,7 @@ from analytic.qbd.steady_state import SteadyState
 from analytic.response.absorption_time import HORIZON, ROUNDING, AbsorptionTime, building_seconds
 from analytic.response.interface import ResponseSolver, Totals, failed_check
 from analytic.response.percentiles import TIME_BUDGET, ResponseTimes, TooSlow
-from analytic.response.positions import Positions, listed_positions, places_of
+from analytic.response.positions import Positions, listed_positions, positions_of
 from analytic.station.exponential.batch_phases import Unrolled
 from analytic.station.exponential.response_transform import (
     ResponseTransform,
@@ -61,11 +61,11 @@ class ExponentialTimes(ResponseTimes):
         queue, (listed, others) = self._unrolled.queue, listed_positions(self._state)
         states, rates = expected_size(queue, listed, others, int(looks_behind(queue)))
         speed = queue.speed(queue.servers)
-        pace = queue.lateral(queue.servers).sum(axis=1) + sum(
+        outflow = queue.lateral(queue.servers).sum(axis=1) + sum(
             flow.rate * speed for flow in queue.flows if flow.effect == "service"
         )
         stay = self._totals.jobs / self._totals.entering
-        steps = float(pace.max()) * stay * (HORIZON if others else 2)
+        steps = float(outflow.max()) * stay * (HORIZON if others else 2)
         stepping = min(transient_seconds(states, rates, steps, states <= MAX_DENSE))
         return building_seconds(states, rates) + stepping
 
@@ -76,12 +76,17 @@ def _absorption_time(
     """Counts more and more jobs behind, until the chain agrees with the steady state.
 
     Jobs that are dropped can only expose the tagged one to more kills. So the shortfall in the
-    chance of being served is the whole error of the cut, and the steady state knows that chance.
+    probability of being served is the whole error of the truncation, and the steady state knows
+    that probability.
     """
     queue, (listed, others) = unrolled.queue, listed_positions(state)
-    most = (queue.capacity or 10**9) - 1 if looks_behind(queue) else 0
-    behind = most if most <= 4 * FIRST_TRUNCATION and not others else min(FIRST_TRUNCATION, most)
-    places, before = None, (0, 1.0)
+    max_behind = (queue.capacity or 10**9) - 1 if looks_behind(queue) else 0
+    behind = (
+        max_behind
+        if max_behind <= 4 * FIRST_TRUNCATION and not others
+        else min(FIRST_TRUNCATION, max_behind)
+    )
+    positions, before = None, (0, 1.0)
     while True:
         states, rates = expected_size(queue, listed, others, behind)
         if rates > MAX_RATES:
@@ -91,28 +96,30 @@ def _absorption_time(
             )
         if building_seconds(states, rates) > seconds:
             raise TooSlow
-        places = places or places_of(state)
-        time = _counting(behind, unrolled, places, totals, dense=states <= MAX_DENSE)
-        is_last = behind == most or 0.9 * before[1] < time.mismatch < 1e-6
+        positions = positions or positions_of(state)
+        time = _counting(behind, unrolled, positions, totals, dense=states <= MAX_DENSE)
+        is_last = behind == max_behind or 0.9 * before[1] < time.mismatch < 1e-6
         if time.mismatch <= max(totals.tolerance, ROUNDING * is_last):
             return time
         if is_last or math.isnan(time.mismatch):
             raise failed_check(time.mismatch)
         now = behind, time.mismatch
-        behind, before = min(_next_cut(before, now, totals.tolerance), most), now
+        behind, before = min(_next_truncation(before, now, totals.tolerance), max_behind), now
 
 
 def _counting(
-    behind: int, unrolled: Unrolled, places: Positions, totals: Totals, dense: bool
+    behind: int, unrolled: Unrolled, positions: Positions, totals: Totals, dense: bool
 ) -> AbsorptionTime:
     queue = unrolled.queue
-    passage = TaggedChain(unrolled, places if dense else places.triangular(), behind).passage(dense)
-    is_cut = looks_behind(queue) and behind + 1 != queue.capacity
-    return AbsorptionTime(passage, totals, {"jobs_behind": behind} if is_cut else {})
+    passage = TaggedChain(unrolled, positions if dense else positions.triangular(), behind).passage(
+        dense
+    )
+    is_truncated = looks_behind(queue) and behind + 1 != queue.capacity
+    return AbsorptionTime(passage, totals, {"jobs_behind": behind} if is_truncated else {})
 
 
-def _next_cut(before: tuple[int, float], now: tuple[int, float], tolerance: float) -> int:
-    """The error falls about geometrically with the cut."""
+def _next_truncation(before: tuple[int, float], now: tuple[int, float], tolerance: float) -> int:
+    """The error falls about geometrically with the truncation."""
     decay = math.log(before[1] / now[1]) / (now[0] - before[0])
     needed = 1.35 * math.log(now[1] / tolerance) / decay if decay > 0 else math.inf
     return now[0] + 2 + int(min(needed, 3 * now[0]))

@@ -1,7 +1,7 @@
-"""The response time in a finite queue that is too long to list its places, by Laplace transform.
+"""The response time in a finite queue that is too long to list its positions, by Laplace transform.
 
-From place k the transform is h_k(s) = M(s) h_(k-1)(s). The sum of these over the places where jobs
-enter is built by doubling, along with the spans of cyclic reduction, so it takes log(capacity)
+From position k the transform is h_k(s) = M(s) h_(k-1)(s). The sum of these over the positions where
+jobs enter is built by doubling, along with the spans of cyclic reduction, so it takes log(capacity)
 steps at any load.
 """
 
@@ -110,30 +110,32 @@ class ResponseTransform:
         def rejoining(level: int) -> Array:
             return again * unrolled.jobs_moved("service", level)[:, None] * home
 
-        def exits(place: int) -> Array:
-            served = front.jobs_moved("service", place)
-            return served + front.jobs_moved("head", place) if killed_too else served
+        def exits(position: int) -> Array:
+            served = front.jobs_moved("service", position)
+            return served + front.jobs_moved("head", position) if killed_too else served
 
-        def from_place(place: int, onward: NDArray[Any]) -> NDArray[Any]:
-            counted = real & (place > queue.operative[front.home] if waiting_only else True)
-            local = np.kron(copies, front.process.blocks(place).local)
+        def from_position(position: int, onward: NDArray[Any]) -> NDArray[Any]:
+            counted = real & (position > queue.operative[front.home] if waiting_only else True)
+            local = np.kron(copies, front.process.blocks(position).local)
             return np.linalg.solve(np.kron(points, np.diag(counted)) - local, onward)
 
-        def down(place: int) -> Array:  # The jobs ahead leave as a queue of that many does.
-            return np.asarray(np.kron(copies, front.process.blocks(place - 1).down), dtype=float)
+        def down(position: int) -> Array:  # The jobs ahead leave as a queue of that many does.
+            return np.asarray(np.kron(copies, front.process.blocks(position - 1).down), dtype=float)
 
         total: Any = 0.0
         values = np.zeros((len(points), home.shape[1], 1))
-        for place in range(1, len(self._levels)):
-            served = np.kron(copies[0], exits(place) - exits(place - 1))[:, None]
-            values = from_place(place, served + down(place) @ values)
-            entering = self._levels[place - 1] @ arriving
-            if place < len(self._levels) - 1:
-                entering = entering + self._levels[place] @ rejoining(place)
+        for position in range(1, len(self._levels)):
+            served = np.kron(copies[0], exits(position) - exits(position - 1))[:, None]
+            values = from_position(position, served + down(position) @ values)
+            entering = self._levels[position - 1] @ arriving
+            if position < len(self._levels) - 1:
+                entering = entering + self._levels[position] @ rejoining(position)
             total = total + entering @ values
 
         beyond = len(self._levels)
-        step = from_place(beyond, np.broadcast_to(down(beyond), (len(points), *down(beyond).shape)))
+        step = from_position(
+            beyond, np.broadcast_to(down(beyond), (len(points), *down(beyond).shape))
+        )
         entry = arriving @ step + rejoining(beyond)
         sums = _sums(self._span, {id(_unit(self._span)): Sums(entry, np.zeros_like(entry), step)})
         rest = self._levels[-1] @ sums.by_low + self._full @ sums.by_high

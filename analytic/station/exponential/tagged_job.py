@@ -1,6 +1,6 @@
 """The chain that a tagged job follows from its arrival until it is served or killed.
 
-A state is the job's place, the number of jobs behind it, and the phase. The jobs behind matter
+A state is the job's position, the number of jobs behind it, and the phase. The jobs behind matter
 only as a shield against tail kills, and where busy servers alone can fail. They are counted up to
 a limit, and any more are dropped.
 """
@@ -20,7 +20,7 @@ from analytic.station.exponential.queue import Flow, Queue
 
 
 def looks_behind(queue: Queue) -> bool:
-    """Whether a job's fate depends on those that came after it."""
+    """Whether a job's outcome depends on those that came after it."""
     return queue.has("tail", "tail-safe") or _phases_follow_jobs(queue)
 
 
@@ -44,24 +44,24 @@ def expected_size(queue: Queue, listed: int, others: int, behind: int) -> tuple[
 class TaggedChain:
     """Builds the chain with at most `behind` jobs counted behind the tagged one."""
 
-    def __init__(self, unrolled: Unrolled, places: Positions, behind: int) -> None:
+    def __init__(self, unrolled: Unrolled, positions: Positions, behind: int) -> None:
         queue = self._queue = unrolled.queue
-        self.places, self._most, self._phases = places, behind, queue.phases
-        self._room = np.full(places.rows, behind)
-        if queue.capacity is not None and places.rows == places.listed:
-            self._room = np.minimum(behind, queue.capacity - places.number)
-        #: Where the states of each row of `places` begin, and then their number.
+        self.positions, self._max_behind, self._phases = positions, behind, queue.phases
+        self._room = np.full(positions.rows, behind)
+        if queue.capacity is not None and positions.rows == positions.listed:
+            self._room = np.minimum(behind, queue.capacity - positions.number)
+        #: Where the states of each row of `positions` begin, and then their number.
         self.offsets = np.append(0, np.cumsum(self._room + 1)) * queue.phases
         self.size = int(self.offsets[-1])
-        self._row = np.repeat(np.arange(places.rows), np.diff(self.offsets))
+        self._row = np.repeat(np.arange(positions.rows), np.diff(self.offsets))
         self._behind, self._phase = np.divmod(
             np.arange(self.size) - self.offsets[self._row], queue.phases
         )
-        self._place, self._operative = places.number[self._row], queue.operative[self._phase]
+        self._position, self._operative = positions.number[self._row], queue.operative[self._phase]
         self._speed = np.array([queue.speed(jobs) for jobs in range(queue.servers + 1)])
 
-        self.weight = places.weight[self._row]
-        self.waiting = self._place > self._operative
+        self.weight = positions.weight[self._row]
+        self.waiting = self._position > self._operative
         self.start, self.served, self.leaving = np.zeros((3, self.size))
         self._moves: list[tuple[Integers, Integers, Array]] = []
         self._enter(unrolled)
@@ -71,14 +71,16 @@ class TaggedChain:
                 self._follow(flow)
 
     def passage(self, dense: bool) -> Passage:
-        places = self.places
+        positions = self.positions
         sources, targets, rates = map(np.concatenate, zip(*self._moves, strict=True))
         self._moves.clear()
         matrix = rate_matrix(sources, targets, rates, self.leaving, dense)
-        feeds_next = np.append(places.advance[:, places.listed :].diagonal(1) != 0, False)
-        joined = np.flatnonzero(feeds_next | dense) + places.listed + 1
-        cuts = np.union1d(np.delete(self.offsets, joined[joined < places.rows]), [self.size])
-        generator = Generator(matrix, cuts, float(self.leaving.max()))
+        feeds_next = np.append(positions.advance[:, positions.listed :].diagonal(1) != 0, False)
+        joined = np.flatnonzero(feeds_next | dense) + positions.listed + 1
+        block_ends = np.union1d(
+            np.delete(self.offsets, joined[joined < positions.rows]), [self.size]
+        )
+        generator = Generator(matrix, block_ends, float(self.leaving.max()))
         return Passage(generator, self.start, self.served, self.weight, self.waiting)
 
     def _follow(self, flow: Flow) -> None:
@@ -86,16 +88,16 @@ class TaggedChain:
             self._remove_from_front(flow)
         elif flow.effect != "arrival":
             self._remove_from_back(flow)
-        elif self._most:
+        elif self._max_behind:
             everywhere = np.arange(self.size)
-            for size, chance in Sizes(flow).up_to(self._most):
-                self._move(everywhere, (flow.rate * chance)[self._phase], 0, size)
+            for size, probability in Sizes(flow).up_to(self._max_behind):
+                self._move(everywhere, (flow.rate * probability)[self._phase], 0, size)
 
     def _state(self, row: Any, behind: Any, phase: Any) -> Any:
         return self.offsets[row] + np.minimum(behind, self._room[row]) * self._phases + phase
 
     def _move(self, states: Integers, rates: Array, ahead: int, behind: Any) -> None:
-        """From `states`, the job moves `ahead` places, and those behind it grow by `behind`."""
+        """From `states`, the job moves `ahead` positions, and those behind it grow by `behind`."""
         targets = self._state(
             self._row[states] - ahead * (rates > 0),
             self._behind[states] + behind * (rates > 0),
@@ -107,7 +109,7 @@ class TaggedChain:
 
     def _enter(self, unrolled: Unrolled) -> None:
         """The rest of a job's own batch is behind it from the start."""
-        rows, inflow = np.arange(self.places.rows), self.places.inflow
+        rows, inflow = np.arange(self.positions.rows), self.positions.inflow
         self.start[self._state(rows[:, None], 0, np.arange(self._phases))] = inflow[
             :, : self._phases
         ]
@@ -115,17 +117,21 @@ class TaggedChain:
             if not (entering := inflow[:, number]).any():
                 continue
             rest = {each.left: 1.0} if each.left else np.array([each.ratio])
-            for size, chance in Sizes(Flow("arrival", np.ones(1), rest)).up_to(self._most):
-                self.start[self._state(rows, size, unrolled.home[number])] += entering * chance
+            for size, probability in Sizes(Flow("arrival", np.ones(1), rest)).up_to(
+                self._max_behind
+            ):
+                self.start[self._state(rows, size, unrolled.home[number])] += entering * probability
 
     def _enter_again(self, rate: Array, sizes: Sizes) -> None:
-        """A served batch rejoins the queue, and so takes the last places."""
-        places, queue = self.places, self._queue
-        rows, phases = np.arange(places.rows)[:, None], np.arange(self._phases)
-        amounts = places.present * self._speed[np.minimum(places.number, queue.servers)] * rate
+        """A served batch rejoins the queue, and so takes the last positions."""
+        positions, queue = self.positions, self._queue
+        rows, phases = np.arange(positions.rows)[:, None], np.arange(self._phases)
+        amounts = (
+            positions.present * self._speed[np.minimum(positions.number, queue.servers)] * rate
+        )
         for behind in range(sizes.largest):
             self.start[self._state(rows, behind, phases)] += amounts * sizes.beyond[behind]
-            amounts = places.advanced(amounts) * (places.number[:, None] >= queue.operative)
+            amounts = positions.advanced(amounts) * (positions.number[:, None] >= queue.operative)
             if not amounts.any():
                 break
 
@@ -135,7 +141,7 @@ class TaggedChain:
         tables = np.array([queue.lateral(jobs) for jobs in levels])
         old, new = np.nonzero(tables.any(axis=0) & ~np.eye(self._phases, dtype=bool))
         firsts = np.arange(0, self.size, self._phases)
-        jobs = np.clip((self._place + self._behind)[firsts], levels[0], levels[-1])
+        jobs = np.clip((self._position + self._behind)[firsts], levels[0], levels[-1])
         rates = tables[:, old, new][jobs - levels[0]].ravel()
         sources = (firsts[:, None] + old).ravel()
         self._moves.append((sources, (firsts[:, None] + new).ravel(), rates))
@@ -144,9 +150,9 @@ class TaggedChain:
     def _remove_from_back(self, flow: Flow) -> None:
         everywhere = np.arange(self.size)
         safe = (flow.effect == "tail-safe") & ~self.waiting
-        exposed = self._behind - safe * np.minimum(self._behind, self._operative - self._place)
-        for size, chance in Sizes(flow).up_to(self._most + 1):
-            rates = (flow.rate * chance)[self._phase]
+        exposed = self._behind - safe * np.minimum(self._behind, self._operative - self._position)
+        for size, probability in Sizes(flow).up_to(self._max_behind + 1):
+            rates = (flow.rate * probability)[self._phase]
             killed = (size > self._behind) & ~safe
             self.leaving += rates * killed
             self._move(everywhere, rates * ~killed, 0, -np.minimum(size, exposed))
@@ -163,60 +169,60 @@ class TaggedChain:
         exits = np.zeros(self.size)
         self._while_served(among_first, sizes, again, exits)
         self._while_waiting(among_first[-1], sizes, again, exits)
-        if self.places.rows > self.places.listed:
+        if self.positions.rows > self.positions.listed:
             self._while_far_back(among_first[-1], sizes, again, exits)
         if serves:
             self.served += exits
 
     def _while_served(self, among_first: Array, sizes: Sizes, again: float, exits: Array) -> None:
         states = np.flatnonzero(~self.waiting)
-        place, behind, phase = self._place[states], self._behind[states], self._phase[states]
-        before, through = among_first[place - 1, phase], among_first[place, phase]
-        after = among_first[np.minimum(place + behind, self._queue.servers), phase] - through
+        position, behind, phase = self._position[states], self._behind[states], self._phase[states]
+        before, through = among_first[position - 1, phase], among_first[position, phase]
+        after = among_first[np.minimum(position + behind, self._queue.servers), phase] - through
         exits[states] = through - before
         self.leaving[states] += through - before
-        queueing = np.maximum(place + behind - self._operative[states], 0)
-        for size, chance in sizes.up_to(self._most + 1):
-            taken, leaves = np.minimum(size - 1, queueing), chance[phase] * (1 - again)
+        queueing = np.maximum(position + behind - self._operative[states], 0)
+        for size, probability in sizes.up_to(self._max_behind + 1):
+            taken, leaves = np.minimum(size - 1, queueing), probability[phase] * (1 - again)
             self._move(states, before * leaves, 1, -taken)
             self._move(states, after * leaves, 0, -taken - 1)
         if again:
             self._move(states, before * again, 1, 1)
 
     def _while_waiting(self, rate: Array, sizes: Sizes, again: float, exits: Array) -> None:
-        states = np.flatnonzero(self.waiting & (self._row < self.places.listed))
-        phase, ahead = self._phase[states], (self._place - self._operative)[states]
+        states = np.flatnonzero(self.waiting & (self._row < self.positions.listed))
+        phase, ahead = self._phase[states], (self._position - self._operative)[states]
         exits[states] = rate[phase] * sizes.beyond[np.minimum(ahead, sizes.largest), phase]
         self.leaving[states] += exits[states]
-        for size, chance in sizes.up_to(self.places.listed + 1):
-            rates = (rate * chance)[phase] * (size <= ahead)
+        for size, probability in sizes.up_to(self.positions.listed + 1):
+            rates = (rate * probability)[phase] * (size <= ahead)
             self._move(states, rates * (1 - again), size, 0)
             if again:
                 self._move(states, rates * again, size, size)
 
     def _while_far_back(self, rate: Array, sizes: Sizes, again: float, exits: Array) -> None:
-        """The same for the rows that stand for all the unlisted places."""
-        places, operative = self.places, self._queue.operative
-        others = places.rows - places.listed
-        jumps: dict[int, Array] = defaultdict(lambda: np.zeros((places.rows, others, len(rate))))
-        moved, caught = np.eye(places.rows)[:, places.listed :], np.zeros((others, len(rate)))
+        """The same for the rows that stand for all the unlisted positions."""
+        positions, operative = self.positions, self._queue.operative
+        others = positions.rows - positions.listed
+        jumps: dict[int, Array] = defaultdict(lambda: np.zeros((positions.rows, others, len(rate))))
+        moved, caught = np.eye(positions.rows)[:, positions.listed :], np.zeros((others, len(rate)))
         for size in range(1, sizes.largest + 1):
-            moved = places.advanced(moved)
+            moved = positions.advanced(moved)
             caught += moved[np.maximum(operative - 1, 0)].T * sizes.beyond[size]
-            if sizes.chance[size].any():
-                landing = moved[:, :, None] * (rate * sizes.chance[size])
+            if sizes.probability[size].any():
+                landing = moved[:, :, None] * (rate * sizes.probability[size])
                 jumps[0] += landing * (1 - again)
                 if again:
-                    jumps[min(size, self._most)] += landing * again
+                    jumps[min(size, self._max_behind)] += landing * again
 
-        far = slice(self.offsets[places.listed], None)
+        far = slice(self.offsets[positions.listed], None)
         self.leaving[far] += rate[self._phase[far]]
-        exits[far] = (caught * rate)[self._row[far] - places.listed, self._phase[far]]
-        behind = np.arange(self._most + 1)[:, None]
+        exits[far] = (caught * rate)[self._row[far] - positions.listed, self._phase[far]]
+        behind = np.arange(self._max_behind + 1)[:, None]
         for gain, jump in jumps.items():
-            jump *= places.number[:, None, None] >= operative
+            jump *= positions.number[:, None, None] >= operative
             new, old, phase = np.nonzero(jump)
-            sources = self._state(old + places.listed, behind, phase)
+            sources = self._state(old + positions.listed, behind, phase)
             targets = self._state(new, behind + gain, phase)
             rates = np.tile(jump[new, old, phase], len(behind))
             self._moves.append((sources.ravel(), targets.ravel(), rates))

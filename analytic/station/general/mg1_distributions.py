@@ -20,7 +20,7 @@ CELLS = 2**14
 MAX_LEVELS = 2**14
 #: A quantile is refused if halving the grid moves it by more than this share, or if it leaves less
 #: beyond it than the transform's rounding lets be seen.
-COARSEST, FAINTEST = 1e-3, 1e-12
+MAX_GRID_ERROR, MIN_TAIL_PROBABILITY = 1e-3, 1e-12
 
 
 class LatticeResponse(TimeDistribution):
@@ -73,7 +73,7 @@ class LatticeResponse(TimeDistribution):
         return np.clip(at_once + self._load - done, 0.0, 1.0)[()]
 
     def _after_a_wait(self, span: float, cells: int) -> tuple[Array, Array]:
-        """Times up to `span`, and at each the chance that a job waits and yet is done by then."""
+        """Times up to `span`, and at each P(a job waits, and yet is done by then)."""
         load, service = self._load, self._service
         width = span / cells
         points = np.arange(cells + 2, dtype=np.float64) * width
@@ -91,9 +91,9 @@ class LatticeResponse(TimeDistribution):
 def checked_quantile(response: LatticeResponse, probability: float) -> tuple[float, float]:
     """The quantile, and the share by which halving the grid moves it."""
     require_probability(probability)
-    if 1 - probability >= FAINTEST:
+    if 1 - probability >= MIN_TAIL_PROBABILITY:
         fine, coarse = (response._quantile(probability, cells) for cells in (CELLS, CELLS // 2))
-        if abs(coarse - fine) <= COARSEST * fine:
+        if abs(coarse - fine) <= MAX_GRID_ERROR * fine:
             return fine, abs(coarse / fine - 1) if fine else 0.0
     raise ConvergenceError(
         f"The grid is too coarse for the quantile at {probability}. Ask for one nearer the middle."
@@ -147,7 +147,7 @@ class EmbeddedJobs:
         return f"EmbeddedJobs(mean={self.mean():.6g})"
 
     def _at_least(self, jobs: Any) -> Any:
-        """P(J >= jobs) far out: the chance that so many arrive within one response time.
+        """P(J >= jobs) far out: the probability that so many arrive within one response time.
 
         The time that they take is nearly fixed, so two points stand for its distribution.
         """

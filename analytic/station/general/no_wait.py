@@ -1,7 +1,7 @@
 """Stations at which no job waits, so that any service time has the answer of M/G/∞.
 
 A station is *ample* if its arrivals are Poisson and its servers are all but never all busy. Its
-jobs are then Poisson too, and so are its departures (Mirasol 1963). A station is *paced* if each
+jobs are then Poisson too, and so are its departures (Mirasol 1963). A station is *spaced* if each
 job is sure to leave by the time that the next can come. It never fills, and so blocks nobody.
 """
 
@@ -45,7 +45,7 @@ class _Split(NamedTuple):
     rates: dict[str, float]
     #: With the share that waiting may add at each.
     ample: dict[str, float]
-    paced: set[str]
+    spaced: set[str]
     #: The other stations, as a network of their own.
     rest: Network | None
 
@@ -84,7 +84,7 @@ class NoWait(Method):
                 metrics[name] = rest[name].metrics
             else:
                 metrics[name], details[name] = self._delay(
-                    station, split.rates[name], name in split.paced
+                    station, split.rates[name], name in split.spaced
                 )
         metrics[SYSTEM] = _system(model, metrics)
         free = ", ".join(name for name in model.stations if name not in rest.stations)
@@ -98,11 +98,11 @@ class NoWait(Method):
             evidence={**rest.run.get("evidence", {}), "waiting_neglected": neglected},
         )
 
-    def _delay(self, station: Station, rate: float, paced: bool) -> tuple[dict[str, Any], Any]:
+    def _delay(self, station: Station, rate: float, spaced: bool) -> tuple[dict[str, Any], Any]:
         time = service_time(station)
         offered, response = rate * time.expectation, ServiceResponse(time)
         jobs = ErlangQueue(offered, 1.0, station.server_count).jobs
-        if paced:
+        if spaced:
             jobs = replace(jobs, _pi=Listed(np.array([[1 - offered], [offered]])))
         metrics = level_metrics(jobs, None) | {
             "mean_jobs": offered,
@@ -131,7 +131,7 @@ def _system(network: Network, stations: dict[str, dict[str, Any]]) -> dict[str, 
 
 
 def _split(network: Network) -> _Split | None:
-    """None unless some stations are ample or paced, and the rest can be solved without them."""
+    """None unless some stations are ample or spaced, and the rest can be solved without them."""
     stations = network.stations
     untold = any(math.isnan(time.expectation) for _, time in distributions(network))
     if untold or network.fed != set(stations):
@@ -144,20 +144,20 @@ def _split(network: Network) -> _Split | None:
     disturbed += [name for name in stations if not waiting[name] <= NEGLIGIBLE]
     not_poisson = network.downstream(disturbed)
     ample = {name: share for name, share in waiting.items() if name not in not_poisson}
-    paced = {name for name in not_poisson if _is_paced(network, name)}
-    rest = {name: stations[name] for name in stations if name not in {*ample, *paced}}
+    spaced = {name for name in not_poisson if _is_spaced(network, name)}
+    rest = {name: stations[name] for name in stations if name not in {*ample, *spaced}}
     if not rest:
-        return _Split(rates, ample, paced, None)
+        return _Split(rates, ample, spaced, None)
 
     sources = {name: s for name, s in network.sources.items() if rest.keys() & s.routes}
-    entangled = rest.keys() & set(network.downstream([*ample, *paced])) or any(
+    entangled = rest.keys() & set(network.downstream([*ample, *spaced])) or any(
         source.routes.keys() - rest.keys() for source in sources.values()
     )
     if len(rest) == len(stations) or entangled or any(s.capacity for s in rest.values()):
         return None
     for name, station in rest.items():
         rest[name] = station.derive(to={k: p for k, p in station.successors.items() if k in rest})
-    return _Split(rates, ample, paced, network.derive(sources=sources, stations=rest))
+    return _Split(rates, ample, spaced, network.derive(sources=sources, stations=rest))
 
 
 def _waiting(station: Station, rate: float) -> float:
@@ -179,7 +179,7 @@ def _waiting(station: Station, rate: float) -> float:
     return delayed * (1 + variability) * servers / (servers - offered) / min(offered, 1.0)
 
 
-def _is_paced(network: Network, name: str) -> bool:
+def _is_spaced(network: Network, name: str) -> bool:
     station = network.stations[name]
     return station.capacity != 1 and support(service_time(station))[1] <= _spacing(network, name)
 

@@ -144,17 +144,17 @@ def _means(network: Network) -> tuple[Metrics, Metrics]:
     visits = 1 / (1 - feedback_probability(network))
     work = visits * service.expectation
     work_squared = visits * service.moment(2) + 2 * work * (work - service.expectation)
-    held = work * (1 + down)
-    held_squared = work_squared * (1 + down) ** 2 + work * down_squared
-    load = rate * held
+    completion = work * (1 + down)
+    completion_squared = work_squared * (1 + down) ** 2 + work * down_squared
+    load = rate * completion
     if load >= 1:
-        raise overloaded(name, rate, 1 / held)
+        raise overloaded(name, rate, 1 / completion)
 
     waiting = 0.0
     if rate:
         idle_repair = 0.0 if rules.only_when_busy else down_squared / (2 * (1 + down))
-        ahead = (rate * held_squared + pairs * held**2) / (2 * (1 - load))
-        waiting = rate * (ahead + idle_repair + work * down) + held * pairs / 2
+        ahead = (rate * completion_squared + pairs * completion**2) / (2 * (1 - load))
+        waiting = rate * (ahead + idle_repair + work * down) + completion * pairs / 2
 
     def per(throughput: float) -> Metrics:
         jobs = waiting + rate * work
@@ -173,4 +173,4 @@ def _pairs(batch: Batch) -> float:
     """E[X(X - 1)]."""
     if batch.geometric is not None:
         return 2 * highest(batch.geometric) * batch.mean() ** 2
-    return sum(size * (size - 1) * chance for size, chance in batch.sizes.items())
+    return sum(size * (size - 1) * probability for size, probability in batch.sizes.items())

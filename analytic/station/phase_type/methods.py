@@ -1,4 +1,8 @@
-"""One station with phase-type times, Markovian arrivals or impatience, posed on a strip."""
+"""One station with phase-type times, Markovian arrivals or impatience, as a QBD (Neuts 1981).
+
+The level is the number of jobs, and π_(j-1) A0 + π_j A1 + π_(j+1) A2 = 0 once the servers are full.
+The phase joins those of the arrivals, of the servers and of each job in service.
+"""
 
 import math
 
@@ -34,11 +38,11 @@ HANDLED = (
     Feature.BREAKDOWN_TIME,
     Feature.LOST_TO_FAILURE,
 )
-#: Impatience bounds no queue, so one is cut off where it spends less of its time than this.
-MASS_AT_CUT = 1e-16
-HIGHEST_CUT = 70_000
+#: Impatience bounds no queue, so one is truncated where it spends less of its time than this.
+MAX_TRUNCATED_MASS = 1e-16
+MAX_TRUNCATION_LEVEL = 70_000
 #: Phases are not counted past this many.
-COUNTLESS = 1e6
+MAX_PHASES_COUNTED = 1e6
 
 
 class PhaseTypeStation(Formulation):
@@ -87,31 +91,35 @@ def _pose(network: Network) -> QBDProblem:
     (station,) = network.stations.values()
     dynamics = Dynamics(network)
     levels = Levels(dynamics, [(0, dynamics.empty)])
-    ceiling = station.capacity if levels.highest is None else levels.highest
-    cut = _cut(levels, ceiling) if station.impatient and ceiling != 0 else ceiling
+    top_level = station.capacity if levels.highest is None else levels.highest
+    truncation = (
+        _truncation(levels, top_level) if station.impatient and top_level != 0 else top_level
+    )
 
-    def read(state: SteadyState, wishes: MetricOptions) -> SolverOutput:
-        found = solver_output(levels, state, wishes)
-        if cut is not None and cut != ceiling:
-            state.evidence.update(cut_at=cut, mass_at_cut=float(state.level(cut).sum()))
+    def read(state: SteadyState, options: MetricOptions) -> SolverOutput:
+        found = solver_output(levels, state, options)
+        if truncation is not None and truncation != top_level:
+            state.evidence.update(
+                cut_at=truncation, mass_at_cut=float(state.level(truncation).sum())
+            )
         return found
 
-    return QBDProblem(levels.process(cut, regular=not station.impatient), read)
+    return QBDProblem(levels.process(truncation, regular=not station.impatient), read)
 
 
-def _cut(levels: Levels, capacity: int | None) -> int:
+def _truncation(levels: Levels, capacity: int | None) -> int:
     """A level that an impatient queue all but never reaches, or else its capacity."""
-    cut = levels.shared + 32
-    while capacity is None or cut < capacity:
-        if cut > HIGHEST_CUT:
+    truncation = levels.shared + 32
+    while capacity is None or truncation < capacity:
+        if truncation > MAX_TRUNCATION_LEVEL:
             raise LimitError(
-                f"The queue spreads over more than {HIGHEST_CUT // 2:,} levels before impatience "
-                "stops it, past the limit for an analytic solution. Simulate it."
+                f"The queue spreads over more than {MAX_TRUNCATION_LEVEL // 2:,} levels before "
+                "impatience stops it, past the limit for an analytic solution. Simulate it."
             )
-        state = solve_qbd(levels.process(cut, regular=False), cyclic_reduction)
-        if state.level(cut).sum() < MASS_AT_CUT:
-            return cut
-        cut = 2 * cut - levels.shared
+        state = solve_qbd(levels.process(truncation, regular=False), cyclic_reduction)
+        if state.level(truncation).sum() < MAX_TRUNCATED_MASS:
+            return truncation
+        truncation = 2 * truncation - levels.shared
     return capacity
 
 
@@ -123,8 +131,8 @@ def _require_downward_drift(name: str, process: QBD) -> None:
 
 
 def _choices(count: int, chosen: int) -> float:
-    """The binomial coefficient, up to COUNTLESS."""
-    return min(math.comb(count, min(chosen, count - chosen, 30)), COUNTLESS)
+    """The binomial coefficient, up to MAX_PHASES_COUNTED."""
+    return min(math.comb(count, min(chosen, count - chosen, 30)), MAX_PHASES_COUNTED)
 
 
 def phases_needed(network: Network) -> float:
@@ -150,8 +158,8 @@ def phases_needed(network: Network) -> float:
         )
         started = servers if rules.interrupted in (None, "resume") else up
         states *= ways(started, station.service_time, ordered or numbered)
-        total += states * _choices(servers, up) ** (numbered + ordered)
-        if total > COUNTLESS:
+        total += states * _choices(servers, up) ** [numbered, ordered].count(True)
+        if total > MAX_PHASES_COUNTED:
             break
     if station.can_fail and rules.coverage is not None:
         total *= 1 + order(rules.reconfiguration_time) + order(rules.reboot_time)

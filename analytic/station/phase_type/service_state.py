@@ -34,7 +34,7 @@ def keeps_order(network: Network) -> bool:
     return differ and (kills_newest or (station.can_fail and suspends))
 
 
-class Seating:
+class ServerAssignment:
     """Where the order of the jobs makes no difference they are sorted, so that states merge.
 
     With `mark_newest`, the newest job in the station stays last even then.
@@ -52,7 +52,7 @@ class Seating:
     def settled(
         self, started: Started, jobs: int, condition: ServerState
     ) -> Iterator[tuple[Started, float]]:
-        """The outcomes, with their chances, once the oldest waiting jobs have the free servers."""
+        """Each outcome and its probability, once the oldest waiting jobs have the free servers."""
         operative = self._pool.operative(condition)
         numbered = self._pool.numbered
         if self.time is None:  # The jobs move, so that the oldest have the first servers.
@@ -64,32 +64,33 @@ class Seating:
             return
 
         line = [self._waiting(job) if condition.halt else job for job in started]
-        held = [job.server for job in line if job.server != NONE]
-        free = [n for n, _ in condition.up if n not in held] if numbered else [ANY] * operative
+        occupied = [job.server for job in line if job.server != NONE]
+        free = [n for n, _ in condition.up if n not in occupied] if numbered else [ANY] * operative
         line += [Job(NONE, NONE)] * min(jobs - len(line), operative)
-        waiting = [place for place, job in enumerate(line) if job.server == NONE]
-        for place, server in zip(waiting[: operative - len(held)], free, strict=False):
-            line[place] = Job(line[place].phase, server)
+        waiting = [position for position, job in enumerate(line) if job.server == NONE]
+        for position, server in zip(waiting[: operative - len(occupied)], free, strict=False):
+            line[position] = Job(line[position].phase, server)
         if not self._ordered:
             line = [job for job in line if job != (NONE, NONE)]
         while line and line[-1] == (NONE, NONE):
             line.pop()
         yield from self._drawn(tuple(line), jobs)
 
-    def interrupted(self, started: Started, places: list[int]) -> Started:
-        """The jobs at these places have lost their servers."""
+    def interrupted(self, started: Started, positions: list[int]) -> Started:
+        """The jobs at these positions have lost their servers."""
         return tuple(
-            (Job(NONE, NONE) if self._resamples else self._waiting(job)) if i in places else job
+            (Job(NONE, NONE) if self._resamples else self._waiting(job)) if i in positions else job
             for i, job in enumerate(started)
         )
 
     def kinds(self, started: Started, jobs: int) -> Iterator[tuple[int, int]]:
-        """The place of one job of each kind, and how many there are of that kind."""
-        apart = len(started) if self._ordered else self._mark_newest and 0 < len(started) == jobs
-        alike = len(started) - apart
+        """The position of one job of each kind, and how many there are of that kind."""
+        alike = 0 if self._ordered else len(started)
+        if self._mark_newest and 0 < alike == jobs:
+            alike -= 1
         for job, count in Counter(started[:alike]).items():
             yield started.index(job), count
-        yield from ((place, 1) for place in range(alike, len(started)))
+        yield from ((position, 1) for position in range(alike, len(started)))
 
     def _waiting(self, job: Job) -> Job:
         return Job(NONE if self._memoryless else job.phase, NONE)
@@ -99,11 +100,11 @@ class Seating:
         outcomes = {self._sorted(started, jobs): 1.0}
         for job in [job for job in started if job.phase == NONE != job.server]:
             before, outcomes = outcomes, defaultdict(float)
-            for line, chance in before.items():
-                place = line.index(job)
+            for line, probability in before.items():
+                position = line.index(job)
                 for phase, share in self._starts:
-                    drawn = (*line[:place], Job(phase, job.server), *line[place + 1 :])
-                    outcomes[self._sorted(drawn, jobs)] += chance * share
+                    drawn = (*line[:position], Job(phase, job.server), *line[position + 1 :])
+                    outcomes[self._sorted(drawn, jobs)] += probability * share
             require_within_limits(len(outcomes), 1)
         yield from outcomes.items()
 

@@ -48,7 +48,7 @@ class Levels:
             )
         #: From this level up the states are the same, and from the next one so are their moves.
         self.shared = servers + 1
-        self._low_ceiling = capacity if capacity and capacity <= self.shared + 1 else None
+        self._low_capacity = capacity if capacity and capacity <= self.shared + 1 else None
         self._states: dict[int, dict[State, None]] = defaultdict(dict)
         self._known: dict[tuple[int, bool], dict[State, list[Move]]] = defaultdict(dict)
         self._explore(list(starts))
@@ -59,7 +59,7 @@ class Levels:
     def highest(self) -> int | None:
         """The highest level that can be reached, if the servers or a capacity are near it."""
         top = max(self._states)
-        return top if top < self.shared else self._low_ceiling
+        return top if top < self.shared else self._low_capacity
 
     def number(self, level: int, state: State) -> int:
         return self._numbers[min(level, self.shared)][state]
@@ -79,7 +79,7 @@ class Levels:
         return table
 
     def serving(self, level: int) -> Array:
-        """How many jobs are being served in each state. A passing state counts none."""
+        """How many jobs are being served in each state. A vanishing state counts none."""
         counts = np.zeros(self.phases)
         for state, number in self.states(level).items():
             counts[number] = 0 if state.rest else sum(job.server != NONE for job in state.started)
@@ -101,7 +101,7 @@ class Levels:
         if len(used := list(self.states(level).values())) < self.phases:
             unused = np.ones(self.phases, dtype=bool)
             unused[used] = False
-            rates[0, unused, min(used)] = self.dynamics.pace
+            rates[0, unused, min(used)] = self.dynamics.vanishing_rate
         return Blocks(rates[0], rates[1], rates[-1])
 
     def _explore(self, found: list[tuple[int, State]]) -> None:
@@ -118,9 +118,9 @@ class Levels:
                     f"The model needs over {MAX_STATES:,} states to fill its servers, past the "
                     "limit for an analytic solution. Use fewer servers or phases, or simulate it."
                 )
-            top = min(self.shared + 1, self._low_ceiling or self.shared + 1)
+            top = min(self.shared + 1, self._low_capacity or self.shared + 1)
             for jobs in range(self.shared, top + 1) if level >= self.shared else [level]:
-                moves = self._moves(jobs, jobs == self._low_ceiling, state)
+                moves = self._moves(jobs, jobs == self._low_capacity, state)
                 found += [(jobs + m.step, m.target) for m in moves if not self._ends(m)]
 
     def _moves(self, level: int, full: bool, state: State) -> list[Move]:
@@ -135,7 +135,7 @@ class Levels:
     def _number(self) -> None:
         """States with the same labels take the same range of numbers at every level."""
         dynamics = self.dynamics
-        names = [*dynamics.surroundings.environments, "operative", "halt"]
+        names = [*dynamics.arrival_process.environments, "operative", "halt"]
 
         def label(state: State) -> tuple[Any, ...]:
             operative = dynamics.pool.operative(state.condition)

@@ -1,7 +1,7 @@
 """The response time of a served job, by following one from its arrival until it leaves.
 
 Where later arrivals cannot affect it, the job is the newest in a station that takes no more. Its
-state is its place, which is that station's level, and the station's phase.
+state is its position, which is that station's level, and the station's phase.
 """
 
 from typing import Any
@@ -24,7 +24,7 @@ from analytic.station.single import feedback_probability
 from scenarios.errors import LimitError, NotApplicableError
 from scenarios.model.network import Network
 
-#: The share of its busy time that a queue may spend above the places that are listed.
+#: The share of its busy time that a queue may spend above the positions that are listed.
 TAIL = 1e-13
 MAX_STATES = 1_000_000
 
@@ -61,7 +61,7 @@ class PhaseTypeTimes(ResponseTimes):
         if others and (listed + others) * job.levels.phases <= MAX_DENSE:
             time = AbsorptionTime(job.passage(listed, unlisted_rows(state)), totals, {})
         else:
-            last = _last_place(state)
+            last = _last_position(state)
             truncation = {} if last == self._levels.dynamics.station.capacity else {"places": last}
             time = AbsorptionTime(job.passage(last), totals, truncation)
         if not time.mismatch <= max(totals.tolerance, ROUNDING):
@@ -69,10 +69,10 @@ class PhaseTypeTimes(ResponseTimes):
         return time
 
 
-def _last_place(state: SteadyState) -> int:
+def _last_position(state: SteadyState) -> int:
     end = state.pi.length
     negligible = TAIL * state.mass(1, end).sum()
-    return first_true(lambda place: state.mass(place, end).sum() < negligible, 1, end - 1)
+    return first_true(lambda position: state.mass(position, end).sum() < negligible, 1, end - 1)
 
 
 def _effective(moves: NDArray[Any]) -> NDArray[Any]:
@@ -85,7 +85,7 @@ def _outflow(moves: NDArray[Any], states: int) -> Array:
 
 
 class _Job:
-    """An admitted job. Its states are numbered row × phases + phase, for the rows of `Places`."""
+    """An admitted job. A state is numbered row × phases + phase, with rows as in `Positions`."""
 
     def __init__(self, network: Network, main: Levels, state: SteadyState) -> None:
         self._main, self._state = main, state
@@ -133,24 +133,26 @@ class _Job:
         matrix = rate_matrix(
             sources, targets, moves["rate"], leaving[used], dense=len(used) <= MAX_DENSE
         )
-        cuts = np.union1d(used.searchsorted(np.arange(listed + 1) * phases), [len(used)])
+        block_ends = np.union1d(used.searchsorted(np.arange(listed + 1) * phases), [len(used)])
         is_real = used % phases < self.levels.real_phases
         real, serving = used[is_real], serving[used]
-        pace = float(leaving[real].max())
+        max_rate = float(leaving[real].max())
         if is_real.all():
-            generator = Generator(matrix, cuts, pace)
+            generator = Generator(matrix, block_ends, max_rate)
         else:
-            generator = Censored(matrix, cuts, pace, is_real)
+            generator = Censored(matrix, block_ends, max_rate, is_real)
             serving = generator.collected(serving)
-        waiting = ~np.isin(real, self._seated())
+        waiting = ~np.isin(real, self._in_service())
         return Passage(generator, start.ravel()[real], serving, weight[real // phases], waiting)
 
     def _seen(self, state: State) -> State:
         """The state without what only later arrivals depend on."""
-        return state._replace(phases=self._alone.surroundings.essentials(state.phases), rest=None)
+        return state._replace(
+            phases=self._alone.arrival_process.essentials(state.phases), rest=None
+        )
 
     def _start(self, listed: int) -> Array:
-        """The rate at which jobs enter each listed place, by phase."""
+        """The rate at which jobs enter each listed position, by phase."""
         vectors = np.maximum(self._state.pi.levels(0, listed), 0.0)
         start = np.zeros((listed, self.levels.phases))
         for level, ways in enumerate(self._entries):
@@ -166,7 +168,7 @@ class _Job:
         return np.eye(self.levels.phases)[numbers]
 
     def _moves(self, listed: int) -> NDArray[Any]:
-        tables = [self.levels.table(place) for place in range(1, listed + 1)]
+        tables = [self.levels.table(position) for position in range(1, listed + 1)]
         moves = np.concatenate(tables, dtype=ROW)
         rows = np.repeat(np.arange(listed), [len(table) for table in tables])
         moves["source"] += rows * self.levels.phases
@@ -188,11 +190,11 @@ class _Job:
             found.append(moves.ravel())
         return found
 
-    def _seated(self) -> list[int]:
+    def _in_service(self) -> list[int]:
         """The states in which the job holds a server."""
         return [
-            (place - 1) * self.levels.phases + number
-            for place in range(1, self.levels.shared)
-            for state, number in self.levels.states(place).items()
-            if len(state.started) >= place and state.started[place - 1].server != NONE
+            (position - 1) * self.levels.phases + number
+            for position in range(1, self.levels.shared)
+            for state, number in self.levels.states(position).items()
+            if len(state.started) >= position and state.started[position - 1].server != NONE
         ]

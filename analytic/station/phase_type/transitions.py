@@ -1,6 +1,6 @@
 """Everything that can happen next at one station whose times are phase-type.
 
-As at an exponential station, a batch moves one job at a time, through passing states that take
+As at an exponential station, a batch moves one job at a time, through vanishing states that take
 no time. Free servers are given out only when it has passed.
 """
 
@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from analytic.servers.phase_type import ANY, Change, Pool, ServerState
 from analytic.station.batches import Event, Remainder, whole_batches
-from analytic.station.phase_type.arrival_state import Phases, Surroundings
-from analytic.station.phase_type.service_state import NONE, Job, Seating, Started
+from analytic.station.phase_type.arrival_state import ArrivalProcess, Phases
+from analytic.station.phase_type.service_state import NONE, Job, ServerAssignment, Started
 from analytic.station.single import feedback_probability
 from scenarios.model.batch import Batch
 from scenarios.model.network import Network
@@ -18,7 +18,7 @@ from scenarios.model.values import highest, in_phase
 
 
 class State(NamedTuple):
-    """All but the number of jobs. With a `rest`, it is a passing state."""
+    """All but the number of jobs. With a `rest`, it is a vanishing state."""
 
     phases: Phases
     condition: ServerState
@@ -47,22 +47,22 @@ class Dynamics:
         (station,) = network.stations.values()
         self.network, self.station = network, station
         self.pool = Pool(station)
-        self.surroundings = Surroundings(network, arrivals)
-        self._seating = Seating(network, self.pool, tagged)
+        self.arrival_process = ArrivalProcess(network, arrivals)
+        self._assignment = ServerAssignment(network, self.pool, tagged)
         self._feedback = feedback_probability(network)
         patience = 1 / station.patience.expectation if station.patience else station.patience_rate
         self._patience = patience or 0.0
         fastest = sum(highest(source.rate) for source in network.sources.values())
-        #: The rate of leaving a passing state. Any would do.
-        self.pace = station.nominal_rate + fastest
+        #: The rate of leaving a vanishing state. Any would do.
+        self.vanishing_rate = station.nominal_rate + fastest
 
     @property
     def empty(self) -> State:
-        return State(self.surroundings.start, self.pool.fresh)
+        return State(self.arrival_process.start, self.pool.fresh)
 
     def moves(self, state: State, jobs: int, full: bool) -> list[Move]:
         if state.rest:
-            moves = [*self._one_of(state.rest, state, jobs, self.pace, full)]
+            moves = [*self._one_of(state.rest, state, jobs, self.vanishing_rate, full)]
         else:
             moves = [
                 *self._from_outside(state, jobs, full),
@@ -73,80 +73,82 @@ class Dynamics:
         return [move for move in moves if move.rate > 0]
 
     def _from_outside(self, state: State, jobs: int, full: bool) -> Iterator[Move]:
-        for phases, rate in self.surroundings.drifts(state.phases):
+        for phases, rate in self.arrival_process.hidden_transitions(state.phases):
             yield Move(state._replace(phases=phases), 0, rate)
         operative = self.pool.operative(state.condition)
-        for source, phases, rate in self.surroundings.arrivals(state.phases, operative):
+        for source, phases, rate in self.arrival_process.arrivals(state.phases, operative):
             after = state._replace(phases=phases)
             event: Event = source.kills or "arrival"
-            for batch, chance in self._batches(event, source.batch, source.environment, state):
+            for batch, probability in self._batches(event, source.batch, source.environment, state):
                 if event == "head":
-                    yield from self._head_kill(batch, after, jobs, rate * chance)
+                    yield from self._head_kill(batch, after, jobs, rate * probability)
                 else:
-                    yield from self._one_of(batch, after, jobs, rate * chance, full)
+                    yield from self._one_of(batch, after, jobs, rate * probability, full)
 
     def _head_kill(self, batch: Remainder, state: State, jobs: int, rate: float) -> Iterator[Move]:
         missed = servers = self.station.server_count
-        for place, alike in self._in_service(state, jobs):
-            yield from self._removal(batch, state, jobs, rate * alike / servers, place)
+        for position, alike in self._in_service(state, jobs):
+            yield from self._removal(batch, state, jobs, rate * alike / servers, position)
             missed -= alike
         yield Move(state, 0, rate * missed / servers)
 
     def _of_servers(self, state: State, jobs: int) -> Iterator[Move]:
         for change in self.pool.changes(state.condition):
             after = state._replace(condition=change.target)
-            for places, chance in self._jobs_hit(change, state, jobs):
-                rate = change.rate * chance
-                if not (change.breaks and places):
+            for positions, probability in self._jobs_hit(change, state, jobs):
+                rate = change.rate * probability
+                if not (change.breaks and positions):
                     yield from self._settled(Move(after, 0, rate), jobs)
                 elif self.station.loses_interrupted:
-                    kept = tuple(job for i, job in enumerate(state.started) if i not in places)
-                    rest = Remainder("failure", len(places) - 1) if len(places) > 1 else None
+                    kept = tuple(job for i, job in enumerate(state.started) if i not in positions)
+                    rest = Remainder("failure", len(positions) - 1) if len(positions) > 1 else None
                     after_loss = after._replace(started=kept, rest=rest)
-                    move = Move(after_loss, -1, rate, "failure", jobs - 1 in places)
+                    move = Move(after_loss, -1, rate, "failure", jobs - 1 in positions)
                     yield from self._settled(move, jobs)
                 else:
-                    started = self._seating.interrupted(state.started, places)
+                    started = self._assignment.interrupted(state.started, positions)
                     yield from self._settled(Move(after._replace(started=started), 0, rate), jobs)
 
     def _jobs_hit(self, change: Change, state: State, jobs: int) -> list[tuple[list[int], float]]:
-        """The places of the jobs on the servers that change, with the chance of each outcome."""
+        """The positions of the jobs on the servers that change, with each outcome's probability."""
         if change.server is None:
-            seated = [place for place, job in enumerate(state.started) if job.server != NONE]
-            return [(seated, 1.0)]
+            in_service = [
+                position for position, job in enumerate(state.started) if job.server != NONE
+            ]
+            return [(in_service, 1.0)]
         among = len(state.condition.up) if change.server == ANY else 1
         hit = [
-            (place, alike)
-            for place, alike in self._in_service(state, jobs)
-            if state.started[place].server == change.server
+            (position, alike)
+            for position, alike in self._in_service(state, jobs)
+            if state.started[position].server == change.server
         ]
         idle = 0 if self.station.breakdowns.only_when_busy else among - sum(n for _, n in hit)
-        return [*(([place], alike / among) for place, alike in hit), ([], idle / among)]
+        return [*(([position], alike / among) for position, alike in hit), ([], idle / among)]
 
     def _of_service(self, state: State, jobs: int) -> Iterator[Move]:
-        station, time, started = self.station, self._seating.time, state.started
-        for place, alike in self._in_service(state, jobs):
-            phase, server = started[place]
+        station, time, started = self.station, self._assignment.time, state.started
+        for position, alike in self._in_service(state, jobs):
+            phase, server = started[position]
             for onward, rate in time.onward[phase] if time else ():
-                line = (*started[:place], Job(onward, server), *started[place + 1 :])
+                line = (*started[:position], Job(onward, server), *started[position + 1 :])
                 yield from self._settled(Move(state._replace(started=line), 0, alike * rate), jobs)
             for stream in station.service:
                 at = self._phase(state, station.environment)
                 rate = alike * (time.ends[phase] if time else in_phase(stream.rate, at))
-                back = Move(_without(state, place), 0, rate * self._feedback, "feedback")
+                back = Move(_without(state, position), 0, rate * self._feedback, "feedback")
                 yield from self._settled(back, jobs)
                 batches = self._batches("service", stream.batch, station.environment, state)
-                for batch, chance in batches:
-                    leaving = rate * chance * (1 - self._feedback)
-                    yield from self._removal(batch, state, jobs, leaving, place)
+                for batch, probability in batches:
+                    leaving = rate * probability * (1 - self._feedback)
+                    yield from self._removal(batch, state, jobs, leaving, position)
 
     def _of_patience(self, state: State, jobs: int) -> Iterator[Move]:
         if not (rate := self._patience):
             return
         one = Remainder("abandon", 1)
-        for place, job in enumerate(state.started):
+        for position, job in enumerate(state.started):
             if job.server == NONE:
-                yield from self._removal(one, state, jobs, rate, place)
+                yield from self._removal(one, state, jobs, rate, position)
         if unstarted := jobs - len(state.started):
             yield from self._removal(one, state, jobs, rate, jobs - 1)
             older = Move(state, -1, rate * (unstarted - 1), "abandon", growth=rate)
@@ -161,20 +163,20 @@ class Dynamics:
             yield Move(over, 0, rate, "loss", jobs=batch.mean_jobs)
         elif batch.event in ("arrival", "failure"):
             step = 1 if batch.event == "arrival" else -1
-            for rest, chance in batch.after_one():
-                move = Move(state._replace(rest=rest), step, rate * chance, batch.event)
+            for rest, probability in batch.after_one():
+                move = Move(state._replace(rest=rest), step, rate * probability, batch.event)
                 yield from self._settled(move, jobs)
-        elif (place := _next_to_go(batch.event, state.started, jobs)) is None:
+        elif (position := _next_to_go(batch.event, state.started, jobs)) is None:
             yield from self._settled(Move(over, 0, rate), jobs)
         else:
-            yield from self._removal(batch, state, jobs, rate, place)
+            yield from self._removal(batch, state, jobs, rate, position)
 
     def _removal(
-        self, batch: Remainder, state: State, jobs: int, rate: float, place: int
+        self, batch: Remainder, state: State, jobs: int, rate: float, position: int
     ) -> Iterator[Move]:
-        for rest, chance in batch.after_one():
-            after = _without(state, place)._replace(rest=rest)
-            move = Move(after, -1, rate * chance, batch.event, place == jobs - 1)
+        for rest, probability in batch.after_one():
+            after = _without(state, position)._replace(rest=rest)
+            move = Move(after, -1, rate * probability, batch.event, position == jobs - 1)
             yield from self._settled(move, jobs)
 
     def _settled(self, move: Move, jobs: int) -> Iterator[Move]:
@@ -183,13 +185,17 @@ class Dynamics:
         if not move.rate or (state.rest and move.step < 0):
             yield move
             return
-        outcomes = self._seating.settled(state.started, jobs + move.step, state.condition)
-        for started, chance in outcomes:
-            yield move._replace(target=state._replace(started=started), rate=move.rate * chance)
+        outcomes = self._assignment.settled(state.started, jobs + move.step, state.condition)
+        for started, probability in outcomes:
+            yield move._replace(
+                target=state._replace(started=started), rate=move.rate * probability
+            )
 
     def _in_service(self, state: State, jobs: int) -> list[tuple[int, int]]:
-        kinds = self._seating.kinds(state.started, jobs)
-        return [(place, alike) for place, alike in kinds if state.started[place].server != NONE]
+        kinds = self._assignment.kinds(state.started, jobs)
+        return [
+            (position, alike) for position, alike in kinds if state.started[position].server != NONE
+        ]
 
     def _batches(
         self, event: Event, batch: Batch, environment: str | None, state: State
@@ -200,18 +206,18 @@ class Dynamics:
 
     def _phase(self, state: State, environment: str | None) -> int:
         operative = self.pool.operative(state.condition)
-        return self.surroundings.phase(state.phases, environment, operative)
+        return self.arrival_process.phase(state.phases, environment, operative)
 
 
 def _next_to_go(event: Event, started: Started, jobs: int) -> int | None:
-    """The place, by order of arrival, of the job that the rest of a batch removes next."""
+    """The position, by order of arrival, of the job that the rest of a batch removes next."""
     if event == "tail":
         return jobs - 1 if jobs else None
-    waiting = [place for place, job in enumerate(started) if job.server == NONE]
+    waiting = [position for position, job in enumerate(started) if job.server == NONE]
     if jobs > len(started):
         waiting += [len(started), jobs - 1]
     return waiting[-1 if event == "tail-safe" else 0] if waiting else None
 
 
-def _without(state: State, place: int) -> State:
-    return state._replace(started=state.started[:place] + state.started[place + 1 :])
+def _without(state: State, position: int) -> State:
+    return state._replace(started=state.started[:position] + state.started[position + 1 :])

@@ -12,7 +12,7 @@ from tests.helpers.times import erlang, line, time
 @pytest.mark.parametrize("scv", [0.03, 0.26, 0.5, 0.8, 1, 1.2, 5, 100])
 def test_three_moments_are_matched(family, scv):
     wanted = [sq.Distribution(**time(family, 3e-4, scv=scv)).moment(k) for k in (1, 2, 3)]
-    fitted, matched = match_moments(*wanted, most_phases=100)
+    fitted, matched = match_moments(*wanted, max_phases=100)
     assert matched == 3
     assert fitted.order <= 2 / scv + 2
     assert [fitted.to_distribution().moment(k) for k in (1, 2, 3)] == pytest.approx(wanted, 1e-8, 0)
