@@ -149,7 +149,7 @@ def _kills(network: Network, name: str) -> float:
 
 
 def _feedback(network: Network) -> float:
-    """The highest chance that a job comes back to a station by way of another."""
+    """The highest probability that a job comes back to a station by way of another."""
     # Slightly less than all, so that a loop with no exit is not singular.
     routing = without_feedback(routing_matrix(network)) * (1 - 1e-12)
     visits = path_sums(routing, np.eye(len(routing))).diagonal()
