@@ -12,11 +12,7 @@ from analytic.method import Method
 from analytic.registry import METHODS
 from analytic.run import run_check, run_method
 from analytic.runtime import budget
-from scenarios.errors import (
-    NotApplicableError,
-    UsageError,
-    suggestion,
-)
+from scenarios.errors import NotApplicableError, UsageError, suggestion
 from scenarios.model.scenario import Scenario
 from scenarios.names import find
 from scenarios.results.table import Result

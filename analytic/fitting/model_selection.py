@@ -97,11 +97,8 @@ def _table(time: PhaseType, mean: float) -> dict[str, Any]:
     if time.order == 1:
         return {"distribution": "exponential", "mean": _rounded(mean)}
     generator = [[_rounded(rate / mean) for rate in row] for row in time.generator]
-    return {
-        "distribution": "phase-type",
-        "initial": _rounded_pmf(time.initial),
-        "generator": generator,
-    }
+    initial = _rounded_pmf(time.initial)
+    return {"distribution": "phase-type", "initial": initial, "generator": generator}
 
 
 def _rounded_pmf(probabilities: Array) -> list[float]:

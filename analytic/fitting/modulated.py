@@ -69,9 +69,7 @@ def fit_modulated(gaps: Array) -> Modulated:
         return -Modulated(*np.exp(logs).reshape(2, 2)).log_likelihood(seen) / len(seen)
 
     rates = [(1.3, 0.7), (2, 0.4), (5, 0.2), (20, 0.5), (1.5, 0.05)]
-    starts = [
-        np.log([*pair, switch, switch]) for pair, switch in product(rates, (0.003, 0.03, 0.3))
-    ]
+    starts = [np.log([*pair, rate, rate]) for pair, rate in product(rates, (0.003, 0.03, 0.3))]
     bounds, options = [(-16, 16)] * PARAMETERS, {"ftol": 1e-11, "maxiter": 100}
     searches = [
         minimize(misfit, start, method="L-BFGS-B", bounds=bounds, options=options)

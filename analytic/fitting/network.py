@@ -71,11 +71,8 @@ def with_phases(network: Network, max_order: int) -> Rewritten:
             listed = ", ".join(paths[:3])
             if len(paths) > 3:
                 listed += f" and {len(paths) - 3} more"
-            limit = (
-                ""
-                if all(p.endswith(".patience") for p in paths)
-                else f"Within {max_order} phases, "
-            )
+            only_patience = all(path.endswith(".patience") for path in paths)
+            limit = "" if only_patience else f"Within {max_order} phases, "
             notes.append(f"{limit}phase-fit can match only {what} of {listed}.")
     if any(time.replay for _, time in distributions(network)):
         notes.append("phase-fit takes the times of a replayed trace to be independent.")

@@ -34,12 +34,12 @@ class AbsorptionTime:
         self._generator, start, self._served, weight, self._waiting = passage
         probability, stay = self._generator.accrued(np.column_stack([self._served, weight])).T
         #: From each state, the probability of being served in the end.
-        self._probability = probability if totals.killed else weight
-        self._start, self._truncation = start / (start @ self._probability), truncation
+        self._p_served = probability if totals.killed else weight
+        self._start, self._truncation = start / (start @ self._p_served), truncation
         self.mismatch = totals.mismatch(start @ probability, start @ stay)
         self.evidence = {"error": self.mismatch, "states": self._generator.size, **truncation}
         self.resolution = self.mismatch if truncation else 0.0
-        self._moments = [self._probability]
+        self._moments = [self._p_served]
 
     def moment(self, order: int) -> float:
         while (k := len(self._moments)) <= order:
@@ -48,7 +48,7 @@ class AbsorptionTime:
 
     def mean_wait(self) -> float:
         return max(
-            float(self._start @ self._generator.accrued(self._waiting * self._probability)), 0.0
+            float(self._start @ self._generator.accrued(self._waiting * self._p_served)), 0.0
         )
 
     def at(self, time: float) -> Array:
@@ -63,7 +63,7 @@ class AbsorptionTime:
                 f"There is no closed form: the response time {reason}. Use cdf, pdf or quantile."
             )
         return partial_fractions(
-            self._start, generator.dense(), self._probability, generator.block_ends
+            self._start, generator.dense(), self._p_served, generator.block_ends
         )
 
     def percentile_seconds(self) -> float:
@@ -78,7 +78,7 @@ class AbsorptionTime:
 
     @cached_property
     def _transient(self) -> Transient:
-        ends = np.column_stack([self._probability, self._served])
+        ends = np.column_stack([self._p_served, self._served])
         return transient(self._generator, self._start, ends, self._horizon)
 
 

@@ -73,6 +73,46 @@ def test_a_function_may_give_bounds():
         sq.solve(queue(), between)
 
 
+class Bare:
+    name, kind = "bare", "approximate"
+
+    def why_not(self, model):
+        return None if "q" in model.stations else "it needs q"
+
+    def solve(self, model):
+        return sq.solve(model, "spectral")
+
+
+@dataclass(frozen=True)
+class Full(Bare):
+    options = ("capacity",)
+    capacity: int = 1
+
+    def seconds(self, model):
+        return 1e6
+
+    def twin(self, model):
+        return "spectral"
+
+    def solve(self, model):
+        return sq.solve(model.set({"stations.q.capacity": self.capacity}), "spectral")
+
+
+def test_an_object_needs_only_a_name_a_kind_why_not_and_solve():
+    assert isinstance(Bare(), sq.Method)
+    assert sq.solve(queue(), Bare(), percentiles=False)["q"].mean_jobs == pytest.approx(1)
+    with pytest.raises(sq.NotApplicableError, match="bare does not apply: it needs q"):
+        sq.solve("demo", Bare)
+    method = plugins.as_method(Bare())
+    assert (method.seconds(queue()), method.twin(queue()), method.options) == (0, None, ())
+
+
+def test_an_object_may_have_options_an_estimate_and_a_twin():
+    assert sq.solve(queue(), Full(), capacity=2)["q"].mean_jobs == pytest.approx(4 / 7)
+    method = plugins.as_method(Full())
+    assert (method.seconds(queue()), method.twin(queue())) == (1e6, "spectral")
+
+
 def test_a_file_can_import_its_neighbours_and_is_read_again_when_edited(cli):
     Path("methods").mkdir()
     Path("methods/my_constants.py").write_text("TWO = 2\n")

@@ -27,9 +27,8 @@ class Unrolled:
         self._bottom = queue.servers + 1 if queue.has("tail-safe") else queue.servers
         self._index: dict[tuple[Remainder, int], int] = {}
         self._steps: dict[Effect, list[tuple[int, int, float]]] = defaultdict(list)
-        self._vanishing_rate = (
-            float(sum(flow.rate.max() for flow in queue.flows)) * queue.servers or 1.0
-        )
+        fastest = float(sum(flow.rate.max() for flow in queue.flows))
+        self._vanishing_rate = fastest * queue.servers or 1.0
         for flow in queue.flows:
             for phase in np.flatnonzero(flow.rate).tolist():
                 if flow.effect in ("service", "head") and not queue.operative[phase]:

@@ -10,9 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analytic.markov.dense import Array, Integers
-from analytic.qbd.process import require_within_limits
+from analytic.qbd.process import MAX_PHASES, require_within_limits
+from analytic.servers.heterogeneous import chain_within, too_many
 from analytic.servers.identical import IdenticalServers, ServerChain
 from scenarios.model.network import Network
+from scenarios.model.station import Station
 from scenarios.model.streams import Stream
 from scenarios.model.visits import VisitKey
 
@@ -72,6 +74,15 @@ class Queue:
         return any(flow.effect in effects and flow.rate.any() for flow in self.flows)
 
 
+def server_chain(station: Station) -> ServerChain:
+    """The failures and repairs of exponential servers, whether identical or heterogeneous."""
+    if not station.unlike:
+        return IdenticalServers(station)
+    if (chain := chain_within(station, MAX_PHASES)) is None:
+        raise too_many(MAX_PHASES)
+    return chain
+
+
 def station_queue(network: Network, name: str, servers: ServerChain | None = None) -> Queue:
     """The station with the sources that feed it directly. Other stations are left out."""
     station, visit = network.stations[name], network.visits[VisitKey(name)]
@@ -80,7 +91,7 @@ def station_queue(network: Network, name: str, servers: ServerChain | None = Non
     named = dict.fromkeys([station.environment, *(source.environment for source, _ in sources)])
     environments = {key: network.environments[key] for key in named if key and key != name}
 
-    servers = servers or IdenticalServers(station)
+    servers = servers or server_chain(station)
     recurrent = [np.array(environment.recurrent_phases) for environment in environments.values()]
     shape = [*map(len, recurrent), len(servers.operative)]
     require_within_limits(

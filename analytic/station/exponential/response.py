@@ -9,7 +9,7 @@ from analytic.qbd.steady_state import SteadyState
 from analytic.response.absorption_time import HORIZON, ROUNDING, AbsorptionTime, building_seconds
 from analytic.response.interface import ResponseSolver, Totals, failed_check
 from analytic.response.percentiles import TIME_BUDGET, ResponseTimes, TooSlow
-from analytic.response.positions import Positions, listed_positions, positions_of
+from analytic.response.positions import listed_positions, positions_of
 from analytic.station.exponential.batch_phases import Unrolled
 from analytic.station.exponential.response_transform import (
     ResponseTransform,
@@ -38,10 +38,8 @@ class ExponentialTimes(ResponseTimes):
 
     def _looks_slow(self) -> bool:
         if self._is_long:
-            capacity = self._unrolled.queue.capacity or 0
-            return (
-                capacity > MAX_CAPACITY_UNASKED or inversion_seconds(self._unrolled) > TIME_BUDGET
-            )
+            is_huge = (self._unrolled.queue.capacity or 0) > MAX_CAPACITY_UNASKED
+            return is_huge or inversion_seconds(self._unrolled) > TIME_BUDGET
         return self._built is None and self._chain_seconds > TIME_BUDGET
 
     @cached_property
@@ -81,11 +79,8 @@ def _absorption_time(
     """
     queue, (listed, others) = unrolled.queue, listed_positions(state)
     max_behind = (queue.capacity or 10**9) - 1 if looks_behind(queue) else 0
-    behind = (
-        max_behind
-        if max_behind <= 4 * FIRST_TRUNCATION and not others
-        else min(FIRST_TRUNCATION, max_behind)
-    )
+    is_small = max_behind <= 4 * FIRST_TRUNCATION and not others
+    behind = max_behind if is_small else min(FIRST_TRUNCATION, max_behind)
     positions, before = None, (0, 1.0)
     while True:
         states, rates = expected_size(queue, listed, others, behind)
@@ -97,25 +92,19 @@ def _absorption_time(
         if building_seconds(states, rates) > seconds:
             raise TooSlow
         positions = positions or positions_of(state)
-        time = _counting(behind, unrolled, positions, totals, dense=states <= MAX_DENSE)
+        dense = states <= MAX_DENSE
+        chain = TaggedChain(unrolled, positions if dense else positions.triangular(), behind)
+        is_truncated = looks_behind(queue) and behind + 1 != queue.capacity
+        truncation = {"jobs_behind": behind} if is_truncated else {}
+        time = AbsorptionTime(chain.passage(dense), totals, truncation)
+        del chain  # Its arrays are freed before a larger one is built.
         is_last = behind == max_behind or 0.9 * before[1] < time.mismatch < 1e-6
-        if time.mismatch <= max(totals.tolerance, ROUNDING * is_last):
+        if time.mismatch <= totals.tolerance or (is_last and time.mismatch <= ROUNDING):
             return time
         if is_last or math.isnan(time.mismatch):
             raise failed_check(time.mismatch)
         now = behind, time.mismatch
         behind, before = min(_next_truncation(before, now, totals.tolerance), max_behind), now
-
-
-def _counting(
-    behind: int, unrolled: Unrolled, positions: Positions, totals: Totals, dense: bool
-) -> AbsorptionTime:
-    queue = unrolled.queue
-    passage = TaggedChain(unrolled, positions if dense else positions.triangular(), behind).passage(
-        dense
-    )
-    is_truncated = looks_behind(queue) and behind + 1 != queue.capacity
-    return AbsorptionTime(passage, totals, {"jobs_behind": behind} if is_truncated else {})
 
 
 def _next_truncation(before: tuple[int, float], now: tuple[int, float], tolerance: float) -> int:

@@ -133,9 +133,8 @@ class ResponseTransform:
             total = total + entering @ values
 
         beyond = len(self._levels)
-        step = from_position(
-            beyond, np.broadcast_to(down(beyond), (len(points), *down(beyond).shape))
-        )
+        onward = down(beyond)
+        step = from_position(beyond, np.broadcast_to(onward, (len(points), *onward.shape)))
         entry = arriving @ step + rejoining(beyond)
         sums = _sums(self._span, {id(_unit(self._span)): Sums(entry, np.zeros_like(entry), step)})
         rest = self._levels[-1] @ sums.by_low + self._full @ sums.by_high

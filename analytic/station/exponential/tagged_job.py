@@ -77,9 +77,8 @@ class TaggedChain:
         matrix = rate_matrix(sources, targets, rates, self.leaving, dense)
         feeds_next = np.append(positions.advance[:, positions.listed :].diagonal(1) != 0, False)
         joined = np.flatnonzero(feeds_next | dense) + positions.listed + 1
-        block_ends = np.union1d(
-            np.delete(self.offsets, joined[joined < positions.rows]), [self.size]
-        )
+        starts = np.delete(self.offsets, joined[joined < positions.rows])
+        block_ends = np.union1d(starts, [self.size])
         generator = Generator(matrix, block_ends, float(self.leaving.max()))
         return Passage(generator, self.start, self.served, self.weight, self.waiting)
 
@@ -117,18 +116,16 @@ class TaggedChain:
             if not (entering := inflow[:, number]).any():
                 continue
             rest = {each.left: 1.0} if each.left else np.array([each.ratio])
-            for size, probability in Sizes(Flow("arrival", np.ones(1), rest)).up_to(
-                self._max_behind
-            ):
+            sizes = Sizes(Flow("arrival", np.ones(1), rest))
+            for size, probability in sizes.up_to(self._max_behind):
                 self.start[self._state(rows, size, unrolled.home[number])] += entering * probability
 
     def _enter_again(self, rate: Array, sizes: Sizes) -> None:
         """A served batch rejoins the queue, and so takes the last positions."""
         positions, queue = self.positions, self._queue
         rows, phases = np.arange(positions.rows)[:, None], np.arange(self._phases)
-        amounts = (
-            positions.present * self._speed[np.minimum(positions.number, queue.servers)] * rate
-        )
+        speed = self._speed[np.minimum(positions.number, queue.servers)]
+        amounts = positions.present * speed * rate
         for behind in range(sizes.largest):
             self.start[self._state(rows, behind, phases)] += amounts * sizes.beyond[behind]
             amounts = positions.advanced(amounts) * (positions.number[:, None] >= queue.operative)

@@ -91,20 +91,16 @@ def _pose(network: Network) -> QBDProblem:
     (station,) = network.stations.values()
     dynamics = Dynamics(network)
     levels = Levels(dynamics, [(0, dynamics.empty)])
-    top_level = station.capacity if levels.highest is None else levels.highest
-    truncation = (
-        _truncation(levels, top_level) if station.impatient and top_level != 0 else top_level
-    )
+    highest = station.capacity if levels.highest is None else levels.highest
+    top = _truncation(levels, highest) if station.impatient and highest != 0 else highest
 
     def read(state: SteadyState, options: MetricOptions) -> SolverOutput:
-        found = solver_output(levels, state, options)
-        if truncation is not None and truncation != top_level:
-            state.evidence.update(
-                cut_at=truncation, mass_at_cut=float(state.level(truncation).sum())
-            )
-        return found
+        output = solver_output(levels, state, options)
+        if top is not None and top != highest:
+            state.evidence.update(cut_at=top, mass_at_cut=float(state.level(top).sum()))
+        return output
 
-    return QBDProblem(levels.process(truncation, regular=not station.impatient), read)
+    return QBDProblem(levels.process(top, regular=not station.impatient), read)
 
 
 def _truncation(levels: Levels, capacity: int | None) -> int:

@@ -147,9 +147,8 @@ class _Job:
 
     def _seen(self, state: State) -> State:
         """The state without what only later arrivals depend on."""
-        return state._replace(
-            phases=self._alone.arrival_process.essentials(state.phases), rest=None
-        )
+        phases = self._alone.arrival_process.essentials(state.phases)
+        return state._replace(phases=phases, rest=None)
 
     def _start(self, listed: int) -> Array:
         """The rate at which jobs enter each listed position, by phase."""

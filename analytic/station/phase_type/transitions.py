@@ -112,10 +112,7 @@ class Dynamics:
     def _jobs_hit(self, change: Change, state: State, jobs: int) -> list[tuple[list[int], float]]:
         """The positions of the jobs on the servers that change, with each outcome's probability."""
         if change.server is None:
-            in_service = [
-                position for position, job in enumerate(state.started) if job.server != NONE
-            ]
-            return [(in_service, 1.0)]
+            return [([i for i, job in enumerate(state.started) if job.server != NONE], 1.0)]
         among = len(state.condition.up) if change.server == ANY else 1
         hit = [
             (position, alike)
@@ -187,15 +184,12 @@ class Dynamics:
             return
         outcomes = self._assignment.settled(state.started, jobs + move.step, state.condition)
         for started, probability in outcomes:
-            yield move._replace(
-                target=state._replace(started=started), rate=move.rate * probability
-            )
+            target = state._replace(started=started)
+            yield move._replace(target=target, rate=move.rate * probability)
 
     def _in_service(self, state: State, jobs: int) -> list[tuple[int, int]]:
         kinds = self._assignment.kinds(state.started, jobs)
-        return [
-            (position, alike) for position, alike in kinds if state.started[position].server != NONE
-        ]
+        return [(i, alike) for i, alike in kinds if state.started[i].server != NONE]
 
     def _batches(
         self, event: Event, batch: Batch, environment: str | None, state: State
