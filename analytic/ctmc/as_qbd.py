@@ -1,7 +1,7 @@
 """Slices the chain of two stations into levels.
 
 A short copy of the chain holds every kind of level: the lowest ones, a regular one and, for a
-finite queue, the highest ones. Jumps of several levels are unrolled through passing phases.
+finite queue, the highest ones. Jumps of several levels are unrolled through vanishing phases.
 """
 
 import numpy as np
@@ -21,7 +21,7 @@ from scenarios.errors import ConvergenceError, LimitError
 from scenarios.model.network import Network
 
 
-class Levels:
+class ChainAsQBD:
     """`long` is the level. From `bottom` on it is regular, and no jump is longer than `jump`."""
 
     def __init__(self, network: Network, long: str, short: str, bottom: float, jump: int) -> None:
@@ -36,7 +36,7 @@ class Levels:
             network = network.derive(stations={**network.stations, long: shorter})
         layout = Layout(network)
         require_within_limits(layout.phases * (layout.tops({long: 0})[short] + 1), self._bottom)
-        self._chain = network_chain(layout, {long: self._height}, {}, passing=True)
+        self._chain = network_chain(layout, {long: self._height}, {}, vanishing=True)
         self._number_phases(layout.phases)
         self._unroll()
 
@@ -46,17 +46,18 @@ class Levels:
         )
         self._require_steady_state()
 
-    def read(self, state: SteadyState, wishes: MetricOptions) -> SolverOutput:
+    def read(self, state: SteadyState, options: MetricOptions) -> SolverOutput:
         chain, long, real = self._chain, self._long, self._real
         vectors = np.zeros((self._height + 1, self._phases))
         for level, vector in state.lumped_levels:
             vectors[self._in_copy(level)] += vector
-        steady = Steady(chain, vectors[self._level, self._phase] * (self._phase >= 0), {})
+        weights = np.where(self._phase >= 0, vectors[self._level, self._phase], 0.0)
+        steady = Steady(chain, weights, {})
 
         examples = self._examples[:real]
         labels = {**chain.labels[long], f"{self._short}.jobs": chain.jobs[self._short]}
         solution = QBDSolution(
-            state, {k: v[examples] for k, v in labels.items()}, wishes.resolution
+            state, {k: v[examples] for k, v in labels.items()}, options.resolution
         )
         jobs = {long: solution.jobs, self._short: steady.jobs(self._short)}
 
@@ -64,8 +65,8 @@ class Levels:
             unseen = self._jobs_beyond_copy(state) if (station, reward) == (long, "waiting") else 0
             return steady.mean(station, reward) + unseen
 
-        findings = network_output(self._network, jobs, mean)
-        return findings._replace(details={**findings.details, long: solution})
+        output = network_output(self._network, jobs, mean)
+        return output._replace(details={**output.details, long: solution})
 
     def _number_phases(self, inner: int) -> None:
         """A phase is all of a state but its level. Those that never occur get the number -1."""
@@ -86,7 +87,7 @@ class Levels:
         self._way_out = self._phase[recurrent]
 
     def _unroll(self) -> None:
-        """Passing phase (d, k) has d more levels to go, up or down by its sign, and ends in k."""
+        """Vanishing phase (d, k) has d more levels to go, up or down by its sign, and ends in k."""
         moves = self._chain.rates.tocoo()
         kept = self._phase[moves.row] >= 0
         origins, targets, self._rates = moves.row[kept], moves.col[kept], moves.data[kept]
@@ -98,29 +99,29 @@ class Levels:
         pairs = np.column_stack([steps - self._directions, self._phase[targets]])
         distinct, which = np.unique(pairs, axis=0, return_inverse=True)
         numbers = {(0, phase): phase for phase in range(self._phases)}
-        #: For each new passing phase: its direction, its number and that of the next.
-        self._passing: list[tuple[int, int, int]] = []
+        #: For each new vanishing phase: its direction, its number and that of the next.
+        self._vanishing: list[tuple[int, int, int]] = []
         for left, phase in distinct.tolist():
             sign = 1 if left > 0 else -1
             for more in range(sign, left + sign, sign):
                 if (more, phase) not in numbers:
                     numbers[more, phase] = len(numbers)
-                    self._passing.append((sign, len(numbers) - 1, numbers[more - sign, phase]))
+                    self._vanishing.append((sign, len(numbers) - 1, numbers[more - sign, phase]))
             require_within_limits(len(numbers), 1)
         self._targets = np.array([numbers[d, k] for d, k in distinct.tolist()])[which.ravel()]
-        self._phases, self._pace = len(numbers), self._rates.max()
+        self._phases, self._vanishing_rate = len(numbers), self._rates.max()
 
     def _blocks(self, level: int) -> Blocks:
         moves = self._at_level[self._in_copy(level)]
         blocks = np.zeros((3, self._phases, self._phases))  # Index -1, the last, is down.
-        places = self._directions[moves], self._origins[moves], self._targets[moves]
-        np.add.at(blocks, places, self._rates[moves])
-        for direction, phase, onward in self._passing:
+        cells = self._directions[moves], self._origins[moves], self._targets[moves]
+        np.add.at(blocks, cells, self._rates[moves])
+        for direction, phase, onward in self._vanishing:
             at_the_end = level == (0 if direction < 0 else self.process.capacity)  # Never reached.
-            blocks[0 if at_the_end else direction, phase, onward] = self._pace
+            blocks[0 if at_the_end else direction, phase, onward] = self._vanishing_rate
         if level < self._bottom and self._traps.any():
             trapped = self._phase[self._traps & (self._level == level)]
-            blocks[-1 if level else 0, trapped, self._way_out] += self._pace
+            blocks[-1 if level else 0, trapped, self._way_out] += self._vanishing_rate
         return Blocks(*blocks)
 
     def _in_copy(self, level: int) -> int:
@@ -134,7 +135,8 @@ class Levels:
         """How far the mean level is above that of the copy, as a sum of positive terms."""
         process, stop = self.process, state.pi.length
         jobs = sum((j - self._in_copy(j)) * v[: self._real].sum() for j, v in state.lumped_levels)
-        stop -= self._top * (process.capacity is not None)
+        if process.capacity is not None:
+            stop -= self._top
         if stop > self._bottom:
             jobs += state.pi.sums(self._bottom, stop, 1, self._bottom)[1, : self._real].sum()
         return max(float(jobs), 0.0)
@@ -152,7 +154,7 @@ class Levels:
             raise overloaded(self._long, up, down)
 
 
-def most_phases(network: Network, short: str) -> float:
+def max_phases(network: Network, short: str) -> float:
     """Before fixed batches are unrolled."""
     try:
         layout = Layout(network)

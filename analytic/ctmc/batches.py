@@ -1,7 +1,8 @@
 """What a batch does to the queues: it arrives, is served and routed, or kills.
 
 A geometric batch can reach every level. To keep the chain sparse it may move one job at a time,
-through *passing* states. Leaving out the time spent in those gives back the true chain exactly.
+through vanishing states. Leaving out the time spent in those gives back the true chain exactly.
+These rules repeat those of `analytic.station` on purpose, so that each checks the other.
 """
 
 import math
@@ -11,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from analytic.ctmc.space import Space
-from analytic.ctmc.transitions import Ledger
+from analytic.ctmc.transitions import ChainBuilder
 from analytic.markov.dense import Array, Integers
 from analytic.metrics import Measure
 from scenarios.model.batch import Batch
@@ -44,29 +45,29 @@ class Events(NamedTuple):
 
 
 class Batches:
-    """Enters batches in the ledger. With a `pace`, geometric ones pass at that rate a job."""
+    """Adds batches to a chain. Geometric ones move a job at a time if given a `vanishing_rate`."""
 
-    def __init__(self, space: Space, ledger: Ledger, pace: float | None) -> None:
-        self._space, self._ledger, self._pace = space, ledger, pace
+    def __init__(self, space: Space, builder: ChainBuilder, vanishing_rate: float | None) -> None:
+        self._space, self._builder, self._vanishing_rate = space, builder, vanishing_rate
         self._layers: dict[tuple[Path, Batch, str | None], int] = {}
 
     def add(self, events: Events, path: Path, batch: Batch, environment: str | None) -> None:
         if not len((events := events.scaled(1.0)).rows):
             return
         if not highest(batch.geometric):
-            for size, chance in ({1: 1.0} if batch.single else batch.sizes).items():
-                self._whole(events.scaled(chance), path, size)
+            for size, probability in ({1: 1.0} if batch.single else batch.sizes).items():
+                self._whole(events.scaled(probability), path, size)
         elif path.origin == path.target and not path.kills:
             self._returning(events, path, self._ratios(events, batch, environment))
-        elif self._pace and path.origin != path.target:
-            for part, fate in self._hits_and_misses(events, path, 1):
-                self._one_job(part, fate, batch, environment, first=True)
+        elif self._vanishing_rate and path.origin != path.target:
+            for part, outcome in self._hits_and_misses(events, path, 1):
+                self._one_job(part, outcome, batch, environment, first=True)
         else:
             self._listed(events, path, batch, environment)
 
     def _whole(self, events: Events, path: Path, size: int) -> None:
-        for part, fate in self._hits_and_misses(events, path, size):
-            self._ledger.move(part.rows, self._apply(part, fate, size), part.rates)
+        for part, outcome in self._hits_and_misses(events, path, size):
+            self._builder.add_rates(part.rows, self._apply(part, outcome, size), part.rates)
 
     def _listed(self, events: Events, path: Path, batch: Batch, environment: str | None) -> None:
         """A geometric batch size by size, up to one beyond which all have the same effect."""
@@ -82,8 +83,8 @@ class Batches:
         """A batch that rejoins its own queue changes no state. E[min(s, m)] = (1 - q^m)/(1 - q)."""
         assert path.origin
         served = (1 - ratios ** (self._waiting(events, path.origin) + 1)) / (1 - ratios)
-        self._earn(events, path.origin, "served", served)
-        self._earn(events, path.origin, "admitted", served)
+        self._count(events, path.origin, "served", served)
+        self._count(events, path.origin, "admitted", served)
 
     def _one_job(
         self, events: Events, path: Path, batch: Batch, environment: str | None, first: bool
@@ -92,20 +93,20 @@ class Batches:
             return
         ratios = self._ratios(events, batch, environment)
         after = self._apply(events, path, 1, first)
-        self._ledger.move(events.rows, after, events.rates * (1 - ratios))
+        self._builder.add_rates(events.rows, after, events.rates * (1 - ratios))
         layer = self._layer(path, batch, environment)
-        self._ledger.move(events.rows, layer + after, events.rates * ratios)
+        self._builder.add_rates(events.rows, layer + after, events.rates * ratios)
 
     def _layer(self, path: Path, batch: Batch, environment: str | None) -> int:
         """The first row of the states in which such a batch has at least one more job to move."""
         if (key := (path, batch, environment)) not in self._layers:
-            self._layers[key] = layer = self._ledger.new_layer()
+            self._layers[key] = layer = self._builder.new_layer()
             states = self._space.all
-            events = Events(layer + states, states, np.full(len(states), self._pace))
+            events = Events(layer + states, states, np.full(len(states), self._vanishing_rate))
             goes_on = self._can_go_on(events, path)
             self._one_job(events.scaled(goes_on), path, batch, environment, first=False)
             ended = events.scaled(~goes_on)
-            self._ledger.move(*ended)
+            self._builder.add_rates(*ended)
             self._turn_away(ended, path, 1 / (1 - self._ratios(ended, batch, environment)))
         return self._layers[key]
 
@@ -116,7 +117,7 @@ class Batches:
         if path.origin or path.kills == "head":  # The first job left a server free.
             return (jobs >= operative) & (operative > 0)
         if path.kills:
-            return jobs > operative * (path.kills == "tail-safe")
+            return jobs > (operative if path.kills == "tail-safe" else 0)
         return jobs < self._space.tops[station]
 
     def _hits_and_misses(
@@ -139,9 +140,9 @@ class Batches:
         moved, changes = self._moved(events, path, size), {}
         if origin:
             changes[origin] = -moved
-            self._earn(events, origin, "served", moved)
+            self._count(events, origin, "served", moved)
             if kills or not target:
-                self._earn(events, SYSTEM, "served", moved)
+                self._count(events, SYSTEM, "served", moved)
         if target and kills:
             found = self._found(events, path, moved)
             waiting = found - space.operative[target][events.states]
@@ -152,20 +153,20 @@ class Batches:
             }
             killed = np.minimum(moved, exposed[kills])
             changes[target] = changes.get(target, 0) - killed
-            self._earn(events, target, "killed", killed)
+            self._count(events, target, "killed", killed)
         elif target:
             admitted = np.minimum(moved, space.tops[target] - self._found(events, path, moved))
             changes[target] = changes.get(target, 0) + admitted
-            self._earn(events, target, "admitted", admitted)
-            self._earn(events, target, self._refusal(target), moved - admitted)
+            self._count(events, target, "admitted", admitted)
+            self._count(events, target, self._refusal(target), moved - admitted)
             if origin and self._refusal(target) == "lost":
-                self._earn(events, target, "dropped", moved - admitted)
+                self._count(events, target, "dropped", moved - admitted)
         return space.with_jobs(events.states, changes)
 
     def _turn_away(self, events: Events, path: Path, jobs: Array) -> None:
         """The rest of a batch from outside finds no room."""
         if path.target and not (path.origin or path.kills):
-            self._earn(events, path.target, self._refusal(path.target), jobs)
+            self._count(events, path.target, self._refusal(path.target), jobs)
 
     def _refusal(self, station: str) -> Measure:
         full = self._space.tops[station] == self._space.network.stations[station].capacity
@@ -187,8 +188,8 @@ class Batches:
     def _ratios(self, events: Events, batch: Batch, environment: str | None) -> Array:
         return by_phase(batch.geometric, self._space.modulating(environment)[events.states])
 
-    def _earn(self, events: Events, station: str, name: Measure, jobs: Any) -> None:
-        self._ledger.earn(station, name, events.rows, events.rates * jobs)
+    def _count(self, events: Events, station: str, name: Measure, jobs: Any) -> None:
+        self._builder.add_reward(station, name, events.rows, events.rates * jobs)
 
 
 def by_phase(value: float | tuple[float, ...] | None, phases: Integers) -> Array:

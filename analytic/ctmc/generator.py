@@ -1,6 +1,6 @@
-"""The chain of a Markovian network, with its queues cut off at given lengths.
+"""The generator of a Markovian network, with its queues truncated at given levels.
 
-A cut acts as a capacity that blocks nobody. The states depend on the cuts, and not on the rates.
+A truncation acts as a capacity that blocks nobody. The states depend on it, and not on the rates.
 """
 
 from collections.abc import Iterator, Mapping
@@ -10,7 +10,8 @@ import numpy as np
 
 from analytic.ctmc.batches import Batches, Events, Path, by_phase
 from analytic.ctmc.space import Layout, Owner, Space
-from analytic.ctmc.transitions import Chain, Ledger
+from analytic.ctmc.transitions import Chain, ChainBuilder
+from analytic.load.traffic import blockers, visit_of
 from analytic.markov.dense import Array
 from scenarios.model.batch import Batch
 from scenarios.model.distribution import Distribution
@@ -20,39 +21,43 @@ from scenarios.model.streams import Source
 
 
 def network_chain(
-    layout: Layout, cuts: Mapping[str, int], source_rates: Mapping[str, float], *, passing: bool
+    layout: Layout,
+    truncation: Mapping[str, int],
+    source_rates: Mapping[str, float],
+    *,
+    vanishing: bool,
 ) -> Chain:
     """`source_rates` gives the rate now of each source with a schedule.
 
-    With `passing` states the chain is sparser, but good only for the steady state.
+    With `vanishing` states the chain is sparser, but good only for the steady state.
     """
-    network, space = layout.network, Space(layout, cuts)
-    builder = _Builder(space, passing)
+    network, space = layout.network, Space(layout, truncation)
+    add = _Transitions(space, vanishing)
     for name, environment in network.environments.items():
-        builder.phase_changes(("environment", name), environment.rates)
+        add.phase_changes(("environment", name), environment.rates)
     for name, source in network.sources.items():
-        builder.arrivals(name, source, source_rates.get(name))
+        add.arrivals(name, source, source_rates.get(name))
     for name, station in network.stations.items():
-        builder.service(name, station)
-        builder.abandonment(name, station)
-        builder.breakdowns(name, station)
+        add.service(name, station)
+        add.reneging(name)
+        add.breakdowns(name, station)
 
     phases = {name: space.phase["environment", name] for name in network.environments}
     labels = {name: {**phases, "operative": space.operative[name]} for name in network.stations}
-    rates, rewards = builder.ledger.rates(), builder.ledger.rewards()
+    rates, rewards = add.builder.rates(), add.builder.rewards()
     return Chain(rates, space.size, space.start(), space.tops, space.jobs, labels, rewards)
 
 
-class _Builder:
-    def __init__(self, space: Space, passing: bool) -> None:
-        self._space, self._all, self.ledger = space, space.all, Ledger(space.size)
+class _Transitions:
+    def __init__(self, space: Space, vanishing: bool) -> None:
+        self._space, self._all, self.builder = space, space.all, ChainBuilder(space.size)
         self._stations = space.network.stations
-        pace = 10 * sum(station.nominal_rate for station in self._stations.values())
-        self._batches = Batches(space, self.ledger, pace if passing else None)
+        rate = 10 * sum(station.nominal_rate for station in self._stations.values())
+        self._batches = Batches(space, self.builder, rate if vanishing else None)
 
     def phase_changes(self, owner: Owner, matrix: Any) -> None:
         for events in self._phase_events(owner, np.maximum(matrix, 0.0)):
-            self.ledger.move(*events)
+            self.builder.add_rates(*events)
 
     def arrivals(self, name: str, source: Source, rate: float | None) -> None:
         phases = self._space.modulating(source.environment)
@@ -70,7 +75,7 @@ class _Builder:
         for events in streams:
             if not source.kills:
                 offered = events.rates * np.array(means)[phases[events.rows]]
-                self.ledger.earn(SYSTEM, "offered", events.rows, offered)
+                self.builder.add_reward(SYSTEM, "offered", events.rows, offered)
             for target, share in shares.items():
                 sent = events.scaled(share[events.rows] if source.dispatch else share)
                 if source.d0:  # The phase changes even if a kill finds nothing to hit.
@@ -79,36 +84,39 @@ class _Builder:
                 self._batches.add(sent, path, source.batch, source.environment)
 
     def service(self, name: str, station: Station) -> None:
-        space, ledger = self._space, self.ledger
-        blocked = np.zeros(space.size, bool)
-        for successor in station.successors:
-            if self._stations[successor].blocks:
-                blocked |= space.jobs[successor] == self._stations[successor].capacity
-        serving = self._busy(name) * ~blocked
-        ledger.earn(name, "blocked", self._all, blocked)
-        ledger.earn(name, "serving", self._all, serving)
-        ledger.earn(name, "waiting", self._all, space.jobs[name] - serving)
-        ledger.earn(name, "operative", self._all, space.operative[name])
+        space, builder = self._space, self.builder
+        visit, blocked = visit_of(space.network, name), np.zeros(space.size, bool)
+        for successor in blockers(space.network, name):
+            blocked |= space.jobs[successor] == self._stations[successor].capacity
+        serving = np.where(blocked, 0, self._busy(name))
+        builder.add_reward(name, "blocked", self._all, blocked)
+        builder.add_reward(name, "serving", self._all, serving)
+        builder.add_reward(name, "waiting", self._all, space.jobs[name] - serving)
+        builder.add_reward(name, "operative", self._all, space.operative[name])
 
         phases = space.modulating(station.environment)
         streams = [
             (serving * by_phase(_rate(stream.time) or stream.rate, phases), stream.batch)
-            for stream in station.service
+            for stream in visit.service
         ]
         if station.unlike:
             speeds = space.layout.servers[name].speeds[space.phase["servers", name], serving]
             streams = [(speeds, Batch(size=1))]
         for rates, batch in streams:
-            for chance, target, kills in station.routes:
-                events = Events(self._all, self._all, rates * chance)
-                self._batches.add(events, Path(name, target, kills), batch, station.environment)
+            for probability, target, kills in visit.routes:
+                events = Events(self._all, self._all, rates * probability)
+                path = Path(name, target.station if target else None, kills)
+                self._batches.add(events, path, batch, station.environment)
 
-    def abandonment(self, name: str, station: Station) -> None:
-        if rate := _rate(station.patience) or station.patience_rate:
+    def reneging(self, name: str) -> None:
+        visit = visit_of(self._space.network, name)
+        if rate := _rate(visit.patience) or visit.patience_rate:
             waiting = self._space.jobs[name] - self._busy(name)
             rows, _, rates = Events(self._all, self._all, rate * waiting).scaled(1.0)
-            self.ledger.move(rows, self._space.with_jobs(rows, {name: -np.ones_like(rows)}), rates)
-            self.ledger.earn(name, "abandoned", rows, rates)
+            self.builder.add_rates(
+                rows, self._space.with_jobs(rows, {name: -np.ones_like(rows)}), rates
+            )
+            self.builder.add_reward(name, "abandoned", rows, rates)
 
     def breakdowns(self, name: str, station: Station) -> None:
         space, busy = self._space, self._busy(name)
@@ -116,17 +124,18 @@ class _Builder:
         for cause, table in space.layout.servers[name].changes:
             target, rates, faster, count = table[:, space.phase[owner]]
             after = space.with_phase(self._all, owner, target.astype(int))
-            outcomes: list[tuple[Array, Any]] = [(rates, busy * (cause == "global failure"))]
+            none = np.zeros_like(busy)
+            outcomes = [(rates, busy if cause == "global failure" else none)]
             if cause == "failure":
                 at_work = np.clip(busy - faster, 0, count)
-                idle = (count - at_work) * (not station.breakdowns.only_when_busy)
-                outcomes = [(rates * at_work, np.ones_like(busy)), (rates * idle, 0 * busy)]
+                idle = 0 if station.breakdowns.only_when_busy else count - at_work
+                outcomes = [(rates * at_work, np.ones_like(busy)), (rates * idle, none)]
             for rates, interrupted in outcomes:
                 rows, targets, rates = Events(self._all, after, rates).scaled(1.0)
                 if station.loses_interrupted:
                     targets = space.with_jobs(targets, {name: -interrupted[rows]})
-                    self.ledger.earn(name, "killed", rows, rates * interrupted[rows])
-                self.ledger.move(rows, targets, rates)
+                    self.builder.add_reward(name, "killed", rows, rates * interrupted[rows])
+                self.builder.add_rates(rows, targets, rates)
 
     def _busy(self, name: str) -> Any:
         return np.minimum(self._space.jobs[name], self._space.operative[name])
@@ -134,7 +143,9 @@ class _Builder:
     def _missed(self, events: Events, target: str, source: Source) -> None:
         if source.kills == "head":
             servers = self._stations[target].server_count
-            self.ledger.move(*events.scaled((servers - self._busy(target)[events.rows]) / servers))
+            self.builder.add_rates(
+                *events.scaled((servers - self._busy(target)[events.rows]) / servers)
+            )
 
     def _phase_events(self, owner: Owner, matrix: Array) -> Iterator[Events]:
         """One lot of events for the first target of every phase, one for the second, ..."""
@@ -145,19 +156,14 @@ class _Builder:
             yield Events(self._all, after, matrix[phases, column[phases]])
 
     def _shares(self, source: Source) -> dict[str, Any]:
-        """The chance of each station: one number, or under `dispatch` one a state."""
+        """The probability of each station: one number, or under `dispatch` one a state."""
         if not source.dispatch:
             return source.routes
-        by_delay = source.dispatch == "least-delay"
-        costs = np.array(
-            [
-                (self._space.jobs[name] + 1)
-                / (self._stations[name].nominal_rate if by_delay else 1)
-                for name in source.routes
-            ]
-        )
+        costs = np.array([self._space.jobs[name] + 1.0 for name in source.routes])
+        if source.dispatch == "least-delay":
+            costs /= [[self._stations[name].nominal_rate] for name in source.routes]
         chosen = (costs <= costs.min(axis=0) * (1 + 1e-12)).argmax(axis=0)
-        return {name: chosen == place for place, name in enumerate(source.routes)}
+        return {name: chosen == position for position, name in enumerate(source.routes)}
 
 
 def _rate(time: Distribution | None) -> float:

@@ -1,4 +1,4 @@
-"""A model as a family of chains, one for each choice of cuts, with what each would cost."""
+"""A model as a family of chains, one for each truncation, with what each would cost."""
 
 import math
 from collections.abc import Mapping
@@ -7,41 +7,47 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from analytic.ctmc.generator import network_chain
+from analytic.ctmc.servers import ServerStates
 from analytic.ctmc.space import Layout
 from analytic.ctmc.strip import strip_chain
 from analytic.ctmc.transitions import Chain
+from analytic.load.mean_rates import operative_distribution
 from analytic.load.stability import Load, station_loads
 from analytic.markov.limits import Shape
 from scenarios.model.network import Network
 from scenarios.model.station import Station
 from scenarios.model.strip import QUEUE, Strip
 
-#: A capacity up to this is never cut.
+#: A capacity up to this is never truncated.
 SMALL_CAPACITY = 16
+#: A tail is likely to be negligible once it has fallen by e so many times.
+DECAY_LENGTHS = 16
 
 
-class Cuttable(NamedTuple):
-    """A queue that may be cut off. Its tail, from `bulk` on, falls by e over `spread` or more."""
+class Truncatable(NamedTuple):
+    """From `bulk` on, the tail of this queue falls by e over `decay_length` levels or more."""
 
     capacity: int | None
     bulk: float
-    spread: float
+    decay_length: float
     #: Above this level its rates no longer depend on its length; infinite if they always do.
     regular_from: float
-    #: How many of its top levels a jump past the cut can land on.
+    #: How many of its top levels a jump past the truncation can land on.
     landing: int = 1
+    #: A guess at the level that breakdowns drive it to. It serves only to estimate the time.
+    backlog: float = 0.0
 
 
 class Problem(Protocol):
-    queues: dict[str, Cuttable]
+    queues: dict[str, Truncatable]
     #: Sets of stations among which a source dispatches.
-    rivals: list[set[str]]
+    dispatch_groups: list[set[str]]
 
-    def states(self, cuts: Mapping[str, int]) -> float: ...
+    def states(self, truncation: Mapping[str, int]) -> float: ...
 
-    def shape(self, cuts: Mapping[str, int]) -> Shape: ...
+    def shape(self, truncation: Mapping[str, int]) -> Shape: ...
 
-    def chain(self, cuts: Mapping[str, int]) -> Chain: ...
+    def chain(self, truncation: Mapping[str, int]) -> Chain: ...
 
 
 def problem_of(model: Network | Strip) -> Problem:
@@ -51,11 +57,11 @@ def problem_of(model: Network | Strip) -> Problem:
 class _NetworkProblem:
     def __init__(self, network: Network) -> None:
         self._layout = layout = Layout(network, long_run=True)
-        self.rivals = [set(s.routes) for s in network.sources.values() if s.dispatch]
+        self.dispatch_groups = [set(s.routes) for s in network.sources.values() if s.dispatch]
         loads = {load.station: load for load in station_loads(network)}
         stations = {name: network.stations[name] for name in layout.open}
         self.queues = {
-            name: _cuttable(station, loads[name])
+            name: _truncatable(station, loads[name], layout.servers[name])
             for name, station in stations.items()
             if not station.blocks and (station.capacity or math.inf) > SMALL_CAPACITY
         }
@@ -63,17 +69,17 @@ class _NetworkProblem:
         self._degree = 2 * (layout.layers - 1) + sum(len(batch.sizes) for batch in layout.batches)
         self._degree += 2 * sum(len(start) > 1 for start in layout.initial.values())
 
-    def states(self, cuts: Mapping[str, int]) -> float:
-        return self._layout.count(cuts)
+    def states(self, truncation: Mapping[str, int]) -> float:
+        return self._layout.count(truncation)
 
-    def shape(self, cuts: Mapping[str, int]) -> Shape:
-        states, tops = self.states(cuts), self._layout.tops(cuts).values()
+    def shape(self, truncation: Mapping[str, int]) -> Shape:
+        states, tops = self.states(truncation), self._layout.tops(truncation).values()
         rows = states * self._layout.layers
         width = rows * min(self._jump / (max(tops) + 1), 1.0)
         return Shape(rows, states * self._degree, min(width, 1e20), sum(tops))
 
-    def chain(self, cuts: Mapping[str, int]) -> Chain:
-        return network_chain(self._layout, cuts, {}, passing=True)
+    def chain(self, truncation: Mapping[str, int]) -> Chain:
+        return network_chain(self._layout, truncation, {}, vanishing=True)
 
 
 class _StripProblem:
@@ -81,29 +87,46 @@ class _StripProblem:
         self._strip, self._jump = strip, max(strip.longest_up, strip.longest_down)
         self._rates = np.count_nonzero([strip.lateral, *strip.up, *strip.down])
         low = strip.irregular_below
-        queue = Cuttable(strip.capacity, low + 8 * self._jump, 0.0, low, 2 * strip.longest_up)
+        queue = Truncatable(strip.capacity, low + 8 * self._jump, 0.0, low, 2 * strip.longest_up)
         self.queues = {QUEUE: queue}
-        self.rivals: list[set[str]] = []
+        self.dispatch_groups: list[set[str]] = []
 
-    def states(self, cuts: Mapping[str, int]) -> float:
-        return (cuts[QUEUE] + 1.0) * self._strip.phases
+    def states(self, truncation: Mapping[str, int]) -> float:
+        return (truncation[QUEUE] + 1.0) * self._strip.phases
 
-    def shape(self, cuts: Mapping[str, int]) -> Shape:
-        levels, width = cuts[QUEUE] + 1, self._strip.phases * self._jump
-        return Shape(self.states(cuts), levels * float(self._rates), width, levels)
+    def shape(self, truncation: Mapping[str, int]) -> Shape:
+        levels, width = truncation[QUEUE] + 1, self._strip.phases * self._jump
+        return Shape(self.states(truncation), levels * float(self._rates), width, levels)
 
-    def chain(self, cuts: Mapping[str, int]) -> Chain:
-        return strip_chain(self._strip, cuts)
+    def chain(self, truncation: Mapping[str, int]) -> Chain:
+        return strip_chain(self._strip, truncation)
 
 
-def _cuttable(station: Station, load: Load) -> Cuttable:
-    """The spread is a guess on the low side: an M/M/c queue's, or the arrivals in one repair."""
-    bulk = spread = 0.0
+def _truncatable(station: Station, load: Load, servers: ServerStates) -> Truncatable:
+    """The decay length is a low guess: an M/M/c queue's, or the arrivals in one repair."""
+    bulk = decay_length = backlog = 0.0
     if load.exact and not station.impatient and 0 < load.load < 1:
-        bulk, spread = load.load * station.server_count, -1 / math.log(load.load)
-        rules = station.breakdowns
+        bulk, decay_length = load.load * station.server_count, -1 / math.log(load.load)
+        rules, backlog = station.breakdowns, _backlog(station, load, servers)
         failure, repair = rules.failure_rate or 0.0, rules.repair_rate or math.inf
         if station.servers == 1 and failure > 0.01 * repair and not rules.global_repair_rate:
-            spread = max(spread, 0.5 * load.arrival_rate / repair)
+            decay_length = max(decay_length, 0.5 * load.arrival_rate / repair)
     regular_from = math.inf if station.impatient else station.server_count + 1
-    return Cuttable(station.capacity, bulk, spread, regular_from)
+    return Truncatable(station.capacity, bulk, decay_length, regular_from, backlog=backlog)
+
+
+def _backlog(station: Station, load: Load, servers: ServerStates) -> float:
+    """The level x at which P(too few servers work) exp(-x / b) is negligible.
+
+    b is the mean growth of the queue while the fewest servers work, until the first repair.
+    """
+    pmf, fewest = operative_distribution(station), servers.operative.min()
+    repairs = [table[1] for cause, table in servers.changes if cause == "recovery"]
+    if pmf is None or not repairs:
+        return 0.0
+    operative = np.arange(len(pmf))
+    growth = load.arrival_rate - load.service_capacity * operative / (pmf @ operative)
+    overloaded, rate = pmf[growth > 0].sum(), np.sum(repairs, 0)[servers.operative == fewest].max()
+    if not (overloaded and rate):
+        return 0.0
+    return float(max(growth[fewest], 0) / rate * max(DECAY_LENGTHS + math.log(overloaded), 0))

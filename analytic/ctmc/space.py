@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from analytic.ctmc.servers import ServerStates
-from analytic.load.traffic import sure_to_leave
+from analytic.load.traffic import sure_to_leave, visit_of
 from analytic.markov.dense import Array, Integers
 from analytic.markov.limits import MAX_STATES, too_large
 from scenarios.graphs import closed_class
@@ -23,7 +23,7 @@ Owner = tuple[Literal["environment", "source", "servers"], str]
 
 
 class Layout:
-    """All that is known of the states before the queues are cut off. It allocates little.
+    """All that is known of the states before the queues are truncated. It allocates little.
 
     In the `long_run`, initial jobs that are sure to leave need no states.
     """
@@ -33,19 +33,17 @@ class Layout:
         stations = network.stations
         entries = [n for s in network.sources.values() if _brings_jobs(s) for n in s.routes]
         fed = set(network.downstream(entries))
-        #: The stations that jobs from outside can reach. Those without a capacity need a cut.
+        #: The stations that jobs from outside can reach. Unbounded ones are truncated.
         self.open = [name for name in stations if name in fed]
-        stocked = [name for name, s in stations.items() if s.initial_jobs and name not in fed]
-        stocked = [
-            name for name in stocked if not (long_run and sure_to_leave(network, VisitKey(name)))
-        ]
-        onward = network.downstream(stocked)
+        initial = {name: visit_of(network, name).initial_jobs for name in stations}
+        populated = [name for name, jobs in initial.items() if jobs and name not in fed]
+        if long_run:
+            populated = [name for name in populated if not sure_to_leave(network, VisitKey(name))]
+        onward = network.downstream(populated)
         #: The others that can hold jobs. They share what is left of their initial ones.
         self.closed = [name for name in stations if name in onward and name not in fed]
-        self.population = sum(stations[name].initial_jobs for name in stocked)
-        hit = {
-            name for source in network.sources.values() if source.kills for name in source.routes
-        }
+        self.population = sum(initial[name] for name in populated)
+        hit = {name for s in network.sources.values() if s.kills for name in s.routes}
         self.conserved = (fed | hit | network.draining).isdisjoint(onward)
 
         self.servers = {name: ServerStates(station) for name, station in stations.items()}
@@ -63,25 +61,29 @@ class Layout:
 
         #: The batch of each stream, once for each route that it can take.
         self.batches = [source.batch for source in network.sources.values() for _ in source.routes]
-        for station in stations.values():
-            own = [stream.batch for stream in station.service] or [Batch(size=1)]
-            self.batches += own * len(station.routes)
-        #: About how many layers of rows there are, if geometric batches have passing states.
+        for visit in network.visits.values():
+            own = [stream.batch for stream in visit.service] or [Batch(size=1)]
+            self.batches += own * len(visit.routes)
+        #: About how many layers of rows there are, if geometric batches have vanishing states.
         self.layers = 1 + sum(bool(highest(batch.geometric)) for batch in self.batches)
 
-    def tops(self, cuts: Mapping[str, int]) -> dict[str, int]:
+    def tops(self, truncation: Mapping[str, int]) -> dict[str, int]:
         """The most jobs that each station holds."""
         tops = {}
         for name, station in self.network.stations.items():
-            most = self.population * (name in self.closed)
+            most = self.population if name in self.closed else 0
             if name in self.open:
-                most = cuts[name] if station.capacity is None else cuts.get(name, station.capacity)
+                most = (
+                    truncation[name]
+                    if station.capacity is None
+                    else truncation.get(name, station.capacity)
+                )
             tops[name] = min(most, station.capacity or most)
         return tops
 
-    def count(self, cuts: Mapping[str, int]) -> float:
+    def count(self, truncation: Mapping[str, int]) -> float:
         """How many states there are."""
-        tops = self.tops(cuts)
+        tops = self.tops(truncation)
         queues = math.prod(tops[name] + 1.0 for name in self.open)
         return min(self.phases, 10**300) * queues * self._placements
 
@@ -95,7 +97,8 @@ class Layout:
             room -= top
             sums = np.pad(ways, (0, top)).cumsum()
             ways = (sums - np.pad(sums, (top + 1, 0))[: len(sums)])[: self.population + 1]
-            ways[: max(self.population - room, 0) * self.conserved] = 0.0
+            if self.conserved:
+                ways[: max(self.population - room, 0)] = 0.0
             if ways.sum() > 1e15:
                 break
         return float(ways.sum())
@@ -104,10 +107,10 @@ class Layout:
 class Space:
     """State number = number of the vector of jobs × `phases` + number of the joint phase."""
 
-    def __init__(self, layout: Layout, cuts: Mapping[str, int]) -> None:
-        if (count := layout.count(cuts)) > MAX_STATES:
+    def __init__(self, layout: Layout, truncation: Mapping[str, int]) -> None:
+        if (count := layout.count(truncation)) > MAX_STATES:
             raise too_large(count)
-        self.layout, self.network, self.tops = layout, layout.network, layout.tops(cuts)
+        self.layout, self.network, self.tops = layout, layout.network, layout.tops(truncation)
         self.size, self._phases = round(count), layout.phases
         self.all = np.arange(self.size)
         vectors = self._vectors()
@@ -147,13 +150,15 @@ class Space:
         return np.asarray(self._by_key[found] * self._phases + phase)
 
     def start(self) -> Array:
-        """The distribution at time 0. Initial jobs above a cut are left out."""
-        chances = np.ones(self.size)
-        for name, station in self.network.stations.items():
-            chances *= self.jobs[name] == min(station.initial_jobs, self.tops[name])
+        """The distribution at time 0. Initial jobs above a truncation are left out."""
+        as_given = [
+            self.jobs[name] == min(visit.initial_jobs, self.tops[name])
+            for (name, _), visit in self.network.visits.items()
+        ]
+        pmf: Array = np.all(as_given, axis=0).astype(float)
         for owner, initial in self.layout.initial.items():
-            chances *= initial[self.phase[owner]]
-        return chances
+            pmf *= initial[self.phase[owner]]
+        return pmf
 
     def _vectors(self) -> dict[str, Integers]:
         layout = self.layout
@@ -161,13 +166,13 @@ class Space:
         left, room = np.array([layout.population]), sum(self.tops[n] for n in layout.closed)
         for name, top in self.tops.items():
             least, most = np.zeros_like(left), np.full_like(left, top)
-            if shares := name in layout.closed:
-                room -= top
-                least, most = np.maximum(left - room, 0) * layout.conserved, np.minimum(left, top)
+            if name in layout.closed:
+                room, most = room - top, np.minimum(left, top)
+                least = np.maximum(left - room, 0) if layout.conserved else least
             counts = most - least + 1
             columns = {other: np.repeat(column, counts) for other, column in columns.items()}
             columns[name] = np.arange(counts.sum()) - np.repeat(counts.cumsum() - most - 1, counts)
-            left = np.repeat(left, counts) - columns[name] * shares
+            left = np.repeat(left, counts) - (columns[name] if name in layout.closed else 0)
         return columns
 
     def _index(self, vectors: Mapping[str, Integers]) -> None:

@@ -1,27 +1,26 @@
-"""The chain of a strip, cut off at a given level."""
+"""The generator of a Strip, truncated at a given level."""
 
 from collections.abc import Mapping
 
 import numpy as np
 
-from analytic.ctmc.transitions import Chain, Ledger
+from analytic.ctmc.transitions import Chain, ChainBuilder
 from analytic.markov.dense import Array, Integers
 from analytic.markov.limits import MAX_STATES, too_large
 from analytic.markov.sparse import reachable_states
 from scenarios.model.strip import QUEUE, Strip
 
 
-def strip_chain(strip: Strip, cuts: Mapping[str, int]) -> Chain:
-    """A jump past the cut lands as high as its new phase can otherwise get.
+def strip_chain(strip: Strip, truncation: Mapping[str, int]) -> Chain:
+    """A jump past the top level lands as high as its new phase can otherwise get.
 
-    Landing on the cut itself could lead to states that the strip never visits, such as the odd
+    Landing on the top itself could lead to states that the strip never visits, such as the odd
     levels when every jump is of two.
     """
-    cut = cuts[QUEUE] if strip.capacity is None else cuts.get(QUEUE, strip.capacity)
-    top, phases = min(cut, strip.capacity or cut), strip.phases
+    top, phases = min(truncation[QUEUE], strip.capacity or truncation[QUEUE]), strip.phases
     if (size := (top + 1) * phases) > MAX_STATES:
         raise too_large(size)
-    ledger = Ledger(size)
+    builder = ChainBuilder(size)
     level, phase = np.divmod(np.arange(size), phases)
     beyond: list[tuple[Integers, Integers, Array]] = []
 
@@ -35,20 +34,20 @@ def strip_chain(strip: Strip, cuts: Mapping[str, int]) -> Chain:
             rows = (starts[:, None] * phases + np.arange(phases)).ravel()
             moved = abs(step) * matrix.sum(axis=1)[phase[rows]]
             kept = np.minimum(step, top - level[rows]) / (step or 1)
-            ledger.earn(QUEUE, "served" if step < 0 else "admitted", rows, moved * kept)
-            ledger.earn(QUEUE, "overflow", rows, moved * (1 - kept))
+            builder.add_reward(QUEUE, "served" if step < 0 else "admitted", rows, moved * kept)
+            builder.add_reward(QUEUE, "overflow", rows, moved * (1 - kept))
 
             old, new = matrix.nonzero()
             origins = (starts[:, None] * phases + old).ravel()
             targets = ((starts[:, None] + step) * phases + new).ravel()
             rates, inside = np.tile(matrix[old, new], len(starts)), targets < size
-            ledger.move(origins[inside], targets[inside], rates[inside])
+            builder.add_rates(origins[inside], targets[inside], rates[inside])
             beyond.append((origins[~inside], targets[~inside] % phases, rates[~inside]))
 
-    visited = reachable_states(ledger.rates(), 0).reshape(top + 1, phases)
+    visited = reachable_states(builder.rates(), 0).reshape(top + 1, phases)
     highest = top - visited[::-1].argmax(axis=0)
     for origins, new, rates in beyond:
-        ledger.move(origins, highest[new] * phases + new, rates)
+        builder.add_rates(origins, highest[new] * phases + new, rates)
     jobs, labels = {QUEUE: level}, {QUEUE: {"phase": phase}}
     start = np.eye(1, size)[0]
-    return Chain(ledger.rates(), size, start, {QUEUE: top}, jobs, labels, ledger.rewards())
+    return Chain(builder.rates(), size, start, {QUEUE: top}, jobs, labels, builder.rewards())

@@ -1,4 +1,4 @@
-"""A chain, and the ledger in which its transitions and rewards are collected."""
+"""A chain, and the builder in which its transitions and rewards are collected."""
 
 from collections import defaultdict
 from collections.abc import Mapping
@@ -14,7 +14,7 @@ from analytic.metrics import Measure
 
 @dataclass(frozen=True)
 class Chain:
-    """A finite Markov chain. Any passing states follow the `states` real ones."""
+    """A finite Markov chain. Any vanishing states follow the `states` real ones."""
 
     #: The rates between different states, as a sparse array.
     rates: Any
@@ -30,8 +30,8 @@ class Chain:
     rewards: Mapping[tuple[str, Measure], Array]
 
 
-class Ledger:
-    """Rows come in layers of `states`: the real ones, then one layer for each passing batch."""
+class ChainBuilder:
+    """Rows come in layers of `states`: the real ones, then one layer for each geometric batch."""
 
     def __init__(self, states: int) -> None:
         self.states = self.rows = states
@@ -46,7 +46,7 @@ class Ledger:
             raise too_large(self.rows, "states, with those inside batches,", MAX_ROWS)
         return self.rows - self.states
 
-    def move(self, origins: Integers, targets: Integers, rates: Array) -> None:
+    def add_rates(self, origins: Integers, targets: Integers, rates: Array) -> None:
         kept = (rates > 0) & (origins != targets)
         self._count += int(kept.sum())
         if self._count > MAX_RATES:
@@ -54,7 +54,7 @@ class Ledger:
         ends = origins[kept].astype(np.int32), targets[kept].astype(np.int32)
         self._entries.append((*ends, rates[kept]))
 
-    def earn(self, station: str, name: Measure, rows: Integers, amounts: Any) -> None:
+    def add_reward(self, station: str, name: Measure, rows: Integers, amounts: Any) -> None:
         """Add to a reward. No row may be listed twice."""
         if np.any(amounts):
             self._rewards[station, name] = self._padded(self._rewards[station, name])

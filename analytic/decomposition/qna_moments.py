@@ -106,7 +106,7 @@ def _moments(batch: Batch, phase: int) -> tuple[float, float]:
     mean = batch.mean(phase)
     if batch.geometric is not None:
         return mean, mean * (2 * mean - 1)
-    return mean, sum(size**2 * chance for size, chance in batch.sizes.items())
+    return mean, sum(size**2 * p for size, p in batch.sizes.items())
 
 
 def _covariance(rates: Array, weights: Array, jobs: Array) -> float:

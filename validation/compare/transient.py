@@ -69,7 +69,7 @@ def compare_over(
     solved, skipped = [], {}
     try:
         max_time = settings.max_time or (None if methods else TIME_BUDGET)
-        limits = {} if methods else {"most_seconds": MAX_EXPECTED_SECONDS}
+        limits = {} if methods else {"max_seconds": MAX_EXPECTED_SECONDS}
         horizon, steps = request.horizon, request.steps
         solved = [solve_over(model, EXACT, horizon, steps, options or {}, max_time, **limits)]
     except budget.OutOfTimeError as error:

@@ -1,4 +1,4 @@
-"""`ctmc` over a horizon, from the model to a result."""
+"""`ctmc` over a horizon: p(t) = p(0) exp(Qt), by uniformisation (Jensen 1953)."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -6,9 +6,10 @@ from numbers import Real
 
 import numpy as np
 
-from analytic.ctmc.markovian import why_not_markovian
+from analytic.ctmc.methods import why_not_markovian
 from analytic.ctmc.transient.timetable import timetable
-from analytic.ctmc.transient.trajectory import Course, follow
+from analytic.ctmc.transient.trajectory import Trajectory, follow
+from analytic.load.traffic import visit_of
 from analytic.markov.dense import Array
 from scenarios.errors import NotApplicableError, UsageError
 from scenarios.model.features import Feature
@@ -19,7 +20,7 @@ from scenarios.results.table import defined, rows_from
 from scenarios.results.transient import AT_AN_INSTANT, SO_FAR, Transient, series_from
 
 NAME = "ctmc"
-#: The chance allowed that a queue passes its cut before the horizon.
+#: The probability allowed that a queue passes its truncation level before the horizon.
 TOLERANCE = 1e-9
 MAX_SECONDS = 300.0
 
@@ -28,7 +29,7 @@ Totals = Callable[[str, str], Array]
 
 
 def solve_transient(
-    model: Scenario, times: Array, tolerance: float = TOLERANCE, most_seconds: float = MAX_SECONDS
+    model: Scenario, times: Array, tolerance: float = TOLERANCE, max_seconds: float = MAX_SECONDS
 ) -> Transient:
     if not isinstance(model, Strip) and (reason := why_not_markovian(model, Feature.SCHEDULE)):
         raise NotApplicableError(f"{NAME} does not apply: {reason}. Use `spectraq simulate`.")
@@ -36,12 +37,12 @@ def solve_transient(
         raise UsageError(f"{NAME} needs a tolerance from 1e-13 to 0.1, not {tolerance!r}.")
     assert isinstance(model, Network | Strip)
     started = time.perf_counter()
-    course = follow(model, timetable(model, times), tolerance, most_seconds)
+    trajectory = follow(model, timetable(model, times), tolerance, max_seconds)
 
     spans = np.diff(times, prepend=0.0)
-    by_step = _metrics(model, lambda *key: course.over[key], spans)
-    so_far = _metrics(model, lambda *key: course.over[key].cumsum(), times)
-    now = _metrics(model, lambda *key: course.at[key], np.ones(len(times)))
+    by_step = _metrics(model, lambda *key: trajectory.over[key], spans)
+    so_far = _metrics(model, lambda *key: trajectory.over[key].cumsum(), times)
+    now = _metrics(model, lambda *key: trajectory.at[key], np.ones(len(times)))
 
     def curve(station: str, metric: str) -> list[float | None]:
         in_all = metric in SO_FAR or (station, metric) == (SYSTEM, "loss_probability")
@@ -56,21 +57,21 @@ def solve_transient(
         | model.constants_from_start(name)
         for name, own in so_far.items()
     }
-    for name, spent in course.levels.items():
+    for name, spent in trajectory.occupancy.items():
         averages[name]["jobs_p95"] = float(np.searchsorted(spent.cumsum(), 0.95 * spent.sum()))
-    beyond = sum(course.overflow.values())
+    beyond = sum(trajectory.overflow.values())
     run = {
         "evidence": {
-            "states": course.states,
-            "cuts": course.cuts,
+            "states": trajectory.states,
+            "cuts": trajectory.truncation,
             "chance_beyond_cuts": beyond,
-            "mass_lost": course.mass_lost,
+            "mass_lost": trajectory.mass_lost,
         },
-        "accuracy": beyond * max(course.cuts.values(), default=0),
+        "accuracy": beyond * max(trajectory.truncation.values(), default=0),
         "seconds": time.perf_counter() - started,
         **series_from(NAME, times, curves),
     }
-    notes = tuple(_notes(model, course, float(times[-1])))
+    notes = tuple(_notes(model, trajectory, float(times[-1])))
     return Transient(model, rows_from(NAME, averages), notes, run, NAME, "exact")
 
 
@@ -91,12 +92,12 @@ def _metrics(model: Network | Strip, total: Totals, time: Array) -> dict[str, di
     if isinstance(model, Strip):
         return metrics
 
-    def fates(stations: list[str], offered: Array) -> dict[str, Array]:
+    def outcomes(stations: list[str], offered: Array) -> dict[str, Array]:
         lost, killed, abandoned = (
             np.sum([total(name, what) for name in stations], axis=0)
             for what in ("lost", "killed", "abandoned")
         )
-        admitted = offered - lost + sum(model.stations[name].initial_jobs for name in stations)
+        admitted = offered - lost + sum(visit_of(model, name).initial_jobs for name in stations)
         return {
             "loss_probability": np.minimum(_over(lost, offered), 1.0),
             "kill_probability": _over(killed, admitted),
@@ -107,12 +108,12 @@ def _metrics(model: Network | Strip, total: Totals, time: Array) -> dict[str, di
         metrics[name] |= {
             "utilization": _over(total(name, "serving"), time * station.server_count),
             "availability": _over(total(name, "operative"), time * station.server_count),
-            **fates([name], total(name, "admitted") + total(name, "lost")),
+            **outcomes([name], total(name, "admitted") + total(name, "lost")),
         }
     metrics[SYSTEM] = {
         "mean_jobs": np.sum([metrics[name]["mean_jobs"] for name in names], axis=0),
         "throughput": _over(total(SYSTEM, "served"), time),
-        **fates(names, total(SYSTEM, "offered")),
+        **outcomes(names, total(SYSTEM, "offered")),
     }
     return metrics
 
@@ -121,13 +122,13 @@ def _over(part: Array, whole: Array) -> Array:
     return np.asarray(part / np.where(whole > 0, whole, np.nan))
 
 
-def _notes(model: Scenario, course: Course, horizon: float) -> Iterator[str]:
+def _notes(model: Scenario, trajectory: Trajectory, horizon: float) -> Iterator[str]:
     yield f"The rows are averages from time 0 to {horizon:g}."
-    if course.cuts:
-        cuts = ", ".join(f"{name} at {cut:,}" for name, cut in course.cuts.items())
+    if trajectory.truncation:
+        where = ", ".join(f"{name} at {level:,}" for name, level in trajectory.truncation.items())
         yield (
-            f"{NAME} cut off {cuts} jobs ({course.states:,} states). The chance of passing a cut "
-            f"by then is at most {sum(course.overflow.values()):.1g}."
+            f"{NAME} cut off {where} jobs ({trajectory.states:,} states). The chance of "
+            f"passing a cut by then is at most {sum(trajectory.overflow.values()):.1g}."
         )
     if isinstance(model, Network):
         yield f"Over a horizon, {NAME} gives no response times or waits."

@@ -1,4 +1,4 @@
-"""The horizon cut into pieces, in each of which every scheduled rate is constant."""
+"""The horizon divided into pieces, in each of which every scheduled rate is constant."""
 
 import math
 from itertools import pairwise

@@ -1,4 +1,4 @@
-"""The whole chain: its answers, its cuts, its refusals and its solver."""
+"""The whole chain: its answers, its truncations, its refusals and its solver."""
 
 import math
 from collections import Counter
@@ -71,7 +71,7 @@ def test_the_stated_accuracy_holds(name, tolerance):
     assert any("cut off" in note for note in result.notes)
 
 
-def test_a_rare_long_outage_is_not_cut_away():
+def test_a_rare_long_outage_is_not_truncated_away():
     model = queue(0.1, 1, breakdowns={"failure_rate": 1e-9, "repair_rate": 1e-3})
     assert_agree(exact(model, "ctmc"), exact(model, "matrix-geometric"))
 
@@ -82,7 +82,7 @@ def test_tiny_probabilities_keep_their_digits(rate, metric):
     assert found == pytest.approx(0.75 * 0.25**300, rel=1e-10, abs=0)
 
 
-def test_a_huge_capacity_is_cut_and_its_loss_left_out():
+def test_a_huge_capacity_is_truncated_and_its_loss_left_out():
     result = sq.solve(queue(1, 2, capacity=10**8), "ctmc")
     assert result["q"].mean_jobs == pytest.approx(1, rel=1e-10)
     assert "p_full" not in result["q"].metrics
@@ -99,7 +99,7 @@ def test_deadlock_names_the_stations():
             sq.solve(model, method)
 
 
-def test_a_fate_left_to_chance_is_refused():
+def test_a_chain_with_several_closed_classes_is_refused():
     model = network(
         start={"service": 1, "initial_jobs": 2, "to": {"a": 0.5, "b": 0.5}},
         a={"service": 1, "to": "a"},
@@ -117,6 +117,12 @@ def test_a_large_model_is_refused():
         sq.solve(queue(), "ctmc", tolerance=0)
 
 
+@pytest.mark.parametrize("name", ["repair-order", "two-generations"])
+def test_the_estimate_allows_for_the_backlog_after_breakdowns(name):
+    """These need hundreds of levels or more, each with over 1,000 states of the servers."""
+    assert 3 < METHODS["ctmc"].seconds(sq.load(name)) < math.inf
+
+
 def test_three_queues_are_solved_by_iteration():
     model = network(
         {"jobs": poisson(1, "a")},
@@ -130,14 +136,14 @@ def test_three_queues_are_solved_by_iteration():
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_listing_geometric_batches_equals_passing_through_them(seed):
+def test_listing_geometric_batches_equals_moving_one_job_at_a_time(seed):
     model = random_network(seed + 100)
     unbounded = [name for name in model.fed if model.stations[name].capacity is None]
     finite = {name: model.stations[name].replace(capacity=6) for name in unbounded}
     model = model.replace(stations={**model.stations, **finite})
-    chain = network_chain(Layout(model), {}, {}, passing=False)
-    chances = solve_generator(chain.rates, np.flatnonzero(chain.initial)).probabilities
-    means = Counter({key: chances @ values for key, values in chain.rewards.items()})
+    chain = network_chain(Layout(model), {}, {}, vanishing=False)
+    probabilities = solve_generator(chain.rates, np.flatnonzero(chain.initial)).probabilities
+    means = Counter({key: probabilities @ values for key, values in chain.rewards.items()})
     try:
         result = sq.solve(model, "ctmc")
     except sq.UnstableError:
@@ -145,7 +151,7 @@ def test_listing_geometric_batches_equals_passing_through_them(seed):
         return
     for name in model.stations:
         admitted, lost = means[name, "admitted"], means[name, "lost"]
-        assert chances @ chain.jobs[name] == pytest.approx(result[name].mean_jobs)
+        assert probabilities @ chain.jobs[name] == pytest.approx(result[name].mean_jobs)
         assert lost == pytest.approx((result[name].loss_probability or 0) * (admitted + lost))
 
 
@@ -159,9 +165,9 @@ def test_solver_keeps_slow_rates_beside_fast_ones():
     """Two independent chains, one a hundred million times slower than the other."""
     fast = sparse.diags_array([np.ones(1999), np.full(1999, 2.0)], offsets=[1, -1])
     generator = sparse.kronsum(fast, sparse.csr_array([[0, 1e-8], [3e-8, 0]]))
-    chances = solve_generator(generator).probabilities
-    assert chances.min() >= 0
-    assert chances[:2000].sum() == pytest.approx(0.75, rel=1e-10)
+    probabilities = solve_generator(generator).probabilities
+    assert probabilities.min() >= 0
+    assert probabilities[:2000].sum() == pytest.approx(0.75, rel=1e-10)
 
 
 def test_what_holds_only_at_the_start_shows_over_a_horizon():
