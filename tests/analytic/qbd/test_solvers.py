@@ -232,7 +232,7 @@ def test_a_condition_too_rare_for_spectral_is_refused_and_not_guessed():
     with pytest.raises(sq.ConvergenceError, match="matrix-geometric"):
         sq.solve(model, "spectral")["q"].jobs.given(operative=0)
     all_down = sq.solve(model, "matrix-geometric")["q"].jobs.given(operative=0)
-    assert all_down.probability == pytest.approx(3.0**-40, rel=1e-9)
+    assert all_down.probability == pytest.approx(3.0**-40, rel=1e-9, abs=0)
 
 
 def test_product_form_gives_the_response_time_of_m_m_1():

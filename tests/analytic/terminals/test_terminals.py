@@ -47,6 +47,9 @@ def test_without_failures_it_is_machine_interference():
     weights = [math.perm(6, k) * 0.1**k for k in range(7)]
     cpu = sq.solve(terminals(6, 0.025, 0.25, (), ()))["cpu"]
     assert cpu.jobs.pmf(range(7)) == pytest.approx([w / sum(weights) for w in weights], rel=1e-12)
+    waiting = sum((k - 1) * w for k, w in enumerate(weights) if k)
+    assert cpu.mean_wait == pytest.approx(waiting / (0.25 * sum(weights[1:])), rel=1e-12)
+    assert cpu.p_empty == pytest.approx(1 / sum(weights), rel=1e-12)
     assert (round(cpu.mean_jobs, 2), round(cpu.utilization, 2)) == (0.85, 0.52)
 
 
