@@ -78,7 +78,9 @@ def comparison_table(comparison: Comparison, metrics: Sequence[str]) -> list[Any
     lines = []
     for key, rows in rows_shown(comparison, metrics).items():
         lines.append([f"{key.station} {key.metric}", "", "", ""])
-        lines += [[f"  {method}", *rest] for method, *rest in map(row_line, rows)]
+        for row in rows:
+            method, *rest = row_line(row, comparison)
+            lines.append([f"  {method}", *rest])
     run = comparison.run
     findings = comparison.findings if isinstance(comparison, Diagnosis) else []
     sentences = {finding.sentence for finding in findings}

@@ -68,8 +68,9 @@ class Output:
                 _print_for_people(_rendered(table(), sys.stdout.isatty()))
             return
         self.write(result.to_json() if self.format == Format.JSON else result.to_csv())
-        for note in result.notes:
-            if self.format == Format.CSV or note.startswith("Not converged"):
+        # JSON holds its own notes, but those on a doubtful result must not go unseen.
+        if self.format == Format.CSV or not getattr(result, "converged", True):
+            for note in result.notes:
                 say(f"note: {note}")
 
     def write(self, text: str) -> None:

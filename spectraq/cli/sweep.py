@@ -6,20 +6,25 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from analytic.solve import every_method
 from scenarios.errors import SpectraqError, UsageError, printable
 from scenarios.files import write_whole
 from scenarios.model.scenario import SYSTEM
+from scenarios.names import find
 from scenarios.results.formatting import duration
 from scenarios.results.table import RESPONSE_PERCENTILES
 from sim.settings import Settings
+from sim.simulate import SIMULATION
 from spectraq.cli import options
 from spectraq.cli.options import option
 from spectraq.cli.output import INTERRUPTED, Format, exit_if_cut_short, exit_if_failed, say, wrapped
 from spectraq.progress import terminal_monitor
+from validation.compare.methods import ALL, AUTO
 from validation.compare.run import require_known_metrics
 from validation.plots.sweep import panels_of, sweep_figure
 from validation.report.text import seed_and_level
 from validation.sweep import grid, run
+from validation.sweep.point import MODEL_STATUSES
 from validation.sweep.result import Sweep
 from validation.sweep.summary import wide_table
 
@@ -92,7 +97,7 @@ def sweep(
     if result.methods:
         output.report(result, metrics)
         output.plot(lambda: _figure(result, metrics))
-    _exit_unless_sound(result)
+    _exit_unless_sound(result, methods or ())
 
 
 def _figure(result: Sweep, metrics: list[str]) -> "Figure":
@@ -104,10 +109,15 @@ def _figure(result: Sweep, metrics: list[str]) -> "Figure":
     return sweep_figure(result, panels, result.model.title)
 
 
-def _exit_unless_sound(result: Sweep) -> None:
-    """Some points may lack an answer, but a method that answered at none is an error."""
+def _exit_unless_sound(result: Sweep, named: Sequence[str]) -> None:
+    """Some points may lack an answer. If what was asked for answered at none, that is an error."""
+    excused = set(result.methods)
+    if excused - {SIMULATION}:  # Then "auto" and "all" have answered, under other names.
+        excused.add(AUTO)
+        if find(ALL, named):
+            excused.update(name for name in every_method() if not find(name, named))
     for row in result.rows:
-        if row.method not in result.methods and row.status not in ("overloaded", "invalid"):
+        if row.method not in excused and row.status not in MODEL_STATUSES:
             kind = SpectraqError if row.status == "no answer" else UsageError
             raise kind(f"{row.method} answered at no point: {row.note}")
     if not result.methods:

@@ -22,6 +22,7 @@ from scenarios.errors import (
     ConvergenceError,
     LimitError,
     NotApplicableError,
+    SpectraqError,
     UnstableError,
     UsageError,
 )
@@ -68,11 +69,11 @@ def solve_each(
     """
     named = [method_for(m) for m in methods if not (isinstance(m, str) and find(m, [AUTO]))]
     require_known_options(options, [*every_method().values(), *named])
-    check_steady_state(model, max_time)
     if not methods:
-        every = [each.with_options(options) for each in every_method().values()]
-        return _try_each(model, every, max_time or QUICK_TIME_BUDGET)
+        results, left_out = try_each(model, options, max_time)
+        return results, {name: _in_words(why) for name, why in left_out.items()}
 
+    check_steady_state(model, max_time)
     for method in named:
         if method.name == SIMULATION or any(m.name == method.name and m != method for m in named):
             raise UsageError(f"Two methods are named {method.name}. Rename yours.")
@@ -93,22 +94,29 @@ def solve_each(
     return list(solved.values()), skipped
 
 
-def _try_each(
-    model: Scenario, methods: list[Method], max_time: float
-) -> tuple[list[Result], dict[str, str]]:
-    solved, skipped = [], {}
-    for method in methods:
+def try_each(
+    model: Scenario, options: Mapping[str, Any], max_time: float | None
+) -> tuple[list[Result], dict[str, str | SpectraqError]]:
+    """The results of all that apply and are quick; for the rest, a reason or the error raised."""
+    check_steady_state(model, max_time)
+    limit, solved = max_time or QUICK_TIME_BUDGET, []
+    skipped: dict[str, str | SpectraqError] = {}
+    for method in (each.with_options(options) for each in every_method().values()):
         try:
-            if reason := budget.within(max_time, method.name, partial(why_skip, method, model)):
+            if reason := budget.within(limit, method.name, partial(why_skip, method, model)):
                 skipped[method.name] = reason
-            elif result := if_quick(method, model, QUICK_SECONDS, max_time):
+            elif result := if_quick(method, model, QUICK_SECONDS, limit):
                 solved.append(result)
             else:
                 skipped[method.name] = "it would be slow; ask for it with --method"
-        except budget.OutOfTimeError as error:
-            skipped[method.name] = error.reason
         except OverloadError:  # Then no approximation may give a number either.
             raise
         except (ConvergenceError, LimitError, UnstableError, NotApplicableError) as error:
-            skipped[method.name] = f"it gave no answer: {error}"
+            skipped[method.name] = error.with_traceback(None)  # Its arrays can be freed.
     return solved, skipped
+
+
+def _in_words(why: str | SpectraqError) -> str:
+    if isinstance(why, budget.OutOfTimeError):
+        return why.reason
+    return why if isinstance(why, str) else f"it gave no answer: {why}"

@@ -10,6 +10,7 @@ from analytic.load.stability import require_steady_state, station_loads
 from analytic.solve import MethodLike, solve
 from scenarios.errors import (
     ConvergenceError,
+    Instability,
     LimitError,
     NotApplicableError,
     ScenarioError,
@@ -26,7 +27,7 @@ from validation.plan.variable import Knob
 from validation.simulation import simulate_steady_state
 
 Outcome = Literal[
-    "meets", "misses", "too close to tell", "not converged", "no answer", "overloaded", "invalid"
+    "meets", "misses", "too close to tell", "not converged", "no answer", Instability, "invalid"
 ]
 
 #: A short simulation settles a value if its intervals at this level are clear of the targets.
@@ -76,7 +77,7 @@ class Tester:
             solved = None if self.method == SIMULATION else self._solved(model)
             return self._judged(value, solved) if solved else self._simulated(value, model, pilot)
         except (UnstableError, SaturatedApproximationError) as error:
-            outcome: Outcome = "overloaded" if isinstance(error, UnstableError) else "no answer"
+            outcome: Outcome = error.condition if isinstance(error, UnstableError) else "no answer"
             load = min(max((each.load for each in station_loads(model)), default=1.0), 1e100)
             missed = [t for t in self.targets if t.is_ceiling and t.metric in CONGESTION]
             gap = OVERLOAD_GAP * (1 + 1e3 * max(load - 1, 0))
@@ -92,7 +93,8 @@ class Tester:
             if self.method == AUTO:
                 return None
             raise
-        return result
+        # auto's first note names its choice, which a plan says in its own words.
+        return replace(result, notes=result.notes[1:]) if self.method == AUTO else result
 
     def _simulated(self, value: float, model: Scenario, pilot: bool) -> Trial:
         stages = [self.settings]
@@ -124,12 +126,11 @@ class Tester:
             # A run that starts empty and is cut short understates the queues: it can only miss.
             if not (result.converged or (clear and outcome == "misses")):
                 outcome, missed, clear = "not converged", frozenset(self.targets), False
-        gaps = [
+        gap = max(
             math.inf if row.value is None else target.gap(row.value)
             for target, row in zip(self.targets, rows, strict=True)
-        ]
-        notes = tuple(note for note in result.notes if not note.startswith("auto chose"))
-        return Trial(value, outcome, missed, max(gaps), tuple(rows), result.kind, notes, clear)
+        )
+        return Trial(value, outcome, missed, gap, tuple(rows), result.kind, result.notes, clear)
 
     def _outcome(self, answers: Sequence[Any]) -> tuple[Outcome, frozenset[Target | str]]:
         """An answer with an interval meets a target only if all of the interval does."""

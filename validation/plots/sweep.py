@@ -22,6 +22,7 @@ from validation.plots.style import (
     whole_ticks,
 )
 from validation.sweep.grid import Point
+from validation.sweep.point import UNSTABLE
 from validation.sweep.result import Sweep, SweepRow, label, written
 
 if TYPE_CHECKING:
@@ -44,6 +45,9 @@ class _Curve(NamedTuple):
 
     def column(self, name: str) -> Any:
         return np.array([row and getattr(row, name) for row in self.rows], dtype=float)
+
+    def has_status(self, status: str) -> Any:
+        return np.array([row is not None and row.status == status for row in self.rows])
 
 
 def plot_sweep(
@@ -81,7 +85,7 @@ def plot_sweep(
     values = values[np.isfinite(values)]
     if len(values) and values.min() > 0 and values.max() > WIDEST_LINEAR_SPAN * values.min():
         ax.set_yscale("log")
-    _mark_overloads(ax, places, curves)
+    _mark_unstable(ax, places, curves)
     ax.set_ylabel(literal(str(key)))
     _legend(ax)
     return ax
@@ -197,7 +201,7 @@ def _curves(sweep: Sweep, key: RowKey, x: str, where: Point) -> Iterator[_Curve]
             raise UsageError(f"This sweep has no point with {name} = {value}. {hint}")
     found: dict[str, dict[str, dict[str, SweepRow]]] = defaultdict(lambda: defaultdict(dict))
     for row in sweep.rows:
-        wanted = row.key == key or row.status == "overloaded"
+        wanted = row.key == key or row.status in UNSTABLE
         if wanted and all(row.point[name] == value for name, value in where.items()):
             group = label({k: v for k, v in row.point.items() if k != x and k not in where})
             found[group][row.method][repr(row.point[x])] = row
@@ -256,7 +260,7 @@ def _draw(ax: "Axes", x: Any, curve: _Curve, y: Any, low: Any, high: Any) -> Non
         ax.plot(x, y, label=curve.label, linewidth=1.5, **style | marks)
         ax.fill_between(x, low, high, color=style["color"], alpha=0.15, linewidth=0)
         return
-    doubtful = np.array([bool(row and row.status == "not converged") for row in curve.rows])
+    doubtful = curve.has_status("not converged")
     bars = np.abs([y - low, high - y])
     style |= {"linestyle": "none", "capsize": 2, "elinewidth": 1, "zorder": 3}
     for these, more in (
@@ -267,22 +271,21 @@ def _draw(ax: "Axes", x: Any, curve: _Curve, y: Any, low: Any, high: Any) -> Non
             ax.errorbar(x[these], y[these], bars[:, these], **style | more)
 
 
-def _mark_overloads(ax: "Axes", x: Any, curves: list[_Curve]) -> None:
+def _mark_unstable(ax: "Axes", x: Any, curves: list[_Curve]) -> None:
     """Crosses above the plot, in a line for each colour if there are several curves."""
-    by_colour: dict[str, Any] = {}
+    marks: dict[tuple[str, str], Any] = {}
     groups = {curve.style["marker"] for curve in curves if curve.method == curves[0].method}
-    for curve in curves:
-        over = np.array([bool(row and row.status == "overloaded") for row in curve.rows])
-        if over.any():
-            by_colour.setdefault(curve.style["color"] if len(groups) > 1 else "0.3", over)
-    for i, (colour, over) in enumerate(by_colour.items()):
+    for curve, status in product(curves, UNSTABLE):
+        if (these := curve.has_status(status)).any():
+            marks.setdefault((curve.style["color"] if len(groups) > 1 else "0.3", status), these)
+    for i, ((colour, status), these) in enumerate(marks.items()):
         ax.plot(
-            x[over],
-            np.full(over.sum(), 1.0 - 0.03 * i),
-            "x",
+            x[these],
+            np.full(these.sum(), 1.0 - 0.03 * i),
+            "x+1"[UNSTABLE.index(status)],
             color=colour,
             markersize=5,
-            label=None if i else "overloaded",
+            label=status,
             transform=ax.get_xaxis_transform(),
             clip_on=False,
         )
@@ -292,7 +295,7 @@ def _legend(ax: "Axes") -> None:
     entries: dict[str, Any] = {}
     for handle, text in zip(*ax.get_legend_handles_labels(), strict=True):
         entries.setdefault(text, handle)
-    labels = sorted(entries, key=lambda text: text in ("not converged", "overloaded"))
+    labels = sorted(entries, key=lambda text: text in ("not converged", *UNSTABLE))
     handles = [entries[text] for text in labels]
     step = -(-len(handles) // MAX_LEGEND_ENTRIES) or 1
     title = f"one curve in {step}" if step > 1 else None

@@ -57,10 +57,10 @@ def comparison_page(
 ) -> Page:
     shown = rows_shown(comparison, metrics)
     results: list[Any] = [
-        _grid(shown),
+        _grid(comparison, shown),
         "Errors are relative to the line marked as the reference. "
         f"± is a {level(comparison.run['confidence'])} interval.",
-        Section("Every metric", common.long_grid(_grid(every_row(comparison))), True),
+        Section("Every metric", common.long_grid(_grid(comparison, every_row(comparison))), True),
     ]
     evidence = list(_evidence(comparison))
     sections = [
@@ -127,10 +127,10 @@ def _findings(comparison: Comparison, shown: Groups) -> Iterator[str]:
         yield from (f.sentence for f in comparison.findings if f.sentence in comparison.notes)
 
 
-def _grid(groups: Groups) -> Grid:
+def _grid(comparison: Comparison, groups: Groups) -> Grid:
     lines = []
     for key, rows in groups.items():
-        lines += [[str(key)], *map(row_line, rows)]
+        lines += [[str(key)], *(row_line(row, comparison) for row in rows)]
     return Grid(["method", "value", "error", "verdict"], lines, [1, 2])
 
 

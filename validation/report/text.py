@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from analytic.load.approximation import STABILITY_UNKNOWN
 from scenarios.results.formatting import duration, level, with_interval
 from scenarios.results.table import RowKey, Table
 from validation.compare.result import PARTS, Comparison, headline
@@ -41,8 +42,12 @@ def rows_shown(comparison: Comparison, metrics: Sequence[str]) -> Groups:
     return {key: groups[key] for key in headline(comparison.model, firsts, metrics)}
 
 
-def row_line(row: ComparedRow) -> list[str]:
-    return [row.method, with_interval(row), row.error_text, row.verdict or ""]
+def row_line(row: ComparedRow, comparison: Comparison) -> list[str]:
+    """The method, the value, the error and the verdict, after any doubt about stability."""
+    verdict: str = row.verdict or ""
+    if comparison.methods[row.method].get("stability_unknown"):
+        verdict = f"{STABILITY_UNKNOWN};\n{verdict}" if verdict else STABILITY_UNKNOWN
+    return [row.method, with_interval(row), row.error_text, verdict]
 
 
 def curve_verdicts(result: Table) -> list[str]:

@@ -2,27 +2,37 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, get_args
 
 from analytic.auto.choose import quick_exact
 from analytic.load.stability import OverloadError
 from analytic.method import Method
 from analytic.plugins import MethodError
 from analytic.registry import METHODS
+from analytic.runtime.budget import OutOfTimeError
 from analytic.solve import solve
-from scenarios.errors import NotApplicableError, SpectraqError, UnstableError
+from scenarios.errors import (
+    ConvergenceError,
+    Instability,
+    NotApplicableError,
+    SpectraqError,
+    UnstableError,
+)
 from scenarios.model.scenario import Scenario
 from scenarios.results.table import Result
 from sim.settings import Settings
 from sim.simulate import SIMULATION
-from validation.compare.methods import ALL, AUTO, solve_auto, solve_each
+from validation.compare.methods import ALL, AUTO, solve_auto, try_each
 from validation.compare.run import confirmed, judge
 from validation.compare.verdicts import ComparedRow
 from validation.simulation import simulate_steady_state
 
 Status = Literal[
-    "ok", "not converged", "overloaded", "invalid", "not applicable", "no answer", "failed"
+    "ok", "not converged", Instability, "invalid", "not applicable", "no answer", "failed"
 ]
+UNSTABLE = get_args(Instability)
+#: These describe the model at a point, whichever method is asked.
+MODEL_STATUSES = (*UNSTABLE, "invalid")
 
 
 class Gap(NamedTuple):
@@ -66,6 +76,9 @@ class Examiner:
             solved = self._with_reference(model, {r.method: r for r in self._solved(model, gaps)})
         except OverloadError as error:
             return Findings(gaps=(Gap(None, "overloaded", str(error)),))
+        # A method that "all" gave up on may have answered when it was named too.
+        answered = {result.method for result in solved}
+        gaps = list({gap.method: gap for gap in gaps if gap.method not in answered}.values())
         simulation = Result(model, (), method=SIMULATION, kind="simulation")
         if self.settings:
             try:
@@ -75,9 +88,8 @@ class Examiner:
         _stop_if_interrupted(simulation.run)
 
         # An approximation may not notice an overload that the mean rates could not prove.
-        overloads = [gap for gap in gaps if gap.status == "overloaded"]
-        if not any(result.kind != "approximate" for result in solved):
-            for gap in overloads:
+        if all(result.kind == "approximate" for result in solved):
+            for gap in (gap for gap in gaps if gap.status in UNSTABLE):
                 if gap.method == SIMULATION or not (solved or simulation.rows):
                     return Findings(gaps=(gap._replace(method=None),))
 
@@ -102,7 +114,11 @@ class Examiner:
             name = method if isinstance(method, str) else method.name
             try:
                 if method == ALL:
-                    yield from solve_each(model, (), self.options, self.max_time)[0]
+                    results, skipped = try_each(model, self.options, self.max_time)
+                    yield from results
+                    for other, why in skipped.items():
+                        if isinstance(why, OutOfTimeError | ConvergenceError | UnstableError):
+                            gaps.append(_gap(other, why))
                 elif isinstance(method, str):
                     yield solve_auto(model, self.options, self.max_time)
                 else:
@@ -140,7 +156,7 @@ def _stop_if_interrupted(run: Mapping[str, Any]) -> None:
 
 def _gap(method: str, error: Exception) -> Gap:
     if isinstance(error, UnstableError):
-        return Gap(method, "overloaded", str(error))
+        return Gap(method, error.condition, str(error))
     if isinstance(error, MethodError):
         return Gap(method, "failed", str(error))
     refused = isinstance(error, NotApplicableError)

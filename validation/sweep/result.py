@@ -21,7 +21,6 @@ from validation.sweep.grid import Point
 from validation.sweep.point import Findings, Status
 
 MAX_NOTES = 20
-_NOT_CONVERGED = "Not converged: "
 _NUMBER = re.compile(r"(?<!\w)\d[\d.,]*(e[-+]\d+)?")
 
 
@@ -189,7 +188,7 @@ def _gap_notes(found: Sequence[tuple[Point, Findings]]) -> Iterator[str]:
         for gap in findings.gaps:
             gaps[gap.method, gap.status].append((point, gap.reason))
         if not findings.run.get("converged", True):
-            reason = findings.methods[SIMULATION]["notes"][0].removeprefix(_NOT_CONVERGED)
+            reason = findings.methods[SIMULATION]["notes"][0].removeprefix("Not converged: ")
             gaps[SIMULATION, "not converged"].append((point, reason))
     for (method, status), cases in gaps.items():
         (point, reason), whose = cases[0], f" ({method})" if method else ""
@@ -218,9 +217,11 @@ def _method_notes(found: Sequence[tuple[Point, Findings]]) -> Iterator[str]:
     alike: dict[str, list[tuple[Point, str]]] = defaultdict(list)
     for point, findings in found:
         notes = [note for about in findings.methods.values() for note in about["notes"]]
-        told = findings.run.get("second_run", {}).get("note")
+        told = [findings.run.get("second_run", {}).get("note")]
+        if not findings.run.get("converged", True):
+            told.append(findings.methods[SIMULATION]["notes"][0])
         for form, note in {_NUMBER.sub("", note): note for note in notes}.items():
-            if note != told and not note.startswith(_NOT_CONVERGED):
+            if note not in told:
                 alike[form].append((point, note))
     answered = sum(bool(findings.rows) for _, findings in found)
     for cases in sorted(alike.values(), key=len, reverse=True)[:MAX_NOTES]:

@@ -5,6 +5,7 @@ from itertools import groupby
 
 from scenarios.results.formatting import percent, with_interval
 from scenarios.results.table import RowKey
+from validation.sweep.point import MODEL_STATUSES
 from validation.sweep.result import Sweep, written
 
 
@@ -31,7 +32,7 @@ def wide_table(sweep: Sweep, keys: Sequence[RowKey]) -> list[list[str]]:
                 line.append(
                     percent(row.error) if row and compared and row.error is not None else ""
                 )
-        if first.status in ("overloaded", "invalid"):
+        if first.status in MODEL_STATUSES:
             line[len(sweep.varied)] = f"({first.status})"
             line.append("")
         else:

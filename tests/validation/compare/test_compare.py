@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -158,6 +159,19 @@ def test_an_approximation_between_the_printed_and_the_widened_interval(value, ve
     simulated = Answer(sq.Row("simulation", "q", "mean_jobs", 100, 99, 101), 98, 102, 0.0)
     approximate = Answer(sq.Row("mine", "q", "mean_jobs", value), value, value, 0.01)
     assert judged(approximate, simulated).verdict == verdict
+
+
+def test_unknown_stability_stands_beside_an_approximations_number(cli):
+    """What a server blocked by two others can pass on is not known without solving."""
+    service = {"service": {"time": {"distribution": "lognormal", "mean": 1, "scv": 8}}}
+    blocking = service | {"servers": 2, "capacity": 3, "when_full": "block"}
+    stations = {"a": service | {"to": "b"}, "b": blocking}
+    model = sq.Network(sources={"jobs": {"rate": 0.5, "to": "a"}}, stations=stations)
+    Path("m.toml").write_text(model.to_toml())
+    done = cli("compare m.toml --method exponential --completions 3000 --seed 1 --workers 1")
+    lines = [line for line in done.out.splitlines() if line.startswith(("  exp", "  sim"))]
+    assert lines
+    assert all(("stability not known" in line) == ("exponential" in line) for line in lines)
 
 
 def test_json_csv_and_frame_hold_the_same_rows(demo):

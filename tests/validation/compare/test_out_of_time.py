@@ -128,6 +128,18 @@ def test_a_sweep_leaves_a_gap_and_never_resumes_it_under_another_limit(slow, tmp
         sq.sweep(*arguments, max_time=2e6, workers=1, out=tmp_path / "s.csv")
 
 
+def test_a_sweep_of_all_methods_marks_one_that_runs_out(slow, cli):
+    slow(truncation, "solve")
+    line = "sweep mmck --vary K=4,5 --workers 1 --format json"
+    done = cli(f"{line} --method all")
+    rows = json.loads(done.out)["rows"]
+    gaps = {(row["K"], row["method"], row["status"]) for row in rows if row["status"] != "ok"}
+    assert (done.status, gaps) == (0, {(4, "ctmc", "no answer"), (5, "ctmc", "no answer")})
+    assert all("ran out of time" in row["note"] for row in rows if row["method"] == "ctmc")
+    named_too = json.loads(cli(f"{line} --method all --method ctmc").out)["rows"]
+    assert {row["status"] for row in named_too if row["method"] == "ctmc"} == {"ok"}
+
+
 def test_a_plan_passes_on_only_the_users_own_limit(slow):
     slow(truncation, "solve")
     choices = {"least": "servers", "method": "ctmc", "confirm": False}

@@ -96,6 +96,13 @@ def test_an_overload_that_no_crew_cures():
     assert "overloaded" in plan.notes[1]
 
 
+def test_an_infinite_mean_is_not_called_an_overload():
+    model = queue(1.0, {"time": {"distribution": "pareto", "mean": 0.5, "shape": 1.5}})
+    plan = sq.plan(model, "mean_jobs <= 5", most="load=1:3", confirm=False)
+    assert plan.value is None
+    assert all(r.outcome == ("infinite mean" if r.tried < 2 else "overloaded") for r in plan.rows)
+
+
 def test_a_model_that_only_simulation_can_answer():
     model = queue(1.0, {"time": {"distribution": "deterministic", "mean": 1}}, capacity=1)
     model = model.set(

@@ -106,6 +106,39 @@ def test_a_sweep_with_no_answer_fails(mm1):
     assert done.out.count("overloaded") >= 2
 
 
+def test_an_infinite_mean_is_not_called_an_overload(cli):
+    """A Pareto time of shape 1.5 has a mean, and no variance."""
+    model = queue(service={"time": {"distribution": "pareto", "mean": 0.5, "shape": 3}})
+    Path("m.toml").write_text(model.to_toml())
+    vary = {RATE: [1, 3], "stations.q.service.time.shape": [1.5, 3]}
+    sweep = sq.sweep(model, vary, method_options={"percentiles": False}, workers=1)
+    assert [r.status for r in jobs(sweep)] == ["infinite mean", "overloaded", "ok", "overloaded"]
+    assert "infinite mean" in sq.plot_sweep(sweep).get_legend_handles_labels()[1]
+    done = cli("sweep m.toml --vary stations.q.service.time.shape=1.5,3 --no-percentiles")
+    assert done.status == 0
+    assert "(infinite mean)" in done.out
+    assert "verloaded" not in done.out
+
+
+def test_a_deadlock_is_not_called_an_overload():
+    blocking = {"service": {"rate": 1}, "capacity": 2, "when_full": "block"}
+    stations = {"q": blocking | {"to": "b"}, "b": blocking | {"to": {"q": 0.1}}}
+    model = sq.Network(sources={"jobs": {"rate": 0.1, "to": "q"}}, stations=stations)
+    sweep = sq.sweep(model, {"stations.b.when_full": ["block", "lose"]}, "ctmc", workers=1)
+    assert [row.status for row in jobs(sweep)] == ["deadlock", "ok"]
+
+
+def test_auto_may_lack_an_answer_at_some_points(mm1, monkeypatch):
+    def solve_auto(model, *_):
+        if model.parameters["rate"] == 1:
+            raise sq.LimitError("It is too large.")
+        return sq.solve(model)
+
+    monkeypatch.setattr("validation.sweep.point.solve_auto", solve_auto)
+    assert mm1("--vary rate=0.5,1").status == 0
+    assert mm1("--vary rate=1").status == 3
+
+
 def test_a_bad_combination_is_marked():
     sweep = sq.sweep(queue(), {"stations.q.initial_jobs": [0, 3], "stations.q.capacity": [2, 4]})
     assert [row.status for row in jobs(sweep)] == ["ok", "invalid", "ok", "ok"]
