@@ -20,6 +20,7 @@ from scenarios.results.table import defined
 from scenarios.traces.headings import meaning_of
 from scenarios.traces.trace import Trace
 from scenarios.version import FORMAT, __version__
+from validation.plots.fit import fit_figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,7 +29,7 @@ Of = Literal["arrivals", "service"]
 
 MIN_TIMES = 5
 LAGS, SHOWN_LAGS = 30, (1, 2, 5, 10)
-#: The chance of taking independent times for correlated ones.
+#: The probability of taking independent times for correlated ones.
 FALSE_ALARM = 1e-3
 
 
@@ -49,12 +50,12 @@ class Fit(Records):
 
     @property
     def toml(self) -> str:
-        place = "[sources.NAME]" if self.of == "arrivals" else "[stations.NAME]"
+        table = "[sources.NAME]" if self.of == "arrivals" else "[stations.NAME]"
         lines = [f"{key} = {_as_toml(value)}" for key, value in self.keys.items()]
-        return "\n".join([f"# Paste under {place}.", *lines]) + "\n"
+        return "\n".join([f"# Paste under {table}.", *lines]) + "\n"
 
     def sf(self, times: Any) -> Array:
-        """The fitted chance that a time is longer than each of these."""
+        """The fitted probability that a time is longer than each of these."""
         return self._gaps.sf(times)
 
     @cached_property
@@ -70,7 +71,7 @@ class Fit(Records):
         at = np.unique(ordered[np.linspace(0, len(ordered) - 1, 200).astype(int)])
         fitted = 1 - self.sf(at)
         below, upto = np.searchsorted(ordered, at), np.searchsorted(ordered, at, "right")
-        gaps = upto / len(ordered) - fitted, fitted * (at > 0) - below / len(ordered)
+        gaps = upto / len(ordered) - fitted, np.where(at > 0, fitted, 0.0) - below / len(ordered)
         return float(np.max(gaps))
 
     @cached_property
@@ -94,9 +95,8 @@ class Fit(Records):
 
     def figure(self) -> "Figure":
         """The distribution, its tail and the autocorrelation, each against the data."""
-        from validation.plots.fit import fit_figure
-
-        return fit_figure(self)
+        quantity = "time between jobs" if self.of == "arrivals" else "service time"
+        return fit_figure(self.times, self.sf, self.autocorrelation, quantity, self.description)
 
     def to_dict(self) -> dict[str, Any]:
         lines = ((name, *pair) for name, pair in self.statistics.items())

@@ -1,11 +1,12 @@
 """Simulation in all its forms, with the check that the simulators cannot make for themselves."""
 
 import os
+from collections.abc import Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 from analytic.auto.choose import first_choice
 from analytic.load.stability import require_steady_state
@@ -81,6 +82,12 @@ def simulate_as_asked(model: Scenario, settings: Settings, request: Request) -> 
             from sim.measures.simulate import simulate_with_measures as run
         doubt = _may_be_overloaded(model)
         return _with_advice(run(model, settings, may_be_overloaded=doubt, listeners=listeners))
+
+
+def stop_if_interrupted(run: Mapping[str, Any]) -> None:
+    """A simulation catches Ctrl-C to return what it has, but a study of many must not go on."""
+    if run.get("stopped_by") == "interrupt":
+        raise KeyboardInterrupt
 
 
 def _with_advice(result: Result) -> Result:

@@ -60,8 +60,8 @@ def plan(
 def _plan_table(result: Plan) -> list[Any]:
     """The conclusion, then the values nearest to the answer; or, with none, the last tried."""
     tried = list({row.tried: None for row in result.rows})
-    place = len(tried) - 1 if result.value is None else tried.index(result.value)
-    near = tried[max(place - NEIGHBOURS_SHOWN, 0) : place + 2]
+    position = len(tried) - 1 if result.value is None else tried.index(result.value)
+    near = tried[max(position - NEIGHBOURS_SHOWN, 0) : position + 2]
     rows = sorted((r for r in result.rows if r.tried in near), key=lambda r: near.index(r.tried))
     lines = tables.grouped(
         [

@@ -12,7 +12,7 @@ from spectraq.cli.options import option
 from spectraq.cli.output import NO_TRUSTWORTHY_ANSWER, Verbatim
 from validation.repair_order.result import RankedRow, Ranking
 
-#: A longer order is cut short in the table, and the best is then given whole below it.
+#: A longer order is shortened in the table, and the best is then given whole below it.
 MAX_SHOWN = 8
 
 
@@ -55,8 +55,9 @@ def repair_order(
 
 
 def _ranking_table(ranking: Ranking) -> list[Any]:
+    policy = ranking["heuristic-1"].policy
     lines = [
-        [str(r.rank), r.method, with_interval(r), percent(r.gain or 0.0), _order(r)]
+        [str(r.rank), r.method, with_interval(r), percent(r.gain or 0.0), _order(r, policy)]
         for r in ranking.rows
     ]
     best = ranking.best
@@ -70,12 +71,16 @@ def _ranking_table(ranking: Ranking) -> list[Any]:
         f"For the first, give the breakdowns of {best.station}:",
         Verbatim(f'policy = "{best.policy}"{priority}'),
         "",
-        f"Heuristics ({ranking['heuristic-1'].policy}): {rules}.",
+        f"Heuristics ({policy}): {rules}.",
         *ranking.notes,
     ]
 
 
-def _order(row: RankedRow) -> str:
-    numbers = row.priority or ()
-    shown = [*map(str, numbers[:MAX_SHOWN]), *["..."] * (len(numbers) > MAX_SHOWN)]
-    return " ".join([*shown, *[f"({row.policy})"] * (row.method == "scenario")])
+def _order(row: RankedRow, usual_policy: str) -> str:
+    """With its policy, unless that is the heuristics' or is the strategy's name."""
+    words = list(map(str, row.priority or ()))
+    if len(words) > MAX_SHOWN:
+        words[MAX_SHOWN:] = ["..."]
+    if row.policy not in (usual_policy, row.method):
+        words.append(f"({row.policy})")
+    return " ".join(words)

@@ -77,15 +77,17 @@ def result_table(result: Result) -> list[Any]:
 
 def simulation_summary(model: Scenario, run: Mapping[str, Any]) -> list[str]:
     jobs = list(run["jobs"].values())[-1]
-    fates = [
-        f"{n:,} {fate}" for fate, n in jobs.items() if n or fate in ("served", "lost", "present")
+    counts = [
+        f"{n:,} {outcome}"
+        for outcome, n in jobs.items()
+        if n or outcome in ("served", "lost", "present")
     ]
     effort = (
         f"Simulated {run['events']:,} events in {duration(run['seconds'])} "
         f"({run['engine']} engine, seed {run['seed']})."
     )
     return (
-        [effort, f"Jobs: {fates[0]} = {' + '.join(fates[1:])}."]
+        [effort, f"Jobs: {counts[0]} = {' + '.join(counts[1:])}."]
         if model.station_names
         else [effort]
     )

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 from scenarios.results.table import Result, Row, RowKey
 from validation.compare.confirmation import Dispute, check_of, tested_method
@@ -12,6 +11,7 @@ from validation.compare.verdicts import (
     FALSE_ALARM,
     Answer,
     ComparedRow,
+    interval_of,
     judged,
 )
 
@@ -51,7 +51,7 @@ def _answers(result: Result) -> dict[RowKey, Answer]:
     if result.kind != "simulation":
         own = APPROXIMATE_TOLERANCE if result.kind == "approximate" else EXACT_TOLERANCE
         tolerance = max(own, result.run.get("accuracy", 0.0))
-        return {key: Answer(row, *_range(row, row), tolerance) for key, row in rows.items()}
+        return {key: Answer(row, *interval_of(row), tolerance) for key, row in rows.items()}
 
     # Bonferroni: each interval is widened so that all of them hold at once.
     noisy = sum(row.low != row.high for row in rows.values())
@@ -61,13 +61,8 @@ def _answers(result: Result) -> dict[RowKey, Answer]:
     for key, row in rows.items():
         wide = strict[key.station][key.metric]
         trusted = result.converged and wide.low is not None and wide.high is not None
-        answers[key] = Answer(row, *_range(row, wide), 0.0, trusted)
+        answers[key] = Answer(row, *interval_of(wide), 0.0, trusted)
     return answers
-
-
-def _range(row: Row, ends: Any) -> tuple[float, float]:
-    value = row.value or 0.0
-    return (value, value) if ends.low is None or ends.high is None else (ends.low, ends.high)
 
 
 def _compared(

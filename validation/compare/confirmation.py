@@ -12,7 +12,7 @@ from scenarios.results.table import Result, RowKey
 from sim.settings import Settings
 from validation.compare.verdicts import Answer, ComparedRow, Verdict, judged
 
-#: The chance that the second run confirms any of the first one's false alarms.
+#: The probability that the second run confirms any of the first one's false alarms.
 FALSE_CONFIRMATION = 0.01
 #: A sound run of fixed length may fail its own checks by chance. Another then takes its place.
 MAX_ATTEMPTS = 3

@@ -22,7 +22,7 @@ from sim.settings import Settings
 from sim.simulate import SIMULATION
 from validation.compare.result import PARTS, PDF_DRIVEN, Comparison
 from validation.compare.run import compare, judge
-from validation.compare.verdicts import ComparedRow
+from validation.compare.verdicts import ComparedRow, interval_of
 from validation.simulation import Request, simulate_as_asked
 
 METRIC = "mean_jobs"
@@ -179,7 +179,8 @@ def _value(result: Result, station: str) -> Estimate | None:
 
 
 def _half_width(value: Estimate) -> float:
-    return 0.0 if value.low is None or value.high is None else (value.high - value.low) / 2
+    low, high = interval_of(value)
+    return (high - low) / 2
 
 
 def _within(value: float, half_width: float) -> Estimate:

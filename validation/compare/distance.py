@@ -23,7 +23,7 @@ def distribution(result: Result, station: str, of: str) -> Any:
 
 def points(simulated: Any, of: str) -> NDArray[np.float64]:
     """Where to compare: at edges of the simulation's bins, where it needs no interpolation."""
-    edges = simulated.edges[np.isfinite(simulated.edges)] - (of == "jobs")
+    edges = simulated.edges[np.isfinite(simulated.edges)] - (1 if of == "jobs" else 0)
     count = MAX_POINTS[of] if of == "response" or np.ptp(edges) < 50_000 else 100
     if len(edges) <= count:
         return np.asarray(edges)

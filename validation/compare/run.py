@@ -147,10 +147,10 @@ def _excesses(rows: list[ComparedRow], limit: float, simulation: Result) -> Iter
     for row in rows:
         if _least_error(row) > limit:
             doubtful = row.reference_method == simulation.method and not simulation.converged
+            caveat = ", but the simulation has not converged" if doubtful else ""
             yield (
                 f"{row.method} {'seems' if doubtful else 'is'} off by {row.error:+.2%} in "
-                f"{row.metric} at {row.station}, more than the {limit:.2%} allowed"
-                f"{', but the simulation has not converged' * doubtful}."
+                f"{row.metric} at {row.station}, more than the {limit:.2%} allowed{caveat}."
             )
 
 

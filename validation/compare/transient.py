@@ -26,7 +26,7 @@ EXACT = "ctmc"
 MAX_EXPECTED_SECONDS = 10.0
 #: And without a `max_time`, it is then stopped here.
 TIME_BUDGET = 30.0
-#: The chance, over all the points of all the curves, of calling a right curve wrong.
+#: The probability, over all the points of all the curves, of calling a right curve wrong.
 FALSE_ALARM = 0.001
 
 

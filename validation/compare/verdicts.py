@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from scenarios.results.formatting import percent
-from scenarios.results.table import Row, defined
+from scenarios.results.table import Estimate, Row, defined
 
 Verdict = Literal["agrees", "differs", "too noisy to tell"]
 
-#: The chance, over all the metrics of one comparison, of calling a right method wrong.
+#: The probability, over all the metrics of one comparison, of calling a right method wrong.
 FALSE_ALARM = 0.004
 #: Relative differences up to these are agreement, however well they are established.
 EXACT_TOLERANCE = 1e-6
@@ -62,7 +62,7 @@ def judged(answer: Answer, reference: Answer) -> ComparedRow:
     error = low = high = None
     if base.value:
         error = defined(row.value / base.value - 1)
-        (least, most), (base_least, base_most) = _ends(row), _ends(base)
+        (least, most), (base_least, base_most) = interval_of(row), interval_of(base)
         if (row.low is not None or base.low is not None) and base_least > 0:
             low, high = defined(least / base_most - 1), defined(most / base_least - 1)
     elif not row.value:
@@ -89,12 +89,11 @@ def _verdict(answer: Answer, reference: Answer) -> Verdict:
         return "too noisy to tell"
     size = abs(reference.row.value or 0.0)
     is_probability = answer.row.metric.startswith("p_") or answer.row.metric.endswith("probability")
-    allowed = (
-        max(answer.tolerance, reference.tolerance) * size + ABSOLUTE_TOLERANCE * is_probability
-    )
+    rounding = ABSOLUTE_TOLERANCE if is_probability else 0.0
+    allowed = max(answer.tolerance, reference.tolerance) * size + rounding
     if max(answer.least - reference.most, reference.least - answer.most) > allowed:
         return "differs"
-    (low, high), (base_low, base_high) = _ends(answer.row), _ends(reference.row)
+    (low, high), (base_low, base_high) = interval_of(answer.row), interval_of(reference.row)
     # An approximation is expected to be off, so a gap that is only likely is no agreement either.
     likely_off = max(low - base_high, base_low - high) > allowed
     if likely_off and answer.tolerance >= APPROXIMATE_TOLERANCE:
@@ -103,6 +102,7 @@ def _verdict(answer: Answer, reference: Answer) -> Verdict:
     return "agrees" if noise <= WIDEST_AGREEMENT * size else "too noisy to tell"
 
 
-def _ends(row: Row) -> tuple[float, float]:
+def interval_of(row: Row | Estimate) -> tuple[float, float]:
+    """Its ends; or the value twice, if it has none."""
     value = row.value or 0.0
     return (value, value) if row.low is None or row.high is None else (row.low, row.high)

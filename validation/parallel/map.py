@@ -35,7 +35,7 @@ def completed(
     executor: Executor | None = None,
     note: Callable[[str], None] = lambda text: None,
 ) -> Generator[tuple[int, Answer], None, None]:
-    """Each item's place and answer, once, in the order in which they are finished.
+    """Each item's index and answer, once, in the order in which they are finished.
 
     `work` must be a pure function, as it is run again if a worker is lost. It may be a lambda or
     a closure. If it cannot be sent to the workers it is run here, and `note` is told why. Close
@@ -53,8 +53,8 @@ def completed(
                 yield from _spread(pool, work, items, waiting)
     except _CannotSend as problem:
         note(f"This ran in one process, as it could not be sent to the workers ({problem}).")
-    for place in waiting:
-        yield place, work(items[place])
+    for index in waiting:
+        yield index, work(items[index])
 
 
 class ProcessPool(ThreadPoolExecutor):
@@ -122,12 +122,12 @@ def _while_quick(
     work: Callable[[Item], Answer], items: Sequence[Item], waiting: deque[int]
 ) -> Iterator[tuple[int, Answer]]:
     while waiting:
-        place, started = waiting.popleft(), time.perf_counter()
-        answer = work(items[place])
+        index, started = waiting.popleft(), time.perf_counter()
+        answer = work(items[index])
         seconds = time.perf_counter() - started
-        yield place, answer
+        yield index, answer
         # The first item pays for imports, and says little about the rest.
-        if seconds * (len(waiting) if place else 1) > WORTH_WORKERS_SECONDS:
+        if seconds * (len(waiting) if index else 1) > WORTH_WORKERS_SECONDS:
             return
 
 

@@ -18,8 +18,8 @@ from validation.compare.methods import AUTO
 from validation.plan.result import Plan, PlanRow, Role, Verdict
 from validation.plan.search import Search
 from validation.plan.targets import Target, targets_in
-from validation.plan.trials import Tester, Trial
-from validation.plan.variable import Knob, knob_of
+from validation.plan.trials import Evaluator, Trial
+from validation.plan.variable import Variable, variable_of
 
 #: A plan runs many simulations, so each has less time than one alone.
 DEFAULT_SECONDS = 60.0
@@ -46,7 +46,7 @@ def plan(
         raise UsageError("Give one of --least and --most, as in --least servers or --most load.")
     if not targets:
         raise UsageError('There is no target. Give one, as in --target "response_p95 <= 2".')
-    knob = knob_of(model, least or most or "", bool(least))
+    variable = variable_of(model, least or most or "", bool(least))
     wanted = list(dict.fromkeys(each for text in targets for each in targets_in(text, model)))
     method = (isinstance(method, str) and find(method, [AUTO, SIMULATION])) or method
     percentiles = any(target.metric in RESPONSE_PERCENTILES for target in wanted)
@@ -54,18 +54,18 @@ def plan(
     if not (max_time or settings.completions):
         settings = replace(settings, max_time=DEFAULT_SECONDS)
     options = {"percentiles": percentiles, **(options or {})}
-    tester = Tester(knob, wanted, method, settings, options, max_time)
+    evaluator = Evaluator(variable, wanted, method, settings, options, max_time)
     # A value that was chosen for passing on one seed must be confirmed on another.
     checker = replace(
-        tester, method=SIMULATION, settings=replace(settings, seed=(settings.seed or 0) + 1)
+        evaluator, method=SIMULATION, settings=replace(settings, seed=(settings.seed or 0) + 1)
     )
 
-    search, notes = Search(knob, tester), []
+    search, notes = Search(variable, evaluator), []
     answer = search.best()
     check = checker(answer.value, pilot=False) if answer and confirm else None
     if confirm and _needs_simulating(search, answer, check, checker):
-        notes.append(_overruled(knob, search, answer))
-        search = Search(knob, replace(tester, method=SIMULATION))
+        notes.append(_overruled(variable, search, answer))
+        search = Search(variable, replace(evaluator, method=SIMULATION))
         answer = search.best()
         check = checker(answer.value, pilot=False) if answer else None
 
@@ -76,30 +76,30 @@ def plan(
     rows = [r for t in trials for r in _rows(t, wanted, "answer" if t is answer else "trial")]
     rows += _rows(check, wanted, "confirmation") if check else ()
     if answer:
-        notes = [*_success(knob, wanted, trials, answer, check), *notes]
+        notes = [*_success(variable, wanted, trials, answer, check), *notes]
         if answer.kind != "bound":  # Bounds note every step.
-            sets = [f"{path}={value}" for path, value in knob.settings_at(answer.value).items()]
+            sets = [f"{path}={value}" for path, value in variable.settings_at(answer.value).items()]
             notes += (with_arguments(note, sets=sets) for note in answer.notes)
     else:
-        notes = [*_failure(knob, wanted, trials), *notes]
+        notes = [*_failure(variable, wanted, trials), *notes]
     simulated = check or any(trial.kind == "simulation" for trial in trials)
     how = ("engine", "precision", "confidence", "seed", "max_time", "completions")
     return Plan(
         model,
         tuple(rows),
         tuple(dict.fromkeys(notes)),
-        {"wanted": "least" if least else "most", "options": tester.options}
+        {"wanted": "least" if least else "most", "options": evaluator.options}
         | ({key: getattr(settings, key) for key in how} if simulated else {}),
-        knob.name,
+        variable.name,
         tuple(map(str, wanted)),
         answer.value if answer else None,
         verdict,
-        knob.model_at(answer.value) if answer else None,
+        variable.model_at(answer.value) if answer else None,
     )
 
 
 def _needs_simulating(
-    search: Search, answer: Trial | None, check: Trial | None, checker: Tester
+    search: Search, answer: Trial | None, check: Trial | None, checker: Evaluator
 ) -> bool:
     """Whether an approximation's answer is seen to be too bold, or too cautious."""
     trials = search.in_order()
@@ -107,12 +107,12 @@ def _needs_simulating(
         return False
     if answer is None or check is None:
         return checker(min(trials, key=lambda trial: trial.gap).value).outcome == "meets"
-    if not checker.knob.whole and check.outcome == "too close to tell":
+    if not checker.variable.whole and check.outcome == "too close to tell":
         return False
     if check.outcome != "meets":
         return check.outcome != "not converged"
-    place = trials.index(answer)
-    return place > 0 and checker(trials[place - 1].value).outcome == "meets"
+    position = trials.index(answer)
+    return position > 0 and checker(trials[position - 1].value).outcome == "meets"
 
 
 def _verdict(check: Trial) -> Verdict:
@@ -132,50 +132,54 @@ def _figures(trial: Trial) -> str:
     return ", ".join(f"{row.station}.{row.metric} = {with_interval(row)}" for row in trial.rows)
 
 
-def _overruled(knob: Knob, search: Search, answer: Trial | None) -> str:
+def _overruled(variable: Variable, search: Search, answer: Trial | None) -> str:
     method = next(t.rows[0].method for t in search.in_order() if t.kind == "approximate")
-    gave = f"{knob.name} = {number(answer.value)}" if answer else "no value"
+    gave = f"{variable.name} = {number(answer.value)}" if answer else "no value"
     return f"The approximation {method} gave {gave}. Simulation disagreed, and took over."
 
 
 def _success(
-    knob: Knob, targets: Sequence[Target], trials: list[Trial], answer: Trial, check: Trial | None
+    variable: Variable,
+    targets: Sequence[Target],
+    trials: list[Trial],
+    answer: Trial,
+    check: Trial | None,
 ) -> Iterator[str]:
-    goal, which = " and ".join(map(str, targets)), "least" if knob.least else "most"
-    times = " times the scenario's arrivals" * (knob.path is None)
-    yield f"{knob.name} = {number(answer.value)}{times} is the {which} that meets {goal}."
-    approximate = ", an approximation," * (answer.kind == "approximate")
+    goal, which = " and ".join(map(str, targets)), "least" if variable.least else "most"
+    times = " times the scenario's arrivals" if variable.path is None else ""
+    yield f"{variable.name} = {number(answer.value)}{times} is the {which} that meets {goal}."
+    approximate = ", an approximation," if answer.kind == "approximate" else ""
     yield f"There, {answer.rows[0].method}{approximate} gives {_figures(answer)}."
     if check:
         yield f"{_VERDICTS[_verdict(check)]}: {_figures(check) or check.notes[0]}."
-    loads = [load for load in station_loads(knob.model_at(answer.value)) if load.exact]
-    if not knob.whole and (top := max(loads, key=lambda load: load.load, default=None)):
+    loads = [load for load in station_loads(variable.model_at(answer.value)) if load.exact]
+    if not variable.whole and (top := max(loads, key=lambda load: load.load, default=None)):
         yield f"Jobs reach {top.station} at rate {top.arrival_rate:.4g}, a load of {top.load:.3g}."
     before = trials[: trials.index(answer)]
-    if not before and not (knob.whole and knob.least and not knob.ranged):
+    if not before and not (variable.whole and variable.least and not variable.ranged):
         yield "That is the end of the range searched, so the targets set no limit within it."
     unsure = [t for t in before if t.outcome in ("too close to tell", "not converged")]
     if unsure:
         yield (
-            f"{knob.name} = {number(unsure[0].value)} may do too, but that is not shown "
+            f"{variable.name} = {number(unsure[0].value)} may do too, but that is not shown "
             f"({unsure[0].outcome}). A finer --precision or --tolerance would tell."
         )
 
 
-def _failure(knob: Knob, targets: Sequence[Target], trials: list[Trial]) -> Iterator[str]:
+def _failure(variable: Variable, targets: Sequence[Target], trials: list[Trial]) -> Iterator[str]:
     low, high = sorted((trials[0].value, trials[-1].value))
     unsure = any(
         trial.outcome in ("too close to tell", "not converged", "no answer") for trial in trials
     )
     yield (
-        f"No value of {knob.name} that was tried, from {number(low)} to {number(high)}, "
+        f"No value of {variable.name} that was tried, from {number(low)} to {number(high)}, "
         f"{'is shown to meet' if unsure else 'meets'} {' and '.join(map(str, targets))}."
     )
     closest = min(trials, key=lambda trial: trial.gap)
-    at = f"The closest is {knob.name} = {number(closest.value)}"
+    at = f"The closest is {variable.name} = {number(closest.value)}"
     if closest.rows:
         yield f"{at}, where {closest.rows[0].method} gives {_figures(closest)}."
     else:
         yield f"{at}, where {closest.notes[0]}"
-    further = "" if knob.ranged else f", or search further with {knob.name}=LOW:HIGH"
+    further = "" if variable.ranged else f", or search further with {variable.name}=LOW:HIGH"
     yield f"Ease the target, or change something else{further}."

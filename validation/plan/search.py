@@ -9,40 +9,40 @@ import math
 from collections.abc import Callable
 
 from validation.plan.trials import Trial
-from validation.plan.variable import Knob
+from validation.plan.variable import Variable
 
 #: For solved and for simulated values: how many counts are tried one by one, the factor between
 #: later steps, and the significant digits of an answer that is not a count.
 ONE_BY_ONE = {False: 32, True: 8}
 STEP = {False: 1.25, True: 1.6}
 DIGITS = {False: 4, True: 3}
-#: The walk does not give up until it is this far past the model's own value.
+#: The walk does not stop until it is this far past the model's own value.
 MIN_REACH = 4.0
 REFINEMENTS = 12
 
 
 class Search:
-    def __init__(self, knob: Knob, test: Callable[[float], Trial]) -> None:
-        self._knob, self._test = knob, test
+    def __init__(self, variable: Variable, test: Callable[[float], Trial]) -> None:
+        self._variable, self._test = variable, test
         self.trials: dict[float, Trial] = {}
 
     def best(self) -> Trial | None:
-        knob = self._knob
+        variable = self._variable
         walked = [self._try(self._start())]
         if walked[0].outcome == "meets":
-            next_to_zero = knob.least and knob.from_zero and walked[0].value == knob.low
+            next_to_zero = variable.least and variable.from_zero and walked[0].value == variable.low
             return self._try(0) if next_to_zero and self._try(0).outcome == "meets" else walked[0]
         while (value := self._after(walked)) is not None:
             walked.append(self._try(value))
             if found := self._between(*walked[-2:]):
                 return found
-            if not knob.ranged and self._hopeless(walked):
+            if not variable.ranged and self._hopeless(walked):
                 break
         return self._near_closest()
 
     def in_order(self) -> list[Trial]:
         """From the preferred end."""
-        return [self.trials[v] for v in sorted(self.trials, reverse=not self._knob.least)]
+        return [self.trials[v] for v in sorted(self.trials, reverse=not self._variable.least)]
 
     @property
     def _noisy(self) -> bool:
@@ -54,19 +54,19 @@ class Search:
         return self.trials[value]
 
     def _rounded(self, value: float) -> float:
-        knob = self._knob
-        value = round(value) if knob.whole else float(f"{value:.{DIGITS[self._noisy]}g}")
-        inside = min(max(value, knob.low), knob.high)
-        return int(inside) if knob.whole else inside
+        variable = self._variable
+        value = round(value) if variable.whole else float(f"{value:.{DIGITS[self._noisy]}g}")
+        inside = min(max(value, variable.low), variable.high)
+        return int(inside) if variable.whole else inside
 
     def _start(self) -> float:
         """The end of the range; or, with none, where things are bad and getting no better."""
-        knob = self._knob
-        if knob.ranged or (knob.whole and knob.least):
-            return self._rounded(knob.low) if knob.whole and knob.least else self._end()
-        trial, worse = self._try(self._rounded(knob.own)), 0
+        variable = self._variable
+        if variable.ranged or (variable.whole and variable.least):
+            return self._rounded(variable.low) if variable.whole and variable.least else self._end()
+        trial, worse = self._try(self._rounded(variable.own)), 0
         while worse < 2 and trial.value != self._end():
-            further = self._try(self._rounded(trial.value * (0.5 if knob.least else 2)))
+            further = self._try(self._rounded(trial.value * (0.5 if variable.least else 2)))
             if further.value == trial.value:
                 break
             worse = worse + 1 if further.missed and further.gap >= trial.gap else 0
@@ -74,17 +74,17 @@ class Search:
         return trial.value
 
     def _end(self) -> float:
-        end = self._knob.low if self._knob.least else self._knob.high
-        return int(end) if self._knob.whole else end
+        end = self._variable.low if self._variable.least else self._variable.high
+        return int(end) if self._variable.whole else end
 
     def _after(self, walked: list[Trial]) -> float | None:
-        knob, value = self._knob, walked[-1].value
-        onward = value * STEP[self._noisy] ** (1 if knob.least else -1)
-        if knob.whole:
+        variable, value = self._variable, walked[-1].value
+        onward = value * STEP[self._noisy] ** (1 if variable.least else -1)
+        if variable.whole:
             costly = sum(bool(trial.rows) for trial in walked)
             singly = len(walked) <= ONE_BY_ONE[False] and costly < ONE_BY_ONE[self._noisy]
             distance = 1 if singly else max(abs(onward - value), 1)
-            onward = value + (distance if knob.least else -distance)
+            onward = value + (distance if variable.least else -distance)
         return None if (onward := self._rounded(onward)) == value else onward
 
     def _middle(self, one: Trial, other: Trial) -> float | None:
@@ -102,10 +102,10 @@ class Search:
 
     def _hopeless(self, walked: list[Trial]) -> bool:
         """Whether each doubling gains less than the last, and too little to close the gap."""
-        knob, last = self._knob, walked[-1]
-        factor = 2.0 if knob.least else 0.5
-        beyond = (last.value / knob.own) ** (1 if knob.least else -1) if last.value else 0.0
-        if beyond < MIN_REACH or (knob.whole and last.value < ONE_BY_ONE[self._noisy]):
+        variable, last = self._variable, walked[-1]
+        factor = 2.0 if variable.least else 0.5
+        beyond = (last.value / variable.own) ** (1 if variable.least else -1) if last.value else 0.0
+        if beyond < MIN_REACH or (variable.whole and last.value < ONE_BY_ONE[self._noisy]):
             return False
         half, quarter = (
             min(walked, key=lambda trial, k=k: abs(trial.value - last.value / factor**k))  # type: ignore[misc]
@@ -120,15 +120,15 @@ class Search:
         """A narrow dip may lie between the steps on either side of the closest miss."""
         for _ in range(REFINEMENTS):
             trials = self.in_order()
-            for place, trial in enumerate(trials):
+            for index, trial in enumerate(trials):
                 if trial.outcome == "meets":
-                    return self._between(trials[place - 1], trial) if place else trial
-            place = min(range(len(trials)), key=lambda i: trials[i].gap)
-            if self._noisy or not 0 < place < len(trials) - 1 or not trials[place].rows:
+                    return self._between(trials[index - 1], trial) if index else trial
+            index = min(range(len(trials)), key=lambda i: trials[i].gap)
+            if self._noisy or not 0 < index < len(trials) - 1 or not trials[index].rows:
                 break
-            if trials[-1].gap - trials[place].gap < 1e-9:  # A plateau, and no dip.
+            if trials[-1].gap - trials[index].gap < 1e-9:  # A plateau, and no dip.
                 break
-            for side in trials[place - 1], trials[place + 1]:
-                if (value := self._middle(side, trials[place])) is not None:
+            for side in trials[index - 1], trials[index + 1]:
+                if (value := self._middle(side, trials[index])) is not None:
                     self._try(value)
         return None

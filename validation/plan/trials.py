@@ -22,9 +22,10 @@ from scenarios.results.table import Result, Row, RowKey
 from sim.settings import Settings
 from sim.simulate import SIMULATION
 from validation.compare.methods import AUTO
+from validation.compare.verdicts import interval_of
 from validation.plan.targets import CONGESTION, Target
-from validation.plan.variable import Knob
-from validation.simulation import simulate_steady_state
+from validation.plan.variable import Variable
+from validation.simulation import simulate_steady_state, stop_if_interrupted
 
 Outcome = Literal[
     "meets", "misses", "too close to tell", "not converged", "no answer", Instability, "invalid"
@@ -55,8 +56,8 @@ class Trial:
 
 
 @dataclass(frozen=True)
-class Tester:
-    knob: Knob
+class Evaluator:
+    variable: Variable
     targets: Sequence[Target]
     #: With "auto", a value is simulated if no method gives the targets' metrics for it.
     method: MethodLike
@@ -67,9 +68,9 @@ class Tester:
 
     def __call__(self, value: float, pilot: bool = True) -> Trial:
         if self.settings.monitor:
-            self.settings.monitor.update(f"Trying {self.knob.name} = {value:g}", None)
+            self.settings.monitor.update(f"Trying {self.variable.name} = {value:g}", None)
         try:
-            model = self.knob.model_at(value)
+            model = self.variable.model_at(value)
         except ScenarioError as error:
             return Trial(value, "invalid", frozenset(["invalid"]), notes=(str(error),))
         try:
@@ -103,8 +104,7 @@ class Tester:
             stages.insert(0, replace(self.settings, precision=PILOT_PRECISION, max_time=seconds))
         for settings in stages:
             result = simulate_steady_state(model, settings)
-            if result.run.get("stopped_by") == "interrupt":
-                raise KeyboardInterrupt
+            stop_if_interrupted(result.run)
             trial = self._judged(value, result)
             if trial.clear:
                 break
@@ -139,8 +139,7 @@ class Tester:
             if answer is None or answer.value is None:
                 met[target] = [False]
             else:
-                ends = [answer.value if end is None else end for end in (answer.low, answer.high)]
-                met[target] = [target.met_by(end) for end in ends]
+                met[target] = [target.met_by(end) for end in interval_of(answer)]
         missed = frozenset[Target | str](target for target in met if not all(met[target]))
         if not missed:
             return "meets", missed

@@ -1,4 +1,4 @@
-"""The one value of a model that a plan may change."""
+"""The decision variable: the one value of a model that a plan may change."""
 
 import math
 from dataclasses import dataclass, replace
@@ -13,11 +13,11 @@ from validation.sweep.grid import number_in
 LOAD = "load"
 _OF_A_STATION = {"servers": "servers", "crews": "breakdowns.crews", "capacity": "capacity"}
 #: With no range given, a search goes at most this far either side of the model's own value.
-FARTHEST = 1e6
+MAX_FACTOR = 1e6
 
 
 @dataclass(frozen=True)
-class Knob:
+class Variable:
     model: Scenario
     name: str
     #: Whether the least value is wanted, or the most.
@@ -28,7 +28,7 @@ class Knob:
     own: float = 1.0
     whole: bool = False
     low: float = 0.0
-    high: float = FARTHEST
+    high: float = MAX_FACTOR
     #: Whether the user gave `low` and `high`.
     ranged: bool = False
     #: Whether `low` stands in for zero, which steps by a factor could never leave.
@@ -46,29 +46,29 @@ class Knob:
         }
 
 
-def knob_of(model: Scenario, text: str, least: bool) -> Knob:
+def variable_of(model: Scenario, text: str, least: bool) -> Variable:
     """From NAME, or NAME=LOW:HIGH."""
     name, equals, span = (part.strip() for part in text.partition("="))
     path = _path(model, name)
     own = _own_value(model, path) if path else 1.0
-    knob = Knob(model, name, least, path, own, low=own / FARTHEST, high=own * FARTHEST)
+    variable = Variable(model, name, least, path, own, low=own / MAX_FACTOR, high=own * MAX_FACTOR)
     try:
-        knob.model_at(math.floor(own) + 0.37)
+        variable.model_at(math.floor(own) + 0.37)
     except ScenarioError as error:
         if any(fault.wants_count for fault in error.faults):
-            knob = replace(knob, whole=True, low=0, high=max(FARTHEST, own))
+            variable = replace(variable, whole=True, low=0, high=max(MAX_FACTOR, own))
     if not equals:
-        return knob
+        return variable
     try:
         low, high = map(number_in, span.split(":"))
     except ValueError:
         low = high = math.nan
-    if knob.whole and low <= high:
+    if variable.whole and low <= high:
         low, high = math.ceil(low), math.floor(high)
     if not 0 <= low <= high or not high:
         raise UsageError(f"{text}: write a range as {name}=LOW:HIGH, with 0 <= LOW <= HIGH.")
-    start = low if knob.whole else low or high / FARTHEST
-    return replace(knob, low=start, high=high, ranged=True, from_zero=not low)
+    start = low if variable.whole else low or high / MAX_FACTOR
+    return replace(variable, low=start, high=high, ranged=True, from_zero=not low)
 
 
 def _path(model: Scenario, name: str) -> str | None:

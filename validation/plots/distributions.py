@@ -73,7 +73,7 @@ def plot_distribution(
         ax.set(yscale="log", ylim=(DEEPEST_TAIL / 2, 1.3))
     else:
         ax.set_ylim(0, 1.02)
-    return _labelled(ax, of, _LABELS[of][1 + tail], station)
+    return _labelled(ax, of, _LABELS[of][2 if tail else 1], station)
 
 
 def plot_distribution_error(
@@ -163,7 +163,7 @@ def _grid(simulated: Any, of: str, tail: bool) -> Any:
     """Points that span what the simulation saw often enough to estimate."""
     low = simulated.quantile(1e-3) or 0.0
     high = simulated.quantile(1 - (DEEPEST_TAIL if tail else 0.01)) or simulated.edges[-2]
-    x = np.linspace(low if low > high / 2 else 0.0, high + (of == "jobs"), POINTS)
+    x = np.linspace(low if low > high / 2 else 0.0, high + 1 if of == "jobs" else high, POINTS)
     return np.unique(x.round()) if of == "jobs" else x
 
 

@@ -54,7 +54,7 @@ def links_of(network: Network) -> list[Link]:
     return links
 
 
-def places_of(network: Network) -> dict[Node, Any]:
+def positions_of(network: Network) -> dict[Node, Any]:
     """A column for each distance from the sources, or a ring if an arrow would then be hidden.
 
     One that passes behind a box seems to come from it.
@@ -62,9 +62,9 @@ def places_of(network: Network) -> dict[Node, Any]:
     links = links_of(network)
     layers = _layers(network, links)
     if len(links) <= MAX_LINKS_A_BOX * (len(network.stations) + len(network.sources)):
-        places = _columns(layers)
-        if not any(course.hidden for course in courses(links, places).values()):
-            return places
+        positions = _columns(layers)
+        if not any(course.hidden for course in courses(links, positions).values()):
+            return positions
     nodes = [node for layer in layers for node in layer]
     # Each source goes just before a station that it feeds.
     feeds = {link.start: link.end for link in links if link.start[0] == "source"}
@@ -75,14 +75,14 @@ def places_of(network: Network) -> dict[Node, Any]:
     return dict(zip(nodes, ring, strict=True))
 
 
-def courses(links: Sequence[Link], places: Mapping[Node, Any]) -> dict[Link, Course]:
+def courses(links: Sequence[Link], positions: Mapping[Node, Any]) -> dict[Link, Course]:
     """For each link between two boxes, the straightest arc that passes behind the fewest."""
     pairs = {(link.start, link.end, link.kills) for link in links}
     found = {}
     for link in links:
         if link.end and link.end != link.start:
-            start, end = places[link.start], places[link.end]
-            others = [p for node, p in places.items() if node not in (link.start, link.end)]
+            start, end = positions[link.start], positions[link.end]
+            others = [p for node, p in positions.items() if node not in (link.start, link.end)]
             shared = {(link.end, link.start, False), (link.end, link.start, True)} & pairs
             doubled = link.kills and (link.start, link.end, False) in pairs
             bulges = [b for b in _BULGES if b >= 1.0] if doubled else _BULGES
@@ -119,7 +119,7 @@ def _layers(network: Network, links: Sequence[Link]) -> list[list[Node]]:
 
 def _columns(layers: list[list[Node]]) -> dict[Node, Any]:
     """A long line of columns folds back on itself."""
-    places, top = {}, 0.0
+    positions, top = {}, 0.0
     spread = max(1.0, max(map(len, layers)) / MAX_IN_A_COLUMN * 0.75)
     for band, first in enumerate(range(0, len(layers), MAX_COLUMNS)):
         columns = layers[first : first + MAX_COLUMNS]
@@ -128,9 +128,12 @@ def _columns(layers: list[list[Node]]) -> dict[Node, Any]:
         for i, column in enumerate(columns):
             x = MAX_COLUMNS - 1 - i if band % 2 else i
             for k, node in enumerate(column):
-                places[node] = CELL * [x * spread, top - pitch * (k + (height - len(column)) / 2)]
+                positions[node] = CELL * [
+                    x * spread,
+                    top - pitch * (k + (height - len(column)) / 2),
+                ]
         top -= pitch * height
-    return places
+    return positions
 
 
 def _arc(start: Any, end: Any, bulge: float, others: Any) -> Course:

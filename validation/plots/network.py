@@ -10,7 +10,7 @@ from scenarios.model.network import Network
 from scenarios.model.scenario import Scenario
 from scenarios.model.station import Station
 from scenarios.model.streams import Source
-from validation.plots.layout import BOX, CELL, Course, Link, Node, courses, links_of, places_of
+from validation.plots.layout import BOX, CELL, Course, Link, Node, courses, links_of, positions_of
 from validation.plots.style import axes_or_new, line_style, literal
 
 if TYPE_CHECKING:
@@ -28,7 +28,7 @@ def can_be_drawn(model: Scenario) -> bool:
 
 def diagram_size(network: Network) -> tuple[float, float]:
     """The size in inches at which the text fits the boxes."""
-    width, height = np.ptp(list(places_of(network).values()), axis=0) + CELL * [1, 1.25]
+    width, height = np.ptp(list(positions_of(network).values()), axis=0) + CELL * [1, 1.25]
     return float(width), float(height)
 
 
@@ -49,34 +49,38 @@ def plot_network(model: Scenario, *, ax: "Axes | None" = None) -> "Axes":
 
     if not (isinstance(model, Network) and can_be_drawn(model)):
         raise UsageError(f"A diagram needs a network of at most {MAX_STATIONS} stations.")
-    places, size = places_of(model), diagram_size(model)
+    positions, size = positions_of(model), diagram_size(model)
     if ax is None:
         ax = axes_or_new(None)
         ax.figure.set_size_inches(size)  # type: ignore[union-attr]
     room = np.multiply(ax.figure.bbox.size, ax.get_position(original=True).size) / ax.figure.dpi
     font = 9 * min(1.0, 1.3 * room[0] / size[0], 1.3 * room[1] / size[1])
-    corners = np.array(list(places.values()))
+    corners = np.array(list(positions.values()))
     (left, bottom), (right, top) = corners.min(axis=0) - CELL / 2, corners.max(axis=0) + CELL / 2
     ax.set(xlim=(left, right), ylim=(bottom - 0.15, top + 0.15), aspect="equal")
     ax.set_axis_off()
 
     boxes = {}
-    for (kind, name), place in places.items():
+    for (kind, name), position in positions.items():
         is_station = kind == "station"
         look: Any = {"fc": "#E8F1F8", "ec": "0.15"} if is_station else {"fc": "white", "ec": "0.6"}
         rounding = f"round,pad=0,rounding_size={0.05 if is_station else 0.27}"
-        box = FancyBboxPatch(place - BOX / 2, BOX[0], BOX[1], boxstyle=rounding, zorder=3, **look)
+        box = FancyBboxPatch(
+            position - BOX / 2, BOX[0], BOX[1], boxstyle=rounding, zorder=3, **look
+        )
         boxes[kind, name] = ax.add_patch(box)
         about = _station(model.stations[name]) if is_station else _source(model.sources[name])
         short = name if len(name) <= LONGEST_NAME else f"{name[:7]}…{name[-6:]}"
         centred: dict[str, Any] = {"ha": "center", "va": "center", "zorder": 4}
-        ax.text(place[0], place[1] + 0.15, literal(short), size=font, weight="bold", **centred)
-        ax.text(place[0], place[1] - 0.09, about, size=0.8 * font, linespacing=1.0, **centred)
+        ax.text(
+            position[0], position[1] + 0.15, literal(short), size=font, weight="bold", **centred
+        )
+        ax.text(position[0], position[1] - 0.09, about, size=0.8 * font, linespacing=1.0, **centred)
     links = links_of(model)
-    between = courses(links, places)
+    between = courses(links, positions)
     labelled = len(between) <= MAX_LABELLED_LINKS
     for link in links:
-        _draw_link(ax, link, between.get(link), boxes, 0.8 * font * labelled)
+        _draw_link(ax, link, between.get(link), boxes, 0.8 * font if labelled else 0.0)
     return ax
 
 
@@ -123,9 +127,10 @@ def _draw_link(
 
 def _station(station: Station) -> str:
     count = station.server_count
-    room: Any = f", holds {station.capacity}" if station.capacity else ""
+    room = f", holds {station.capacity}" if station.capacity else ""
     rate = f"rate {station.nominal_rate / count:.3g}" if not station.unlike else "unlike"
-    return f"{count} server{'s' * (count > 1)}{room}\n{rate}{', can fail' * station.can_fail}"
+    fails = ", can fail" if station.can_fail else ""
+    return f"{count} server{'s' if count > 1 else ''}{room}\n{rate}{fails}"
 
 
 def _source(source: Source) -> str:

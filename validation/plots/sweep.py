@@ -78,14 +78,14 @@ def plot_sweep(
     key, x = _key(sweep, metric, station), _axis(sweep, x)
     curves = list(_curves(sweep, key, x, where or {}))
     ax = axes_or_new(ax)
-    places = _lay_out_x(ax, x, sweep.varied[x])
+    positions = _lay_out_x(ax, x, sweep.varied[x])
     for curve in curves:
-        _draw(ax, places, curve, *map(curve.column, ("value", "low", "high")))
+        _draw(ax, positions, curve, *map(curve.column, ("value", "low", "high")))
     values = np.concatenate([curve.column("value") for curve in curves])
     values = values[np.isfinite(values)]
     if len(values) and values.min() > 0 and values.max() > WIDEST_LINEAR_SPAN * values.min():
         ax.set_yscale("log")
-    _mark_unstable(ax, places, curves)
+    _mark_unstable(ax, positions, curves)
     ax.set_ylabel(literal(str(key)))
     _legend(ax)
     return ax
@@ -123,10 +123,10 @@ def plot_sweep_error(
         )
     curves = list(_curves(sweep, key, x, where or {}))
     ax = axes_or_new(ax)
-    places = _lay_out_x(ax, x, sweep.varied[x])
+    positions = _lay_out_x(ax, x, sweep.varied[x])
     for curve in curves:
         errors = [100 * curve.column(name) for name in ("error", "error_low", "error_high")]
-        _draw(ax, places, curve, *errors)
+        _draw(ax, positions, curve, *errors)
     ax.axhline(0, color="0.5", linewidth=0.7, zorder=1)
     low, high = ax.get_ylim()
     if max(-low, high) > 300:
@@ -236,16 +236,21 @@ def _lay_out_x(ax: "Axes", name: str, values: Sequence[Any]) -> Any:
     if not _are_numbers(values):
         ax.set_xticks(range(len(values)), [literal(written(value)) for value in values])
         return np.arange(len(values))
-    places = np.array(sorted(values), dtype=float)
-    steps = np.diff(places)
-    if len(places) > 2 and places[0] > 0 and places[-1] >= 10 * places[0] and np.ptp(steps) > 0:
-        ratios = np.diff(np.log(places))
+    positions = np.array(sorted(values), dtype=float)
+    steps = np.diff(positions)
+    if (
+        len(positions) > 2
+        and positions[0] > 0
+        and positions[-1] >= 10 * positions[0]
+        and np.ptp(steps) > 0
+    ):
+        ratios = np.diff(np.log(positions))
         if ratios.std() / ratios.mean() < steps.std() / steps.mean():
             ax.set_xscale("log")
-            return places
+            return positions
     if all(isinstance(value, int) for value in values):
         whole_ticks(ax)
-    return places
+    return positions
 
 
 def _draw(ax: "Axes", x: Any, curve: _Curve, y: Any, low: Any, high: Any) -> None:

@@ -73,16 +73,18 @@ def transient_figure(result: OverTime, metrics: Sequence[str] = ()) -> "Figure":
     """A line of panels for each station, or in a large network for those with the most jobs."""
     model = result.model
     names = fullest({name: result.curve(name).values.mean() for name in model.station_names})
-    held = dict.fromkeys(
+    followed = dict.fromkeys(
         each["metric"] for each in result.run["series"] if each["station"] != SYSTEM
     )
-    named = [metric for metric in metrics if metric in held]
+    named = [metric for metric in metrics if metric in followed]
 
     figure = new_figure(5 * max(len(named) or 2, 1.3), 0.4 + 3.0 * len(names))
     panels = figure.subplots(len(names), len(named) or 2, squeeze=False)
     for name, line in zip(names, panels, strict=True):
         second = next(
-            m for m in _SECOND_METRICS if m in held and m not in model.constants_from_start(name)
+            m
+            for m in _SECOND_METRICS
+            if m in followed and m not in model.constants_from_start(name)
         )
         for metric, ax in zip(named or ("mean_jobs", second), line, strict=True):
             plot_transient(result, name, metric, ax=ax)

@@ -1,4 +1,4 @@
-"""Ranks orders of repair for unlike servers by processing capacity (Chakka 1995, section 6.4)."""
+"""Ranks orders of repair for heterogeneous servers by capacity (Chakka 1995, section 6.4)."""
 
 import math
 from collections.abc import Iterator
@@ -144,7 +144,7 @@ class Study:
         if search == "local":
             many = len(order) > MAX_EXHAUSTIVE
             why = f"With over {MAX_EXHAUSTIVE} servers" if many else "With no exact search"
-            outcome = " It found nothing better." * (order in self._starts)
+            outcome = " It found nothing better." if order in self._starts else ""
             outcome += "" if self._searching() else " It was cut short."
             self.notes.append(
                 f"{why}, local-search tries to better the best "
@@ -161,12 +161,12 @@ class Study:
             return
         from validation.repair_order.search import measure
 
-        def go_on() -> bool:
+        def keep_running() -> bool:
             return self._stopwatch.watch("Simulating", None)
 
         orders = [strategy.order for strategy in rest]
         with self._stopwatch:
-            samples, self.converged = measure(self._clock, orders, self._settings, go_on)
+            samples, self.converged = measure(self._clock, orders, self._settings, keep_running)
         self.simulated = dict(zip(rest, samples, strict=True))
         self.notes.append(
             f"Capacities with an interval were simulated on common random numbers (seed "
@@ -237,17 +237,18 @@ def _keeping_up(model: Network, name: str, rows: tuple[RankedRow, ...]) -> Itera
 
 def _station_name(model: Scenario, name: str | None) -> str:
     stations = model.stations if isinstance(model, Network) else {}
-    unlike = [key for key, station in stations.items() if station.unlike]
-    if not unlike:
+    candidates = [key for key, station in stations.items() if station.unlike]
+    if not candidates:
         raise UsageError(
             "There are no unlike servers to put in order. List them in a station, as servers = "
             "[{ service_rate = 3, failure_rate = 0.2, repair_rate = 0.5 }, ...]."
         )
-    if name is None and len(unlike) > 1:
-        raise UsageError(f"{', '.join(unlike)} all have unlike servers. Name one with --station.")
-    found = unlike[0] if name is None else find(name, unlike)
+    if name is None and len(candidates) > 1:
+        names = ", ".join(candidates)
+        raise UsageError(f"{names} all have unlike servers. Name one with --station.")
+    found = candidates[0] if name is None else find(name, candidates)
     if not found:
-        hint = suggestion(str(name), unlike)
+        hint = suggestion(str(name), candidates)
         raise UsageError(f"There is no station {name} with unlike servers. {hint}")
     if math.isnan(mean_halt(stations[found])):
         raise UsageError(f"The mean length of a halt at {found} is not known. Give its mean.")

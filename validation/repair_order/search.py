@@ -27,12 +27,12 @@ def half_widths(samples: Array, confidence: float) -> Array:
 
 
 def measure(
-    clock: Clock, orders: Sequence[Order], settings: Settings, go_on: Callable[[], bool]
+    clock: Clock, orders: Sequence[Order], settings: Settings, keep_running: Callable[[], bool]
 ) -> tuple[Array, bool]:
     """Each order's capacity in each replication, and whether the precision was met."""
     seeds = np.random.SeedSequence(settings.seed, spawn_key=(0,)).spawn(REPLICATIONS)
     trials, ticks = Trials(clock, orders, seeds), max(2 * clock.warm_up, MIN_TICKS)
-    while trials.run(ticks, go_on):
+    while trials.run(ticks, keep_running):
         samples = trials.capacities
         widths = half_widths(samples, settings.confidence) / samples.mean(axis=1)
         if widths.max() <= settings.precision:
@@ -47,7 +47,10 @@ def measure(
 
 
 def search(
-    clock: Clock, starts: Sequence[tuple[int, ...]], settings: Settings, go_on: Callable[[], bool]
+    clock: Clock,
+    starts: Sequence[tuple[int, ...]],
+    settings: Settings,
+    keep_running: Callable[[], bool],
 ) -> tuple[int, ...] | None:
     """From the best of `starts`, swap servers ever closer together while that clearly gains.
 
@@ -62,7 +65,7 @@ def search(
 
     def capacities(orders: Sequence[tuple[int, ...]]) -> Array | None:
         trials = Trials(clock, orders, seeds.spawn(SEARCH_REPLICATIONS))
-        return trials.capacities if trials.run(ticks, go_on) else None
+        return trials.capacities if trials.run(ticks, keep_running) else None
 
     def winner(orders: Sequence[tuple[int, ...]]) -> tuple[int, ...]:
         found = capacities(orders)
@@ -92,7 +95,7 @@ def _errors(samples: Array) -> Array:
 
 
 def _swapped(order: tuple[int, ...], swaps: Sequence[tuple[int, int]]) -> tuple[int, ...]:
-    places = list(order)
+    swapped = list(order)
     for a, b in swaps:
-        places[a], places[b] = places[b], places[a]
-    return tuple(places)
+        swapped[a], swapped[b] = swapped[b], swapped[a]
+    return tuple(swapped)

@@ -35,11 +35,11 @@ def worst_rows(
 
 
 def long_grid(grid: Grid) -> list[str | Grid]:
-    """A table cut to a length that a browser shows at once."""
+    """A table truncated to a length that a browser shows at once."""
     if len(grid.lines) <= MAX_LINES:
         return [grid]
-    cut = f"These are the first {MAX_LINES:,} of {len(grid.lines):,} lines. --out saves them all."
-    return [cut, Grid(grid.headings, grid.lines[:MAX_LINES], grid.numeric)]
+    note = f"These are the first {MAX_LINES:,} of {len(grid.lines):,} lines. --out saves them all."
+    return [note, Grid(grid.headings, grid.lines[:MAX_LINES], grid.numeric)]
 
 
 def model_section(model: Scenario, varied: Iterable[str] = ()) -> Section:
@@ -90,10 +90,11 @@ def repeat_section(
         words += ["--seed", str(run["seed"])]
     closing = "The solvers use no random numbers."
     if "seed" in run:
+        caveat = ", but a run that was cut short may stop elsewhere"
         closing = (
             f"The simulation took {run.get('events', 0):,} events on the {run['engine']} engine. "
             "The same seed gives the same numbers with any number of workers"
-            f"{', but a run that was cut short may stop elsewhere' * bool(run.get('stopped_by'))}."
+            f"{caveat if run.get('stopped_by') else ''}."
         )
     return Section("Repeat this run", [*blocks, Code(shlex.join(["spectraq", *words])), closing])
 

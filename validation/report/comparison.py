@@ -74,8 +74,8 @@ def comparison_page(
         common.repeat_section(comparison, command, _rebuilt(comparison), comparison.methods),
     ]
     conclusion, tone = _conclusion(comparison)
-    findings = [*comparison.failures[: common.MAX_FAILURES], *_findings(comparison, shown)]
-    return Page(comparison.model.title or "Comparison", conclusion, tone, findings, sections)
+    key_points = [*comparison.failures[: common.MAX_FAILURES], *_key_points(comparison, shown)]
+    return Page(comparison.model.title or "Comparison", conclusion, tone, key_points, sections)
 
 
 def _rebuilt(comparison: Comparison) -> list[str]:
@@ -107,7 +107,7 @@ def _conclusion(comparison: Comparison) -> tuple[str, Tone]:
     return "The simulation is too noisy to bear out any method.", "caution"
 
 
-def _findings(comparison: Comparison, shown: Groups) -> Iterator[str]:
+def _key_points(comparison: Comparison, shown: Groups) -> Iterator[str]:
     if "horizon" in comparison.run:
         yield f"These figures are averages from time 0 to {comparison.run['horizon']:g}."
     kinds, best = {name: about["kind"] for name, about in comparison.methods.items()}, []

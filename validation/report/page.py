@@ -67,7 +67,7 @@ class Page:
     title: str
     conclusion: str
     tone: Tone
-    findings: Sequence[str] = ()
+    key_points: Sequence[str] = ()
     sections: Sequence[Section] = field(default_factory=list)
 
 

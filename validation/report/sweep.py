@@ -28,7 +28,7 @@ def sweep_page(sweep: Sweep, command: Sequence[str] | None, metrics: Sequence[st
     folded = Section(f"All {len(lines):,} lines", table, folded=True)
     methods = [[name, m["kind"], duration(m["seconds"])] for name, m in sweep.methods.items()]
 
-    rebuilt = ["sweep", "model.toml", *["--simulate"] * ("seed" in sweep.run)]
+    rebuilt = ["sweep", "model.toml", *(["--simulate"] if "seed" in sweep.run else [])]
     for name, values in sweep.varied.items():
         rebuilt += ["--vary", f"{name}={','.join(map(str, values))}"]
     sections = [
@@ -40,8 +40,8 @@ def sweep_page(sweep: Sweep, command: Sequence[str] | None, metrics: Sequence[st
         common.repeat_section(sweep, command, rebuilt, sweep.methods),
     ]
     conclusion, tone = _conclusion(sweep, [r for r in shown if r.key == keys[0]])
-    findings = [*sweep.failures[: common.MAX_FAILURES], *_findings(sweep, shown)]
-    return Page(sweep.model.title or "Sweep", conclusion, tone, findings, sections)
+    key_points = [*sweep.failures[: common.MAX_FAILURES], *_key_points(sweep, shown)]
+    return Page(sweep.model.title or "Sweep", conclusion, tone, key_points, sections)
 
 
 def _conclusion(sweep: Sweep, rows: list[SweepRow]) -> tuple[str, Tone]:
@@ -57,11 +57,12 @@ def _conclusion(sweep: Sweep, rows: list[SweepRow]) -> tuple[str, Tone]:
         f"({label(least.point)}) to {number(most.value, 4)} ({label(most.point)}), by {sources}."
     )
     unchecked = any(sweep.methods[row.method]["kind"] == "approximate" for row in best)
-    text += " Nothing here checks the approximation." * unchecked
+    if unchecked:
+        text += " Nothing here checks the approximation."
     return text, "good" if sweep.converged and not unchecked else "caution"
 
 
-def _findings(sweep: Sweep, shown: list[SweepRow]) -> Iterator[str]:
+def _key_points(sweep: Sweep, shown: list[SweepRow]) -> Iterator[str]:
     spans = [
         f"{k} ({len(v)} values, {written(v[0])} to {written(v[-1])})"
         for k, v in sweep.varied.items()
@@ -91,5 +92,5 @@ def _plots(sweep: Sweep, answered: set[RowKey], keys: list[RowKey]) -> Section:
         figure = sweep_figure(sweep, [(key, where)])
         figure.set_size_inches(figure.get_size_inches() * [0.72, 0.85])
         pictures.append(picture(figure, f"{key} {label(where)}".strip()))
-    cut = [f"These are the first {MAX_PLOTS} of {len(panels)}."] * (len(panels) > MAX_PLOTS)
-    return Section("Plots", [*cut, Gallery(pictures)] if pictures else [])
+    note = [f"These are the first {MAX_PLOTS} of {len(panels)}."] if len(panels) > MAX_PLOTS else []
+    return Section("Plots", [*note, Gallery(pictures)] if pictures else [])

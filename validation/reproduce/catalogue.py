@@ -11,7 +11,7 @@ PAPERS = {module.PAPER.key: module.PAPER for module in (chakka, zatschler, sztri
 
 
 def selected(choices: Sequence[str]) -> list[Paper]:
-    """The papers cut down to choices such as "lui", "chakka:8" and "chakka:table-5.1"."""
+    """The papers narrowed to choices such as "lui", "chakka:8" and "chakka:table-5.1"."""
     if not choices:
         return list(PAPERS.values())
     wanted: dict[str, set[str]] = {}

@@ -45,8 +45,8 @@ class Chart:
     def to_svg(self) -> bytes:
         figure = new_figure(WIDTH, HEIGHT)
         axes = axes_or_new(figure.subplots())
-        for place, curve in enumerate(self.curves):
-            _draw(axes, curve, place, len(self.curves))
+        for position, curve in enumerate(self.curves):
+            _draw(axes, curve, position, len(self.curves))
         axes.set(xlabel=self.x_label, ylabel=self.y_label)
         axes.set(**{f"{axis}scale": "log" for axis in self.log})
         if "x" not in self.log and self.curves[0].kind != "bars":
@@ -90,15 +90,15 @@ def measured(
     return Curve(label, xs, y, "points", (low, high), like)
 
 
-def _draw(axes: "Axes", curve: Curve, place: int, count: int) -> None:
-    index = place if curve.like is None else curve.like
+def _draw(axes: "Axes", curve: Curve, position: int, count: int) -> None:
+    index = position if curve.like is None else curve.like
     style, y = line_style(index), np.asarray(curve.y, dtype=float)
     if curve.kind == "line":
         axes.plot(curve.x, y, label=curve.label, **style)
     elif curve.kind == "bars":
         width, slots = 0.8 / count, np.arange(len(y))
-        look = {"color": style["color"], "edgecolor": "white", "hatch": _HATCHES[place % 4]}
-        axes.bar(slots + (place - (count - 1) / 2) * width, y, width, label=curve.label, **look)
+        look = {"color": style["color"], "edgecolor": "white", "hatch": _HATCHES[position % 4]}
+        axes.bar(slots + (position - (count - 1) / 2) * width, y, width, label=curve.label, **look)
         axes.set_xticks(slots, np.asarray(curve.x).tolist(), fontsize=8)
     else:
         spread = None if curve.ends is None else np.abs(np.asarray(curve.ends) - y)

@@ -48,7 +48,7 @@ def lines_of(table: str) -> Iterator[list[str]]:
 
 
 def to_the_digit(quantity: str, printed: str, value: float) -> Entry:
-    """They agree if `value`, rounded or cut off after the last digit, is what is printed."""
+    """They agree if `value`, rounded or truncated after the last digit, is what is printed."""
     target, unit = float(printed), _last_place(printed)
     slack = MACHINE_ROUNDING * abs(target)
     excess = (value - target) * math.copysign(1, target)
@@ -67,7 +67,7 @@ def corrected(quantity: str, printed: str, value: float, meant: str, remark: str
 def between(quantity: str, lower: str, upper: str, bounds: Estimate) -> Entry:
     """Printed bounds agree if they contain our own, and differ if they miss ours altogether.
 
-    Either end may have been rounded or cut off.
+    Either end may have been rounded or truncated.
     """
     assert bounds.low is not None and bounds.high is not None
     least, most = float(lower) - _last_place(lower) / 2, float(upper) + _last_place(upper)

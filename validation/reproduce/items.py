@@ -13,7 +13,7 @@ from validation.reproduce.entries import CONFIDENCE, Entry
 from validation.simulation import Request, simulate_as_asked
 
 #: Entries, charts and notes, in the order in which they are finished.
-Findings = Iterator[Entry | Chart | str]
+Outputs = Iterator[Entry | Chart | str]
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Effort:
         return simulate_as_asked(model, settings, Request(**request))
 
 
-Maker = Callable[[Effort], Findings]
+Maker = Callable[[Effort], Outputs]
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ def in_words(labels: tuple[str, ...]) -> str:
     numbers: dict[str, list[str]] = {}
     for kind, number in (label.split("-") for label in labels):
         numbers.setdefault(kind, []).append(number)
-    text = "; ".join(f"{kind}{'s' * (len(n) > 1)} {', '.join(n)}" for kind, n in numbers.items())
+    text = "; ".join(f"{k}{'s' if len(n) > 1 else ''} {', '.join(n)}" for k, n in numbers.items())
     return text[0].upper() + text[1:]
 
 

@@ -70,8 +70,8 @@ def index_page(reproduction: Reproduction, choices: Sequence[str]) -> Page:
 def conclusion(reproduction: Reproduction) -> str:
     counts = reproduction.counts()
     total, drawn = counts.total() - counts["figures"], counts["figures"]
-    values = f"Of {total} printed value{'s' * (total != 1)}, {_tally(counts)}. " * bool(total)
-    return f"{values}{drawn or 'No'} figure{' was' if drawn == 1 else 's were'} drawn."
+    values = f"Of {total} printed value{'' if total == 1 else 's'}, {_tally(counts)}. "
+    return f"{values if total else ''}{drawn or 'No'} figure{' was' if drawn == 1 else 's were'} drawn."
 
 
 def summary(reproduction: Reproduction) -> tuple[list[str], list[list[str]]]:
@@ -148,4 +148,4 @@ def _remarks(entries: Iterable[Entry]) -> Iterator[str]:
     for entry in (entry for entry in entries if entry.remark):
         about.setdefault(entry.remark, []).append(entry.quantity)
     for remark, (first, *others) in about.items():
-        yield f"{first}{f', and {len(others)} more' * bool(others)}. {remark}"
+        yield f"{first}, and {len(others)} more. {remark}" if others else f"{first}. {remark}"

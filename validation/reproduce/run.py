@@ -42,8 +42,8 @@ def reproduce(
     work = completed(partial(_run_item, effort), names, workers=workers, executor=executor)
     try:
         with closing(work):
-            for done, (place, outcome) in enumerate(work, start=1):
-                outcomes[names[place]] = outcome
+            for done, (position, outcome) in enumerate(work, start=1):
+                outcomes[names[position]] = outcome
                 if monitor:
                     monitor.update("Reproducing", done / len(names))
     finally:

@@ -84,11 +84,11 @@ def _members(thing: Any) -> list[Any]:
 
 def _of_function(function: FunctionType) -> list[Any]:
     code = function.__code__
-    held = [cell.cell_contents for cell in function.__closure__ or ()]
+    closure = [cell.cell_contents for cell in function.__closure__ or ()]
     if not _is_own(code.co_filename):
         return [function.__qualname__, code, getattr(function, "__wrapped__", None)]
     used = [function.__globals__[name] for name in _names(code) if name in function.__globals__]
-    return [code, function.__defaults__, function.__kwdefaults__, held, used]
+    return [code, function.__defaults__, function.__kwdefaults__, closure, used]
 
 
 def _names(code: CodeType) -> Iterator[str]:

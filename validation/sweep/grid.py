@@ -125,7 +125,7 @@ def _range(text: str) -> list[Any]:
     if not rest and (logarithmic or not (start.is_integer() and stop.is_integer())):
         raise ValueError("the count is missing.")
     count = rest[0] if rest else abs(stop - start) + 1
-    if not (count.is_integer() and 1 + (start != stop) <= count <= MAX_POINTS):
+    if not (count.is_integer() and (1 if start == stop else 2) <= count <= MAX_POINTS):
         raise ValueError(f"the count must be a whole number from 2 to {MAX_POINTS:,}.")
     if logarithmic and min(start, stop) <= 0:
         raise ValueError("a logarithmic range must lie above zero.")

@@ -13,7 +13,7 @@ from typing import Any, Self
 
 from scenarios.errors import UsageError
 from validation.compare.verdicts import ComparedRow
-from validation.sweep.point import Findings, Gap
+from validation.sweep.point import Gap, PointResult
 
 SUFFIX = ".points.jsonl"
 
@@ -28,8 +28,8 @@ class Journal:
         except OSError as error:
             raise self._unwritable(error) from None
         self._lock()
-        #: The findings at each finished point, by its key.
-        self.found: dict[str, Findings] = {}
+        #: The result of each finished point, by its key.
+        self.found: dict[str, PointResult] = {}
 
     def resume(
         self, identity: Mapping[str, Any], keys: Collection[str], seed: int | None, chosen: bool
@@ -58,9 +58,9 @@ class Journal:
         self._append({**identity, "seed": seed})
         return seed
 
-    def add(self, key: str, findings: Findings) -> None:
-        rows = [list(row.to_dict().values()) for row in findings.rows]
-        self._append({"key": key, **vars(findings), "rows": rows})
+    def add(self, key: str, answer: PointResult) -> None:
+        rows = [list(row.to_dict().values()) for row in answer.rows]
+        self._append({"key": key, **vars(answer), "rows": rows})
 
     def sync(self) -> None:
         """Lines outlive our process as soon as they are added, and the machine's after this."""
@@ -84,7 +84,7 @@ class Journal:
                 if not whole:
                     heading = record
                 else:
-                    self.found[record["key"]] = _findings(record)
+                    self.found[record["key"]] = _point_result(record)
             except (ValueError, KeyError, TypeError):
                 pass  # A damaged point is worked out again.
             whole += len(line)
@@ -115,8 +115,8 @@ class Journal:
         return UsageError(f"Cannot write {self._path}: {error.strerror}. Choose another place.")
 
 
-def _findings(record: Mapping[str, Any]) -> Findings:
-    return Findings(
+def _point_result(record: Mapping[str, Any]) -> PointResult:
+    return PointResult(
         tuple(ComparedRow(*row) for row in record["rows"]),
         tuple(Gap(*gap) for gap in record["gaps"]),
         record["methods"],

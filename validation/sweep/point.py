@@ -25,7 +25,7 @@ from sim.simulate import SIMULATION
 from validation.compare.methods import ALL, AUTO, solve_auto, try_each
 from validation.compare.run import confirmed, judge
 from validation.compare.verdicts import ComparedRow
-from validation.simulation import simulate_steady_state
+from validation.simulation import simulate_steady_state, stop_if_interrupted
 
 Status = Literal[
     "ok", "not converged", Instability, "invalid", "not applicable", "no answer", "failed"
@@ -44,7 +44,7 @@ class Gap(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Findings:
+class PointResult:
     """All that is kept of a point. It is plain data, to be sent between processes and saved."""
 
     rows: tuple[ComparedRow, ...] = ()
@@ -57,26 +57,26 @@ class Findings:
 
 
 @dataclass(frozen=True)
-class Examiner:
-    """A pure function from a model to its findings. What a method cannot do becomes a gap."""
+class PointEvaluator:
+    """A pure function from a model to its result. What a method cannot do becomes a gap."""
 
     #: Methods, and the words "auto" and "all".
     methods: tuple[Method | str, ...] = (AUTO,)
     options: Mapping[str, Any] = field(default_factory=dict)
     #: How to simulate; None for no simulation.
     settings: Settings | None = None
-    #: How many points share one comparison's chance of a false alarm.
+    #: How many points share one comparison's probability of a false alarm.
     points: int = 1
     #: For each method.
     max_time: float | None = None
 
-    def __call__(self, model: Scenario) -> Findings:
+    def __call__(self, model: Scenario) -> PointResult:
         gaps: list[Gap] = []
         try:
             solved = self._with_reference(model, {r.method: r for r in self._solved(model, gaps)})
         except OverloadError as error:
-            return Findings(gaps=(Gap(None, "overloaded", str(error)),))
-        # A method that "all" gave up on may have answered when it was named too.
+            return PointResult(gaps=(Gap(None, "overloaded", str(error)),))
+        # A method that "all" stopped may have answered when it was named too.
         answered = {result.method for result in solved}
         gaps = list({gap.method: gap for gap in gaps if gap.method not in answered}.values())
         simulation = Result(model, (), method=SIMULATION, kind="simulation")
@@ -85,20 +85,22 @@ class Examiner:
                 simulation = simulate_steady_state(model, self.settings)
             except SpectraqError as error:
                 gaps.append(_gap(SIMULATION, error))
-        _stop_if_interrupted(simulation.run)
+        stop_if_interrupted(simulation.run)
 
         # An approximation may not notice an overload that the mean rates could not prove.
         if all(result.kind == "approximate" for result in solved):
             for gap in (gap for gap in gaps if gap.status in UNSTABLE):
                 if gap.method == SIMULATION or not (solved or simulation.rows):
-                    return Findings(gaps=(gap._replace(method=None),))
+                    return PointResult(gaps=(gap._replace(method=None),))
 
-        wary = {name: _Widened(detail, self.points) for name, detail in simulation.details.items()}
-        simulation = replace(simulation, details=wary)
+        widened = {
+            name: _Widened(detail, self.points) for name, detail in simulation.details.items()
+        }
+        simulation = replace(simulation, details=widened)
         if self.settings:
             simulation = confirmed(solved, simulation, self.settings)
         comparison = judge(solved, simulation)
-        _stop_if_interrupted(comparison.run)
+        stop_if_interrupted(comparison.run)
         methods = {
             name: {key: about[key] for key in ("kind", "seconds", "verdict", "stability_unknown")}
             | {"notes": list(comparison[name].notes)}
@@ -107,7 +109,7 @@ class Examiner:
         }
         kept = ("converged", "stopped_by", "events", "engine", "second_run")
         run = {key: value for key, value in comparison.run.items() if key in kept}
-        return Findings(comparison.rows, tuple(gaps), methods, run, comparison.failures)
+        return PointResult(comparison.rows, tuple(gaps), methods, run, comparison.failures)
 
     def _solved(self, model: Scenario, gaps: list[Gap]) -> Iterator[Result]:
         for method in self.methods:
@@ -147,11 +149,6 @@ class _Widened(NamedTuple):
 
     def at_confidence(self, confidence: float) -> Any:
         return self.measured.at_confidence(1 - (1 - confidence) / self.points)
-
-
-def _stop_if_interrupted(run: Mapping[str, Any]) -> None:
-    if run.get("stopped_by") == "interrupt":
-        raise KeyboardInterrupt
 
 
 def _gap(method: str, error: Exception) -> Gap:

@@ -18,7 +18,7 @@ from validation.compare.methods import AUTO
 from validation.compare.result import headline
 from validation.compare.verdicts import ComparedRow
 from validation.sweep.grid import Point
-from validation.sweep.point import Findings, Status
+from validation.sweep.point import PointResult, Status
 
 MAX_NOTES = 20
 _NUMBER = re.compile(r"(?<!\w)\d[\d.,]*(e[-+]\d+)?")
@@ -121,23 +121,23 @@ class Sweep(Table):
 def assembled(
     model: Scenario,
     varied: Mapping[str, Sequence[Any]],
-    found: Sequence[tuple[Point, Findings]],
+    found: Sequence[tuple[Point, PointResult]],
     run: Mapping[str, Any],
     notes: Sequence[str] = (),
 ) -> Sweep:
     """A gap gets a marked row for each headline metric, so that no curve skips it unseen."""
     methods: dict[str, dict[str, Any]] = {}
-    for _, findings in found:
-        for name, about in findings.methods.items():
+    for _, answer in found:
+        for name, about in answer.methods.items():
             methods.setdefault(name, {"kind": about["kind"], "seconds": 0.0})
             methods[name]["seconds"] += about["seconds"] or 0.0
-    answered = [row for _, findings in found for row in findings.rows]
+    answered = [row for _, answer in found for row in answer.rows]
     fallback = [row.key for row in answered[:1]]
     first = [RowKey(station, "mean_jobs") for station in model.station_names[:1]]
     keys = headline(model, answered) or fallback or first or [RowKey(SYSTEM, "unavailability")]
     rows = [row for each in found for row in _rows(*each, list(methods) or [AUTO], keys)]
 
-    simulations = [findings.run for _, findings in found if findings.run]
+    simulations = [answer.run for _, answer in found if answer.run]
     if simulations:
         run = {
             **run,
@@ -147,7 +147,7 @@ def assembled(
             "stopped_by": next((s["stopped_by"] for s in simulations if s["stopped_by"]), None),
             "second_runs": [{"point": point, **record} for point, record in _second_runs(found)],
         }
-    failures = [f"At {label(p)}, {text}" for p, findings in found for text in findings.failures]
+    failures = [f"At {label(p)}, {text}" for p, answer in found for text in answer.failures]
     every_note = (*notes, *_gap_notes(found), *_second_run_notes(found), *_method_notes(found))
     return Sweep(model, tuple(rows), every_note, run, varied, methods, tuple(failures))
 
@@ -165,30 +165,30 @@ def _column(name: str) -> str:
 
 
 def _rows(
-    point: Point, findings: Findings, methods: list[str], keys: list[RowKey]
+    point: Point, answer: PointResult, methods: list[str], keys: list[RowKey]
 ) -> Iterator[SweepRow]:
-    for row in findings.rows:
-        if row.method == SIMULATION and not findings.run["converged"]:
-            note = findings.methods[SIMULATION]["notes"][0]
+    for row in answer.rows:
+        if row.method == SIMULATION and not answer.run["converged"]:
+            note = answer.methods[SIMULATION]["notes"][0]
             yield SweepRow(**vars(row), status="not converged", note=note, point=point)
-        elif findings.methods.get(row.method, {}).get("stability_unknown"):
+        elif answer.methods.get(row.method, {}).get("stability_unknown"):
             yield SweepRow(**vars(row), note=STABILITY_UNKNOWN, point=point)
         else:
             yield SweepRow(**vars(row), point=point)
-    for gap in findings.gaps:
+    for gap in answer.gaps:
         for method in [gap.method] if gap.method else methods:
             for key in keys:
                 blank = Row(method, key.station, key.metric, None, job_class=key.job_class)
                 yield SweepRow(**vars(blank), status=gap.status, note=gap.reason, point=point)
 
 
-def _gap_notes(found: Sequence[tuple[Point, Findings]]) -> Iterator[str]:
+def _gap_notes(found: Sequence[tuple[Point, PointResult]]) -> Iterator[str]:
     gaps: dict[tuple[str | None, str], list[tuple[Point, str]]] = defaultdict(list)
-    for point, findings in found:
-        for gap in findings.gaps:
+    for point, answer in found:
+        for gap in answer.gaps:
             gaps[gap.method, gap.status].append((point, gap.reason))
-        if not findings.run.get("converged", True):
-            reason = findings.methods[SIMULATION]["notes"][0].removeprefix("Not converged: ")
+        if not answer.run.get("converged", True):
+            reason = answer.methods[SIMULATION]["notes"][0].removeprefix("Not converged: ")
             gaps[SIMULATION, "not converged"].append((point, reason))
     for (method, status), cases in gaps.items():
         (point, reason), whose = cases[0], f" ({method})" if method else ""
@@ -196,11 +196,11 @@ def _gap_notes(found: Sequence[tuple[Point, Findings]]) -> Iterator[str]:
         yield f"{status.capitalize()} at {count}{whose}. At {label(point)}: {reason}"
 
 
-def _second_runs(found: Sequence[tuple[Point, Findings]]) -> list[tuple[Point, dict[str, Any]]]:
+def _second_runs(found: Sequence[tuple[Point, PointResult]]) -> list[tuple[Point, dict[str, Any]]]:
     return [(point, each.run["second_run"]) for point, each in found if "second_run" in each.run]
 
 
-def _second_run_notes(found: Sequence[tuple[Point, Findings]]) -> Iterator[str]:
+def _second_run_notes(found: Sequence[tuple[Point, PointResult]]) -> Iterator[str]:
     """A dispute that was left undecided is told with the points that did not converge."""
     for outcome in "confirmed", "not confirmed":
         cases = [case for case in _second_runs(found) if case[1]["outcome"] == outcome]
@@ -212,18 +212,18 @@ def _one_of(point: Point, count: int) -> str:
     return label(point) + (f" (and the like at {count - 1:,} more)" if count > 1 else "")
 
 
-def _method_notes(found: Sequence[tuple[Point, Findings]]) -> Iterator[str]:
+def _method_notes(found: Sequence[tuple[Point, PointResult]]) -> Iterator[str]:
     """Notes that differ only in their numbers are given once, the commonest first."""
     alike: dict[str, list[tuple[Point, str]]] = defaultdict(list)
-    for point, findings in found:
-        notes = [note for about in findings.methods.values() for note in about["notes"]]
-        told = [findings.run.get("second_run", {}).get("note")]
-        if not findings.run.get("converged", True):
-            told.append(findings.methods[SIMULATION]["notes"][0])
+    for point, answer in found:
+        notes = [note for about in answer.methods.values() for note in about["notes"]]
+        told = [answer.run.get("second_run", {}).get("note")]
+        if not answer.run.get("converged", True):
+            told.append(answer.methods[SIMULATION]["notes"][0])
         for form, note in {_NUMBER.sub("", note): note for note in notes}.items():
             if note not in told:
                 alike[form].append((point, note))
-    answered = sum(bool(findings.rows) for _, findings in found)
+    answered = sum(bool(answer.rows) for _, answer in found)
     for cases in sorted(alike.values(), key=len, reverse=True)[:MAX_NOTES]:
         point, note = cases[0]
         everywhere = len(cases) == answered and all(other == note for _, other in cases)

@@ -21,7 +21,7 @@ from validation.parallel.map import completed, started_pool
 from validation.sweep.fingerprint import fingerprint
 from validation.sweep.grid import axes_of, key_of, models_at, points_of
 from validation.sweep.journal import Journal
-from validation.sweep.point import Examiner, Findings, Gap
+from validation.sweep.point import Gap, PointEvaluator, PointResult
 from validation.sweep.result import Sweep, assembled
 
 #: A longer sweep gives response percentiles only if they are asked for.
@@ -71,12 +71,14 @@ def sweep(
     how = {name: getattr(settings, name) for name in SIMULATION_OPTIONS} if simulate else {}
     how |= {"precision": None} if how.get("completions") else {}
     seed = settings.seed if simulate else None
-    found: dict[str, Findings] = {}
+    found: dict[str, PointResult] = {}
 
     with ExitStack() as stack:
         executor, workers = settings.executor, settings.workers or available_cores()
         if executor is None and 1 < workers < len(points) / POINTS_WORTH_A_WORKER:
-            executor = stack.enter_context(closing(started_pool(workers, Examiner.__module__)))
+            executor = stack.enter_context(
+                closing(started_pool(workers, PointEvaluator.__module__))
+            )
         models = models_at(model, points)
         journal = None
         if out and (out.path.is_file() or not out.path.exists()):
@@ -86,7 +88,7 @@ def sweep(
         resumed = len(found)
         for key, built in zip(keys, models, strict=True):
             if isinstance(built, ScenarioError):
-                found[key] = Findings(gaps=(Gap(None, "invalid", str(built)),))
+                found[key] = PointResult(gaps=(Gap(None, "invalid", str(built)),))
         left = {k: m for k, m in zip(keys, models, strict=True) if isinstance(m, Scenario)}
         left = {key: built for key, built in left.items() if key not in found}
 
@@ -100,12 +102,13 @@ def sweep(
                 **({**how, "seed": seed} if simulate else {}),
                 "seconds": time.perf_counter() - started,
             }
-            unfinished = [f"Unfinished: {len(done):,} of {len(points):,} points are done."]
-            return assembled(model, axes, done, run, unfinished * (not run["complete"]) + notes)
+            unfinished = f"Unfinished: {len(done):,} of {len(points):,} points are done."
+            told = notes if run["complete"] else [unfinished, *notes]
+            return assembled(model, axes, done, run, told)
 
         each = _for_one_point(model, replace(settings, seed=seed)) if simulate and left else None
         answers = completed(
-            Examiner(chosen, options, each, len(points), settings.max_time),
+            PointEvaluator(chosen, options, each, len(points), settings.max_time),
             list(left.values()),
             workers=settings.workers,
             executor=executor,
@@ -113,10 +116,10 @@ def sweep(
         )
         order, next_save = list(left), 0.0
         try:
-            for place, findings in stack.enter_context(closing(answers)):
-                found[order[place]] = findings
+            for index, answer in stack.enter_context(closing(answers)):
+                found[order[index]] = answer
                 if journal and out:
-                    journal.add(order[place], findings)
+                    journal.add(order[index], answer)
                     if (now := time.perf_counter()) > next_save:
                         journal.sync()
                         out.write(table())

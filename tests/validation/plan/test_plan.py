@@ -9,7 +9,7 @@ import spectraq as sq
 from tests.helpers.support import queue
 from validation.plan.search import Search
 from validation.plan.trials import Trial
-from validation.plan.variable import knob_of
+from validation.plan.variable import variable_of
 
 QUICK = {"seed": 1, "precision": 0.05, "workers": 1}
 
@@ -79,7 +79,7 @@ def test_a_narrow_dip_between_steps_is_found():
         missed = frozenset(["far"] * (gap > 0))
         return Trial(value, "misses" if missed else "meets", missed, gap, rows=(None,))
 
-    assert Search(knob_of(queue(), "capacity=1:1000", least=True), test).best().value == 306
+    assert Search(variable_of(queue(), "capacity=1:1000", least=True), test).best().value == 306
 
 
 def test_a_target_that_nothing_meets(cli):

@@ -16,7 +16,7 @@ from matplotlib import pyplot
 
 import spectraq as sq
 from tests.helpers.support import queue
-from validation.plots.layout import courses, links_of, places_of
+from validation.plots.layout import courses, links_of, positions_of
 from validation.plots.style import line_style, new_figure
 
 HOSTILE = "=<script>$\\x$&"
@@ -158,12 +158,12 @@ def test_a_diagram_is_legible(shape):
     for box, name in zip(boxes, ax.texts[::2], strict=False):
         assert name.get_fontsize() >= 8
         assert box.count_contains(name.get_window_extent().corners()) == 4
-    assert not any(arc.hidden for arc in courses(links_of(model), places_of(model)).values())
+    assert not any(arc.hidden for arc in courses(links_of(model), positions_of(model)).values())
 
 
 def test_no_arrow_of_the_factory_passes_behind_a_station():
     model = sq.load("factory")
-    assert not any(arc.hidden for arc in courses(links_of(model), places_of(model)).values())
+    assert not any(arc.hidden for arc in courses(links_of(model), positions_of(model)).values())
 
 
 def test_a_legend_gives_the_whole_confidence_level():
@@ -193,8 +193,8 @@ def test_a_report_is_self_contained_and_keeps_text_as_text(report):
     assert len(page.addresses) >= 4
     assert all(address.startswith("data:image/") for address in page.addresses)
     assert f"_{HOSTILE}" in page.text
-    places = [page.text.index(h) for h in ("Conclusion", "The model", "Results", "Repeat this")]
-    assert places == sorted(places)
+    positions = [page.text.index(h) for h in ("Conclusion", "The model", "Results", "Repeat this")]
+    assert positions == sorted(positions)
 
 
 @pytest.mark.study

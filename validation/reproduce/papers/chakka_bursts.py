@@ -8,7 +8,7 @@ from scenarios.reader import load
 from validation.check import check
 from validation.reproduce.charts import Chart, traced
 from validation.reproduce.entries import to_the_digit
-from validation.reproduce.items import Effort, Findings, figures, item, solved
+from validation.reproduce.items import Effort, Outputs, figures, item, solved
 
 #: The rates between the three phases at θ = 1.
 PHASES = np.array([[0, 0.1, 0.1], [0.007, 0, 0.003], [0.05, 0.05, 0]])
@@ -26,7 +26,7 @@ def _error(fit: str, moment: str, rate: float, speed: float = 1.0) -> float:
 
 
 @item("bursty arrivals, and fits to the departures", *figures("7.1 7.2 7.3"))
-def bursts(_: Effort) -> Findings:
+def bursts(_: Effort) -> Outputs:
     yield "The arrival rates of figure 7.3 are ours. A line stops where its fit does not exist."
     means = check(load("bursty", sigma=1.0))["server"]
     yield to_the_digit("mean arrival rate over σ", "1.63761", means.arrival_rate)

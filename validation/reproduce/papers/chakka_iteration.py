@@ -16,7 +16,7 @@ from scenarios.model.scenario import Scenario
 from scenarios.reader import load
 from validation.reproduce.charts import Chart, traced
 from validation.reproduce.entries import lines_of, stated, to_the_digit
-from validation.reproduce.items import Effort, Findings, figures, item, solved
+from validation.reproduce.items import Effort, Outputs, figures, item, solved
 
 #: Iterations, and mean jobs. The value for 3,000 is printed for every count up to 1,000,000.
 TABLE_5_1 = """
@@ -112,7 +112,7 @@ def _at(rate: float, processors: int = 10) -> Substitution:
 
 
 @item("the accuracy of spectral expansion", "table-5.1")
-def accuracy(_: Effort) -> Findings:
+def accuracy(_: Effort) -> Outputs:
     yield (
         "Ten processors at σ = 6. The iteration is the thesis's own, for the matrix R, and is "
         "stopped early on purpose. Its rows past 3,000 iterations are all alike."
@@ -124,7 +124,7 @@ def accuracy(_: Effort) -> Findings:
 
 
 @item("iterations against accuracy", "table-5.2", *figures("5.2 5.5"))
-def trade_off(_: Effort) -> Findings:
+def trade_off(_: Effort) -> Outputs:
     yield (
         "The iteration stops when no entry of R moves by ε. The table's last column follows from "
         "these. The accuracies of figure 5.2 are ours."

@@ -11,7 +11,7 @@ from scenarios.reader import load
 from scenarios.results.table import Result
 from validation.reproduce.charts import Chart, Curve, measured
 from validation.reproduce.entries import lines_of, simulated, to_the_digit
-from validation.reproduce.items import Effort, Findings, Item, figures, solved
+from validation.reproduce.items import Effort, Item, Outputs, figures, solved
 from validation.reproduce.papers.chakka_poisson import random_networks, two_servers
 
 METHODS = "poisson", "mmpp", "joint-state"
@@ -97,7 +97,7 @@ class Example:
     parameters: Mapping[str, float] = field(default_factory=dict)
 
     def item(self, number: str, title: str) -> Item:
-        return Item((f"table-{number}", *figures(" ".join(self.charts))), title, self._findings)
+        return Item((f"table-{number}", *figures(" ".join(self.charts))), title, self._outputs)
 
     def _model(self, rate: float) -> Scenario:
         return load(self.scenario, self.parameters, sigma=rate)
@@ -108,7 +108,7 @@ class Example:
         run = effort.simulate(model, completions)
         return run if run.converged else again.simulate(model, completions)
 
-    def _findings(self, effort: Effort) -> Findings:
+    def _outputs(self, effort: Effort) -> Outputs:
         yield (
             "L is the mean jobs at a node, and R the mean time in the network. The text omits "
             "the rates, so they were fitted to the Poisson column; the other columns test that "

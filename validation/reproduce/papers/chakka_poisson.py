@@ -10,7 +10,7 @@ from scenarios.model.scenario import SYSTEM, Scenario
 from scenarios.reader import load
 from scenarios.results.table import Estimate, Result
 from validation.reproduce.charts import Chart, Curve, measured, traced
-from validation.reproduce.items import Effort, Findings, figures, item, solved
+from validation.reproduce.items import Effort, Outputs, figures, item, solved
 
 SIZES, NETWORKS_OF_A_SIZE = (3, 5, 10, 15), 8
 
@@ -25,7 +25,7 @@ def _pair(rate: float, failure: float, repair: float) -> Scenario:
     return load({"sources": {"jobs": {"rate": rate, "to": "n1"}}, "stations": stations})
 
 
-def _doubts(runs: Sequence[Result]) -> Findings:
+def _doubts(runs: Sequence[Result]) -> Outputs:
     if short := sum(not run.converged for run in runs):
         yield (
             f"{short} of these {len(runs)} simulations are too short for their intervals to be "
@@ -34,7 +34,7 @@ def _doubts(runs: Sequence[Result]) -> Findings:
 
 
 @item("two servers in tandem", *figures("8.2 8.3 8.4"))
-def two_servers(effort: Effort) -> Findings:
+def two_servers(effort: Effort) -> Outputs:
     runs = []
 
     def simulation(rate: float, failure: float, repair: float) -> Estimate:
@@ -98,7 +98,7 @@ def random_network(size: int, rng: np.random.Generator) -> Scenario:
 
 
 @item("the Poisson approximation on random networks", "figure-8.5")
-def random_networks(effort: Effort) -> Findings:
+def random_networks(effort: Effort) -> Outputs:
     yield (
         "The networks are our own draws from the ranges in the text. The error keeps its sign "
         "here, and each bar is the uncertainty of the simulation that it is measured against."

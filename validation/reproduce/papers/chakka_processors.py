@@ -10,7 +10,7 @@ from scenarios.reader import load
 from validation.check import check
 from validation.reproduce.charts import Chart, traced
 from validation.reproduce.entries import to_the_digit
-from validation.reproduce.items import Effort, Findings, figures, item, solved
+from validation.reproduce.items import Effort, Outputs, figures, item, solved
 
 #: The rates of repair, global failure and global repair.
 TYPES = {1: (0.1, 0.0, 0.0), 2: (0.2, 0.05, 0.0), 3: (0.1, 0.05, 0.1)}
@@ -28,7 +28,7 @@ def _mean_jobs(rate: float, kind: int, changes: dict[str, Any] | None = None) ->
 
 
 @item("three kinds of breakdown", *figures("3.2 3.3 3.4 3.5 3.6 3.7"))
-def breakdowns(_: Effort) -> Findings:
+def breakdowns(_: Effort) -> Outputs:
     yield (
         "Type 3 has the rates of section 5.3. Those of types 1 and 2 follow from the rule that "
         "all three have one capacity. The arrival rate of figure 3.3, the conditions of figures "
@@ -89,7 +89,7 @@ def _tandem(rate: float, room: int, first: float, second: float) -> tuple[float,
 
 
 @item("two stages with blocking", *figures("3.9 3.10 3.11 3.12 3.13 3.14"))
-def blocking(_: Effort) -> Findings:
+def blocking(_: Effort) -> Outputs:
     measures = "mean jobs at stage 1", "mean jobs at stage 2", "blocking probability"
     for k, measure in enumerate(measures):
         curves = [
@@ -119,7 +119,7 @@ def blocking(_: Effort) -> Findings:
 
 
 @item("a finite buffer", *figures("4.1 4.2"))
-def finite_buffer(_: Effort) -> Findings:
+def finite_buffer(_: Effort) -> Outputs:
     yield "The buffer sizes of figure 4.1 and the arrival rates of figure 4.2 are ours."
     curves = [
         traced(

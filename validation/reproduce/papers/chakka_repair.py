@@ -13,7 +13,7 @@ from scenarios.model.breakdowns import Breakdowns
 from scenarios.model.station import Server, Station
 from validation.reproduce.charts import Chart, Curve
 from validation.reproduce.entries import lines_of, sampled
-from validation.reproduce.items import Effort, Findings, figures, item
+from validation.reproduce.items import Effort, Outputs, figures, item
 
 SYSTEMS = 100
 #: The least and the greatest rates of service, failure and repair, by experiment.
@@ -40,12 +40,15 @@ TICKS = 100_000
 def random_stations(experiment: int, servers: int, crews: int, seed: int) -> Iterator[Station]:
     rng = np.random.default_rng([seed, experiment])
     for rates in rng.uniform(*RANGES[experiment], (SYSTEMS, servers, 3)).tolist():
-        unlike = [Server(service_rate=s, failure_rate=f, repair_rate=r) for s, f, r in rates]
-        yield Station(servers=tuple(unlike), breakdowns=Breakdowns(crews=crews))
+        listed = [Server(service_rate=s, failure_rate=f, repair_rate=r) for s, f, r in rates]
+        yield Station(servers=tuple(listed), breakdowns=Breakdowns(crews=crews))
 
 
 class EveryOrder:
-    """The capacity under all pre-emptive orders at once. Bit k of a state is set if k is broken."""
+    """The capacity under all pre-emptive orders at once. Bit k of a state is set if k is broken.
+
+    It repeats the chain of `analytic.servers` for speed: a batch of 720 solves serves one system.
+    """
 
     def __init__(self, servers: int, crews: int) -> None:
         self.orders = list(permutations(range(servers)))
@@ -59,7 +62,8 @@ class EveryOrder:
         service, failure, repair = np.array(
             [[s.service_rate, s.failure_rate, s.repair_rate] for s in station.unlike]
         ).T
-        flips, states = self._in_repair * repair + ~self._broken * failure, self._states
+        flips = np.where(self._broken, np.where(self._in_repair, repair, 0.0), failure)
+        states = self._states
         balance = np.zeros((len(self.orders), len(states), len(states)))
         balance[:, states ^ self._bits, states] = flips
         balance[:, states, states] = -flips.sum(axis=2, keepdims=True)
@@ -87,7 +91,7 @@ def _scores(stations: list[Station], crews: int) -> Scores:
     return Scores(*np.transpose(scores, (1, 2, 0)))
 
 
-def _histograms(scores: Scores, numbers: tuple[str, str], title: str) -> Findings:
+def _histograms(scores: Scores, numbers: tuple[str, str], title: str) -> Outputs:
     def bars(values: Array, edges: list[float], names: str) -> list[Curve]:
         counts = [np.histogram(row, [-np.inf, *edges, np.inf])[0] for row in values[:3]]
         return [Curve(f"heuristic {k}", names.split(), n, "bars") for k, n in enumerate(counts, 1)]
@@ -99,7 +103,7 @@ def _histograms(scores: Scores, numbers: tuple[str, str], title: str) -> Finding
 
 
 @item("a hundred unlike processors", *figures("6.3 6.4"))
-def hundred_processors(effort: Effort) -> Findings:
+def hundred_processors(effort: Effort) -> Outputs:
     from sim.repair_order.trials import Clock, Trials
 
     yield (
@@ -121,7 +125,7 @@ def hundred_processors(effort: Effort) -> Findings:
 
 
 @item("six unlike processors and one crew", "table-6.1", *figures("6.5 6.6"))
-def one_crew(effort: Effort) -> Findings:
+def one_crew(effort: Effort) -> Outputs:
     yield (
         f"The thesis averages {SYSTEMS} random systems, and we draw as many from the same ranges. "
         "Each is solved exactly under all 720 orders and fcfs. The interval is where the mean of "
@@ -144,7 +148,7 @@ def one_crew(effort: Effort) -> Findings:
 
 
 @item("six unlike processors and two crews", *figures("6.9 6.10"))
-def two_crews(effort: Effort) -> Findings:
+def two_crews(effort: Effort) -> Outputs:
     yield f"Experiment 6, solved exactly on {SYSTEMS} random systems of our own."
     scores = _scores(list(random_stations(6, 6, 2, effort.seed)), 2)
     yield from _histograms(scores, ("6.9", "6.10"), "experiment 6")

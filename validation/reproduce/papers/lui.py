@@ -11,7 +11,7 @@ from scenarios.model.scenario import SYSTEM
 from scenarios.reader import load
 from scenarios.results.table import Estimate
 from validation.reproduce.entries import Entry, between, lines_of
-from validation.reproduce.items import Effort, Findings, Paper, figures, item, solved, tables
+from validation.reproduce.items import Effort, Outputs, Paper, figures, item, solved, tables
 
 #: The step, or the failures generated, and the lower and upper bounds on availability.
 #: The first upper bound is the lower one plus the printed spread.
@@ -78,14 +78,14 @@ def _unavailability(scenario: str, table: str, step: str) -> list[Entry]:
 
 
 @item("a distributed database", "table-3.2")
-def database(_: Effort) -> Findings:
+def database(_: Effort) -> Outputs:
     yield f"{CONTAINS} It is shown as unavailability, which is 1 less the printed availability."
     for entry in _unavailability("database", TABLE_3_2, "step"):
         yield entry.misprint("The last interval misses the value of the model in the text.")
 
 
 @item("processors that are replaced in pairs", "table-4.2")
-def module_repair(_: Effort) -> Findings:
+def module_repair(_: Effort) -> Outputs:
     yield f"{CONTAINS} It is shown as unavailability."
     for entry in _unavailability("module-repair", TABLE_4_2, "failures up to"):
         yield entry.explained(
@@ -112,14 +112,14 @@ def _routing(scenario: str, rho: float, quantity: str, low: str, high: str) -> E
 
 
 @item("the shortest of four queues", "table-5.1")
-def equal_servers(_: Effort) -> Findings:
+def equal_servers(_: Effort) -> Outputs:
     yield f"The mean response. {CONTAINS}"
     for rho, low, high in lines_of(TABLE_5_1):
         yield _routing("shortest-queue", float(rho), f"load {rho}", low, high)
 
 
 @item("the least delay at four unlike servers", "table-5.2")
-def unlike_servers(_: Effort) -> Findings:
+def heterogeneous_servers(_: Effort) -> Outputs:
     yield (
         f"The mean response. {CONTAINS} Ties go to the fastest server, as the text says. If they "
         "went to the slowest, every printed interval but that for load 0.8 would hold."
@@ -129,7 +129,7 @@ def unlike_servers(_: Effort) -> Findings:
 
 
 @item("the shortest of four queues, with more states", "table-5.3")
-def more_states(_: Effort) -> Findings:
+def more_states(_: Effort) -> Outputs:
     yield f"The mean response at load 0.9. {CONTAINS}"
     for states, low, high in lines_of(TABLE_5_3):
         yield _routing("shortest-queue", 0.9, f"{states} states", low, high)
@@ -139,7 +139,7 @@ PAPER = Paper(
     "lui",
     "Lui 1991",
     "Large Markov Models for Computer Performance and Reliability Analysis",
-    [database, module_repair, equal_servers, unlike_servers, more_states],
+    [database, module_repair, equal_servers, heterogeneous_servers, more_states],
     {
         tables("3.1 4.1"): "These are inputs: see the examples database and module-repair.",
         tables("3.3 3.4 3.5"): (

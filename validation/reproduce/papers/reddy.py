@@ -10,7 +10,7 @@ from scenarios.reader import load
 from validation.check import check
 from validation.reproduce.charts import Chart, traced
 from validation.reproduce.entries import Entry, stated
-from validation.reproduce.items import Effort, Findings, Paper, figures, item, solved
+from validation.reproduce.items import Effort, Outputs, Paper, figures, item, solved
 
 COUNTS, HEAVY, JOBS = (4, 5, 6), 0.66, "mean jobs"
 COVERAGES = np.linspace(0, 1, 11)
@@ -33,7 +33,7 @@ def _trend(quantity: str, printed: str, first: float, last: float) -> Entry:
 
 
 @item("the claims about the figures", "section-6", "equation-16")
-def claims(_: Effort) -> Findings:
+def claims(_: Effort) -> Outputs:
     yield (
         "The paper prints no results as numbers, so its statements are tested instead. Where it "
         "gives no arrival rate we take 2."
@@ -84,7 +84,7 @@ def claims(_: Effort) -> Findings:
 
 
 @item("halts after a failure", *figures("3 4 5 6 7 8"))
-def halts(_: Effort) -> Findings:
+def halts(_: Effort) -> Outputs:
     yield (
         "The text gives the arrival rate λ only for figure 5. The others, and the values of the "
         "reconfiguration rate δ, are ours. Lines are exact unless marked geometric, which is the "

@@ -6,7 +6,7 @@ from functools import partial
 from scenarios.reader import load
 from scenarios.results.table import Result
 from validation.reproduce.entries import lines_of, to_the_digit
-from validation.reproduce.items import Effort, Findings, Item, Paper, item, solved
+from validation.reproduce.items import Effort, Item, Outputs, Paper, item, solved
 
 MEASURES = {
     "working terminals": ("terminals", "mean_working"),
@@ -66,7 +66,7 @@ def _read(result: Result, measure: str) -> float:
 
 
 @item("the check without failures", "section-3")
-def no_failures(_: Effort) -> Findings:
+def no_failures(_: Effort) -> Outputs:
     yield "Six terminals. The paper prints what its algorithm gives, and a textbook's response."
     terminals = {"count": 6, "think_rate": 0.025}
     model = load({"kind": "terminals", "terminals": terminals, "cpu": {"service_rate": 0.25}})
@@ -77,7 +77,7 @@ def no_failures(_: Effort) -> Findings:
     yield textbook.explained("The paper's algorithm gives 6.55 for the same quantity, as we do.")
 
 
-def _table(table: str, varied: str, fixed: Mapping[str, int], _: Effort) -> Findings:
+def _table(table: str, varied: str, fixed: Mapping[str, int], _: Effort) -> Outputs:
     for setting, *values in lines_of(table):
         model = load("terminals", {**fixed, PATHS[varied]: float(setting)})
         result, whole_chain = solved(model, "recursive"), solved(model, "ctmc")

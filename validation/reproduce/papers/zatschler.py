@@ -9,7 +9,7 @@ import numpy as np
 from scenarios.reader import load
 from validation.reproduce.charts import Chart, Curve
 from validation.reproduce.entries import Entry, corrected, lines_of, to_the_digit
-from validation.reproduce.items import Effort, Findings, Paper, figures, item, solved
+from validation.reproduce.items import Effort, Outputs, Paper, figures, item, solved
 from validation.reproduce.papers import zatschler_networks
 
 FINITE_EIGENVALUES = "0.49281008 0.84141200 1.00000000 1.63072196 2.40960738 2.65763786"
@@ -63,12 +63,12 @@ def _entry(quantity: str, printed: str, value: float) -> Entry:
     return to_the_digit(quantity, printed, value)
 
 
-def _eigenvalues(printed: str, ours: Any) -> Findings:
+def _eigenvalues(printed: str, ours: Any) -> Outputs:
     for k, (text, value) in enumerate(zip(printed.split(), ours, strict=True), start=1):
         yield _entry(f"eigenvalue {k}", text, float(value.real))
 
 
-def _levels(jobs: Any, count: int, numbers: tuple[str, str]) -> Findings:
+def _levels(jobs: Any, count: int, numbers: tuple[str, str]) -> Outputs:
     joint = jobs.joint(count)
     folded = joint.reshape(-1, 4)
     for number, title, table in zip(
@@ -79,7 +79,7 @@ def _levels(jobs: Any, count: int, numbers: tuple[str, str]) -> Findings:
 
 
 @item("eigenvalues that turn complex", "section-3.4.1", *figures("3.2 3.3"))
-def complex_eigenvalues(_: Effort) -> Findings:
+def complex_eigenvalues(_: Effort) -> Outputs:
     from scipy.optimize import brentq
 
     def pair(speed: float) -> Any:
@@ -97,7 +97,7 @@ def complex_eigenvalues(_: Effort) -> Findings:
 
 
 @item("a finite queue", "section-3.9", "section-3.8.2", *figures("3.9 3.10"))
-def finite_queue(_: Effort) -> Findings:
+def finite_queue(_: Effort) -> Outputs:
     yield (
         "The probabilities are those printed for spectral expansion. The thesis's other column "
         "shows the rounding errors of its own matrix-geometric program."
@@ -112,13 +112,13 @@ def finite_queue(_: Effort) -> Findings:
 
 
 @item("an unbounded queue with two streams", "section-3.8.7", *figures("3.11 3.12"))
-def unbounded_queue(_: Effort) -> Findings:
+def unbounded_queue(_: Effort) -> Outputs:
     queue = _queue("g-queue-two-streams")
     yield from _eigenvalues(UNBOUNDED_EIGENVALUES, queue.eigenvalues)
     yield from _levels(queue.jobs, 32, ("3.11", "3.12"))
 
 
-def _terms(printed: list[dict[str, str]], response: Any) -> Findings:
+def _terms(printed: list[dict[str, str]], response: Any) -> Outputs:
     """The thesis's F(t) counts killed jobs as never done, and halves the oscillating terms."""
     for k, parts in enumerate(printed, start=1):
         rate, power = float(parts.get("rate", 0)), int(parts.get("power", 0))
@@ -132,7 +132,7 @@ def _terms(printed: list[dict[str, str]], response: Any) -> Findings:
 
 
 @item("response times with batches and kills", "section-4.4", *figures("4.1 4.2"))
-def exponential_terms(_: Effort) -> Findings:
+def exponential_terms(_: Effort) -> Outputs:
     queue = _queue("sojourn-batches")
     response, times = queue.response, np.linspace(0, 25, 201)
     yield from _eigenvalues("0.371358 0.951724", queue.eigenvalues)
@@ -147,7 +147,7 @@ def exponential_terms(_: Effort) -> Findings:
 
 
 @item("response times that oscillate", "section-4.5", "figure-4.3")
-def oscillating_terms(_: Effort) -> Findings:
+def oscillating_terms(_: Effort) -> Outputs:
     queue, times = _queue("sojourn-cyclic"), np.linspace(0, 3, 121)
     first, dominant = queue.eigenvalues[[0, -1]]
     yield to_the_digit("eigenvalues 1 and 2, real part", "0.271723", float(first.real))
@@ -167,7 +167,7 @@ def oscillating_terms(_: Effort) -> Findings:
 
 
 @item("response times with a double pole", "section-4.6", "figure-4.4")
-def erlang_terms(_: Effort) -> Findings:
+def erlang_terms(_: Effort) -> Outputs:
     queue, times = _queue("sojourn-batches", {"f": DOUBLE_POLE}), np.linspace(0, 8, 161)
     yield from _eigenvalues("0.291041 0.693303", queue.eigenvalues)
     yield from _terms(EXAMPLE_3, queue.response)

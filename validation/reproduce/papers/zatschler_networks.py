@@ -11,7 +11,7 @@ from scenarios.reader import load
 from scenarios.results.table import Result
 from validation.reproduce.charts import Chart, Curve, measured
 from validation.reproduce.entries import to_the_digit
-from validation.reproduce.items import Effort, Findings, figures, item, solved
+from validation.reproduce.items import Effort, Outputs, figures, item, solved
 
 METHODS = "poisson", "one-batch", "weighted"
 BLACK = 6
@@ -38,7 +38,7 @@ def _lengths(
 
 
 @item("three finite queues", *figures("5.4 5.5 5.6"))
-def three_queues(effort: Effort) -> Findings:
+def three_queues(effort: Effort) -> Outputs:
     yield "The routing is the open network's of section 5.1."
     model = _network(
         {"rate": 1.5, "to": "q3"},
@@ -52,7 +52,7 @@ def three_queues(effort: Effort) -> Findings:
 
 
 @item("arrivals that depend on the queue", *figures("5.8 5.9"))
-def closed_ring(effort: Effort) -> Findings:
+def closed_ring(effort: Effort) -> Outputs:
     yield (
         "Sixty jobs in three queues, which we take to form a ring. Arrivals are sorted by the "
         "jobs that they find. The queue lengths of figure 5.8 are ours. The thesis describes "
@@ -80,7 +80,7 @@ def closed_ring(effort: Effort) -> Findings:
 
 
 @item("two queues, with and without a loop", *figures("5.11 5.12 5.14 5.15"))
-def loops(effort: Effort) -> Findings:
+def loops(effort: Effort) -> Outputs:
     yield (
         "Errors are against the job-driven simulator, and include the noise of both simulators. "
         "Without a loop the thesis finds the pdf-driven one closest. At the default effort we do "
@@ -127,7 +127,7 @@ def _journey(
 
 
 @item("times across a network", "section-5.11.1", *figures("5.16 5.17 5.18 5.19"))
-def journeys(effort: Effort) -> Findings:
+def journeys(effort: Effort) -> Outputs:
     yield (
         "The entries are values of the printed density, 6/25 (exp(−t/5) − exp(−6t/5)). For "
         "figures 5.18 and 5.19 the text gives the outside rate as 1/20 and says that the load is "
