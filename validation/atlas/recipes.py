@@ -1,6 +1,6 @@
 """Two ways to draw a random network, each as the table of a scenario file."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,24 +13,28 @@ Values = Mapping[str, float]
 
 
 def chakka(values: Values, rng: np.random.Generator) -> Table:
+    return chakka_network(int(values["stations"]), rng, _random_routing, _short)
+
+
+def chakka_network(
+    size: int,
+    rng: np.random.Generator,
+    draw_routing: Callable[[int, np.random.Generator], Array],
+    rounded: Callable[[float], float],
+) -> Table:
     """Experiment 1 of Chakka 1995, 8.4.1: unreliable single servers that all feed each other."""
-    size = int(values["stations"])
     failures = rng.uniform(0.001, 0.01, size)
     repairs = failures * rng.uniform(1, 10, size)
-    outside, routing = rng.uniform(0.1, 3, size), np.zeros((size, size))
-    for i in range(size):
-        others = np.arange(size) != i
-        routing[i, others] = (1 - rng.uniform(0.1, 0.5)) * rng.dirichlet(np.ones(size - 1))
-    routing = routing.round(4)
+    outside, routing = rng.uniform(0.1, 3, size), draw_routing(size, rng)
     speeds = total_rates(outside, routing) * (1 + failures / repairs) * rng.uniform(1.1, 3, size)
     stations = [
         {
-            "service": {"rate": _short(speed)},
-            "breakdowns": {"failure_rate": _short(failure), "repair_rate": _short(repair)},
+            "service": {"rate": rounded(speed)},
+            "breakdowns": {"failure_rate": rounded(failure), "repair_rate": rounded(repair)},
         }
         for speed, failure, repair in zip(speeds, failures, repairs, strict=True)
     ]
-    return _joined([{"rate": _short(rate)} for rate in outside], stations, routing)
+    return _joined([{"rate": rounded(rate)} for rate in outside], stations, routing)
 
 
 def line(values: Values, rng: np.random.Generator) -> Table:
@@ -62,6 +66,14 @@ def line(values: Values, rng: np.random.Generator) -> Table:
         rate = _short(values["kills"] * rng.uniform(0.5, 1))
         table["sources"][f"kills_{name}"] = {"rate": rate, "kills": "tail", "to": name}
     return table
+
+
+def _random_routing(size: int, rng: np.random.Generator) -> Array:
+    routing = np.zeros((size, size))
+    for i in range(size):
+        others = np.arange(size) != i
+        routing[i, others] = (1 - rng.uniform(0.1, 0.5)) * rng.dirichlet(np.ones(size - 1))
+    return routing.round(4)
 
 
 def _short_cuts(size: int, feedback: float, rng: np.random.Generator) -> Array:

@@ -1,27 +1,24 @@
 """Chakka (1995), sections 8.3 and 8.4: the two simplest approximations, against simulation."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from analytic.load.traffic import total_rates
+from analytic.markov.dense import Array
 from scenarios.model.scenario import SYSTEM, Scenario
 from scenarios.reader import load
 from scenarios.results.table import Estimate, Result
+from validation.atlas.recipes import chakka_network
 from validation.reproduce.charts import Chart, Curve, measured, traced
 from validation.reproduce.items import Effort, Outputs, figures, item, solved
 
 SIZES, NETWORKS_OF_A_SIZE = (3, 5, 10, 15), 8
 
 
-def _server(service: float, failure: float, repair: float, to: Any) -> dict[str, Any]:
-    breakdowns = {"failure_rate": failure, "repair_rate": repair}
-    return {"service": {"rate": service}, "breakdowns": breakdowns, "to": to}
-
-
 def _pair(rate: float, failure: float, repair: float) -> Scenario:
-    stations = {"n1": _server(2, failure, repair, "n2"), "n2": _server(2, failure, repair, {})}
+    breakdowns = {"failure_rate": failure, "repair_rate": repair}
+    server = {"service": {"rate": 2}, "breakdowns": breakdowns}
+    stations = {"n1": {**server, "to": "n2"}, "n2": server}
     return load({"sources": {"jobs": {"rate": rate, "to": "n1"}}, "stations": stations})
 
 
@@ -79,22 +76,15 @@ def two_servers(effort: Effort) -> Outputs:
 
 
 def random_network(size: int, rng: np.random.Generator) -> Scenario:
-    """Drawn as in section 8.4.1."""
-    failure = rng.uniform(0.001, 0.01, size)
-    repair = failure * rng.uniform(1, 10, size)
-    arrivals, onward = rng.uniform(0.1, 3, size), 1 - rng.uniform(0.1, 0.5, size)
-    routes = np.zeros((size, size))
-    shares = onward[:, None] * rng.dirichlet(np.ones(size - 1), size)
-    routes[~np.eye(size, dtype=bool)] = shares.ravel()
-    flows = total_rates(arrivals, routes)
-    service = flows * (1 + failure / repair) * rng.uniform(1.1, 3, size)
+    return load(chakka_network(size, rng, _random_routing, float))
 
-    names, sources, stations = [f"n{k + 1}" for k in range(size)], {}, {}
-    for k, name in enumerate(names):
-        sources[f"to_{name}"] = {"rate": arrivals[k], "to": name}
-        to = {other: share for other, share in zip(names, routes[k], strict=True) if share}
-        stations[name] = _server(service[k], failure[k], repair[k], to)
-    return load({"sources": sources, "stations": stations})
+
+def _random_routing(size: int, rng: np.random.Generator) -> Array:
+    """The atlas draws the same distribution row by row. Each order fixes what a seed gives."""
+    onward, routing = 1 - rng.uniform(0.1, 0.5, size), np.zeros((size, size))
+    shares = onward[:, None] * rng.dirichlet(np.ones(size - 1), size)
+    routing[~np.eye(size, dtype=bool)] = shares.ravel()
+    return routing
 
 
 @item("the Poisson approximation on random networks", "figure-8.5")
