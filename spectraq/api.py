@@ -18,7 +18,9 @@ from scenarios.results.table import Result
 from sim.settings import Options
 from spectraq.progress import terminal_monitor
 from spectraq.simulation_options import names_simulation_options, settings_for
+from validation.compare.diagnose import compare_with_pdf_driven
 from validation.compare.result import Comparison
+from validation.compare.run import Choices
 from validation.compare.transient import compare_over, solve_over
 from validation.simulation import Request, Variant, simulate_as_asked
 
@@ -192,17 +194,15 @@ def compare(
         LimitError: The model is too large for a named method.
     """
     request = Request("pdf-driven" if diagnose else variant, horizon, steps, replications)
-    choices = as_list(methods), max_error, as_list(metrics), method_options
+    choices = Choices(as_list(methods), method_options or {}, max_error, as_list(metrics))
     with settings_for(compare, options) as settings:
         if horizon is not None:
-            return compare_over(as_model(model), settings, request, *choices)
+            return compare_over(as_model(model), settings, request, choices)
         if diagnose:
-            return validation.compare.diagnose.diagnose(as_model(model), settings, *choices)
+            return validation.compare.diagnose.diagnose(as_model(model), settings, choices)
         if variant == "pdf-driven":
-            return validation.compare.diagnose.compare_with_pdf_driven(
-                as_model(model), settings, *choices
-            )
-        return validation.compare.run.compare(as_model(model), settings, *choices)
+            return compare_with_pdf_driven(as_model(model), settings, choices)
+        return validation.compare.run.compare(as_model(model), settings, choices)
 
 
 def check(model: Model) -> Result:

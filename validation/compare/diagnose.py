@@ -9,11 +9,10 @@ simplification. With A the approximation, P the pdf-driven value and R the refer
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from analytic.solve import MethodLike
 from scenarios.errors import NotApplicableError
 from scenarios.model.scenario import Scenario
 from scenarios.results.table import Estimate, Result, RowKey
@@ -21,7 +20,7 @@ from sim.pdf_driven.cut import require_separable
 from sim.settings import Settings
 from sim.simulate import SIMULATION
 from validation.compare.result import PARTS, PDF_DRIVEN, Comparison
-from validation.compare.run import compare, judge
+from validation.compare.run import Choices, compare, judge
 from validation.compare.verdicts import ComparedRow, interval_of
 from validation.simulation import Request, simulate_as_asked
 
@@ -54,24 +53,16 @@ class Diagnosis(Comparison):
         ]
 
 
-def compare_with_pdf_driven(
-    model: Scenario,
-    settings: Settings,
-    methods: Sequence[MethodLike] = (),
-    max_error: float | None = None,
-    metrics: Sequence[str] = (),
-    options: Mapping[str, Any] | None = None,
-) -> Comparison:
+def compare_with_pdf_driven(model: Scenario, settings: Settings, choices: Choices) -> Comparison:
     """The pdf-driven simulator joins the approximations. It is never the reference."""
     require_separable(model)
-    plain = compare(model, settings, methods, max_error, metrics, options)
+    plain = compare(model, settings, choices)
     alone = simulate_as_asked(model, settings, Request(variant="pdf-driven"))
     rows = tuple(replace(row, method=PDF_DRIVEN) for row in alone.rows)
     alone = replace(alone, rows=rows, method=PDF_DRIVEN)
     *solved, simulation = plain.results.values()
-    joined = judge(
-        [*solved, replace(alone, kind="approximate")], simulation, {}, max_error, metrics
-    )
+    solved.append(replace(alone, kind="approximate"))
+    joined = judge(solved, simulation, {}, choices.max_error, choices.metrics)
     run = {**plain.run, "pdf_driven": dict(alone.run)}
     if not alone.converged:
         run |= {"converged": False, "stopped_by": run["stopped_by"] or alone.run["stopped_by"]}
@@ -84,14 +75,13 @@ def compare_with_pdf_driven(
     )
 
 
-def diagnose(model: Scenario, *arguments: Any) -> Diagnosis:
-    """The arguments are those of `compare_with_pdf_driven`."""
+def diagnose(model: Scenario, settings: Settings, choices: Choices) -> Diagnosis:
     stations = require_separable(model).stations.values()
     if not any(route.station for station in stations for route in station.routes):
         raise NotApplicableError(
             "No station feeds another, so there is no traffic to diagnose. Leave out --diagnose."
         )
-    comparison = compare_with_pdf_driven(model, *arguments)
+    comparison = compare_with_pdf_driven(model, settings, choices)
     findings = list(_findings(comparison))
     parts = [
         ComparedRow(each.method, each.station, metric, part.value, part.low, part.high)

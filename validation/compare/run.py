@@ -3,17 +3,12 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from analytic.solve import (
-    MethodLike,
-)
-from scenarios.errors import (
-    UsageError,
-    suggestion,
-)
+from analytic.solve import MethodLike
+from scenarios.errors import UsageError, suggestion
 from scenarios.model.scenario import Scenario
 from scenarios.results.table import METRICS, Result
 from sim.settings import Settings
@@ -26,22 +21,27 @@ from validation.compare.verdicts import APPROXIMATE_TOLERANCE, ComparedRow, Verd
 from validation.simulation import simulate_steady_state
 
 
-def compare(
-    model: Scenario,
-    settings: Settings,
-    methods: Sequence[MethodLike] = (),
-    max_error: float | None = None,
-    metrics: Sequence[str] = (),
-    options: Mapping[str, Any] | None = None,
-) -> Comparison:
-    """`max_error` applies to the headline metrics, or else to those named in `metrics`."""
-    if max_error is not None and not 0 <= max_error < math.inf:
-        raise UsageError(f"max-error = {max_error}: must be 0 or more, such as 0.05 for 5%.")
-    require_known_metrics(metrics)
-    solved, skipped = solve_each(model, methods, options or {}, settings.max_time)
+@dataclass(frozen=True)
+class Choices:
+    """Which methods to compare, and how to judge them."""
+
+    methods: Sequence[MethodLike]
+    options: Mapping[str, Any]
+    #: It applies to the headline metrics, or else to those named in `metrics`.
+    max_error: float | None
+    metrics: Sequence[str]
+
+    def __post_init__(self) -> None:
+        if (limit := self.max_error) is not None and not 0 <= limit < math.inf:
+            raise UsageError(f"max-error = {limit}: must be 0 or more, such as 0.05 for 5%.")
+        require_known_metrics(self.metrics)
+
+
+def compare(model: Scenario, settings: Settings, choices: Choices) -> Comparison:
+    solved, skipped = solve_each(model, choices.methods, choices.options, settings.max_time)
     simulation = confirmed(solved, simulate_steady_state(model, settings), settings)
-    comparison = judge(solved, simulation, skipped, max_error, metrics)
-    return replace(comparison, run={**comparison.run, "options": dict(options or {})})
+    comparison = judge(solved, simulation, skipped, choices.max_error, choices.metrics)
+    return replace(comparison, run={**comparison.run, "options": dict(choices.options)})
 
 
 def confirmed(solved: Sequence[Result], simulation: Result, settings: Settings) -> Result:

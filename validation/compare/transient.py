@@ -17,7 +17,7 @@ from validation.compare.answers import disputes
 from validation.compare.confirmation import Dispute, check_of, with_second_run
 from validation.compare.methods import AUTO
 from validation.compare.result import Comparison
-from validation.compare.run import judge, require_known_metrics
+from validation.compare.run import Choices, judge
 from validation.compare.verdicts import EXACT_TOLERANCE, WIDEST_AGREEMENT, Answer, Verdict
 from validation.simulation import Request, simulate_as_asked
 
@@ -53,25 +53,19 @@ def solve_over(
 
 
 def compare_over(
-    model: Scenario,
-    settings: Settings,
-    request: Request,
-    methods: Sequence[MethodLike] = (),
-    max_error: float | None = None,
-    metrics: Sequence[str] = (),
-    options: Mapping[str, Any] | None = None,
+    model: Scenario, settings: Settings, request: Request, choices: Choices
 ) -> TransientComparison:
     assert request.horizon is not None
-    if max_error is not None:
+    if choices.max_error is not None:
         raise UsageError("max-error has no effect with a horizon, where no approximation applies.")
-    require_known_metrics(metrics)
-    _require_exact(methods, options or {})
+    methods, options = choices.methods, choices.options
+    _require_exact(methods, options)
     solved, skipped = [], {}
     try:
         max_time = settings.max_time or (None if methods else TIME_BUDGET)
         limits = {} if methods else {"max_seconds": MAX_EXPECTED_SECONDS}
         horizon, steps = request.horizon, request.steps
-        solved = [solve_over(model, EXACT, horizon, steps, options or {}, max_time, **limits)]
+        solved = [solve_over(model, EXACT, horizon, steps, options, max_time, **limits)]
     except budget.OutOfTimeError as error:
         skipped = {EXACT: error.reason}
     except (NotApplicableError, LimitError, ConvergenceError) as error:
@@ -84,7 +78,7 @@ def compare_over(
     gaps = list(_largest_gaps(solved[0], simulation)) if solved else []
     in_dispute = disputes(solved, simulation) + [gap for gap, v in gaps if v == "differs"]
     simulation = with_second_run(simulation, in_dispute, settings, simulate)
-    plain = judge(solved, simulation, skipped, metrics=metrics)
+    plain = judge(solved, simulation, skipped, metrics=choices.metrics)
     curves = {gap.claim.row.station: _about(gap, verdict, simulation) for gap, verdict in gaps}
     refuted = [
         f"{EXACT} and the simulation should agree, but differ by {about['largest_gap']:.3g} "
@@ -94,7 +88,7 @@ def compare_over(
     ]
     series = [each for result in (*solved, simulation) for each in result.run["series"]]
     changes: dict[str, Any] = {
-        "run": {**plain.run, "series": series, "curves": curves, "options": dict(options or {})},
+        "run": {**plain.run, "series": series, "curves": curves, "options": dict(options)},
         "failures": (*plain.failures, *refuted),
     }
     return TransientComparison(**vars(plain) | changes)

@@ -22,7 +22,6 @@ from scenarios.results.table import Result, Row, RowKey
 from sim.settings import Settings
 from sim.simulate import SIMULATION
 from validation.compare.methods import AUTO
-from validation.compare.verdicts import interval_of
 from validation.plan.targets import CONGESTION, Target
 from validation.plan.variable import Variable
 from validation.simulation import simulate_steady_state, stop_if_interrupted
@@ -139,7 +138,8 @@ class Evaluator:
             if answer is None or answer.value is None:
                 met[target] = [False]
             else:
-                met[target] = [target.met_by(end) for end in interval_of(answer)]
+                ends = [answer.value if end is None else end for end in (answer.low, answer.high)]
+                met[target] = [target.met_by(end) for end in ends]
         missed = frozenset[Target | str](target for target in met if not all(met[target]))
         if not missed:
             return "meets", missed

@@ -71,7 +71,8 @@ def conclusion(reproduction: Reproduction) -> str:
     counts = reproduction.counts()
     total, drawn = counts.total() - counts["figures"], counts["figures"]
     values = f"Of {total} printed value{'' if total == 1 else 's'}, {_tally(counts)}. "
-    return f"{values if total else ''}{drawn or 'No'} figure{' was' if drawn == 1 else 's were'} drawn."
+    figures = f"{drawn or 'No'} figure{' was' if drawn == 1 else 's were'} drawn."
+    return values + figures if total else figures
 
 
 def summary(reproduction: Reproduction) -> tuple[list[str], list[list[str]]]:
