@@ -5,7 +5,7 @@ numbers its own, and leaves unused the phases that it does not need.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Iterator
 from functools import partial
 from typing import Any, get_args
 
@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analytic.markov.dense import Array
+from analytic.markov.explore import depth_first
 from analytic.qbd.process import QBD, Blocks, require_within_limits
 from analytic.station.batches import Event
 from analytic.station.phase_type.service_state import NONE
@@ -51,7 +52,7 @@ class Levels:
         self._low_capacity = capacity if capacity and capacity <= self.shared + 1 else None
         self._states: dict[int, dict[State, None]] = defaultdict(dict)
         self._known: dict[tuple[int, bool], dict[State, list[Move]]] = defaultdict(dict)
-        self._explore(list(starts))
+        self._explore(starts)
         self._number()
         self._tables: dict[tuple[int, bool], NDArray[Any]] = {}
 
@@ -104,24 +105,25 @@ class Levels:
             rates[0, unused, min(used)] = self.dynamics.vanishing_rate
         return Blocks(rates[0], rates[1], rates[-1])
 
-    def _explore(self, found: list[tuple[int, State]]) -> None:
-        count = 0
-        while found:
-            level, state = found.pop()
-            states = self._states[min(level, self.shared)]
-            if state in states:
-                continue
+    def _explore(self, starts: Iterable[tuple[int, State]]) -> None:
+        lumped = [(min(level, self.shared), state) for level, state in starts]
+        for count, (level, state) in enumerate(depth_first(lumped, self._successors), start=1):
+            states = self._states[level]
             states[state] = None
             require_within_limits(len(states), 1)
-            if (count := count + 1) > MAX_STATES:
+            if count > MAX_STATES:
                 raise LimitError(
                     f"The model needs over {MAX_STATES:,} states to fill its servers, past the "
                     "limit for an analytic solution. Use fewer servers or phases, or simulate it."
                 )
-            top = min(self.shared + 1, self._low_capacity or self.shared + 1)
-            for jobs in range(self.shared, top + 1) if level >= self.shared else [level]:
-                moves = self._moves(jobs, jobs == self._low_capacity, state)
-                found += [(jobs + m.step, m.target) for m in moves if not self._ends(m)]
+
+    def _successors(self, origin: tuple[int, State]) -> Iterator[tuple[int, State]]:
+        level, state = origin
+        top = min(self.shared + 1, self._low_capacity or self.shared + 1)
+        for jobs in range(self.shared, top + 1) if level == self.shared else [level]:
+            for move in self._moves(jobs, jobs == self._low_capacity, state):
+                if not self._ends(move):
+                    yield min(jobs + move.step, self.shared), move.target
 
     def _moves(self, level: int, full: bool, state: State) -> list[Move]:
         known = self._known[level, full]
