@@ -8,7 +8,7 @@ import re
 import warnings
 from collections.abc import Callable
 
-LONGEST = 2000
+MAX_LENGTH = 2000
 
 _OPERATORS: dict[type[ast.AST], Callable[..., float]] = {
     ast.Add: operator.add,
@@ -34,8 +34,8 @@ def names_in(text: str) -> list[str]:
 
 def evaluate(text: str, lookup: Callable[[str], float]) -> float:
     """The finite value of `text`, with names from `lookup`. Raises ValueError with a remedy."""
-    if len(text) > LONGEST:
-        raise ValueError(f"is longer than {LONGEST} characters. Name its parts in [parameters].")
+    if len(text) > MAX_LENGTH:
+        raise ValueError(f"is longer than {MAX_LENGTH} characters. Name its parts in [parameters].")
     if re.search(r"\d,\d", text):
         raise ValueError("has a comma in a number. Write 0.5 and 1000, not 0,5 or 1,000.")
     names = names_in(text)

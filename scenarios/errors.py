@@ -74,7 +74,13 @@ class Fault:
 
 
 class ScenarioError(UsageError):
-    """A scenario is malformed. `faults` holds everything that is wrong with it."""
+    """A scenario is malformed.
+
+    Attributes:
+        faults: Everything that is wrong with it. Each has a `problem`, the `path` of its key and
+            its `value`.
+        origin: The file or the example that it came from, if any.
+    """
 
     def __init__(self, faults: Iterable[Fault], origin: str | None = None) -> None:
         self.faults = tuple(faults)

@@ -105,9 +105,9 @@ def _parse(text: str) -> dict[str, Any]:
 
 
 def _syntax_problem(text: str, message: str) -> str:
-    place = re.search(r" \(at line (\d+), column \d+\)", message)
+    location = re.search(r" \(at line (\d+), column \d+\)", message)
     lines = text.rstrip("\n").split("\n")
-    number = min(int(place[1]), len(lines)) if place else len(lines)
+    number = min(int(location[1]), len(lines)) if location else len(lines)
     line = lines[number - 1].strip()
     if re.search(r"=\s*-?\d+,\d", line):
         remedy = "Write decimals with a point: 0.5, not 0,5."

@@ -32,6 +32,9 @@ def schema() -> dict[str, Any]:
     kinds = [(kind, "validation") for kind in KINDS.values()]
     references, whole = models_json_schema(kinds, schema_generator=_AsWritten)  # type: ignore[arg-type]
     tables = whole["$defs"]
+    for table in tables.values():
+        if "description" in table:  # What follows is for Python's help().
+            table["description"] = table["description"].partition("\n\nArgs:")[0]
     del tables["Distribution"]["properties"]["sampler"]
     keys = tables["Breakdowns"]["properties"]
     keys |= {other: keys[name] for other, name in OTHER_NAMES.items()}

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from analytic.fitting.model_selection import MAX_PHASES, Model
 from scenarios.errors import UsageError, suggestion
 from scenarios.traces.reading import DateOrder, DecimalMark, Overnight, Reading, Unit
-from scenarios.traces.trace import LONGEST, Trace, read_trace
+from scenarios.traces.trace import MAX_TIME, Trace, read_trace
 from validation.fit import Fit, Of, fit_trace
 
 
@@ -90,7 +90,7 @@ def _given(values: ArrayLike, timestamps: bool) -> Trace:
         times = np.diff(np.sort(times)) if timestamps else times
     except (TypeError, ValueError) as error:
         raise error if isinstance(error, UsageError) else UsageError(problem) from None
-    if times.ndim != 1 or not (times.any() and ((times >= 0) & (times <= LONGEST)).all()):
+    if times.ndim != 1 or not (times.any() and ((times >= 0) & (times <= MAX_TIME)).all()):
         raise UsageError(problem)
     notes = ("The values are read as timestamps, and the gaps between them fitted.",)
     heading = str(getattr(values, "name", ""))

@@ -87,6 +87,20 @@ class Availability(Scenario):
     """Components fail whether or not the system is up. They are numbered in the order written.
 
     Priority 1 is repaired first, pre-emptively, and ties share the crews equally.
+
+    Args:
+        up: The condition for the system to be up, such as "a and at_least(2, b, c, not d)".
+        components: By name, a table with a `failure_rate` and a `repair_rate`. It may have a
+            `priority`, and `spreads` with a `probability` and the components that it spreads `to`.
+        modules: By name, a table with the `components` that one repair restores together, and its
+            `repair_rate`. It may have a `priority`, and the number of failures to `replace_at`.
+        repair: A table with the number of `crews`, and any that are `called_in` `above` some number
+            of failures. By default no repair waits.
+        title: Shown above tables and plots.
+        parameters: Named numbers, which any value may use in arithmetic, such as "0.66 * K".
+
+    Raises:
+        ScenarioError: A key or a value is wrong. `faults` lists them all.
     """
 
     kind: Annotated[Literal["availability"], one_of(Literal["availability"])] = "availability"
@@ -129,11 +143,10 @@ class Availability(Scenario):
             members = self._numbers(module.components)
             threshold, priority = module.replace_at or len(members), module.priority or math.inf
             units.append(Unit(name, members, threshold, module.repair_rate, priority))
-        housed = {number for unit in units for number in unit.components}
         units += [
             Unit(name, (number,), 1, part.repair_rate or 0.0, part.priority or math.inf)
             for number, (name, part) in enumerate(self.components.items())
-            if number not in housed
+            if number not in self._in_modules
         ]
         live = [unit for unit in units if self.fallible.intersection(unit.components)]
         return sorted(live, key=lambda unit: unit.priority)
@@ -156,6 +169,10 @@ class Availability(Scenario):
         """Of those among the names that are known."""
         found = (find(name, self.components) for name in names)
         return tuple(dict.fromkeys(self._number_of[name] for name in found if name is not None))
+
+    @cached_property
+    def _in_modules(self) -> set[int]:
+        return {i for module in self.modules.values() for i in self._numbers(module.components)}
 
     @cached_property
     def _number_of(self) -> dict[str, int]:
@@ -199,9 +216,9 @@ class Availability(Scenario):
     @rule
     def _failures_are_repaired(self) -> Iterator[Fault]:
         parts = list(self.components.values())
-        housed = {i for module in self.modules.values() for i in self._numbers(module.components)}
         for unit in self.units:
-            path = ("modules" if unit.components[0] in housed else "components", unit.name)
+            table = "modules" if unit.components[0] in self._in_modules else "components"
+            path = (table, unit.name)
             failing = sum(parts[number].failure_rate > 0 for number in unit.components)
             if not unit.rate:
                 problem = "it would never be repaired. Give a rate above zero."

@@ -23,7 +23,16 @@ Ratio = Annotated[float, number(lambda q: 0 <= q < 1, "at least 0 and less than 
 
 
 class Batch(Part):
-    """Batch sizes: a fixed `size`, `geometric` with P(s) = (1-q) q^(s-1), or a `pmf` from 1."""
+    """The distribution of the size of a batch. Exactly one of its keys is given.
+
+    Args:
+        size: A fixed size.
+        geometric: The q of P(s) = (1-q) q^(s-1), or a list with one for each phase.
+        pmf: The probabilities of the sizes 1, 2, and so on.
+
+    Raises:
+        ScenarioError: A key or a value is wrong. `faults` lists them all.
+    """
 
     size: Annotated[int, whole(1, 10**6)] | None = None
     geometric: PerPhase[Ratio] | None = None
@@ -43,12 +52,13 @@ class Batch(Part):
 
     @property
     def sizes(self) -> dict[int, float]:
-        """The chance of each size that can occur, for a batch that is not geometric."""
+        """The probability of each size that can occur, for a batch that is not geometric."""
         if self.pmf is None:
             return {self.size or 1: 1.0}
         return {size: p for size, p in enumerate(shares(self.pmf)[:-1], start=1) if p}
 
     def mean(self, phase: int = 0) -> float:
+        """The mean size in this `phase` of the environment, counted from 0."""
         if self.geometric is not None:
             return 1 / (1 - in_phase(self.geometric, phase))
         return sum(size * p for size, p in self.sizes.items())

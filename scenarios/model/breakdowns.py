@@ -32,6 +32,28 @@ class Breakdowns(Part):
 
     When one of two or more operative servers fails and `coverage` is given, the station halts:
     with that probability for a reconfiguration, else for a reboot.
+
+    Args:
+        failure_rate: The rate at which each server fails.
+        repair_rate: The rate at which a crew repairs one.
+        crews: How many repairs can run at once. By default, one for each server.
+        only_when_busy: True if idle servers do not fail.
+        global_failure_rate: The rate at which all operative servers fail together.
+        global_repair_rate: The rate at which all broken servers return together.
+        coverage: The probability that a halt is a reconfiguration.
+        reconfiguration_rate: The rate at which a reconfiguration ends.
+        reboot_rate: The rate at which a reboot ends.
+        policy: The order of repair for servers that are listed one by one: "fcfs" (the default),
+            "preemptive", "non-preemptive", "shared" or "random".
+        priority: For the two policies with priorities, server numbers from 1, most urgent first.
+        failure_time, repair_time, reconfiguration_time, reboot_time: A `Distribution`, in place of
+            the rate.
+        interrupted: What the job on a server that fails does: "resume" (the default), "resample",
+            "restart" with the same length, or be "lost".
+        initial_broken: How many servers are broken at time 0: the last ones listed.
+
+    Raises:
+        ScenarioError: A key or a value is wrong. `faults` lists them all.
     """
 
     failure_rate: Rate | None = None
@@ -50,7 +72,6 @@ class Breakdowns(Part):
     reconfiguration_time: Time | None = None
     reboot_time: Time | None = None
     interrupted: Annotated[Interrupted, one_of(Interrupted)] | None = None
-    #: How many servers are broken at time 0: the last ones listed.
     initial_broken: Annotated[int, whole(0)] | None = None
 
     @property
@@ -85,9 +106,9 @@ class Breakdowns(Part):
     def _halts_end(self) -> Iterator[Fault]:
         if self.coverage is None:
             return
-        for halt, chance in ("reconfiguration", self.coverage), ("reboot", 1 - self.coverage):
+        for halt, probability in ("reconfiguration", self.coverage), ("reboot", 1 - self.coverage):
             rate = getattr(self, f"{halt}_rate")
-            if chance > 0 and not (rate or getattr(self, f"{halt}_time")):
+            if probability > 0 and not (rate or getattr(self, f"{halt}_time")):
                 problem = f"a {halt} would never end at this coverage. Give a rate above zero."
                 yield Fault(problem, (f"{halt}_rate",), rate)
 

@@ -12,8 +12,8 @@ from typing import NamedTuple
 from scenarios.errors import suggestion
 from scenarios.names import find
 
-LONGEST_CONDITION = 100_000
-DEEPEST_CONDITION = 50
+MAX_CONDITION_LENGTH = 100_000
+MAX_CONDITION_DEPTH = 50
 
 _TOKEN = re.compile(r"[(),]|[^\s(),]+")
 _RESERVED = ("and", "or", "not", "at_least", "(", ")", ",")
@@ -65,8 +65,8 @@ def parse_condition(
     text: str, components: Sequence[str], parameters: Mapping[str, float]
 ) -> Condition:
     """Raises ValueError, with the cause and a remedy, if the text is not a condition."""
-    if len(text) > LONGEST_CONDITION:
-        raise ValueError(f"is over {LONGEST_CONDITION:,} characters. Shorten it with at_least.")
+    if len(text) > MAX_CONDITION_LENGTH:
+        raise ValueError(f"is over {MAX_CONDITION_LENGTH:,} characters. Shorten it with at_least.")
     return _Parser(text, components, parameters).condition()
 
 
@@ -76,7 +76,7 @@ class _Parser:
         self._numbers = {name: number for number, name in enumerate(components)}
         self._parameters = parameters
         self._gates: list[Gate] = []
-        self._place = 0
+        self._position = 0
 
     def condition(self) -> Condition:
         whole = self._either(0)
@@ -99,8 +99,8 @@ class _Parser:
         return self._gate(len(inputs), len(inputs), inputs) if inputs[1:] else inputs[0]
 
     def _term(self, depth: int) -> int:
-        if depth > DEEPEST_CONDITION:
-            raise ValueError(f"is nested over {DEEPEST_CONDITION} deep. Check the brackets.")
+        if depth > MAX_CONDITION_DEPTH:
+            raise ValueError(f"is nested over {MAX_CONDITION_DEPTH} deep. Check the brackets.")
         if self._take("not"):
             return self._gate(0, 0, [self._term(depth + 1)])
         if self._take("at_least"):
@@ -120,7 +120,7 @@ class _Parser:
             count = int(written)
         else:
             raise self._unexpected("a whole number or a parameter")
-        self._place += 1
+        self._position += 1
         inputs = []
         while self._take(","):
             inputs.append(self._either(depth))
@@ -141,7 +141,7 @@ class _Parser:
             has_symbols = re.search("[&|!+*~]", written)
             hint = "Write and, or, not." if has_symbols else suggestion(written, self._numbers)
             raise ValueError(f"there is no component {written[:40]}. {hint}")
-        self._place += 1
+        self._position += 1
         return self._numbers[name]
 
     def _gate(self, least: int, most: int, inputs: list[int]) -> int:
@@ -150,19 +150,20 @@ class _Parser:
 
     @property
     def _next(self) -> str:
-        return self._tokens[self._place] if self._place < len(self._tokens) else ""
+        return self._tokens[self._position] if self._position < len(self._tokens) else ""
 
     def _take(self, word: str) -> bool:
-        found = self._next.casefold() == word
-        self._place += found
-        return found
+        if self._next.casefold() != word:
+            return False
+        self._position += 1
+        return True
 
     def _require(self, word: str, wanted: str) -> None:
         if not self._take(word):
             raise self._unexpected(wanted)
 
     def _unexpected(self, wanted: str) -> ValueError:
-        before = " ".join(self._tokens[: self._place][-4:])[-60:]
+        before = " ".join(self._tokens[: self._position][-4:])[-60:]
         where = f"after `{before}`" if before else "at the start"
         found = f"has `{self._next[:40]}`" if self._next else "ends"
         return ValueError(

@@ -59,10 +59,31 @@ _KEYS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
 
 
 class Distribution(Part):
-    """A family and its parameters. `scv` is the squared coefficient of variation.
+    """The distribution of a length of time: a family and its parameters.
 
-    A `mean` beside a phase-type or empirical distribution rescales it to that mean. A `file` is
-    read at once, and its `values` take the place of it and of the keys that say how to read it.
+    Args:
+        distribution: The family, which says what else is needed. "exponential" and "deterministic"
+            need `mean`. "gamma", "lognormal", "weibull" and "hyperexponential" need `mean` and
+            `scv`. The other families are named below.
+        mean: The mean. It rescales a "phase-type" or an "empirical" distribution.
+        scv: The squared coefficient of variation.
+        stages: The number of stages of an "erlang", beside its mean.
+        shape: The tail index of a "pareto", beside its mean and in place of `scv`.
+        low, high: The ends of a "uniform".
+        initial, generator: The initial probabilities and the sub-generator of a "phase-type".
+        sampler: For "custom", a scipy.stats distribution, or a function of a NumPy Generator.
+        values: The times of an "empirical" distribution.
+        replay: Take the values in their order, over and over, and not at random.
+        log: Replayed times with one `log` are its columns: a job takes its arrival's row.
+        first_at_zero: Whether a replayed source's first job comes at time 0. Its gap counts when
+            the log repeats.
+        file: In place of `values`, a file of times or timestamps, relative to the scenario. It is
+            read at once, and its `values` replace it and the keys below.
+        column, decimal, date_order, timestamps, unit, encoding, overnight: How to read the file,
+            where it does not show that itself. They are as for `fit`.
+
+    Raises:
+        ScenarioError: A key or a value is wrong. `faults` lists them all.
     """
 
     distribution: Annotated[Family, one_of(Family)] = Field(
@@ -77,15 +98,10 @@ class Distribution(Part):
     initial: tuple[Probability, ...] | None = None
     generator: Matrix | None = None
     values: tuple[Length, ...] | None = None
-    #: Take the values in their order, over and over, in place of drawing from them at random.
     replay: bool | None = None
-    #: Replayed times with one `log` are its columns: a job takes the values of its arrival's row.
     log: str | None = None
-    #: Whether a replayed source's first job comes at time 0. Its gap counts when the log repeats.
     first_at_zero: bool | None = None
-    #: From Python: a scipy.stats distribution, or a function of a NumPy Generator.
     sampler: Any = None
-    #: A file of times or timestamps, relative to the scenario. `Reading` has the other keys.
     file: FileName | None = None
     column: Column | None = None
     decimal: Annotated[DecimalMark, one_of(DecimalMark)] | None = None
@@ -132,6 +148,7 @@ class Distribution(Part):
 
     @cached_property
     def expectation(self) -> float:
+        """The mean, whether or not it was given."""
         return self.moment(1) if self._sampler_has_moments else self.mean or self.moment(1)
 
     @property
@@ -163,7 +180,7 @@ class Distribution(Part):
         """The one shape parameter of the standard form, where the family has one.
 
         Gamma, Erlang, Weibull and Pareto (type I) have their usual shapes; the lognormal has σ;
-        the hyperexponential has the chance of the faster of two branches with equal means.
+        the hyperexponential has the probability of the faster of two branches with equal means.
         """
         scv = self.scv or 1.0
         match self.distribution:

@@ -1,7 +1,7 @@
 """A Markov chain that modulates rates and batch sizes."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Annotated
 
 from pydantic import Field
@@ -13,10 +13,17 @@ from scenarios.model.values import Matrix, whole
 
 
 class Environment(Part):
-    """A modulating chain. Everything that names one environment shares its phase."""
+    """A modulating chain. Everything that names one environment shares its phase.
+
+    Args:
+        generator: The rates between phases. The diagonal is zero, or minus the sum of its row.
+        initial_phase: The phase at time 0, counted from 0. By default, the first that recurs.
+
+    Raises:
+        ScenarioError: A key or a value is wrong. `faults` lists them all.
+    """
 
     generator: Matrix = Field(description="its rate matrix, such as [[-1, 1], [2, -2]]")
-    #: The phase at time 0, counted from 0. By default, the first that recurs.
     initial_phase: Annotated[int, whole(0)] | None = None
 
     @property
@@ -26,10 +33,7 @@ class Environment(Part):
     @property
     def rates(self) -> list[list[float]]:
         """The generator with a zero diagonal."""
-        return [
-            [0.0 if i == k else rate for k, rate in enumerate(row)]
-            for i, row in enumerate(self.generator)
-        ]
+        return off_diagonal(self.generator)
 
     @property
     def recurrent_phases(self) -> list[int]:
@@ -38,6 +42,7 @@ class Environment(Part):
 
     @property
     def start(self) -> int:
+        """The phase at time 0, whether or not it was given."""
         return self.recurrent_phases[0] if self.initial_phase is None else self.initial_phase
 
     @rule
@@ -58,7 +63,14 @@ class Environment(Part):
         yield from (fault.under("generator") for fault in faults)
 
 
-def rate_matrix_faults(matrix: Matrix, size: int, *, with_diagonal: bool) -> Iterator[Fault]:
+def off_diagonal(matrix: Iterable[Iterable[float]]) -> list[list[float]]:
+    """The matrix with a zero diagonal."""
+    return [[0.0 if i == k else x for k, x in enumerate(row)] for i, row in enumerate(matrix)]
+
+
+def rate_matrix_faults(
+    matrix: Sequence[Sequence[float]], size: int, *, with_diagonal: bool
+) -> Iterator[Fault]:
     """Faults of a square matrix of rates; `with_diagonal` allows minus the row sums there."""
     if not size or len(matrix) != size or any(len(row) != size for row in matrix):
         shape = f"{size} rows of {size} numbers" if size else "a row for each phase"

@@ -21,7 +21,18 @@ MAX_STATIONS = 2000
 
 
 class Network(Scenario):
-    """A queueing network. A single queue is a network of one station."""
+    """A queueing network. A single queue is a network of one station.
+
+    Args:
+        stations: Each `Station`, by its name. The name "system" is reserved.
+        sources: Each `Source`, by its name. A closed network has none.
+        environments: Each `Environment`, by its name.
+        title: Shown above tables and plots.
+        parameters: Named numbers, which any value may use in arithmetic, such as "0.66 * K".
+
+    Raises:
+        ScenarioError: A key or a value is wrong. `faults` lists them all.
+    """
 
     kind: Annotated[Literal["network"], one_of(Literal["network"])] = "network"
     environments: Named[Environment] = Field(default_factory=FrozenMap)
@@ -190,11 +201,10 @@ class Network(Scenario):
                 problem = "is a list, which needs an environment. Name one, or give one number."
                 yield Fault(problem, key, list(values))
             elif len(values) != (phases := self.phases(part.environment)):
-                counts = f" (0 to {phases - 1} servers)" * (part.environment in self.stations)
-                problem = (
-                    f"needs {phases} values, one for each phase of {part.environment}{counts}."
-                )
-                yield Fault(problem, key, list(values))
+                problem = f"needs {phases} values, one for each phase of {part.environment}"
+                if part.environment in self.stations:
+                    problem += f" (0 to {phases - 1} servers)"
+                yield Fault(f"{problem}.", key, list(values))
 
     @rule
     def _logs_have_their_arrivals(self) -> Iterator[Fault]:

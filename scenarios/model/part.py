@@ -1,6 +1,6 @@
 """The base of every model type: frozen, and checked so that all faults surface in one go.
 
-A value that fails its check does not stop the build. It is held as `Unresolved`, the rest of
+A value that fails its check does not stop the build. It is kept as `Unresolved`, the rest of
 the model is built around it, and the outermost part then reports every fault together.
 """
 
@@ -22,7 +22,7 @@ from scenarios.model.scope import (
 )
 from scenarios.names import find, standard_key
 
-DEEPEST_NESTING = 20
+MAX_NESTING = 20
 
 K = TypeVar("K")
 V = TypeVar("V")
@@ -106,6 +106,9 @@ class Part(BaseModel):
         """A checked copy with some keys changed. None removes a key.
 
         Arithmetic stays as it was written, and is worked out with the same parameters.
+
+        Raises:
+            ScenarioError: The copy would be malformed.
         """
         kept = {k: v for k, v in self._written.items() if standard_key(k) not in changes}
         copy = type(self).__new__(type(self))
@@ -230,8 +233,8 @@ def as_written(value: Any) -> Any:
 
 
 def _plain(value: Any, of_part: Callable[[Part], Any], depth: int = 0) -> Any:
-    if depth > DEEPEST_NESTING:
-        raise ScenarioError([Fault(f"is nested over {DEEPEST_NESTING} deep. Check the brackets.")])
+    if depth > MAX_NESTING:
+        raise ScenarioError([Fault(f"is nested over {MAX_NESTING} deep. Check the brackets.")])
     if isinstance(value, Part):
         return of_part(value)
     if isinstance(value, Unresolved):

@@ -42,7 +42,7 @@ def pair_rows(network: "Network") -> None:
 
 
 def _replays(times: Iterable[Distribution | None]) -> list[_Replay]:
-    """Those that come from files. Each is given up once, so a derived model changes none."""
+    """Those that come from files. Each is taken only once, so a derived model changes none."""
     found = []
     for time in times:
         if time and time._replayed_file:

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, Field
 
 from scenarios.arithmetic import names_in
-from scenarios.errors import Fault, ScenarioError
+from scenarios.errors import Fault, ScenarioError, UsageError
 from scenarios.model.part import FrozenMap, Part, as_written, rule
 from scenarios.model.scope import Scope, reading_from
 from scenarios.model.values import Named, Number, whole
@@ -26,7 +26,17 @@ def _readable(version: int) -> int:
 
 
 class Scenario(Part):
-    """A whole model, as one scenario file describes it."""
+    """A whole model, as one scenario file describes it. It is frozen, and `set` makes copies.
+
+    Args:
+        title: Shown above tables and plots.
+        parameters: Named numbers, which any value may use in arithmetic, such as "0.66 * K".
+        format: The version of the file format.
+        kind: "network", "strip", "terminals" or "availability". Each subclass gives its own.
+
+    Raises:
+        ScenarioError: A key or a value is wrong. `faults` lists them all.
+    """
 
     title: str | None = None
     format: Annotated[int, whole(1), AfterValidator(_readable)] = FORMAT
@@ -35,7 +45,15 @@ class Scenario(Part):
 
     @classmethod
     def from_dict(cls, table: Mapping[str, Any], settings: Mapping[str, Any]) -> Self:
-        """The model that `table` describes, after `settings` have been applied to it."""
+        """The model that `table` describes, after `settings` have been applied to it.
+
+        Args:
+            table: The keys and values of a scenario file.
+            settings: New values, as for `set`.
+
+        Raises:
+            ScenarioError: The model is malformed, or a setting has no effect.
+        """
         changed, faults = overridden(as_written(table), as_written(settings))
         try:
             model = cls(**changed)
@@ -54,6 +72,13 @@ class Scenario(Part):
         """A copy with other parameters, or with other values at dotted paths.
 
         `model.set(arrival_rate=3)`, or `model.set({"stations.cpu.servers": 12})`.
+
+        Args:
+            settings: New values, each under the name of a parameter or under a dotted path.
+            **parameters: New values for the model's parameters.
+
+        Raises:
+            ScenarioError: A name is unknown or unused, or the copy would be malformed.
         """
         with reading_from(self._folder):
             return self.from_dict(self._written, {**(settings or {}), **parameters})
@@ -63,16 +88,25 @@ class Scenario(Part):
         return {"format": self.format, "kind": self.kind, **super().to_dict()}
 
     def to_toml(self) -> str:
-        """A scenario file for this model, with its arithmetic as it was written."""
+        """The text of a scenario file for this model, with its arithmetic as it was written.
+
+        Raises:
+            UsageError: The model holds a Python object, such as a sampler, which no file can.
+        """
         import tomlkit
 
         table = _without_none(as_written(self))
         if self.kind != DEFAULT_KIND and "kind" not in map(standard_key, table):
             table = {"kind": self.kind, **table}
-        return tomlkit.dumps(table)
+        try:
+            return tomlkit.dumps(table)
+        except tomlkit.exceptions.ConvertError:
+            problem = "The model holds a Python object, which a scenario file cannot."
+            raise UsageError(f"{problem} Use a named distribution in its place.") from None
 
     @property
     def unused_parameters(self) -> list[str]:
+        """The names of the parameters that no value mentions."""
         mentioned = {name for text in self._arithmetic() for name in names_in(text)}
         used = {find(name, self.parameters) for name in mentioned}
         return [name for name in self.parameters if name not in used]

@@ -11,7 +11,7 @@ from scenarios.arithmetic import TooDeep, evaluate
 from scenarios.errors import suggestion
 from scenarios.names import find
 
-LONGEST_CHAIN = 30
+MAX_CHAIN = 30
 
 
 class NotYetKnown(Exception):
@@ -53,8 +53,8 @@ class Scope:
             raise ValueError(f"{written} is not in [parameters]. {hint}")
         if name in self._open:
             raise TooDeep(f"{name} is defined in terms of itself. Give it a number.")
-        if len(self._open) == LONGEST_CHAIN:
-            raise TooDeep(f"rests on a chain of over {LONGEST_CHAIN} parameters. Give it a number.")
+        if len(self._open) == MAX_CHAIN:
+            raise TooDeep(f"rests on a chain of over {MAX_CHAIN} parameters. Give it a number.")
         if name not in self._values:
             self._open.append(name)
             try:

@@ -37,14 +37,31 @@ WhenFull = Literal["lose", "block"]
 
 
 class Signal(Part):
-    """A served batch leaves the network, and hits a station as a negative batch of its size."""
+    """A served batch leaves the network, and hits a station as a negative batch of its size.
+
+    Args:
+        probability: The probability that a served batch does this.
+        kills: Which jobs it removes: "tail", "tail-safe" or "head".
+
+    Raises:
+        ScenarioError: A key or a value is wrong. `faults` lists them all.
+    """
 
     probability: Probability = Field(description="the chance that a served batch does this")
     kills: Kills = Field(description='the kill rule: "tail", "tail-safe" or "head"')
 
 
 class Server(Part):
-    """One of a station's unlike servers."""
+    """One of a station's heterogeneous servers, which are listed one by one.
+
+    Args:
+        service_rate: The rate at which it completes jobs.
+        failure_rate: The rate at which it fails. By default it never does.
+        repair_rate: The rate at which a crew repairs it.
+
+    Raises:
+        ScenarioError: A key or a value is wrong. `faults` lists them all.
+    """
 
     service_rate: Positive = Field(description="the rate at which it completes jobs")
     failure_rate: Rate = 0.0
@@ -52,7 +69,7 @@ class Server(Part):
 
 
 class Route(NamedTuple):
-    """One fate of a served batch. With no `station` it leaves; with `kills` it is a signal."""
+    """Where a served batch goes. With no `station` it leaves; with `kills` it is a signal."""
 
     probability: float
     station: str | None = None
@@ -60,9 +77,27 @@ class Route(NamedTuple):
 
 
 class Station(Part):
-    """Servers that share one first-come-first-served queue."""
+    """Servers that share one first-come-first-served queue.
 
-    #: A count of identical servers, or the unlike servers one by one.
+    Args:
+        servers: A count of identical servers, or a list with a `Server` for each.
+        service: The `Service` of each identical server, or a list of such streams.
+        environment: The environment, or the station, whose phase modulates the service.
+        capacity: The most jobs present, those in service included. By default there is no limit.
+        when_full: "lose" (the default) loses arrivals. With "block", no station that routes here
+            serves while this one is full.
+        to: The station that served jobs go to, or the probability of each of several. The rest
+            leave the network.
+        signals: The `Signal` that served batches may send to each of some stations.
+        initial_jobs: The jobs present at time 0.
+        breakdowns: How the servers fail and are repaired.
+        patience_rate: The rate at which each waiting job reneges.
+        patience: In place of that rate, the `Distribution` of how long a job will wait in all.
+
+    Raises:
+        ScenarioError: A key or a value is wrong. `faults` lists them all.
+    """
+
     servers: Annotated[
         Annotated[int, whole(1, MAX_SERVERS), Tag("<one>")]
         | Annotated[tuple[Member[Server], ...], Tag("<list>")],
@@ -81,6 +116,7 @@ class Station(Part):
 
     @property
     def server_count(self) -> int:
+        """How many servers there are, whether they are counted or listed."""
         return self.servers if isinstance(self.servers, int) else len(self.servers)
 
     @property
@@ -90,16 +126,19 @@ class Station(Part):
 
     @property
     def can_fail(self) -> bool:
+        """Whether any server ever fails."""
         rules = self.breakdowns
         singly = any(server.failure_rate for server in self.unlike)
         return bool(singly or rules.failure_rate or rules.failure_time or rules.global_failure_rate)
 
     @property
     def impatient(self) -> bool:
+        """Whether waiting jobs renege."""
         return bool(self.patience_rate or self.patience)
 
     @property
     def loses_interrupted(self) -> bool:
+        """Whether a failure loses the job that it interrupts."""
         return self.breakdowns.interrupted == "lost" and self.can_fail
 
     @property
@@ -125,18 +164,18 @@ class Station(Part):
 
     @property
     def routes(self) -> list[Route]:
-        """Every fate that a served batch can meet. The probabilities sum to 1."""
-        fates = [
+        """Every route that a served batch can take. The probabilities sum to 1."""
+        given = [
             *(Route(p, name) for name, p in self.to.items()),
             *(Route(hit.probability, name, hit.kills) for name, hit in self.signals.items()),
         ]
-        chances = shares([fate.probability for fate in fates])
-        pairs = zip([*fates, Route(0.0)], chances, strict=True)
-        return [fate._replace(probability=p) for fate, p in pairs if p]
+        probabilities = shares([route.probability for route in given])
+        pairs = zip([*given, Route(0.0)], probabilities, strict=True)
+        return [route._replace(probability=p) for route, p in pairs if p]
 
     @property
     def successors(self) -> dict[str, float]:
-        """The chance of each station that served jobs can move on to."""
+        """The probability of each station that served jobs can move on to."""
         return {r.station: r.probability for r in self.routes if r.station and not r.kills}
 
     @rule

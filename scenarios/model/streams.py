@@ -11,7 +11,7 @@ from scenarios.errors import Fault
 from scenarios.graphs import closed_class
 from scenarios.model.batch import Batch, Batches
 from scenarios.model.distribution import Length, Positive, Time
-from scenarios.model.environment import rate_matrix_faults
+from scenarios.model.environment import off_diagonal, rate_matrix_faults
 from scenarios.model.part import Part, rule
 from scenarios.model.values import (
     SUM_TOLERANCE,
@@ -54,7 +54,16 @@ class Stream(Part):
 
 
 class Service(Stream):
-    """One stream of completions at each busy server: at a `rate`, or each after a `time`."""
+    """One stream of completions at each busy server: at a `rate`, or each after a `time`.
+
+    Args:
+        rate: Completions per unit time, or a list with one rate for each phase of the environment.
+        time: In place of `rate`, the `Distribution` of the service time.
+        batch: How many jobs a completion removes: a number, or a `Batch`. By default, one.
+
+    Raises:
+        ScenarioError: A key or a value is wrong. `faults` lists them all.
+    """
 
     timings: ClassVar = ("rate", "time")
 
@@ -62,7 +71,16 @@ class Service(Stream):
 
 
 class Schedule(Part):
-    """An arrival rate that is `rates[i]` from `starts[i]` on. With a `period` it repeats."""
+    """An arrival rate that is `rates[i]` from `starts[i]` on. With a `period` it repeats.
+
+    Args:
+        starts: When each rate begins. The first is 0.
+        rates: The rate from each start.
+        period: The time after which it repeats. Without one, the last rate holds for ever.
+
+    Raises:
+        ScenarioError: A key or a value is wrong. `faults` lists them all.
+    """
 
     starts: tuple[Length, ...] = Field(description="when each rate begins, such as [0, 8]")
     rates: tuple[Rate, ...] = Field(description="the rate from each start, such as [2, 0]")
@@ -70,6 +88,7 @@ class Schedule(Part):
 
     @property
     def long_run_rate(self) -> float:
+        """The mean rate over a period; or the last rate, if there is no period."""
         if self.period is None:
             return self.rates[-1]
         spans = [end - start for start, end in pairwise([*self.starts, self.period])]
@@ -104,13 +123,27 @@ Destinations = Annotated[
 class Source(Stream):
     """Arrivals from outside: jobs or, with `kills`, negative customers.
 
-    They come at a Poisson `rate`, after independent `interarrival` times, from the Markovian
-    arrival process (`d0`, `d1`), or at a rate that follows a `schedule`.
+    Exactly one of `rate`, `interarrival`, (`d0`, `d1`) and `schedule` says when they come.
+
+    Args:
+        to: The station that it feeds, or the probability of each of several. With `dispatch`, a
+            list of those to choose among.
+        rate: Batches per unit time in a Poisson stream, or a list with one rate for each phase.
+        interarrival: The `Distribution` of independent times between batches.
+        d0: The rates of a Markovian arrival process's transitions that bring no arrival.
+        d1: The rates of those that bring one.
+        schedule: A `Schedule` of Poisson rates.
+        batch: How many jobs arrive together: a number, or a `Batch`. By default, one.
+        environment: The environment, or the station, whose phase modulates the rate and the batch.
+        dispatch: "shortest-queue" or "least-delay". Ties go to the first station listed.
+        kills: Which jobs a negative customer removes: "tail", "tail-safe" or "head".
+
+    Raises:
+        ScenarioError: A key or a value is wrong. `faults` lists them all.
     """
 
     timings: ClassVar = ("rate", "interarrival", "d0", "schedule")
 
-    #: The chance of each station or, with `dispatch`, a tuple of those to choose among.
     to: Destinations = Field(description='the station that it feeds, such as to = "cpu"')
     dispatch: Annotated[Dispatch, one_of(Dispatch)] | None = None
     environment: EnvironmentName | None = None
@@ -122,7 +155,7 @@ class Source(Stream):
 
     @property
     def routes(self) -> dict[str, float]:
-        """The chance of each station that a batch can go to. Under `dispatch` it is NaN."""
+        """The probability of each station that a batch can go to. Under `dispatch` it is NaN."""
         if self.dispatch:
             return dict.fromkeys(self.to, math.nan)
         return {name: p for name, p in zip(self.to, shares(self.to.values()), strict=False) if p}
@@ -130,10 +163,8 @@ class Source(Stream):
     @property
     def hidden_rates(self) -> list[list[float]]:
         """The rates between the phases of a Markovian arrival process, with or without arrivals."""
-        return [
-            [0.0 if i == k else a + b for k, (a, b) in enumerate(zip(quiet, loud, strict=True))]
-            for i, (quiet, loud) in enumerate(zip(self.d0 or (), self.d1 or (), strict=True))
-        ]
+        rows = zip(self.d0 or (), self.d1 or (), strict=True)
+        return off_diagonal([a + b for a, b in zip(*pair, strict=True)] for pair in rows)
 
     @rule
     def _sends_everything_somewhere(self) -> Iterator[Fault]:
@@ -153,18 +184,15 @@ class Source(Stream):
             if (self.d0, self.d1) != (None, None):
                 yield Fault("needs both d0 and d1. Add the other.")
             return
-        size = len(self.d0)
-        quiet = tuple(
-            tuple(0.0 if i == k else r for k, r in enumerate(row)) for i, row in enumerate(self.d0)
-        )
+        size, without_arrival = len(self.d0), off_diagonal(self.d0)
         faults = [
             fault.under(key)
-            for key, matrix in (("d0", quiet), ("d1", self.d1))
+            for key, matrix in (("d0", without_arrival), ("d1", self.d1))
             for fault in rate_matrix_faults(matrix, size, with_diagonal=False)
         ]
         yield from faults
         for i in range(0 if faults else size):
-            leaving = math.fsum([*quiet[i], *self.d1[i]])
+            leaving = math.fsum([*without_arrival[i], *self.d1[i]])
             if self.d0[i][i] and not math.isclose(-self.d0[i][i], leaving, rel_tol=1e-9):
                 problem = f"must be {0 - leaving:.12g}, so that this row of d0 + d1 sums to 0."
                 yield Fault(problem, ("d0", i, i), self.d0[i][i])

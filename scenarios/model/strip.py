@@ -13,7 +13,7 @@ from scenarios.model.values import Capacity, Matrix, Member, OrJustOne, each_onc
 from scenarios.names import standard_key
 
 QUEUE = "queue"
-HIGHEST_OVERRIDE = 100_000
+MAX_LEVEL_OVERRIDE = 100_000
 
 
 def _matrices(written: Any) -> Any:
@@ -24,7 +24,7 @@ def _matrices(written: Any) -> Any:
 
 
 Jumps = Annotated[tuple[Matrix, ...], BeforeValidator(_matrices), OrJustOne()]
-LevelNumber = Annotated[int, whole(0, HIGHEST_OVERRIDE)]
+LevelNumber = Annotated[int, whole(0, MAX_LEVEL_OVERRIDE)]
 
 
 class Level(Part):
@@ -46,6 +46,18 @@ class Strip(Scenario):
     """A two-dimensional Markov process. `up[0]` holds jumps of one level, `up[1]` of two, ...
 
     A jump that would leave the strip does not happen (Chakka 1995, section 2.7.1).
+
+    Args:
+        lateral: The matrix of rates between phases at one level.
+        up: The matrix of rates of going up a level, or a list of matrices by length of jump.
+        down: The same for going down.
+        levels: By level, a table whose `lateral`, `up` or `down` replaces the strip's own there.
+        capacity: The top level. By default there is none.
+        title: Shown above tables and plots.
+        parameters: Named numbers, which any value may use in arithmetic, such as "0.66 * K".
+
+    Raises:
+        ScenarioError: A key or a value is wrong. `faults` lists them all.
     """
 
     kind: Annotated[Literal["strip"], one_of(Literal["strip"])] = "strip"

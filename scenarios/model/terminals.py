@@ -56,7 +56,19 @@ class Crews(Part):
 
 
 class Terminals(Scenario):
-    """Each terminal thinks, sends one job and waits for it. The CPU is repaired first."""
+    """Each terminal thinks, sends one job and waits for it. The CPU is repaired first.
+
+    Args:
+        terminals: A table with their `count` and `think_rate`, and a `failure_rate` and a
+            `repair_rate` if they fail.
+        cpu: A table with its `service_rate`, and a `failure_rate` and a `repair_rate` if it fails.
+        repair: A table with the number of `crews`. By default no repair waits.
+        title: Shown above tables and plots.
+        parameters: Named numbers, which any value may use in arithmetic, such as "0.66 * K".
+
+    Raises:
+        ScenarioError: A key or a value is wrong. `faults` lists them all.
+    """
 
     kind: Annotated[Literal["terminals"], one_of(Literal["terminals"])] = "terminals"
     terminals: Pool = Field(description="a table with count and think_rate")

@@ -22,14 +22,18 @@ def _number(written: Any) -> float:
     return current_scope().number(written)
 
 
+def _must_be(wanted: str, written: Any, value: float) -> str:
+    comes_to = f"comes to {value:.12g}, but " if isinstance(written, str) else ""
+    return f"{comes_to}must be {wanted}."
+
+
 def number(accepts: Callable[[float], bool], wanted: str) -> BeforeValidator:
     """A check for numbers, written out or as arithmetic. `wanted` follows "must be"."""
 
     def check(written: Any) -> float:
         value = _number(written)
         if current_scope().checked and not accepts(value):
-            comes_to = f"comes to {value:.12g}, but " if isinstance(written, str) else ""
-            raise ValueError(f"{comes_to}must be {wanted}.")
+            raise ValueError(_must_be(wanted, written, value))
         return value
 
     return BeforeValidator(check)
@@ -43,9 +47,8 @@ def whole(least: int, most: int = MAX_COUNT) -> BeforeValidator:
         count = round(value)
         fits = math.isclose(value, count, rel_tol=1e-14) and least <= count <= most
         if current_scope().checked and not fits:
-            comes_to = f"comes to {value:.12g}, but " if isinstance(written, str) else ""
             span = f"from {least} to {most:,}" if value > most else f"of {least} or more"
-            raise CountError(f"{comes_to}must be a whole number {span}.")
+            raise CountError(_must_be(f"a whole number {span}", written, value))
         return count
 
     return BeforeValidator(check)

@@ -83,8 +83,8 @@ class Row(NamedTuple):
     line: int
     cells: list[str]
 
-    def at(self, place: int) -> str:
-        return self.cells[place] if place < len(self.cells) else ""
+    def at(self, position: int) -> str:
+        return self.cells[position] if position < len(self.cells) else ""
 
     def cleaned(self) -> "Row":
         cells = [cleaned(text) for text in self.cells]
@@ -117,11 +117,15 @@ def cleaned(text: str) -> str:
     return " ".join(text.split())
 
 
+def is_number(text: str) -> bool:
+    """Whether it is one with either decimal mark."""
+    return bool(NUMBER["point"].fullmatch(text) or NUMBER["comma"].fullmatch(text))
+
+
 def kind_of(text: str) -> Kind:
     if text.casefold() in MISSING:
         return "missing"
-    bare = SYMBOL.sub("", text)
-    if NUMBER["point"].fullmatch(bare) or NUMBER["comma"].fullmatch(bare):
+    if is_number(SYMBOL.sub("", text)):
         return "number"
     return "clock" if CLOCK.fullmatch(text) else "date" if DATE.fullmatch(text) else "text"
 

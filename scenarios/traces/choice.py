@@ -5,7 +5,7 @@ from itertools import pairwise
 
 from scenarios.errors import suggestion
 from scenarios.traces.cells import cleaned
-from scenarios.traces.columns import TELLING, Column
+from scenarios.traces.columns import MIN_SAMPLE, Column
 from scenarios.traces.headings import LENGTHS
 from scenarios.traces.logs import TextLog
 from scenarios.traces.reading import Reading, TraceError
@@ -27,7 +27,7 @@ def chosen_column(table: Table, reading: Reading, dates_preferred: bool) -> Colu
     if len(found) > 1:
         problem = f"has {len(found)} columns that may hold the times."
         if not all(column.headings for column in found):
-            starts = (f'{c.places[-1] + 1} begins "{c.sample[0]}"' for c in found[:MAX_CHOICES])
+            starts = (f'{c.number} begins "{c.sample[0]}"' for c in found[:MAX_CHOICES])
             problem = f"{problem} Column {', '.join(starts)}."
         raise TraceError(problem, "column", *_labels(found, columns))
     return found[0]
@@ -43,12 +43,12 @@ def may_be_identifiers(column: Column) -> bool:
 def _named(columns: list[Column], wanted: str) -> list[Column]:
     key = cleaned(wanted).casefold()
     found = [c for c in columns if key in (heading.casefold() for heading in c.headings)]
-    found = found or [c for c in columns if key in (str(place + 1) for place in c.places)]
+    found = found or [c for c in columns if key in (str(position + 1) for position in c.positions)]
     if not found:
         names = [column.name for column in columns]
         raise TraceError(f"has no column of times {wanted}. {suggestion(wanted, names)}")
     # A day's heading stands for the time beside it, if it serves several.
-    return [c for c in found if c.places[-1] == c.places[0] + 1] or found
+    return [c for c in found if c.positions[-1] == c.positions[0] + 1] or found
 
 
 def _is_running_text(table: Table) -> bool:
@@ -62,7 +62,7 @@ def _is_running_text(table: Table) -> bool:
 def _candidates(table: Table, reading: Reading) -> list[Column]:
     columns = table.columns
     alone = table.width == 1 and columns[0].meaning != "identifier"
-    if alone and (reading.timestamps is not None or len(columns[0].sample) < TELLING):
+    if alone and (reading.timestamps is not None or len(columns[0].sample) < MIN_SAMPLE):
         return columns
     found = [column for column in columns if not _numbers_the_rows(column)]
     if table.width > 1:
@@ -92,12 +92,12 @@ def _numbers_the_rows(column: Column) -> bool:
     steps = [b - a for a, b in pairwise(ordered)]
     if numbers in (ordered, ordered[::-1]):
         return 0 not in steps and 2 * steps.count(1) > len(steps)
-    return len(numbers) >= TELLING and set(steps) == {1}
+    return len(numbers) >= MIN_SAMPLE and set(steps) == {1}
 
 
 def _is_a_constant_label(column: Column) -> bool:
     """Such as a version, or a field that is not in use."""
-    constant = len(column.sample) >= TELLING and len(set(column.sample)) == 1
+    constant = len(column.sample) >= MIN_SAMPLE and len(set(column.sample)) == 1
     return constant and column.meaning is None and column.sample[0] in ("0", "1", "-1")
 
 
@@ -111,6 +111,6 @@ def _whole_numbers(column: Column) -> list[int]:
 def _labels(found: list[Column], columns: list[Column]) -> list[str]:
     names = [column.name for column in columns]
     return [
-        column.name if names.count(column.name) == 1 else str(column.places[-1] + 1)
+        column.name if names.count(column.name) == 1 else column.number
         for column in found[:MAX_CHOICES]
     ]

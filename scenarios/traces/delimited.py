@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from scenarios.traces.cells import NUMBER, SYMBOLS, TIMES, Row, cleaned, kind_of
+from scenarios.traces.cells import NUMBER, SYMBOLS, TIMES, Row, cleaned, is_number, kind_of
 from scenarios.traces.reading import Reading, TraceError
 
 #: Lines of text, each with its number.
@@ -79,7 +79,7 @@ def _delimiter(lines: list[str], reading: Reading) -> str:
         return ","
     whole = sum(kind_of(cleaned(line)) in TIMES for line in data)
     if 2 * whole > len(data):
-        numbers = [line.split() for line in lines[:_SAMPLE] if _is_number(line.strip())]
+        numbers = [line.split() for line in lines[:_SAMPLE] if is_number(line.strip())]
         if len(numbers) > 2 and _are_numbered(numbers):
             return " "  # 1 200, 2 350, 3 410 are numbered rows, and not thousands.
         return "," if _commas_part_columns(lines, reading) else NO_DELIMITER
@@ -96,7 +96,7 @@ def _commas_part_columns(lines: list[str], reading: Reading) -> bool:
     if start and len(Delimited(",").split(lines[start - 1])) > 1:
         return True  # The header has several cells.
     if not NUMBER["comma"].fullmatch(first) and not start:
-        return _is_number(first)
+        return is_number(first)
     if reading.decimal == "point":
         return True
     padded = any(re.match(r"0\d", pair[1]) for pair in pairs)
@@ -104,10 +104,6 @@ def _commas_part_columns(lines: list[str], reading: Reading) -> bool:
         return False
     problem = f'has lines such as "{first[:40]}", which may be one number or two columns.'
     raise TraceError(problem, "decimal", "comma", "point")
-
-
-def _is_number(text: str) -> bool:
-    return any(pattern.fullmatch(text) for pattern in NUMBER.values())
 
 
 def _are_numbered(rows: list[list[str]]) -> bool:

@@ -26,7 +26,7 @@ class TextLog:
 
     def __init__(self, sample: list[str]) -> None:
         stamps = [stamp for line in sample if (stamp := STAMP.search(line))]
-        self.date_place = Counter(len(_before(stamp)) for stamp in stamps).most_common(1)[0][0]
+        self.date_position = Counter(len(_before(stamp)) for stamp in stamps).most_common(1)[0][0]
         rows = [self._words(stamp) for stamp in stamps]
         self._width = min(max(map(len, rows)), _MAX_FIELDS)
         self._keys = list(dict.fromkeys(key for row in rows for key in _pairs(row)))[:_MAX_FIELDS]
@@ -34,12 +34,14 @@ class TextLog:
         self.has_words = any(kind_of(cleaned(word)) == "text" for word in rows[0])
         self.headings = [""] * self._width + self._keys
         titles = [] if re.search(r"\d", sample[0]) else sample[0].split()
-        places = [place for place, word in enumerate(rows[0][: self._width]) if word.strip('"')]
-        if len(titles) in (1, len(places)):
-            for place, title in zip(places, titles, strict=False):
-                self.headings[place] = title
+        positions = [
+            position for position, word in enumerate(rows[0][: self._width]) if word.strip('"')
+        ]
+        if len(titles) in (1, len(positions)):
+            for position, title in zip(positions, titles, strict=False):
+                self.headings[position] = title
         elif key := re.search(r'([\w.-]+)="?$', stamps[0].string[: stamps[0].start()]):
-            self.headings[self.date_place] = key[1]
+            self.headings[self.date_position] = key[1]
 
     @staticmethod
     def fits(sample: list[str]) -> bool:
@@ -57,7 +59,7 @@ class TextLog:
         return entries > max(others, 1)
 
     def rows(self, lines: Lines, dates_only: bool = False) -> Iterator[Row]:
-        padding = [""] * self.date_place
+        padding = [""] * self.date_position
         for number, line in lines:
             if not (stamp := STAMP.search(line)):
                 yield Row(number, [])
@@ -70,7 +72,7 @@ class TextLog:
                 yield Row(number, words + [pairs.get(key, "") for key in self._keys])
 
     def _words(self, stamp: re.Match[str]) -> list[str]:
-        before = (_before(stamp) + [""] * self.date_place)[: self.date_place]
+        before = (_before(stamp) + [""] * self.date_position)[: self.date_position]
         after = re.sub(r"^\S+", "", stamp.string[stamp.end() :])
         padding = [""] * (len(stamp[0].split()) - 1)
         return [*before, stamp[0], *padding, *_WORD.findall(with_units_attached(after))]

@@ -59,7 +59,7 @@ class Table:
         self.layout: Delimited | TextLog | JsonLog
         if log := next((log for log in (JsonLog, TextLog) if log.fits(sample)), None):
             self.layout = log(sample)
-            data = [row for row in self._sample_rows() if row.cells]
+            data = self._sample_rows()
             kinds, above = kinds_of(data), [Row(0, self.layout.headings)]
         else:
             self.layout = find_layout(sample, reading)
@@ -71,8 +71,10 @@ class Table:
             raise TraceError(_NO_TIMES)
         self.width = max(len(row.cells) for row in data)
         columns = [
-            column_of(place, kind, [r.at(place) for r in above if r.at(place).strip("-")], data)
-            for place, kind in kinds.items()
+            column_of(
+                position, kind, [r.at(position) for r in above if r.at(position).strip("-")], data
+            )
+            for position, kind in kinds.items()
         ]
         self.columns = with_days_joined(columns, data, reading.timestamps)
 
@@ -81,7 +83,7 @@ class Table:
         texts: list[str] = []
         lines, rows, absent = array("q"), array("q"), array("q")
         for row in self._data(column):
-            parts = [cleaned(row.at(place)) for place in column.places]
+            parts = [cleaned(row.at(position)) for position in column.positions]
             if not self._missing.isdisjoint(map(str.casefold, parts)):
                 absent.append(row.line)
                 continue
@@ -156,11 +158,13 @@ class Table:
 
     def _data(self, column: Column) -> Iterator[Row]:
         if isinstance(self.layout, Delimited):
-            yield from self._rows_of_table(column.places[0])
+            yield from self._rows_of_table(column.positions[0])
             return
         lines = (line for line in self._lines() if line[1].strip())
         if isinstance(self.layout, TextLog):
-            rows = self.layout.rows(lines, dates_only=column.places == (self.layout.date_place,))
+            rows = self.layout.rows(
+                lines, dates_only=column.positions == (self.layout.date_position,)
+            )
         else:
             rows = self.layout.rows(lines)
         others = array("q")
@@ -175,13 +179,13 @@ class Table:
                 f"first at line {others[0]}."
             )
 
-    def _rows_of_table(self, place: int) -> Iterator[Row]:
+    def _rows_of_table(self, position: int) -> Iterator[Row]:
         """An empty row is a missing value only in a file of one column."""
-        last: list[Row] = []  # They are held back, as totals and empty rows may end the file.
+        last: list[Row] = []  # They wait here, as totals and empty rows may end the file.
         for row in self.layout.rows(self._lines()):
             if row.line < self._first_line:
                 continue
-            if not row.at(place)[:1].isdigit() or len(row.cells) > self._max_cells:
+            if not row.at(position)[:1].isdigit() or len(row.cells) > self._max_cells:
                 row = row.cleaned()
             if len(row.cells) > self._max_cells:
                 raise TraceError(f"line {row.line} has more cells than those above it. Correct it.")

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scenarios.traces.cells import Cells
-from scenarios.traces.columns import TELLING, Column
+from scenarios.traces.columns import MIN_SAMPLE, Column
 from scenarios.traces.headings import LENGTHS
 from scenarios.traces.reading import NANOSECONDS, TraceError, Unit
 
@@ -50,7 +50,7 @@ def are_timestamps(column: Column, values: NDArray[Any], rising_are_timestamps: 
     named = column.meaning == "moments"
     steps = np.diff(values)
     rises, falls = int((steps > 0).sum()), int((steps < 0).sum())
-    in_order = rises + falls >= TELLING and min(rises, falls) <= max(rises, falls) / 5
+    in_order = rises + falls >= MIN_SAMPLE and min(rises, falls) <= max(rises, falls) / 5
     if unix and (column.meaning not in LENGTHS or (rises and not falls)):
         return True
     if rises and not falls and (named or rising_are_timestamps):

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scenarios.files import DAMAGED, DAMAGED_ARCHIVE, NOT_TEXT, TOO_LARGE, TooLarge
 from scenarios.traces.cells import Cells
 from scenarios.traces.choice import chosen_column, may_be_identifiers
-from scenarios.traces.columns import TELLING, Column
+from scenarios.traces.columns import MIN_SAMPLE, Column
 from scenarios.traces.dates import read_dates
 from scenarios.traces.numbers import clock_times, fixed_point, plain_numbers
 from scenarios.traces.reading import NANOSECONDS, Reading, TraceError, Unit
@@ -26,7 +26,7 @@ from scenarios.traces.timestamps import (
     unix_unit_of,
 )
 
-LONGEST = 1e100
+MAX_TIME = 1e100
 
 Use = Literal["arrivals", "service"]
 Indices = NDArray[np.int64]
@@ -103,7 +103,7 @@ def _trace_of(table: Table, reading: Reading, use: Use | None) -> Trace:
         if values.days is not None:
             skipped = _nights(counts, values.days[order], column, reading, notes)
             counts = np.delete(counts, skipped)
-        if len(counts) >= TELLING and counts.max() > 0.99 * counts.sum() and not len(skipped):
+        if len(counts) >= MIN_SAMPLE and counts.max() > 0.99 * counts.sum() and not len(skipped):
             after = cells.quote(order[counts.argmax()])
             notes.append(f"One gap is nearly all of the time: {after}, long before the next.")
     del cells  # Its memory serves for the times.
@@ -153,7 +153,7 @@ def _values_of(
 
     plain, unit = plain_numbers(cells, reading.decimal, table.delimiter)
     numbers = np.fromiter(map(float, plain), float)
-    _require_within(-LONGEST, numbers, cells)
+    _require_within(-MAX_TIME, numbers, cells)
     if (unit and not reading.timestamps) or not are_moments(numbers):
         _require_within(0, numbers, cells)
         return _Values(numbers + 0.0, "lengths of time", False, unit, 1)
@@ -183,7 +183,7 @@ def _moments(
 
 
 def _require_within(low: float, numbers: NDArray[np.float64], cells: Cells) -> None:
-    if len(outside := np.flatnonzero((numbers < low) | (numbers > LONGEST))):
+    if len(outside := np.flatnonzero((numbers < low) | (numbers > MAX_TIME))):
         problem = "but a time lies between 0 and 1e100. Correct it."
         raise TraceError(f"{cells.quote(outside[0])}, {problem}")
 
@@ -194,7 +194,7 @@ def _nights(
     """The gaps to leave out. A time of day that stands apart from its date is read day by day."""
     overnight = np.diff(days) != 0
     stops = reading.overnight is None and stops_overnight(gaps, overnight)
-    apart = column.places[-1] - column.places[0] not in (0, 1)
+    apart = column.positions[-1] - column.positions[0] not in (0, 1)
     if reading.overnight == "skip" or (stops and apart):
         notes.append(
             f"Only gaps within each day are taken. Those overnight are left out: "
@@ -211,8 +211,8 @@ def _nights(
 
 def _description(column: Column, values: _Values, unit: Unit | None) -> str:
     taken = f"Column {column.name} is"
-    if len(column.places) > 1:
-        numbers = " and ".join(str(place + 1) for place in column.places)
+    if len(column.positions) > 1:
+        numbers = " and ".join(str(position + 1) for position in column.positions)
         taken = f"Column {column.name}, with its date (columns {numbers}), is"
     gaps = ", and the gaps between them are taken" if values.are_moments else ""
     units = f" The times are in {unit}." if unit else ""

@@ -116,6 +116,13 @@ def test_a_model_built_in_python_reloads_as_its_kind(read, name):
     assert read(type(example)(**keys).to_toml()) == example
 
 
+def test_a_model_with_a_sampler_says_why_it_has_no_file():
+    service = sq.Service(time=lambda rng: rng.exponential())
+    model = sq.Network(stations={"q": sq.Station(service=service, initial_jobs=1)})
+    with pytest.raises(sq.UsageError, match="Python object"):
+        model.to_toml()
+
+
 def test_all_faults_come_in_one_go(read):
     found = faults(
         read,
