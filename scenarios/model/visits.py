@@ -39,6 +39,7 @@ class Visit(NamedTuple):
         key: The station and the class.
         service: The streams of completions at a busy server. It is empty where the station
             lists its servers one by one, each with its own rate.
+        service_time: The time that a job takes, where each has its own length to be tracked.
         patience: The time after which a waiting job reneges, if that is given as a distribution.
         patience_rate: The rate at which a waiting job reneges, if that is given as a rate.
         routes: Every route of a served batch, in the order of `Station.routes`. The
@@ -49,6 +50,7 @@ class Visit(NamedTuple):
 
     key: VisitKey
     service: tuple[Service, ...]
+    service_time: Distribution | None
     patience: Distribution | None
     patience_rate: float | None
     routes: tuple[VisitRoute, ...]
@@ -138,6 +140,7 @@ def visit_at(name: str, station: Station) -> Visit:
     return Visit(
         VisitKey(name),
         tuple(station.service),
+        station.service_time,
         station.patience,
         station.patience_rate,
         routes,
