@@ -1,85 +1,65 @@
 """For each kind of model: what to measure, and how each engine runs it."""
 
 from collections.abc import Callable
-from typing import Any, Literal, NamedTuple
+from typing import Any
 
 from scenarios.model.features import distributions
 from scenarios.model.network import Network
 from scenarios.model.scenario import Scenario
-from sim.availability.estimands import availability_plan
+from sim.availability.estimands import availability_estimands
 from sim.output.bins import Bins
-from sim.output.estimands import Plan, network_plan, strip_plan
+from sim.output.estimands import Estimands, network_estimands, strip_estimands
 from sim.replication import Maker
-from sim.terminals.estimands import terminals_plan
+from sim.settings import Engine
+from sim.terminals.estimands import terminals_estimands
 
-Engine = Literal["compiled", "simpy"]
-
-
-class Simulator(NamedTuple):
-    plan: Callable[[Any], Plan]
-    compiled: Callable[[Any, Bins], Maker]
-    simpy: Callable[[Any, Bins], Maker]
-
-
-# The engines are imported only when they are wanted, as Numba is slow to load.
+_ESTIMANDS: dict[str, Callable[[Any], Estimands]] = {
+    "network": network_estimands,
+    "strip": strip_estimands,
+    "terminals": terminals_estimands,
+    "availability": availability_estimands,
+}
 
 
-def _compiled_network(model: Any, bins: Bins) -> Maker:
-    from sim.compiled.network import CompiledNetwork
-
-    return CompiledNetwork(model, bins)
+def estimands_of(model: Scenario) -> Estimands:
+    return _ESTIMANDS[model.kind](model)
 
 
-def _compiled_strip(model: Any, bins: Bins) -> Maker:
-    from sim.compiled.strip import CompiledStrip
-
-    return CompiledStrip(model, bins)
-
-
-def _simpy_network(model: Any, bins: Bins) -> Maker:
-    from sim.processes.replication import NetworkReplication, SimPyMaker
-
-    return SimPyMaker(NetworkReplication, model, bins)
+def maker_for(model: Scenario, engine: Engine, bins: Bins) -> Maker:
+    """Each engine is imported only when it is wanted, as Numba is slow to load."""
+    return _compiled(model, bins) if engine == "compiled" else _simpy(model, bins)
 
 
-def _simpy_strip(model: Any, bins: Bins) -> Maker:
-    from sim.processes.replication import SimPyMaker, StripReplication
+def _compiled(model: Any, bins: Bins) -> Maker:
+    if model.kind == "network":
+        from sim.compiled.network import CompiledNetwork
 
-    return SimPyMaker(StripReplication, model, bins)
+        return CompiledNetwork(model, bins)
+    if model.kind == "strip":
+        from sim.compiled.strip import CompiledStrip
 
+        return CompiledStrip(model, bins)
+    if model.kind == "terminals":
+        from sim.terminals.compiled.kernel import CompiledTerminals
 
-def _compiled_terminals(model: Any, bins: Bins) -> Maker:
-    from sim.terminals.compiled.kernel import CompiledTerminals
-
-    return CompiledTerminals(model, bins)
-
-
-def _simpy_terminals(model: Any, bins: Bins) -> Maker:
-    from sim.processes.replication import SimPyMaker
-    from sim.terminals.processes import TerminalsReplication
-
-    return SimPyMaker(TerminalsReplication, model, bins)
-
-
-def _compiled_availability(model: Any, bins: Bins) -> Maker:
+        return CompiledTerminals(model, bins)
     from sim.availability.compiled.replication import CompiledAvailability
 
     return CompiledAvailability(model, bins)
 
 
-def _simpy_availability(model: Any, bins: Bins) -> Maker:
+def _simpy(model: Scenario, bins: Bins) -> Maker:
     from sim.availability.processes import AvailabilityReplication
-    from sim.processes.replication import SimPyMaker
+    from sim.processes.replication import NetworkReplication, SimPyMaker, StripReplication
+    from sim.terminals.processes import TerminalsReplication
 
-    return SimPyMaker(AvailabilityReplication, model, bins)
-
-
-SIMULATORS = {
-    "network": Simulator(network_plan, _compiled_network, _simpy_network),
-    "strip": Simulator(strip_plan, _compiled_strip, _simpy_strip),
-    "terminals": Simulator(terminals_plan, _compiled_terminals, _simpy_terminals),
-    "availability": Simulator(availability_plan, _compiled_availability, _simpy_availability),
-}
+    replications: dict[str, Any] = {
+        "network": NetworkReplication,
+        "strip": StripReplication,
+        "terminals": TerminalsReplication,
+        "availability": AvailabilityReplication,
+    }
+    return SimPyMaker(replications[model.kind], model, bins)
 
 
 def python_samplers(model: Scenario) -> list[str]:

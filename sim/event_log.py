@@ -11,9 +11,9 @@ from scenarios.errors import NotApplicableError, UsageError
 from scenarios.files import require_writable
 from scenarios.model.network import Network
 from scenarios.model.scenario import Scenario
-from scenarios.model.station import Route
+from scenarios.model.visits import VisitRoute
 from scenarios.results.records import csv_text
-from sim.replication import Happening, Listener
+from sim.replication import EventKind, Listener
 
 COLUMNS = "replication,time,job,station,event,batch,present,age,stay,to,signal"
 
@@ -28,11 +28,9 @@ class EventLog:
         self._path = path
         self._file: io.TextIOWrapper | None = None
         self._stations = [_cell(name) for name in model.stations]
-        self._events = [happening.name.lower() for happening in Happening]
+        self._events = [kind.name.lower() for kind in EventKind]
         # A record without a route has -1, which picks the last of these.
-        self._routes = [
-            [*map(_route_cells, station.routes), ","] for station in model.stations.values()
-        ]
+        self._routes = [[*map(_route_cells, visit.routes), ","] for visit in model.visits.values()]
 
     def listener(self, replication: int) -> Listener:
         return partial(self._write, replication)
@@ -49,7 +47,7 @@ class EventLog:
     def _write(self, replication: int, records: NDArray[Any]) -> None:
         lines = []
         for time, job, at, what, batch, _, present, age, stay, route in records.tolist():
-            lost = what == Happening.LOSS  # One record stands for all the jobs turned away.
+            lost = what == EventKind.LOSS  # One record stands for all the jobs turned away.
             lines.append(
                 f"{replication},{time!r},{'' if lost else job},{self._stations[at]},"
                 f"{self._events[what]},{batch},{present},{',' if lost else f'{age!r},{stay!r}'},"
@@ -76,5 +74,5 @@ def _cell(name: str) -> str:
     return csv_text([name], []).removesuffix("\n")
 
 
-def _route_cells(route: Route) -> str:
-    return f"{_cell(route.station) if route.station else ''},{route.kills or ''}"
+def _route_cells(route: VisitRoute) -> str:
+    return f"{_cell(route.target.station) if route.target else ''},{route.kills or ''}"

@@ -48,7 +48,7 @@ class Goal(NamedTuple):
 
 @dataclass(frozen=True)
 class Reading:
-    """Everything counted since time 0. Rows are the stations and then, in a network, the system."""
+    """Everything counted since time 0. It has a row for each of the estimands: see `Rows`."""
 
     sums: Array
     #: Jobs in each row now, counted apart from the sums, so that the two can be checked.
@@ -63,6 +63,17 @@ class Reading:
         return float(self.sums[0, Sum.TIME])
 
 
+@dataclass(frozen=True)
+class StreamTotals(Reading):
+    """Totals over a stream of runs to a horizon. The arrays run over [time, row, Sum]."""
+
+    runs: int
+    #: The sums over the step that ends at each time. The first has what happens at time 0.
+    steps: Array
+    #: The sums of one unit of time spent in the state at each time.
+    instants: Array
+
+
 class Histograms(NamedTuple):
     """For each row: the time spent in each bin of jobs, and the responses in each bin of time."""
 
@@ -70,7 +81,7 @@ class Histograms(NamedTuple):
     responses: Array
 
 
-class Happening(IntEnum):
+class EventKind(IntEnum):
     ARRIVAL = 0
     LOSS = 1
     SERVICE = 2
@@ -84,13 +95,13 @@ LOG_RECORD = np.dtype(
         ("time", "f8"),
         ("job", "i8"),  # Numbered from 0 in order of entering the network; -1 for a loss.
         ("station", "i4"),
-        ("happening", "i4"),
+        ("kind", "i4"),
         ("batch", "i8"),  # How many jobs it happens to at once,
-        ("place", "i8"),  # and which of them this is, from 0.
+        ("position", "i8"),  # and which of them this is, from 0.
         ("present", "i8"),  # Jobs at the station just before.
         ("age", "f8"),  # Since entering the network.
         ("stay", "f8"),  # Since arriving at this station.
-        ("route", "i8"),  # For a service, an index into the station's `routes`; else -1.
+        ("route", "i8"),  # For a service, an index into the visit's `routes`; else -1.
     ]
 )
 
@@ -139,19 +150,6 @@ class Maker(Protocol):
         ...
 
     def __call__(self, start: Start, /) -> Replication: ...
-
-
-def complete_system_row(sums: Array, counts: NDArray[np.int64]) -> NDArray[np.int64]:
-    """Fill in the last row from the stations' rows, and return the jobs present in each row.
-
-    The engine counts what crosses the network's edge. A job lost inside it was admitted to the
-    system first; it moves from ADMITTED to LOST, so that the two still add up to those offered.
-    """
-    stations, system = sums[:-1], sums[-1]
-    system[Sum.ADMITTED] -= stations[:, Sum.LOST].sum() - system[Sum.LOST]
-    totals = [Sum.JOBS, Sum.LOST, Sum.KILLED, Sum.ABANDONED]
-    system[totals] = stations[:, totals].sum(axis=0)
-    return np.append(counts, counts.sum())
 
 
 def too_many_jobs(station: str, limit: int) -> LimitError:

@@ -5,10 +5,11 @@ from collections.abc import Iterable
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from numbers import Integral, Real
-from typing import Any, Protocol, Self, TypedDict, get_args
+from typing import Any, Literal, Protocol, Self, TypedDict, get_args
 
 from scenarios.errors import UsageError, suggestion
-from sim.engines import Engine
+
+Engine = Literal["compiled", "simpy"]
 
 
 class Monitor(Protocol):
@@ -84,6 +85,10 @@ class Settings:
     @property
     def time_limit(self) -> float:
         return self.max_time or 600.0
+
+    def announce_compiling(self) -> None:
+        if self.monitor:
+            self.monitor.compiling()
 
 
 def whole(name: str, value: Any, least: int) -> int:

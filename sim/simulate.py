@@ -11,14 +11,14 @@ import numpy as np
 from scenarios.errors import UsageError
 from scenarios.model.scenario import Scenario
 from scenarios.results.table import Result, rows_from
-from sim.engines import SIMULATORS, python_samplers
-from sim.output.estimands import Plan
+from sim.engines import estimands_of, maker_for, python_samplers
+from sim.output.estimands import Estimands
 from sim.output.samples import measured
-from sim.output.stopping_rule import REPLICATIONS, Experiment, Outcome, streams_for
+from sim.output.stopping_rule import REPLICATIONS, Outcome, RunLengthControl, streams_for
 from sim.parallel.delegated import ReplayedWorker, TravellingWorker, as_executor, width
 from sim.parallel.stopwatch import Stopwatch
-from sim.parallel.workers import Team, available_cores
-from sim.replication import CLOCK_STEPS, Listener, Maker, Start, Sum
+from sim.parallel.workers import WorkerPool, available_cores
+from sim.replication import CLOCK_STEPS, Listener, Maker, Reading, Start, Sum
 from sim.settings import Settings
 
 SIMULATION = "simulation"
@@ -37,17 +37,17 @@ def simulate(
     `listeners` gives each replication, by its number, a listener to its event log.
     """
     settings, notes = with_usable_engine(model, settings)
-    plan = SIMULATORS[model.kind].plan(model)
-    if settings.completions and not any(gauge.active for gauge in plan.gauges):
+    estimands = estimands_of(model)
+    if settings.completions and not any(spec.active for spec in estimands.specs):
         raise UsageError("No jobs flow in this model, so no run has so many completions. Add some.")
-    maker = prepared_maker(model, plan, settings)
-    outcome, stopwatch = run_experiment(maker, plan, settings, may_be_overloaded, listeners)
-    return result_of(model, plan, settings, outcome, stopwatch, notes)
+    maker = prepared_maker(model, estimands, settings)
+    outcome, stopwatch = run_replications(maker, estimands, settings, may_be_overloaded, listeners)
+    return result_of(model, estimands, settings, outcome, stopwatch, notes)
 
 
-def run_experiment(
+def run_replications(
     maker: Maker,
-    plan: Plan,
+    estimands: Estimands,
     settings: Settings,
     may_be_overloaded: bool,
     listeners: Callable[[int], Listener] | None,
@@ -57,29 +57,29 @@ def run_experiment(
     starts = [Start(seed, listener=listeners and listeners(i)) for i, seed in enumerate(seeds)]
     with (
         Stopwatch(settings) as watch,
-        team_for(maker, starts, settings) as team,
+        worker_pool(maker, starts, settings) as pool,
     ):
-        experiment = Experiment(team, plan, settings.precision, settings.confidence, watch)
+        control = RunLengthControl(pool, estimands, settings.precision, settings.confidence, watch)
         if settings.completions:
-            return experiment.for_completions(settings.completions), watch
-        return experiment.to_precision(may_be_overloaded), watch
+            return control.for_completions(settings.completions), watch
+        return control.to_precision(may_be_overloaded), watch
 
 
-def team_for(maker: Maker, starts: Sequence[Start], settings: Settings) -> Team:
+def worker_pool(maker: Maker, starts: Sequence[Start], settings: Settings) -> WorkerPool:
     """On the settings' executor, or else on local cores. Listeners stay in this process."""
     is_simpy = settings.engine == "simpy"
     listened_to = any(start.listener for start in starts)
     if settings.executor is None or listened_to:
         workers = 1 if is_simpy and listened_to else settings.workers or available_cores()
-        return Team(maker, starts, workers, remote=is_simpy)
+        return WorkerPool(maker, starts, workers, remote=is_simpy)
     executor = as_executor(settings.executor)
-    hire = (
+    make_worker = (
         partial(ReplayedWorker, executor, settings.time_limit)
         if is_simpy
         else partial(TravellingWorker, executor)
     )
     workers = settings.workers or width(executor) or len(starts)
-    return Team(maker, starts, workers, remote=False, hire=hire)
+    return WorkerPool(maker, starts, workers, remote=False, make_worker=make_worker)
 
 
 def with_usable_engine(model: Scenario, settings: Settings) -> tuple[Settings, list[str]]:
@@ -91,24 +91,24 @@ def with_usable_engine(model: Scenario, settings: Settings) -> tuple[Settings, l
     return replace(settings, engine="simpy", workers=1, executor=None), [note]
 
 
-def prepared_maker(model: Scenario, plan: Plan, settings: Settings) -> Maker:
-    maker: Maker = getattr(SIMULATORS[model.kind], settings.engine)(model, plan.bins)
-    maker.prepare(settings.monitor.compiling if settings.monitor else lambda: None)
+def prepared_maker(model: Scenario, estimands: Estimands, settings: Settings) -> Maker:
+    maker = maker_for(model, settings.engine, estimands.bins)
+    maker.prepare(settings.announce_compiling)
     return maker
 
 
 def result_of(
     model: Scenario,
-    plan: Plan,
+    estimands: Estimands,
     settings: Settings,
     outcome: Outcome,
     stopwatch: Stopwatch,
     notes: list[str],
 ) -> Result:
     samples = [s for s in outcome.samples if s.sums[0, Sum.TIME] > 0] or outcome.samples[:1]
-    details = measured(model, plan, samples, settings.confidence, outcome.window)
+    details = measured(model, estimands, samples, settings.confidence, outcome.window)
     metrics = {name: row.at_confidence(settings.confidence) for name, row in details.items()}
-    shortfall = outcome.shortfall or _coarse_clock(plan, outcome)
+    shortfall = outcome.shortfall or _coarse_clock(estimands, outcome)
     stopped_by = stopwatch.stopped_by if shortfall else None
     if shortfall:
         notes.insert(0, not_converged(shortfall, stopped_by, settings, outcome.seconds_needed))
@@ -119,11 +119,11 @@ def result_of(
         "replications": len(outcome.latest),
         "warm_up": outcome.warm_up,
         "measured_time": float(sum(sample.sums[0, Sum.TIME] for sample in samples)),
-        "jobs": dict(job_counts(plan, outcome)),
+        "jobs": dict(job_counts(estimands, outcome.latest)),
         "seconds": stopwatch.seconds,
     }
     rows = rows_from(SIMULATION, metrics)
-    return Result(model, rows, (*notes, *plan.notes), run, SIMULATION, "simulation", details)
+    return Result(model, rows, (*notes, *estimands.notes), run, SIMULATION, "simulation", details)
 
 
 def how_it_ran(
@@ -141,24 +141,28 @@ def how_it_ran(
     }
 
 
-def job_counts(plan: Plan, outcome: Outcome) -> Iterator[tuple[str, dict[str, Any]]]:
+def job_counts(
+    estimands: Estimands, readings: Sequence[Reading]
+) -> Iterator[tuple[str, dict[str, Any]]]:
     """Over the whole run, warm-up included. The rest add up to those that arrived."""
-    sums = np.sum([reading.sums for reading in outcome.latest], axis=0)
-    present = np.sum([reading.present for reading in outcome.latest], axis=0)
-    for row, gauge in enumerate(plan.gauges):
-        fates = (Sum.SERVED, Sum.LOST, Sum.KILLED, Sum.ABANDONED)
+    sums = np.sum([reading.sums for reading in readings], axis=0)
+    present = np.sum([reading.present for reading in readings], axis=0)
+    for row, spec in enumerate(estimands.specs):
+        outcomes = (Sum.SERVED, Sum.LOST, Sum.KILLED, Sum.ABANDONED)
         counts = {
             "arrived": int(sums[row, Sum.ADMITTED] + sums[row, Sum.LOST]),
-            **{fate.name.lower(): int(sums[row, fate]) for fate in fates},
+            **{column.name.lower(): int(sums[row, column]) for column in outcomes},
             "present": int(present[row]),
         }
-        yield gauge.name, counts
+        yield spec.name, counts
 
 
-def _coarse_clock(plan: Plan, outcome: Outcome) -> str | None:
+def _coarse_clock(estimands: Estimands, outcome: Outcome) -> str | None:
     latest = max(reading.time for reading in outcome.latest)
     scales = [
-        t for t, gauge in zip(plan.bins.time_scales, plan.gauges, strict=True) if gauge.active
+        t
+        for t, spec in zip(estimands.bins.time_scales, estimands.specs, strict=True)
+        if spec.active
     ]
     if np.spacing(latest) * CLOCK_STEPS > min(scales, default=np.inf):
         return "its rates are too far apart for the clock to time the shortest services"

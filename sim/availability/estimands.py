@@ -11,7 +11,7 @@ from scenarios.model.scenario import SYSTEM
 from sim.inputs.expected import InputModel, Inputs, counted
 from sim.inputs.tallies import TallyLayout
 from sim.output.bins import Bins
-from sim.output.estimands import Gauge, Plan, Ratio
+from sim.output.estimands import Estimands, Ratio, RowSpec
 from sim.replication import Array, Sum
 
 LONGEST_EXCURSION = 100_000
@@ -20,7 +20,7 @@ REPAIRS_PER_EXCURSION = 20
 
 
 class AvailabilityInputs(InputModel):
-    """Their rates are not known. A round is enough events to try the likely ways of failing."""
+    """Their rates are not known. A round is enough events to try the likely failure modes."""
 
     def __init__(self, model: Availability) -> None:
         self._model = model
@@ -28,7 +28,7 @@ class AvailabilityInputs(InputModel):
             [(("outages",), 1), (("rounds",), 1), (("repairs",), len(model.units))]
         )
 
-    def expected(self, sums: Array, tallies: Array) -> Iterator[Inputs]:
+    def expected(self, sums: Array) -> Iterator[Inputs]:
         model = self._model
         if model.always is not None:
             return
@@ -39,17 +39,17 @@ class AvailabilityInputs(InputModel):
                 yield counted(f"repairs of {unit.name}", tally)
 
 
-def availability_plan(model: Availability) -> Plan:
-    in_doubt, pace = model.always is None, _failure_rate(model) or 1.0
+def availability_estimands(model: Availability) -> Estimands:
+    in_doubt, event_rate = model.always is None, _failure_rate(model) or 1.0
     metrics = {"unavailability": Ratio(Sum.FULL, is_share=True)}
-    gauge = Gauge(
+    spec = RowSpec(
         SYSTEM, metrics, levels=False, responses=False, active=in_doubt, target="unavailability"
     )
-    return Plan(
-        [gauge],
+    return Estimands(
+        [spec],
         AvailabilityInputs(model),
-        Bins(0, (1 / pace,), most_jobs=4),
-        first_horizon=128 / pace,
+        Bins(0, (1 / event_rate,), max_jobs=4),
+        first_horizon=128 / event_rate,
     )
 
 
@@ -62,12 +62,12 @@ def excursion_limit(model: Availability) -> int:
 
 
 def _failure_rate(model: Availability) -> float:
-    return sum(way.rate for way in model.failures)
+    return sum(mode.rate for mode in model.failures)
 
 
-def _is_slow(model: Availability, unit: Unit, pace: float) -> bool:
+def _is_slow(model: Availability, unit: Unit, event_rate: float) -> bool:
     """Whether it stays failed over many other events, and in a way that biasing does not cover."""
-    own = sum(way.rate for way in model.failures if set(way.components) & set(unit.components))
-    lingers = own + unit.rate < pace / 20 and own > unit.rate / 100
-    outlasts = 2 * REPAIRS_PER_EXCURSION * pace / unit.rate > LONGEST_EXCURSION
+    own = sum(mode.rate for mode in model.failures if set(mode.components) & set(unit.components))
+    lingers = own + unit.rate < event_rate / 20 and own > unit.rate / 100
+    outlasts = 2 * REPAIRS_PER_EXCURSION * event_rate / unit.rate > LONGEST_EXCURSION
     return unit.threshold > 1 or lingers or outlasts

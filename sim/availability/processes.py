@@ -8,7 +8,7 @@ from scenarios.errors import LimitError
 from scenarios.model.availability import Availability
 from sim.availability.estimands import AvailabilityInputs
 from sim.output.bins import Bins
-from sim.processes.context import Books
+from sim.processes.context import Accumulator
 from sim.processes.countdown import Countdown, Order
 from sim.processes.replication import SimPyReplication
 from sim.replication import CLOCK_STEPS, Start
@@ -17,8 +17,8 @@ from sim.replication import CLOCK_STEPS, Start
 class AvailabilityReplication(SimPyReplication):
     def __init__(self, model: Availability, bins: Bins, start: Start) -> None:
         super().__init__(bins, start, AvailabilityInputs(model).layout)
-        self._model, self._env, self._chance = model, self.context.env, self.context.chance
-        self.books = [Books()]
+        self._model, self._env, self._rng = model, self.context.env, self.context.services
+        self.accumulators = [Accumulator()]
         self._working = [True] * len(model.components)
         self._up = model.condition.holds(self._working)
         #: The units whose repair is due.
@@ -29,7 +29,7 @@ class AvailabilityReplication(SimPyReplication):
             Countdown(self._env, Order.REPAIR, partial(self._end_repair, unit))
             for unit in range(len(model.units))
         ]
-        #: For each component, a countdown to each of its ways of failing, with that way's rate.
+        #: For each component, a countdown to each of its failure modes, with that mode's rate.
         self._lives: list[list[tuple[Countdown, float]]] = [[] for _ in model.components]
         for components, rate in model.failures:
             life = Countdown(self._env, Order.FAILURE, partial(self._fail, components))
@@ -38,15 +38,16 @@ class AvailabilityReplication(SimPyReplication):
             self._renew(component)
 
     def account(self, until: float) -> list[int]:
-        (books,) = self.books
-        books.full += (until - books.time) * (not self._up)
-        books.time = until
+        (accumulator,) = self.accumulators
+        if not self._up:
+            accumulator.full += until - accumulator.time
+        accumulator.time = until
         return [len(self._due)]
 
     def _renew(self, component: int) -> None:
         self._working[component] = True
         for life, rate in self._lives[component]:
-            life.start(self._chance.exponential(rate), 1.0)
+            life.start(self._rng.exponential(rate), 1.0)
 
     def _fail(self, components: tuple[int, ...]) -> None:
         if math.ulp(self._env.now) * CLOCK_STEPS * self._quickest > 1:
@@ -63,22 +64,22 @@ class AvailabilityReplication(SimPyReplication):
             failed = sum(not self._working[member] for member in unit.components)
             if failed >= unit.threshold and number not in self._due:
                 self._due.add(number)
-                self._repairs[number].start(self._chance.exponential(unit.rate))
-                self.books[0].admitted += 1
-        self._take_stock()
+                self._repairs[number].start(self._rng.exponential(unit.rate))
+                self.accumulators[0].admitted += 1
+        self._review()
 
     def _end_repair(self, unit: int) -> None:
         self._due.remove(unit)
         for component in self._model.units[unit].components:
             self._renew(component)
-        self.books[0].served += 1
+        self.accumulators[0].served += 1
         self.context.completions += 1
         self.context.tallies.count(("repairs",), unit)
-        if self.books[0].served % (4 * len(self._working)) == 0:  # A few for each component.
+        if self.accumulators[0].served % (4 * len(self._working)) == 0:  # A few for each component.
             self.context.tallies.count(("rounds",))
-        self._take_stock()
+        self._review()
 
-    def _take_stock(self) -> None:
+    def _review(self) -> None:
         """See whether the system is up, and share out the crews in order of priority."""
         model = self._model
         self.account(self._env.now)

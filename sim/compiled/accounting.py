@@ -1,10 +1,10 @@
-"""The kernel's bookkeeping: its clocks, its sums over time, and its log."""
+"""The kernel's clocks, its integrals over time, and its log."""
 
 import numpy as np
 
 from sim.compiled.jit import cold, hot
 from sim.compiled.records import NONE, Record, World
-from sim.replication import Happening
+from sim.replication import EventKind
 
 
 @hot
@@ -48,7 +48,7 @@ def account(world: World, index: int, now: float) -> None:
     elapsed, jobs = now - station.since, station.count
     station.since = now
     sums.jobs += elapsed * jobs
-    sums.serving += elapsed * station.serving
+    sums.serving += elapsed * min(station.serving, station.operative)
     sums.operative += elapsed * station.operative
     sums.full += elapsed * (jobs == station.capacity)
     world.levels[index * run.level_bins + level_bin(run, jobs)] += elapsed
@@ -76,14 +76,14 @@ def touch(world: World, index: int, now: float) -> Record:
 
 @cold
 def log(
-    world: World, index: int, what: Happening, slot: int, batch: int, place: int, present: int
+    world: World, index: int, what: EventKind, slot: int, batch: int, position: int, present: int
 ) -> Record:
     """Add a record for the job in `slot`."""
     run = world.run[0]
     record = world.log[run.logged]
     run.logged += 1
-    record.time, record.station, record.happening = run.now, index, what.value
-    record.batch, record.place, record.present, record.route = batch, place, present, NONE
+    record.time, record.station, record.kind = run.now, index, what.value
+    record.batch, record.position, record.present, record.route = batch, position, present, NONE
     if slot == NONE:
         record.job, record.age, record.stay = NONE, np.nan, np.nan
     else:

@@ -69,10 +69,10 @@ def _segment_end(world: World, source: Record) -> float:
 @cold
 def schedule_source(world: World, source: Record, now: float, rng: Rng) -> None:
     if source.timing == Timing.RENEWAL:
-        law = world.laws[source.law]
-        if law.first_row:
-            source.row = law.first_row + law.cursor
-        due = now + duration(world, source.law, rng)
+        distribution = world.distributions[source.interarrival]
+        if distribution.first_row:
+            source.row = distribution.first_row + distribution.cursor
+        due = now + duration(world, source.interarrival, rng)
         if source.first_at_zero:
             due, source.first_at_zero = now, False
     else:
@@ -112,11 +112,11 @@ def modulate(world: World, modulator: Record, phase: int, now: float, rng: Rng) 
         if clock.kind == Clock.SOURCE:
             schedule_source(world, world.sources[clock.owner], now, rng)
         else:
-            set_pace(world, touch(world, clock.owner, now))
+            set_service_rate(world, touch(world, clock.owner, now))
 
 
 @hot
-def set_pace(world: World, station: Record) -> None:
-    station.pace = 0.0
+def set_service_rate(world: World, station: Record) -> None:
+    station.service_rate = 0.0
     for stream in range(station.stream, station.stream + station.streams):
-        station.pace += stream_rate(world, world.streams[stream])
+        station.service_rate += stream_rate(world, world.streams[stream])

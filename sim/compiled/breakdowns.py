@@ -9,13 +9,13 @@ from enum import IntEnum
 
 from sim.compiled.accounting import enter, set_clock, touch
 from sim.compiled.arrivals import modulate
-from sim.compiled.crews import assign_crews
 from sim.compiled.draws import duration
 from sim.compiled.jit import cold, hot
-from sim.compiled.records import NONE, Interrupted, Record, Rng, World
-from sim.compiled.rings import discard, slot, unseat
+from sim.compiled.records import NONE, Interrupted, Policy, Record, Rng, World
+from sim.compiled.rings import slot
+from sim.compiled.service import discard, preempt
 from sim.inputs.servers import Halt
-from sim.replication import Happening
+from sim.replication import EventKind
 
 
 class Change(IntEnum):
@@ -27,108 +27,135 @@ class Change(IntEnum):
 
 
 @cold
-def change_servers(world: World, upkeep: Record, now: float, rng: Rng) -> None:
+def change_servers(world: World, pool: Record, now: float, rng: Rng) -> None:
     """Make the change that was planned for now, and plan the next."""
-    station = touch(world, upkeep.station, now)
-    spell = now - upkeep.since
-    world.sums[upkeep.station].outage += (station.servers - station.operative) * spell * spell / 2
-    _age(world, upkeep, now)
-    change, halt = upkeep.next_change, Halt.NONE.value
+    station = touch(world, pool.station, now)
+    spell = now - pool.since
+    world.sums[pool.station].outage += (station.servers - station.operative) * spell * spell / 2
+    _age(world, pool, now)
+    change, halt = pool.next_change, Halt.NONE.value
     if change == Change.END_OF_HALT:
-        upkeep.halted = False
+        pool.halted = False
     elif change == Change.REPAIR:
-        _restore(world, upkeep, upkeep.next_server, rng)
+        _restore(world, pool, pool.next_server, rng)
     elif change == Change.FAILURE:
-        _interrupt(world, upkeep, _job_on(world, upkeep, upkeep.next_server, rng), now)
-        break_server(world, upkeep, upkeep.next_server, rng)
-        if upkeep.halts and upkeep.working:
-            halt = _halt(world, upkeep, now, rng)
+        _interrupt(world, pool, _job_on(world, pool, pool.next_server, rng), now)
+        break_server(world, pool, pool.next_server, rng)
+        if pool.halts and pool.working:
+            halt = _halt(world, pool, now, rng)
     else:
-        _change_all(world, upkeep, change == Change.GLOBAL_FAILURE, now, rng)
-    review(world, upkeep, now, rng)
-    enter(world, upkeep, upkeep.broken + halt * upkeep.halt_stride, now)
-    upkeep.planned_busy = NONE
+        _change_all(world, pool, change == Change.GLOBAL_FAILURE, now, rng)
+    review(world, pool, now, rng)
+    enter(world, pool, pool.broken + halt * pool.halt_stride, now)
+    pool.planned_busy = NONE
     if not station.only_when_busy:  # Otherwise it waits until the jobs have been settled.
-        plan_change(world, upkeep, now, rng)
+        plan_change(world, pool, now, rng)
 
 
 @cold
-def review(world: World, upkeep: Record, now: float, rng: Rng) -> None:
+def review(world: World, pool: Record, now: float, rng: Rng) -> None:
     """Tell the station, and whatever it modulates, how many servers are operative."""
-    station = world.stations[upkeep.station]
-    station.operative = 0 if upkeep.halted else upkeep.working
-    modulate(world, world.modulators[upkeep.modulator], station.operative, now, rng)
-    upkeep.broken = 0 if upkeep.individual else station.servers - upkeep.working
-    if upkeep.individual:
-        upkeep.tickets += station.servers  # Servers that fail together queue by number.
-        assign_crews(world.servers, upkeep, station.servers, rng)
-        pace, rank = 0.0, upkeep.server
-        for index in range(upkeep.server, upkeep.server + station.servers):
+    station = world.stations[pool.station]
+    station.operative = 0 if pool.halted else pool.working
+    modulate(world, world.modulators[pool.modulator], station.operative, now, rng)
+    pool.broken = 0 if pool.individual else station.servers - pool.working
+    if pool.individual:
+        pool.tickets += station.servers  # Servers that fail together queue by number.
+        _assign_crews(world, pool, station.servers, rng)
+        total_rate, rank = 0.0, pool.server
+        for index in range(pool.server, pool.server + station.servers):
             if world.servers[index].broken:
-                upkeep.broken += world.servers[index].stride
+                pool.broken += world.servers[index].stride
             else:
-                pace += world.servers[index].service_rate
-                world.servers[rank].pace = pace
+                total_rate += world.servers[index].service_rate
+                world.servers[rank].total_rate = total_rate
                 rank += 1
 
 
 @cold
-def follow_busy_servers(world: World, upkeep: Record, now: float, rng: Rng) -> None:
-    """Plan again, at a station whose servers wear only while they are busy."""
-    if upkeep.individual or upkeep.planned_busy != world.stations[upkeep.station].held:
-        _age(world, upkeep, now)
-        plan_change(world, upkeep, now, rng)
+def _assign_crews(world: World, pool: Record, count: int, rng: Rng) -> None:
+    """Set every broken server's `repair_speed`."""
+    broken, free = count - pool.working, pool.crews
+    for index in range(pool.server, pool.server + count):
+        server = world.servers[index]
+        if server.broken:
+            if broken <= pool.crews or pool.policy == Policy.SHARED:
+                server.repair_speed = min(1.0, pool.crews / broken)
+            elif pool.policy == Policy.PREEMPTIVE:
+                server.repair_speed = 0.0
+            free -= server.repair_speed > 0
+
+    for _ in range(free if broken > pool.crews else 0):
+        chosen, least = NONE, 0.0
+        for index in range(pool.server, pool.server + count):
+            server = world.servers[index]
+            if server.broken and server.repair_speed == 0:
+                if pool.policy == Policy.RANDOM:
+                    key = rng.random()
+                else:
+                    key = float(server.ticket if pool.policy == Policy.FCFS else server.priority)
+                if chosen == NONE or key < least:
+                    chosen, least = index, key
+        world.servers[chosen].repair_speed = 1.0
 
 
 @cold
-def plan_change(world: World, upkeep: Record, now: float, rng: Rng) -> None:
+def follow_busy_servers(world: World, pool: Record, now: float, rng: Rng) -> None:
+    """Plan again, at a station whose servers wear only while they are busy."""
+    if pool.individual or pool.planned_busy != world.stations[pool.station].in_service:
+        _age(world, pool, now)
+        plan_change(world, pool, now, rng)
+
+
+@cold
+def plan_change(world: World, pool: Record, now: float, rng: Rng) -> None:
     """Find the next change, by a race among all that are under way."""
-    station = world.stations[upkeep.station]
-    upkeep.planned_busy = station.held
-    if upkeep.halted:
+    station = world.stations[pool.station]
+    pool.planned_busy = station.in_service
+    if pool.halted:
         return
-    working, broken = upkeep.working, station.servers - upkeep.working
-    exposed = station.held if station.only_when_busy else working
-    failing = 0.0 if upkeep.individual else upkeep.failure_rate * exposed
-    repairing = 0.0 if upkeep.individual else upkeep.repair_rate * min(broken, upkeep.crews)
-    all_failing = upkeep.global_failure_rate * (working > 0)
-    total = failing + repairing + all_failing + upkeep.global_repair_rate * (broken > 0)
+    working, broken = pool.working, station.servers - pool.working
+    exposed = station.in_service if station.only_when_busy else working
+    failing = 0.0 if pool.individual else pool.failure_rate * exposed
+    repairing = 0.0 if pool.individual else pool.repair_rate * min(broken, pool.crews)
+    all_failing = pool.global_failure_rate if working else 0.0
+    total = failing + repairing + all_failing + (pool.global_repair_rate if broken else 0.0)
 
     delay = math.inf
     if total > 0:
         delay, point = rng.standard_exponential() / total, rng.random() * total
         passed = (point >= failing) + (point >= failing + repairing)
-        upkeep.next_change = passed + (point >= failing + repairing + all_failing)
-    if upkeep.individual:
-        delay = _race_servers(world, upkeep, delay)
-    set_clock(world, upkeep.clock, now + max(delay, 0.0))
+        pool.next_change = passed + (point >= failing + repairing + all_failing)
+    if pool.individual:
+        delay = _race_servers(world, pool, delay)
+    set_clock(world, pool.clock, now + max(delay, 0.0))
 
 
 @hot
-def _race_servers(world: World, upkeep: Record, delay: float) -> float:
-    station, rank = world.stations[upkeep.station], 0
-    for index in range(upkeep.server, upkeep.server + station.servers):
+def _race_servers(world: World, pool: Record, delay: float) -> float:
+    station, rank = world.stations[pool.station], 0
+    for index in range(pool.server, pool.server + station.servers):
         server = world.servers[index]
         if server.broken:
             left = server.repair / server.repair_speed if server.repair_speed else math.inf
         else:
-            busy = server.busy if station.service_law != NONE else rank < station.held
+            busy = server.busy if station.service_time != NONE else rank < station.in_service
             server.wearing = busy or not station.only_when_busy
             left = server.life if server.wearing else math.inf
             rank += 1
         if left < delay or (
-            left == delay < math.inf and server.broken and upkeep.next_change == Change.FAILURE
+            left == delay < math.inf and server.broken and pool.next_change == Change.FAILURE
         ):
-            delay, upkeep.next_server = left, index
-            upkeep.next_change = Change.REPAIR.value if server.broken else Change.FAILURE.value
+            delay, pool.next_server = left, index
+            pool.next_change = Change.REPAIR.value if server.broken else Change.FAILURE.value
     return delay
 
 
 @cold
-def _age(world: World, upkeep: Record, now: float) -> None:
-    elapsed, upkeep.since = now - upkeep.since, now
-    if upkeep.individual and not upkeep.halted:
-        for index in range(upkeep.server, upkeep.server + world.stations[upkeep.station].servers):
+def _age(world: World, pool: Record, now: float) -> None:
+    elapsed, pool.since = now - pool.since, now
+    if pool.individual and not pool.halted:
+        for index in range(pool.server, pool.server + world.stations[pool.station].servers):
             server = world.servers[index]
             if server.broken:
                 server.repair -= elapsed * server.repair_speed
@@ -137,80 +164,81 @@ def _age(world: World, upkeep: Record, now: float) -> None:
 
 
 @cold
-def lifetime(world: World, law: int, rng: Rng) -> float:
-    return math.inf if law == NONE else duration(world, law, rng)
+def lifetime(world: World, distribution: int, rng: Rng) -> float:
+    return math.inf if distribution == NONE else duration(world, distribution, rng)
 
 
 @cold
-def break_server(world: World, upkeep: Record, index: int, rng: Rng) -> None:
-    upkeep.working -= 1
-    if upkeep.individual:
+def break_server(world: World, pool: Record, index: int, rng: Rng) -> None:
+    pool.working -= 1
+    if pool.individual:
         server = world.servers[index]
         server.broken, server.repair_speed = True, 0.0
-        server.repair = lifetime(world, server.repair_law, rng)
-        server.ticket = upkeep.tickets + server.number
+        server.repair = lifetime(world, server.repair_time, rng)
+        server.ticket = pool.tickets + server.number
 
 
 @hot
-def _restore(world: World, upkeep: Record, index: int, rng: Rng) -> None:
-    upkeep.working += 1
-    if upkeep.individual:
+def _restore(world: World, pool: Record, index: int, rng: Rng) -> None:
+    pool.working += 1
+    if pool.individual:
         server = world.servers[index]
         server.broken, server.repair_speed = False, 0.0
-        server.life = lifetime(world, server.failure_law, rng)
+        server.life = lifetime(world, server.failure_time, rng)
 
 
 @hot
-def _change_all(world: World, upkeep: Record, failing: bool, now: float, rng: Rng) -> None:
-    station = world.stations[upkeep.station]
+def _change_all(world: World, pool: Record, failing: bool, now: float, rng: Rng) -> None:
+    station = world.stations[pool.station]
     if failing:
-        for place in range(station.held - 1, -1, -1):
-            _interrupt(world, upkeep, place, now)
-    for index in range(upkeep.server, upkeep.server + station.servers * upkeep.individual):
-        if failing and not world.servers[index].broken:
-            break_server(world, upkeep, index, rng)
-        elif not failing and world.servers[index].broken:
-            _restore(world, upkeep, index, rng)
-    upkeep.working = 0 if failing else station.servers
+        for position in range(station.in_service - 1, -1, -1):
+            _interrupt(world, pool, position, now)
+    if pool.individual:
+        for index in range(pool.server, pool.server + station.servers):
+            if failing and not world.servers[index].broken:
+                break_server(world, pool, index, rng)
+            elif not failing and world.servers[index].broken:
+                _restore(world, pool, index, rng)
+    pool.working = 0 if failing else station.servers
 
 
 @hot
-def _halt(world: World, upkeep: Record, now: float, rng: Rng) -> int:
-    covered = rng.random() < upkeep.coverage
-    law = upkeep.reconfiguration_law if covered else upkeep.reboot_law
-    upkeep.halted, upkeep.next_change = True, Change.END_OF_HALT.value
-    set_clock(world, upkeep.clock, now + lifetime(world, law, rng))
+def _halt(world: World, pool: Record, now: float, rng: Rng) -> int:
+    covered = rng.random() < pool.coverage
+    distribution = pool.reconfiguration_time if covered else pool.reboot_time
+    pool.halted, pool.next_change = True, Change.END_OF_HALT.value
+    set_clock(world, pool.clock, now + lifetime(world, distribution, rng))
     return Halt.RECONFIGURATION.value if covered else Halt.REBOOT.value
 
 
 @hot
-def _job_on(world: World, upkeep: Record, server: int, rng: Rng) -> int:
-    """The place of the job on a failing server, or NONE if it is idle."""
-    station = world.stations[upkeep.station]
-    if station.service_law != NONE:
-        for place in range(station.held):
-            if world.details[slot(station, place)].server == server:
-                return place
+def _job_on(world: World, pool: Record, server: int, rng: Rng) -> int:
+    """The position of the job on a failing server, or NONE if it is idle."""
+    station = world.stations[pool.station]
+    if station.service_time != NONE:
+        for position in range(station.in_service):
+            if world.details[slot(station, position)].server == server:
+                return position
         return NONE
-    if upkeep.individual:
+    if pool.individual:
         rank = 0
-        for index in range(upkeep.server, server):
+        for index in range(pool.server, server):
             rank += not world.servers[index].broken
     else:
-        rank = int(rng.random() * (station.held if station.only_when_busy else upkeep.working))
-    return rank if rank < station.held else NONE
+        rank = int(rng.random() * (station.in_service if station.only_when_busy else pool.working))
+    return rank if rank < station.in_service else NONE
 
 
 @cold
-def _interrupt(world: World, upkeep: Record, place: int, now: float) -> None:
-    station = world.stations[upkeep.station]
-    if place == NONE:
+def _interrupt(world: World, pool: Record, position: int, now: float) -> None:
+    station = world.stations[pool.station]
+    if position == NONE:
         return
-    if upkeep.interrupted == Interrupted.LOST:
-        discard(world, upkeep.station, place, Happening.KILL, 1, 0, station.count)
-    elif station.service_law != NONE:
-        detail = world.details[slot(station, unseat(world, station, place, now))]
-        if upkeep.interrupted == Interrupted.RESTART:
+    if pool.interrupted == Interrupted.LOST:
+        discard(world, pool.station, position, EventKind.KILL, 1, 0, station.count)
+    elif station.service_time != NONE:
+        detail = world.details[slot(station, preempt(world, station, position, now))]
+        if pool.interrupted == Interrupted.RESTART:
             detail.work = detail.length
-        elif upkeep.interrupted == Interrupted.RESAMPLE:
+        elif pool.interrupted == Interrupted.RESAMPLE:
             detail.work = math.nan

@@ -50,21 +50,21 @@ def batch_size(world: World, stream: Record, rng: Rng) -> int:
 
 
 @hot
-def duration(world: World, law: int, rng: Rng) -> float:
-    time = _draw(world.laws[law], world.numbers, rng)
-    _observe(world.tallies[world.laws[law].tally], time)
+def duration(world: World, distribution: int, rng: Rng) -> float:
+    time = _draw(world.distributions[distribution], world.numbers, rng)
+    _observe(world.tallies[world.distributions[distribution].tally], time)
     return time
 
 
 @hot
 def duration_for(world: World, index: int, row: int, rng: Rng) -> float:
-    """A job's time: the one in its own row, if the law is a column of the log that it came from."""
-    law = world.laws[index]
-    if not 0 < law.first_row <= row < law.first_row + law.size:
+    """A job's time: that of its own row, if this is a column of the log that it came from."""
+    distribution = world.distributions[index]
+    if not 0 < distribution.first_row <= row < distribution.first_row + distribution.size:
         return duration(world, index, rng)
-    cursor, law.cursor = law.cursor, row - law.first_row
+    cursor, distribution.cursor = distribution.cursor, row - distribution.first_row
     time = duration(world, index, rng)
-    law.cursor = cursor
+    distribution.cursor = cursor
     return time
 
 
@@ -76,13 +76,13 @@ def _observe(tally: Record, value: float) -> None:
 
 
 @cold
-def _draw(law: Record, numbers: Any, rng: Rng) -> float:
-    return law.low + law.scale * _standard(law, numbers, rng)  # type: ignore[no-any-return]
+def _draw(distribution: Record, numbers: Any, rng: Rng) -> float:
+    return distribution.low + distribution.scale * _standard(distribution, numbers, rng)  # type: ignore[no-any-return]
 
 
 @hot
-def _standard(law: Record, numbers: Any, rng: Rng) -> Any:
-    family, form = law.family, law.form
+def _standard(distribution: Record, numbers: Any, rng: Rng) -> Any:
+    family, form = distribution.family, distribution.form
     if family == Family.LOGNORMAL:
         return math.exp(form * rng.standard_normal())
     if family == Family.DETERMINISTIC:
@@ -92,12 +92,12 @@ def _standard(law: Record, numbers: Any, rng: Rng) -> Any:
     if family == Family.UNIFORM:
         return rng.random()
     if family == Family.PHASE_TYPE:
-        return _until_absorbed(numbers, law.table_at, law.size, rng)
+        return _until_absorbed(numbers, distribution.table_at, distribution.size, rng)
     if family == Family.EMPIRICAL:
-        return numbers[law.table_at + int(rng.random() * law.size)]
+        return numbers[distribution.table_at + int(rng.random() * distribution.size)]
     if family == Family.REPLAY:
-        value = numbers[law.table_at + law.cursor]
-        law.cursor = (law.cursor + 1) % law.size
+        value = numbers[distribution.table_at + distribution.cursor]
+        distribution.cursor = (distribution.cursor + 1) % distribution.size
         return value
 
     exponential = rng.standard_exponential()

@@ -1,7 +1,7 @@
-"""A short cut for the commonest events: one job arrives at, or is served by, a `plain` station.
+"""The fast path for the commonest events: one job arrives at, or is served by, a simple station.
 
-Such a station serves jobs singly, at identical servers with one rate or at one reliable server with
-any service time. It has no blocking, impatience or signals, and no log is kept.
+Such a station serves jobs singly and in order of arrival, at identical servers with one rate or at
+one reliable server with any service time. It has no blocking, reneging or signals, and no log.
 
 These functions do what `admit`, `complete` and `settle` would, with the same random numbers.
 """
@@ -18,7 +18,7 @@ from sim.compiled.rings import move, slot, transit
 @hot
 def has_room(station: Record) -> bool:
     """Whether `join` can take one more job."""
-    return station.plain & (station.count < min(station.capacity, station.mask + 1))  # type: ignore[no-any-return]
+    return station.fast_path & (station.count < min(station.capacity, station.mask + 1))  # type: ignore[no-any-return]
 
 
 @hot
@@ -58,16 +58,16 @@ def serve(world: World, index: int, now: float, rng: Rng) -> None:
         move(world, slot(station, 0), at)
     station.count -= 1
     station.head = (station.head + 1) * (station.count > 0)
-    if station.count >= station.held:
-        world.jobs[slot(station, station.held - 1)].waited += now
-    _keep_busy(world, index, min(station.count, station.held), now, rng)
+    if station.count >= station.in_service:
+        world.jobs[slot(station, station.in_service - 1)].waited += now
+    _keep_busy(world, index, min(station.count, station.in_service), now, rng)
 
     if route.station == NONE:
-        system = world.sums[run.stations]
+        system = world.sums[run.system]
         system.response += now - born
         system.wait += waited
         system.served += 1
-        count_response(world, run.stations, run.system_time_offset, now - born)
+        count_response(world, run.system, run.system_time_offset, now - born)
     elif has_room(world.stations[route.station]):
         join(world, route.station, born, waited, now, rng)
     else:
@@ -79,11 +79,11 @@ def serve(world: World, index: int, now: float, rng: Rng) -> None:
 @hot
 def _keep_busy(world: World, index: int, servers: int, now: float, rng: Rng) -> None:
     station = world.stations[index]
-    station.held = station.serving = servers
-    if station.service_law == NONE or not servers:
-        station.scheduled_rate = rate = servers * station.pace
+    station.in_service = station.serving = servers
+    if station.service_time == NONE or not servers:
+        station.scheduled_rate = rate = servers * station.service_rate
         due = after(now, rate, rng)
     else:
-        length = duration(world, station.service_law, rng)
+        length = duration(world, station.service_time, rng)
         world.details[slot(station, 0)].work = due = now + length
     set_clock(world, index, due)

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -33,19 +34,21 @@ def entry(function: Function) -> Function:
     Numba notices a change only in the file that defines the function. Putting a digest of the
     kernels' sources, and of the enumerations that they read, in its name covers the rest.
     """
-    sim = Path(__file__).parent.parent
-    sources = {path: path.read_bytes() for path in sorted(sim.rglob("*.py"))}
-    kernel = [
-        source
-        for path, source in sources.items()
-        if "compiled" in path.relative_to(sim).parts or b"(IntEnum)" in source
-    ]
-    digest = hashlib.sha256(b"".join(kernel)).hexdigest()
-    function.__qualname__ += f"_{digest[:10]}"
+    function.__qualname__ += f"_{_digest()}"
     try:
         return numba.njit(cache=True, **_OPTIONS)(function)  # type: ignore[no-any-return]
     except RuntimeError:  # There is nowhere to write the cache.
         return numba.njit(**_OPTIONS)(function)  # type: ignore[no-any-return]
+
+
+@cache
+def _digest() -> str:
+    sim, digest = Path(__file__).parent.parent, hashlib.sha256()
+    for path in sorted(sim.rglob("*.py")):
+        source = path.read_bytes()
+        if "compiled" in path.relative_to(sim).parts or b"(IntEnum)" in source:
+            digest.update(source)
+    return digest.hexdigest()[:10]
 
 
 def prepare(function: Any, arguments: tuple[Any, ...], announce: Callable[[], None]) -> None:

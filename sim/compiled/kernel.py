@@ -6,7 +6,7 @@ from sim.compiled.arrivals import (
     emit,
     schedule_environment,
     schedule_source,
-    set_pace,
+    set_service_rate,
 )
 from sim.compiled.breakdowns import break_server, change_servers, lifetime, plan_change, review
 from sim.compiled.fast_path import has_room, join, serve
@@ -28,7 +28,7 @@ def run_events(arrays: World, rngs: Rngs, until: float, completions: int, budget
     run, tree = world.run[0], world.tree
     now, last_event = run.now, run.events + budget
     if not run.started:
-        _start(world, len(arrays.upkeep), len(arrays.modulators), len(arrays.sources), rngs)
+        _start(world, len(arrays.pools), len(arrays.modulators), len(arrays.sources), rngs)
 
     while True:
         while run.unsettled:
@@ -56,7 +56,7 @@ def run_events(arrays: World, rngs: Rngs, until: float, completions: int, budget
         run.now = now = tree[1].due
         index = tree[1].clock
         if index < run.stations:
-            if world.stations[index].plain:
+            if world.stations[index].fast_path:
                 serve(world, index, now, services)
             else:
                 complete(world, index, now, services)
@@ -66,10 +66,10 @@ def run_events(arrays: World, rngs: Rngs, until: float, completions: int, budget
             emit(world, world.sources[clock.owner], now, arrivals)
             if run.size == 1 and run.rule == Rule.JOIN and has_room(world.stations[run.target]):
                 join(world, run.target, now, 0.0, now, services)
-                world.sums[run.stations].admitted += 1
+                world.sums[run.system].admitted += 1
                 run.size = 0
-        elif clock.kind == Clock.UPKEEP:
-            change_servers(world, world.upkeep[clock.owner], now, changes)
+        elif clock.kind == Clock.BREAKDOWNS:
+            change_servers(world, world.pools[clock.owner], now, changes)
         elif clock.kind == Clock.ENVIRONMENT:
             change_phase(world, world.modulators[clock.owner], now, changes)
         else:
@@ -77,31 +77,31 @@ def run_events(arrays: World, rngs: Rngs, until: float, completions: int, budget
 
 
 @entry
-def close_books(arrays: World) -> None:
+def account_all(arrays: World) -> None:
     """Bring every station's integrals up to the present."""
     for index in range(len(arrays.stations)):
         account(by_reference(arrays), index, arrays.run[0].now)
 
 
 @cold
-def _start(world: World, upkeeps: int, modulators: int, sources: int, rngs: Rngs) -> None:
+def _start(world: World, pools: int, modulators: int, sources: int, rngs: Rngs) -> None:
     arrivals, _, rng = rngs
     run = world.run[0]
     run.started, now = True, run.now
-    for number in range(upkeeps):
-        upkeep = world.upkeep[number]
-        count = world.stations[upkeep.station].servers
-        for index in range(upkeep.server, upkeep.server + count * upkeep.individual):
+    for number in range(pools):
+        pool = world.pools[number]
+        count = world.stations[pool.station].servers if pool.individual else 0
+        for index in range(pool.server, pool.server + count):
             server = world.servers[index]
-            server.life = lifetime(world, server.failure_law, rng)
+            server.life = lifetime(world, server.failure_time, rng)
             if server.broken:
-                break_server(world, upkeep, index, rng)
-        review(world, upkeep, now, rng)
-        plan_change(world, upkeep, now, rng)
+                break_server(world, pool, index, rng)
+        review(world, pool, now, rng)
+        plan_change(world, pool, now, rng)
     for index in range(modulators):
         if world.modulators[index].clock != NONE:
             schedule_environment(world, world.modulators[index], now, rng)
     for index in range(sources):
         schedule_source(world, world.sources[index], now, arrivals)
     for index in range(run.stations):
-        set_pace(world, touch(world, index, now))
+        set_service_rate(world, touch(world, index, now))

@@ -7,8 +7,8 @@ import numpy as np
 from scenarios.model.network import Network
 from sim.compiled.build import Layout
 from sim.compiled.jit import prepare
-from sim.compiled.kernel import close_books, run_events
-from sim.compiled.records import JOB, JOB_DETAIL, Family, Rngs, Rule, Stop
+from sim.compiled.kernel import account_all, run_events
+from sim.compiled.records import JOB, JOB_DETAIL, Family, Rngs, Rule, Stop, as_matrix
 from sim.inputs.tallies import Moment
 from sim.output.bins import Bins
 from sim.replication import (
@@ -20,7 +20,6 @@ from sim.replication import (
     Reading,
     Start,
     Sum,
-    complete_system_row,
     too_many_jobs,
 )
 
@@ -35,11 +34,9 @@ class CompiledNetwork:
         self.network, self.bins, self.layout = network, bins, Layout(network, bins)
 
     def prepare(self, announce: Callable[[], None]) -> None:
-        world = self.layout.world(logging=False)
-        prepare(
-            run_events, (world, _generators(Start(np.random.SeedSequence(0))), 0.0, 0, 0), announce
-        )
-        prepare(close_books, (world,), lambda: None)
+        world, rngs = self.layout.world(logging=False), (np.random.default_rng(0),) * 3
+        prepare(run_events, (world, rngs, 0.0, 0, 0), announce)
+        prepare(account_all, (world,), lambda: None)
 
     def __call__(self, start: Start) -> "NetworkReplication":
         return NetworkReplication(self, start)
@@ -48,15 +45,18 @@ class CompiledNetwork:
 class NetworkReplication:
     def __init__(self, maker: CompiledNetwork, start: Start) -> None:
         self._names, self._bins = list(maker.network.stations), maker.bins
-        self._listener = start.listener
+        self._listener, self._rows = start.listener, maker.layout.rows
         self._rngs = _generators(start)
         self._world = world = maker.layout.world(logging=start.listener is not None)
         self._empty_before = np.zeros(len(world.sums))
         if start.steady:
-            traces = world.laws["family"] == Family.REPLAY
-            world.laws["cursor"][traces] = self._rngs[0].integers(world.laws["size"][traces])
+            traces = world.distributions["family"] == Family.REPLAY
+            world.distributions["cursor"][traces] = self._rngs[0].integers(
+                world.distributions["size"][traces]
+            )
 
-        initial = [station.initial_jobs for station in maker.network.stations.values()]
+        visits = maker.network.visits.values()
+        self._initial = initial = np.array([visit.initial_jobs for visit in visits])
         self._make_room(np.maximum(initial, MIN_RING))
         for index in np.flatnonzero(initial):
             run = world.run[0]
@@ -86,19 +86,20 @@ class NetworkReplication:
 
     def read(self) -> Reading:
         world, run = self._world, self._world.run[0]
-        close_books(world)
-        sums = world.sums.view(float).reshape(len(world.sums), len(Sum)).copy()
+        account_all(world)
+        sums = as_matrix(world.sums).copy()
         sums[:, Sum.TIME] = run["now"]
         sums[:, Sum.EMPTY] = self._empty_before + world.levels[:, 0]
-        present = complete_system_row(sums, world.stations["count"])
+        self._rows.complete(sums)
+        present = self._rows.present(world.stations["count"])
         return Reading(sums, present, self._tallies(), int(run["events"]), int(run["completions"]))
 
     def _tallies(self) -> Array:
         """With the routes' own counts, and the time so far in each chain's present state."""
         world = self._world
-        tallies: Array = world.tallies.view(float).reshape(-1, len(Moment)).copy()
+        tallies: Array = as_matrix(world.tallies).copy()
         np.add.at(tallies[:, Moment.COUNT], world.routes["tally"], world.routes["taken"])
-        for chains in world.upkeep, world.sources, world.modulators:
+        for chains in world.pools, world.sources, world.modulators:
             present = chains["tally"] + chains["state"]
             np.add.at(tallies[:, Moment.SUM], present, world.run["now"] - chains["entered"])
         return tallies
@@ -114,17 +115,20 @@ class NetworkReplication:
         old, stations = self._world, self._world.stations
         sizes = 1 << np.ceil(np.log2(needed)).astype(np.int64)
         bases = sizes.cumsum() - sizes
-        total = int(sizes.sum() + sizes.max())
+        total = int(sizes.sum() + sizes.max() + 1)
         jobs = np.zeros(total, JOB)
         details = np.zeros(total, JOB_DETAIL)  # Pages that are never written cost nothing.
 
         owner = np.repeat(np.arange(len(stations)), stations["count"])
-        place = np.arange(len(owner)) - (stations["count"].cumsum() - stations["count"])[owner]
+        position = np.arange(len(owner)) - (stations["count"].cumsum() - stations["count"])[owner]
         source = stations["base"][owner] + (
-            (stations["head"][owner] + place) & stations["mask"][owner]
+            (stations["head"][owner] + position) & stations["mask"][owner]
         )
-        in_transit = -1 - np.arange(0 if old.run["fresh"][0] else old.run["size"][0])
-        source, target = np.append(source, in_transit), np.append(bases[owner] + place, in_transit)
+        in_transit = -2 - np.arange(0 if old.run["fresh"][0] else old.run["size"][0])
+        source, target = (
+            np.append(source, in_transit),
+            np.append(bases[owner] + position, in_transit),
+        )
         jobs[target] = old.jobs[source]
         if old.run["detailed"][0]:
             details[target] = old.details[source]

@@ -1,31 +1,23 @@
-"""What happens to jobs at a station: arrival, service, killing and giving up."""
+"""What happens to jobs at a station: arrival, service, killing and reneging."""
 
 import math
 
 from sim.compiled.accounting import count_response, log, set_clock, touch
 from sim.compiled.breakdowns import follow_busy_servers
+from sim.compiled.disciplines import Discipline, add, max_in_service, next_job, speed, victim
 from sim.compiled.draws import after, batch_size, duration_for, pick, stream_rate
 from sim.compiled.jit import cold, hot
 from sim.compiled.records import NONE, Record, Rng, Rule, World
-from sim.compiled.rings import (
-    discard,
-    move,
-    newest,
-    remove,
-    seat,
-    serve_first,
-    slot,
-    transit,
-    unseat,
-)
-from sim.replication import Happening
+from sim.compiled.rings import move, newest, slot, transit
+from sim.compiled.service import discard, preempt, serve_first, start_service, withdraw
+from sim.replication import EventKind
 
 
 @hot
 def admit(world: World, index: int, size: int, fresh: bool, now: float, rng: Rng) -> None:
     """A batch arrives: from outside if `fresh`, else from transit. What does not fit is lost."""
     station, run = touch(world, index, now), world.run[0]
-    sums, system = world.sums[index], world.sums[run.stations]
+    sums, system = world.sums[index], world.sums[run.system]
     present = station.count
     taken = min(size, station.capacity - present)
     for nth in range(taken):
@@ -38,48 +30,56 @@ def admit(world: World, index: int, size: int, fresh: bool, now: float, rng: Rng
         job.arrived, job.waited = now, -now
         if run.detailed:
             world.details[at].ticket = sums.admitted + nth
-            _welcome(world, station, at, fresh, now, rng)
+            _fill_in_details(world, station, at, fresh, now, rng)
             if run.logging:
-                log(world, index, Happening.ARRIVAL, at, taken, nth, present)
+                log(world, index, EventKind.ARRIVAL, at, taken, nth, present)
     station.count += taken
+    if station.discipline != Discipline.FCFS:  # Otherwise they are where they belong.
+        for position in range(present, station.count):
+            add(world, station, position)
     sums.admitted += taken
     system.admitted += taken * fresh
     if taken < size:
         sums.lost += size - taken
         system.lost += (size - taken) * fresh
         if run.logging:
-            log(world, index, Happening.LOSS, NONE, size - taken, 0, present)
+            log(world, index, EventKind.LOSS, NONE, size - taken, 0, present)
 
 
 @hot
-def _welcome(world: World, station: Record, at: int, fresh: bool, now: float, rng: Rng) -> None:
+def _fill_in_details(
+    world: World, station: Record, at: int, fresh: bool, now: float, rng: Rng
+) -> None:
     detail, run = world.details[at], world.run[0]
     detail.work = math.nan
     if fresh:
         detail.number, detail.row = run.numbered, run.row
         run.numbered += 1
-    if station.patience_law != NONE:
-        detail.patience = now + duration_for(world, station.patience_law, detail.row, rng)
+    if station.patience_time != NONE:
+        detail.patience = now + duration_for(world, station.patience_time, detail.row, rng)
         station.next_abandonment = min(station.next_abandonment, detail.patience)
 
 
 @hot
 def complete(world: World, index: int, now: float, rng: Rng) -> None:
-    """A server finishes its job, and takes the rest of its batch from the head of the queue."""
+    """A server finishes its job, and takes the rest of its batch from those that wait."""
     station, run = touch(world, index, now), world.run[0]
-    sums, system = world.sums[index], world.sums[run.stations]
+    sums, system = world.sums[index], world.sums[run.system]
     station.scheduled_rate = -1.0
     stream = station.stream if station.streams == 1 else _pick_stream(world, station, rng)
     present = station.count
-    size = min(batch_size(world, world.streams[stream], rng), present - station.held + 1)
+    size = min(batch_size(world, world.streams[stream], rng), present - station.in_service + 1)
     choice = pick(world.numbers, station.routes_at, station.routes, rng)
     route = world.routes[station.route + choice]
     route.taken += 1
     leaves = (route.station == NONE) | (route.rule != Rule.JOIN)
 
-    place = 0 if station.servers == 1 else _finisher(world, station, rng)
+    alone = station.servers == 1 and station.serving == 1
+    position = 0 if alone else _finisher(world, station, rng)
     for nth in range(size):
-        at = slot(station, place)
+        if nth:
+            position = next_job(world, station, rng)
+        at = slot(station, position)
         job = world.jobs[at]
         response, wait = now - job.arrived, job.waited + now if nth else job.waited
         sums.response += response
@@ -87,15 +87,14 @@ def complete(world: World, index: int, now: float, rng: Rng) -> None:
         count_response(world, index, station.time_offset, response)
         job.waited_before += wait
         if run.logging:
-            log(world, index, Happening.SERVICE, at, size, nth, present).route = choice
+            log(world, index, EventKind.SERVICE, at, size, nth, present).route = choice
         if leaves:
             system.response += now - job.born
             system.wait += job.waited_before
-            count_response(world, run.stations, run.system_time_offset, now - job.born)
+            count_response(world, run.system, run.system_time_offset, now - job.born)
         else:
             move(world, at, transit(world, nth))
-        remove(world, station, place)
-        place = station.held
+        withdraw(world, station, position)
     sums.served += size
     system.served += size * leaves
     run.completions += size
@@ -105,7 +104,7 @@ def complete(world: World, index: int, now: float, rng: Rng) -> None:
 
 @cold
 def _pick_stream(world: World, station: Record, rng: Rng) -> int:
-    point = rng.random() * station.pace
+    point = rng.random() * station.service_rate
     chosen = station.stream
     for stream in range(station.stream, station.stream + station.streams):
         rate = stream_rate(world, world.streams[stream])
@@ -117,25 +116,25 @@ def _pick_stream(world: World, station: Record, rng: Rng) -> int:
 
 @hot
 def _finisher(world: World, station: Record, rng: Rng) -> int:
-    """The place of the job that is done, among several in service."""
-    if station.service_law != NONE:
+    """The position of the job that is done, among several in service."""
+    if station.service_time != NONE:
         return _soonest(world, station)
-    if not station.unlike:
+    if not station.heterogeneous:
         return int(rng.random() * station.serving)
-    first = world.upkeep[station.upkeep].server
-    point = rng.random() * world.servers[first + station.serving - 1].pace
-    place = 0
-    while world.servers[first + place].pace <= point:
-        place += 1
-    return place
+    first = world.pools[station.pool].server
+    point = rng.random() * world.servers[first + station.serving - 1].total_rate
+    position = 0
+    while world.servers[first + position].total_rate <= point:
+        position += 1
+    return position
 
 
 @hot
 def _soonest(world: World, station: Record) -> int:
     best = 0
-    for place in range(1, station.serving):
-        if world.details[slot(station, place)].work < world.details[slot(station, best)].work:
-            best = place
+    for position in range(1, station.serving):
+        if world.details[slot(station, position)].work < world.details[slot(station, best)].work:
+            best = position
     return best
 
 
@@ -143,40 +142,40 @@ def _soonest(world: World, station: Record) -> int:
 def kill(world: World, index: int, rule: int, size: int, now: float, rng: Rng) -> None:
     """A negative batch arrives."""
     station = touch(world, index, now)
-    present, waiting = station.count, station.count - station.held
+    present, waiting = station.count, station.count - station.in_service
     if rule == Rule.HEAD:
         server = int(rng.random() * station.servers)
-        victims = min(size, waiting + 1) if server < station.held else 0
+        victims = min(size, waiting + 1) if server < station.in_service else 0
     else:
         server = NONE
         victims = min(size, present if rule == Rule.TAIL else waiting)
     for nth in range(victims):
         if rule == Rule.HEAD:
-            place = station.held if nth else server
+            position = next_job(world, station, rng) if nth else server
+        elif rule == Rule.TAIL:
+            position = newest(world, station, station.count)
         else:
-            place = (
-                newest(world, station, station.count) if rule == Rule.TAIL else station.count - 1
-            )
-        discard(world, index, place, Happening.KILL, victims, nth, present)
+            position = station.count - 1
+        discard(world, index, position, EventKind.KILL, victims, nth, present)
 
 
 @cold
 def abandon(world: World, index: int, now: float, rng: Rng) -> None:
-    """A waiting job gives up. With deadlines, the one that was due may since have been seated."""
+    """A waiting job reneges. With deadlines, the one that was due may since have begun service."""
     station = touch(world, index, now)
-    quitter = NONE
-    if station.patience_law == NONE:
-        quitter = station.held + int(rng.random() * (station.count - station.held))
+    reneging = NONE
+    if station.patience_time == NONE:
+        reneging = station.in_service + int(rng.random() * (station.count - station.in_service))
     else:
         station.next_abandonment = math.inf
-        for place in range(station.held, station.count):
-            deadline = world.details[slot(station, place)].patience
-            if deadline <= now and quitter == NONE:
-                quitter = place
+        for position in range(station.in_service, station.count):
+            deadline = world.details[slot(station, position)].patience
+            if deadline <= now and reneging == NONE:
+                reneging = position
             else:
                 station.next_abandonment = min(station.next_abandonment, deadline)
-    if quitter != NONE:
-        discard(world, index, quitter, Happening.ABANDONMENT, 1, 0, station.count)
+    if reneging != NONE:
+        discard(world, index, reneging, EventKind.ABANDONMENT, 1, 0, station.count)
 
 
 @hot
@@ -184,17 +183,17 @@ def settle(world: World, index: int, now: float, rng: Rng) -> None:
     """After an event, put jobs on the free servers and set the station's clocks."""
     station = world.stations[index]
     station.unsettled = False
-    busy = min(station.count, station.operative)
-    while station.held > busy:
-        unseat(world, station, newest(world, station, station.held), now)
     if station.special:
-        rate = _settle_special(world, index, busy, now, rng)
+        rate = _settle_special(world, station, now, rng)
     else:
-        station.held = busy
+        busy = min(station.count, station.operative)
+        while station.in_service > busy:
+            preempt(world, station, victim(world, station), now)
+        station.in_service = busy
         serve_first(world, station, busy, now)
-        rate = busy * station.pace
+        rate = busy * station.service_rate
 
-    if station.service_law != NONE:
+    if station.service_time != NONE:
         due = math.inf
         if station.serving:
             due = max(world.details[slot(station, _soonest(world, station))].work, now)
@@ -207,26 +206,36 @@ def settle(world: World, index: int, now: float, rng: Rng) -> None:
 
 
 @hot
-def _settle_special(world: World, index: int, busy: int, now: float, rng: Rng) -> float:
+def _settle_special(world: World, station: Record, now: float, rng: Rng) -> float:
     """The same for a station with more than the usual to see to. Returns its service rate."""
-    station = world.stations[index]
-    while station.held < busy:
-        seat(world, station, now, rng)
+    busy = min(station.count, max_in_service(station))
+    while True:
+        while station.in_service < busy:
+            start_service(world, station, now, rng)
+        position = victim(world, station)
+        if position == NONE:
+            break
+        preempt(world, station, position, now)
+    new_speed = speed(world, station)
+    if new_speed != station.speed:
+        serve_first(world, station, 0, now)
+        station.speed = new_speed
     serve_first(world, station, 0 if station.blockers else busy, now)
 
     if station.blocks and station.was_full != (station.count == station.capacity):
         _tell_feeders(world, station, now)
     if station.only_when_busy:
-        follow_busy_servers(world, world.upkeep[station.upkeep], now, rng)
+        follow_busy_servers(world, world.pools[station.pool], now, rng)
     if station.patience_clock != NONE:
         due = max(station.next_abandonment, now)
-        if station.patience_law == NONE:
+        if station.patience_time == NONE:
             due = after(now, station.patience_rate * (station.count - busy), rng)
         set_clock(world, station.patience_clock, due)
 
-    if station.unlike and station.serving:
-        return world.servers[world.upkeep[station.upkeep].server + busy - 1].pace  # type: ignore[no-any-return]
-    return station.serving * station.pace  # type: ignore[no-any-return]
+    rate: float = station.serving * station.service_rate
+    if station.heterogeneous and station.serving:
+        rate = world.servers[world.pools[station.pool].server + busy - 1].total_rate
+    return rate * new_speed
 
 
 @cold

@@ -10,15 +10,15 @@ from sim.compiled.accounting import level_bin
 from sim.compiled.draws import after, pick
 from sim.compiled.jit import entry, prepare
 from sim.compiled.network import EVENTS_PER_SLICE
-from sim.compiled.records import SUMS, Rng, record_type
+from sim.compiled.records import BIN_FIELDS, SUMS, Rng, as_matrix, bin_fields, record_type, table
 from sim.inputs.strip import StripInputs
 from sim.inputs.tallies import Moment
 from sim.output.bins import Bins
-from sim.replication import NO_LIMIT, Goal, Histograms, Reading, Start, Sum
+from sim.replication import NO_LIMIT, Goal, Histograms, Reading, Start
 
 WALK = record_type(
-    ints="""level phase phases capacity bottom top longest_down width events completions
-        exact_levels level_shift level_offset phase_tally level_tally bands irregular""",
+    ints=f"""level phase phases capacity bottom top longest_down width events completions
+        phase_tally level_tally bands irregular {BIN_FIELDS}""",
     floats="since due",
 )
 _SUM = Moment.SUM.value
@@ -87,53 +87,40 @@ class CompiledStrip:
         inputs = StripInputs(strip)
         self.bins, self.tallies = bins, inputs.layout
         self.tables = rates.reshape(len(levels) * strip.phases, -1).cumsum(axis=1).ravel()
-        self.walk = np.zeros(1, WALK)
-        settings = {
-            **{key: getattr(bins, key) for key in ("exact_levels", "level_shift", "level_offset")},
+        walk = {
+            **bin_fields(bins),
             **{"phases": strip.phases, "capacity": strip.capacity or NO_LIMIT, "due": -1.0},
             **{"bottom": bottom, "top": up, "longest_down": down, "width": rates[0, 0].size},
             **{"bands": inputs.bands, "irregular": inputs.irregular},
-            **{
-                "phase_tally": self.tallies.first("phases"),
-                "level_tally": self.tallies.first("levels"),
-            },
+            "phase_tally": self.tallies.first("phases"),
+            "level_tally": self.tallies.first("levels"),
         }
-        for key, value in settings.items():
-            self.walk[key] = value
+        self.walk = table([walk], WALK)
 
     def prepare(self, announce: Callable[[], None]) -> None:
-        state = (
-            self.walk,
-            self.tables,
-            np.zeros(1, SUMS),
-            self.bins.empty().levels,
-            self.tallies.empty(),
-        )
-        prepare(walk_strip, (*state, np.random.default_rng(0), 0.0, 0), announce)
+        replication = self(Start(np.random.SeedSequence(0)))
+        prepare(walk_strip, (*replication.state(), np.random.default_rng(0), 0.0, 0), announce)
 
-    def __call__(self, start: Start) -> "_Replication":
-        return _Replication(self, start)
+    def __call__(self, start: Start) -> "StripReplication":
+        return StripReplication(self, start)
 
 
-class _Replication:
+class StripReplication:
     def __init__(self, maker: CompiledStrip, start: Start) -> None:
         self._maker, self._rng = maker, np.random.default_rng(start.seed)
         self._walk, self._sums = maker.walk.copy(), np.zeros(1, SUMS)
         self._histograms, self._tallies = maker.bins.empty(), maker.tallies.empty()
 
+    def state(self) -> tuple[Any, Any, Any, Any, Any]:
+        return self._walk, self._maker.tables, self._sums, self._histograms.levels, self._tallies
+
     def advance(self, goal: Goal) -> bool:
-        state = self._walk, self._maker.tables, self._sums, self._histograms.levels, self._tallies
-        return walk_strip(*state, self._rng, float(goal.time), goal.completions)
+        return walk_strip(*self.state(), self._rng, float(goal.time), goal.completions)
 
     def read(self) -> Reading:
-        walk, sums = self._walk[0], self._sums.view(float).reshape(1, len(Sum)).copy()
-        return Reading(
-            sums,
-            self._walk["level"].copy(),
-            self._tallies.copy(),
-            int(walk["events"]),
-            int(walk["completions"]),
-        )
+        walk, sums = self._walk[0], as_matrix(self._sums).copy()
+        counts = int(walk["events"]), int(walk["completions"])
+        return Reading(sums, self._walk["level"].copy(), self._tallies.copy(), *counts)
 
     def take_histograms(self) -> Histograms:
         taken, self._histograms = self._histograms, self._maker.bins.empty()

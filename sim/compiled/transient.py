@@ -9,16 +9,16 @@ import numpy as np
 from scenarios.model.network import Network
 from scenarios.model.strip import Strip
 from sim.compiled.jit import cold, entry, prepare
-from sim.compiled.kernel import close_books, run_events
+from sim.compiled.kernel import account_all, run_events
 from sim.compiled.network import EVENTS_PER_SLICE, CompiledNetwork, NetworkReplication
-from sim.compiled.records import SUMS, Record, Rng, Rngs, Rule, Stop, World, record_type
-from sim.compiled.strip import CompiledStrip, walk_strip
-from sim.output.bins import Bins
-from sim.replication import NO_LIMIT, Array, Goal, Histograms, Start, Sum, complete_system_row
-from sim.transient.streams import Tally, capacities
+from sim.compiled.records import Record, Rng, Rngs, Rule, Stop, World, as_matrix, record_type
+from sim.compiled.strip import CompiledStrip, StripReplication, walk_strip
+from sim.output.estimands import Estimands
+from sim.replication import NO_LIMIT, Array, Goal, Histograms, Start, StreamTotals, Sum
+from sim.rows import Rows
 
 #: Of the present run: how many stations have had their initial jobs, and how many times are read.
-PROGRESS = record_type(ints="runs stocked read")
+PROGRESS = record_type(ints="runs loaded read")
 _TIME, _JOBS, _EMPTY, _FULL = (column.value for column in list(Sum)[:4])
 _COLUMNS = len(Sum)
 
@@ -36,24 +36,25 @@ class Curves:
     def arrays(self) -> tuple[Any, ...]:
         return self.progress, self.steps, self.instants, *self._rest
 
-    def tally(self, tallies: Array, counts: Record) -> Tally:
+    def totals(self, tallies: Array, counts: Record, rows: Rows | None = None) -> StreamTotals:
         steps, instants = self.steps.copy(), self.instants.copy()
-        for sums in (*steps, *instants) if steps.shape[1] > 1 else ():
-            complete_system_row(sums, np.zeros(0, np.int64))
+        if rows:
+            for sums in *steps, *instants:
+                rows.complete(sums)
         present = instants[-1, :, Sum.JOBS].astype(np.int64)
-        totals = int(counts["events"]), int(counts["completions"]), int(self.progress["runs"][0])
-        return Tally(steps.sum(axis=0), present, tallies, *totals, steps, instants)
+        counted = int(counts["events"]), int(counts["completions"]), int(self.progress["runs"][0])
+        return StreamTotals(steps.sum(axis=0), present, tallies, *counted, steps, instants)
 
 
 @cold
-def _take_reading(curves: Any, books: Any) -> None:
-    """Copy the books, and clear them if that ends the run. The jobs present are already noted."""
+def _take_reading(curves: Any, accumulators: Any) -> None:
+    """Copy the accumulators, and clear them if the run ends. `present` is already filled in."""
     progress, steps, instants, times, limits, sums, present = curves
     at = progress[0].read
     for row in range(len(limits)):
-        books[row, _TIME] = times[at]
+        accumulators[row, _TIME] = times[at]
         for column in range(_COLUMNS):
-            sums[at, row, column] = books[row, column]
+            sums[at, row, column] = accumulators[row, column]
     progress[0].read += 1
     if at + 1 < len(times):
         return
@@ -62,38 +63,44 @@ def _take_reading(curves: Any, books: Any) -> None:
             for column in range(_COLUMNS):
                 before = sums[at - 1, row, column] if at else 0.0
                 steps[at, row, column] += sums[at, row, column] - before
-                books[row, column] = 0.0
+                accumulators[row, column] = 0.0
             instants[at, row, _TIME] += 1
             instants[at, row, _JOBS] += present[at, row]
             instants[at, row, _EMPTY] += present[at, row] == 0
             instants[at, row, _FULL] += present[at, row] == limits[row]
     progress[0].runs += 1
-    progress[0].read = progress[0].stocked = 0
+    progress[0].read = progress[0].loaded = 0
 
 
 @entry
 def repeat_network(
-    world: World, fresh: World, books: Any, initial: Any, curves: Any, rngs: Rngs, wanted: int
+    world: World,
+    fresh: World,
+    accumulators: Any,
+    initial: Any,
+    curves: Any,
+    rngs: Rngs,
+    wanted: int,
 ) -> int:
     """Finish `wanted` runs in all, or pause. Returns a Stop."""
     progress, times, present, run = curves[0][0], curves[3], curves[6], world.run[0]
     last_event = run.events + EVENTS_PER_SLICE
     while progress.runs < wanted:
         until, completions = times[progress.read], NO_LIMIT
-        if progress.stocked < len(initial):
-            run.target, run.size = progress.stocked, initial[progress.stocked]
+        if progress.loaded < len(initial):
+            run.target, run.size = progress.loaded, initial[progress.loaded]
             run.rule, run.fresh, completions = Rule.JOIN.value, True, 0
-            progress.stocked += 1
+            progress.loaded += 1
         stop = run_events(world, rngs, until, completions, last_event - run.events)
         if stop != Stop.GOAL.value:
             return stop
         if completions:
-            close_books(world)
+            account_all(world)
             for row in range(len(initial)):
                 present[progress.read, row] = world.stations[row].count
-                books[row, _EMPTY] += world.levels[row, 0]
+                accumulators[row, _EMPTY] += world.levels[row, 0]
                 world.levels[row, 0] = 0.0
-            _take_reading(curves, books)
+            _take_reading(curves, accumulators)
             if not progress.read:
                 _restart(world, fresh)
             last_event -= len(initial)  # A reading costs about an event for each station.
@@ -109,11 +116,11 @@ def _restart(world: World, fresh: World) -> None:
         fresh.stations[index].base = world.stations[index].base
         fresh.stations[index].mask = world.stations[index].mask
     _copy(fresh.stations, world.stations)
-    _copy(fresh.upkeep, world.upkeep)
+    _copy(fresh.pools, world.pools)
     _copy(fresh.servers, world.servers)
     _copy(fresh.sources, world.sources)
     _copy(fresh.modulators, world.modulators)
-    _copy(fresh.laws, world.laws)
+    _copy(fresh.distributions, world.distributions)
     _copy(fresh.tree, world.tree)
     world.run[0].now, world.run[0].started, world.run[0].row = 0.0, False, 0
 
@@ -131,7 +138,7 @@ def repeat_strip(
     sums: Any,
     levels: Any,
     tallies: Any,
-    books: Any,
+    accumulators: Any,
     curves: Any,
     rng: Rng,
     wanted: int,
@@ -141,7 +148,7 @@ def repeat_strip(
     while progress.runs < wanted and walk.events < last_event:
         if walk_strip(walks, tables, sums, levels, tallies, rng, times[progress.read], NO_LIMIT):
             present[progress.read, 0] = walk.level
-            _take_reading(curves, books)
+            _take_reading(curves, accumulators)
             if not progress.read:
                 walk.level, walk.phase, walk.since, walk.due = 0, 0, 0.0, -1.0
             last_event -= 1
@@ -151,8 +158,9 @@ def repeat_strip(
 class CompiledRepeats:
     """Makes streams. A goal's `completions` is the number of runs to finish."""
 
-    def __init__(self, model: Network | Strip, bins: Bins, times: Array) -> None:
-        self._times, self._limits = times, capacities(model)
+    def __init__(self, model: Network | Strip, estimands: Estimands, times: Array) -> None:
+        self._times, self._limits = times, [spec.capacity for spec in estimands.specs]
+        bins = estimands.bins
         self._maker = (
             CompiledStrip(model, bins) if isinstance(model, Strip) else CompiledNetwork(model, bins)
         )
@@ -167,19 +175,25 @@ class CompiledRepeats:
     def __call__(self, start: Start) -> "_NetworkStream | _StripStream":
         if isinstance(self._maker, CompiledStrip):
             return _StripStream(self._maker, start, Curves(self._times, self._limits))
-        return _NetworkStream(self._maker, start, Curves(self._times, [*self._limits, NO_LIMIT]))
+        return _NetworkStream(self._maker, start, Curves(self._times, self._limits))
 
 
 class _NetworkStream(NetworkReplication):
     def __init__(self, maker: CompiledNetwork, start: Start, curves: Curves) -> None:
         self._curves, self._fresh = curves, maker.layout.world(logging=False)
-        self._initial = np.array([each.initial_jobs for each in maker.network.stations.values()])
         super().__init__(maker, start._replace(steady=False))
-        curves.progress["stocked"] = len(self._initial)
+        curves.progress["loaded"] = len(self._initial)
 
     def arguments(self) -> tuple[World, World, Any, Any, Any, Rngs]:
-        books = _as_matrix(self._world.sums)
-        return self._world, self._fresh, books, self._initial, self._curves.arrays, self._rngs
+        accumulators = as_matrix(self._world.sums)
+        return (
+            self._world,
+            self._fresh,
+            accumulators,
+            self._initial,
+            self._curves.arrays,
+            self._rngs,
+        )
 
     def advance(self, goal: Goal) -> bool:
         """The base class delivers a batch, and makes room for it, by asking for no completions."""
@@ -190,8 +204,8 @@ class _NetworkStream(NetworkReplication):
             super().advance(Goal(completions=0))
         return stop == Stop.GOAL
 
-    def read(self) -> Tally:
-        return self._curves.tally(self._tallies(), self._world.run[0])
+    def read(self) -> StreamTotals:
+        return self._curves.totals(self._tallies(), self._world.run[0], self._rows)
 
     def take_histograms(self) -> Histograms:
         """Those of all the runs so far."""
@@ -200,25 +214,19 @@ class _NetworkStream(NetworkReplication):
         return Histograms(levels, self._world.responses)
 
 
-class _StripStream:
+class _StripStream(StripReplication):
     def __init__(self, maker: CompiledStrip, start: Start, curves: Curves) -> None:
-        self._curves, self._rng = curves, np.random.default_rng(start.seed)
-        self._walk, self._tables, self._sums = maker.walk.copy(), maker.tables, np.zeros(1, SUMS)
-        self._histograms, self._tallies = maker.bins.empty(), maker.tallies.empty()
+        super().__init__(maker, start)
+        self._curves = curves
 
     def arguments(self) -> tuple[Any, Any, Any, Any, Any, Any, Any, Rng]:
-        state = self._walk, self._tables, self._sums, self._histograms.levels, self._tallies
-        return *state, _as_matrix(self._sums), self._curves.arrays, self._rng
+        return *self.state(), as_matrix(self._sums), self._curves.arrays, self._rng
 
     def advance(self, goal: Goal) -> bool:
         return repeat_strip(*self.arguments(), goal.completions)
 
-    def read(self) -> Tally:
-        return self._curves.tally(self._tallies.copy(), self._walk[0])
+    def read(self) -> StreamTotals:
+        return self._curves.totals(self._tallies.copy(), self._walk[0])
 
     def take_histograms(self) -> Histograms:
         return self._histograms
-
-
-def _as_matrix(sums: Any) -> Any:
-    return sums.view(float).reshape(len(sums), len(Sum))

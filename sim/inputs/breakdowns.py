@@ -32,7 +32,7 @@ class BreakdownInputs:
                 yield from times.inputs(lambda: [Effect(self._row, 1.0)])
             return
         chain = self._modulation.chain(name, self._loads)
-        # With no chance in their cycle, servers that start together stay together.
+        # With nothing random in their cycle, servers that start together stay together.
         cycle = rules.failure_time, rules.repair_time
         if not all(time and not time.variability for time in cycle):
             yield chain.inputs(
@@ -44,8 +44,10 @@ class BreakdownInputs:
             )
         for delay, times in self._delays.items():
             if (share := float(chain.probabilities @ self._during(delay))) > 0:
-                second = None if delay == "failure" else partial(self._of_long_ones, delay, share)
-                yield from times.inputs(partial(self._of_all, delay), second)
+                second = (
+                    None if delay == "failure" else partial(self._effects_of_square, delay, share)
+                )
+                yield from times.inputs(partial(self._effects_of_mean, delay), second)
 
     @cached_property
     def _effects(self) -> list[Effect]:
@@ -58,11 +60,11 @@ class BreakdownInputs:
             return np.asarray(states > 0, float)
         return np.asarray(states // self._states.running == Halt[delay.upper()], float)
 
-    def _of_all(self, delay: Delay) -> Iterator[Effect]:
+    def _effects_of_mean(self, delay: Delay) -> Iterator[Effect]:
         for row, *parts in self._effects:
             yield Effect(row, *(np.dot(part, self._during(delay)) for part in parts))
 
-    def _of_long_ones(self, delay: Delay, share: float) -> Iterator[Effect]:
+    def _effects_of_square(self, delay: Delay, share: float) -> Iterator[Effect]:
         """A halt stops all the servers. A repair stops one, and those that wait for its crew."""
         row, loads, times = self._row, self._loads, self._delays[delay]
         servers = self._station.server_count
@@ -77,8 +79,7 @@ class BreakdownInputs:
             backlog = min(growth * times.residual, self._modulation.limit(self._name, loads))
             yield Effect(row, jobs=share * backlog, variance=2 * share * growth * backlog)
             return
-        for effect in self._of_all(delay):  # The chain takes the delay to be exponential.
+        for effect in self._effects_of_mean(delay):  # The chain takes the delay to be exponential.
             if effect.variance:
-                yield Effect(
-                    effect.row, variance=np.multiply(effect.variance, times.relative[2] / 2)
-                )
+                variance = np.multiply(effect.variance, times.relative[2] / 2)
+                yield Effect(effect.row, variance=variance)

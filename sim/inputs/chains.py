@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from scenarios.graphs import reachable
+from scenarios.graphs import closed_class, reachable
 from sim.inputs.expected import Effect, Inputs
-from sim.inputs.known_means import time_shares
 from sim.inputs.tallies import Moment
 from sim.replication import Array
 
@@ -17,6 +16,21 @@ MAX_DENSE_STATES = 300
 #: A state with less of the time than this is left out, however long it lasts.
 NEGLIGIBLE_PROBABILITY = 1e-30
 POLICY_ITERATIONS = 5
+
+
+def time_shares(rates: Array) -> Array:
+    """The long-run share of time in each state of a small chain (Grassmann et al. 1985)."""
+    shares, recurrent = np.zeros(len(rates)), closed_class(rates.tolist()) or []
+    within = rates[np.ix_(recurrent, recurrent)]
+    for last in range(len(within) - 1, 0, -1):  # Fold each state into those before it.
+        within[:last, last] /= within[last, :last].sum()
+        within[:last, :last] += np.outer(within[:last, last], within[last, :last])
+    weights = np.ones(len(within))
+    for state in range(1, len(within)):
+        weights[state] = weights[:state] @ within[:state, state]
+        weights[: state + 1] /= weights[: state + 1].max()
+    shares[recurrent] = weights / weights.sum()
+    return shares
 
 
 class Chain:
@@ -84,21 +98,21 @@ class Chain:
     def backlog(self, drift: Array) -> Array:
         """From each state, the most jobs that are expected to pile up before things get better.
 
-        This is the least solution of B = max(0, (drift + Σ q_ij B_j) / q_i), by policy iteration.
-        The mean of `drift` must be negative.
+        This is an optimal stopping problem: the least solution of
+        B = max(0, (drift + Σ q_ij B_j) / q_i), by policy iteration. The drift must average below 0.
         """
         from scipy.sparse.linalg import spsolve
 
         backlog = np.zeros(self.size)
-        rising, passing = np.zeros(self.size, bool), np.zeros(self.size, bool)
-        passing[self.likely] = self.exit_rates[self.likely] > 0
+        continuing, non_absorbing = np.zeros(self.size, bool), np.zeros(self.size, bool)
+        non_absorbing[self.likely] = self.exit_rates[self.likely] > 0
         for _ in range(POLICY_ITERATIONS):
             onward = np.bincount(self.origins, self.rates * backlog[self.targets], self.size)
-            before, rising = rising, rising | ((drift + onward > 0) & passing)
-            if (rising == before).all() or rising[self.likely].all():
+            before, continuing = continuing, continuing | ((drift + onward > 0) & non_absorbing)
+            if (continuing == before).all() or continuing[self.likely].all():
                 break
-            within = -self._generator[rising][:, rising]
-            backlog[rising] = np.maximum(spsolve(within.tocsc(), drift[rising]), 0.0)
+            within = -self._generator[continuing][:, continuing]
+            backlog[continuing] = np.maximum(spsolve(within.tocsc(), drift[continuing]), 0.0)
         return backlog
 
     @cached_property
@@ -147,12 +161,12 @@ def queue_effect(
     if shares @ drift >= 0:  # Losses or kills keep the queue stable, and count as service.
         drift = drift - (shares @ drift + spare)
     backlog = chain.backlog(drift)
-    held = np.minimum(backlog, limit)
-    growth = np.maximum(drift, 0.0) * held / np.maximum(backlog, 1e-300)
+    kept = np.minimum(backlog, limit)
+    growth = np.maximum(drift, 0.0) * kept / np.maximum(backlog, 1e-300)
 
     load = np.minimum(arrivals / np.maximum(service, 1e-100), 1e100)
     settled = servers * np.minimum(load, 1.0) + load / np.maximum(np.abs(1 - load), 1e-9)
     brief = arrivals / np.maximum(chain.exit_rates, 1e-100)
-    jobs = np.minimum(held + np.clip(settled - usual, 0.0, brief), max(limit - usual, 0.0))
+    jobs = np.minimum(kept + np.clip(settled - usual, 0.0, brief), max(limit - usual, 0.0))
     share = np.maximum(arrivals / max(shares @ arrivals, 1e-300), 1.0) + growth / spare
-    return Effect(row, np.minimum(shares * share, 1.0), shares * jobs, 2 * shares * growth * held)
+    return Effect(row, np.minimum(shares * share, 1.0), shares * jobs, 2 * shares * growth * kept)

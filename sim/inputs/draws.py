@@ -36,9 +36,8 @@ class Draws:
     def of_batch(cls, description: str, tally: int, batch: Batch, weights: np.ndarray) -> "Draws":
         """`weights` are the shares of the batches that come in each phase."""
         moments = [float(np.sum(weights * batch_moment(batch, k))) for k in range(5)]
-        return cls(
-            description, tally, moments[1], [m / moments[1] ** k for k, m in enumerate(moments)]
-        )
+        mean = moments[1]
+        return cls(description, tally, mean, [m / mean**k for k, m in enumerate(moments)])
 
     @cached_property
     def residual(self) -> float:
@@ -60,6 +59,7 @@ class Draws:
         with np.errstate(all="ignore"):
             frequency, skewness_squared = own / (above / own) ** order, (twice / own**2) ** 3
             mean = own * np.float64(self.mean) ** order
+        skewness_squared = np.nan_to_num(skewness_squared, nan=np.inf, posinf=np.inf)
         return Inputs(
             lambda _: description,
             [self._tally],
@@ -69,8 +69,7 @@ class Draws:
             effects,
             per_draw=True,
             exact=self.exact,
-            draws_to_normality=DRAWS_PER_SQUARED_SKEWNESS
-            * np.nan_to_num(skewness_squared, nan=np.inf, posinf=np.inf),
+            draws_to_normality=DRAWS_PER_SQUARED_SKEWNESS * skewness_squared,
         )
 
 

@@ -60,11 +60,11 @@ class Influence(NamedTuple):
 
 
 class InputModel:
-    """The inputs of one model. `sums` and `tallies` are the totals of the sample so far."""
+    """The inputs of one model. `sums` are the totals of the sample so far."""
 
     layout: TallyLayout
 
-    def expected(self, sums: Array, tallies: Array) -> Iterable[Inputs]:
+    def expected(self, sums: Array) -> Iterable[Inputs]:
         raise NotImplementedError
 
     def influence(self, sums: Array) -> Influence:

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from scenarios.model.network import Network
-from scenarios.model.station import Station
 from scenarios.model.streams import Source, Stream
+from scenarios.model.visits import Visit, VisitKey
 from sim.inputs.chains import Chain, queue_effect
 from sim.inputs.draws import batch_moment
 from sim.inputs.expected import Effect, Inputs
@@ -17,6 +17,7 @@ from sim.inputs.loads import Loads
 from sim.inputs.servers import ServerStates
 from sim.inputs.tallies import TallyLayout
 from sim.replication import Array
+from sim.rows import Rows
 
 
 class Modulation:
@@ -24,10 +25,12 @@ class Modulation:
 
     def __init__(self, network: Network, layout: TallyLayout) -> None:
         self.network, self.layout = network, layout
-        self.rows = {name: row for row, name in enumerate(network.stations)}
+        self.rows = Rows(network)
         self.servers = {name: ServerStates(station) for name, station in network.stations.items()}
         self._chains = {name: Chain.of(each.rates) for name, each in network.environments.items()}
-        self._population = sum(station.initial_jobs for station in network.stations.values())
+
+    def visit(self, station: str) -> Visit:
+        return self.network.visits[VisitKey(station)]
 
     def chain(self, modulator: str, loads: Loads) -> Chain:
         station = self.network.stations.get(modulator)
@@ -67,12 +70,13 @@ class Modulation:
         for name, surge in surges.items():
             station, states = network.stations[name], self.servers[name]
             if name == modulator:
-                service = states.speeds + states.operative * self.server_rate(station, loads)
+                service = states.speeds + states.operative * self.server_rate(name, loads)
             else:
                 service = np.array(self.capacity(name, loads))
             if station.environment == modulator:
-                rates = sum(map(_job_rates, station.service), np.zeros(network.phases(modulator)))
-                service = service * rates[phases] / max(self.server_rate(station, loads), 1e-300)
+                streams = self.visit(name).service
+                rates = sum(map(_job_rates, streams), np.zeros(network.phases(modulator)))
+                service = service * rates[phases] / max(self.server_rate(name, loads), 1e-300)
             yield self.effect(name, chain, surge, service, loads)
 
     def effect(
@@ -91,37 +95,29 @@ class Modulation:
             usual=loads.jobs[row],
         )
 
-    def server_rate(self, station: Station, loads: Loads) -> float:
+    def server_rate(self, name: str, loads: Loads) -> float:
         """The jobs that one of a station's identical servers can serve per unit time."""
-        shares = self.phase_shares(station.environment, loads)
-        return sum(float(np.sum(shares * _job_rates(stream))) for stream in station.service)
+        shares = self.phase_shares(self.network.stations[name].environment, loads)
+        return sum(
+            float(np.sum(shares * _job_rates(stream))) for stream in self.visit(name).service
+        )
 
     def capacity(self, name: str, loads: Loads) -> float:
         """The same for all its servers, as often as they have been operative."""
-        station = self.network.stations[name]
-        each = self.server_rate(station, loads) or station.nominal_rate / station.server_count
-        rate = each * loads.operative[self.rows[name]]
-        return float(
-            loads.offered[self.rows[name]] + loads.spare[self.rows[name]]
-            if math.isnan(rate)
-            else rate
-        )
+        station, row = self.network.stations[name], self.rows[name]
+        each = self.server_rate(name, loads) or station.nominal_rate / station.server_count
+        rate = each * loads.operative[row]
+        return float(loads.offered[row] + loads.spare[row] if math.isnan(rate) else rate)
 
     def limit(self, name: str, loads: Loads) -> float:
         """About the most jobs that can pile up at a station, or blocked behind it."""
-        station = self.network.stations[name]
-        limits = [math.inf if self.network.fed else self._population]
+        station, visit = self.network.stations[name], self.visit(name)
+        limits = [math.inf if self.network.visits.fed else self.network.visits.population]
         if station.capacity and not station.blocks:
             limits.append(station.capacity)
-        if station.impatient:
-            patience = (
-                station.patience.expectation
-                if station.patience
-                else 1 / (station.patience_rate or 1)
-            )
-            limits.append(
-                station.server_count + 10 * (1 + loads.offered[self.rows[name]] * patience)
-            )
+        if visit.impatient:
+            mean = visit.patience.expectation if visit.patience else 1 / (visit.patience_rate or 1)
+            limits.append(station.server_count + 10 * (1 + loads.offered[self.rows[name]] * mean))
         return float(np.nanmin(limits))
 
     def _phases(self, modulator: str) -> np.ndarray:

@@ -5,6 +5,7 @@ from itertools import chain
 
 from scenarios.model.breakdowns import DELAYS
 from scenarios.model.network import Network
+from scenarios.model.visits import VisitKey
 from sim.inputs.expected import Influence, InputModel, Inputs
 from sim.inputs.loads import Links, Loads
 from sim.inputs.modulation import Modulation
@@ -28,16 +29,15 @@ def _blocks(network: Network) -> Iterator[tuple[Hashable, int]]:
             yield ("arrivals", name, target), 1
         yield ("source batch", name), 1
         yield ("interarrival", name), 1
-        yield (
-            ("source phases", name),
-            len(source.schedule.rates if source.schedule else source.d0 or ()),
-        )
+        phases = source.schedule.rates if source.schedule else source.d0 or ()
+        yield ("source phases", name), len(phases)
     for name, station in network.stations.items():
-        yield ("routes", name), len(station.routes)
+        visit = network.visits[VisitKey(name)]
+        yield ("routes", name), len(visit.routes)
         yield ("servers", name), ServerStates(station).size
         for what in "service", "patience", *DELAYS:
             yield (what, name), 1
-        for stream in range(len(station.service)):
+        for stream in range(len(visit.service)):
             yield ("service batch", name, stream), 1
 
 
@@ -50,14 +50,14 @@ class NetworkInputs(InputModel):
         self._stations = [StationInputs(name, modulation) for name in network.stations]
         self._routed = routed
 
-    def expected(self, sums: Array, tallies: Array) -> Iterator[Inputs]:
+    def expected(self, sums: Array) -> Iterator[Inputs]:
         loads = Loads(sums)
         yield from self._modulation.environments(loads)
         yield from chain.from_iterable(source.expected(loads) for source in self._sources)
         for station in self._stations:
             yield from station.expected(loads)
             if self._routed:
-                yield from station.routes(loads, self._links)
+                yield from station.routes(loads, self._links.traffic)
 
     def influence(self, sums: Array) -> Influence:
         return self._links.influence(Loads(sums))

@@ -38,6 +38,7 @@ class ServerStates:
 
     def __init__(self, station: Station) -> None:
         self._station, self._rules = station, station.breakdowns
+        self._rates = [(s.service_rate, s.failure_rate, s.repair_rate) for s in station.unlike]
         self._groups = self._grouped()
         self._sizes = np.array([len(group.members) for group in self._groups])
         self._steps = np.cumprod([1, *(self._sizes + 1)])
@@ -83,7 +84,7 @@ class ServerStates:
         if rules.only_when_busy or (together and (rules.failure_time or rules.repair_time)):
             return False
         if self._station.unlike:
-            return not queued and len(self._groups) == len(set(self._rates_of_each()))
+            return not queued and len(self._groups) == len(set(self._rates))
         return not (queued and rules.repair_time)
 
     def describe(self, state: int) -> str:
@@ -136,21 +137,18 @@ class ServerStates:
             share = np.minimum(crews / np.maximum(broken.sum(axis=1, keepdims=True), 1), 1.0)
             return np.asarray(broken * share)
         if rules.policy == "preemptive":
-            place = np.argsort(rules.priority or range(self._station.server_count))
-            order = np.argsort([place[group.members].min() for group in self._groups])
+            position = np.argsort(rules.priority or range(self._station.server_count))
+            order = np.argsort([position[group.members].min() for group in self._groups])
         else:
             order = np.argsort([group.repair_rate for group in self._groups])
         taken = np.minimum(broken[:, order].cumsum(axis=1), crews)
         return np.asarray(np.diff(taken, axis=1, prepend=0)[:, np.argsort(order)])
 
-    def _rates_of_each(self) -> list[tuple[float, float, float]]:
-        return [(s.service_rate, s.failure_rate, s.repair_rate) for s in self._station.unlike]
-
     def _grouped(self) -> list[_Group]:
         if not self._station.unlike:
             everyone = list(range(self._station.server_count))
             return [_Group(everyone, 0.0, self.rate("failure"), self.rate("repair"))]
-        rates = np.array(self._rates_of_each())
+        rates = np.array(self._rates)
         logs, width = np.log(np.maximum(rates, 1e-300)), 1e-9
         while True:
             groups = defaultdict(list)

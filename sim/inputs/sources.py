@@ -1,7 +1,6 @@
 """The inputs of a source: its arrivals on each route, their batches and gaps, and its phases."""
 
 from collections.abc import Iterator
-from itertools import pairwise
 
 import numpy as np
 
@@ -42,14 +41,10 @@ class SourceInputs:
 
         effects = [self._effect(station, rate, batches, loads) for station in source.routes]
         traffic = [Effect(effect.row, effect.share) for effect in effects]
-        routes: list[tuple[str | None, float, list[Effect]]]
-        if source.dispatch:
-            routes = [(None, rate, effects)]
-        else:
-            routes = [
-                (to, rate * p, [e])
-                for (to, p), e in zip(source.routes.items(), effects, strict=True)
-            ]
+        routes: list[tuple[str | None, float, list[Effect]]] = [(None, rate, effects)]
+        if not source.dispatch:
+            pairs = zip(source.routes.items(), effects, strict=True)
+            routes = [(to, rate * probability, [effect]) for (to, probability), effect in pairs]
         for station, flow, own in routes:
             description = f"arrivals from {name}" + (f" at {station}" if len(routes) > 1 else "")
             yield Inputs(
@@ -108,6 +103,6 @@ def _own_phases(source: Source) -> tuple[Chain, Array] | None:
         return Chain.of(source.hidden_rates), np.sum(source.d1, axis=1)
     if not (schedule := source.schedule):
         return None
-    spans = np.array([b - a for a, b in pairwise([*schedule.starts, schedule.period or np.inf])])
+    spans = np.diff([*schedule.starts, schedule.period or np.inf])
     parts = np.arange(len(spans))
     return Chain(len(spans), parts, np.roll(parts, -1), 1 / spans), np.array(schedule.rates)

@@ -11,9 +11,10 @@ from scenarios.model.network import Network
 from sim.inputs.breakdowns import BreakdownInputs
 from sim.inputs.draws import Draws, batch_moment
 from sim.inputs.expected import Effect, Inputs
-from sim.inputs.loads import Links, Loads
+from sim.inputs.loads import Loads
 from sim.inputs.modulation import Modulation
 from sim.inputs.tallies import Moment
+from sim.inputs.traffic import Traffic, removes_jobs
 
 #: Where all the servers are busy less often than this, not even an infinite variance makes a queue.
 NEVER_ALL_BUSY = 1e-12
@@ -21,18 +22,18 @@ NEVER_ALL_BUSY = 1e-12
 
 def _selects_jobs(network: Network) -> bool:
     """Whether the state of the queues decides which jobs reach a server."""
-    losing = any(station.capacity or station.impatient for station in network.stations.values())
-    return losing or bool(network.attacked) or any(s.dispatch for s in network.sources.values())
+    return removes_jobs(network) or any(source.dispatch for source in network.sources.values())
 
 
 class StationInputs:
     def __init__(self, name: str, modulation: Modulation) -> None:
         self._name, self._modulation, self._layout = name, modulation, modulation.layout
         self._station = station = modulation.network.stations[name]
-        self._row = modulation.rows[name]
+        self._visit = visit = modulation.visit(name)
+        self._row = modulation.rows[visit.key]
         times: dict[str, Distribution | None] = {
-            "service": station.service_time,
-            "patience": station.patience,
+            "service": visit.service_time,
+            "patience": visit.patience,
             **{delay: getattr(station.breakdowns, f"{delay}_time") for delay in DELAYS},
         }
         self._times = {
@@ -56,32 +57,33 @@ class StationInputs:
             yield from patience.inputs(
                 lambda: [Effect(row, loads.abandoned[row] / loads.offered[row])]
             )
-        for index, stream in enumerate(station.service):
+        for index, stream in enumerate(self._visit.service):
             if not stream.batch.fixed:
                 yield from self._service_batches(index, loads)
 
-    def routes(self, loads: Loads, links: Links) -> Iterator[Inputs]:
+    def routes(self, loads: Loads, traffic: Traffic) -> Iterator[Inputs]:
         """A route carries its share of the traffic where it leads, and of the way out of a loop."""
-        name, row, routes = self._name, self._row, self._station.routes
+        name, row, routes = self._name, self._row, self._visit.routes
         if len(routes) < 2 or not loads.served[row]:
             return
         probabilities = np.array([route.probability for route in routes])
         tallies = self._layout["routes", name]
         # A batch takes one route, and holds one job at least.
-        batch = max((batch_moment(s.batch, 1).max() for s in self._station.service), default=1.0)
+        batch = max((batch_moment(s.batch, 1).max() for s in self._visit.service), default=1.0)
         flows = probabilities * loads.served[row]
 
         def effects() -> Iterator[Effect]:
-            returns = links.visits.diagonal()
+            returns = traffic.mean_visits.diagonal()
             yield Effect(row, np.minimum(probabilities * returns[row], 1.0))
             for index, route in enumerate(routes):
-                if route.station:
-                    to, own = links.rows[route.station], np.arange(len(routes)) == index
+                if route.target:
+                    to, own = self._modulation.rows[route.target], np.arange(len(routes)) == index
                     share = min(flows[index] * returns[to] / loads.offered[to], 1.0)
                     yield Effect(to, own * share, variance=own * flows[index] * (2 * batch - 1))
 
         def describe(index: int) -> str:
-            return f"jobs on the route from {name} to {routes[index].station or 'the exit'}"
+            target = routes[index].target
+            return f"jobs on the route from {name} to {target.station if target else 'the exit'}"
 
         yield Inputs(
             describe, tallies, Moment.COUNT, flows / batch, flows / batch, effects, exact=batch == 1
@@ -104,7 +106,7 @@ class StationInputs:
         yield from times.inputs(lambda: [Effect(row, 1.0)], (lambda: [second]) if work else None)
 
     def _service_batches(self, index: int, loads: Loads) -> Iterator[Inputs]:
-        station, stream = self._station, self._station.service[index]
+        station, stream = self._station, self._visit.service[index]
         shares = self._modulation.phase_shares(station.environment, loads)
         events = shares * (1.0 if stream.time else np.array(stream.rate))
         if not events.sum():
@@ -114,9 +116,7 @@ class StationInputs:
             f"service batches at {self._name}", tally, stream.batch, events / events.sum()
         )
         batches.exact = not isinstance(stream.batch.geometric, tuple)
-        share = (
-            1.0
-            if stream.time
-            else events.sum() * batches.mean / self._modulation.server_rate(station, loads)
-        )
+        share = 1.0
+        if not stream.time:
+            share = events.sum() * batches.mean / self._modulation.server_rate(self._name, loads)
         yield from batches.inputs(lambda: [Effect(self._row, share)])

@@ -51,14 +51,15 @@ class StripInputs(InputModel):
     def band(self, level: int) -> int:
         return min(level, self.irregular) * self.bands // (self.irregular + 1)
 
-    def expected(self, sums: Array, tallies: Array) -> Iterator[Inputs]:
+    def expected(self, sums: Array) -> Iterator[Inputs]:
         phases, levels, mean_levels, first_passage_rates = self._estimate
         (bottom, *_, top), limit = self._rates, self._strip.capacity or math.inf
+        same_phases = not self._strip.levels and np.array_equal(bottom.between, top.between)
         yield phases.inputs(
             "time in phase {}".format,
             self.layout["phases",],
             lambda: [queue_effect(0, phases, top.up, top.down, spare=self._spare, limit=limit)],
-            exact=not self._strip.levels and self._same_phases(bottom, top) and math.isinf(limit),
+            exact=same_phases and math.isinf(limit),
             at_once=False,
         )
         bands = np.array([self.band(level) for level in range(len(levels))])
@@ -83,10 +84,6 @@ class StripInputs(InputModel):
     def _spare(self) -> float:
         top, shares = self._rates[-1], self._estimate.phases.probabilities
         return float(np.max([shares @ (top.down - top.up), MIN_SPARE * shares @ top.up, 1e-100]))
-
-    @staticmethod
-    def _same_phases(one: _Rates, other: _Rates) -> bool:
-        return np.array_equal(one.between, other.between)
 
     @cached_property
     def _rates(self) -> list[_Rates]:
@@ -126,11 +123,11 @@ class StripInputs(InputModel):
 
         above = (self._strip.capacity or math.inf) - self.irregular
         ratio = log_up[-1] - log_down[-1]
-        rising = ratio > 0 and math.isfinite(above)
-        reach = min(above + 1, 1 / max(-math.expm1(-abs(ratio)), MIN_SPARE))
-        logs[-1] += math.log(reach) + (ratio * above if rising else 0.0)
+        fills = ratio > 0 and math.isfinite(above)
+        spread = min(above + 1, 1 / max(-math.expm1(-abs(ratio)), MIN_SPARE))
+        logs[-1] += math.log(spread) + (ratio * above if fills else 0.0)
         mean_levels = np.arange(len(logs), dtype=float)
-        mean_levels[-1] += above if rising else reach - 1
+        mean_levels[-1] += above if fills else spread - 1
         return (
             np.exp(logs - np.logaddexp.reduce(logs)),
             mean_levels,

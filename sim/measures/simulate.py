@@ -17,15 +17,15 @@ from scenarios.model.network import Network
 from scenarios.model.scenario import Scenario
 from scenarios.results.table import Estimate, Result, rows_from
 from sim.output.bins import OCTAVES, Bins
-from sim.output.estimands import Plan, network_plan
+from sim.output.estimands import Estimands, network_estimands
 from sim.output.histograms import JobsHistogram, TimeHistogram
 from sim.output.intervals import ratio_estimate
 from sim.output.samples import Measured, Sample, check_inputs
-from sim.replication import Array, Goal, Happening, Listener, Maker, Reading, Start
+from sim.replication import Array, EventKind, Goal, Listener, Maker, Reading, Start
 from sim.settings import Settings
-from sim.simulate import SIMULATION, prepared_maker, result_of, run_experiment, with_usable_engine
+from sim.simulate import SIMULATION, prepared_maker, result_of, run_replications, with_usable_engine
 
-AGES = {"arrival": Happening.ARRIVAL, "service": Happening.SERVICE, "kill": Happening.KILL}
+AGES = {"arrival": EventKind.ARRIVAL, "service": EventKind.SERVICE, "kill": EventKind.KILL}
 MAX_STATIONS = 100
 #: Queue lengths and batch sizes have a class each below this, and then one for each doubling.
 EXACT_BELOW, EXACT_BELOW_IF_LARGE, LARGE = 64, 8, 16
@@ -36,7 +36,7 @@ class Counts(NamedTuple):
 
     levels: Array
     responses: Array
-    #: [station, happening, bin], and [station, happening].
+    #: [station, kind, bin], and [station, kind].
     ages: Array
     age_sums: Array
     #: [station, class of queue length, bin].
@@ -61,19 +61,19 @@ class Given:
     batch: JobsHistogram
 
     def to_dict(self) -> dict[str, Any]:
-        plain = {key: _plain(value) for key, value in vars(self).items()}
+        fields = {key: _for_json(value) for key, value in vars(self).items()}
         for key in ("mean_interarrival", "mean_batch"):
             mean = getattr(self, key)
-            plain |= {f"{key}_low": mean and mean.low, f"{key}_high": mean and mean.high}
-        return plain
+            fields |= {f"{key}_low": mean and mean.low, f"{key}_high": mean and mean.high}
+        return fields
 
 
 class Scales:
     """The bins of the measures. They are coarse, as there is a histogram for each queue length."""
 
-    def __init__(self, plan: Plan) -> None:
-        self.stations = len(plan.gauges) - 1
-        self.ages, self.gaps = (Bins(bits, plan.bins.time_scales) for bits in (4, 2))
+    def __init__(self, estimands: Estimands) -> None:
+        self.stations = len(estimands.queue_rows)
+        self.ages, self.gaps = (Bins(bits, estimands.bins.time_scales) for bits in (4, 2))
         exact = EXACT_BELOW if self.stations <= LARGE else EXACT_BELOW_IF_LARGE
         self.classes = np.append(np.arange(exact), 2.0 ** np.arange(exact.bit_length() - 1, 23))
 
@@ -82,8 +82,8 @@ class Scales:
 
     def empty(self) -> list[Array]:
         given = self.stations, len(self.classes) - 1
-        happenings = self.stations, len(Happening)
-        shapes = (*happenings, OCTAVES << self.ages.bits), happenings
+        kinds = self.stations, len(EventKind)
+        shapes = (*kinds, OCTAVES << self.ages.bits), kinds
         more = (*given, OCTAVES << self.gaps.bits), (*given, given[1]), (*given, 4)
         return [np.zeros(shape) for shape in (*shapes, *more)]
 
@@ -108,8 +108,8 @@ class _Watched:
 
     def _listen(self, records: NDArray[Any]) -> None:
         ages, age_sums, gaps, batches, moments = self._counts
-        aged = records["happening"] != Happening.LOSS
-        at, what, age = (records[key][aged] for key in ("station", "happening", "age"))
+        aged = records["kind"] != EventKind.LOSS
+        at, what, age = (records[key][aged] for key in ("station", "kind", "age"))
         _add(ages, (at, what, self._scales.ages.of_times(at, age)), 1.0)
         _add(age_sums, (at, what), age)
 
@@ -133,14 +133,14 @@ def _add(counts: Array, index: tuple[Any, ...], amounts: Any) -> None:
 
 def _arrivals(records: NDArray[Any]) -> tuple[Any, Any, Any, Array]:
     """Each arriving batch's station, time, the jobs that it finds and its size, by station."""
-    what, size = records["happening"], records["batch"].astype(float)
-    lost, joins = what == Happening.LOSS, what == Happening.ARRIVAL
+    what, size = records["kind"], records["batch"].astype(float)
+    lost, joins = what == EventKind.LOSS, what == EventKind.ARRIVAL
     # The part of a batch that is lost is logged straight after the part that fits.
     rests = np.flatnonzero(lost[1:] & joins[:-1]) + 1
     for key in ("station", "time", "present"):
         rests = rests[records[key][rests] == records[key][rests - 1]]
-    size[rests - 1 - records["place"][rests - 1]] += size[rests]
-    begins = (lost | joins) & (records["place"] == 0)
+    size[rests - 1 - records["position"][rests - 1]] += size[rests]
+    begins = (lost | joins) & (records["position"] == 0)
     begins[rests] = False
     order = np.flatnonzero(begins)
     order = order[records["station"][order].astype(np.int16).argsort(kind="stable")]
@@ -201,7 +201,7 @@ def _scv(count: float, total: float, squares: float) -> float | None:
     return max(float(count * squares / total**2) - 1, 0.0) if total and count > 1 else None
 
 
-def _plain(value: Any) -> Any:
+def _for_json(value: Any) -> Any:
     """A histogram as its bins' lower edges and their shares."""
     if not isinstance(value, TimeHistogram | JobsHistogram):
         return float(value) if isinstance(value, Estimate) else value
@@ -234,27 +234,28 @@ def simulate_with_measures(
     if len(model.stations) > MAX_STATIONS:
         raise LimitError(f"--measures takes {MAX_STATIONS} stations at most. Use --event-log.")
     settings, notes = with_usable_engine(model, replace(settings, executor=None))
-    plan = network_plan(model)
-    if not any(gauge.active for gauge in plan.gauges):
+    estimands = network_estimands(model)
+    if not any(spec.active for spec in estimands.specs):
         raise UsageError("No jobs flow in this model, so there is nothing to measure. Add some.")
-    maker = _Watching(prepared_maker(model, plan, settings), Scales(plan))
-    outcome, stopwatch = run_experiment(maker, plan, settings, may_be_overloaded, listeners)
+    maker = _Watching(prepared_maker(model, estimands, settings), Scales(estimands))
+    outcome, stopwatch = run_replications(maker, estimands, settings, may_be_overloaded, listeners)
     level = settings.confidence
 
     if not (aged := Feature.CLOSED not in features(model)):
         notes.append("Jobs in a closed loop grow older without end, so no ages are given.")
-    result = result_of(model, plan, settings, outcome, stopwatch, notes)
+    result = result_of(model, estimands, settings, outcome, stopwatch, notes)
     details, saved = dict(result.details), {}
-    doubts = check_inputs(plan, outcome.samples).doubts()
-    for row, name in enumerate(model.stations):
+    doubts = check_inputs(estimands, outcome.samples).doubts()
+    for row in estimands.queue_rows:
+        name = estimands.specs[row].name
         constants = model.constants(name)
         own = WithMeasures(
-            plan, row, outcome.samples, level, constants, outcome.window, doubts[row]
+            estimands, row, outcome.samples, level, constants, outcome.window, doubts[row]
         )
         own.add(maker.scales, row, outcome.samples, level, aged)
         details[name] = own
         saved[name] = {
-            **{f"age_at_{at}": _plain(getattr(own, f"age_at_{at}")) for at in AGES},
+            **{f"age_at_{at}": _for_json(getattr(own, f"age_at_{at}")) for at in AGES},
             "arrivals_given": [given.to_dict() for given in own.arrivals_given.values()],
         }
     rows = rows_from(SIMULATION, {name: row.at_confidence(level) for name, row in details.items()})

@@ -60,8 +60,8 @@ class Band(NamedTuple):
 
     def ends(self, confidence: float) -> tuple[Array, Array]:
         """Each point's own interval, from the Cornish-Fisher expansion of a gamma distribution."""
-        counts, places = np.unique(np.maximum(self.samples, 2), return_inverse=True)
-        t = np.array([critical_value(confidence, int(count)) for count in counts])[places]
+        counts, inverse = np.unique(np.maximum(self.samples, 2), return_inverse=True)
+        t = np.array([critical_value(confidence, int(count)) for count in counts])[inverse]
         below, above = (
             t * np.sqrt(self.variances + clump**2) + clump * (t**2 + 2) / 3
             for clump in (self.fall, self.rise)

@@ -25,7 +25,7 @@ class Bins:
     bits: int
     #: For each row, the shortest typical time. Its bins begin some octaves below.
     time_scales: tuple[float, ...]
-    most_jobs: int = MAX_JOBS
+    max_jobs: int = MAX_JOBS
 
     @staticmethod
     def bits_for(rows: int) -> int:
@@ -69,7 +69,7 @@ class Bins:
     @cached_property
     def level_edges(self) -> Array:
         """Bin i holds the counts from edge i up to, but not including, edge i + 1."""
-        bins = np.arange(self.of_levels(np.array([self.most_jobs]))[0] + 2)
+        bins = np.arange(self.of_levels(np.array([self.max_jobs]))[0] + 2)
         coarse = ((bins + self.level_offset) << self.level_shift).view(np.float64)
         return np.where(bins < self.exact_levels, bins, coarse)
 

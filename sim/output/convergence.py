@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sim.output.doubt import HUGE, MAX_DOUBT, Doubt, Suspect
-from sim.output.estimands import Plan
+from sim.output.estimands import Estimands
 from sim.output.intervals import relative_half_width
 from sim.output.samples import Sample, check_inputs, control_values, estimate, widened
 from sim.replication import Array, Sum
@@ -35,12 +35,12 @@ class Assessment:
     """What a sample still needs, to give every row's target metric to `precision`."""
 
     def __init__(
-        self, plan: Plan, samples: Sequence[Sample], precision: float, confidence: float
+        self, estimands: Estimands, samples: Sequence[Sample], precision: float, confidence: float
     ) -> None:
-        self._plan, self._samples = plan, samples
+        self._estimands, self._samples = estimands, samples
         self._precision, self._confidence = precision, confidence
         self._sums = np.array([sample.sums for sample in samples])
-        self._check = check_inputs(plan, samples)
+        self._check = check_inputs(estimands, samples)
 
     @property
     def time(self) -> float:
@@ -50,9 +50,9 @@ class Assessment:
     @cached_property
     def need(self) -> Need:
         needs = [
-            _turnover(gauge.name, self._sums[:, row].sum(axis=0))
-            for row, gauge in enumerate(self._plan.gauges)
-            if gauge.active and gauge.responses
+            _turnover(spec.name, self._sums[:, row].sum(axis=0))
+            for row, spec in enumerate(self._estimands.specs)
+            if spec.active and spec.responses
         ]
         for description, noise, total in self._widths:
             if math.isinf(noise):
@@ -101,10 +101,10 @@ class Assessment:
     @cached_property
     def _widths(self) -> list[_Width]:
         widths = []
-        for row, (gauge, doubt) in enumerate(zip(self._plan.gauges, self._doubts, strict=True)):
-            description = f"{gauge.target} at {gauge.name}"
-            if gauge.active and gauge.target and (ratio := gauge.ratios.get(gauge.target)):
-                sums, controls = self._sums[:, row], control_values(gauge, self._samples)
+        for row, (spec, doubt) in enumerate(zip(self._estimands.specs, self._doubts, strict=True)):
+            description = f"{spec.target} at {spec.name}"
+            if spec.active and spec.target and (ratio := spec.ratios.get(spec.target)):
+                sums, controls = self._sums[:, row], control_values(spec, self._samples)
                 value = estimate(sums, ratio, self._confidence, controls)
                 whole = value and widened(value, ratio, sums, doubt)
                 noise, total = map(relative_half_width, (value, whole))

@@ -93,7 +93,7 @@ class InputCheck:
         self._totals = totals = sums.sum(axis=0)
         self._lacking = [
             (inputs, shortfall, _effects(inputs))
-            for inputs in (model.expected(totals, tallies.sum(axis=0)) if self._times.any() else ())
+            for inputs in (model.expected(totals) if self._times.any() else ())
             if ((shortfall := self._shortfall(inputs)).missing + shortfall.unsure).any()
         ]
         self._influence: Influence | None = model.influence(totals) if self._lacking else None
@@ -174,7 +174,7 @@ class InputCheck:
 
 def seldom_seen(model: InputModel, sums: Array, tallies: Array) -> Iterator[str]:
     """For runs from time 0, which have no long-run values: the inputs that they seldom met."""
-    for inputs in model.expected(sums, tallies):
+    for inputs in model.expected(sums):
         counts = tallies[inputs.tallies, Moment.COUNT]
         few = counts < ENOUGH_OCCURRENCES / 2
         for position in np.flatnonzero(np.logical_and(inputs.at_once, few)):

@@ -1,7 +1,7 @@
 """What to measure in a model."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -11,16 +11,17 @@ from scenarios.model.distribution import diverges
 from scenarios.model.features import distributions
 from scenarios.model.network import Network
 from scenarios.model.scenario import SYSTEM
-from scenarios.model.station import Station
 from scenarios.model.streams import Source
 from scenarios.model.strip import QUEUE, Strip
 from scenarios.model.values import highest
+from scenarios.model.visits import VisitKey
 from sim.inputs.expected import InputModel
 from sim.inputs.network import NetworkInputs
 from sim.inputs.strip import StripInputs
 from sim.output.bins import Bins
 from sim.output.control_variates import Control, network_controls
-from sim.replication import Reading, Sum
+from sim.replication import NO_LIMIT, Reading, Sum
+from sim.rows import Rows
 
 
 class Ratio(NamedTuple):
@@ -34,7 +35,7 @@ class Ratio(NamedTuple):
     controlled: bool = False
 
 
-class Gauge(NamedTuple):
+class RowSpec(NamedTuple):
     """One row of the results."""
 
     name: str
@@ -48,18 +49,27 @@ class Gauge(NamedTuple):
     #: The metric that `--precision` applies to, if the row is active.
     target: str | None = "mean_jobs"
     controls: tuple[Control, ...] = ()
+    capacity: int = NO_LIMIT
+    initial_jobs: int = 0
 
 
 @dataclass(frozen=True)
-class Plan:
-    gauges: Sequence[Gauge]
+class Estimands:
+    """What to estimate in one model. `specs` has one entry for each row of a reading."""
+
+    specs: Sequence[RowSpec]
     inputs: InputModel
     bins: Bins
     #: A time in which a replication has a few hundred events.
     first_horizon: float
     #: Raises if a reading shows that the model has no steady state.
     inspect: Callable[[Reading], None] = lambda reading: None
-    notes: Sequence[str] = field(default_factory=tuple)
+    notes: Sequence[str] = ()
+
+    @property
+    def queue_rows(self) -> list[int]:
+        """The rows that have a distribution of jobs: in a network, the stations."""
+        return [row for row, spec in enumerate(self.specs) if spec.levels]
 
 
 LEVELS = {
@@ -79,60 +89,70 @@ JOBS = {
 }
 
 
-def network_plan(network: Network) -> Plan:
-    live = _active(network)
-    gauges = [
-        Gauge(
-            name,
-            LEVELS | JOBS | _server_ratios(station),
-            active=name in live,
-            unbounded=name in network.fed and not (station.capacity or station.impatient),
-        )
-        for name, station in network.stations.items()
+def network_estimands(network: Network) -> Estimands:
+    rows, notes = Rows(network), list(_heavy_tails(network))
+    controls, active = {} if notes else network_controls(network), _active(network)
+    specs = [
+        _network_row(network, key, active)._replace(controls=controls.get(row, ()))
+        for key, row in network.visits.rows.items()
     ]
-    gauges.append(Gauge(SYSTEM, JOBS, levels=False, active=bool(network.fed), target=None))
-    notes = list(_heavy_tails(network))
-    if not notes:
-        controls = network_controls(network)
-        gauges = [gauge._replace(controls=c) for gauge, c in zip(gauges, controls, strict=True)]
-    rates = np.nan_to_num(
-        [s.nominal_rate / s.server_count for s in network.stations.values()], nan=1
-    )
-    scales = (*(1 / rates).tolist(), 1 / rates.max())
+    per_server = [each.nominal_rate / each.server_count for each in network.stations.values()]
+    rates = np.nan_to_num(per_server, nan=1)
+    scales = np.full(len(specs), 1 / rates.max())
+    scales[rows.stations] = 1 / rates
     arrivals = sum(_peak_rate(source) for source in network.sources.values())
-    pace = rates.sum() if network.closed else arrivals or rates.min()
-    return Plan(
-        gauges,
+    event_rate = rates.sum() if network.closed else arrivals or rates.min()
+    return Estimands(
+        specs,
         NetworkInputs(network),
-        Bins(Bins.bits_for(len(gauges)), scales),
-        first_horizon=2.0 ** round(np.log2(128 / pace)),  # Round, so that like models share it.
-        inspect=lambda reading: _refuse_deadlock(network, reading),
+        Bins(Bins.bits_for(len(specs)), tuple(scales.tolist())),
+        first_horizon=2.0
+        ** round(np.log2(128 / event_rate)),  # Round, so that like models share it.
+        inspect=lambda reading: _refuse_deadlock(network, rows, reading),
         notes=notes,
     )
 
 
-def strip_plan(strip: Strip) -> Plan:
+def strip_estimands(strip: Strip) -> Estimands:
     matrices = np.array([strip.lateral, *strip.up, *strip.down])
     rates = np.maximum(matrices, 0).sum(axis=0)
-    pace = rates.sum(axis=1).max() or 1.0
-    gauge = Gauge(QUEUE, LEVELS, responses=False, unbounded=strip.capacity is None)
+    event_rate = rates.sum(axis=1).max() or 1.0
+    limit = strip.capacity or NO_LIMIT
+    spec = RowSpec(QUEUE, LEVELS, responses=False, unbounded=limit == NO_LIMIT, capacity=limit)
     note = "A strip has levels and no jobs, so it has no response times."
-    return Plan(
-        [gauge], StripInputs(strip), Bins(7, (1 / pace,), most_jobs=2**50), 128 / pace, notes=[note]
+    return Estimands(
+        [spec],
+        StripInputs(strip),
+        Bins(7, (1 / event_rate,), max_jobs=2**50),
+        128 / event_rate,
+        notes=[note],
     )
 
 
-def _active(network: Network) -> set[str]:
-    seeded = network.downstream([n for n, s in network.stations.items() if s.initial_jobs])
-    return {*network.fed, *(name for name in seeded if name not in network.draining)}
+def _active(network: Network) -> set[VisitKey]:
+    visits = network.visits
+    seeded = visits.downstream(key for key, visit in visits.items() if visit.initial_jobs)
+    return {*visits.fed, *(key for key in seeded if key.station not in network.draining)}
 
 
-def _server_ratios(station: Station) -> dict[str, Ratio]:
-    share = 1 / station.server_count
-    return {
-        "utilization": Ratio(Sum.SERVING, scale=share, is_share=True),
-        "availability": Ratio(Sum.OPERATIVE, scale=share, is_share=True),
+def _network_row(network: Network, key: VisitKey, active: set[VisitKey]) -> RowSpec:
+    visits = network.visits
+    if key.station == SYSTEM:
+        spec = RowSpec(SYSTEM, JOBS, levels=False, active=bool(visits.fed), target=None)
+        return spec._replace(initial_jobs=visits.population)
+    station, visit = network.stations[key.station], visits[key]
+    of_servers = {
+        "utilization": Ratio(Sum.SERVING, scale=1 / station.server_count, is_share=True),
+        "availability": Ratio(Sum.OPERATIVE, scale=1 / station.server_count, is_share=True),
     }
+    return RowSpec(
+        key.station,
+        LEVELS | JOBS | of_servers,
+        active=key in active,
+        unbounded=key in visits.fed and not (station.capacity or visit.impatient),
+        capacity=station.capacity or NO_LIMIT,
+        initial_jobs=visit.initial_jobs,
+    )
 
 
 def _peak_rate(source: Source) -> float:
@@ -157,17 +177,18 @@ def _heavy_tails(network: Network) -> Iterator[str]:
             )
 
 
-def _refuse_deadlock(network: Network, reading: Reading) -> None:
-    stuck = {
-        name
-        for (name, station), jobs in zip(network.stations.items(), reading.present, strict=False)
-        if station.blocks and jobs == station.capacity
-        if name not in network.attacked and not (station.impatient and jobs > station.server_count)
-    }
-    while free := {name for name in stuck if stuck.isdisjoint(network.stations[name].successors)}:
+def _refuse_deadlock(network: Network, rows: Rows, reading: Reading) -> None:
+    visits, stuck = network.visits, set()
+    for key, visit in visits.items():
+        station = network.stations[key.station]
+        if station.blocks and (jobs := reading.present[rows[key.station]]) == station.capacity:
+            reneges = visit.impatient and jobs > station.server_count
+            if not reneges and key.station not in network.attacked:
+                stuck.add(key)
+    while free := {key for key in stuck if stuck.isdisjoint(visits[key].successors)}:
         stuck -= free
     if stuck:
-        names = ", ".join(name for name in network.stations if name in stuck)
+        names = ", ".join(key.station for key in visits if key in stuck)
         raise DeadlockError(
             f"The network runs into deadlock at {names}: each is full, and blocked by one of them. "
             'Raise a capacity, or set when_full = "lose" at one.'

@@ -51,7 +51,7 @@ def ratio_estimate(
     if np.count_nonzero(bottom) < 2:
         return Estimate(value)
     samples, deviations = len(top), (top - value * bottom) / bottom.mean()
-    roughness = error / max(value * (1 - value * is_share), 1e-300)
+    relative_se = error / max(value * (1 - value * is_share), 1e-300)
     if controls is not None and 0 < error < value / 4 and samples > 4 * controls.shape[1]:
         shift, controlled_error, used = _regressed(deviations, controls)
         value, error = value * math.exp(shift / value), max(controlled_error, error / MAX_GAIN)
@@ -59,7 +59,10 @@ def ratio_estimate(
     if value == 0 or (is_share and value >= 1 - ROUNDING):
         return Estimate(round(value), round(value), round(value))
     spread = error / value / (1 - value * is_share)
-    steps = [critical_value(confidence, samples), reach(confidence, samples, roughness)]
+    steps = [
+        critical_value(confidence, samples),
+        skew_adjusted_critical_value(confidence, samples, relative_se),
+    ]
     if is_share and value > 0.5:  # It is the complement that is rare.
         steps.reverse()
     down, up = (math.exp(min(step * spread + ROUNDING, 200)) for step in steps)
@@ -88,7 +91,7 @@ def _regressed(deviations: Array, controls: Array) -> tuple[float, float, int]:
     return float(mean), error, design.shape[1] - 1
 
 
-def reach(confidence: float, samples: int, roughness: Any) -> Any:
+def skew_adjusted_critical_value(confidence: float, samples: int, relative_se: Any) -> Any:
     """How many standard errors an interval spans on the side of the rare, large values.
 
     A run that met fewer long excursions than its due has both a low mean and a low variance, so
@@ -96,7 +99,7 @@ def reach(confidence: float, samples: int, roughness: Any) -> Any:
     own skewness is low in just those runs, so it is taken from the relative standard error.
     """
     t = critical_value(confidence, samples)
-    return t + SKEWNESS_PER_ERROR * np.minimum(roughness, 1.0) * (2 * t**2 + 1) / 6
+    return t + SKEWNESS_PER_ERROR * np.minimum(relative_se, 1.0) * (2 * t**2 + 1) / 6
 
 
 def relative_half_width(estimate: Estimate | None) -> float:

@@ -10,26 +10,26 @@ import numpy as np
 from scenarios.model.scenario import Scenario
 from scenarios.results.table import RESPONSE_PERCENTILES, Estimate
 from sim.output.doubt import MAX_DOUBT, NO_DOUBT, Doubt, InputCheck
-from sim.output.estimands import Gauge, Plan, Ratio
+from sim.output.estimands import Estimands, Ratio, RowSpec
 from sim.output.histograms import JobsHistogram, TimeHistogram
 from sim.output.intervals import ratio_estimate
-from sim.parallel.workers import Stretch
+from sim.parallel.workers import Segment
 from sim.replication import Array, Histograms, Reading, Sum
 
 
 @dataclass
 class Sample:
-    """Sums over one stretch of one replication. Different samples are taken as independent."""
+    """Sums over one segment of one replication. Different samples are taken as independent."""
 
     sums: Array
     tallies: Array
     histograms: Histograms
 
     @classmethod
-    def between(cls, start: Reading | None, stretch: Stretch) -> Self:
-        end = stretch.readings[-1]
+    def between(cls, start: Reading | None, segment: Segment) -> Self:
+        end = segment.readings[-1]
         sums, tallies = (start.sums, start.tallies) if start else (0, 0)
-        return cls(end.sums - sums, end.tallies - tallies, stretch.histograms)
+        return cls(end.sums - sums, end.tallies - tallies, segment.histograms)
 
     def extend(self, later: Self) -> None:
         self.sums, self.tallies = self.sums + later.sums, self.tallies + later.tallies
@@ -37,9 +37,9 @@ class Sample:
             mine += theirs
 
 
-def check_inputs(plan: Plan, samples: Sequence[Sample]) -> InputCheck:
+def check_inputs(estimands: Estimands, samples: Sequence[Sample]) -> InputCheck:
     sums, tallies = np.array([s.sums for s in samples]), np.array([s.tallies for s in samples])
-    return InputCheck(plan.inputs, sums, tallies)
+    return InputCheck(estimands.inputs, sums, tallies)
 
 
 def estimate(
@@ -60,11 +60,11 @@ def widened(value: Estimate, ratio: Ratio, sums: Array, doubt: Doubt) -> Estimat
     return doubt.widened(value, ratio.is_share, float(per_job))
 
 
-def control_values(gauge: Gauge, samples: Sequence[Sample]) -> Array | None:
+def control_values(spec: RowSpec, samples: Sequence[Sample]) -> Array | None:
     """By how much each sample exceeds what is due of each of a row's controls."""
     columns = [
         [sample.sums[row, column] - rate * sample.sums[row, Sum.TIME] for sample in samples]
-        for row, column, rate in gauge.controls
+        for row, column, rate in spec.controls
     ]
     return np.array(columns).T if columns else None
 
@@ -74,7 +74,7 @@ class Measured:
 
     def __init__(
         self,
-        plan: Plan,
+        estimands: Estimands,
         row: int,
         samples: Sequence[Sample],
         confidence: float,
@@ -83,30 +83,30 @@ class Measured:
         doubt: Doubt = NO_DOUBT,
     ) -> None:
         """`window` is a length of time over which the model forgets its past."""
-        self._gauge, self._constants, self._doubt = plan.gauges[row], constants, doubt
+        self._spec, self._constants, self._doubt = estimands.specs[row], constants, doubt
         self._sums = np.array([sample.sums[row] for sample in samples])
         self._windows = max(self._sums[:, Sum.TIME].sum() / window, 1.0) if window else 1.0
-        self._controls = control_values(self._gauge, samples) if window else None
+        self._controls = control_values(self._spec, samples) if window else None
         levels, responses = (np.array([s.histograms[k][row] for s in samples]) for k in (0, 1))
         #: The distribution of the number of jobs, and that of the response time; or None.
-        self.jobs = JobsHistogram.trimmed(plan.bins.level_edges, levels, confidence)
-        self.response = TimeHistogram.trimmed(plan.bins.time_edges(row), responses, confidence)
+        self.jobs = JobsHistogram.trimmed(estimands.bins.level_edges, levels, confidence)
+        self.response = TimeHistogram.trimmed(estimands.bins.time_edges(row), responses, confidence)
 
     def at_confidence(self, confidence: float) -> dict[str, Estimate | None]:
         """Every metric, with intervals at this level."""
-        gauge = self._gauge
+        spec = self._spec
         metrics = {
             name: estimate(self._sums, r, confidence, self._controls)
-            for name, r in gauge.ratios.items()
+            for name, r in spec.ratios.items()
         }
-        if gauge.active:
+        if spec.active:
             self._allow_for_the_unseen(metrics, confidence)
-        for name, ratio in gauge.ratios.items():
+        for name, ratio in spec.ratios.items():
             if (value := metrics[name]) is not None:
                 metrics[name] = widened(value, ratio, self._sums, self._doubt)
-        if gauge.levels:
+        if spec.levels:
             metrics["jobs_p95"] = self.jobs and self._quantile(self.jobs, 0.95, confidence)
-        if gauge.responses:
+        if spec.responses:
             for name, probability in RESPONSE_PERCENTILES.items():
                 metrics[name] = self.response and self._quantile(
                     self.response, probability, confidence
@@ -133,40 +133,40 @@ class Measured:
 
     def _allow_for_the_unseen(self, metrics: dict[str, Estimate | None], confidence: float) -> None:
         """What never happened may yet be possible: bound it as by the rule of three."""
-        chance = min(-math.log((1 - confidence) / 2) / self._windows, 1.0)
-        for name, ratio in self._gauge.ratios.items():
+        unseen = min(-math.log((1 - confidence) / 2) / self._windows, 1.0)
+        for name, ratio in self._spec.ratios.items():
             value = metrics[name]
             if value is None or value.low is None or value.low != value.high:
                 continue
             if ratio.is_share:
-                metrics[name] = Estimate(value, value * (1 - chance), value + (1 - value) * chance)
+                metrics[name] = Estimate(value, value * (1 - unseen), value + (1 - value) * unseen)
             elif name == "mean_wait":
-                metrics[name] = Estimate(0.0, 0.0, chance * (metrics["mean_response"] or 0.0))
+                metrics[name] = Estimate(0.0, 0.0, unseen * (metrics["mean_response"] or 0.0))
             else:
                 metrics[name] = Estimate(value)
 
         totals = self._sums.sum(axis=0)
         if totals[Sum.ADMITTED] and not totals[Sum.SERVED]:
-            most = chance * totals[Sum.ADMITTED] / totals[Sum.TIME]
+            most = unseen * totals[Sum.ADMITTED] / totals[Sum.TIME]
             metrics["throughput"] = Estimate(0.0, 0.0, most)
             for name in ("kill_probability", "abandon_probability"):  # They share out the rest.
                 if (share := metrics.get(name)) and share.low and share.high:
-                    high = min(share.high + chance, 1.0)
-                    metrics[name] = Estimate(share, share.low * (1 - chance), high)
+                    high = min(share.high + unseen, 1.0)
+                    metrics[name] = Estimate(share, share.low * (1 - unseen), high)
 
 
 def measured(
     model: Scenario,
-    plan: Plan,
+    estimands: Estimands,
     samples: Sequence[Sample],
     confidence: float,
     window: float,
 ) -> dict[str, Measured]:
     """Every row of a finished run in the steady state, by name."""
-    doubts = check_inputs(plan, samples).doubts()
+    doubts = check_inputs(estimands, samples).doubts()
     return {
-        gauge.name: Measured(
-            plan, row, samples, confidence, model.constants(gauge.name), window, doubt
+        spec.name: Measured(
+            estimands, row, samples, confidence, model.constants(spec.name), window, doubt
         )
-        for row, (gauge, doubt) in enumerate(zip(plan.gauges, doubts, strict=True))
+        for row, (spec, doubt) in enumerate(zip(estimands.specs, doubts, strict=True))
     }

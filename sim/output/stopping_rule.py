@@ -16,11 +16,11 @@ import numpy as np
 from scenarios.errors import UnstableError, UsageError
 from sim.output.convergence import Assessment, lacks
 from sim.output.doubt import HUGE
-from sim.output.estimands import Plan
+from sim.output.estimands import Estimands
 from sim.output.samples import Sample
 from sim.output.warm_up import grows_steadily, is_steady, window_means
 from sim.parallel.stopwatch import Stopwatch
-from sim.parallel.workers import Stretch, Team
+from sim.parallel.workers import Segment, WorkerPool
 from sim.replication import Array, Goal, Reading, Sum
 
 REPLICATIONS = 32
@@ -58,17 +58,22 @@ class Outcome:
     seconds_needed: float = 0.0
 
 
-class Experiment:
+class RunLengthControl:
     def __init__(
-        self, team: Team, plan: Plan, precision: float, confidence: float, stopwatch: Stopwatch
+        self,
+        pool: WorkerPool,
+        estimands: Estimands,
+        precision: float,
+        confidence: float,
+        stopwatch: Stopwatch,
     ) -> None:
-        self._team, self._plan = team, plan
+        self._pool, self._estimands = pool, estimands
         self._stopwatch, self._watch = stopwatch, stopwatch.watch
-        #: For a unit of simulated time, in the last stretch.
+        #: For a unit of simulated time, in the last segment.
         self._seconds_per_time = 0.0
         self._precision, self._confidence = precision, confidence
         self._outcome = Outcome()
-        self._lengths = staggered(team.size)
+        self._lengths = staggered(pool.size)
 
     def to_precision(self, may_be_overloaded: bool) -> Outcome:
         outcome = self._outcome
@@ -76,7 +81,7 @@ class Experiment:
         if not outcome.window:
             return outcome if outcome.shortfall else self._fall_short("the queues had not settled")
 
-        # The stretch that passed the test is discarded too. It was chosen for looking calm, and
+        # The segment that passed the test is discarded too. It was chosen for looking calm, and
         # would make the intervals too narrow.
         horizon = 1.5 * began
         samples, _, finished = self._run(self._timed([horizon]), self._reporting("Measuring"))
@@ -104,7 +109,7 @@ class Experiment:
 
     def for_completions(self, completions: int) -> Outcome:
         """The first tenth is warm-up, and the rest is cut into batches that serve as samples."""
-        streams, outcome = self._team.size, self._outcome
+        streams, outcome = self._pool.size, self._outcome
         batches = REPLICATIONS // streams
         shares = [completions // streams + (s < completions % streams) for s in range(streams)]
         marks = [np.linspace(0.1 * share, share, batches * WINDOWS + 1).round() for share in shares]
@@ -116,10 +121,10 @@ class Experiment:
             def progress(done: float, batch: int = batch) -> bool:
                 return self._watch("Simulating", (batch + done) / (batches + 1))
 
-            samples, stretch, finished = self._run(goals, progress)
+            samples, segment, finished = self._run(goals, progress)
             if batch or not finished:
                 outcome.samples += samples
-                runs += stretch
+                runs += segment
             else:
                 outcome.warm_up = float(np.mean([reading.time for reading in outcome.latest]))
             if any(reading.time >= MAX_HORIZON for reading in outcome.latest):
@@ -132,7 +137,7 @@ class Experiment:
                 outcome.shortfall = "it did not reach the completions asked for"
                 return outcome
 
-        if is_steady(window_means(self._plan, runs)) or self._steady_by_batch(runs, streams):
+        if is_steady(window_means(self._estimands, runs)) or self._steady_by_batch(runs, streams):
             outcome.window = float(np.mean([run[-1].time - run[0].time for run in runs]))
             need = self._assessed(COARSEST_PRECISION).need
             outcome.shortfall = need.reason if need.growth > 1 else None
@@ -145,13 +150,14 @@ class Experiment:
         if len(runs) < WINDOWS * streams:
             return False
         ends = [[runs[s][0], *(run[-1] for run in runs[s::streams])] for s in range(streams)]
-        return is_steady(window_means(self._plan, ends))
+        return is_steady(window_means(self._estimands, ends))
 
     def _warm_up(self, may_be_overloaded: bool) -> float:
         """Double the run until its second half passes. Returns the horizon reached."""
-        outcome, start, horizon = self._outcome, 0.0, self._plan.first_horizon
-        gauges = [gauge for gauge in self._plan.gauges if gauge.levels]
-        growing, activity = np.zeros(len(gauges)), "Warming up"
+        outcome, start, horizon = self._outcome, 0.0, self._estimands.first_horizon
+        rows = self._estimands.queue_rows
+        unbounded = [self._estimands.specs[row].unbounded for row in rows]
+        growing, activity = np.zeros(len(rows)), "Warming up"
         while (self._watch(activity, None) or not start) and horizon < MAX_HORIZON:
             ends = np.linspace(start, horizon, WINDOWS + 1)[1:]
             samples, runs, finished = self._run(self._timed(ends), self._reporting(activity))
@@ -160,9 +166,9 @@ class Experiment:
                 break
             outcome.samples, outcome.warm_up = samples, start * float(self._lengths.mean())
             if start:
-                means = window_means(self._plan, runs)
+                means = window_means(self._estimands, runs)
                 steady = is_steady(means)
-                growing = (growing + 1) * grows_steadily(means) * [g.unbounded for g in gauges]
+                growing = np.where(np.logical_and(grows_steadily(means), unbounded), growing + 1, 0)
                 # Both tests take time in a large network, so the second waits while it can.
                 if steady or growing.any() or self._stopwatch.seconds > SECONDS_TO_FORECAST:
                     assessment = self._assessed()
@@ -170,12 +176,9 @@ class Experiment:
                     if steady and not suspect:
                         outcome.window = start / WINDOWS
                         break
-                    if (
-                        may_be_overloaded
-                        and not suspect
-                        and growing.max(initial=0) >= DOUBLINGS_OF_GROWTH
-                    ):
-                        raise _overloaded(gauges[int(growing.argmax())].name, samples, self._plan)
+                    overloaded = not suspect and growing.max(initial=0) >= DOUBLINGS_OF_GROWTH
+                    if may_be_overloaded and overloaded:
+                        raise _overloaded(self._estimands, rows[growing.argmax()], samples)
                     if self._out_of_reach(assessment):
                         break
                     awaited = suspect.description if suspect else "queues to settle"
@@ -195,12 +198,12 @@ class Experiment:
         """The samples since the last call, each replication's readings, and if all finished."""
         outcome = self._outcome
         started = self._stopwatch.seconds
-        stretches, finished = self._team.run(goals, carry_on)
-        before: Sequence[Reading | None] = outcome.latest or [None] * len(stretches)
-        pairs: list[tuple[Reading | None, Stretch]] = list(zip(before, stretches, strict=True))
-        outcome.latest = [stretch.readings[-1] for stretch in stretches]
+        segments, finished = self._pool.run(goals, carry_on)
+        before: Sequence[Reading | None] = outcome.latest or [None] * len(segments)
+        pairs: list[tuple[Reading | None, Segment]] = list(zip(before, segments, strict=True))
+        outcome.latest = [segment.readings[-1] for segment in segments]
         for reading in outcome.latest:
-            self._plan.inspect(reading)
+            self._estimands.inspect(reading)
         runs = [[start, *s.readings] if start else s.readings for start, s in pairs]
         samples = [Sample.between(*pair) for pair in pairs]
         if time := sum(sample.sums[0, Sum.TIME] for sample in samples):
@@ -215,14 +218,14 @@ class Experiment:
     def _assessed(self, precision: float | None = None) -> Assessment:
         samples = [sample for sample in self._outcome.samples if sample.sums[0, Sum.TIME] > 0]
         return Assessment(
-            self._plan,
+            self._estimands,
             samples or self._outcome.samples,
             precision or self._precision,
             self._confidence,
         )
 
     def _out_of_reach(self, assessment: Assessment) -> bool:
-        """Whether, at the speed of the last stretch, waiting for the time limit is in vain.
+        """Whether, at the speed of the last segment, waiting for the time limit is in vain.
 
         A rare input must matter beside the precision, and beside the noise that would be left by
         then. For noise alone, a limit that the user has chosen is worth using in full.
@@ -271,11 +274,10 @@ def streams_for(completions: int) -> int:
     return min(1 << (wanted.bit_length() - 1), REPLICATIONS)
 
 
-def _overloaded(name: str, samples: list[Sample], plan: Plan) -> UnstableError:
-    row = [gauge.name for gauge in plan.gauges].index(name)
-    sums = sum(sample.sums[row] for sample in samples)
-    arriving = sums[Sum.ADMITTED] / sums[Sum.TIME]  # type: ignore[index]
-    leaving = sums[[Sum.SERVED, Sum.KILLED]].sum() / sums[Sum.TIME]  # type: ignore[index]
+def _overloaded(estimands: Estimands, row: int, samples: list[Sample]) -> UnstableError:
+    name, sums = estimands.specs[row].name, np.sum([each.sums[row] for each in samples], axis=0)
+    arriving = sums[Sum.ADMITTED] / sums[Sum.TIME]
+    leaving = sums[[Sum.SERVED, Sum.KILLED]].sum() / sums[Sum.TIME]
     return UnstableError(
         f"{name} is overloaded: in simulation jobs arrive at {arriving:.4g} but it can serve "
         f"{leaving:.4g}, and its queue grows steadily. Add servers, serve faster or set capacity."

@@ -1,11 +1,11 @@
-"""Whether a stretch of a run shows a model that has forgotten how it started."""
+"""Whether a segment of a run shows a model that has forgotten how it started."""
 
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from sim.output.estimands import Plan
+from sim.output.estimands import Estimands
 from sim.output.intervals import critical_value
 from sim.replication import Array, Reading, Sum
 
@@ -14,9 +14,9 @@ MAX_CORRELATION = 0.15
 FALSE_ALARM = 0.05
 
 
-def window_means(plan: Plan, runs: Sequence[Sequence[Reading]]) -> Array:
+def window_means(estimands: Estimands, runs: Sequence[Sequence[Reading]]) -> Array:
     """Mean jobs between consecutive readings, as [station, replication, window]."""
-    rows = [row for row, gauge in enumerate(plan.gauges) if gauge.levels]
+    rows = estimands.queue_rows
     sums = np.array(
         [[reading.sums[rows][:, [Sum.TIME, Sum.JOBS]] for reading in run] for run in runs]
     )
@@ -36,8 +36,8 @@ def is_steady(means: Array) -> bool:
     correlation = (centred[..., 1:] * centred[..., :-1]).mean(axis=(1, 2)) / centred.var(
         axis=(1, 2)
     )
-    by_chance = math.sqrt(2 * math.log(stations) / (replications * (windows - 1)))
-    if (correlation > MAX_CORRELATION + by_chance).any():
+    noise = math.sqrt(2 * math.log(stations) / (replications * (windows - 1)))
+    if (correlation > MAX_CORRELATION + noise).any():
         return False
 
     half = windows // 2

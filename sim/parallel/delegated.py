@@ -18,7 +18,7 @@ import numpy as np
 
 from scenarios.errors import SpectraqError
 from sim.parallel.process import WorkerLostError
-from sim.parallel.workers import SHIFT_SECONDS, Stretch, Worker
+from sim.parallel.workers import SHIFT_SECONDS, Segment, Worker
 from sim.replication import Goal, Histograms, Maker, Start
 
 T = TypeVar("T")
@@ -72,7 +72,7 @@ class TravellingWorker:
             self._worker = _unpacked(packed)
         return self._done
 
-    def collect(self) -> list[Stretch]:
+    def collect(self) -> list[Segment]:
         return self._worker.collect()
 
 
@@ -110,18 +110,18 @@ class ReplayedWorker:
 
     def work(self) -> float:
         wait([self._future], SHIFT_SECONDS)
-        return float(self._stretches() is not None)
+        return float(self._segments() is not None)
 
-    def collect(self) -> list[Stretch]:
+    def collect(self) -> list[Segment]:
         """A round that was cut short counts for nothing."""
-        self._latest = self._stretches() or [
-            Stretch(readings[-1:], Histograms(*map(np.zeros_like, histograms)))
+        self._latest = self._segments() or [
+            Segment(readings[-1:], Histograms(*map(np.zeros_like, histograms)))
             for readings, histograms in self._latest
         ]
         self._future.cancel()
         return self._latest
 
-    def _stretches(self) -> list[Stretch] | None:
+    def _segments(self) -> list[Segment] | None:
         return result_of(self._future) if self._future.done() else None
 
 
@@ -129,8 +129,8 @@ class ReplayedWorker:
 _remembered: OrderedDict[str, tuple[Worker, int]] = OrderedDict()
 
 
-def _replay(name: str, origin: bytes, rounds: list[Goals], seconds: float) -> list[Stretch] | None:
-    """The stretches of the last round; None if the time runs out."""
+def _replay(name: str, origin: bytes, rounds: list[Goals], seconds: float) -> list[Segment] | None:
+    """The segments of the last round; None if the time runs out."""
     deadline = time.perf_counter() + seconds
     worker, played = _remembered.pop(name, (None, 0))
     if worker is None or played >= len(rounds):
@@ -140,9 +140,9 @@ def _replay(name: str, origin: bytes, rounds: list[Goals], seconds: float) -> li
         while worker.work() < 1:
             if time.perf_counter() > deadline:
                 return None
-        stretches = worker.collect()
+        segments = worker.collect()
     _remembered[name] = worker, len(rounds)
     if len(_remembered) > MAX_REMEMBERED:
         with suppress(KeyError):
             _remembered.popitem(last=False)
-    return stretches
+    return segments

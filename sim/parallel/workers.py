@@ -18,7 +18,7 @@ from sim.replication import Goal, Histograms, Maker, Reading, Start
 SHIFT_SECONDS = 0.2
 
 
-class Stretch(NamedTuple):
+class Segment(NamedTuple):
     """A replication's readings at each goal that it was given, and its histograms over them."""
 
     readings: list[Reading]
@@ -51,15 +51,15 @@ class Worker:
                 reached += 1
         return reached / total
 
-    def collect(self) -> list[Stretch]:
+    def collect(self) -> list[Segment]:
         """A replication that is short of its goals ends with a reading of where it is."""
-        stretches = []
+        segments = []
         for each, readings, goals in zip(
             self._replications, self._readings, self._goals, strict=True
         ):
             unfinished = [each.read()] if len(readings) < len(goals) else []
-            stretches.append(Stretch([*readings, *unfinished], each.take_histograms()))
-        return stretches
+            segments.append(Segment([*readings, *unfinished], each.take_histograms()))
+        return segments
 
 
 class RemoteWorker:
@@ -88,10 +88,10 @@ def _ask(name: str, *arguments: Any) -> Any:
     return getattr(_resident[0], name)(*arguments)
 
 
-class Team:
+class WorkerPool:
     """All the replications of a run, dealt out among the workers.
 
-    `hire` makes something that behaves as a Worker does, to be used in its place.
+    `make_worker` makes something that behaves as a Worker does, to be used in its place.
     """
 
     def __init__(
@@ -100,20 +100,20 @@ class Team:
         starts: Sequence[Start],
         workers: int,
         remote: bool,
-        hire: Callable[[Maker, Sequence[Start]], Any] | None = None,
+        make_worker: Callable[[Maker, Sequence[Start]], Any] | None = None,
     ) -> None:
         self.size = len(starts)
         count = min(workers, self.size)
         self._threads = ThreadPoolExecutor(count)
-        kind = hire or (RemoteWorker if remote and count > 1 else Worker)
+        kind = make_worker or (RemoteWorker if remote and count > 1 else Worker)
         self._workers: list[Any] = list(
             self._threads.map(lambda w: kind(maker, starts[w::count]), range(count))
         )
 
     def run(
         self, goals: Sequence[Sequence[Goal]], carry_on: Callable[[float], bool]
-    ) -> tuple[list[Stretch], bool]:
-        """Each replication's stretch, and whether all reached their goals.
+    ) -> tuple[list[Segment], bool]:
+        """Each replication's segment, and whether all reached their goals.
 
         `carry_on` is told the share that is done after each shift, and may stop the work.
         """

@@ -6,19 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scenarios.model.network import Network
-from sim.engines import SIMULATORS, Engine
-from sim.inputs.known_means import routing_matrix
+from scenarios.model.visits import VisitKey
+from sim.engines import maker_for
 from sim.inputs.network import network_tallies
 from sim.inputs.tallies import TallyLayout
-from sim.output.bins import Bins
-from sim.output.estimands import Plan
-from sim.pdf_driven.cut import Cut
+from sim.output.estimands import Estimands
+from sim.pdf_driven.decomposition import Decomposition
 from sim.pdf_driven.flows import REMOVED, Flows, served_share
 from sim.pdf_driven.traffic import Departures, Shape
-from sim.replication import Array, Goal, Histograms, Maker, Reading, Replication, Start, Sum
+from sim.replication import Array, Goal, Histograms, Reading, Replication, Start, Sum
+from sim.settings import Engine
 
-#: Each station starts afresh in each round. Its run is cut into windows, the first few discarded.
+#: Each station starts afresh in each round. Its run is split into windows, the first few discarded.
 WARM_UP_WINDOWS = 4
 MEASURED_WINDOWS = 16
 WINDOWS = WARM_UP_WINDOWS + MEASURED_WINDOWS
@@ -37,16 +36,12 @@ class Round(Reading):
 class Iterations:
     """Makes the copies. It is sent to the worker processes."""
 
-    def __init__(self, cut: Cut, plan: Plan, engine: Engine) -> None:
-        self.cut, self.bins, self._engine = cut, plan.bins, engine
-        self.tallies = plan.inputs.layout
-
-    def engine_for(self, network: Network, bins: Bins) -> Maker:
-        maker: Maker = getattr(SIMULATORS["network"], self._engine)(network, bins)
-        return maker
+    def __init__(self, decomposition: Decomposition, estimands: Estimands, engine: Engine) -> None:
+        self.decomposition, self.bins, self.engine = decomposition, estimands.bins, engine
+        self.tallies = estimands.inputs.layout
 
     def prepare(self, announce: Callable[[], None]) -> None:
-        self.engine_for(self.cut.network, self.bins).prepare(announce)
+        maker_for(self.decomposition.network, self.engine, self.bins).prepare(announce)
 
     def __call__(self, start: Start) -> "Iteration":
         return Iteration(self, start.seed)
@@ -54,24 +49,27 @@ class Iterations:
 
 class Iteration:
     def __init__(self, maker: Iterations, seed: np.random.SeedSequence) -> None:
-        self._maker, self._cut, self._seed = maker, maker.cut, seed
-        self._rows = {name: row for row, name in enumerate(maker.cut.network.stations)}
-        self._flows, self._shapes = Flows(maker.cut), [Shape()] * len(maker.cut.links)
+        self._maker, self._decomposition, self._seed = maker, maker.decomposition, seed
+        self._rows = maker.decomposition.rows
+        self._flows, self._shapes = (
+            Flows(maker.decomposition),
+            [Shape()] * len(maker.decomposition.links),
+        )
         #: How many stations are done in this round, and the one that is running.
         self._done = 0
-        self._visit: _Visit | None = None
+        self._run: _StationRun | None = None
         self._clear()
 
     def advance(self, goal: Goal) -> bool:
         """Work on a round in which each station runs for `goal.time`."""
-        if self._visit is None:
+        if self._run is None:
             if not self._done:
                 self._clear()
-            self._visit = self._begin(self._cut.order[self._done], goal.time)
-        if not self._visit.advance():
+            self._run = self._begin(self._decomposition.order[self._done], goal.time)
+        if not self._run.advance():
             return False
-        self._record(self._cut.order[self._done], self._visit)
-        self._done, self._visit = (self._done + 1) % len(self._rows), None
+        self._record(self._decomposition.order[self._done], self._run)
+        self._done, self._run = (self._done + 1) % len(self._decomposition.order), None
         if not self._done:
             self._flows.balance()
         return not self._done
@@ -81,13 +79,15 @@ class Iteration:
             (self._flows.rate(link), shape.mean_batch, shape.second_moment)
             for link, shape in enumerate(self._shapes)
         ]
+        rows, sums = self._rows, self._sums.copy()
+        sums[rows.system] = _system_row(self._decomposition.traffic.routing, sums[rows.stations])
         return Round(
-            np.vstack([self._sums, _system_row(self._cut.network, self._sums)]),
+            sums,
             np.zeros(0, np.int64),
             self._tallies,
             self._events,
             self._completions,
-            self._windows,
+            self._windows[rows.stations],
             np.reshape(traffic, (-1, 3)),
         )
 
@@ -101,45 +101,50 @@ class Iteration:
         self._histograms = self._maker.bins.empty()
         self._events = self._completions = 0
 
-    def _begin(self, name: str, length: float) -> "_Visit":
-        cut, whole = self._cut, self._maker.bins
+    def _begin(self, key: VisitKey, length: float) -> "_StationRun":
+        decomposition, whole = self._decomposition, self._maker.bins
         feeds = {
-            link: self._shapes[link].source(rate, cut.links[link].route)
-            for link in cut.reaching[name]
+            link: self._shapes[link].source(rate, decomposition.links[link].route)
+            for link in decomposition.reaching[key]
             if (rate := self._flows.rate(link)) > 0
         }
-        alone = cut.alone(name, feeds)
-        scale = whole.time_scales[self._rows[name]]
-        bins = replace(whole, time_scales=(scale,) * (len(alone.stations) + 1))
+        alone = decomposition.alone(key.station, feeds)
+        scale = whole.time_scales[self._rows[key]]
+        bins = replace(whole, time_scales=(scale,) * len(alone.visits.rows))
         ends = np.linspace(0, length, WINDOWS + 1)[WARM_UP_WINDOWS:].tolist()
         own, routing = self._seed.spawn(2)
         departures = Departures(
-            cut.network.stations[name].routes, bins, ends[0], np.random.default_rng(routing)
+            decomposition.network.visits[key].routes,
+            bins,
+            ends[0],
+            np.random.default_rng(routing),
         )
-        start = Start(own, listener=departures if cut.leaving[name] else None)
-        replication = self._maker.engine_for(alone, bins)(start)
-        return _Visit(replication, ends, departures, network_tallies(alone), [])
+        start = Start(own, listener=departures if decomposition.leaving[key] else None)
+        replication = maker_for(alone, self._maker.engine, bins)(start)
+        return _StationRun(replication, ends, departures, network_tallies(alone), [])
 
-    def _record(self, name: str, visit: "_Visit") -> None:
-        row, first, last = self._rows[name], visit.readings[0], visit.readings[-1]
+    def _record(self, key: VisitKey, run: "_StationRun") -> None:
+        row, first, last = self._rows[key], run.readings[0], run.readings[-1]
         self._sums[row] = last.sums[0] - first.sums[0]
-        spans = np.diff([reading.sums[0] for reading in visit.readings], axis=0)
+        spans = np.diff([reading.sums[0] for reading in run.readings], axis=0)
         self._windows[row] = spans[:, Sum.JOBS] / spans[:, Sum.TIME]
-        for mine, its in zip(self._histograms, visit.replication.take_histograms(), strict=True):
+        for mine, its in zip(self._histograms, run.replication.take_histograms(), strict=True):
             mine[row] = its[0]
         tallies = last.tallies - first.tallies
-        for key, block in visit.layout.items():
-            if len(whole := self._maker.tallies.get(key, range(0))) == len(block) > 0:
+        for tallied, block in run.layout.items():
+            if len(whole := self._maker.tallies.get(tallied, range(0))) == len(block) > 0:
                 self._tallies[whole] = tallies[block]
         self._events += last.events
         self._completions += last.completions
 
-        self._flows.observe(name, self._sums[row])
-        for link, shape in zip(self._cut.leaving[name], visit.departures.shapes(), strict=True):
+        self._flows.observe(key, self._sums[row])
+        for link, shape in zip(
+            self._decomposition.leaving[key], run.departures.shapes(), strict=True
+        ):
             self._shapes[link] = shape
 
 
-class _Visit(NamedTuple):
+class _StationRun(NamedTuple):
     """One station's run in one round. It is read when its warm-up ends, and after each window."""
 
     replication: Replication
@@ -156,13 +161,12 @@ class _Visit(NamedTuple):
         return len(self.readings) == len(self.ends)
 
 
-def _system_row(network: Network, sums: Array) -> Array:
+def _system_row(routing: Array, sums: Array) -> Array:
     """The whole network's sums, were its stations independent.
 
-    A visit counts towards the time through the network by the chance that its job goes on to
+    A visit counts towards the time through the network by the probability that its job goes on to
     leave served.
     """
-    routing = routing_matrix(network)
     leaving = (1 - routing.sum(axis=1)).clip(min=0.0)
     onward = routing * [served_share(row) * (row[Sum.SERVED] > 0) for row in sums]
     succeeds = np.linalg.lstsq(np.eye(len(sums)) - onward, leaving, rcond=None)[0]

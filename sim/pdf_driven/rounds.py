@@ -13,12 +13,12 @@ import numpy as np
 
 from scenarios.errors import UnstableError
 from sim.output.convergence import Assessment, lacks
-from sim.output.estimands import Plan
+from sim.output.estimands import Estimands
 from sim.output.intervals import critical_value
 from sim.output.samples import Sample
 from sim.output.stopping_rule import COARSEST_PRECISION, DOUBLINGS_OF_GROWTH, Watcher, staggered
 from sim.output.warm_up import grows_steadily, is_steady
-from sim.parallel.workers import Team
+from sim.parallel.workers import WorkerPool
 from sim.pdf_driven.iteration import WINDOWS, Round
 from sim.replication import Array, Goal, Sum
 from sim.settings import Settings
@@ -28,7 +28,7 @@ COPIES = 16
 #: noise in a feeder's distributions would bias the station that it feeds.
 MAX_ROUNDS_TO_MEASURE = 4
 MAX_ROUNDS_TO_SETTLE = 50
-#: The chance of taking noise for movement, which costs a round.
+#: The probability of taking noise for movement, which costs a round.
 FALSE_ALARM = 0.01
 
 
@@ -36,8 +36,8 @@ FALSE_ALARM = 0.01
 class Rounds:
     """Runs the rounds, and holds what they have measured."""
 
-    team: Team
-    plan: Plan
+    pool: WorkerPool
+    estimands: Estimands
     settings: Settings
     watch: Watcher
     #: One for each copy, over the rounds that count.
@@ -49,16 +49,17 @@ class Rounds:
     shortfall: str | None = None
 
     def run(self, may_be_overloaded: bool) -> None:
-        length, long_enough = 8 * float(self.plan.first_horizon), False
-        growing, restless, before = np.zeros(len(self.plan.gauges) - 1), 0, None
+        length, long_enough = 8 * float(self.estimands.first_horizon), False
+        stations = self.estimands.queue_rows
+        growing, moves, before = np.zeros(len(stations)), 0, None
         while (done := self._round(length)) is not None:
             rounds, samples = done
-            state, windows = _state(rounds), np.stack([r.windows for r in rounds], axis=1)
+            state, windows = _state(rounds, stations), np.stack([r.windows for r in rounds], axis=1)
             change, moved = _movement(before, state, self.settings.precision)
             counts = long_enough and not moved
             self._keep(samples, counts)
             self.history.append({"length": length, "change": change, "measured": counts})
-            before, restless = state, restless + moved
+            before, moves = state, moves + moved
 
             if self.settings.completions:
                 self.shortfall = self._too_short(samples, windows)[1]
@@ -79,28 +80,29 @@ class Rounds:
                     growth = min(need / (MAX_ROUNDS_TO_MEASURE - 1), 8.0)
                     self.shortfall = imprecise
                 long_enough, length = growth == 1, float(length * growth)
-                growing = (growing + 1) * grows_steadily(windows)
-                self._refuse_growth(growing * may_be_overloaded)
+                growing = np.where(grows_steadily(windows), growing + 1, 0)
+                if may_be_overloaded:
+                    self._refuse_growth(growing)
 
             if not counts:
                 self.shortfall = self.shortfall or "the traffic between stations had not settled"
-            if restless > MAX_ROUNDS_TO_SETTLE or length > 1e250:
+            if moves > MAX_ROUNDS_TO_SETTLE or length > 1e250:
                 return
 
     def _round(self, length: float) -> tuple[list[Round], list[Sample]] | None:
         """None if the run is stopped first. The first round, which is short, always ends."""
         activity = f"Round {len(self.history) + 1}"
-        lengths = length * staggered(self.team.size)
+        lengths = length * staggered(self.pool.size)
         if self.history and not self.watch(activity, None):
             return None
-        stretches, finished = self.team.run(
+        segments, finished = self.pool.run(
             [[Goal(time=each)] for each in lengths.tolist()],
             lambda _: self.watch(activity, None) or not self.history,
         )
-        rounds = [cast(Round, stretch.readings[-1]) for stretch in stretches]
+        rounds = [cast(Round, segment.readings[-1]) for segment in segments]
         self.events += sum(each.events for each in rounds)
         self.completions += sum(each.completions for each in rounds)
-        return (rounds, [Sample.between(None, each) for each in stretches]) if finished else None
+        return (rounds, [Sample.between(None, each) for each in segments]) if finished else None
 
     def _keep(self, samples: list[Sample], counts: bool) -> None:
         if counts and self.history[-1]["measured"]:
@@ -128,13 +130,14 @@ class Rounds:
 
     def _assessed(self, samples: list[Sample]) -> Assessment:
         precision = COARSEST_PRECISION if self.settings.completions else self.settings.precision
-        return Assessment(self.plan, samples, precision, self.settings.confidence)
+        return Assessment(self.estimands, samples, precision, self.settings.confidence)
 
     def _refuse_growth(self, growing: Array) -> None:
-        for gauge, times in zip(self.plan.gauges, growing, strict=False):
-            if gauge.unbounded and times >= DOUBLINGS_OF_GROWTH:
+        for row, times in zip(self.estimands.queue_rows, growing, strict=True):
+            spec = self.estimands.specs[row]
+            if spec.unbounded and times >= DOUBLINGS_OF_GROWTH:
                 raise UnstableError(
-                    f"{gauge.name} is overloaded: simulated alone, its queue grows steadily. "
+                    f"{spec.name} is overloaded: simulated alone, its queue grows steadily. "
                     "Add servers, serve faster or set capacity."
                 )
 
@@ -144,10 +147,10 @@ class Rounds:
         return 0.0 if self.shortfall else float(self.history[-1]["length"] or 0.0) / WINDOWS
 
 
-def _state(rounds: list[Round]) -> Array:
+def _state(rounds: list[Round], rows: list[int]) -> Array:
     """All that must settle, with a line for each copy."""
     return np.array(
-        [[*r.traffic.ravel(), *r.sums[:-1, Sum.JOBS] / r.sums[:-1, Sum.TIME]] for r in rounds]
+        [[*r.traffic.ravel(), *r.sums[rows, Sum.JOBS] / r.sums[rows, Sum.TIME]] for r in rounds]
     )
 
 

@@ -8,15 +8,15 @@ from scenarios.errors import UsageError
 from scenarios.model.scenario import SYSTEM, Scenario
 from scenarios.results.table import Result, rows_from
 from sim.inputs.network import NetworkInputs
-from sim.output.estimands import network_plan
+from sim.output.estimands import network_estimands
 from sim.output.samples import measured
 from sim.parallel.stopwatch import Stopwatch
-from sim.pdf_driven.cut import Cut, require_separable
+from sim.pdf_driven.decomposition import Decomposition, require_separable
 from sim.pdf_driven.iteration import Iterations
 from sim.pdf_driven.rounds import COPIES, Rounds
 from sim.replication import Start, Sum
 from sim.settings import Settings
-from sim.simulate import SIMULATION, how_it_ran, not_converged, team_for, with_usable_engine
+from sim.simulate import SIMULATION, how_it_ran, not_converged, with_usable_engine, worker_pool
 
 #: Keeps its random numbers apart from those of a job-driven run with the same seed.
 _STREAM = 2**31
@@ -33,24 +33,24 @@ def simulate_pdf_driven(
 ) -> Result:
     network = require_separable(model)
     settings, notes = with_usable_engine(network, settings)
-    plan = network_plan(network)
-    gauges = [gauge._replace(responses=gauge.name != SYSTEM) for gauge in plan.gauges]
-    plan = replace(plan, gauges=gauges, inputs=NetworkInputs(network, routed=False))
+    estimands = network_estimands(network)
+    specs = [spec._replace(responses=spec.name != SYSTEM) for spec in estimands.specs]
+    estimands = replace(estimands, specs=specs, inputs=NetworkInputs(network, routed=False))
     if not network.fed:
         raise UsageError("No jobs flow in this model, so it has no traffic to pass on. Add some.")
 
-    maker = Iterations(Cut(network), plan, settings.engine)
-    maker.prepare(settings.monitor.compiling if settings.monitor else lambda: None)
+    maker = Iterations(Decomposition(network), estimands, settings.engine)
+    maker.prepare(settings.announce_compiling)
     seeds = np.random.SeedSequence(settings.seed, spawn_key=(_STREAM,)).spawn(COPIES)
     with (
         Stopwatch(settings) as stopwatch,
-        team_for(maker, [Start(seed) for seed in seeds], settings) as team,
+        worker_pool(maker, [Start(seed) for seed in seeds], settings) as pool,
     ):
-        rounds = Rounds(team, plan, settings, stopwatch.watch)
+        rounds = Rounds(pool, estimands, settings, stopwatch.watch)
         rounds.run(may_be_overloaded)
 
     level, shortfall = settings.confidence, rounds.shortfall
-    details = measured(model, plan, rounds.samples, level, rounds.window)
+    details = measured(model, estimands, rounds.samples, level, rounds.window)
     stopped_by = stopwatch.stopped_by if shortfall else None
     if shortfall:
         notes.insert(0, not_converged(shortfall, stopped_by, settings))
@@ -64,4 +64,6 @@ def simulate_pdf_driven(
         "seconds": stopwatch.seconds,
     }
     rows = rows_from(SIMULATION, {name: row.at_confidence(level) for name, row in details.items()})
-    return Result(model, rows, (*notes, *plan.notes, _NOTE), run, SIMULATION, "simulation", details)
+    return Result(
+        model, rows, (*notes, *estimands.notes, _NOTE), run, SIMULATION, "simulation", details
+    )

@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from scenarios.model.batch import Batch
 from scenarios.model.distribution import Distribution
-from scenarios.model.station import Route
 from scenarios.model.streams import Source
+from scenarios.model.visits import VisitRoute
 from sim.output.bins import Bins
-from sim.replication import Array, Happening
+from sim.replication import Array, EventKind
 
 #: With fewer batches than this, a link's shape is unknown. A link so seldom used is nearly Poisson.
 MIN_BATCHES = 50
@@ -27,7 +27,7 @@ class Shape:
 
     #: The mean gap in each bin that has any, and how many it has. None stands for Poisson.
     gaps: tuple[Array, Array] | None = None
-    #: The chance of each batch size, from 1.
+    #: The probability of each batch size, from 1.
     sizes: tuple[float, ...] = (1.0,)
 
     @property
@@ -42,51 +42,52 @@ class Shape:
         gaps, counts = self.gaps
         return float(counts @ gaps**2 * counts.sum() / (counts @ gaps) ** 2)
 
-    def source(self, job_rate: float, route: Route) -> Source:
+    def source(self, job_rate: float, route: VisitRoute) -> Source:
         """Independent gaps and batches of this shape, which bring jobs at exactly `job_rate`."""
+        assert route.target
         rate = job_rate / self.mean_batch
         timing: dict[str, Any] = {"rate": rate}
         if self.gaps is not None:
             values = tuple(_equally_likely(*self.gaps).tolist())
-            law = Distribution.model_construct(
+            time = Distribution.model_construct(
                 distribution="empirical", values=values, mean=1 / rate
             )
-            timing = {"interarrival": law}
+            timing = {"interarrival": time}
         batch = Batch.model_construct(pmf=self.sizes)
         return Source.model_construct(
-            to={route.station: 1.0}, kills=route.kills, batch=batch, **timing
+            to={route.target.station: 1.0}, kills=route.kills, batch=batch, **timing
         )
 
 
 class Departures:
-    """Listens to a lone station. It routes each served batch, and tallies every link's traffic."""
+    """Listens to a lone station. It routes each served batch, and records every link's traffic."""
 
     def __init__(
-        self, routes: Sequence[Route], bins: Bins, since: float, rng: np.random.Generator
+        self, routes: Sequence[VisitRoute], bins: Bins, since: float, rng: np.random.Generator
     ) -> None:
         """Batches that leave before `since` belong to the warm-up."""
         self._bins, self._since, self._rng = bins, since, rng
-        self._chances = np.cumsum([route.probability for route in routes])[:-1]
-        self._tallies = {i: _Tally(bins) for i, route in enumerate(routes) if route.station}
+        self._cumulative = np.cumsum([route.probability for route in routes])[:-1]
+        self._recorders = {i: _LinkRecorder(bins) for i, route in enumerate(routes) if route.target}
 
     def __call__(self, records: NDArray[Any]) -> None:
-        served = np.flatnonzero(records["happening"] == Happening.SERVICE)
-        served = served[(records["place"][served] == 0) & (records["station"][served] == 0)]
+        served = np.flatnonzero(records["kind"] == EventKind.SERVICE)
+        served = served[(records["position"][served] == 0) & (records["station"][served] == 0)]
         times, sizes = records["time"][served], records["batch"][served]
-        if not len(self._chances):
-            self._tallies[0].add(times, sizes, self._since)
+        if not len(self._cumulative):
+            self._recorders[0].add(times, sizes, self._since)
             return
-        taken = self._chances.searchsorted(self._rng.random(len(times)), side="right")
-        for index, tally in self._tallies.items():
+        taken = self._cumulative.searchsorted(self._rng.random(len(times)), side="right")
+        for index, recorder in self._recorders.items():
             own = np.flatnonzero(taken == index)
-            tally.add(times[own], sizes[own], self._since)
+            recorder.add(times[own], sizes[own], self._since)
 
     def shapes(self) -> list[Shape]:
         """One for each route that leads to a station."""
-        return [tally.shape() for tally in self._tallies.values()]
+        return [recorder.shape() for recorder in self._recorders.values()]
 
 
-class _Tally:
+class _LinkRecorder:
     def __init__(self, bins: Bins) -> None:
         self._bins, self._last = bins, 0.0
         self._counts, self._lengths = np.zeros((2, len(bins.time_edges(0)) - 1))
@@ -119,11 +120,13 @@ def _equally_likely(gaps: Array, counts: Array) -> Array:
 
     The rare long gaps that breakdowns cause hold much of the variance, and need a long list.
     """
-    chances = counts / counts.sum()
-    shares, partial_means = (np.append(0.0, np.cumsum(x)) for x in (chances, chances * gaps))
+    probabilities = counts / counts.sum()
+    shares, partial_means = (
+        np.append(0.0, np.cumsum(x)) for x in (probabilities, probabilities * gaps)
+    )
     every = min(int(counts.sum()), LONGEST_LIST)  # A slice for each gap loses nothing.
     for length in (*(length for length in SHORT_LISTS if length < every), every):
         values = np.diff(np.interp(np.linspace(0, 1, length + 1), shares, partial_means)) * length
-        if np.mean(values**2) >= (1 - MOMENT_LOST) * (chances @ gaps**2):
+        if np.mean(values**2) >= (1 - MOMENT_LOST) * (probabilities @ gaps**2):
             break
     return np.asarray(values.clip(min=0.0))

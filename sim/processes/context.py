@@ -8,7 +8,7 @@ import simpy
 
 from scenarios.model.batch import Batch
 from scenarios.model.distribution import Distribution
-from sim.processes.random import Chance, Draw
+from sim.processes.random import Draw, RandomStream
 from sim.processes.tallies import Tallies
 from sim.replication import Sum
 
@@ -26,7 +26,7 @@ class Phase:
             follower()
 
 
-class Books:
+class Accumulator:
     """The sums of one row, and what has yet to be put in its histograms."""
 
     def __init__(self) -> None:
@@ -39,7 +39,7 @@ class Books:
     def row(self) -> list[float]:
         return [getattr(self, column.name.lower()) for column in Sum]
 
-    def hold(self, until: float, jobs: int, capacity: float | None) -> float:
+    def accumulate(self, until: float, jobs: int, capacity: float | None) -> float:
         """Record that there have been so many jobs since the last call. Returns for how long."""
         elapsed, self.time = until - self.time, until
         self.jobs += elapsed * jobs
@@ -61,22 +61,22 @@ class Books:
 class Context:
     env: simpy.Environment
     #: The randomness of sources, of services, and of breakdowns and environments.
-    arrivals: Chance
-    chance: Chance
-    changes: Chance
+    arrivals: RandomStream
+    services: RandomStream
+    changes: RandomStream
     phases: dict[str | None, Phase]
     tallies: Tallies
     #: The records of the event log, if one is kept.
     log: list[tuple[Any, ...]] | None
-    system: Books = field(default_factory=Books)
+    system: Accumulator = field(default_factory=Accumulator)
     completions: int = 0
     jobs_numbered: int = 0
 
-    def times(self, chance: Chance, time: Distribution | None, *key: Hashable) -> Draw:
+    def times(self, rng: RandomStream, time: Distribution | None, *key: Hashable) -> Draw:
         """A function that draws this time, and tallies it under the key."""
-        return self.tallies.observed(key, chance.times(time)) if time else chance.times(None)
+        return self.tallies.observed(key, rng.times(time)) if time else rng.times(None)
 
-    def batches(self, chance: Chance, batch: Batch, *key: Hashable) -> Callable[[int], int]:
+    def batches(self, rng: RandomStream, batch: Batch, *key: Hashable) -> Callable[[int], int]:
         """The same for a batch, unless its size is fixed."""
-        draw = chance.batches(batch)
+        draw = rng.batches(batch)
         return draw if batch.fixed else self.tallies.observed(key, draw)

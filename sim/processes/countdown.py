@@ -33,10 +33,12 @@ class Countdown:
 
     __slots__ = ("_alarm", "_alarm_due", "_done", "_due", "_env", "_left", "_order", "_speed")
 
-    def __init__(self, env: simpy.Environment, order: Order, done: Callable[[], None]) -> None:
+    def __init__(
+        self, env: simpy.Environment, order: Order, done: Callable[[], None], work: float = math.inf
+    ) -> None:
         self._env, self._order, self._done = env, order, done
-        self._left = self._due = self._alarm_due = math.inf
-        self._speed = 0.0
+        self._due = self._alarm_due = math.inf
+        self._left, self._speed = work, 0.0
         self._alarm: Alarm | None = None
 
     def start(self, work: float, speed: float = 0.0) -> None:

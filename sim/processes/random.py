@@ -16,7 +16,7 @@ from scenarios.model.values import in_phase
 T = TypeVar("T")
 Draw = Callable[..., float]
 #: A replayed log's name and length, and the number of a row in it.
-Row = tuple[str, int, int]
+LogRow = tuple[str, int, int]
 
 DRAWS_AT_ONCE = 256
 
@@ -29,10 +29,10 @@ class Replay:
         self._next = first
 
     @property
-    def next_row(self) -> Row | None:
+    def next_row(self) -> LogRow | None:
         return (self._log, len(self._values), self._next) if self._log else None
 
-    def __call__(self, row: Row | None = None) -> float:
+    def __call__(self, row: LogRow | None = None) -> float:
         if row and row[:2] == (self._log, len(self._values)):
             index = row[2]
         else:
@@ -40,7 +40,7 @@ class Replay:
         return self._values[index] * self._scale
 
 
-class Chance:
+class RandomStream:
     def __init__(self, seed: np.random.SeedSequence, steady: bool) -> None:
         self._steady = steady
         self._numpy = np.random.default_rng(seed)

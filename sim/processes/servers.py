@@ -33,7 +33,7 @@ class Pool:
         interrupt: Callable[[Server], None],
         changed: Callable[[], None],
     ) -> None:
-        self.env, self._context, self._chance = context.env, context, context.changes
+        self.env, self._context, self._rng = context.env, context, context.changes
         self._rules = rules = station.breakdowns
         self._name, self._interrupt, self._changed = name, interrupt, changed
         self._states = ServerStates(station)
@@ -43,7 +43,7 @@ class Pool:
         self._all_fail = Countdown(self.env, Order.FAILURE, self._fail_all)
         self._all_return = Countdown(self.env, Order.REPAIR, self._restore_all)
         for countdown in self._all_fail, self._all_return:
-            countdown.start(self._chance.exponential())
+            countdown.start(self._rng.exponential())
 
         self.halted = Halt.NONE
         listed = self._make_servers(station)
@@ -60,7 +60,7 @@ class Pool:
         self._interrupt(server)
         self._take_out(server)
         if self._rules.coverage is not None and len(self.operative) > 1:
-            covered = self._chance.uniform() < self._rules.coverage
+            covered = self._rng.uniform() < self._rules.coverage
             self.halted = Halt.RECONFIGURATION if covered else Halt.REBOOT
             self._halt.start(self._halt_times[not covered](), speed=1.0)
         self._announce()
@@ -78,13 +78,13 @@ class Pool:
             self._interrupt(server)
         for server in sorted(self.operative, key=lambda server: server.number):
             self._take_out(server)
-        self._all_fail.start(self._chance.exponential())
+        self._all_fail.start(self._rng.exponential())
         self._announce()
 
     def _restore_all(self) -> None:
         for server in list(self._broken):
             self._bring_back(server)
-        self._all_return.start(self._chance.exponential())
+        self._all_return.start(self._rng.exponential())
         self._announce()
 
     def _end_halt(self) -> None:
@@ -118,14 +118,14 @@ class Pool:
                 server.wear.stop()
         self.follow_busy_servers()
 
-        running = float(not self.halted)
         self._assign_crews()
+        rules, running = self._rules, not self.halted
         for server in self._broken:
-            shared = self._rules.policy == "shared"
-            effort = min(1.0, self._crews / len(broken)) if shared else server.has_crew
-            server.repair.run_at(running * effort)
-        self._all_fail.run_at(running * bool(working) * (self._rules.global_failure_rate or 0))
-        self._all_return.run_at(running * bool(broken) * (self._rules.global_repair_rate or 0))
+            shared = rules.policy == "shared"
+            effort = min(1.0, self._crews / len(broken)) if shared else float(server.has_crew)
+            server.repair.run_at(effort if running else 0.0)
+        self._all_fail.run_at((rules.global_failure_rate or 0.0) if running and working else 0.0)
+        self._all_return.run_at((rules.global_repair_rate or 0.0) if running and broken else 0.0)
 
     def _assign_crews(self) -> None:
         policy, priority = self._rules.policy, self._rules.priority
@@ -135,7 +135,7 @@ class Pool:
         waiting = [server for server in self._broken if not server.has_crew]
         free = self._crews - (len(self._broken) - len(waiting))
         if policy == "random":
-            waiting.sort(key=lambda server: self._chance.uniform())
+            waiting.sort(key=lambda server: self._rng.uniform())
         elif policy in ("preemptive", "non-preemptive"):
             waiting.sort(key=lambda s: priority.index(s.number) if priority else s.number)
         for server in waiting[:free]:
@@ -143,7 +143,7 @@ class Pool:
 
     def _make_servers(self, station: Station) -> list[Server]:
         def at(rate: float) -> Draw:
-            return self._chance.times(exponential(rate) if rate else None)
+            return self._rng.times(exponential(rate) if rate else None)
 
         kinds = [(s.service_rate, at(s.failure_rate), at(s.repair_rate)) for s in station.unlike]
         if not kinds:
@@ -151,4 +151,4 @@ class Pool:
         return [Server(self, number, *kind) for number, kind in enumerate(kinds, start=1)]
 
     def _times(self, delay: Delay) -> Draw:
-        return self._context.times(self._chance, self._rules.time(delay), delay, self._name)
+        return self._context.times(self._rng, self._rules.time(delay), delay, self._name)

@@ -14,18 +14,18 @@ from scenarios.model.streams import Schedule, Source
 from scenarios.model.values import in_phase
 from sim.processes.context import Context, Phase
 from sim.processes.countdown import Countdown, Order
-from sim.processes.random import Draw, Replay, Row
+from sim.processes.random import Draw, LogRow, Replay
 from sim.processes.station import Queue
 
 Process = Generator[simpy.Event, None, None]
 
 
 def environment(context: Context, name: str, chain: Environment, phase: Phase) -> Process:
-    rates, chance = chain.rates, context.changes
-    next_phase = [chance.chooser(range(len(row)), row) for row in rates]
+    rates, rng = chain.rates, context.changes
+    next_phase = [rng.chooser(range(len(row)), row) for row in rates]
     context.tallies.enter(("phases", name), phase.value)
     while leaving := sum(rates[phase.value]):
-        yield context.env.timeout(chance.exponential(leaving))
+        yield context.env.timeout(rng.exponential(leaving))
         phase.set(next_phase[phase.value]())
         context.tallies.enter(("phases", name), phase.value)
 
@@ -34,14 +34,14 @@ class Arrivals:
     """One source."""
 
     def __init__(
-        self, context: Context, name: str, source: Source, queues: Mapping[str, Queue]
+        self, context: Context, name: str, source: Source, routes: Mapping[Queue, float]
     ) -> None:
-        self._context, self._env, self._chance = context, context.env, context.arrivals
+        self._context, self._env, self._rng = context, context.env, context.arrivals
         self._name, self._source = name, source
         self._enter = partial(context.tallies.enter, ("source phases", name))
         self._phase = context.phases[source.environment]
-        self._size = context.batches(self._chance, source.batch, "source batch", name)
-        self._destination = self._router([queues[name] for name in source.routes])
+        self._size = context.batches(self._rng, source.batch, "source batch", name)
+        self._destination = self._router(routes)
         if isinstance(source.rate, tuple):
             self._follow_phase()
         elif source.schedule:
@@ -49,16 +49,16 @@ class Arrivals:
         elif source.d0:
             self._env.process(self._markovian())
         elif source.interarrival:
-            draw = self._chance.times(source.interarrival)
+            draw = self._rng.times(source.interarrival)
             gap = context.tallies.observed(("interarrival", name), draw)
             if isinstance(draw, Replay):
                 self._env.process(self._replayed(draw, gap, source.interarrival.first_at_zero))
             else:
                 self._env.process(self._renewal(gap))
         elif rate := source.rate:
-            self._env.process(self._renewal(lambda: self._chance.exponential(rate)))
+            self._env.process(self._renewal(lambda: self._rng.exponential(rate)))
 
-    def _send(self, row: Row | None = None) -> None:
+    def _send(self, row: LogRow | None = None) -> None:
         queue, size = self._destination(), self._size(self._phase.value)
         self._context.tallies.count(
             ("arrivals", self._name, None if self._source.dispatch else queue.name)
@@ -68,9 +68,10 @@ class Arrivals:
         else:
             queue.enter(size, row)
 
-    def _router(self, queues: list[Queue]) -> Callable[[], Queue]:
+    def _router(self, routes: Mapping[Queue, float]) -> Callable[[], Queue]:
+        queues = list(routes)
         if not self._source.dispatch:
-            return self._chance.chooser(queues, list(self._source.routes.values()))
+            return self._rng.chooser(queues, list(routes.values()))
         by_delay = self._source.dispatch == "least-delay"
         if by_delay and any(math.isnan(queue.nominal_rate) for queue in queues):
             raise UsageError(
@@ -103,11 +104,11 @@ class Arrivals:
             return in_phase(self._source.rate, self._phase.value)
 
         def arrive() -> None:
-            countdown.start(self._chance.exponential(), rate())
+            countdown.start(self._rng.exponential(), rate())
             self._send()
 
         countdown = Countdown(self._env, Order.ARRIVAL, arrive)
-        countdown.start(self._chance.exponential(), rate())
+        countdown.start(self._rng.exponential(), rate())
         self._phase.followers.append(lambda: countdown.run_at(rate()))
 
     def _markovian(self) -> Process:
@@ -116,11 +117,11 @@ class Arrivals:
             [*(max(rate, 0) for rate in quiet), *loud] for quiet, loud in zip(d0, d1, strict=True)
         ]
         steps = [(arrives, phase) for arrives in (False, True) for phase in range(len(rows))]
-        next_step = [self._chance.chooser(steps, row) for row in rows]
+        next_step = [self._rng.chooser(steps, row) for row in rows]
         phase = (closed_class(self._source.hidden_rates) or [0])[0]
         self._enter(phase)
         while leaving := sum(rows[phase]):
-            yield self._env.timeout(self._chance.exponential(leaving))
+            yield self._env.timeout(self._rng.exponential(leaving))
             arrives, phase = next_step[phase]()
             self._enter(phase)
             if arrives:
@@ -133,7 +134,7 @@ class Arrivals:
             for part, (rate, end) in enumerate(zip(schedule.rates, ends, strict=True)):
                 self._enter(part)
                 end += cycle * (period or 0.0)
-                while env.now + (gap := self._chance.exponential(rate)) < end:
+                while env.now + (gap := self._rng.exponential(rate)) < end:
                     yield env.timeout(gap)
                     self._send()
                 if end == math.inf:

@@ -1,7 +1,7 @@
-"""The processing capacity of unlike servers under many orders of repair, on common random numbers.
+"""The processing capacity of heterogeneous servers under many orders of repair.
 
-One uniformised clock drives every order, so each sees the same would-be failures and repairs. The
-differences between orders then have far less noise than the capacities themselves.
+One uniformised clock drives every order, so each sees the same would-be failures and repairs. With
+these common random numbers, differences between orders have far less noise than the capacities.
 """
 
 import math
@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from scenarios.model.station import Station
-from sim.repair_order.compiled.kernel import NOBODY, follow
+from sim.repair_order.compiled.kernel import NOBODY, apply_ticks
 from sim.replication import Array
 
 #: Server numbers from 0, most urgent first. None is first come, first served.
@@ -27,26 +27,26 @@ class Clock:
 
     def __init__(self, station: Station, preempts: bool) -> None:
         rules, self.preempts = station.breakdowns, preempts
-        speeds, fails, mends = np.array(
+        speeds, fails, repairs = np.array(
             [[s.service_rate, s.failure_rate, s.repair_rate] for s in station.unlike]
         ).T
         together = [rules.global_failure_rate or 0.0, rules.global_repair_rate or 0.0]
         breakable = fails + together[0] > 0
-        fastest = mends[breakable].max()
+        fastest = repairs[breakable].max()
         self.crews = min(rules.crews or len(speeds), len(speeds))
-        self.rates = np.array([speeds, mends / (fastest or 1.0)])
-        pace = np.array([*fails, *together, *[fastest] * self.crews])
-        self._edges = np.cumsum(pace)[:-1] / pace.sum()
+        self.rates = np.array([speeds, repairs / (fastest or 1.0)])
+        tick_rates = np.array([*fails, *together, *[fastest] * self.crews])
+        self._edges = np.cumsum(tick_rates)[:-1] / tick_rates.sum()
 
         covered = rules.coverage or 0.0
         halts = (rules.time("reconfiguration"), covered), (rules.time("reboot"), 1 - covered)
         #: The mean length of a halt, in ticks. Nothing moves during one, so it is not simulated.
-        self.halt = pace.sum() * sum(p * time.expectation for time, p in halts if time and p)
+        self.halt = tick_rates.sum() * sum(p * time.expectation for time, p in halts if time and p)
         # A server that is left waiting forgets its start only by failing.
         slowest = min(
-            (fails + together[0])[breakable].min(), (mends + together[1])[breakable].min()
+            (fails + together[0])[breakable].min(), (repairs + together[1])[breakable].min()
         )
-        self.warm_up = math.ceil(MEMORIES * pace.sum() / slowest)
+        self.warm_up = math.ceil(MEMORIES * tick_rates.sum() / slowest)
 
     def draw(self, rng: np.random.Generator, count: int) -> tuple[Any, Array]:
         return np.searchsorted(self._edges, rng.random(count)), rng.random(count)
@@ -98,6 +98,6 @@ class Trials:
         states = self._ranks, self._up, self._lines, self._crews
         servers = zip(self._orders, *(each[r] for each in states), strict=True)
         return [
-            follow(*drawn, clock.rates, not order, clock.preempts and bool(order), *state)
+            apply_ticks(*drawn, clock.rates, not order, clock.preempts and bool(order), *state)
             for order, *state in servers
         ]

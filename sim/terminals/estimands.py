@@ -4,12 +4,12 @@ from enum import IntEnum
 
 from scenarios.model.terminals import CPU, REPAIR, TERMINALS, Terminals
 from sim.output.bins import Bins
-from sim.output.estimands import JOBS, LEVELS, Gauge, Plan, Ratio
+from sim.output.estimands import JOBS, LEVELS, Estimands, Ratio, RowSpec
 from sim.replication import Sum
 from sim.terminals.inputs import TerminalsInputs
 
 
-class Place(IntEnum):
+class TerminalsRow(IntEnum):
     """The rows of a reading. Terminals that think count as SERVING, and so do busy crews."""
 
     TERMINALS = 0
@@ -17,7 +17,7 @@ class Place(IntEnum):
     CPU = 2
 
 
-def terminals_plan(model: Terminals) -> Plan:
+def terminals_estimands(model: Terminals) -> Estimands:
     pool, cpu = model.terminals, model.cpu
     at_terminals = {
         "mean_working": Ratio(Sum.OPERATIVE),
@@ -35,12 +35,12 @@ def terminals_plan(model: Terminals) -> Plan:
         "availability": Ratio(Sum.OPERATIVE, is_share=True),
     }
     jobs_flow = pool.think_rate > 0
-    gauges = [
-        Gauge(TERMINALS, at_terminals, levels=False, responses=False, active=jobs_flow),
-        Gauge(REPAIR, at_repair, levels=False, responses=False, active=jobs_flow),
-        Gauge(CPU, at_cpu, active=jobs_flow),
+    specs = [
+        RowSpec(TERMINALS, at_terminals, levels=False, responses=False, active=jobs_flow),
+        RowSpec(REPAIR, at_repair, levels=False, responses=False, active=jobs_flow),
+        RowSpec(CPU, at_cpu, active=jobs_flow),
     ]
-    pace = min(pool.count * pool.think_rate, cpu.service_rate)
-    pace += min(pool.count * pool.rates[0], model.crews * pool.rates[1]) + min(cpu.rates)
-    bins = Bins(Bins.bits_for(len(gauges)), (1 / cpu.service_rate,) * len(gauges))
-    return Plan(gauges, TerminalsInputs(model), bins, first_horizon=128 / (pace or 1.0))
+    event_rate = min(pool.count * pool.think_rate, cpu.service_rate)
+    event_rate += min(pool.count * pool.rates[0], model.crews * pool.rates[1]) + min(cpu.rates)
+    bins = Bins(Bins.bits_for(len(specs)), (1 / cpu.service_rate,) * len(specs))
+    return Estimands(specs, TerminalsInputs(model), bins, first_horizon=128 / (event_rate or 1.0))

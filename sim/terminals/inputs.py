@@ -20,7 +20,7 @@ class TerminalsInputs(InputModel):
         self._model = model
         self.layout = TallyLayout([(("cpu",), 2), (("failed",), model.terminals.count + 1)])
 
-    def expected(self, sums: Array, tallies: Array) -> Iterator[Inputs]:
+    def expected(self, sums: Array) -> Iterator[Inputs]:
         yield self._cpu.inputs(
             ["time with the CPU up", "time with the CPU down"].__getitem__,
             self.layout["cpu",],

@@ -6,11 +6,11 @@ from functools import partial
 
 from scenarios.model.terminals import Terminals
 from sim.output.bins import Bins
-from sim.processes.context import Books
+from sim.processes.context import Accumulator
 from sim.processes.countdown import Countdown, Order
 from sim.processes.replication import SimPyReplication
 from sim.replication import Start
-from sim.terminals.estimands import Place
+from sim.terminals.estimands import TerminalsRow
 from sim.terminals.inputs import TerminalsInputs
 
 
@@ -18,8 +18,8 @@ class TerminalsReplication(SimPyReplication):
     def __init__(self, model: Terminals, bins: Bins, start: Start) -> None:
         super().__init__(bins, start, TerminalsInputs(model).layout)
         self._model, self._env = model, self.context.env
-        self._draw = self.context.chance.exponential
-        self.books = [Books() for _ in Place]
+        self._draw = self.context.services.exponential
+        self.accumulators = [Accumulator() for _ in TerminalsRow]
 
         def for_each_terminal(order: Order, done: Callable[[int], None]) -> list[Countdown]:
             return [Countdown(self._env, order, partial(done, t)) for t in terminals]
@@ -42,15 +42,16 @@ class TerminalsReplication(SimPyReplication):
         self._assign_crews()
 
     def account(self, until: float) -> list[int]:
-        terminals, repair, cpu = self.books
+        terminals, repair, cpu = self.accumulators
         up, failed = self._cpu_up, len(self._failed)
-        elapsed = cpu.hold(until, len(self._jobs), None)
+        elapsed = cpu.accumulate(until, len(self._jobs), None)
         terminals.time = repair.time = until
-        terminals.serving += elapsed * up * len(self._thinking)
         terminals.operative += elapsed * (self._model.terminals.count - failed)
         repair.serving += elapsed * min(failed + (not up), self._model.crews)
-        cpu.serving += elapsed * (up and bool(self._jobs))
-        cpu.operative += elapsed * up
+        if up:
+            terminals.serving += elapsed * len(self._thinking)
+            cpu.serving += elapsed if self._jobs else 0.0
+            cpu.operative += elapsed
         return [0, 0, len(self._jobs)]
 
     def _think(self, terminal: int) -> None:
@@ -66,7 +67,7 @@ class TerminalsReplication(SimPyReplication):
             self._repairs[terminal].start(self._draw(self._model.terminals.rates[1]))
             self._assign_crews()
         else:
-            self.books[Place.CPU].admitted += 1
+            self.accumulators[TerminalsRow.CPU].admitted += 1
             self._jobs.append((terminal, self._env.now))
             if len(self._jobs) == 1:
                 self._begin_service()
@@ -79,7 +80,7 @@ class TerminalsReplication(SimPyReplication):
         self.account(self._env.now)
         terminal, arrived = self._jobs.popleft()
         response = self._env.now - arrived
-        self.books[Place.CPU].count_served(response, max(response - self._work, 0.0))
+        self.accumulators[TerminalsRow.CPU].count_served(response, max(response - self._work, 0.0))
         self.context.completions += 1
         self._think(terminal)
         if self._jobs:
@@ -105,5 +106,5 @@ class TerminalsReplication(SimPyReplication):
         self.context.tallies.enter(("failed",), len(self._failed))
         self.context.tallies.enter(("cpu",), int(not self._cpu_up))
         crews = self._model.crews - (not self._cpu_up)
-        for place, terminal in enumerate(self._failed[: crews + 1]):
-            self._repairs[terminal].run_at(float(place < crews))
+        for position, terminal in enumerate(self._failed[: crews + 1]):
+            self._repairs[terminal].run_at(float(position < crews))

@@ -11,10 +11,9 @@ from scenarios.model.values import highest
 from scenarios.results.table import Estimate
 from scenarios.results.transient import AT_AN_INSTANT, SO_FAR
 from sim.output.bands import Band
-from sim.output.estimands import Plan, Ratio
+from sim.output.estimands import Estimands, Ratio
 from sim.output.samples import Measured, Sample
-from sim.replication import Array, Sum
-from sim.transient.streams import Tally
+from sim.replication import Array, StreamTotals, Sum
 
 #: A mean time has no interval with fewer jobs than this behind it.
 MIN_JOBS = 10
@@ -28,39 +27,42 @@ class OverHorizon(Measured):
 
     def __init__(
         self,
-        plan: Plan,
+        estimands: Estimands,
         row: int,
-        streams: Sequence[tuple[Tally, Sample]],
+        streams: Sequence[tuple[StreamTotals, Sample]],
         confidence: float,
         constants: Mapping[str, float],
-        initial_jobs: int,
         batch: float,
     ) -> None:
-        tallies, samples = zip(*streams, strict=True)
-        runs = np.array([tally.runs for tally in tallies])
+        readings, samples = zip(*streams, strict=True)
+        runs = np.array([each.runs for each in readings])
         horizon = samples[0].sums[0, Sum.TIME] / runs[0]
-        super().__init__(plan, row, samples, confidence, constants, horizon)
-        self._steps = np.array([tally.steps[:, row] for tally in tallies])
-        self._instants = np.array([tally.instants[:, row] for tally in tallies])
-        self._runs, self._initial, self._batch = int(runs.sum()), initial_jobs * runs, batch
+        super().__init__(estimands, row, samples, confidence, constants, horizon)
+        self._steps = np.array([each.steps[:, row] for each in readings])
+        self._instants = np.array([each.instants[:, row] for each in readings])
+        self._runs, self._initial, self._batch = (
+            int(runs.sum()),
+            self._spec.initial_jobs * runs,
+            batch,
+        )
 
     def at_confidence(self, confidence: float) -> dict[str, Estimate | None]:
         averages = {
             name: self._estimates(name, self._steps_for(name).sum(1, keepdims=True), confidence)[0]
-            for name in self._gauge.ratios
+            for name in self._spec.ratios
         }
         return super().at_confidence(confidence) | averages
 
     def curves(self, confidence: float) -> dict[str, list[Estimate | None]]:
-        return {name: self.curve(name, confidence) for name in self._gauge.ratios}
+        return {name: self.curve(name, confidence) for name in self._spec.ratios}
 
     def curve(self, metric: str, confidence: float) -> list[Estimate | None]:
         """The metric at each time. Each interval holds for its own time alone."""
         sums = self._instants if metric in AT_AN_INSTANT else self._steps_for(metric)
-        if metric in SO_FAR or (metric == _LOSS and self._gauge.name == SYSTEM):
+        if metric in SO_FAR or (metric == _LOSS and self._spec.name == SYSTEM):
             sums = sums.cumsum(axis=1)
         first, *later = self._estimates(metric, sums, confidence)
-        top, bottom = _terms(sums[:, 0], self._gauge.ratios[metric])
+        top, bottom = _terms(sums[:, 0], self._spec.ratios[metric])
         if first is not None and np.allclose(top, first * bottom, rtol=1e-12, atol=0.0):
             first = Estimate(first, first, first)  # The start is known.
         return [first, *later]
@@ -76,7 +78,7 @@ class OverHorizon(Measured):
     def _estimates(self, metric: str, sums: Array, confidence: float) -> list[Estimate | None]:
         if (fixed := self._constants.get(metric)) is not None:
             return [Estimate(fixed, fixed, fixed)] * sums.shape[1]
-        ratio = self._gauge.ratios[metric]
+        ratio = self._spec.ratios[metric]
         return list(estimates(sums, ratio, confidence, self._runs, self._batch))
 
 
@@ -114,7 +116,7 @@ def largest_batch(model: Network | Strip) -> float:
     """The most jobs that one event moves; for a geometric batch, the most on average."""
     if isinstance(model, Strip):
         return max(model.longest_up, model.longest_down, 1)
-    services = [stream for station in model.stations.values() for stream in station.service]
+    services = [stream for visit in model.visits.values() for stream in visit.service]
     return max(
         (
             max(batch.sizes) if batch.geometric is None else 1 / (1 - highest(batch.geometric))

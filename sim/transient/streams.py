@@ -1,15 +1,11 @@
 """A stream of short runs, one after another. To the workers it is one replication."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
-from scenarios.model.network import Network
-from scenarios.model.strip import Strip
-from sim.output.estimands import Plan
+from sim.output.estimands import Estimands
 from sim.replication import (
-    NO_LIMIT,
     Array,
     Goal,
     Histograms,
@@ -18,25 +14,9 @@ from sim.replication import (
     Reading,
     Replication,
     Start,
+    StreamTotals,
     Sum,
 )
-
-
-@dataclass(frozen=True)
-class Tally(Reading):
-    """Totals over a stream's finished runs. The arrays run over [time, row, Sum]."""
-
-    runs: int
-    #: The sums over the step that ends at each time. The first has what happens at time 0.
-    steps: Array
-    #: The sums of one unit of time spent in the state at each time.
-    instants: Array
-
-
-def capacities(model: Network | Strip) -> list[int]:
-    if isinstance(model, Strip):
-        return [model.capacity or NO_LIMIT]
-    return [station.capacity or NO_LIMIT for station in model.stations.values()]
 
 
 class Repeats:
@@ -45,16 +25,15 @@ class Repeats:
     def __init__(
         self,
         maker: Maker,
-        model: Network | Strip,
-        plan: Plan,
+        estimands: Estimands,
         times: Array,
         listeners: Callable[[int], Listener] | None,
         streams: int,
     ) -> None:
         """`listeners` gives each run, by its number over all the streams, a listener."""
         self.maker, self.times, self.listeners = maker, times, listeners
-        self.bins, self.tallies, self.streams = plan.bins, plan.inputs.layout, streams
-        self.capacities = np.array([*capacities(model), NO_LIMIT][: len(plan.gauges)])
+        self.bins, self.tallies, self.streams = estimands.bins, estimands.inputs.layout, streams
+        self.capacities = np.array([spec.capacity for spec in estimands.specs])
 
     def prepare(self, announce: Callable[[], None]) -> None:
         self.maker.prepare(announce)
@@ -93,10 +72,10 @@ class _Stream:
             self._finish(self._current)
         return self._runs >= goal.completions
 
-    def read(self) -> Tally:
+    def read(self) -> StreamTotals:
         counts = self._present.copy(), self._tallies.copy(), self._events, self._completions
         curves = self._steps.copy(), self._instants.copy()
-        return Tally(self._steps.sum(axis=0), *counts, self._runs, *curves)
+        return StreamTotals(self._steps.sum(axis=0), *counts, self._runs, *curves)
 
     def take_histograms(self) -> Histograms:
         """Those of all the runs so far."""

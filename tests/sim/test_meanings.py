@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import spectraq as sq
-from sim.engines import SIMULATORS
-from sim.replication import Goal, Happening, Start
+from sim.engines import estimands_of, maker_for
+from sim.replication import EventKind, Goal, Start
 from tests.helpers.support import ENGINES, assert_covers, queue, simulate, values
 
 pytestmark = pytest.mark.parametrize("engine", ENGINES)
@@ -21,16 +21,16 @@ def trace(*lengths):
     return {"distribution": "empirical", "values": lengths, "replay": True}
 
 
-def history(model, engine, until, what=Happening.SERVICE):
-    """The (time, job) of each such happening in one replication."""
-    records, simulator = [], SIMULATORS[model.kind]
-    maker = getattr(simulator, engine)(model, simulator.plan(model).bins)
+def history(model, engine, until, what=EventKind.SERVICE):
+    """The (time, job) of each such kind in one replication."""
+    records = []
+    maker = maker_for(model, engine, estimands_of(model).bins)
     start = Start(np.random.SeedSequence(1), False, lambda chunk: records.append(chunk.copy()))
     replication = maker(start)
     while not replication.advance(Goal(time=until)):
         pass
     log = np.concatenate(records)
-    return [(record["time"], record["job"]) for record in log[log["happening"] == what]]
+    return [(record["time"], record["job"]) for record in log[log["kind"] == what]]
 
 
 def down_from_4_to_6(**rules):
@@ -47,7 +47,7 @@ def test_an_interrupted_job(engine, rule, end):
 def test_an_interrupted_job_that_is_lost(engine):
     breakdowns = down_from_4_to_6(interrupted="lost")
     model = queue(None, {"time": fixed(10)}, initial_jobs=2, breakdowns=breakdowns)
-    assert history(model, engine, 100, Happening.KILL) == [(4, 0)]
+    assert history(model, engine, 100, EventKind.KILL) == [(4, 0)]
     assert history(model, engine, 100) == [(16, 1)]
 
 
@@ -70,9 +70,9 @@ def test_a_departure_comes_before_an_arrival_at_the_same_instant(engine):
     assert history(model, engine, 5.5) == [(2, 0), (3, 1), (4, 2), (5, 3)]
 
 
-def test_only_waiting_jobs_give_up(engine):
+def test_only_waiting_jobs_renege(engine):
     model = queue(None, {"time": fixed(10)}, initial_jobs=3, patience=trace(1, 15, 12))
-    assert history(model, engine, 100, Happening.ABANDONMENT) == [(12, 2)]
+    assert history(model, engine, 100, EventKind.ABANDONMENT) == [(12, 2)]
     assert history(model, engine, 100) == [(10, 0), (20, 1)]
 
 
@@ -88,7 +88,7 @@ def test_only_waiting_jobs_give_up(engine):
 def test_whom_a_negative_batch_kills(engine, rule, size, killed):
     killer = {"interarrival": trace(1, 1000), "kills": rule, "batch": size}
     model = queue(None, {"time": fixed(10)}, {"killer": killer}, initial_jobs=4)
-    assert history(model, engine, 100, Happening.KILL) == [(1, job) for job in killed]
+    assert history(model, engine, 100, EventKind.KILL) == [(1, job) for job in killed]
 
 
 def test_a_large_batch_keeps_its_order_from_station_to_station(engine):

@@ -11,7 +11,7 @@ import pytest
 import scipy.stats
 
 import spectraq as sq
-from sim.engines import SIMULATORS
+from sim.engines import estimands_of, maker_for
 from sim.parallel.stopwatch import Stopwatch
 from sim.replication import Goal, Start, Sum
 from sim.settings import Settings
@@ -31,8 +31,7 @@ def test_a_seed_gives_the_same_numbers_with_any_number_of_workers(engine):
 def test_one_seed_gives_the_same_breakdowns_whatever_the_traffic(engine):
     def availability(rate):
         model = queue(rate, 5, breakdowns={"failure_rate": 1, "repair_rate": 4})
-        simulator = SIMULATORS["network"]
-        maker = getattr(simulator, engine)(model, simulator.plan(model).bins)
+        maker = maker_for(model, engine, estimands_of(model).bins)
         replication = maker(Start(np.random.SeedSequence(1)))
         while not replication.advance(Goal(time=200)):
             pass

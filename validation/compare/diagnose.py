@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 from scenarios.errors import NotApplicableError
 from scenarios.model.scenario import Scenario
 from scenarios.results.table import Estimate, Result, RowKey
-from sim.pdf_driven.cut import require_separable
+from sim.pdf_driven.decomposition import require_separable
 from sim.settings import Settings
 from sim.simulate import SIMULATION
 from validation.compare.result import PARTS, PDF_DRIVEN, Comparison

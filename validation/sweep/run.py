@@ -12,7 +12,7 @@ from analytic.solve import MethodLike, every_method, require_known_options
 from scenarios.errors import ScenarioError, UsageError
 from scenarios.model.scenario import Scenario
 from scenarios.version import __version__
-from sim.engines import SIMULATORS
+from sim.engines import estimands_of
 from sim.parallel.workers import available_cores
 from sim.settings import Settings
 from sim.simulate import SIMULATION, prepared_maker, with_usable_engine
@@ -159,7 +159,7 @@ def _for_one_point(model: Scenario, settings: Settings) -> Settings:
     """Settings that can be sent to a worker. Compiling here spares each worker doing so."""
     usable, _ = with_usable_engine(model, settings)
     if usable.engine == "compiled" and not settings.executor:
-        prepared_maker(model, SIMULATORS[model.kind].plan(model), usable)
+        prepared_maker(model, estimands_of(model), usable)
     alone = settings.executor or usable.engine == "simpy"
     threads = 1 if alone else min(settings.workers or available_cores(), THREADS_PER_POINT)
     return replace(settings, workers=threads, monitor=None, executor=None)

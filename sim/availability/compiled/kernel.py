@@ -2,7 +2,7 @@
 
 The *main* path is the model as it is, and supplies the time that passes. Whenever it comes to rest,
 with no repair due, a *biased* excursion starts from the same state and runs until it rests too.
-There failures are made likely, and all ways of failing about equally so. The excursion's down time,
+There failures are made likely, and all failure modes about equally so. The excursion's down time,
 weighted by its likelihood ratio, stands in for that of the main path's next spell of repairs.
 
 The main path itself counts the down time at rest, and any beyond `limit` events into a spell, where
@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 from sim.compiled.jit import cold, entry, hot
 from sim.compiled.records import Record, Rng, record_type
 
-#: The chance of a further failure, until the first repair. After r repairs it is BIAS / (1 + r).
+#: The probability of a further failure before any repair. After r repairs it is BIAS / (1 + r).
 #: A fixed bias would double the weight at every repair, and during one slow repair there can be
 #: hundreds of quick ones. This way the weight grows only like the square root of their number.
 BIAS = 0.5
@@ -23,17 +23,17 @@ EVENTS_PER_SLICE = 50_000
 MAIN, BIASED = 0, 1
 
 # Each of these has a list in `links`, from `first` up to `stop`: of components, or of inputs.
-WAY = record_type(ints="first stop", floats="rate")
+FAILURE_MODE = record_type(ints="first stop", floats="rate")
 UNIT = record_type(ints="first stop threshold", floats="rate", flags="ends_tie")
 GATE = record_type(ints="first stop least most")
 #: A path's counts of failed components and of repairs due; and what `_rates` last found.
-PATH = record_type(ints="failed due ways", floats="failing repairing")
+PATH = record_type(ints="failed due modes", floats="failing repairing")
 #: `left` is the time to the main path's next event, and `age` its events since it last rested.
 RUN = record_type(ints="limit age events completions", floats="time down_time left", flags="down")
 
 
 class World(NamedTuple):
-    ways: Any
+    modes: Any
     units: Any
     gates: Any
     links: Any
@@ -107,20 +107,20 @@ def _excursion(world: World, rng: Rng) -> None:
             run.down_time += weight / total  # The mean stay serves as well as a sampled one.
             has_failed = True
 
-        # With the chance `forced`, any way of failing is as likely as another.
+        # With the probability `forced`, any failure mode is as likely as another.
         bias, natural = BIAS / (1 + repairs), path.failing / total
         forced = BIAS if not age else 0.0
-        if age and path.ways and natural < bias and not has_failed:
+        if age and path.modes and natural < bias and not has_failed:
             forced = (bias - natural) / (1 - natural)
         if rng.random() < forced:
-            unit, rate = -1, _forced_failure(world, int(rng.random() * path.ways))
+            unit, rate = -1, _forced_failure(world, int(rng.random() * path.modes))
         else:
             unit, rate = _natural_event(world, BIASED, rng.random() * total)
         if unit >= 0:
             weight /= 1 - forced
             repairs += 1
         else:
-            weight /= 1 - forced + forced * total / (rate * path.ways)
+            weight /= 1 - forced + forced * total / (rate * path.modes)
         run.events += 1
         if not path.due:
             break
@@ -130,12 +130,12 @@ def _excursion(world: World, rng: Rng) -> None:
 @hot
 def _rates(world: World, which: int) -> None:
     path, units = world.paths[which], world.units
-    ways, failing = 0, 0.0
-    for way in world.ways:
-        possible = world.values[which, world.links[way.first]]
-        ways += possible
-        failing += possible * way.rate
-    path.ways, path.failing, path.repairing = ways, failing, 0.0
+    modes, failing = 0, 0.0
+    for mode in world.modes:
+        possible = world.values[which, world.links[mode.first]]
+        modes += possible
+        failing += possible * mode.rate
+    path.modes, path.failing, path.repairing = modes, failing, 0.0
     if not path.due:
         return
 
@@ -166,30 +166,30 @@ def _natural_event(world: World, which: int, point: float) -> tuple[int, float]:
                     break
         _repair(world, which, chosen)
         return chosen, world.speeds[which, chosen]
-    for way in range(len(world.ways)):
-        if world.values[which, world.links[world.ways[way].first]]:
-            chosen, point = way, point - world.ways[way].rate
+    for mode in range(len(world.modes)):
+        if world.values[which, world.links[world.modes[mode].first]]:
+            chosen, point = mode, point - world.modes[mode].rate
             if point < 0:
                 break
-    _fail(world, which, world.ways[chosen])
-    return -1, world.ways[chosen].rate
+    _fail(world, which, world.modes[chosen])
+    return -1, world.modes[chosen].rate
 
 
 @hot
-def _forced_failure(world: World, place: int) -> float:
-    """The way of failing at this place among those that are possible. Gives its rate."""
-    way = -1
-    while place >= 0:
-        way += 1
-        place -= world.values[BIASED, world.links[world.ways[way].first]]
-    _fail(world, BIASED, world.ways[way])
-    return world.ways[way].rate  # type: ignore[no-any-return]
+def _forced_failure(world: World, position: int) -> float:
+    """The failure mode at this position among those that are possible. Gives its rate."""
+    mode = -1
+    while position >= 0:
+        mode += 1
+        position -= world.values[BIASED, world.links[world.modes[mode].first]]
+    _fail(world, BIASED, world.modes[mode])
+    return world.modes[mode].rate  # type: ignore[no-any-return]
 
 
 @hot
-def _fail(world: World, which: int, way: Record) -> None:
+def _fail(world: World, which: int, mode: Record) -> None:
     path = world.paths[which]
-    for link in range(way.first, way.stop):
+    for link in range(mode.first, mode.stop):
         component = world.links[link]
         if world.values[which, component]:
             unit = world.unit_of[component]

@@ -7,12 +7,12 @@ import numpy as np
 
 from scenarios.model.availability import Availability
 from sim.availability.compiled.kernel import (
+    FAILURE_MODE,
     GATE,
     MAIN,
     PATH,
     RUN,
     UNIT,
-    WAY,
     World,
     run_availability,
 )
@@ -47,8 +47,10 @@ class CompiledAvailability:
         # As far as is affordable, each set of three failures should come up in a run, however few
         # outages it takes to meet the precision. Else the likeliest cause might go untried.
         self.events_per_round = int(np.clip(len(model.failures) ** 3 // 5, *ROUND))
-        self._world = World(
-            ways=np.array([(*linked(way.components), way.rate) for way in model.failures], WAY),
+        self.world = World(
+            modes=np.array(
+                [(*linked(mode.components), mode.rate) for mode in model.failures], FAILURE_MODE
+            ),
             units=np.array(unit_rows, UNIT),
             gates=np.array([(*linked(g.inputs), g.least, g.most) for g in gates], GATE),
             links=np.array(links, np.uint32),
@@ -62,13 +64,10 @@ class CompiledAvailability:
             outages=np.zeros(1, np.int64),
             repairs=np.zeros(len(units), np.int64),
         )
-        self._world.run[["limit", "left"]] = excursion_limit(model), -1.0
-
-    def fresh_world(self) -> World:
-        return World(*(array.copy() for array in self._world))
+        self.world.run[["limit", "left"]] = excursion_limit(model), -1.0
 
     def prepare(self, announce: Callable[[], None]) -> None:
-        prepare(run_availability, (self._world, np.random.default_rng(0), 0.0, 0), announce)
+        prepare(run_availability, (self.world, np.random.default_rng(0), 0.0, 0), announce)
 
     def __call__(self, start: Start) -> "_Replication":
         return _Replication(self, start)
@@ -76,7 +75,7 @@ class CompiledAvailability:
 
 class _Replication:
     def __init__(self, maker: CompiledAvailability, start: Start) -> None:
-        self._maker, self._world = maker, maker.fresh_world()
+        self._maker, self._world = maker, World(*(array.copy() for array in maker.world))
         self._rng = np.random.default_rng(start.seed)
 
     def advance(self, goal: Goal) -> bool:
@@ -90,10 +89,8 @@ class _Replication:
         sums[0, [Sum.TIME, Sum.FULL]] = run["time"], run["down_time"]
         sums[0, [Sum.ADMITTED, Sum.SERVED]] = done + due[0], done
         counts = tallies[:, Moment.COUNT]
-        counts[layout["outages",]], counts[layout["repairs",]] = (
-            self._world.outages,
-            self._world.repairs,
-        )
+        counts[layout["outages",]] = self._world.outages
+        counts[layout["repairs",]] = self._world.repairs
         counts[layout["rounds",]] = run["events"] // self._maker.events_per_round
         return Reading(sums, due, tallies, int(run["events"]), done)
 

@@ -1,4 +1,4 @@
-"""Unlike servers that always have work: their failures and repairs, without any jobs."""
+"""Heterogeneous servers that always have work: their failures and repairs, without any jobs."""
 
 from typing import Any
 
@@ -8,9 +8,9 @@ NOBODY = -1
 
 
 @entry
-def follow(
+def apply_ticks(
     ticks: Any,
-    chances: Any,
+    uniforms: Any,
     rates: Any,
     by_failure: bool,
     preempts: bool,
@@ -22,13 +22,14 @@ def follow(
     """Apply the ticks of a uniformised clock. Returns the total speed over them, and the halts.
 
     With K servers, tick k < K fails server k if it is up. Tick K fails all, and K + 1 restores all.
-    Tick K + 2 + c ends crew c's repair if its chance is below that server's share in `rates[1]`.
+    Tick K + 2 + c ends crew c's repair if its uniform is below that server's share in `rates[1]`.
     Servers wait in `line`, the lowest rank last. `by_failure` ranks each one highest as it fails.
     """
     count, working, speed, latest = len(up), 0, 0.0, 0
     for server in range(count):
         latest = max(latest, ranks[server])
-        working, speed = working + up[server], speed + up[server] * rates[0, server]
+        if up[server]:
+            working, speed = working + 1, speed + rates[0, server]
     waiting = count - working
     for server in crews:
         waiting -= server != NOBODY
@@ -40,7 +41,7 @@ def follow(
         if tick > count + 1:
             crew = tick - count - 2
             server = crews[crew]
-            if server != NOBODY and chances[i] < rates[1, server]:
+            if server != NOBODY and uniforms[i] < rates[1, server]:
                 up[server], working, speed = True, working + 1, speed + rates[0, server]
                 crews[crew] = line[waiting - 1] if waiting else NOBODY
                 waiting = max(waiting - 1, 0)
@@ -64,11 +65,11 @@ def follow(
 
 
 @hot
-def _join(line: Any, place: int, server: int, ranks: Any) -> None:
-    while place and ranks[line[place - 1]] < ranks[server]:
-        line[place] = line[place - 1]
-        place -= 1
-    line[place] = server
+def _join(line: Any, position: int, server: int, ranks: Any) -> None:
+    while position and ranks[line[position - 1]] < ranks[server]:
+        line[position] = line[position - 1]
+        position -= 1
+    line[position] = server
 
 
 @hot

@@ -10,21 +10,30 @@ from sim.compiled.accounting import coarse_bin, level_bin
 from sim.compiled.draws import after
 from sim.compiled.jit import entry, hot, prepare
 from sim.compiled.network import EVENTS_PER_SLICE
-from sim.compiled.records import SUMS, Record, Rng, record_type
+from sim.compiled.records import (
+    BIN_FIELDS,
+    SUMS,
+    Record,
+    Rng,
+    as_matrix,
+    bin_fields,
+    record_type,
+    table,
+)
 from sim.inputs.tallies import Moment
 from sim.output.bins import Bins
-from sim.replication import Goal, Histograms, Reading, Start, Sum
-from sim.terminals.estimands import Place
+from sim.replication import Goal, Histograms, Reading, Start
+from sim.terminals.estimands import TerminalsRow
 from sim.terminals.inputs import TerminalsInputs
 
 # `work` is how long the job at the head has been served for.
 STATE = record_type(
-    ints="""count crews jobs failed down head events completions failed_tally cpu_tally
-        exact_levels level_shift level_offset time_shift time_offset""",
+    ints=f"""count crews jobs failed down head events completions failed_tally cpu_tally
+        time_offset {BIN_FIELDS}""",
     floats="""think_rate failure_rate repair_rate service_rate cpu_failure_rate cpu_repair_rate
         since due work""",
 )
-AT_TERMINALS, AT_REPAIR, AT_CPU = map(int, Place)
+AT_TERMINALS, AT_REPAIR, AT_CPU = map(int, TerminalsRow)
 _SUM = Moment.SUM.value
 
 
@@ -106,8 +115,7 @@ def _complete(state: Record, cpu: Record, responses: Any, response: float) -> No
 class CompiledTerminals:
     def __init__(self, model: Terminals, bins: Bins) -> None:
         pool, cpu = model.terminals, model.cpu
-        self.bins, self.state = bins, np.zeros(1, STATE)
-        self.tallies = TerminalsInputs(model).layout
+        self.bins, self.tallies = bins, TerminalsInputs(model).layout
         settings = {
             "failed_tally": self.tallies.first("failed"),
             "cpu_tally": self.tallies.first("cpu"),
@@ -120,12 +128,9 @@ class CompiledTerminals:
             "cpu_failure_rate": cpu.rates[0],
             "cpu_repair_rate": cpu.rates[1],
             "due": -1.0,
-            "time_offset": bins.time_offsets[Place.CPU],
+            "time_offset": bins.time_offsets[TerminalsRow.CPU],
         }
-        for key in "exact_levels", "level_shift", "level_offset", "time_shift":
-            settings[key] = getattr(bins, key)
-        for key, value in settings.items():
-            self.state[key] = value
+        self.state = table([settings | bin_fields(bins)], STATE)
 
     def prepare(self, announce: Callable[[], None]) -> None:
         arguments = self(Start(np.random.SeedSequence(0))).arguments(Goal())
@@ -138,7 +143,7 @@ class CompiledTerminals:
 class _Replication:
     def __init__(self, maker: CompiledTerminals, start: Start) -> None:
         self._bins, self._rng = maker.bins, np.random.default_rng(start.seed)
-        self._state, self._sums = maker.state.copy(), np.zeros(len(Place), SUMS)
+        self._state, self._sums = maker.state.copy(), np.zeros(len(TerminalsRow), SUMS)
         self._arrivals = np.zeros(self._state["count"][0])
         self._histograms, self._tallies = maker.bins.empty(), maker.tallies.empty()
 
@@ -150,9 +155,9 @@ class _Replication:
         return run_terminals(*self.arguments(goal))
 
     def read(self) -> Reading:
-        state, sums = self._state[0], self._sums.view(float).reshape(len(Place), len(Sum)).copy()
-        present = np.zeros(len(Place), np.int64)
-        present[Place.CPU] = state["jobs"]
+        state, sums = self._state[0], as_matrix(self._sums).copy()
+        present = np.zeros(len(TerminalsRow), np.int64)
+        present[TerminalsRow.CPU] = state["jobs"]
         return Reading(
             sums, present, self._tallies.copy(), int(state["events"]), int(state["completions"])
         )

@@ -1,11 +1,11 @@
-"""The kernel's short cut for plain stations changes no number."""
+"""The kernel's fast path changes no number."""
 
 import numpy as np
 import pytest
 
 import spectraq as sq
 from sim.compiled.network import CompiledNetwork
-from sim.output.estimands import network_plan
+from sim.output.estimands import network_estimands
 from sim.replication import Goal, Start
 from tests.helpers.general_networks import random_network as with_general_times
 from tests.helpers.random_models import random_network, random_station
@@ -13,23 +13,25 @@ from tests.helpers.random_models import random_network, random_station
 EXAMPLES = "jackson multiprocessor demo mmck closed-ring g-network shortest-queue factory"
 
 
-def everything_counted(model, short_cut):
-    replication = CompiledNetwork(model, network_plan(model).bins)(Start(np.random.SeedSequence(1)))
-    replication._world.stations["plain"] &= short_cut
+def everything_counted(model, fast_path):
+    replication = CompiledNetwork(model, network_estimands(model).bins)(
+        Start(np.random.SeedSequence(1))
+    )
+    replication._world.stations["fast_path"] &= fast_path
     while not replication.advance(Goal(time=2000.0)):
         pass
     reading = replication.read()
     return reading.sums, reading.present, reading.tallies, *replication.take_histograms()
 
 
-def has_a_plain_station(model):
-    layout = CompiledNetwork(model, network_plan(model).bins).layout
-    assert not layout.world(logging=True).stations["plain"].any()
-    return layout.world(logging=False).stations["plain"].any()
+def takes_the_fast_path(model):
+    layout = CompiledNetwork(model, network_estimands(model).bins).layout
+    assert not layout.world(logging=True).stations["fast_path"].any()
+    return layout.world(logging=False).stations["fast_path"].any()
 
 
 def assert_unchanged(model):
-    ways = everything_counted(model, short_cut=True), everything_counted(model, short_cut=False)
+    ways = everything_counted(model, fast_path=True), everything_counted(model, fast_path=False)
     for short, long in zip(*ways, strict=True):
         np.testing.assert_array_equal(short, long)
 
@@ -60,7 +62,7 @@ def test_with_kills_at_a_timed_server_and_at_a_pool_behind_it(kills):
     ("draw", "count"), [(random_station, 150), (random_network, 150), (with_general_times, 600)]
 )
 def test_on_random_models(draw, count):
-    models = list(filter(has_a_plain_station, map(draw, range(count))))
+    models = list(filter(takes_the_fast_path, map(draw, range(count))))
     assert len(models) > 10
     for model in models:
         assert_unchanged(model)

@@ -5,7 +5,9 @@ import pytest
 from scipy import stats
 
 import spectraq as sq
-from sim.engines import SIMULATORS
+from scenarios.model.features import Feature
+from sim.engines import estimands_of, maker_for
+from sim.output import control_variates
 from sim.output.control_variates import network_controls
 from sim.output.intervals import ratio_estimate
 from sim.replication import Goal, Start, Sum
@@ -17,8 +19,7 @@ TIMED = {"time": {"distribution": "deterministic", "mean": 0.5}}
 
 
 def sums_of(model, engine, horizon):
-    simulator = SIMULATORS["network"]
-    maker = getattr(simulator, engine)(model, simulator.plan(model).bins)
+    maker = maker_for(model, engine, estimands_of(model).bins)
     found = []
     for seed in np.random.SeedSequence(1).spawn(32):
         replication, readings = maker(Start(seed)), []
@@ -41,7 +42,7 @@ def test_the_outage_of_one_server_is_the_mean_age_of_its_repair():
     ("service", "more"), [(2.0, HALTS), (2.0, ALL_AT_ONCE), (TIMED, HALTS | ALL_AT_ONCE)], ids=str
 )
 def test_each_control_has_its_stated_mean(engine, service, more):
-    """Each assertion fails with a chance of FALSE_ALARM, nominally."""
+    """Each assertion fails with a probability of FALSE_ALARM, nominally."""
     breakdowns = {"failure_rate": 0.1, "repair_rate": 0.7, "crews": 1, **more}
     model = queue(0.2, service, servers=3, breakdowns=breakdowns)
     sums = sums_of(model, engine, 300 if engine == "simpy" else 30_000)
@@ -49,6 +50,26 @@ def test_each_control_has_its_stated_mean(engine, service, more):
     assert {column for _, column, _ in controls} == {Sum.SERVING, Sum.OPERATIVE, Sum.OUTAGE}
     for _, column, rate in controls:
         assert stats.ttest_1samp(sums[:, column] / sums[:, Sum.TIME], rate).pvalue > FALSE_ALARM
+
+
+def test_a_feature_that_the_controls_do_not_know_leaves_none(monkeypatch):
+    known = control_variates.KNOWN_FEATURES - {Feature.BREAKDOWNS}
+    monkeypatch.setattr(control_variates, "KNOWN_FEATURES", known)
+    unreliable = queue(0.1, breakdowns={"failure_rate": 0.2, "repair_rate": 0.5})
+    assert all(spec.controls for spec in estimands_of(queue(0.1)).specs)
+    assert not any(spec.controls for spec in estimands_of(unreliable).specs)
+
+
+def test_the_work_at_each_station_follows_from_the_traffic_equations():
+    """λa = 1 + λb / 2 and λb = 0.8 λa. The jobs at `first` are soon gone, and bring no flow."""
+    stations = {
+        "first": {"service": {"rate": 1}, "initial_jobs": 5, "to": "a"},
+        "a": {"service": {"rate": 4}, "to": {"b": 0.8}},
+        "b": {"service": {"rate": 1}, "servers": 2, "to": {"a": 0.5}},
+    }
+    model = sq.Network(sources={"jobs": {"rate": 1, "to": "a"}}, stations=stations)
+    a, b = (1, Sum.SERVING, pytest.approx(5 / 12)), (2, Sum.SERVING, pytest.approx(4 / 3))
+    assert network_controls(model) == {0: (), 1: (a,), 2: (b,), 3: (a, b)}
 
 
 def test_the_square_of_an_outage_explains_what_its_length_does_not():

@@ -10,7 +10,7 @@ import pytest
 from scipy.stats import binom
 
 import spectraq as sq
-from sim.engines import SIMULATORS
+from sim.engines import estimands_of, maker_for
 from sim.inputs.chains import Chain
 from sim.inputs.tallies import Moment
 from sim.parallel.stopwatch import Stopwatch
@@ -131,7 +131,7 @@ def test_a_pool_that_wears_down_slowly(more):
 
 
 def test_a_long_tailed_service_time():
-    """With the nominal 95%, this fails with a chance of 1e-3. Plain intervals hold in 73%."""
+    """With the nominal 95%, this fails with a probability of 1e-3. Plain intervals hold in 73%."""
     model = queue(0.1, {"time": {"distribution": "lognormal", "mean": 1, "scv": 10}})
     means = [simulate(model, seed=seed, precision=0.05)["q"].mean_jobs for seed in range(1, 31)]
     held = sum(jobs.low <= 0.1 + 0.1**2 * 11 / 2 / 0.9 <= jobs.high for jobs in means)
@@ -194,12 +194,12 @@ EVERY_INPUT = sq.Network(
 
 @pytest.mark.parametrize("engine", ENGINES)
 def test_each_engine_generates_what_is_expected_of_every_input(engine):
-    """Each t-test fails with a chance of FALSE_ALARM, nominally."""
+    """Each t-test fails with a probability of FALSE_ALARM, nominally."""
     from scipy.stats import ttest_1samp
 
-    simulator, horizon = SIMULATORS["network"], 600 if engine == "simpy" else 20_000
-    plan = simulator.plan(EVERY_INPUT)
-    maker, sums, tallies = getattr(simulator, engine)(EVERY_INPUT, plan.bins), [], []
+    horizon = 600 if engine == "simpy" else 20_000
+    estimands = estimands_of(EVERY_INPUT)
+    maker, sums, tallies = maker_for(EVERY_INPUT, engine, estimands.bins), [], []
     for seed in np.random.SeedSequence(1).spawn(32):
         replication, readings = maker(Start(seed)), []
         for end in 50, horizon + seed.spawn_key[0] * 5:
@@ -209,7 +209,7 @@ def test_each_engine_generates_what_is_expected_of_every_input(engine):
         sums.append(readings[1].sums - readings[0].sums)
         tallies.append(readings[1].tallies - readings[0].tallies)
     sums, tallies, checked = np.array(sums), np.array(tallies), 0
-    for inputs in plan.inputs.expected(sums.sum(axis=0), tallies.sum(axis=0)):
+    for inputs in estimands.inputs.expected(sums.sum(axis=0)):
         for position, mean in enumerate(np.broadcast_to(inputs.means, len(inputs.tallies))):
             own = tallies[:, inputs.tallies[position]]
             base = own[:, Moment.COUNT] if inputs.per_draw else sums[:, 0, Sum.TIME]

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import spectraq as sq
-from scenarios.model.station import Route
+from scenarios.model.visits import VisitKey, VisitRoute
 from scenarios.results.table import Estimate
 from sim.pdf_driven.traffic import Shape
 from tests.helpers.support import ENGINES, assert_covers, simulate
@@ -103,7 +103,7 @@ def test_a_renewal_source_is_shared_between_stations():
 
 def test_rare_long_gaps_keep_their_variance():
     shape = Shape((np.array([1.0, 3000.0]), np.array([1e5, 3.0])), (0.5, 0.5))
-    source = shape.source(3.0, Route(1.0, "a"))
+    source = shape.source(3.0, VisitRoute(1.0, VisitKey("a")))
     assert source.interarrival.expectation == pytest.approx(0.5)
     assert source.interarrival.variability + 1 == pytest.approx(shape.second_moment, rel=0.02)
 

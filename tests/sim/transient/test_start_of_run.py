@@ -38,8 +38,8 @@ def test_a_server_that_starts_broken_and_never_fails_again(engine):
     ],
     ids=["schedule", "environment", "station"],
 )
-def test_kills_that_die_out(engine, killer, more, chance):
+def test_kills_that_die_out(engine, killer, more, probability):
     """The one job is never served, so it is killed if a negative customer comes at all."""
     model = queue(None, 1e-9, {"k": {"kills": "tail", **killer}}, initial_jobs=1, **more)
-    expected = dict.fromkeys(["q.kill_probability", "system.kill_probability"], chance)
+    expected = dict.fromkeys(["q.kill_probability", "system.kill_probability"], probability)
     assert_covers(over_two(model, engine), expected)

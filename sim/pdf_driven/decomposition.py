@@ -1,4 +1,4 @@
-"""A network cut apart at its links, into stations that can be simulated alone."""
+"""A network decomposed at its links into stations that can be simulated alone."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -6,12 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from scenarios.errors import NotApplicableError
-from scenarios.graphs import reachable
 from scenarios.model.features import Feature, features
 from scenarios.model.network import Network
 from scenarios.model.scenario import SYSTEM, Scenario
-from scenarios.model.station import Route, Station
+from scenarios.model.station import Station
 from scenarios.model.streams import Source
+from scenarios.model.visits import VisitKey, VisitRoute
+from sim.inputs.traffic import Traffic
+from sim.rows import Rows
 
 #: What ties stations together by more than their traffic.
 _TIES = {
@@ -25,8 +27,8 @@ _TIES = {
 class Link(NamedTuple):
     """A route from one station to another, or to itself, for jobs or for signals."""
 
-    origin: str
-    route: Route
+    origin: VisitKey
+    route: VisitRoute
 
 
 def require_separable(model: Scenario) -> Network:
@@ -42,21 +44,21 @@ def require_separable(model: Scenario) -> Network:
     )
 
 
-class Cut:
+class Decomposition:
     def __init__(self, network: Network) -> None:
-        self.network = network
+        self.network, self.rows, self.traffic = network, Rows(network), Traffic(network)
         self.links = [
-            Link(name, route)
-            for name, station in network.stations.items()
-            for route in station.routes
-            if route.station
+            Link(key, route)
+            for key, visit in network.visits.items()
+            for route in visit.routes
+            if route.target
         ]
-        #: By station, the indices of the links that leave it, and of those that reach it.
-        self.leaving: dict[str, list[int]] = {name: [] for name in network.stations}
-        self.reaching: dict[str, list[int]] = {name: [] for name in network.stations}
-        for index, (origin, route) in enumerate(self.links):
-            self.leaving[origin].append(index)
-            self.reaching[route.station or ""].append(index)
+        #: For each station, the indices of the links that leave it, and of those that reach it.
+        self.leaving: dict[VisitKey, list[int]] = {key: [] for key in network.visits}
+        self.reaching: dict[VisitKey | None, list[int]] = {key: [] for key in network.visits}
+        for index, link in enumerate(self.links):
+            self.leaving[link.origin].append(index)
+            self.reaching[link.route.target].append(index)
         #: The stations, each after its feeders where loops allow.
         self.order = self._upstream_first()
 
@@ -79,20 +81,19 @@ class Cut:
             environments={key: chain for key, chain in network.environments.items() if key in used},
         )
 
-    def _upstream_first(self) -> list[str]:
-        network = self.network
-        entries = [name for source in network.sources.values() for name in source.routes]
-        outward = reachable(entries, lambda name: network.stations[name].successors)
+    def _upstream_first(self) -> list[VisitKey]:
+        visits = self.network.visits
+        outward = visits.downstream(key for each in visits.sources.values() for key in each.routes)
         waiting = {
-            name: {self.links[index].origin for index in self.reaching[name]}
-            for name in (*outward, *network.stations)
+            key: {self.links[index].origin for index in self.reaching[key]}
+            for key in (*outward, *visits)
         }
-        order: dict[str, None] = {}
+        order: dict[VisitKey, None] = {}
         while waiting:
-            ready = (name for name, feeders in waiting.items() if feeders <= order.keys())
-            name = next(ready, next(iter(waiting)))
-            order[name] = None
-            del waiting[name]
+            ready = (key for key, feeders in waiting.items() if feeders <= order.keys())
+            key = next(ready, next(iter(waiting)))
+            order[key] = None
+            del waiting[key]
         return list(order)
 
 
