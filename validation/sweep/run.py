@@ -18,11 +18,12 @@ from sim.settings import Settings
 from sim.simulate import SIMULATION, prepared_maker, with_usable_engine
 from validation.compare.methods import ALL, AUTO, named
 from validation.parallel.map import completed, started_pool
+from validation.sweep.assembly import assembled
 from validation.sweep.fingerprint import fingerprint
 from validation.sweep.grid import axes_of, key_of, models_at, points_of
 from validation.sweep.journal import Journal
 from validation.sweep.point import Gap, PointEvaluator, PointResult
-from validation.sweep.result import Sweep, assembled
+from validation.sweep.result import Sweep
 
 #: A longer sweep gives response percentiles only if they are asked for.
 MAX_POINTS_WITH_PERCENTILES = 100
