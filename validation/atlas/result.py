@@ -18,6 +18,9 @@ from validation.atlas.families import FAMILIES
 from validation.atlas.summary import AtlasRow
 from validation.atlas.trial import Answer, Reference, Trial
 
+#: The keys of rows and of answers that older files do not have.
+_NEWER_KEYS = frozenset({"station_rank", "station_worst", "estimated_error"})
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Atlas(Records):
@@ -39,11 +42,15 @@ class Atlas(Records):
     trials: Mapping[str, Mapping[int, Trial]]
     notes: tuple[str, ...]
     run: Mapping[str, Any]
+    #: The keys that the file which it was opened from lacks. They are not written back.
+    _absent: frozenset[str] = frozenset()
 
     @classmethod
     def from_saved(cls, saved: dict[str, Any]) -> Self:
         """The atlas that `to_dict` gave this for. Its networks are drawn again from the seed."""
         del saved["format"], saved["kind"]
+        answers = [answer for trial in saved["trials"] for answer in trial["answers"].values()]
+        absent = _NEWER_KEYS.difference(*saved["rows"], *answers)
         rows = tuple(AtlasRow(**row) for row in saved.pop("rows"))
         families, every_trial = saved.pop("families"), list(map(_revived, saved.pop("trials")))
         trials = {name: {t.number: t for t in every_trial if t.family == name} for name in families}
@@ -51,7 +58,7 @@ class Atlas(Records):
         for name, about in families.items():
             family = replace(FAMILIES[name], ranges=about["ranges"])
             networks[name] = {k: family.network(saved["seed"], k) for k in trials[name]}
-        return cls(rows, families, networks, trials, tuple(saved.pop("notes")), saved)
+        return cls(rows, families, networks, trials, tuple(saved.pop("notes")), saved, absent)
 
     @property
     def columns(self) -> list[str]:
@@ -94,15 +101,16 @@ class Atlas(Records):
         return paths
 
     def to_dict(self) -> dict[str, Any]:
+        trials = [trial for family in self.trials.values() for trial in family.values()]
         return {
             "format": FORMAT,
             "version": __version__,
             "kind": "atlas",
-            "rows": list(map(asdict, self.rows)),
+            "rows": [_without(self._absent, asdict(row)) for row in self.rows],
             "notes": list(self.notes),
             **self.run,
             "families": self.families,
-            "trials": [_plain(t) for trials in self.trials.values() for t in trials.values()],
+            "trials": [_plain(trial, self._absent) for trial in trials],
         }
 
     def _dtypes(self) -> Mapping[str, Any]:
@@ -146,10 +154,14 @@ def _remarks(trial: Trial, methods: Sequence[str], file: str) -> str:
     return "".join(f"# {part}\n" for line in lines for part in printable(line).splitlines())
 
 
-def _plain(trial: Trial) -> dict[str, Any]:
+def _without(keys: frozenset[str], record: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in record.items() if key not in keys}
+
+
+def _plain(trial: Trial, absent: frozenset[str]) -> dict[str, Any]:
     noise = {name: defined(width) for name, width in trial.reference.noise.items()}
     answers = {
-        name: answer._asdict() | {"error": trial.error(name)}
+        name: _without(absent, answer._asdict()) | {"error": trial.error(name)}
         for name, answer in trial.answers.items()
     }
     reference = trial.reference._asdict() | {"noise": noise}
