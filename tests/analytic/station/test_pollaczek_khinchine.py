@@ -20,7 +20,7 @@ def test_auto_is_exact_for_gamma_service():
 
 
 @pytest.mark.parametrize("only_when_busy", [False, True])
-def test_the_formula_agrees_with_the_strip(only_when_busy):
+def test_the_formula_agrees_with_the_qbd(only_when_busy):
     rules = {"failure_rate": 0.2, "repair_time": hyper(0.7), "only_when_busy": only_when_busy}
     sources = {
         "a": {"rate": 0.1, "batch": {"geometric": 0.4}},

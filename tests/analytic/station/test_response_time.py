@@ -147,7 +147,7 @@ def test_combined_features_match_the_simulator(name):
     assert_covers(simulation, {f"q.{metric}": exact[f"q.{metric}"] for metric in TIMES})
 
 
-def test_unlike_servers_match_the_simulator():
+def test_heterogeneous_servers_match_the_simulator():
     model = queue(3.5, None, kills("head"), servers=[{"service_rate": r} for r in (0.5, 3.0, 1.0)])
     fastest_first = SimpleNamespace(
         operative=np.array([3]),
@@ -189,7 +189,7 @@ def test_a_stiff_queue_of_thousands_obeys_littles_law(method):
     assert found.terms(found.quantile(0.99999)) == pytest.approx(0.99999, abs=1e-11)
 
 
-def test_the_cut_is_reported_with_its_error():
+def test_the_truncation_is_reported_with_its_error():
     result = sq.solve("g-queue-two-streams")
     evidence = result.run["evidence"]
     assert evidence["response_error"] < 1e-10
