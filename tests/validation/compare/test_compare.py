@@ -1,4 +1,4 @@
-"""Verdicts. Each comparison here calls a right method wrong with a chance under 0.4%."""
+"""Verdicts. Each comparison here calls a right method wrong with a probability under 0.4%."""
 
 import json
 from dataclasses import dataclass, replace
@@ -159,6 +159,25 @@ def test_an_approximation_between_the_printed_and_the_widened_interval(value, ve
     simulated = Answer(sq.Row("simulation", "q", "mean_jobs", 100, 99, 101), 98, 102, 0.0)
     approximate = Answer(sq.Row("mine", "q", "mean_jobs", value), value, value, 0.01)
     assert judged(approximate, simulated).verdict == verdict
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("tolerance", [1e-6, 0.01])
+@pytest.mark.parametrize(("share", "verdict"), [(0.999, "agrees"), (1.001, "differs")])
+def test_a_verdict_changes_at_the_tolerance(sign, tolerance, share, verdict):
+    def answer(method, value, tolerance):
+        return Answer(sq.Row(method, "q", "mean_jobs", value), value, value, tolerance)
+
+    mine = answer("mine", 50 * (1 + sign * share * tolerance), tolerance)
+    assert judged(mine, answer("exact", 50, 1e-6)).verdict == verdict
+
+
+@pytest.mark.parametrize(("half", "verdict"), [(9.99, "agrees"), (10.01, "too noisy to tell")])
+def test_agreement_needs_an_interval_within_ten_per_cent(half, verdict):
+    ends = 100 - half, 100 + half
+    simulated = Answer(sq.Row("simulation", "q", "mean_jobs", 100, *ends), *ends, 0.0)
+    exact = Answer(sq.Row("exact", "q", "mean_jobs", 100), 100, 100, 1e-6)
+    assert judged(simulated, exact).verdict == verdict
 
 
 def test_unknown_stability_stands_beside_an_approximations_number(cli):

@@ -1,16 +1,21 @@
-"""A refutation needs a second run. A right method is refuted with a chance of 4e-5, nominally."""
+"""A refutation needs a second run. A right method is refuted with probability 4e-5, nominally."""
 
 import json
 from dataclasses import replace
 from pathlib import Path
+from statistics import NormalDist
+from types import SimpleNamespace
 
 import pytest
 
 import spectraq as sq
+from sim.settings import Settings
 from tests.helpers.support import queue
 from tests.validation.compare.test_compare import Skewed
 from validation.compare import run as compare
 from validation.compare import transient
+from validation.compare.confirmation import Dispute, with_second_run
+from validation.compare.verdicts import Answer
 from validation.sweep import point
 
 RUN = {"seed": 1, "workers": 1}
@@ -76,6 +81,32 @@ def test_a_planted_error_is_confirmed(error, tmp_path):
         assert check["second"] == pytest.approx(sq.solve(MODEL)["q"].mean_jobs, rel=0.02)
     (tmp_path / "c.json").write_text(comparison.to_json())
     assert sq.load_result(tmp_path / "c.json").run["second_run"] == second
+
+
+@pytest.mark.parametrize(
+    ("disputes", "errors_off", "outcome"),
+    [
+        (1, 2.56, "not confirmed"),
+        (1, 2.59, "confirmed"),
+        (10, 3.28, "not confirmed"),
+        (10, 3.30, "confirmed"),
+        (1, -5.0, "not confirmed"),
+    ],
+)
+def test_a_confirmation_is_at_one_per_cent_in_all_and_on_the_same_side(
+    disputes, errors_off, outcome
+):
+    """The normal distribution's two-sided points are 2.576 for 1%, and 3.291 for 0.1%."""
+
+    def at_confidence(confidence):
+        value, half = 100 + errors_off, NormalDist().inv_cdf((1 + confidence) / 2)
+        return {"mean_jobs": sq.Estimate(value, value - half, value + half)}
+
+    details = {"q": SimpleNamespace(at_confidence=at_confidence)}
+    run = sq.Result(MODEL, (), run={"seed": 1, "seconds": 0, "events": 0}, details=details)
+    claim = Answer(sq.Row("mine", "q", "mean_jobs", 100), 100, 100, 1e-6)
+    checked = with_second_run(run, [Dispute(claim, 110)] * disputes, Settings(), lambda _: run)
+    assert checked.run["second_run"]["outcome"] == outcome
 
 
 def test_the_second_seed_follows_from_the_first():
