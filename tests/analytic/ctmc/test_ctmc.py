@@ -179,3 +179,20 @@ def test_what_holds_only_at_the_start_shows_over_a_horizon():
     for name in "q", "system":
         assert result[name].kill_probability == pytest.approx(1 - math.exp(-1))
         assert result.curve(name, "kill_probability").values[-1] == pytest.approx(1 - math.exp(-1))
+
+
+def test_a_loss_server_over_a_horizon_follows_the_two_state_chain():
+    """From empty, it is busy with probability (1 - exp(-3t)) / 3."""
+    found = sq.solve(queue(1, 2, capacity=1), horizon=2)["q"]
+    busy = (1 - (1 - math.exp(-6)) / 6) / 3
+    for metric in "mean_jobs", "utilization", "p_full", "loss_probability":
+        assert found.metrics[metric] == pytest.approx(busy, rel=1e-9)
+    assert (found.p_empty, found.throughput) == pytest.approx((1 - busy, 2 * busy), rel=1e-9)
+
+
+@pytest.mark.parametrize("policy", ["fcfs", "preemptive", "shared"])
+def test_heterogeneous_servers_agree_with_the_qbd(policy):
+    servers = [{"service_rate": n, "failure_rate": 0.3 / n, "repair_rate": n} for n in (1, 2, 3)]
+    station = {"servers": servers, "capacity": 8, "breakdowns": {"crews": 1, "policy": policy}}
+    model = network({"jobs": poisson(3, "q")}, q=station)
+    assert_agree(exact(model, "ctmc"), exact(model, "matrix-geometric"))

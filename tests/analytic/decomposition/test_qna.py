@@ -133,3 +133,11 @@ def test_too_many_servers_are_refused_however_their_delays_are_given():
     rules = {"failure_time": time("deterministic", 9.0), "repair_time": time("deterministic", 1.0)}
     with pytest.raises(sq.LimitError, match="2,501 phases"):
         qna(queue(servers=2500, breakdowns=rules))
+
+
+@pytest.mark.parametrize(("scv", "counted"), [(3.0, 3.0), (0.1, 0.2)])
+def test_departures_from_several_servers_follow_whitt(scv, counted):
+    first = {"servers": 4, "service": {"time": time("gamma", 3.0, scv=scv)}, "to": "b"}
+    stations = {"a": first, "b": {"service": {"rate": 2.0}}}
+    result = qna(sq.Network(sources={"jobs": {"rate": 1.0, "to": "a"}}, stations=stations))
+    assert result["b"].arrival_scv == pytest.approx(1 + 0.75**2 * (counted - 1) / math.sqrt(4))

@@ -182,3 +182,22 @@ def test_a_feature_that_the_loads_do_not_allow_for_leaves_stability_unknown(rate
     assert checked.run["stable"] is None
     assert [row.value for row in checked.rows] == [None] * 3
     assert station_loads(queue(rate, 1))[0].stable is (rate < 1)
+
+
+def test_loads_solve_the_traffic_equations():
+    """a = 1 + 0.2 a + 0.5 b and b = 0.6 a give a = 2 and b = 1.2."""
+    stations = {
+        "a": {"service": {"rate": 1.25}, "servers": 2, "to": {"a": 0.2, "b": 0.6}},
+        "b": {"service": {"rate": 2.0}, "to": {"a": 0.5}},
+    }
+    a, b = loads({"jobs": {"rate": 1, "to": "a"}}, stations).values()
+    assert a.exact and b.exact
+    assert (a.arrival_rate, a.load, b.arrival_rate, b.load) == pytest.approx((2, 0.8, 1.2, 0.6))
+
+
+def test_signals_remove_at_most_the_jobs_that_their_sender_serves():
+    sources = {"first": {"rate": 1, "to": "a"}, "second": {"rate": 2, "to": "b"}}
+    sender = {"service": {"rate": 4}, "signals": {"b": {"probability": 0.5, "kills": "tail"}}}
+    b = loads(sources, {"a": sender, "b": {"service": {"rate": 1}}})["b"]
+    assert b.overloaded
+    assert b.service_capacity == pytest.approx(1 + 0.5)
