@@ -1,14 +1,20 @@
 """Runs every module here that has a `run()`, which yields Figures."""
 
+import argparse
 import importlib
 import pkgutil
-import sys
 
 import benchmarks
 
 names = [m.name for m in pkgutil.iter_modules(benchmarks.__path__) if m.name != "__main__"]
+parser = argparse.ArgumentParser(prog="python -m benchmarks", description="Run the benchmarks.")
+parser.add_argument("name", nargs="*", help=f"by default all: {', '.join(names)}")
+chosen = parser.parse_args().name
+for name in set(chosen) - set(names):
+    parser.error(f"there is no benchmark {name}. --help lists them.")
+
 missed = 0
-for name in sys.argv[1:] or names:
+for name in chosen or names:
     if run := getattr(importlib.import_module(f"benchmarks.{name}"), "run", None):
         print(f"\n{name}")
         for figure in run():
