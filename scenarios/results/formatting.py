@@ -20,12 +20,18 @@ def with_interval(row: "Row") -> str:
     if row.value is None or row.low is None or row.high is None or row.low == row.high:
         return number(row.value)
     half = (row.high - row.low) / 2
-    if half > 0.2 * abs(row.value) or row.value in (row.low, row.high):
-        digits = 2 if half > 0.2 * abs(row.value) else 6
-        ends = f"{number(row.low, digits)}, {number(row.high, digits)}"
-        return f"{number(row.value, digits + 1)} [{ends}]"
+    wide = half > 0.2 * abs(row.value)
+    if wide or row.value in (row.low, row.high):
+        digits = 2 if wide else 6
+        return f"{number(row.value, digits + 1)} {_ends(row, digits)}"
     digits = min(math.floor(math.log10(abs(row.value))) - math.floor(math.log10(half)) + 2, 10)
+    if max(row.high - row.value, row.value - row.low) > 1.5 * half:  # A ± would hide one end.
+        return f"{number(row.value, digits)} {_ends(row, digits)}"
     return f"{number(row.value, digits)} ±{number(half, 2)}"
+
+
+def _ends(row: "Row", digits: int) -> str:
+    return f"[{number(row.low, digits)}, {number(row.high, digits)}]"
 
 
 def percent(share: float, signed: bool = True) -> str:
