@@ -55,11 +55,8 @@ def run_replications(
     count = streams_for(settings.completions) if settings.completions else REPLICATIONS
     seeds = np.random.SeedSequence(settings.seed).spawn(count)
     starts = [Start(seed, listener=listeners and listeners(i)) for i, seed in enumerate(seeds)]
-    with (
-        Stopwatch(settings) as watch,
-        worker_pool(maker, starts, settings) as pool,
-    ):
-        control = RunLengthControl(pool, estimands, settings.precision, settings.confidence, watch)
+    with Stopwatch(settings) as watch, worker_pool(maker, starts, settings) as pool:
+        control = RunLengthControl(pool, estimands, settings, watch)
         if settings.completions:
             return control.for_completions(settings.completions), watch
         return control.to_precision(may_be_overloaded), watch
@@ -105,20 +102,19 @@ def result_of(
     stopwatch: Stopwatch,
     notes: list[str],
 ) -> Result:
-    samples = [s for s in outcome.samples if s.sums[0, Sum.TIME] > 0] or outcome.samples[:1]
+    samples = [s for s in outcome.samples if s.time] or outcome.samples[:1]
     details = measured(model, estimands, samples, settings.confidence, outcome.window)
     metrics = {name: row.at_confidence(settings.confidence) for name, row in details.items()}
     shortfall = outcome.shortfall or _coarse_clock(estimands, outcome)
-    stopped_by = stopwatch.stopped_by if shortfall else None
     if shortfall:
-        notes.insert(0, not_converged(shortfall, stopped_by, settings, outcome.seconds_needed))
+        notes.insert(0, not_converged(shortfall, stopwatch, settings, outcome.seconds_needed))
     run = {
-        **how_it_ran(settings, "job-driven", shortfall, stopped_by),
+        **how_it_ran(settings, "job-driven", shortfall, stopwatch),
         "events": sum(reading.events for reading in outcome.latest),
         "completions": sum(reading.completions for reading in outcome.latest),
         "replications": len(outcome.latest),
         "warm_up": outcome.warm_up,
-        "measured_time": float(sum(sample.sums[0, Sum.TIME] for sample in samples)),
+        "measured_time": sum(sample.time for sample in samples),
         "jobs": dict(job_counts(estimands, outcome.latest)),
         "seconds": stopwatch.seconds,
     }
@@ -127,9 +123,9 @@ def result_of(
 
 
 def how_it_ran(
-    settings: Settings, variant: str, shortfall: str | None, stopped_by: str | None
+    settings: Settings, variant: str, shortfall: str | None, stopwatch: Stopwatch
 ) -> dict[str, Any]:
-    """The part of a result's `run` that both steady-state simulators give."""
+    """The part of a result's `run` that every simulator gives."""
     return {
         "engine": settings.engine,
         "variant": variant,
@@ -137,7 +133,7 @@ def how_it_ran(
         "precision": None if settings.completions else settings.precision,
         "confidence": settings.confidence,
         "converged": not shortfall,
-        "stopped_by": stopped_by,
+        "stopped_by": stopwatch.stopped_by if shortfall else None,
     }
 
 
@@ -170,7 +166,7 @@ def _coarse_clock(estimands: Estimands, outcome: Outcome) -> str | None:
 
 
 def not_converged(
-    shortfall: str, stopped_by: str | None, settings: Settings, seconds_needed: float = 0.0
+    shortfall: str, stopwatch: Stopwatch, settings: Settings, seconds_needed: float = 0.0
 ) -> str:
     limit = f"{settings.time_limit:g} s"
     cause, remedy = {
@@ -180,7 +176,7 @@ def not_converged(
             "Raise --max-time, or --precision.",
         ),
         None: ("ended too soon", "Run it for longer." if settings.completions else ""),
-    }[stopped_by]
+    }[stopwatch.stopped_by]
     if math.isinf(seconds_needed):
         remedy = "No run would be long enough."
     elif seconds_needed:

@@ -14,7 +14,7 @@ from sim.output.bins import Bins
 from sim.output.estimands import Estimands, Ratio, RowSpec
 from sim.replication import Array, Sum
 
-LONGEST_EXCURSION = 100_000
+MAX_EXCURSION = 100_000
 #: A biased excursion has room for this many of the longest repair.
 REPAIRS_PER_EXCURSION = 20
 
@@ -58,7 +58,7 @@ def excursion_limit(model: Availability) -> int:
     if model.always is not None:
         return 0
     events = _failure_rate(model) / min(unit.rate for unit in model.units) + len(model.units)
-    return int(min(2 * REPAIRS_PER_EXCURSION * events, LONGEST_EXCURSION))
+    return int(min(2 * REPAIRS_PER_EXCURSION * events, MAX_EXCURSION))
 
 
 def _failure_rate(model: Availability) -> float:
@@ -69,5 +69,5 @@ def _is_slow(model: Availability, unit: Unit, event_rate: float) -> bool:
     """Whether it stays failed over many other events, and in a way that biasing does not cover."""
     own = sum(mode.rate for mode in model.failures if set(mode.components) & set(unit.components))
     lingers = own + unit.rate < event_rate / 20 and own > unit.rate / 100
-    outlasts = 2 * REPAIRS_PER_EXCURSION * event_rate / unit.rate > LONGEST_EXCURSION
+    outlasts = 2 * REPAIRS_PER_EXCURSION * event_rate / unit.rate > MAX_EXCURSION
     return unit.threshold > 1 or lingers or outlasts

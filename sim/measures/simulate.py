@@ -162,8 +162,9 @@ class WithMeasures(Measured):
             for name, what in AGES.items()
             if aged and (name != "kill" or "kill_probability" not in self._constants)
         }
+        edges = scales.ages.time_edges(row)
         self.age_at_arrival, self.age_at_service, self.age_at_kill = (
-            TimeHistogram.trimmed(scales.ages.time_edges(row), ages[:, what] * aged, level)
+            TimeHistogram.trimmed(edges, ages[:, what], level) if aged else None
             for what in AGES.values()
         )
         #: By the jobs that they find, or for a long queue by the least in a range.

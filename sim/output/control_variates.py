@@ -1,4 +1,4 @@
-"""Control variates: sums whose long-run rates are known.
+"""Control variates (Lavenberg and Welch 1981): sums whose long-run rates are known.
 
 A replication that happened to get more work, or more downtime, than is due also had longer
 queues, and can be corrected for it.
@@ -42,7 +42,8 @@ def network_controls(network: Network) -> dict[int, tuple[Control, ...]]:
 
     A station that fails is ruled by its own outages. Any other row takes those of all, if few.
     """
-    if not features(network) <= KNOWN_FEATURES:
+    unknown = set(Feature) - KNOWN_FEATURES
+    if unknown and unknown & features(network):
         return {}
     rows, flows = Rows(network), _flows(network)
     work: dict[int, tuple[Control, ...]] = {

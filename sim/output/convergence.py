@@ -13,7 +13,9 @@ from sim.output.intervals import relative_half_width
 from sim.output.samples import Sample, check_inputs, control_values, estimate, widened
 from sim.replication import Array, Sum
 
-SERVICES_TO_STOP = 100
+MIN_SERVICES = 100
+#: A run that falls short names an input as the cause at this tolerance: see `Assessment.suspect`.
+TOLERANCE_TO_BLAME = 0.5
 
 
 class Need(NamedTuple):
@@ -55,23 +57,23 @@ class Assessment:
             if spec.active and spec.responses
         ]
         for description, noise, total in self._widths:
-            if math.isinf(noise):
-                reason = f"{description} had been zero throughout"
-            else:
+            width, reason = total, f"{description} had been zero throughout"
+            if not math.isinf(noise):
+                # Doubt lies on one side, and must be within the precision by itself too.
+                width = max(total, 2 * (total - noise))
                 reason = f"{description} was known only to ±{total:.2%}"
-            # Doubt lies on one side, and must be within the precision by itself too.
-            width = total if math.isinf(noise) else max(total, 2 * (total - noise))
             needs.append(Need(min(width / self._precision, HUGE) ** 2, reason))
         need = max(needs, default=Need())
         unaccounted = max(doubt.share for doubt in self._doubts) / MAX_DOUBT
         if unaccounted > max(need.growth, 1):
             return Need(min(unaccounted, 2.0), lacks(self._prime_suspect))
-        if need.growth > 1 and (suspect := self.suspect(0.5)):
+        if need.growth > 1 and (suspect := self.suspect(TOLERANCE_TO_BLAME)):
             return need._replace(reason=lacks(suspect))
         return need
 
     @property
     def noise(self) -> float:
+        """The widest relative half-width, without its doubt."""
         return max((w.noise for w in self._widths if math.isfinite(w.noise)), default=0.0)
 
     def suspect(self, tolerance: float = 1.0) -> Suspect | None:
@@ -79,12 +81,10 @@ class Assessment:
 
         `tolerance` scales those two.
         """
-        sure = all(doubt.share <= max(self._precision, self.noise) for doubt in self._doubts)
-        if sure and all(
-            w.total <= w.noise + tolerance * max(w.noise, self._precision) for w in self._widths
-        ):
-            return None
-        return self._prime_suspect
+        precision, allowed = self._precision, max(self._precision, self.noise)
+        sure = all(doubt.share <= allowed for doubt in self._doubts)
+        narrow = all(w.total <= w.noise + tolerance * max(w.noise, precision) for w in self._widths)
+        return None if sure and narrow else self._prime_suspect
 
     @property
     def _prime_suspect(self) -> Suspect:
@@ -124,5 +124,5 @@ def _turnover(name: str, totals: Array) -> Need:
     count, what = totals[Sum.SERVED], "services"
     if not count:
         count, what = totals[Sum.KILLED] + totals[Sum.ABANDONED], "departures"
-    growth = SERVICES_TO_STOP / count if count else math.inf
+    growth = MIN_SERVICES / count if count else math.inf
     return Need(float(growth), f"only {count:.0f} {what} at {name} were seen")

@@ -50,11 +50,11 @@ class Doubt(NamedTuple):
         """`per_job` is by how much one more job, on average, raises the metric."""
         if estimate.low is None or estimate.high is None or not any(self):
             return estimate
-        value, room = float(estimate), 1 - estimate if is_share else float(estimate)
+        value = float(estimate)
+        room = 1 - value if is_share else value
         down = math.hypot(value - estimate.low, value * self.unsure_share)
-        up = math.hypot(
-            estimate.high - value, room * self.unsure_share + per_job * self.unsure_jobs
-        )
+        unsure = room * self.unsure_share + per_job * self.unsure_jobs
+        up = math.hypot(estimate.high - value, unsure)
         down += value * self.missing_share
         up += room * self.missing_share + per_job * self.missing_jobs
         return Estimate(value, max(value - down, 0.0), min(value + up, 1.0 if is_share else HUGE))
@@ -130,9 +130,8 @@ class InputCheck:
         self, inputs: Inputs, position: int, impact: float, seen: float, occurrences: float
     ) -> Suspect:
         count = self._tallies[:, inputs.tallies[position], Moment.COUNT].sum()
-        mean, rate = (
-            np.broadcast_to(x, len(inputs.tallies))[position] for x in (inputs.means, inputs.rates)
-        )
+        mean = np.broadcast_to(inputs.means, len(inputs.tallies))[position]
+        rate = np.broadcast_to(inputs.rates, len(inputs.tallies))[position]
         if math.isnan(rate):
             rate = count / self._times.sum()
         elif inputs.per_draw:
@@ -157,18 +156,22 @@ class InputCheck:
             values, errors = ratio_and_error(relative, base)
             seen = np.nan_to_num(np.where(np.isnan(means), values > 0, values), posinf=HUGE)
             occurrences = np.where(np.isnan(rates), counts.sum(axis=0), rates * base.sum(axis=0))
+            # The relative error that the samples show, or that so few occurrences must have.
             error = np.fmin(errors / values, 1.0)
             noise = np.fmax(error, np.sqrt(2 / occurrences))
         scarce = noise > MAX_RELATIVE_ERROR
         if not inputs.exact and not scarce.all():
             seen = _corrected(seen, np.broadcast_to(means, seen.shape), scarce)
 
+        # A t-test with Bonferroni's correction. A rough mean need not be met, once it is well seen.
         lacking = np.maximum(1 - seen, 0.0)
-        limit = critical_value(1 - FALSE_ALARM / len(seen), max(len(tallies), 2))
-        missing = np.maximum(lacking - limit * error * seen, 0.0) * (scarce | inputs.exact)
-        skewed = inputs.exact & (counts.sum(axis=0) < inputs.draws_to_normality)
+        t = critical_value(1 - FALSE_ALARM / len(seen), max(len(tallies), 2))
+        missing = np.where(scarce | inputs.exact, np.maximum(lacking - t * error * seen, 0.0), 0.0)
+
         distrust = np.clip((noise / MAX_RELATIVE_ERROR - 1) / 2, 0.0, 1.0)
-        unsure = np.maximum(distrust * np.minimum(lacking + noise, 1.0), lacking * skewed)
+        unsure = distrust * np.minimum(lacking + noise, 1.0)
+        skewed = inputs.exact & (counts.sum(axis=0) < inputs.draws_to_normality)
+        unsure = np.where(skewed, np.maximum(unsure, lacking), unsure)
         return _Shortfall(seen, missing, np.maximum(unsure - missing, 0.0))
 
 
@@ -185,9 +188,8 @@ def _spread(effects: Array, influence: Influence) -> tuple[Array, Array]:
     """From the fields of an Effect on each row, to the share and the jobs that each row doubts."""
     share, jobs, variance = effects.T
     shares = (share[:, None] * influence.share).max(axis=0)
-    return shares.clip(max=1.0), (jobs @ influence.jobs + variance @ influence.variance).clip(
-        max=HUGE
-    )
+    more_jobs = jobs @ influence.jobs + variance @ influence.variance
+    return shares.clip(max=1.0), more_jobs.clip(max=HUGE)
 
 
 def _corrected(seen: Array, means: Array, scarce: Array) -> Array:

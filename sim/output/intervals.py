@@ -51,14 +51,14 @@ def ratio_estimate(
     if np.count_nonzero(bottom) < 2:
         return Estimate(value)
     samples, deviations = len(top), (top - value * bottom) / bottom.mean()
-    relative_se = error / max(value * (1 - value * is_share), 1e-300)
+    relative_se = error / max(value * (1 - value) if is_share else value, 1e-300)
     if controls is not None and 0 < error < value / 4 and samples > 4 * controls.shape[1]:
         shift, controlled_error, used = _regressed(deviations, controls)
         value, error = value * math.exp(shift / value), max(controlled_error, error / MAX_GAIN)
         samples -= used
     if value == 0 or (is_share and value >= 1 - ROUNDING):
         return Estimate(round(value), round(value), round(value))
-    spread = error / value / (1 - value * is_share)
+    spread = error / value / (1 - value) if is_share else error / value
     steps = [
         critical_value(confidence, samples),
         skew_adjusted_critical_value(confidence, samples, relative_se),
@@ -92,11 +92,11 @@ def _regressed(deviations: Array, controls: Array) -> tuple[float, float, int]:
 
 
 def skew_adjusted_critical_value(confidence: float, samples: int, relative_se: Any) -> Any:
-    """How many standard errors an interval spans on the side of the rare, large values.
+    """The upper critical value t + γ (2t² + 1) / 6, with t Student's (Johnson 1978).
 
     A run that met fewer long excursions than its due has both a low mean and a low variance, so
-    Student's t alone falls short there. This adds Johnson's (1978) term for skewness. The sample's
-    own skewness is low in just those runs, so it is taken from the relative standard error.
+    t alone falls short on the side of the rare, large values. The sample's own skewness is low in
+    just those runs, so γ is taken from the relative standard error. That is a heuristic of ours.
     """
     t = critical_value(confidence, samples)
     return t + SKEWNESS_PER_ERROR * np.minimum(relative_se, 1.0) * (2 * t**2 + 1) / 6

@@ -25,6 +25,10 @@ class Sample:
     tallies: Array
     histograms: Histograms
 
+    @property
+    def time(self) -> float:
+        return float(self.sums[0, Sum.TIME])
+
     @classmethod
     def between(cls, start: Reading | None, segment: Segment) -> Self:
         end = segment.readings[-1]
@@ -118,10 +122,8 @@ class Measured:
         self, histogram: JobsHistogram | TimeHistogram, probability: float, confidence: float
     ) -> Estimate | None:
         """What is unaccounted for may lie wholly below the quantile, or wholly above it."""
-        value, share = (
-            histogram.quantile(probability, confidence),
-            min(self._doubt.share, MAX_DOUBT),
-        )
+        value = histogram.quantile(probability, confidence)
+        share = min(self._doubt.share, MAX_DOUBT)
         if value is None or value.low is None or not share:
             return value
         below, above = (histogram.quantile(probability + d, confidence) for d in (-share, share))
@@ -156,17 +158,13 @@ class Measured:
 
 
 def measured(
-    model: Scenario,
-    estimands: Estimands,
-    samples: Sequence[Sample],
-    confidence: float,
-    window: float,
+    model: Scenario, estimands: Estimands, samples: Sequence[Sample], level: float, window: float
 ) -> dict[str, Measured]:
     """Every row of a finished run in the steady state, by name."""
     doubts = check_inputs(estimands, samples).doubts()
     return {
         spec.name: Measured(
-            estimands, row, samples, confidence, model.constants(spec.name), window, doubt
+            estimands, row, samples, level, model.constants(spec.name), window, doubt
         )
         for row, (spec, doubt) in enumerate(zip(estimands.specs, doubts, strict=True))
     }

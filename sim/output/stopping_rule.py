@@ -1,4 +1,4 @@
-"""How long to run.
+"""How long to run: a sequential procedure over independent replications.
 
 Thirty-two independent replications give the intervals, so correlation in time cannot narrow them.
 What can mislead is whatever they all share: their start, and inputs so rare that none has met
@@ -10,18 +10,20 @@ doubt that remains, meet the precision.
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from itertools import zip_longest
 
 import numpy as np
 
 from scenarios.errors import UnstableError, UsageError
-from sim.output.convergence import Assessment, lacks
+from sim.output.convergence import TOLERANCE_TO_BLAME, Assessment, lacks
 from sim.output.doubt import HUGE
 from sim.output.estimands import Estimands
 from sim.output.samples import Sample
 from sim.output.warm_up import grows_steadily, is_steady, window_means
 from sim.parallel.stopwatch import Stopwatch
-from sim.parallel.workers import Segment, WorkerPool
+from sim.parallel.workers import WorkerPool
 from sim.replication import Array, Goal, Reading, Sum
+from sim.settings import Settings
 
 REPLICATIONS = 32
 WINDOWS = 4
@@ -59,19 +61,16 @@ class Outcome:
 
 
 class RunLengthControl:
+    """Advances the replications until they meet the precision, or the completions asked for."""
+
     def __init__(
-        self,
-        pool: WorkerPool,
-        estimands: Estimands,
-        precision: float,
-        confidence: float,
-        stopwatch: Stopwatch,
+        self, pool: WorkerPool, estimands: Estimands, settings: Settings, stopwatch: Stopwatch
     ) -> None:
         self._pool, self._estimands = pool, estimands
         self._stopwatch, self._watch = stopwatch, stopwatch.watch
         #: For a unit of simulated time, in the last segment.
         self._seconds_per_time = 0.0
-        self._precision, self._confidence = precision, confidence
+        self._precision, self._confidence = settings.precision, settings.confidence
         self._outcome = Outcome()
         self._lengths = staggered(pool.size)
 
@@ -196,18 +195,16 @@ class RunLengthControl:
         self, goals: list[list[Goal]], carry_on: Callable[[float], bool]
     ) -> tuple[list[Sample], list[list[Reading]], bool]:
         """The samples since the last call, each replication's readings, and if all finished."""
-        outcome = self._outcome
-        started = self._stopwatch.seconds
+        outcome, started = self._outcome, self._stopwatch.seconds
         segments, finished = self._pool.run(goals, carry_on)
-        before: Sequence[Reading | None] = outcome.latest or [None] * len(segments)
-        pairs: list[tuple[Reading | None, Segment]] = list(zip(before, segments, strict=True))
+        pairs = list(zip_longest(outcome.latest, segments))
         outcome.latest = [segment.readings[-1] for segment in segments]
         for reading in outcome.latest:
             self._estimands.inspect(reading)
         runs = [[start, *s.readings] if start else s.readings for start, s in pairs]
         samples = [Sample.between(*pair) for pair in pairs]
-        if time := sum(sample.sums[0, Sum.TIME] for sample in samples):
-            self._seconds_per_time = float((self._stopwatch.seconds - started) / time)
+        if time := sum(sample.time for sample in samples):
+            self._seconds_per_time = (self._stopwatch.seconds - started) / time
         return samples, runs, finished
 
     def _extend(self, samples: list[Sample]) -> None:
@@ -216,13 +213,8 @@ class RunLengthControl:
         self._outcome.samples = self._outcome.samples or samples
 
     def _assessed(self, precision: float | None = None) -> Assessment:
-        samples = [sample for sample in self._outcome.samples if sample.sums[0, Sum.TIME] > 0]
-        return Assessment(
-            self._estimands,
-            samples or self._outcome.samples,
-            precision or self._precision,
-            self._confidence,
-        )
+        samples = [each for each in self._outcome.samples if each.time] or self._outcome.samples
+        return Assessment(self._estimands, samples, precision or self._precision, self._confidence)
 
     def _out_of_reach(self, assessment: Assessment) -> bool:
         """Whether, at the speed of the last segment, waiting for the time limit is in vain.
@@ -247,7 +239,7 @@ class RunLengthControl:
     def _fall_short(self, reason: str) -> Outcome:
         """End a run that was stopped, with what it lacks and how long that would take."""
         outcome, assessment = self._outcome, self._assessed()
-        suspect, need = assessment.suspect(0.5), assessment.need
+        suspect, need = assessment.suspect(TOLERANCE_TO_BLAME), assessment.need
         if suspect:
             outcome.shortfall, time = lacks(suspect), suspect.time_needed
         elif outcome.window and need.growth > 1:

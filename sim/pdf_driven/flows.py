@@ -12,7 +12,7 @@ from sim.pdf_driven.decomposition import Decomposition
 from sim.replication import Array, Sum
 
 #: Where jobs can be removed, a throughput is taken to follow the offered rate at most this closely.
-STEEPEST_SLOPE = 0.99
+MAX_SLOPE = 0.99
 REMOVED = [Sum.LOST, Sum.KILLED, Sum.ABANDONED]
 
 
@@ -53,7 +53,7 @@ class Flows:
         network, name = self._network, key.station
         finite = network.stations[name].capacity
         removes = finite or network.visits[key].impatient or name in network.attacked
-        self._slopes[i] = min(slope, STEEPEST_SLOPE) if removes else 1.0
+        self._slopes[i] = min(slope, MAX_SLOPE) if removes else 1.0
 
     def balance(self) -> None:
         """One Newton step on the traffic equations. It solves them if no jobs are removed."""

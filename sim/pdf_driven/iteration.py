@@ -51,10 +51,8 @@ class Iteration:
     def __init__(self, maker: Iterations, seed: np.random.SeedSequence) -> None:
         self._maker, self._decomposition, self._seed = maker, maker.decomposition, seed
         self._rows = maker.decomposition.rows
-        self._flows, self._shapes = (
-            Flows(maker.decomposition),
-            [Shape()] * len(maker.decomposition.links),
-        )
+        self._flows = Flows(maker.decomposition)
+        self._shapes = [Shape()] * len(maker.decomposition.links)
         #: How many stations are done in this round, and the one that is running.
         self._done = 0
         self._run: _StationRun | None = None
@@ -113,12 +111,8 @@ class Iteration:
         bins = replace(whole, time_scales=(scale,) * len(alone.visits.rows))
         ends = np.linspace(0, length, WINDOWS + 1)[WARM_UP_WINDOWS:].tolist()
         own, routing = self._seed.spawn(2)
-        departures = Departures(
-            decomposition.network.visits[key].routes,
-            bins,
-            ends[0],
-            np.random.default_rng(routing),
-        )
+        routes = decomposition.network.visits[key].routes
+        departures = Departures(routes, bins, ends[0], np.random.default_rng(routing))
         start = Start(own, listener=departures if decomposition.leaving[key] else None)
         replication = maker_for(alone, self._maker.engine, bins)(start)
         return _StationRun(replication, ends, departures, network_tallies(alone), [])
@@ -138,9 +132,8 @@ class Iteration:
         self._completions += last.completions
 
         self._flows.observe(key, self._sums[row])
-        for link, shape in zip(
-            self._decomposition.leaving[key], run.departures.shapes(), strict=True
-        ):
+        links = self._decomposition.leaving[key]
+        for link, shape in zip(links, run.departures.shapes(), strict=True):
             self._shapes[link] = shape
 
 
@@ -168,7 +161,7 @@ def _system_row(routing: Array, sums: Array) -> Array:
     leave served.
     """
     leaving = (1 - routing.sum(axis=1)).clip(min=0.0)
-    onward = routing * [served_share(row) * (row[Sum.SERVED] > 0) for row in sums]
+    onward = routing * [served_share(row) if row[Sum.SERVED] else 0.0 for row in sums]
     succeeds = np.linalg.lstsq(np.eye(len(sums)) - onward, leaving, rcond=None)[0]
     system = np.zeros(len(Sum))
     system[[Sum.JOBS, *REMOVED]] = sums[:, [Sum.JOBS, *REMOVED]].sum(axis=0)

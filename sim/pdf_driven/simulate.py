@@ -14,7 +14,7 @@ from sim.parallel.stopwatch import Stopwatch
 from sim.pdf_driven.decomposition import Decomposition, require_separable
 from sim.pdf_driven.iteration import Iterations
 from sim.pdf_driven.rounds import COPIES, Rounds
-from sim.replication import Start, Sum
+from sim.replication import Start
 from sim.settings import Settings
 from sim.simulate import SIMULATION, how_it_ran, not_converged, with_usable_engine, worker_pool
 
@@ -51,16 +51,15 @@ def simulate_pdf_driven(
 
     level, shortfall = settings.confidence, rounds.shortfall
     details = measured(model, estimands, rounds.samples, level, rounds.window)
-    stopped_by = stopwatch.stopped_by if shortfall else None
     if shortfall:
-        notes.insert(0, not_converged(shortfall, stopped_by, settings))
+        notes.insert(0, not_converged(shortfall, stopwatch, settings))
     run = {
-        **how_it_ran(settings, "pdf-driven", shortfall, stopped_by),
+        **how_it_ran(settings, "pdf-driven", shortfall, stopwatch),
         "events": rounds.events,
         "completions": rounds.completions,
         "replications": COPIES,
         "rounds": rounds.history,
-        "measured_time": float(sum(sample.sums[0, Sum.TIME] for sample in rounds.samples)),
+        "measured_time": sum(sample.time for sample in rounds.samples),
         "seconds": stopwatch.seconds,
     }
     rows = rows_from(SIMULATION, {name: row.at_confidence(level) for name, row in details.items()})

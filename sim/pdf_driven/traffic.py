@@ -18,7 +18,7 @@ from sim.replication import Array, EventKind
 MIN_BATCHES = 50
 #: The share of the gaps' second moment that may be lost in turning them into a list of values.
 MOMENT_LOST = 5e-4
-SHORT_LISTS, LONGEST_LIST = (2**11, 2**14, 2**17), 2**20
+SHORT_LISTS, MAX_LIST = (2**11, 2**14, 2**17), 2**20
 
 
 @dataclass(frozen=True)
@@ -124,7 +124,7 @@ def _equally_likely(gaps: Array, counts: Array) -> Array:
     shares, partial_means = (
         np.append(0.0, np.cumsum(x)) for x in (probabilities, probabilities * gaps)
     )
-    every = min(int(counts.sum()), LONGEST_LIST)  # A slice for each gap loses nothing.
+    every = min(int(counts.sum()), MAX_LIST)  # A slice for each gap loses nothing.
     for length in (*(length for length in SHORT_LISTS if length < every), every):
         values = np.diff(np.interp(np.linspace(0, 1, length + 1), shares, partial_means)) * length
         if np.mean(values**2) >= (1 - MOMENT_LOST) * (probabilities @ gaps**2):

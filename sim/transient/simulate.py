@@ -63,10 +63,7 @@ def simulate_transient(
     maker = _maker(model, estimands, settings, times, listeners, count)
     maker.prepare(settings.announce_compiling)
     starts = [Start(seed) for seed in np.random.SeedSequence(settings.seed).spawn(count)]
-    with (
-        Stopwatch(settings) as stopwatch,
-        worker_pool(maker, starts, settings) as pool,
-    ):
+    with Stopwatch(settings) as stopwatch, worker_pool(maker, starts, settings) as pool:
         streams, shortfall = _repeat(pool, estimands, settings, wanted, batch, stopwatch.watch)
     if not streams:
         raise ConvergenceError(
@@ -74,9 +71,8 @@ def simulate_transient(
             "Raise --max-time, or lower --horizon."
         )
 
-    stopped_by = stopwatch.stopped_by if shortfall else None
     if shortfall:
-        notes.insert(0, not_converged(shortfall, stopped_by, settings))
+        notes.insert(0, not_converged(shortfall, stopwatch, settings))
         # The histograms may hold parts of unfinished runs.
         specs = [spec._replace(levels=False, responses=False) for spec in estimands.specs]
         estimands = replace(estimands, specs=specs)
@@ -89,7 +85,7 @@ def simulate_transient(
     }
     readings = [each for each, _ in streams]
     run = {
-        **how_it_ran(settings, "job-driven", shortfall, stopped_by),
+        **how_it_ran(settings, "job-driven", shortfall, stopwatch),
         "precision": None if wanted else settings.precision,
         "events": sum(each.events for each in readings),
         "completions": sum(each.completions for each in readings),

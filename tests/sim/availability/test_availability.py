@@ -33,6 +33,10 @@ def test_biasing_sees_rare_outages(model):
     agrees_with_the_chain(model, "compiled", precision=0.05)
 
 
+def test_an_error_of_one_percent_in_a_rate_would_show():
+    agrees_with_the_chain(alike(3, 1, 0.01, 1)[0], "compiled", precision=0.004)
+
+
 def test_database():
     result = simulate(sq.load("database"), precision=0.05)
     assert_covers(result, {"system.unavailability": DATABASE})
