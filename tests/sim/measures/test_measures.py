@@ -11,7 +11,7 @@ from tests.helpers.support import ENGINES, assert_covers, queue, simulate, value
 
 
 def assert_near(estimate, expected):
-    """Within 2.6 half-widths of a 95% interval: a chance of about 1e-5 of a false alarm."""
+    """Within 2.6 half-widths of a 95% interval: a probability of about 1e-5 of a false alarm."""
     assert abs(estimate - expected) <= 1.3 * (estimate.high - estimate.low) < 0.3 * expected
 
 

@@ -83,7 +83,7 @@ def transient_coverage(name, seeds):
 
 
 def assert_at_level(coverage, seeds):
-    """If each band holds in 95% of runs, this fails with a chance under 0.1%."""
+    """If each band holds in 95% of runs, this fails with a probability under 0.1%."""
     shares = np.concatenate(list(coverage.values()))
     assert shares.min() * seeds >= binom.ppf(1e-3 / len(shares), seeds, 0.95), coverage
     return shares

@@ -185,7 +185,7 @@ def test_the_thesis_loop_is_diagnosed_as_a_matter_of_independence(engine):
 
 @pytest.mark.study
 def test_intervals_include_the_error_in_a_feeders_rate():
-    """b is at load 0.9, behind a lossy feeder. Under 85 of 100 has a chance of 4e-5."""
+    """b is at load 0.9, behind a lossy feeder. Under 85 of 100 has a probability of 4e-5."""
     model = network(a=station(1, capacity=1, to="b"), b=station(5 / 9))
     root = 0.0
     for _ in range(5000):

@@ -16,13 +16,13 @@ def over_two(model, engine):
 
 
 def test_a_server_that_starts_broken_and_never_fails_again(engine):
-    """It works at time t with the chance 1 - exp(-t)."""
+    """It works at time t with the probability 1 - exp(-t)."""
     result = over_two(queue(1, 2, breakdowns=BROKEN_AT_FIRST), engine)
     assert_covers(result, {"q.availability": 1 - (1 - math.exp(-2)) / 2})
 
 
 @pytest.mark.parametrize(
-    ("killer", "more", "chance"),
+    ("killer", "more", "probability"),
     [
         ({"schedule": {"starts": [0, 1], "rates": [1, 0]}}, {}, 1 - math.exp(-1)),
         (
