@@ -98,7 +98,7 @@ def caught(run, error):
 
 @pytest.mark.parametrize("name", ["M/M/2/5", "head kills and modulation", "closed network"])
 def test_a_small_sample(name):
-    """Each assertion fails with a probability under 1e-4 if the rates are the nominal 95% and 0.4%."""
+    """Each assertion fails with a probability under 1e-4 at the nominal rates of 95% and 0.4%."""
     runs = comparisons(name, 25)
     assert min(coverage(runs).values()) * 25 >= binom.ppf(1e-4, 25, 0.95)
     assert sum(not run.passed for run in runs) <= binom.ppf(1 - 1e-4, 25, 0.004)
