@@ -21,17 +21,13 @@ from scenarios.model.streams import Source
 
 
 def network_chain(
-    layout: Layout,
-    truncation: Mapping[str, int],
-    source_rates: Mapping[str, float],
-    *,
-    vanishing: bool,
+    layout: Layout, levels: Mapping[str, int], source_rates: Mapping[str, float], *, vanishing: bool
 ) -> Chain:
     """`source_rates` gives the rate now of each source with a schedule.
 
     With `vanishing` states the chain is sparser, but good only for the steady state.
     """
-    network, space = layout.network, Space(layout, truncation)
+    network, space = layout.network, Space(layout, levels)
     add = _Transitions(space, vanishing)
     for name, environment in network.environments.items():
         add.phase_changes(("environment", name), environment.rates)

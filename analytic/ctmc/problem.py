@@ -43,11 +43,11 @@ class Problem(Protocol):
     #: Sets of stations among which a source dispatches.
     dispatch_groups: list[set[str]]
 
-    def states(self, truncation: Mapping[str, int]) -> float: ...
+    def states(self, levels: Mapping[str, int]) -> float: ...
 
-    def shape(self, truncation: Mapping[str, int]) -> Shape: ...
+    def shape(self, levels: Mapping[str, int]) -> Shape: ...
 
-    def chain(self, truncation: Mapping[str, int]) -> Chain: ...
+    def chain(self, levels: Mapping[str, int]) -> Chain: ...
 
 
 def problem_of(model: Network | Strip) -> Problem:
@@ -69,17 +69,17 @@ class _NetworkProblem:
         self._degree = 2 * (layout.layers - 1) + sum(len(batch.sizes) for batch in layout.batches)
         self._degree += 2 * sum(len(start) > 1 for start in layout.initial.values())
 
-    def states(self, truncation: Mapping[str, int]) -> float:
-        return self._layout.count(truncation)
+    def states(self, levels: Mapping[str, int]) -> float:
+        return self._layout.count(levels)
 
-    def shape(self, truncation: Mapping[str, int]) -> Shape:
-        states, tops = self.states(truncation), self._layout.tops(truncation).values()
+    def shape(self, levels: Mapping[str, int]) -> Shape:
+        states, tops = self.states(levels), self._layout.tops(levels).values()
         rows = states * self._layout.layers
         width = rows * min(self._jump / (max(tops) + 1), 1.0)
         return Shape(rows, states * self._degree, min(width, 1e20), sum(tops))
 
-    def chain(self, truncation: Mapping[str, int]) -> Chain:
-        return network_chain(self._layout, truncation, {}, vanishing=True)
+    def chain(self, levels: Mapping[str, int]) -> Chain:
+        return network_chain(self._layout, levels, {}, vanishing=True)
 
 
 class _StripProblem:
@@ -91,15 +91,15 @@ class _StripProblem:
         self.queues = {QUEUE: queue}
         self.dispatch_groups: list[set[str]] = []
 
-    def states(self, truncation: Mapping[str, int]) -> float:
-        return (truncation[QUEUE] + 1.0) * self._strip.phases
+    def states(self, levels: Mapping[str, int]) -> float:
+        return (levels[QUEUE] + 1.0) * self._strip.phases
 
-    def shape(self, truncation: Mapping[str, int]) -> Shape:
-        levels, width = truncation[QUEUE] + 1, self._strip.phases * self._jump
-        return Shape(self.states(truncation), levels * float(self._rates), width, levels)
+    def shape(self, levels: Mapping[str, int]) -> Shape:
+        depth, width = levels[QUEUE] + 1, self._strip.phases * self._jump
+        return Shape(self.states(levels), depth * float(self._rates), width, depth)
 
-    def chain(self, truncation: Mapping[str, int]) -> Chain:
-        return strip_chain(self._strip, truncation)
+    def chain(self, levels: Mapping[str, int]) -> Chain:
+        return strip_chain(self._strip, levels)
 
 
 def _truncatable(station: Station, load: Load, servers: ServerStates) -> Truncatable:

@@ -28,12 +28,9 @@ def result_of(method: Method, model: Network | Strip, attempt: Attempt) -> Resul
             f"{accuracy:.0e} of their size, and a very small wait or probability by more.",
         )
     if finite := [name for name in tails if attempt.problem.queues[name].capacity]:
-        metrics = {
-            name: {k: v for k, v in own.items() if k not in _AT_CAPACITY}
-            if name in (*finite, SYSTEM)
-            else own
-            for name, own in metrics.items()
-        }
+        for name in {*finite, SYSTEM} & metrics.keys():
+            known = {k: v for k, v in metrics[name].items() if k not in _AT_CAPACITY}
+            metrics = {**metrics, name: known}
         notes += (
             f"p_full and loss_probability are left out for {', '.join(finite)}, cut off below "
             "capacity: a full queue is rarer than the mass at the cut.",

@@ -67,23 +67,21 @@ class Layout:
         #: About how many layers of rows there are, if geometric batches have vanishing states.
         self.layers = 1 + sum(bool(highest(batch.geometric)) for batch in self.batches)
 
-    def tops(self, truncation: Mapping[str, int]) -> dict[str, int]:
+    def tops(self, levels: Mapping[str, int]) -> dict[str, int]:
         """The most jobs that each station holds."""
         tops = {}
         for name, station in self.network.stations.items():
             most = self.population if name in self.closed else 0
             if name in self.open:
                 most = (
-                    truncation[name]
-                    if station.capacity is None
-                    else truncation.get(name, station.capacity)
+                    levels[name] if station.capacity is None else levels.get(name, station.capacity)
                 )
             tops[name] = min(most, station.capacity or most)
         return tops
 
-    def count(self, truncation: Mapping[str, int]) -> float:
+    def count(self, levels: Mapping[str, int]) -> float:
         """How many states there are."""
-        tops = self.tops(truncation)
+        tops = self.tops(levels)
         queues = math.prod(tops[name] + 1.0 for name in self.open)
         return min(self.phases, 10**300) * queues * self._placements
 
@@ -107,10 +105,10 @@ class Layout:
 class Space:
     """State number = number of the vector of jobs × `phases` + number of the joint phase."""
 
-    def __init__(self, layout: Layout, truncation: Mapping[str, int]) -> None:
-        if (count := layout.count(truncation)) > MAX_STATES:
+    def __init__(self, layout: Layout, levels: Mapping[str, int]) -> None:
+        if (count := layout.count(levels)) > MAX_STATES:
             raise too_large(count)
-        self.layout, self.network, self.tops = layout, layout.network, layout.tops(truncation)
+        self.layout, self.network, self.tops = layout, layout.network, layout.tops(levels)
         self.size, self._phases = round(count), layout.phases
         self.all = np.arange(self.size)
         vectors = self._vectors()

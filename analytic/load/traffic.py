@@ -54,7 +54,7 @@ def capped_throughputs(outside: Array, routing: Array, capacity: Array) -> Array
     """The solution of x = min(γ + xP, capacity) (Goodman and Massey 1984)."""
     routing, capped = routing * ALMOST_ONE, capacity == 0
     for _ in range(2 * len(outside) + 2):
-        served = total_rates(np.where(capped, capacity, outside), routing * ~capped)
+        served = total_rates(np.where(capped, capacity, outside), np.where(capped, 0, routing))
         now_capped = outside + served @ routing >= capacity
         if (now_capped == capped).all():
             break

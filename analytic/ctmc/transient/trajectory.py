@@ -55,10 +55,8 @@ def follow(
         start = {name: visit_of(model, name).initial_jobs for name in Layout(model).open}
     room = dict.fromkeys(start, FIRST_TRUNCATION if len(start) < 4 else FIRST_TRUNCATION // 4)
     while True:
-        truncation = {
-            name: min(start[name] + room[name], capacities[name] or 2**62) for name in start
-        }
-        trajectory = _attempt(model, steps, truncation, tolerance, max_seconds)
+        levels = {name: min(start[name] + room[name], capacities[name] or 2**62) for name in start}
+        trajectory = _attempt(model, steps, levels, tolerance, max_seconds)
         if sum(trajectory.overflow.values()) <= tolerance:
             break
         worst = max(trajectory.overflow.values())
@@ -69,9 +67,7 @@ def follow(
         raise ConvergenceError(
             f"Rounding lost {trajectory.mass_lost:.2g} of the probability. Lower the horizon."
         )
-    trajectory.truncation = {
-        name: top for name, top in truncation.items() if top != capacities[name]
-    }
+    trajectory.truncation = {name: top for name, top in levels.items() if top != capacities[name]}
     return trajectory
 
 
