@@ -87,7 +87,9 @@ def test_ctrl_c_returns_what_it_has():
             if share_done is not None:
                 os.kill(os.getpid(), signal.SIGINT)
 
-    result = simulate_unchecked(sq.load("mmck"), Settings(precision=1e-7, monitor=Impatient()))
+    # With no limit of its own, a slow machine would decline this precision before the interrupt.
+    settings = Settings(precision=1e-7, max_time=600, workers=1, monitor=Impatient())
+    result = simulate_unchecked(sq.load("mmck"), settings)
     assert (result.converged, result.run["stopped_by"]) == (False, "interrupt")
     assert result["pool"].mean_jobs == pytest.approx(2.006, rel=0.1)
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
