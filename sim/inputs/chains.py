@@ -15,6 +15,8 @@ from sim.replication import Array
 MAX_DENSE_STATES = 300
 #: A state with less of the time than this is left out, however long it lasts.
 NEGLIGIBLE_PROBABILITY = 1e-30
+#: A state with more neighbours than this is eliminated last, so that the factors stay sparse.
+MAX_DEGREE = 50
 POLICY_ITERATIONS = 5
 
 
@@ -101,8 +103,6 @@ class Chain:
         This is an optimal stopping problem: the least solution of
         B = max(0, (drift + Σ q_ij B_j) / q_i), by policy iteration. The drift must average below 0.
         """
-        from scipy.sparse.linalg import spsolve
-
         backlog = np.zeros(self.size)
         continuing, non_absorbing = np.zeros(self.size, bool), np.zeros(self.size, bool)
         non_absorbing[self.likely] = self.exit_rates[self.likely] > 0
@@ -112,7 +112,7 @@ class Chain:
             if (continuing == before).all() or continuing[self.likely].all():
                 break
             within = -self._generator[continuing][:, continuing]
-            backlog[continuing] = np.maximum(spsolve(within.tocsc(), drift[continuing]), 0.0)
+            backlog[continuing] = np.maximum(_solver(within)(drift[continuing]), 0.0)
         return backlog
 
     @cached_property
@@ -124,19 +124,34 @@ class Chain:
         return moves - sparse.diags(self.exit_rates)
 
     def _by_inverse_iteration(self) -> Array:
-        """For a long, banded chain. Any state may lead to the first or the last."""
         from scipy import sparse
-        from scipy.sparse.linalg import splu
 
-        order = np.roll(np.arange(self.size), -1)  # Those two come last, so that nothing fills in.
         shift = sparse.diags(1e-14 * np.where(self.exit_rates > 0, self.exit_rates, 1e-100))
-        system = (shift - self._generator)[order][:, order].T.tocsc()
-        factors = splu(system, permc_spec="NATURAL", diag_pivot_thresh=0.0)
-        shares = (order == 0).astype(float)
+        solve = _solver((shift - self._generator).T)
+        shares = np.eye(1, self.size)[0]
         for _ in range(4):
-            shares = np.abs(factors.solve(shares))
+            shares = np.abs(solve(shares))
             shares /= shares.sum()
-        return np.asarray(np.roll(shares, 1))
+        return shares
+
+
+def _solver(matrix: Any) -> Callable[[Array], Array]:
+    """By LU, for a diagonally dominant matrix that is a band but for a few hubs.
+
+    A global failure or repair makes a hub, as every state leads to it.
+    """
+    from scipy.sparse.csgraph import reverse_cuthill_mckee
+    from scipy.sparse.linalg import splu
+
+    pattern = (abs(matrix) + abs(matrix.T)).tocsr()
+    is_hub = np.diff(pattern.indptr) > MAX_DEGREE
+    band = np.flatnonzero(~is_hub)
+    if len(band):
+        band = band[reverse_cuthill_mckee(pattern[band][:, band], symmetric_mode=True)]
+    order = np.concatenate([band, np.flatnonzero(is_hub)])
+    ordered = matrix.tocsr()[order][:, order].tocsc()
+    factors = splu(ordered, permc_spec="NATURAL", diag_pivot_thresh=0.0)
+    return lambda values: factors.solve(values[order])[np.argsort(order)]
 
 
 def queue_effect(

@@ -12,6 +12,7 @@ from scipy.stats import binom
 import spectraq as sq
 from sim.engines import estimands_of, maker_for
 from sim.inputs.chains import Chain
+from sim.inputs.servers import ServerStates
 from sim.inputs.tallies import Moment
 from sim.parallel.stopwatch import Stopwatch
 from sim.replication import Goal, Start, Sum
@@ -227,6 +228,15 @@ def test_the_chain_of_independent_servers_is_binomial(servers):
     chain = Chain(servers + 1, [*broken, *(broken + 1)], [*(broken + 1), *broken], rates)
     expected = binom.pmf(np.arange(servers + 1), servers, 0.25)
     assert chain.probabilities == pytest.approx(expected, rel=1e-6, abs=1e-14)
+
+
+def test_the_chain_of_a_huge_pool_with_halts_and_global_failures():
+    """Single failures are too rare to count, so each server fails at the global rate alone."""
+    rules = {"failure_rate": 1e-9, "repair_rate": 1, "global_failure_rate": 1e-3}
+    rules |= {"coverage": 0.9, "reconfiguration_rate": 1e4, "reboot_rate": 1e3}
+    states = ServerStates(queue(servers=30_000, breakdowns=rules).stations["q"])
+    availability = states.chain().probabilities @ states.operative / 30_000
+    assert availability == pytest.approx(1 / (1 + 1e-3), abs=1e-7)
 
 
 @pytest.mark.study
