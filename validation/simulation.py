@@ -8,10 +8,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Literal, get_args
 
-from analytic.auto.choose import first_choice
 from analytic.load.stability import require_steady_state
-from analytic.registry import METHODS
 from analytic.runtime import budget
+from analytic.solve import solve
 from scenarios.errors import SpectraqError, UsageError, suggestion
 from scenarios.model.scenario import Scenario
 from scenarios.results.table import Result
@@ -22,7 +21,7 @@ from sim.simulate import simulate
 
 Variant = Literal["job-driven", "pdf-driven"]
 #: How long it may take to find a solver to recommend.
-ADVICE_SECONDS = 2.0
+ADVICE_SECONDS = 3.0
 
 
 @dataclass(frozen=True)
@@ -94,19 +93,20 @@ def _with_advice(result: Result) -> Result:
     """Tell a run that is out of time which solver can answer in its place."""
     if result.converged or result.run["stopped_by"] != "max-time":
         return result
+    note = f"{result.notes[0]} {_advice(result.model)}"
+    return replace(result, notes=(note, *result.notes[1:]))
+
+
+def _advice(model: Scenario) -> str:
+    """A solver is named only once it has been seen to answer."""
     try:
-        method = budget.within(
-            ADVICE_SECONDS, "advice", partial(first_choice, result.model, METHODS.values())
-        )
+        solved = budget.within(ADVICE_SECONDS, "auto", partial(solve, model))
+    except budget.OutOfTimeError:
+        return "Try `spectraq solve` too."
     except SpectraqError:
-        return result
-    advice = "No solver is quick on this model."
-    if method:
-        how = {"exact": "solves it exactly", "bound": "bounds it"}.get(
-            method.kind, "approximates it"
-        )
-        advice = f"`spectraq solve --method {method.name}` {how}."
-    return replace(result, notes=(f"{result.notes[0]} {advice}", *result.notes[1:]))
+        return "No solver answers this model."
+    verbs = {"exact": "solves it exactly", "bound": "bounds it", "approximate": "approximates it"}
+    return f"`spectraq solve --method {solved.method}` {verbs[solved.kind]}."
 
 
 def _may_be_overloaded(model: Scenario) -> bool:

@@ -67,12 +67,6 @@ def solve_by_best(
     )
 
 
-def first_choice(model: Scenario, candidates: Iterable[Method]) -> Method | None:
-    """The method that `auto` would try first, unless that expects to be slow."""
-    first = next(_quick_ones_first(model, _best_first(model, [*candidates], False), None), None)
-    return first.method if first and first.estimate <= AUTO_MAX_EXPECTED_SECONDS else None
-
-
 def exact_solvers(model: Scenario, candidates: Iterable[Method]) -> Iterator[Method]:
     """The exact methods that apply."""
     return filter(None, (applying(each, model) for each in candidates if each.kind == "exact"))

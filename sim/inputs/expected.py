@@ -14,7 +14,7 @@ from sim.replication import Array
 
 
 class Effect(NamedTuple):
-    """What one row of the results owes to each of some inputs. These are rough upper bounds."""
+    """What one row of the results owes to each of some inputs. These are rough estimates."""
 
     row: int
     #: The share of the row's time or traffic.

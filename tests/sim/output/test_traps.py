@@ -88,8 +88,16 @@ def test_what_is_out_of_reach_is_declined_at_the_start(lacking, engine, counted_
     assert result.run["seconds"] < 30
     note = result.notes[0]
     assert "would need roughly" in note
-    assert "solves it exactly" in note
+    assert "`spectraq solve" in note
     assert lacking in note or "servers working" in lacking
+
+
+def test_a_solver_is_named_only_if_it_answers(counted_clock, monkeypatch):
+    monkeypatch.setattr("validation.simulation.ADVICE_SECONDS", 60)
+    rare = OUT_OF_REACH["rare, large service times at q"]
+    assert "--method pollaczek-khinchine` solves it exactly" in simulate(rare).notes[0]
+    infinite = queue(0.1, {"time": {"distribution": "pareto", "mean": 1, "shape": 1.8}})
+    assert "No solver answers" in simulate(infinite).notes[0]
 
 
 def test_the_intervals_of_a_declined_run_allow_for_what_it_lacks(counted_clock):
