@@ -61,6 +61,8 @@ class Preconditioner(NamedTuple):
 def least_norm(matrix: Sparse, test: Indices, trial: Indices, limits: Limits) -> Solved:
     """It overwrites the matrix."""
     constant = matrix @ np.eye(1, len(trial)).ravel()
+    if not len(test):  # No site ever changes, as when no job arrives.
+        return Solved(np.eye(1, len(trial)).ravel(), 0.0, 0, 0.0)
     scales = np.full(len(trial), SURPLUS_SCALE)
     scales[trial.find(test.keys)], scales[0] = 1.0, 0.0
     matrix.data *= scales[matrix.indices]

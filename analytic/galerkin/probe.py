@@ -100,6 +100,7 @@ def _heterogeneous(probe: Network, count: int) -> Description:
         raise too_many(MAX_PHASES)
     queue = station_queue(probe, name, chain)
     unrolled = Unrolled(queue)
+    reneging = 1 / station.patience.expectation if station.patience else station.patience_rate
 
     def level(jobs: int) -> Level:
         blocks = [("", 0, unrolled.process.blocks(jobs).lateral)]
@@ -110,6 +111,11 @@ def _heterogeneous(probe: Network, count: int) -> Description:
             for event, step, rates in blocks
             for source, target in np.argwhere(rates)
         ]
+        if reneging:
+            waiting = jobs - queue.busy(jobs)
+            moves += [
+                (k, k, -1, n * reneging, reneging, "abandon") for k, n in enumerate(waiting) if n
+            ]
         tangible = np.arange(unrolled.phases) < queue.phases
         return Level(np.array(moves, MOVE), tangible, queue.busy(jobs)[unrolled.home] * 1.0)
 

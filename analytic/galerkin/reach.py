@@ -7,7 +7,7 @@ from analytic.galerkin.probe import alone
 from analytic.markov.phase_type import order_of
 from analytic.station.phase_type.methods import phases_needed
 from scenarios.graphs import reachable
-from scenarios.model.features import Feature, distributions, unhandled
+from scenarios.model.features import Feature, distributions, features, unhandled
 from scenarios.model.network import Network
 from scenarios.model.scenario import Scenario
 
@@ -29,32 +29,36 @@ HANDLED = (
     Feature.BREAKDOWN_TIME,
     Feature.LOST_TO_FAILURE,
 )
+#: The fit takes a replayed trace as independent times, and a restart as a new draw, and says so.
+SIMPLIFIED = (Feature.REPLAY, Feature.RESTART)
 #: The most phases that a fitted time gets.
 MAX_ORDER = 20
 
 
 def why_not(model: Scenario) -> str | None:
-    if reason := unhandled(model, HANDLED):
+    if reason := unhandled(model, (*HANDLED, *SIMPLIFIED)):
         return reason
     assert isinstance(model, Network)
     for name, station in model.stations.items():
-        if station.patience and order_of(station.patience) != 1:
-            return "it cannot handle patience that is not exponential"
-        if station.unlike and (station.impatient or station.loses_interrupted):
-            return "it cannot handle impatience, or losing interrupted jobs, at unlike servers"
+        if station.unlike and station.loses_interrupted:
+            return "it cannot handle losing interrupted jobs at unlike servers"
         if station.unlike and station.can_fail and station.breakdowns.timed:
             return "it cannot handle a halt distribution at unlike servers"
         if _can_deadlock(model, name):
             return "it cannot handle blocking in a loop, which can deadlock"
-    variances = [time.moment(2) for _, time in distributions(model)]
-    if any(map(math.isnan, variances)):
+    patience = [station.patience for station in model.stations.values()]
+    moments = [
+        time.moment(1 if any(time is each for each in patience) else 2)
+        for _, time in distributions(model)
+    ]
+    if any(map(math.isnan, moments)):
         return "it needs the mean and scv of a function that draws times"
-    return "it cannot match an infinite variance" if math.inf in variances else None
+    return "it cannot match an infinite mean or variance" if math.inf in moments else None
 
 
 def phase_type_network(network: Network) -> Rewritten:
-    """The network itself if its times are phase-type; else with the finest fit that is quick."""
-    if all(order_of(time) for _, time in distributions(network)):
+    """The network itself if it is a Markov chain; else with the finest fit that is quick."""
+    if _is_markovian(network):
         return Rewritten(network, ())
     for order in (order for order in ORDERS if order <= MAX_ORDER):
         fitted, notes = with_phases(network, order)
@@ -65,6 +69,14 @@ def phase_type_network(network: Network) -> Rewritten:
             break
     caveat = "galerkin solved the model with these times. Its estimated error leaves out the fit's."
     return Rewritten(fitted, (*notes, caveat))
+
+
+def _is_markovian(network: Network) -> bool:
+    return (
+        features(network).isdisjoint(SIMPLIFIED)
+        and all(order_of(time) for _, time in distributions(network))
+        and all(order_of(s.patience) == 1 for s in network.stations.values() if s.patience)
+    )
 
 
 def _can_deadlock(network: Network, name: str) -> bool:

@@ -105,7 +105,7 @@ class _Sweeps:
         if highest_top(site) <= 1.1 * site.top:
             raise LimitError(
                 f"The queue at {self._names[i]} spreads over more than {site.top:,} levels, past "
-                "the limit of galerkin. It may be overloaded. Simulate it."
+                "the limit of galerkin. Use another method, or simulate."
             )
         return site.up_to(min(top, highest_top(site)))
 

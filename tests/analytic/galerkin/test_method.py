@@ -6,6 +6,7 @@ import pytest
 
 import spectraq as sq
 from analytic.galerkin import refinement
+from analytic.registry import METHODS
 from analytic.runtime import budget
 from tests.helpers.support import queue, values
 
@@ -92,7 +93,6 @@ def test_a_bad_tolerance(tolerance):
 
 
 BLOCKS = {"service": {"rate": 2}, "capacity": 2, "when_full": "block"}
-RESTARTS = {"failure_rate": 0.1, "repair_rate": 1, "interrupted": "restart"}
 REFUSED = {
     "a closed loop": sq.Network(
         stations={"a": {"service": {"rate": 1}, "to": "a", "initial_jobs": 2}}
@@ -103,8 +103,7 @@ REFUSED = {
     "blocking in a loop": TANDEM.replace(
         stations={"a": BLOCKS | {"to": "b"}, "b": BLOCKS | {"to": {"a": 0.5}}}
     ),
-    "restarting": queue(breakdowns=RESTARTS),
-    "patience": queue(patience={"distribution": "deterministic", "mean": 1}),
+    "infinite": queue(0.1, {"time": {"distribution": "pareto", "mean": 1, "shape": 1.5}}),
 }
 
 
@@ -112,3 +111,31 @@ REFUSED = {
 def test_it_refuses_by_name(words):
     with pytest.raises(sq.NotApplicableError, match=words):
         sq.solve(REFUSED[words], "galerkin")
+
+
+def test_a_source_of_rate_zero_leaves_the_network_empty():
+    model = queue(None, 2.0, {"jobs": {"rate": 0}})
+    assert sq.solve(model, "galerkin")["q"].mean_jobs == pytest.approx(0, abs=1e-9)
+
+
+def test_a_single_station_is_left_to_an_exact_method():
+    assert METHODS[METHODS["galerkin"].twin(queue(1.0, 2.0))].kind == "exact"
+    assert METHODS["galerkin"].twin(TANDEM) is None
+
+
+def test_general_patience_keeps_its_mean_and_the_result_says_so():
+    result = sq.solve(
+        queue(1.0, 1.0, patience={"distribution": "deterministic", "mean": 1}), "galerkin"
+    )
+    assert result["q"].mean_jobs == pytest.approx(1)  # Every job leaves at rate 1, as in M/M/∞.
+    assert any("only the mean" in note for note in result.notes)
+
+
+def test_reneging_at_unlike_servers_agrees_with_the_whole_chain():
+    servers = [{"service_rate": 2, "failure_rate": 0.2, "repair_rate": 1}, {"service_rate": 0.5}]
+    model = sq.Network(
+        sources={"jobs": {"rate": 2, "to": "q"}},
+        stations={"q": {"servers": servers, "patience_rate": 0.4, "capacity": 12}},
+    )
+    result, exact = (sq.solve(model, method)["q"].metrics for method in ("galerkin", "ctmc"))
+    assert result == pytest.approx(exact, rel=1e-6)
