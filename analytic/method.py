@@ -27,6 +27,8 @@ class Method(ABC):
     two_moments: ClassVar[bool] = False
     #: Whether the rounding that stops an exact method would spoil its answer unnoticed.
     hides_rounding: ClassVar[bool] = False
+    #: Whether its results have an `estimated_error`.
+    estimates_error: ClassVar[bool] = False
 
     def why_not(self, model: Scenario) -> str | None:
         """None if the method applies; else a clause such as "it needs a single station"."""
@@ -43,6 +45,10 @@ class Method(ABC):
     def twin(self, model: Scenario) -> str | None:
         """The name of a method that gives the same answer here, so that this one is left out."""
         return None
+
+    def inflates_variance(self, model: Scenario) -> bool:
+        """Whether it can afford too few phases to match even the variance of the service times."""
+        return False
 
     def with_options(self, options: Mapping[str, Any]) -> "Method":
         """The method with those of the options that it has."""

@@ -28,6 +28,7 @@ _ORDER = (
     "ctmc",
     "bounds",
     "phase-fit",
+    "galerkin",
     "joint-state",
     "joint-state-local",
     "mmpp",
@@ -42,7 +43,6 @@ _ORDER = (
     "reduced-rate",
     "geometric-tail",
     "geometric",
-    "galerkin",
 )
 
 

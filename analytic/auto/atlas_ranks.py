@@ -1,6 +1,6 @@
 """What the atlas found: how each approximation did on each family of random networks.
 
-`findings.json` is written by `python -m validation.atlas.publish`. See docs/atlas.md.
+`atlas_ranks.json` is written by `python -m validation.atlas.publish`. See docs/atlas.md.
 """
 
 import json
@@ -25,16 +25,17 @@ COMMAND = f"spectraq compare {SCENARIO}"
 
 
 class Record(NamedTuple):
-    """One method's absolute relative errors in one family. Rank 1 is the best."""
+    """A method's absolute relative errors in one family: in the total, and at the worst station."""
 
-    rank: int | None
+    #: 1 is the best.
+    station_rank: int | None
     answered: int
     same_as: str | None
     median: float | None
     p90: float | None
-    worst: float | None
     station_median: float | None
     station_p90: float | None
+    station_worst: float | None
 
 
 @dataclass(frozen=True)
@@ -42,16 +43,19 @@ class Region:
     """A family, as the traits that its networks had and the methods that applied to them."""
 
     name: str
+    seed: int
     networks: int
     counted: int
+    #: The references' median half-width, in the total and at the noisiest station.
     noise: float
+    station_noise: float
     features: Collection[str]
     traits: Mapping[str, tuple[float, float]]
     records: Mapping[str, Record]
 
     def rank(self, method: str) -> float:
         record = self.records.get(method)
-        return record.rank if record and record.rank else math.inf
+        return record.station_rank if record and record.station_rank else math.inf
 
     def distance(self, traits: Mapping[str, float]) -> float:
         """How far the traits lie outside the ranges, with a little for lying off their middles."""
@@ -62,7 +66,7 @@ class Region:
         return total
 
     def beyond(self, network: Network) -> Iterator[str]:
-        """Each way in which the network is unlike all of this family."""
+        """Each way in which the network differs from all of this family."""
         yield from (f"it has {x}" for x in sorted(features_of(network) - {*self.features}))
         for name, value in traits_of(network).items():
             (words, scaled), (low, high) = TRAITS[name], self.traits[name]
@@ -74,7 +78,7 @@ class Region:
 
 @cache
 def regions() -> tuple[Region, ...]:
-    families = json.loads(FILE.read_text("utf-8"))["families"]
+    families = json.loads(FILE.read_text("utf-8"))
     return tuple(
         Region(name, **about | {"records": {k: Record(**v) for k, v in about["records"].items()}})
         for name, about in families.items()

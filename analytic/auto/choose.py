@@ -7,12 +7,15 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from analytic.auto import atlas_ranks
+from analytic.auto.supplement import supplemented
 from analytic.load.stability import OverloadError
-from analytic.method import Method, applying
+from analytic.markov.phase_type import order_of
+from analytic.method import Method, applying, estimated_error
 from analytic.plugins import is_built_in
 from analytic.run import run_check, run_method
 from analytic.runtime import budget
 from scenarios.errors import ConvergenceError, LimitError, NotApplicableError, SpectraqError
+from scenarios.model.features import distributions
 from scenarios.model.network import Network
 from scenarios.model.scenario import Scenario
 from scenarios.results.table import Result
@@ -28,6 +31,10 @@ QUICK_SECONDS = 2.0
 QUICK_TIME_BUDGET = 10.0
 #: On a model with simplified times, a method that expects to take longer is tried last.
 SIMPLIFIED_MAX_EXPECTED_SECONDS = 8.0
+#: Unless percentiles were asked for, a method that would only add them must expect to take less.
+SUPPLEMENT_MAX_EXPECTED_SECONDS = 8.0
+#: Beyond this estimate of its own relative error, a method is no better than a decomposition.
+MAX_ESTIMATED_ERROR = 0.5
 
 
 class _Choice(NamedTuple):
@@ -37,34 +44,34 @@ class _Choice(NamedTuple):
     estimate: float = 0.0
 
 
+class _Answer(NamedTuple):
+    method: Method
+    result: Result
+    #: On its typical error, and on the methods that were tried before it.
+    notes: tuple[str, ...]
+
+
 def solve_by_best(
     model: Scenario, candidates: Sequence[Method], percentiles: bool, max_time: float | None
 ) -> Result:
     """`auto`: the answer of the best candidate that gives one."""
-    failures: list[tuple[Method, ConvergenceError | LimitError]] = []
     choices = _quick_ones_first(model, _best_first(model, candidates, percentiles), max_time)
-    for method, typical, estimate in choices:
-        rounding = any(m.kind == "exact" and isinstance(e, ConvergenceError) for m, e in failures)
-        if rounding and method.hides_rounding:
-            continue
-        overruns = sum(isinstance(error, budget.OutOfTimeError) for _, error in failures)
-        try:
-            result = run_method(method, model, _time_budget(method, estimate, max_time, overruns))
-        except (ConvergenceError, LimitError) as error:
-            failures.append((method, error.with_traceback(None)))  # Its arrays can be freed.
-            continue
-        what = {"exact": "which is exact", "bound": "which are guaranteed"}
-        notes = [
-            f"auto chose {method.name}, {what.get(method.kind, 'an approximation')}.",
-            *typical,
-        ]
-        notes += [_no_answer(failed, error) for failed, error in failures]
-        return replace(result, notes=(*notes, *result.notes))
-    if failures:
-        raise _all_failed(failures)
-    raise NotApplicableError(
-        "No analytic method applies. Use `spectraq simulate`; `compare` gives each one's reason."
-    )
+    method, result, notes = _first_answer(model, choices, max_time)
+    what = {"exact": "which is exact", "bound": "which are guaranteed"}
+    chosen = f"auto chose {method.name}, {what.get(method.kind, 'an approximation')}."
+    result = replace(result, notes=(chosen, *notes, *result.notes))
+    if not method.estimates_error:
+        return result
+
+    # It came first whether or not it gives response times, so another may have to add those.
+    others = [m for m in candidates if m.kind == "approximate" and "percentiles" in m.options]
+    choices = _quick_ones_first(model, _best_first(model, others, percentiles), max_time)
+    if not percentiles:
+        choices = (each for each in choices if each.estimate <= SUPPLEMENT_MAX_EXPECTED_SECONDS)
+    try:
+        return supplemented(result, _first_answer(model, choices, max_time).result)
+    except (ConvergenceError, LimitError, NotApplicableError):
+        return result
 
 
 def exact_solvers(model: Scenario, candidates: Iterable[Method]) -> Iterator[Method]:
@@ -126,6 +133,45 @@ def twin_of(method: Method, model: Scenario, methods: Mapping[str, Method]) -> M
     return method if twin is method or twin.why_not(model) else twin_of(twin, model, methods)
 
 
+def _first_answer(model: Scenario, choices: Iterable[_Choice], max_time: float | None) -> _Answer:
+    """One that its own method doubts is returned only if no other approximation answers."""
+    failures: list[tuple[Method, ConvergenceError | LimitError]] = []
+    notes: list[str] = []
+    doubted: _Answer | None = None
+    for method, typical, estimate in choices:
+        rounding = any(m.kind == "exact" and isinstance(e, ConvergenceError) for m, e in failures)
+        if (rounding and method.hides_rounding) or (doubted and method.kind != "approximate"):
+            continue
+        overruns = sum(isinstance(error, budget.OutOfTimeError) for _, error in failures)
+        try:
+            result = run_method(method, model, _time_budget(method, estimate, max_time, overruns))
+        except (ConvergenceError, LimitError) as error:
+            failures.append((method, error.with_traceback(None)))  # Its arrays can be freed.
+            notes.append(_no_answer(method, error))
+            continue
+        answer = _Answer(method, result, (*typical, *notes))
+        if not (reason := _why_doubt(result)):
+            return answer
+        doubted = doubted or answer
+        notes.append(f"{method.name} was passed over: {reason}.")
+    if doubted:
+        return doubted
+    if failures:
+        raise _all_failed(failures)
+    raise NotApplicableError(
+        "No analytic method applies. Use `spectraq simulate`; `compare` gives each one's reason."
+    )
+
+
+def _why_doubt(result: Result) -> str | None:
+    if not (errors := estimated_error(result)):
+        return None
+    estimate = f"it estimates its error at up to {max(errors.values()):.1%}"
+    if not result.converged:
+        return f"it ran out of time, and {estimate}"
+    return estimate if max(errors.values()) > MAX_ESTIMATED_ERROR else None
+
+
 def _time_budget(method: Method, estimate: float, max_time: float | None, overruns: int) -> float:
     """It halves, down to a second, whenever a method runs out, so that the waits do not pile up."""
     usual = AUTO_TIME_BUDGET_FOR_BOUNDS if method.kind == "bound" else AUTO_TIME_BUDGET
@@ -171,7 +217,11 @@ def _quick_ones_first(
 def _best_first(
     model: Scenario, candidates: Sequence[Method], percentiles: bool
 ) -> Iterator[_Choice]:
-    """Exact methods and bounds, then approximations by their errors on such models in the atlas."""
+    """Exact methods and bounds, then approximations by their errors on such models in the atlas.
+
+    In a network, one that estimates its own error leads them, as it needs no atlas to vouch for it.
+    If it would inflate a variance, though, a method of two moments is nearer the truth.
+    """
     for method in candidates:
         if method.kind != "approximate" and (member := applying(method, model)):
             yield _Choice(member)
@@ -183,15 +233,22 @@ def _best_first(
     distinct = {name for name, method in usable.items() if not method.twin(model)}
     region = atlas_ranks.region_of(model, distinct)
 
-    def merit(name: str) -> tuple[bool, float]:
+    inflated = any(method.inflates_variance(model) for method in usable.values())
+
+    def merit(name: str) -> tuple[bool, bool, bool, float]:
+        overtakes = inflated and usable[name].two_moments and len(model.stations) > 1
+        leads = usable[name].estimates_error and len(model.stations) > 1
         means_only = "percentiles" not in usable[name].options
-        return percentiles and means_only, region.rank(name)
+        return not overtakes, not leads, percentiles and means_only, region.rank(name)
 
     for name in sorted(usable, key=merit):
         method = twin_of(usable[name], model, usable)
         if method.name in distinct:
             distinct.remove(method.name)
             measured = min(method.name, name, key=region.rank)
-            yield _Choice(
-                method, (atlas_ranks.typical_error(model, region, method.name, measured),)
-            )
+            # A method's own estimate leaves out the error of fitting phases to general times.
+            if method.estimates_error and all(order_of(t) for _, t in distributions(model)):
+                yield _Choice(method)
+            else:
+                typical = atlas_ranks.typical_error(model, region, method.name, measured)
+                yield _Choice(method, (typical,))

@@ -11,12 +11,16 @@ from scenarios.model.network import Network
 from scenarios.model.scenario import Scenario
 from scenarios.results.table import Kind, Result
 
+#: Of a second moment, by its fit. The finest fit to a constant time gives 1.05.
+MAX_INFLATION = 1.06
+
 
 @dataclass(frozen=True)
 class Galerkin(Method):
     """`tolerance` is the relative error wanted in each station's `mean_jobs`."""
 
     options: ClassVar = ("tolerance",)
+    estimates_error: ClassVar = True
 
     tolerance: float = 0.01
     name: str = "galerkin"
@@ -40,6 +44,17 @@ class Galerkin(Method):
             return None
         exact = (method for method in station.METHODS if method.kind == "exact")
         return next((method.name for method in exact if not method.why_not(model)), None)
+
+    def inflates_variance(self, model: Scenario) -> bool:
+        from analytic.galerkin.reach import phase_type_network
+
+        assert isinstance(model, Network)
+        fitted = phase_type_network(model).network.stations
+        return any(
+            fit.moment(2) > MAX_INFLATION * each.service_time.moment(2)
+            for name, each in model.stations.items()
+            if each.service_time and (fit := fitted[name].service_time)
+        )
 
     def solve(self, model: Scenario) -> Result:
         from analytic.galerkin.cost import has_many_phases

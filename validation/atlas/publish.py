@@ -1,84 +1,131 @@
-"""Makes a saved atlas the one that `auto` and the docs go by.
+"""Makes saved atlases the ones that `auto` and the docs go by.
 
-python -m validation.atlas.publish atlas.json
+python -m validation.atlas.publish ATLAS.json ...
+
+A family that is in several of the files is taken from the last.
 """
 
 import json
 import re
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 from analytic.auto import atlas_ranks
 from analytic.auto.atlas_ranks import Record, Region
-from scenarios.files import read_text, write_whole
+from scenarios.files import write_whole
+from validation.atlas.calibration import calibration
+from validation.atlas.result import Atlas
+from validation.atlas.trial import Trial
+from validation.saved import load_result
 
 PAGE = Path(__file__).parents[2] / "docs" / "atlas.md"
-_HEADING = "| Family | Count | Noise | Best | Median | p90 | Worst | Others: median / p90 / worst |"
-_KEPT = ("networks", "counted", "noise", "features", "traits")
+_RANKS = "| Family | Count | Noise | Best | Median | p90 | Worst | Others: median / p90 / worst |"
+_CALIBRATION = (
+    "| Method | Networks | Count | Beyond the noise | Best other method | Covered | Ratio |"
+)
+_KEPT = ("networks", "counted", "noise", "station_noise", "features", "traits")
 
 
-def findings_text(atlas: Mapping[str, Any]) -> str:
-    """What `auto` needs of the JSON of an atlas, with a line for each record."""
+def ranks_text(sources: Mapping[str, Atlas]) -> str:
+    """What `auto` needs to know of each family, from its atlas, with a line for each record."""
     families = {
-        name: {key: about[key] for key in _KEPT}
+        name: {"seed": atlas.run["seed"]}
+        | {key: about[key] for key in _KEPT}
         | {
             "records": {
-                row["method"]: {key: row[key] for key in Record._fields}
-                for row in atlas["rows"]
-                if row["family"] == name and row["refused"] < about["counted"]
+                row.method: {key: getattr(row, key) for key in Record._fields}
+                for row in atlas.rows
+                if row.family == name and row.refused < about["counted"]
             }
         }
-        for name, about in atlas["families"].items()
-        if about["counted"]
+        for name, atlas in sources.items()
+        if (about := atlas.families[name])["counted"]
     }
-    whole = json.dumps({"seed": atlas["seed"], "families": families})
-    text = json.dumps(json.loads(whole, parse_float=lambda x: float(f"{float(x):.4g}")), indent=1)
+    rounded = json.loads(json.dumps(families), parse_float=lambda x: float(f"{float(x):.4g}"))
+    text = json.dumps(rounded, indent=1)
     innermost = re.compile(r"[\[{][^\[\]{}]*[\]}]")
     return innermost.sub(lambda found: json.dumps(json.loads(found[0])), text) + "\n"
 
 
-def docs_table(regions: Sequence[Region]) -> str:
-    return "".join(f"{line}\n" for line in _lines(regions))
+def ranks_table(regions: Iterable[Region]) -> str:
+    return _table(_RANKS, map(_ranks_line, regions))
 
 
-def _lines(regions: Sequence[Region]) -> Iterator[str]:
-    yield from (_HEADING, "|---" * (_HEADING.count("|") - 1) + "|")
-    for region in regions:
-        (best, record), *others = [
-            (f"`{name}`" + f" ({r.answered})" * (r.answered < region.counted), r)
-            for name, r in region.records.items()
-            if r.rank and not r.same_as
-        ]
-        cells = [
-            f"`{region.name}`",
-            f"{region.counted} of {region.networks}",
-            _percent(region.noise),
-            best,
-            *_errors(record),
-            "; ".join(f"{name} {' / '.join(_errors(other))}" for name, other in others),
-        ]
-        yield f"| {' | '.join(cells)} |"
+def _ranks_line(region: Region) -> list[str]:
+    def label(name: str, record: Record) -> str:
+        return f"`{name}` ({record.answered})" if record.answered < region.counted else f"`{name}`"
+
+    def errors(record: Record) -> list[str]:
+        shares = record.station_median, record.station_p90, record.station_worst
+        return [_percent(share or 0.0) for share in shares]
+
+    best, *others = [(k, r) for k, r in region.records.items() if r.station_rank and not r.same_as]
+    return [
+        f"`{region.name}`",
+        f"{region.counted} of {region.networks}",
+        _percent(region.station_noise),
+        label(*best),
+        *errors(best[1]),
+        "; ".join(f"{label(name, record)} {' / '.join(errors(record))}" for name, record in others),
+    ]
 
 
-def _errors(record: Record) -> list[str]:
-    return [_percent(share or 0.0) for share in (record.median, record.p90, record.worst)]
+def _calibration_lines(sources: Mapping[str, Atlas]) -> Iterator[list[str]]:
+    """For each method that estimates its own error, on the networks of two or more stations."""
+    groups: dict[str, list[Trial]] = {"All": [], "Exponential times": [], "General times": []}
+    for name, atlas in sources.items():
+        ranges = atlas.families[name]["ranges"]
+        if ranges["stations"][0] > 1:
+            general = ranges.get("scv", [1, 1]) != [1, 1]
+            for group in "All", "General times" if general else "Exponential times":
+                groups[group] += atlas.trials[name].values()
+
+    for method in dict.fromkeys(name for trial in groups["All"] for name in trial.answers):
+        for group, trials in groups.items():
+            if found := calibration(trials, method):
+                yield [
+                    f"`{method}`",
+                    group,
+                    f"{found.networks} of {len(trials)}",
+                    " / ".join(f"{100 * share:.2f}" for share in found.excess),
+                    " / ".join(map(_percent, found.rivals_excess)),
+                    f"{100 * found.covered:.0f} to {100 * found.excess_covered:.0f}",
+                    "" if found.ratio is None else f"{found.ratio:.1f}",
+                ]
+
+
+def _table(heading: str, lines: Iterable[Sequence[str]]) -> str:
+    rule = "|---" * (heading.count("|") - 1) + "|"
+    return "\n".join([heading, rule, *(f"| {' | '.join(cells)} |" for cells in lines), ""])
 
 
 def _percent(share: float) -> str:
     return f"{100 * share:.{1 if share < 0.0995 else 0}f}"
 
 
-def main(saved: Path) -> None:
-    write_whole(atlas_ranks.FILE, findings_text(json.loads(read_text(saved))))
+def main(*paths: Path) -> None:
+    sources: dict[str, Atlas] = {}
+    for path in paths:
+        if not isinstance(atlas := load_result(path), Atlas):
+            sys.exit(f"{path} is not an atlas. Write one with `spectraq atlas --out`.")
+        if not any(row.station_rank for row in atlas.rows):
+            sys.exit(f"{path} ranks no method by its worst station. Run that atlas again.")
+        sources |= dict.fromkeys(atlas.families, atlas)
+    write_whole(atlas_ranks.FILE, ranks_text(sources))
     atlas_ranks.regions.cache_clear()
-    table = re.compile(rf"^{re.escape(_HEADING)}\n(\|.*\n)*", re.M)
-    write_whole(PAGE, table.sub(docs_table(atlas_ranks.regions()), read_text(PAGE)))
+
+    page = PAGE.read_text("utf-8")
+    for heading, table in (
+        (_RANKS, ranks_table(atlas_ranks.regions())),
+        (_CALIBRATION, _table(_CALIBRATION, _calibration_lines(sources))),
+    ):
+        page = re.sub(rf"^{re.escape(heading)}\n(\|.*\n)*", table, page, flags=re.M)
+    write_whole(PAGE, page)
     print(f"Wrote {atlas_ranks.FILE} and {PAGE}")
 
 
 if __name__ == "__main__":
-    if len(sys.argv) != 2:
+    if len(sys.argv) < 2:
         sys.exit(__doc__)
-    main(Path(sys.argv[1]))
+    main(*map(Path, sys.argv[1:]))

@@ -20,7 +20,8 @@ from validation.parallel.map import completed
 
 NETWORKS = 15
 MAX_NETWORKS = 10_000
-MAX_EXPECTED_SECONDS = 1.0
+#: The default `patience`. It admits galerkin on the large networks of the families.
+MAX_EXPECTED_SECONDS = 10.0
 
 
 def atlas(

@@ -13,6 +13,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+from analytic.method import estimated_error
 from scenarios.errors import NotApplicableError
 from scenarios.model.scenario import Scenario
 from scenarios.results.table import Estimate, Result, RowKey
@@ -140,7 +141,8 @@ def _conclusion(
 
 def _findings(comparison: Comparison) -> Iterator[Finding]:
     results = comparison.results
-    names = [name for name, result in results.items() if result.kind == "approximate"]
+    # galerkin, which estimates its own error, makes neither simplification.
+    names = [k for k, r in results.items() if r.kind == "approximate" and not estimated_error(r)]
     for station in comparison.model.station_names:
         alone = _value(results[PDF_DRIVEN], station)
         reference = _value(results[comparison.reference], station)
@@ -152,7 +154,7 @@ def _findings(comparison: Comparison) -> Iterator[Finding]:
 
 
 def _summary(findings: list[Finding]) -> Iterator[str]:
-    """Each station's sentences; among many approximations, only that on the one `auto` prefers."""
+    """Each station's sentences; among many approximations, only that on the first."""
     by_station: dict[str, list[Finding]] = {}
     for finding in findings:
         by_station.setdefault(finding.station, []).append(finding)

@@ -7,11 +7,13 @@ import spectraq as sq
 from analytic.auto import atlas_ranks
 from analytic.auto.choose import why_skip
 from analytic.auto.traits import traits_of
+from analytic.galerkin.methods import Galerkin
 from analytic.registry import METHODS
-from tests.helpers.support import queue
+from tests.helpers.support import ROOT, queue
 from tests.helpers.times import time
 from validation.atlas import publish
 from validation.atlas.families import FAMILIES, chosen
+from validation.atlas.summary import MIN_TO_RANK
 
 LOGNORMAL = time("lognormal", 1, scv=2)
 REGIONS = {region.name: region for region in atlas_ranks.regions()}
@@ -26,31 +28,44 @@ def region_of(network):
     return atlas_ranks.region_of(network, names)
 
 
-def test_the_findings_cover_every_family_and_200_networks():
+@pytest.fixture
+def without_galerkin(monkeypatch):
+    monkeypatch.setattr(Galerkin, "why_not", lambda self, model: "it is set aside")
+
+
+def test_the_ranks_cover_every_family_and_every_approximation():
     assert list(REGIONS) == list(FAMILIES)
-    assert sum(region.counted for region in REGIONS.values()) >= 200
-    ranked = {m for region in REGIONS.values() for m, r in region.records.items() if r.rank}
+    assert all(region.counted >= MIN_TO_RANK for region in REGIONS.values())
+    ranked = {m for region in REGIONS.values() for m, r in region.records.items() if r.station_rank}
     approximations = {name for name, method in METHODS.items() if method.kind == "approximate"}
-    assert ranked == approximations - {"galerkin"}  # It estimates its own error.
+    assert ranked == approximations
 
 
-def test_the_docs_table_is_that_of_the_findings():
-    assert f"\n\n{publish.docs_table(atlas_ranks.regions())}\n" in publish.PAGE.read_text("utf-8")
+def test_the_ranks_table_is_that_of_the_ranks():
+    assert f"\n\n{publish.ranks_table(atlas_ranks.regions())}\n" in publish.PAGE.read_text("utf-8")
 
 
 def test_publishing_an_atlas_gives_auto_its_numbers(tmp_path, monkeypatch):
     atlas = sq.atlas("one-pool", networks=2, parameters={"servers": 3}, seed=1, workers=1)
-    saved, page = tmp_path / "atlas.json", tmp_path / "atlas.md"
+    earlier, saved, page = tmp_path / "earlier.json", tmp_path / "atlas.json", tmp_path / "atlas.md"
+    earlier.write_text(
+        sq.atlas("one-pool", "qna", networks=1, parameters={"servers": 2}, seed=2).to_json()
+    )
     saved.write_text(atlas.to_json())
     page.write_text(publish.PAGE.read_text("utf-8"), "utf-8")
     monkeypatch.setattr(atlas_ranks, "FILE", tmp_path / "atlas_ranks.json")
     monkeypatch.setattr(atlas_ranks, "regions", atlas_ranks.cache(atlas_ranks.regions.__wrapped__))
     monkeypatch.setattr(publish, "PAGE", page)
-    publish.main(saved)
+    publish.main(earlier, saved)
     (region,) = atlas_ranks.regions()
     assert region.records["qna"].p90 == pytest.approx(atlas["one-pool", "qna"].p90, rel=1e-3)
     assert "| `one-pool` | 2 of 2 |" in page.read_text("utf-8")
-    assert json.loads(atlas_ranks.FILE.read_text())["seed"] == 1
+    assert region.seed == 1
+
+
+def test_an_atlas_without_ranks_by_station_is_not_published():
+    with pytest.raises(SystemExit, match="Run that atlas again"):
+        publish.main(ROOT / "tests" / "saved" / "atlas.json")
 
 
 def test_traits_of_a_network_worked_by_hand():
@@ -80,11 +95,11 @@ def test_a_fresh_network_is_placed_in_its_own_family(family, ranges):
     assert region_of(drawn(family, **ranges)).name == family
 
 
-def test_auto_takes_the_best_method_of_the_family_and_quotes_its_errors():
+def test_auto_takes_the_next_best_method_of_the_family_and_quotes_its_errors(without_galerkin):
     network = drawn("large-batches", stations=5, batch=6, load=0.7)
     result = sq.solve(network, percentiles=False)
     record = REGIONS["large-batches"].records[result.method]
-    assert record.rank == 1
+    assert record.station_rank == 2
     assert result.notes[0] == f"auto chose {result.method}, an approximation."
     assert f"{record.median:.1%} in the total" in result.notes[1]
     assert f"{record.p90:.1%} at the 90th percentile" in result.notes[1]
@@ -92,9 +107,11 @@ def test_auto_takes_the_best_method_of_the_family_and_quotes_its_errors():
     assert why_skip(METHODS[result.method], network) is None
 
 
-def test_auto_follows_the_findings_when_they_change(monkeypatch):
+def test_auto_follows_the_ranks_when_they_change(monkeypatch, without_galerkin):
     region = REGIONS["large-batches"]
-    records = {k: r._replace(rank=1 if k == "qna" else 2) for k, r in region.records.items()}
+    records = {
+        k: r._replace(station_rank=1 if k == "qna" else 2) for k, r in region.records.items()
+    }
     changed = atlas_ranks.Region(**vars(region) | {"records": records})
     monkeypatch.setattr(atlas_ranks, "regions", lambda: (changed,))
     network = drawn("large-batches", stations=5, batch=6, load=0.7)
@@ -102,7 +119,7 @@ def test_auto_follows_the_findings_when_they_change(monkeypatch):
     assert sq.solve(network, percentiles=True)["n1"].response_p95 > 0
 
 
-def test_auto_says_when_a_model_is_outside_the_atlas():
+def test_auto_says_when_a_model_is_outside_the_atlas(without_galerkin):
     network = drawn("large-batches", stations=5, load=0.97, buffer=500)
     note = sq.solve(network, percentiles=False).notes[1]
     assert "outside what the atlas covers: it has a finite capacity" in note
@@ -172,16 +189,20 @@ def test_the_note_gives_the_command_that_measures_the_error(words, sets, tmp_pat
 
 @pytest.mark.study
 def test_the_quoted_errors_hold_on_fresh_networks():
-    """Of 68, about 60 should be within the 90th percentile. Under 48 has a chance below 0.001."""
+    """The 90th percentile of 10 should cover 56 of 68. Under 48 has a probability below 0.01.
+
+    galerkin is left out, as its errors are far below the noise of these references.
+    """
     families = [name for name in FAMILIES if name != "chakka"]
-    atlas, within = sq.atlas(families, networks=4, seed=2), 0
+    methods = [k for k, m in METHODS.items() if m.kind == "approximate" and k != "galerkin"]
+    atlas, within = sq.atlas(families, methods, networks=4, seed=2), 0
     for family in families:
         for number, trial in atlas.trials[family].items():
             region = region_of(atlas.networks[family][number])
-            for best in sorted((m for m, a in trial.answers.items() if a.jobs), key=region.rank)[
-                :1
-            ]:
-                within += abs(trial.error(best)) <= region.records[best].p90
+            if answering := [method for method, answer in trial.answers.items() if answer.jobs]:
+                best = min(answering, key=region.rank)
+                excess = abs(trial.error(best)) - trial.reference.noise["system"]
+                within += excess <= region.records[best].p90
     assert within >= 48
 
 
