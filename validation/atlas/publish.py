@@ -13,11 +13,10 @@ from pathlib import Path
 
 from analytic.auto import atlas_ranks
 from analytic.auto.atlas_ranks import Record, Region
-from scenarios.files import write_whole
+from scenarios.files import read_text, write_whole
 from validation.atlas.calibration import calibration
 from validation.atlas.result import Atlas
 from validation.atlas.trial import Trial
-from validation.saved import load_result
 
 PAGE = Path(__file__).parents[2] / "docs" / "atlas.md"
 _RANKS = "| Family | Count | Noise | Best | Median | p90 | Worst | Others: median / p90 / worst |"
@@ -107,15 +106,17 @@ def _percent(share: float) -> str:
 def main(*paths: Path) -> None:
     sources: dict[str, Atlas] = {}
     for path in paths:
-        if not isinstance(atlas := load_result(path), Atlas):
+        saved = json.loads(read_text(path))
+        if saved.get("kind") != "atlas":
             sys.exit(f"{path} is not an atlas. Write one with `spectraq atlas --out`.")
+        atlas = Atlas.from_saved(saved)
         if not any(row.station_rank for row in atlas.rows):
             sys.exit(f"{path} ranks no method by its worst station. Run that atlas again.")
         sources |= dict.fromkeys(atlas.families, atlas)
     write_whole(atlas_ranks.FILE, ranks_text(sources))
     atlas_ranks.regions.cache_clear()
 
-    page = PAGE.read_text("utf-8")
+    page = read_text(PAGE)
     for heading, table in (
         (_RANKS, ranks_table(atlas_ranks.regions())),
         (_CALIBRATION, _table(_CALIBRATION, _calibration_lines(sources))),
