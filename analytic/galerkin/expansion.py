@@ -48,9 +48,18 @@ class Expansion:
 
     @cached_property
     def mean_jobs(self) -> Array:
-        means = [self.expected({i: site.jobs}) for i, site in enumerate(self.stations)]
-        floors = [basis.marginal.mean_jobs for basis in self.bases[: len(means)]]
-        return np.clip(means, MIN_MEAN * np.array(floors), [site.top for site in self.stations])
+        floors = [basis.marginal.mean_jobs for basis in self.bases[: len(self.stations)]]
+        tops = [site.top for site in self.stations]
+        return np.clip(self._means, MIN_MEAN * np.array(floors), tops)
+
+    @property
+    def out_of_range(self) -> NDArray[np.bool_]:
+        """The stations whose mean the expansion puts near or below zero, or past the last level."""
+        return ~np.isclose(self._means, self.mean_jobs)
+
+    @cached_property
+    def _means(self) -> Array:
+        return np.array([self.expected({i: site.jobs}) for i, site in enumerate(self.stations)])
 
     def marginal(self, station: int) -> Array:
         """Where the expansion goes negative it is cut off, and the mean is then restored."""

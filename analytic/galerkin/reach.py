@@ -67,8 +67,7 @@ def phase_type_network(network: Network) -> Rewritten:
         ]
         if all(phases_needed(alone(fitted, name)) <= MAX_STATION_PHASES for name in timed):
             break
-    caveat = "galerkin solved the model with these times. Its estimated error leaves out the fit's."
-    return Rewritten(fitted, (*notes, caveat))
+    return Rewritten(fitted, notes)
 
 
 def _is_markovian(network: Network) -> bool:

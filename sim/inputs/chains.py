@@ -128,7 +128,7 @@ class Chain:
 
         shift = sparse.diags(1e-14 * np.where(self.exit_rates > 0, self.exit_rates, 1e-100))
         solve = _solver((shift - self._generator).T)
-        shares = np.eye(1, self.size)[0]
+        shares: Array = np.eye(1, self.size)[0]
         for _ in range(4):
             shares = np.abs(solve(shares))
             shares /= shares.sum()

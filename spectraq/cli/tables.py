@@ -63,7 +63,11 @@ def result_table(result: Result) -> list[Any]:
     headings = ["station", "metric", title]
     lines = grouped([row.station, row.metric, with_interval(row)] for row in rows)
     if errors := result.run.get("evidence", {}).get("estimated_error"):
-        headings.append("estimated error")
+        headings.append(
+            "estimated error of the fitted model"
+            if result.run["evidence"].get("fitted_times")
+            else "estimated error"
+        )
         for line, row in zip(lines, rows, strict=True):
             known = row.metric == "mean_jobs" and row.station in errors
             line.append(f"{errors[row.station]:.2%}" if known else "")

@@ -139,3 +139,13 @@ def test_reneging_at_unlike_servers_agrees_with_the_whole_chain():
     )
     result, exact = (sq.solve(model, method)["q"].metrics for method in ("galerkin", "ctmc"))
     assert result == pytest.approx(exact, rel=1e-6)
+
+
+def test_the_estimate_is_not_claimed_for_a_model_whose_times_were_fitted():
+    steady = {"service": {"time": {"distribution": "uniform", "low": 0, "high": 2}}}
+    stations = {"a": steady | {"to": "b"}, "b": {"service": {"rate": 1}}}
+    result = sq.solve(
+        sq.Network(sources={"jobs": {"rate": 0.3, "to": "a"}}, stations=stations), "galerkin"
+    )
+    assert result.run["evidence"]["fitted_times"]
+    assert result.notes[0].startswith("The error of galerkin on your model is unknown")
