@@ -8,13 +8,15 @@ import numpy as np
 from scenarios.errors import NotApplicableError
 from scenarios.model.features import Feature, features
 from scenarios.model.network import Network
-from scenarios.model.scenario import SYSTEM, Scenario
+from scenarios.model.scenario import Scenario
 from scenarios.model.station import Station
 from scenarios.model.streams import Source
 from scenarios.model.visits import VisitKey, VisitRoute
 from sim.inputs.traffic import Traffic
 from sim.rows import Rows
 
+#: A station that takes the rest of a source, under a name that no file can give.
+SINK = "\0sink"
 #: What ties stations together by more than their traffic.
 _TIES = {
     Feature.BLOCKING: "blocking lets one station stop another",
@@ -72,8 +74,8 @@ class Decomposition:
             for key, source in network.sources.items()
             if name in source.routes
         }
-        if any(SYSTEM in source.to for source in sources.values()):
-            stations[SYSTEM] = Station.unchecked(service={"rate": 1e-100}, capacity=1)
+        if any(SINK in source.to for source in sources.values()):
+            stations[SINK] = Station.unchecked(service={"rate": 1e-100}, capacity=1)
         used = {station.environment, *(source.environment for source in sources.values())}
         return network.derive(
             stations=stations,
@@ -100,11 +102,10 @@ class Decomposition:
 def _share_of(source: Source, name: str) -> Source:
     """The part of a source that goes to one station.
 
-    A Poisson stream is thinned by its rate. Any other sends the rest to a sink, which takes the
-    one name that no station can have.
+    A Poisson stream is thinned by its rate. Any other sends the rest to a sink.
     """
     share = source.routes[name]
     if source.rate is None:
-        rest = {SYSTEM: 1 - share} if share < 1 else {}
+        rest = {SINK: 1 - share} if share < 1 else {}
         return source.derive(to={name: share, **rest})
     return source.derive(to=name, rate=share * np.array(source.rate))
