@@ -8,7 +8,7 @@ import analytic.solve
 import validation.check
 import validation.compare.diagnose
 import validation.compare.run
-from analytic.decomposition.end_to_end import Journey, along
+from analytic.response.end_to_end import Journey, along
 from analytic.solve import MethodLike
 from scenarios.errors import UsageError
 from scenarios.model.network import Network

@@ -6,13 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from analytic.decomposition.end_to_end import Journey, Routes, along
 from analytic.decomposition.nodes import Node
 from analytic.decomposition.scheme import Scheme
 from analytic.load.traffic import exit_probability, routing_matrix, visit_of
 from analytic.metrics import flow_metrics
 from analytic.qbd.problem import SolverOutput
 from analytic.response.absorption_time import building_seconds
+from analytic.response.end_to_end import Journey, Routes, along
 from analytic.response.positions import listed_positions
 from analytic.station.exponential.queue import Queue
 from analytic.station.exponential.response import FIRST_TRUNCATION, MAX_LISTED

@@ -14,12 +14,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from analytic.decomposition.transform import Transform
 from analytic.load.traffic import path_sums, visit_of
 from analytic.markov.dense import Array, blas_threads_for
 from analytic.markov.roots import crossing
 from analytic.response.inversion import Inverse
 from analytic.response.partial_fractions import Complex
+from analytic.response.transform import Transform
 from scenarios.errors import ConvergenceError, UsageError, require_order, suggestion
 from scenarios.model.network import Network
 
