@@ -9,7 +9,7 @@ import numpy as np
 from analytic.decomposition.nodes import Node
 from analytic.decomposition.scheme import Scheme
 from analytic.load.traffic import exit_probability, routing_matrix, visit_of
-from analytic.metrics import flow_metrics
+from analytic.metrics import flow_metrics, summed_numbers
 from analytic.qbd.problem import SolverOutput
 from analytic.response.absorption_time import building_seconds
 from analytic.response.end_to_end import Journey, Routes, along
@@ -78,7 +78,7 @@ class NetworkSolution:
         lost, killed = sum(f.lost for f in flows.values()), sum(f.killed for f in flows.values())
         served = sum((flows[name].served * p for name, p in self._exits.items()), 0.0)
         metrics = flow_metrics(served, lost=lost, killed=killed)
-        metrics["mean_jobs"] = sum(solution.jobs.mean() for solution in self._stations.values())
+        metrics |= summed_numbers(stations.values())
         for metric in ("mean_response", "mean_wait"):
             if all(metric in stations[name] for name in self._visited):
                 means = [stations[name][metric] or 0.0 for name in self._visited]

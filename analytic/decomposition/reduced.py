@@ -38,6 +38,8 @@ class ReducedRate(Matching):
         share, busy = self._shares[name], metrics["utilization"] or 0.0
         availability = busy * share + (1 - busy) * self._idle_shares[name]
         restated = {"utilization": busy * share, "availability": availability}
+        down = busy * (1 - share) * self.network.stations[name].server_count
+        restated["mean_waiting"] = (metrics["mean_waiting"] or 0.0) + down
         response, wait = metrics.get("mean_response"), metrics.get("mean_wait")
         if response is not None and wait is not None:
             restated["mean_wait"] = wait + (response - wait) * (1 - share)

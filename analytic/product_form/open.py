@@ -18,6 +18,7 @@ from analytic.metrics import (
     flow_metrics,
     littles_law,
     lossless_system_metrics,
+    summed_numbers,
 )
 from analytic.product_form.g_network import Traffic, attacks_by_station
 from analytic.product_form.single_station import NetworkQueue, solve_alone
@@ -78,6 +79,7 @@ class ProductForm(Method):
     def _station(self, traffic: Traffic, name: str) -> tuple[Metrics, Any]:
         queue, flows = NetworkQueue(traffic, name), traffic.flows[name]
         metrics = level_metrics(queue.jobs, None) | {"utilization": queue.load}
+        metrics["mean_waiting"] = queue.mean_waiting
         metrics |= flow_metrics(flows.served, killed=flows.killed, admitted=flows.arriving)
         # A single head kill from outside ends a service just as a completion would.
         if not flows.killed or all(
@@ -122,7 +124,7 @@ def _system(traffic: Traffic, stations: dict[str, Metrics]) -> Metrics:
     killed = sum(flow.killed for flow in flows.values())
     leaving = sum(f.served * exit_probability(visit_of(network, name)) for name, f in flows.items())
     metrics = flow_metrics(leaving if killed else entering, killed=killed, admitted=entering)
-    metrics["mean_jobs"] = sum(own["mean_jobs"] or 0.0 for own in stations.values())
+    metrics |= summed_numbers(stations.values())
     first, *others = network.stations
     if not (others or visit_of(network, first).successors):
         return metrics | {k: v for k, v in stations[first].items() if k in TIMES}

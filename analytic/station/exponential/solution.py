@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analytic.metrics import Metrics, flow_metrics, littles_law, server_metrics
+from analytic.metrics import Metrics, flow_metrics, littles_law, server_metrics, summed_numbers
 from analytic.qbd.queue_length import QBDSolution, level_metrics
 from analytic.qbd.steady_state import SteadyState
 from analytic.response.distribution import Response
@@ -80,9 +80,10 @@ def station_metrics(solution: StationSolution) -> Metrics:
     metrics = level_metrics(solution.jobs, queue.capacity)
     metrics |= flow_metrics(flows.served, lost=flows.lost, killed=flows.killed, admitted=entering)
     metrics |= server_metrics(queue.servers, serving, operative)
+    busy = queue.busy(np.arange(min(queue.servers, state.pi.length) + 1)[:, None])
+    metrics["mean_waiting"] = waiting = mean_waiting(state, busy)
     if not queue.has(*KILLS):
-        busy = queue.busy(np.arange(min(queue.servers, state.pi.length) + 1)[:, None])
-        metrics |= littles_law(solution.jobs.mean(), mean_waiting(state, busy), flows.served)
+        metrics |= littles_law(solution.jobs.mean(), waiting, flows.served)
     return metrics
 
 
@@ -98,7 +99,7 @@ def system_metrics(solution: StationSolution, metrics: Metrics) -> Metrics:
     queue, flows = solution._unrolled.queue, solution._flows
     leaving = flows.served - flows.fed_back
     system = flow_metrics(leaving, lost=flows.lost, killed=flows.killed, admitted=flows.admitted)
-    system["mean_jobs"] = metrics["mean_jobs"]
+    system |= summed_numbers([metrics])
     for name in MEANS:
         if name in metrics and not (queue.feedback and flows.killed):
             value = metrics[name]

@@ -108,6 +108,7 @@ class NoWait(Method):
             "mean_jobs": offered,
             "throughput": rate,
             "mean_response": time.expectation,
+            "mean_waiting": 0.0,
             "mean_wait": 0.0,
             "utilization": offered / station.server_count,
             "loss_probability": 0.0,

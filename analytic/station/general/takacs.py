@@ -80,6 +80,7 @@ class Takacs(Method):
             notes.append(f"p_empty and jobs_p95 are left out. {error}")
         own |= {
             "mean_jobs": rate * response.mean(),
+            "mean_waiting": rate * response.delayed / response.wait_rate,
             "throughput": rate,
             "mean_response": response.mean(),
             "mean_wait": response.delayed / response.wait_rate,
@@ -87,7 +88,8 @@ class Takacs(Method):
         }
         if self.percentiles is not False:
             own |= percentiles_of(response)
-        system = {k: v for k, v in own.items() if k in ("mean_jobs", "throughput", *TIMES)}
+        shared = "mean_jobs", "mean_waiting", "throughput", *TIMES
+        system = {name: value for name, value in own.items() if name in shared}
         output = SolverOutput({name: own, SYSTEM: system}, {name: queue}, tuple(notes))
         accuracy = evidence["quadrature_error"]
         return build_result(self, model, output, accuracy=accuracy, evidence=evidence)

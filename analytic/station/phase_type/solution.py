@@ -53,7 +53,7 @@ def solver_output(levels: Levels, state: SteadyState, options: MetricOptions) ->
         )
         if not needs_tagged_job:
             metrics |= littles_law(jobs, waiting, served)
-        return metrics | times | {"mean_jobs": jobs}
+        return metrics | times | {"mean_jobs": jobs, "mean_waiting": waiting}
 
     own = with_feedback(flow["feedback"]) | level_metrics(solution.jobs, station.capacity)
     own |= server_metrics(station.server_count, serving, operative)
