@@ -144,6 +144,7 @@ def _times(jobs: Array, waiting: Array, served: Array) -> dict[str, Array | None
     """Little's law on intervals. A time is undefined unless some jobs are surely served."""
     return {
         "mean_jobs": jobs,
+        "mean_waiting": waiting,
         "throughput": served,
         "mean_response": jobs / served[::-1] if served[0] else None,
         "mean_wait": waiting / served[::-1] if served[0] else None,

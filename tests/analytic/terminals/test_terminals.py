@@ -94,7 +94,7 @@ def test_jobs_can_be_conditioned_on_the_cpu():
 def test_simulation_covers_the_solution(engine, changes):
     model = terminals(**changes)
     expected = values(sq.solve(model))
-    del expected["cpu.jobs_p95"]
+    del expected["cpu.jobs_p95"], expected["cpu.mean_waiting"]
     assert_covers(simulate(model, engine), expected)
 
 
