@@ -46,7 +46,7 @@ class EventLog:
 
     def _write(self, replication: int, records: NDArray[Any]) -> None:
         lines = []
-        for time, job, at, what, batch, _, present, age, stay, route in records.tolist():
+        for time, job, at, what, batch, _, present, age, stay, route, *_ in records.tolist():
             lost = what == EventKind.LOSS  # One record stands for all the jobs turned away.
             lines.append(
                 f"{replication},{time!r},{'' if lost else job},{self._stations[at]},"

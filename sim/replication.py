@@ -1,4 +1,25 @@
-"""What an engine gives the output analysis: replications that advance and can be read."""
+"""What an engine gives the output analysis: replications that advance and can be read.
+
+A reading has a row for each key of `Visits.rows`. An engine counts a job in the row of its class,
+and `Rows` adds the classes up. For all classes together, the engine keeps only what is no such
+sum: EMPTY, FULL, OPERATIVE, OUTAGE and the histogram of levels. Every row has the TIME.
+
+A station counts tasks as jobs. Its LOST and ABANDONED include those that go on elsewhere. Every
+copy adds to the rows of its group, all but the TIME, and also to its own rows if it has any.
+
+A system row counts a job once, under its origin. ADMITTED and LOST add up to the open jobs that
+were offered, so one that is lost inside moves from the first to the second. LOST, KILLED and
+ABANDONED count only jobs that end so. WAITING may be added late, as each wait or each job ends.
+For closed jobs, SERVED counts services at the reference station, and CYCLES, RESPONSE and WAIT
+grow as a cycle ends. Where `Rows.derives_system`, the engine need only count the jobs offered, and
+SERVED, RESPONSE and WAIT.
+
+A join has the JOBS (tasks) that wait, those ADMITTED and those dropped (KILLED), the jobs that go
+on (SERVED), and the waits of the tasks that they needed (RESPONSE).
+
+A region has the JOBS inside, those WAITING outside, FULL, LOST and DEFERRED. ADMITTED, DELAYED and
+WAIT grow as a job takes its place, and SERVED and RESPONSE as it gives it up, for whatever reason.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -20,23 +41,35 @@ CLOCK_STEPS = 1e3
 
 
 class Sum(IntEnum):
-    """The columns of a reading. Those up to OPERATIVE are integrals over time."""
+    """The columns of a reading. Those up to RETRYING are integrals over time."""
 
     TIME = 0
     JOBS = 1
     EMPTY = 2
     FULL = 3
+    #: Busy servers. Classes that share them have parts in proportion to their jobs.
     SERVING = 4
+    #: Working servers, on duty or not.
     OPERATIVE = 5
-    ADMITTED = 6
-    LOST = 7
-    SERVED = 8
-    KILLED = 9
-    ABANDONED = 10
-    RESPONSE = 11
-    WAIT = 12
+    #: Jobs that are not being served.
+    WAITING = 6
+    RETRYING = 7
+    ADMITTED = 8
+    #: Admitted jobs that were not being served just after they arrived.
+    DELAYED = 9
+    #: Jobs that were turned away for good.
+    LOST = 10
+    SERVED = 11
+    KILLED = 12
+    ABANDONED = 13
+    RESPONSE = 14
+    WAIT = 15
     #: Over the spells between changes of a station's servers: those out of action × length² / 2.
-    OUTAGE = 13
+    OUTAGE = 16
+    #: Jobs that began to retry, or to wait outside a region, less those that have ceased to.
+    DEFERRED = 17
+    #: In a system row, how many times make up RESPONSE. An engine counts only closed jobs' cycles.
+    CYCLES = 18
 
 
 class Goal(NamedTuple):
@@ -75,10 +108,15 @@ class StreamTotals(Reading):
 
 
 class Histograms(NamedTuple):
-    """For each row: the time spent in each bin of jobs, and the responses in each bin of time."""
+    """For each row: the time spent in each bin of jobs, and the jobs served in each bin of time.
+
+    Only stations have levels and waits. Joins and regions have no histograms.
+    """
 
     levels: Array
     responses: Array
+    #: Only waits above zero. The rest of the responses make up the atom at zero.
+    waits: Array
 
 
 class EventKind(IntEnum):
@@ -87,6 +125,8 @@ class EventKind(IntEnum):
     SERVICE = 2
     KILL = 3
     ABANDONMENT = 4
+    #: A job is turned away, and will try again.
+    RETRY = 5
 
 
 #: One record for each job that something happens to; for a loss, one for all that are turned away.
@@ -94,7 +134,7 @@ LOG_RECORD = np.dtype(
     [
         ("time", "f8"),
         ("job", "i8"),  # Numbered from 0 in order of entering the network; -1 for a loss.
-        ("station", "i4"),
+        ("station", "i4"),  # Its position in the network's `stations`.
         ("kind", "i4"),
         ("batch", "i8"),  # How many jobs it happens to at once,
         ("position", "i8"),  # and which of them this is, from 0.
@@ -102,6 +142,8 @@ LOG_RECORD = np.dtype(
         ("age", "f8"),  # Since entering the network.
         ("stay", "f8"),  # Since arriving at this station.
         ("route", "i8"),  # For a service, an index into the visit's `routes`; else -1.
+        ("job_class", "i4"),  # Its position in the network's `classes`; 0 if there are none.
+        ("copy", "i4"),  # Of the station, from 0.
     ]
 )
 

@@ -132,14 +132,14 @@ class Layout:
         return self._add("clocks", kind=kind, owner=owner)
 
     def _station(self, visit: Visit) -> dict[str, Any]:
-        name, index = visit.key.station, self.rows[visit.key]
+        key, name, index = visit.key, visit.key.station, self.rows[visit.key]
         stations = self._network.stations
         station, rules = stations[name], stations[name].breakdowns
         self._clock(Clock.SERVICE, index)
         if station.environment:
             self._followers[station.environment].append(index)
         streams = [
-            self._stream(stream, station.environment, self._tallies.first("service batch", name, i))
+            self._stream(stream, station.environment, self._tallies.first("service batch", key, i))
             for i, stream in enumerate(visit.service)
         ]
         blockable = any(stations[other.station].blocks for other in visit.successors)
@@ -160,11 +160,11 @@ class Layout:
             time_offset=self._bins.time_offsets[index],
             stream=streams[0] if streams else self._stream(Stream.model_construct(), None),
             streams=len(streams) or 1,
-            **self._routes(visit.routes, self._tallies["routes", name]),
+            **self._routes(visit.routes, self._tallies["routes", key]),
             feeders_at=self._link(self._feeders[visit.key]),
             feeders=len(self._feeders[visit.key]),
-            service_time=self._distribution(visit.service_time, "service", name),
-            patience_time=self._distribution(visit.patience, "patience", name),
+            service_time=self._distribution(visit.service_time, "service", key),
+            patience_time=self._distribution(visit.patience, "patience", key),
             patience_rate=visit.patience_rate or 0.0,
             patience_clock=NONE,
             next_abandonment=math.inf,

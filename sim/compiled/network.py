@@ -105,10 +105,10 @@ class NetworkReplication:
         return tallies
 
     def take_histograms(self) -> Histograms:
-        taken = Histograms(self._world.levels, self._world.responses)
+        taken = Histograms(self._world.levels, self._world.responses, self._world.waits)
         self._empty_before += taken.levels[:, 0]
         self._world = self._world._replace(**self._bins.empty()._asdict())
-        return taken
+        return self._rows.pooled(taken)
 
     def _make_room(self, needed: np.ndarray) -> None:
         """Lay the rings out again, each a power of two that holds what it needs."""

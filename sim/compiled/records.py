@@ -217,4 +217,5 @@ class World(NamedTuple):
     details: Any
     levels: Any
     responses: Any
+    waits: Any
     log: Any

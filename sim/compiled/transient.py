@@ -211,7 +211,7 @@ class _NetworkStream(NetworkReplication):
         """Those of all the runs so far."""
         levels = self._world.levels.copy()
         levels[:, 0] = self._curves.steps[..., Sum.EMPTY].sum(axis=0)
-        return Histograms(levels, self._world.responses)
+        return self._rows.pooled(Histograms(levels, self._world.responses, self._world.waits))
 
 
 class _StripStream(StripReplication):

@@ -5,7 +5,6 @@ from itertools import chain
 
 from scenarios.model.breakdowns import DELAYS
 from scenarios.model.network import Network
-from scenarios.model.visits import VisitKey
 from sim.inputs.expected import Influence, InputModel, Inputs
 from sim.inputs.loads import Links, Loads
 from sim.inputs.modulation import Modulation
@@ -17,7 +16,7 @@ from sim.replication import Array
 
 
 def network_tallies(network: Network) -> TallyLayout:
-    """Each key is what is tallied, and then whose it is."""
+    """Each key is what is tallied, and then whose it is. A station's copies share its tallies."""
     return TallyLayout(_blocks(network))
 
 
@@ -32,13 +31,15 @@ def _blocks(network: Network) -> Iterator[tuple[Hashable, int]]:
         phases = source.schedule.rates if source.schedule else source.d0 or ()
         yield ("source phases", name), len(phases)
     for name, station in network.stations.items():
-        visit = network.visits[VisitKey(name)]
-        yield ("routes", name), len(visit.routes)
         yield ("servers", name), ServerStates(station).size
-        for what in "service", "patience", *DELAYS:
+        for what in DELAYS:
             yield (what, name), 1
+    for key, visit in network.visits.items():
+        yield ("routes", key), len(visit.routes)
+        for what in "service", "patience":
+            yield (what, key), 1
         for stream in range(len(visit.service)):
-            yield ("service batch", name, stream), 1
+            yield ("service batch", key, stream), 1
 
 
 class NetworkInputs(InputModel):

@@ -37,7 +37,11 @@ class StationInputs:
             **{delay: getattr(station.breakdowns, f"{delay}_time") for delay in DELAYS},
         }
         self._times = {
-            what: Draws.of_time(f"{what} times at {name}", self._layout.first(what, name), time)
+            what: Draws.of_time(
+                f"{what} times at {name}",
+                self._layout.first(what, name if what in DELAYS else visit.key),
+                time,
+            )
             for what, time in times.items()
             if time
         }
@@ -67,7 +71,7 @@ class StationInputs:
         if len(routes) < 2 or not loads.served[row]:
             return
         probabilities = np.array([route.probability for route in routes])
-        tallies = self._layout["routes", name]
+        tallies = self._layout["routes", self._visit.key]
         # A batch takes one route, and holds one job at least.
         batch = max((batch_moment(s.batch, 1).max() for s in self._visit.service), default=1.0)
         flows = probabilities * loads.served[row]
@@ -111,7 +115,7 @@ class StationInputs:
         events = shares * (1.0 if stream.time else np.array(stream.rate))
         if not events.sum():
             return
-        tally = self._layout.first("service batch", self._name, index)
+        tally = self._layout.first("service batch", self._visit.key, index)
         batches = Draws.of_batch(
             f"service batches at {self._name}", tally, stream.batch, events / events.sum()
         )

@@ -29,7 +29,10 @@ class TallyLayout(dict[Hashable, range]):
             self.size += size
 
     def first(self, *key: Hashable) -> int:
-        return self[key].start if self.get(key) else UNREAD
+        return self.at(key, 0)
+
+    def at(self, key: Hashable, index: int) -> int:
+        return self[key][index] if self.get(key) else UNREAD
 
     def empty(self) -> Array:
         return np.zeros((self.size, len(Moment)))

@@ -36,6 +36,7 @@ class Counts(NamedTuple):
 
     levels: Array
     responses: Array
+    waits: Array
     #: [station, kind, bin], and [station, kind].
     ages: Array
     age_sums: Array
@@ -155,7 +156,7 @@ class WithMeasures(Measured):
     ) -> None:
         ages, sums, gaps, batches, moments = (
             np.array([sample.histograms[k][row] for sample in samples])
-            for k in range(2, len(Counts._fields))
+            for k in range(Counts._fields.index("ages"), len(Counts._fields))
         )
         self._ages = {
             name: (sums[:, what], ages[:, what].sum(axis=1))

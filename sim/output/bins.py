@@ -81,6 +81,5 @@ class Bins:
 
     def empty(self) -> Histograms:
         rows = len(self.time_scales)
-        return Histograms(
-            np.zeros((rows, len(self.level_edges) - 1)), np.zeros((rows, OCTAVES << self.bits))
-        )
+        levels, times = (rows, len(self.level_edges) - 1), (rows, OCTAVES << self.bits)
+        return Histograms(np.zeros(levels), np.zeros(times), np.zeros(times))

@@ -31,7 +31,8 @@ class Accumulator:
 
     def __init__(self) -> None:
         self.jobs = self.empty = self.full = self.serving = self.operative = 0.0
-        self.time = self.response = self.wait = self.outage = 0.0
+        self.time = self.response = self.wait = self.outage = self.waiting = self.retrying = 0.0
+        self.delayed = self.deferred = self.cycles = 0
         self.admitted = self.lost = self.served = self.killed = self.abandoned = 0
         self.time_with: dict[int, float] = {}
         self.responses: list[float] = []

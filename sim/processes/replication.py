@@ -66,7 +66,7 @@ class SimPyReplication:
         return taken
 
     def _hand_over(self) -> None:
-        levels, responses = self._histograms
+        levels, responses, _ = self._histograms
         for row, accumulator in enumerate(self.accumulators):
             if accumulator.time_with:
                 bins = self._bins.of_levels(np.array(list(accumulator.time_with)))
@@ -120,6 +120,9 @@ class NetworkReplication(SimPyReplication):
         reading = super().read()
         self._rows.complete(reading.sums)
         return reading
+
+    def take_histograms(self) -> Histograms:
+        return self._rows.pooled(super().take_histograms())
 
 
 class StripReplication(SimPyReplication):

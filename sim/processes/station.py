@@ -42,19 +42,19 @@ class Queue:
 
         self._timed = visit.service_time is not None
         self._work = (
-            context.times(self._rng, visit.service_time, "service", name)
+            context.times(self._rng, visit.service_time, "service", visit.key)
             if self._timed
             else self._rng.exponential
         )
         self._batches = [
-            context.batches(self._rng, stream.batch, "service batch", name, i)
+            context.batches(self._rng, stream.batch, "service batch", visit.key, i)
             for i, stream in enumerate(visit.service)
         ]
         self._patience = None
         if visit.impatient:
             at_rate = partial(self._rng.exponential, visit.patience_rate or 0.0)
             self._patience = (
-                context.times(self._rng, visit.patience, "patience", name)
+                context.times(self._rng, visit.patience, "patience", visit.key)
                 if visit.patience
                 else at_rate
             )
@@ -110,9 +110,8 @@ class Queue:
         if (log := self._context.log) is not None:
             self._log(EventKind.ARRIVAL, batch, present)
             if lost := offered - len(batch):
-                log.append(
-                    (now, -1, self._index, EventKind.LOSS, lost, 0, present, math.nan, math.nan, -1)
-                )
+                rest = math.nan, math.nan, -1, 0, 0
+                log.append((now, -1, self._index, EventKind.LOSS, lost, 0, present, *rest))
         self._settle()
 
     def kill(self, rule: KillRule, size: int) -> None:
@@ -251,7 +250,7 @@ class Queue:
         now = self.account()
         batch = self._with_waiting(job, self._batch_size())
         route, target, rule = self._choose_route()
-        self._context.tallies.count(("routes", self.name), route)
+        self._context.tallies.count(("routes", self._visit.key), route)
         for job in batch:
             wait = job.waited if job.waiting_since is None else job.waited + now - job.waiting_since
             job.waited_before += wait
@@ -312,7 +311,5 @@ class Queue:
         now, log = self._env.now, self._context.log
         assert log is not None
         for position, job in enumerate(batch):
-            ages = now - job.born, now - job.arrived
-            log.append(
-                (now, job.number, self._index, what, len(batch), position, present, *ages, route)
-            )
+            rest = now - job.born, now - job.arrived, route, 0, 0
+            log.append((now, job.number, self._index, what, len(batch), position, present, *rest))

@@ -148,7 +148,8 @@ class _Replication:
         self._histograms, self._tallies = maker.bins.empty(), maker.tallies.empty()
 
     def arguments(self, goal: Goal) -> tuple[Any, ...]:
-        arrays = self._state, self._arrivals, self._sums, *self._histograms, self._tallies
+        levels, responses, _ = self._histograms
+        arrays = self._state, self._arrivals, self._sums, levels, responses, self._tallies
         return *arrays, self._rng, float(goal.time), goal.completions
 
     def advance(self, goal: Goal) -> bool:
