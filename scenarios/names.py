@@ -2,7 +2,11 @@
 
 from collections.abc import Collection
 
-OTHER_NAMES = {"remodelling_rate": "reconfiguration_rate", "restart_rate": "reboot_rate"}
+OTHER_NAMES = {
+    "remodelling_rate": "reconfiguration_rate",
+    "restart_rate": "reboot_rate",
+    "class": "job_class",
+}
 
 
 def find(name: str, known: Collection[str]) -> str | None:
@@ -14,8 +18,13 @@ def find(name: str, known: Collection[str]) -> str | None:
 
 
 def standard_key(key: str) -> str:
-    """The documented spelling of a key of the format."""
+    """The attribute that a key of the format stands for."""
     return OTHER_NAMES.get(_folded(key), _folded(key))
+
+
+def key_in_files(key: str) -> str:
+    """How a file spells a part's attribute. Python keeps the word `class` to itself."""
+    return "class" if key == "job_class" else key
 
 
 def _folded(name: str) -> str:

@@ -9,7 +9,11 @@ from typing import Any
 from scenarios.errors import Fault, UsageError, suggestion
 from scenarios.names import find, standard_key
 
-_NAMED_TABLES = ("parameters", "stations", "sources", "environments", "components", "modules")
+_NAMED_TABLES = (
+    *("parameters", "stations", "sources", "environments", "classes", "forks", "joins", "regions"),
+    *("components", "modules"),
+)
+_ROUTE_KEYS = ("to", "overflow_to", "abandon_to")
 _BARE_KEYS = ("title", "capacity", "lateral", "up", "down")
 
 
@@ -65,7 +69,7 @@ def _assign(node: Any, path: list[str], value: Any) -> None:
             return
         if isinstance(node, dict) and node.get(key) is None:
             node[key] = {}
-        elif standard_key(str(key)) == "to" and isinstance(node[key], str):
+        elif standard_key(str(key)) in _ROUTE_KEYS and isinstance(node[key], str):
             node[key] = {node[key]: 1.0}
         named, at_top = at_top and standard_key(str(key)) in _NAMED_TABLES, False
         node = node[key]

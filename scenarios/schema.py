@@ -37,7 +37,9 @@ def schema() -> dict[str, Any]:
             table["description"] = table["description"].partition("\n\nArgs:")[0]
     del tables["Distribution"]["properties"]["sampler"]
     keys = tables["Breakdowns"]["properties"]
-    keys |= {other: keys[name] for other, name in OTHER_NAMES.items()}
+    keys |= {other: keys[name] for other, name in OTHER_NAMES.items() if name in keys}
+    keys = tables["Source"]["properties"]
+    keys["class"] = keys["job_class"]
     return {
         "$schema": GenerateJsonSchema.schema_dialect,
         "title": "spectraq scenario",

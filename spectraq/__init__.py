@@ -27,12 +27,14 @@ from scenarios.errors import (
 from scenarios.model.availability import Availability
 from scenarios.model.batch import Batch
 from scenarios.model.breakdowns import Breakdowns
+from scenarios.model.classes import ClassAtStation, JobClass, Signal
 from scenarios.model.distribution import Distribution
 from scenarios.model.environment import Environment
 from scenarios.model.network import Network
+from scenarios.model.nodes import Fork, Join, Region
 from scenarios.model.scenario import Scenario
-from scenarios.model.station import Server, Signal, Station
-from scenarios.model.streams import Schedule, Service, Source
+from scenarios.model.station import Server, Station
+from scenarios.model.streams import Roster, Schedule, Service, Source
 from scenarios.model.strip import Strip
 from scenarios.model.terminals import Terminals
 from scenarios.reader import examples, load
@@ -60,18 +62,24 @@ __all__ = [
     "Availability",
     "Batch",
     "Breakdowns",
+    "ClassAtStation",
     "Comparison",
     "ConvergenceError",
     "Distribution",
     "Environment",
     "Estimate",
     "Fit",
+    "Fork",
+    "JobClass",
+    "Join",
     "LimitError",
     "Method",
     "Network",
     "NotApplicableError",
     "Plan",
+    "Region",
     "Result",
+    "Roster",
     "Row",
     "Scenario",
     "ScenarioError",

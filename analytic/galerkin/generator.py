@@ -94,7 +94,7 @@ def _of_station(network: Network, name: str, number: dict[str, int]) -> Iterator
     regimes = [regime for stream in station.service for regime in _regimes(stream, environment)]
     for rate, sizes, scale in regimes or [(1.0, np.ones(1), [])]:
         service = [*scale, *unblocked, (i, Serve(tuple(sizes)))]
-        for probability, successor, kills in station.routes:
+        for probability, successor, kills, _ in station.routes:
             weights = np.full(len(sizes), rate * probability)
             if successor is None:
                 yield _term(weights, service, i)

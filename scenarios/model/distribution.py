@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BeforeValidator, Field, PrivateAttr
+from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr
 
 from scenarios.errors import Fault
 from scenarios.graphs import reachable
@@ -33,6 +33,9 @@ Family = Literal[
     "custom",
 ]
 Positive = Annotated[float, number(lambda x: 1e-100 <= x <= 1e100, "above zero (1e-100 to 1e100)")]
+Mean = Annotated[
+    float, number(lambda x: x == 0 or 1e-100 <= x <= 1e100, "above zero (1e-100 to 1e100)")
+]
 Length = Annotated[float, number(lambda x: x >= 0, "zero or more, as it is a time")]
 FileName = Annotated[
     str, BeforeValidator(lambda x: os.fspath(x) if hasattr(x, "__fspath__") else x)
@@ -89,7 +92,7 @@ class Distribution(Part):
     distribution: Annotated[Family, one_of(Family)] = Field(
         description='its family, such as "gamma"'
     )
-    mean: Positive | None = None
+    mean: Mean | None = None
     scv: Annotated[float, number(lambda x: 1e-8 <= x <= 1e8, "from 1e-8 to 1e8")] | None = None
     stages: Annotated[int, whole(1, 10**6)] | None = None
     shape: Annotated[float, number(lambda x: x > 1, "above 1, for the mean to exist")] | None = None
@@ -265,6 +268,8 @@ class Distribution(Part):
 
     @rule
     def _numbers_fit_the_family(self) -> Iterator[Fault]:
+        if self.mean == 0 and self.distribution != "deterministic":
+            yield Fault("must be above zero (1e-100 to 1e100).", ("mean",), 0)
         if self.distribution == "hyperexponential" and (self.scv or 1) < 1:
             yield Fault("must be 1 or more here. Use gamma for less.", ("scv",), self.scv)
         if self.low is not None and self.high is not None:
@@ -341,7 +346,14 @@ def _as_table(written: Any) -> Any:
     )
 
 
-Time = Annotated[Distribution, BeforeValidator(_as_table)]
+def _not_zero(time: Distribution) -> Distribution:
+    if time.mean == 0 and time.distribution == "deterministic":
+        raise ValueError("must have a mean above zero, as only a service can take no time.")
+    return time
+
+
+ServiceTime = Annotated[Distribution, BeforeValidator(_as_table)]
+Time = Annotated[ServiceTime, AfterValidator(_not_zero)]
 
 
 def diverges(time: Distribution, order: int) -> bool:

@@ -7,11 +7,13 @@ then refused by every method until someone teaches it.
 from collections.abc import Collection, Iterator
 from enum import Enum
 
+from scenarios.model.classes import ClassAtStation
 from scenarios.model.distribution import Distribution
 from scenarios.model.network import Network
 from scenarios.model.scenario import Scenario
 from scenarios.model.station import Station
 from scenarios.model.streams import Source
+from scenarios.model.visits import Arrivals, Visit, targets_of
 
 
 class Feature(Enum):
@@ -36,13 +38,61 @@ class Feature(Enum):
     RESTART = "restarting interrupted jobs"
     LOST_TO_FAILURE = "losing interrupted jobs"
     REPLAY = "a replayed trace"
+    CLASSES = "classes of job"
+    PRIORITY = "priorities"
+    PROCESSOR_SHARING = "processor sharing"
+    LCFS = "last come, first served"
+    LCFS_PREEMPTIVE = "pre-emptive last come, first served"
+    RANDOM_ORDER = "service in random order"
+    SHORTEST_FIRST = "serving the shortest job first"
+    INFINITE_SERVERS = "infinite servers"
+    SPEED = "a speed that depends on the load"
+    COPIES = "copies of a station"
+    STATION_DISPATCH = "dispatching by a station"
+    ROUND_ROBIN = "round-robin dispatch"
+    RANDOM_DISPATCH = "shortest-of-two dispatch or random ties"
+    BLOCKING_AFTER_SERVICE = "blocking after service"
+    RETRIES = "retries"
+    RETRY_TIME = "a retry time distribution"
+    BATCH_LOSS = "losing whole batches"
+    BALKING = "balking"
+    OVERFLOW_ROUTES = "routes for jobs that are turned away"
+    ABANDON_ROUTES = "routes for jobs that give up"
+    ROSTER = "a roster"
+    SETUP = "setup times"
+    SETUP_TIME = "a setup time distribution"
+    NO_MIGRATION = "unlike servers that keep their jobs"
+    FORK_JOIN = "fork and join"
+    REGIONS = "regions"
+    ZERO_SERVICE = "a service that takes no time"
+
+
+#: First come, first served is no feature.
+DISCIPLINES = {
+    "lcfs": Feature.LCFS,
+    "lcfs-preemptive": Feature.LCFS_PREEMPTIVE,
+    "random": Feature.RANDOM_ORDER,
+    "ps": Feature.PROCESSOR_SHARING,
+    "priority": Feature.PRIORITY,
+    "priority-preemptive": Feature.PRIORITY,
+    "sjf": Feature.SHORTEST_FIRST,
+    "srpt": Feature.SHORTEST_FIRST,
+}
 
 
 def features(network: Network) -> set[Feature]:
     tests: list[dict[Feature, object]] = [
         *(_of_source(network, source) for source in network.sources.values()),
         *(_of_station(network, name, station) for name, station in network.stations.items()),
-        {Feature.REPLAY: any(time.replay for _, time in distributions(network))},
+        *(_of_visit(network, visit) for visit in network.visits.values()),
+        *map(_of_dispatch, network.visits.values()),
+        *map(_of_dispatch, network.visits.sources.values()),
+        {
+            Feature.REPLAY: any(time.replay for _, time in distributions(network)),
+            Feature.CLASSES: network.classes,
+            Feature.FORK_JOIN: network.forks,
+            Feature.REGIONS: network.regions,
+        },
     ]
     return {feature for test in tests for feature, present in test.items() if present}
 
@@ -62,14 +112,17 @@ def distributions(network: Network) -> Iterator[tuple[str, Distribution]]:
         if source.interarrival:
             yield f"sources.{name}.interarrival", source.interarrival
     for name, station in network.stations.items():
-        times = {
-            "service.time": station.service[0].time if station.service else None,
-            "patience": station.patience,
-            **{f"breakdowns.{key}": value for key, value in station.breakdowns},
-        }
-        for key, time in times.items():
-            if isinstance(time, Distribution):
-                yield f"stations.{name}.{key}", time
+        for key, time in _times(station):
+            yield f"stations.{name}.{key}", time
+        for job_class, own in station.classes.items():
+            for key, time in _times(own):
+                yield f"stations.{name}.classes.{job_class}.{key}", time
+
+
+def _times(part: Station | ClassAtStation) -> Iterator[tuple[str, Distribution]]:
+    times = {"service.time": part.service[0].time if part.service else None, **dict(part)}
+    times |= {f"breakdowns.{key}": value for key, value in getattr(part, "breakdowns", ())}
+    return ((key, time) for key, time in times.items() if isinstance(time, Distribution))
 
 
 def _of_source(network: Network, source: Source) -> dict[Feature, object]:
@@ -79,7 +132,6 @@ def _of_source(network: Network, source: Source) -> dict[Feature, object]:
         Feature.COUPLING: source.environment in network.stations
         and list(source.routes) != [source.environment],
         Feature.NEGATIVE_SOURCES: source.kills and network.can_fire(source),
-        Feature.DISPATCH: source.dispatch,
         Feature.INTERARRIVAL_TIME: source.interarrival,
         Feature.MARKOVIAN_ARRIVALS: source.d0,
         Feature.SCHEDULE: source.schedule,
@@ -88,21 +140,54 @@ def _of_source(network: Network, source: Source) -> dict[Feature, object]:
 
 def _of_station(network: Network, name: str, station: Station) -> dict[Feature, object]:
     rules = station.breakdowns
+    discipline = None if station.infinite else DISCIPLINES.get(station.discipline)
     return {
         Feature.BREAKDOWNS: station.can_fail,
         Feature.CAPACITY: station.capacity,
         Feature.BLOCKING: station.blocks,
-        Feature.BATCHES: not all(stream.batch.single for stream in station.service),
         Feature.MODULATION: station.environment,
         Feature.COUPLING: station.environment in network.stations and station.environment != name,
-        Feature.SIGNALS: any(route.kills for route in station.routes),
-        Feature.CLOSED: station.initial_jobs
-        and not network.draining.issuperset(network.downstream([name])),
         Feature.UNLIKE_SERVERS: station.unlike,
-        Feature.PATIENCE_RATE: station.patience_rate,
-        Feature.PATIENCE_TIME: station.patience,
-        Feature.SERVICE_TIME: any(stream.time for stream in station.service),
         Feature.BREAKDOWN_TIME: station.can_fail and rules.timed,
         Feature.RESTART: station.can_fail and rules.interrupted == "restart",
         Feature.LOST_TO_FAILURE: station.loses_interrupted,
+        Feature.INFINITE_SERVERS: station.infinite,
+        Feature.SPEED: any(speed != 1 for speed in station.speed),
+        Feature.COPIES: station.copy_count > 1 or station.each_copy,
+        Feature.ROSTER: station.roster,
+        Feature.SETUP: station.setup,
+        Feature.SETUP_TIME: station.setup_time,
+        Feature.NO_MIGRATION: station.migrate is False,
+    } | ({discipline: True} if discipline else {})
+
+
+def _of_visit(network: Network, visit: Visit) -> dict[Feature, object]:
+    return {
+        Feature.BATCHES: not all(stream.batch.single for stream in visit.service),
+        Feature.SIGNALS: any(route.kills for route in visit.routes),
+        Feature.CLOSED: visit.closed
+        or (
+            visit.initial_jobs
+            and not network.draining.issuperset(network.downstream([visit.key.station]))
+        ),
+        Feature.PATIENCE_RATE: visit.patience_rate,
+        Feature.PATIENCE_TIME: visit.patience,
+        Feature.SERVICE_TIME: any(stream.time for stream in visit.service) and not visit.instant,
+        Feature.ZERO_SERVICE: visit.instant,
+        Feature.STATION_DISPATCH: visit.dispatch,
+        Feature.BLOCKING_AFTER_SERVICE: visit.when_full == "block-after-service",
+        Feature.RETRIES: visit.when_full == "retry",
+        Feature.RETRY_TIME: visit.retry_time,
+        Feature.BATCH_LOSS: visit.when_full == "lose-batch",
+        Feature.BALKING: visit.balking,
+        Feature.OVERFLOW_ROUTES: targets_of(visit.overflow_routes),
+        Feature.ABANDON_ROUTES: targets_of(visit.abandon_routes),
+    }
+
+
+def _of_dispatch(sender: Visit | Arrivals) -> dict[Feature, object]:
+    return {
+        Feature.DISPATCH: sender.dispatch,
+        Feature.ROUND_ROBIN: sender.dispatch == "round-robin",
+        Feature.RANDOM_DISPATCH: sender.dispatch == "shortest-of-two" or sender.random_ties,
     }

@@ -8,16 +8,22 @@ from pydantic import Field
 
 from scenarios.errors import Fault, Key
 from scenarios.graphs import closed_class
+from scenarios.model import class_rules, flow_rules
+from scenarios.model.classes import JobClass
 from scenarios.model.environment import Environment
-from scenarios.model.part import FrozenMap, rule
+from scenarios.model.exits import constants, exits
+from scenarios.model.nodes import Fork, Join, Region
+from scenarios.model.part import FrozenMap, last_rule, rule
 from scenarios.model.replay import pair_rows
+from scenarios.model.resolve import resolve
 from scenarios.model.scenario import SYSTEM, Scenario
 from scenarios.model.station import Station
 from scenarios.model.streams import Source, Stream
 from scenarios.model.values import Named, highest, holding, in_phase, one_of
-from scenarios.model.visits import Visit, VisitKey, Visits, arrivals_from, stations_of, visit_at
+from scenarios.model.visits import Visits, stations_of
 
 MAX_STATIONS = 2000
+MAX_CLASSES = 200
 
 
 class Network(Scenario):
@@ -27,6 +33,8 @@ class Network(Scenario):
         stations: Each `Station`, by its name. The name "system" is reserved.
         sources: Each `Source`, by its name. A closed network has none.
         environments: Each `Environment`, by its name.
+        classes: Each `JobClass`, by its name, if there is more than one kind of job.
+        forks, joins, regions: Each `Fork`, `Join` and `Region`, by its name.
         title: Shown above tables and plots.
         parameters: Named numbers, which any value may use in arithmetic, such as "0.66 * K".
 
@@ -40,6 +48,10 @@ class Network(Scenario):
     stations: Annotated[
         Named[Station], holding(MAX_STATIONS, "Merge like stations, or model a part at a time.")
     ] = Field(description="at least one [stations.NAME] table")
+    classes: Named[JobClass] = Field(default_factory=FrozenMap)
+    forks: Named[Fork] = Field(default_factory=FrozenMap)
+    joins: Named[Join] = Field(default_factory=FrozenMap)
+    regions: Named[Region] = Field(default_factory=FrozenMap)
 
     def model_post_init(self, context: Any) -> None:
         pair_rows(self)
@@ -47,6 +59,16 @@ class Network(Scenario):
     @property
     def station_names(self) -> list[str]:
         return list(self.stations)
+
+    @property
+    def row_names(self) -> list[str]:
+        return [
+            key.station for key in self.visits.rows if key != (SYSTEM, None) and not key.job_class
+        ]
+
+    @property
+    def class_names(self) -> list[str]:
+        return list(self.classes)
 
     def to_dict(self) -> dict[str, Any]:
         table = super().to_dict()
@@ -79,10 +101,7 @@ class Network(Scenario):
     @cached_property
     def visits(self) -> Visits:
         """What each class of job does at each station, and where each source's jobs enter."""
-        return Visits(
-            (visit_at(name, station) for name, station in self.stations.items()),
-            {name: arrivals_from(s, self.can_fire(s)) for name, s in self.sources.items()},
-        )
+        return resolve(self)
 
     @cached_property
     def fed(self) -> frozenset[str]:
@@ -98,8 +117,8 @@ class Network(Scenario):
     @cached_property
     def draining(self) -> frozenset[str]:
         """The stations from which a job can leave the network: served, killed or lost."""
-        exits = [key for key, visit in self.visits.items() if self._is_exit(visit)]
-        return stations_of(self.visits.upstream(exits))
+        last = [key for key, node in self.visits.nodes.items() if any(exits(self, node))]
+        return stations_of(self.visits.upstream(last))
 
     @property
     def closed(self) -> bool:
@@ -108,26 +127,15 @@ class Network(Scenario):
 
     def downstream(self, names: Sequence[str]) -> list[str]:
         """These stations, and all that their jobs can move on to."""
-        return [key.station for key in self.visits.downstream(map(VisitKey, names))]
+        keys = [visit.key for name in names for visit in self.visits.at(name)]
+        return list(dict.fromkeys(key.station for key in self.visits.downstream(keys)))
 
-    def constants(self, station: str) -> dict[str, float]:
-        parts = list(self.stations.values()) if station == SYSTEM else [self.stations[station]]
-        fixed = {}
-        if station != SYSTEM and not parts[0].can_fail:
-            fixed["availability"] = 1.0
-        if all(part.capacity is None for part in parts):
-            fixed["loss_probability"] = 0.0
-            if station != SYSTEM:
-                fixed["p_full"] = 0.0
-        if not (self.attacked if station == SYSTEM else station in self.attacked):
-            fixed["kill_probability"] = 0.0
-        if not any(part.impatient for part in parts):
-            fixed["abandon_probability"] = 0.0
-        return fixed
+    def constants(self, station: str, job_class: str | None = None) -> dict[str, float]:
+        return constants(self, station, job_class)
 
-    def constants_from_start(self, station: str) -> dict[str, float]:
-        fixed = self.constants(station)
-        if station != SYSTEM and self.stations[station].breakdowns.initial_broken:
+    def constants_from_start(self, station: str, job_class: str | None = None) -> dict[str, float]:
+        fixed = self.constants(station, job_class)
+        if station in self.stations and self.stations[station].breakdowns.initial_broken:
             fixed.pop("availability", None)
         killers = [s for s in self.sources.values() if s.kills and self._may_fire_at_first(s)]
         if any(station == SYSTEM or station in source.routes for source in killers):
@@ -144,44 +152,34 @@ class Network(Scenario):
             return self.environments[source.environment].initial_phase is not None
         return bool(self.stations[source.environment].breakdowns.initial_broken)
 
-    def _is_exit(self, visit: Visit) -> bool:
-        """Whether a job can leave the network at this visit, or on its way to the next."""
-        if visit.key.station in self.attacked or visit.impatient:
-            return True
-        if any(route.kills or not route.target for route in visit.routes):
-            return True
-        in_batches = not all(stream.batch.single for stream in visit.service)
-        return any(
-            self._can_overflow(self.stations[successor.station], in_batches)
-            for successor in visit.successors
-            if successor.station != visit.key.station
-        )
-
-    def _can_overflow(self, station: Station, in_batches: bool) -> bool:
-        if station.capacity is None or (self.closed and station.capacity >= self.visits.population):
-            return False
-        return in_batches or not station.blocks
-
     def _modulated(self) -> Iterator[tuple[tuple[Key, ...], Source | Station]]:
         yield from ((("sources", name), source) for name, source in self.sources.items())
         yield from ((("stations", name), station) for name, station in self.stations.items())
 
     @rule
     def _names_are_free(self) -> Iterator[Fault]:
-        for name in self.stations:
-            if name.strip().casefold() in (SYSTEM, ""):
-                problem = "this name is kept for the whole network. Choose another."
-                yield Fault(problem, ("stations", name))
-            if name in self.environments:
-                yield Fault("an environment has this name too. Rename one.", ("stations", name))
+        taken = dict.fromkeys(self.environments, "an environment")
+        for table in "stations", "forks", "joins", "regions":
+            for name in getattr(self, table):
+                if name.strip().casefold() in (SYSTEM, ""):
+                    problem = "this name is kept for the whole network. Choose another."
+                    yield Fault(problem, (table, name))
+                if name in taken:
+                    yield Fault(f"{taken[name]} has this name too. Rename one.", (table, name))
+                taken[name] = f"a {table[:-1]}"
 
     @rule
     def _has_jobs(self) -> Iterator[Fault]:
-        if all(source.kills for source in self.sources.values()) and not any(
-            "initial_jobs" in station.model_fields_set for station in self.stations.values()
+        parts = [p for s in self.stations.values() for p in (s, *s.classes.values())]
+        if (
+            all(source.kills for source in self.sources.values())
+            and all(job_class.population is None for job_class in self.classes.values())
+            and not any("initial_jobs" in part.model_fields_set for part in parts)
         ):
             problem = "no job ever enters. Add a [sources.NAME] table, or initial_jobs."
             yield Fault(problem, ("sources",))
+        if len(self.classes) > MAX_CLASSES:
+            yield Fault(f"has over {MAX_CLASSES} classes. Merge like ones.", ("classes",))
 
     @rule
     def _lists_match_their_phases(self) -> Iterator[Fault]:
@@ -190,9 +188,17 @@ class Network(Scenario):
             yield from (fault.under(*path) for fault in faults)
 
     def _phase_faults(self, part: Source | Station) -> Iterator[Fault]:
-        streams: Sequence[Stream] = [part] if isinstance(part, Source) else part.service
-        prefix = () if isinstance(part, Source) else ("service",)
-        lists = [(prefix + key, values) for stream in streams for key, values in stream.lists()]
+        streams: list[tuple[tuple[str, ...], Sequence[Stream]]] = [((), [part])]  # type: ignore[list-item]
+        if isinstance(part, Station):
+            streams = [(("service",), part.service)]
+            streams += [
+                (("classes", n, "service"), c.service or ()) for n, c in part.classes.items()
+            ]
+        lists = [(at + key, v) for at, each in streams for s in each for key, v in s.lists()]
+        followed = self.stations.get(part.environment or "")
+        if followed and (followed.copies or followed.infinite):
+            problem = "has copies or infinite servers, and so no one count to follow. Name another."
+            yield Fault(problem, ("environment",), part.environment)
         if part.environment is not None and not lists:
             problem = "has no effect, as no rate or batch is a list. Give one value a phase."
             yield Fault(problem, ("environment",), part.environment)
@@ -211,7 +217,9 @@ class Network(Scenario):
         arrivals = [source.interarrival for source in self.sources.values()]
         lengths = {(time.log, len(time.data)) for time in arrivals if time}
         for name, station in self.stations.items():
-            for time in station.service_time, station.patience:
+            for time in [
+                t for each in station.variants for t in (each.service_time, each.patience)
+            ]:
                 if time and time.log and (time.log, len(time.data)) not in lengths:
                     problem = f'no source replays as many values with log = "{time.log}". Add one.'
                     yield Fault(problem, ("stations", name))
@@ -226,8 +234,27 @@ class Network(Scenario):
 
     @rule
     def _blocking_has_someone_to_block(self) -> Iterator[Fault]:
-        targets = {name for station in self.stations.values() for name in station.to}
+        stations = [each for station in self.stations.values() for each in station.variants]
+        targets = {name for station in stations for name in station.to}
         for name, station in self.stations.items():
-            if station.blocks and name not in targets:
+            if station.when_full in ("block", "block-after-service") and name not in targets:
                 problem = "has no effect, as no station routes here and sources lose. Remove it."
-                yield Fault(problem, ("stations", name, "when_full"), "block")
+                yield Fault(problem, ("stations", name, "when_full"), station.when_full)
+
+    @rule
+    def _classes_have_jobs(self) -> Iterator[Fault]:
+        return class_rules.naming_faults(self)
+
+    @rule
+    def _routes_name_the_right_things(self) -> Iterator[Fault]:
+        return flow_rules.target_faults(self)
+
+    @last_rule
+    def _jobs_can_follow_their_routes(self) -> Iterator[Fault]:
+        yield from class_rules.visit_faults(self)
+        yield from class_rules.closed_class_faults(self)
+        yield from flow_rules.admission_faults(self)
+        yield from flow_rules.kill_faults(self)
+        yield from flow_rules.blocking_faults(self)
+        yield from flow_rules.fork_faults(self)
+        yield from flow_rules.region_faults(self)

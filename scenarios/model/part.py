@@ -20,7 +20,7 @@ from scenarios.model.scope import (
     reading_from,
     within,
 )
-from scenarios.names import find, standard_key
+from scenarios.names import find, key_in_files, standard_key
 
 MAX_NESTING = 20
 
@@ -81,7 +81,13 @@ def keep_faults(written: Any, validate: Callable[[Any], Any]) -> Any:
 
 def rule(check: Rule) -> Rule:
     """Mark a method that yields faults between the keys of a part."""
-    check.is_rule = True  # type: ignore[attr-defined]
+    vars(check).update(is_rule=True, is_last=False)
+    return check
+
+
+def last_rule(check: Rule) -> Rule:
+    """Mark a rule that relies on those before it, and is checked only if they found no fault."""
+    vars(check).update(is_rule=True, is_last=True)
     return check
 
 
@@ -160,7 +166,7 @@ class Part(BaseModel):
         """The table as plain data, with all arithmetic worked out."""
         fields = type(self).model_fields
         return {
-            key: _plain(value, Part.to_dict)
+            key_in_files(key): _plain(value, Part.to_dict)
             for key, value in self._values().items()
             if value != fields[key].get_default(call_default_factory=True)
         }
@@ -198,7 +204,7 @@ class Part(BaseModel):
                     known[key] = value
                 continue
             else:
-                problem = f"unknown key. {suggestion(key, fields)}"
+                problem = f"unknown key. {suggestion(key, list(map(key_in_files, fields)))}"
                 excused.add(nearest(key, fields) or key)
             faults.append(Fault(problem, (spelling,), value))
         for key, spec in fields.items():
@@ -209,13 +215,14 @@ class Part(BaseModel):
         return known, faults
 
     def _faults(self) -> Iterator[Fault]:
-        yield from self._key_faults
+        faults = list(self._key_faults)
         for key, value in self._values().items():
-            yield from (fault.under(key) for fault in _faults_in(value))
+            faults += [fault.under(key_in_files(key)) for fault in _faults_in(value)]
         for owner in reversed(type(self).__mro__):
             for check in list(vars(owner).values()):
-                if getattr(check, "is_rule", False) is True:
-                    yield from self._tolerating(check(self))
+                if getattr(check, "is_rule", False) is True and not (faults and check.is_last):
+                    faults += self._tolerating(check(self))
+        return iter(faults)
 
     def _tolerating(self, faults: Iterator[Fault]) -> Iterator[Fault]:
         """A rule's faults, as far as it gets before it meets a value that is unresolved."""

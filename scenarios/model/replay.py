@@ -26,7 +26,7 @@ def pair_rows(network: "Network") -> None:
     They go with it if they are in the same file, or else in one that has just as many rows.
     """
     try:
-        stations = network.stations.values()
+        stations = [each for station in network.stations.values() for each in station.variants]
         sources = _replays(source.interarrival for source in network.sources.values())
         others = _replays(time for each in stations for time in (each.service_time, each.patience))
     except (TypeError, AttributeError):  # A part is faulty, and reports that itself.

@@ -116,13 +116,23 @@ class Scenario(Part):
         """The names that result rows come under, apart from `system`."""
         raise NotImplementedError
 
-    def constants(self, station: str) -> dict[str, float]:
+    @property
+    def row_names(self) -> list[str]:
+        """Those, and the other parts that have rows of their own, such as joins and regions."""
+        return self.station_names
+
+    @property
+    def class_names(self) -> list[str]:
+        """The classes of job, if the model has any."""
+        return []
+
+    def constants(self, station: str, job_class: str | None = None) -> dict[str, float]:
         """Metrics that the structure fixes in the long run, such as no losses with no capacity."""
         return {}
 
-    def constants_from_start(self, station: str) -> dict[str, float]:
+    def constants_from_start(self, station: str, job_class: str | None = None) -> dict[str, float]:
         """Those of the `constants` that hold from time 0, and so over any horizon."""
-        return self.constants(station)
+        return self.constants(station, job_class)
 
     @classmethod
     def _scope(cls, table: dict[str, Any], inherited: Mapping[str, Any] | None) -> Scope:
@@ -130,7 +140,9 @@ class Scenario(Part):
             value = table.get(key, {})
             return value if isinstance(value, dict) else None
 
-        return Scope(named("parameters"), named("stations") or None, named("environments"))
+        stations = named("stations") or None
+        nodes = stations and stations | (named("forks") or {}) | (named("joins") or {})
+        return Scope(named("parameters"), stations, named("environments"), named("classes"), nodes)
 
     def _arithmetic(self) -> Iterator[str]:
         """Every text, as it was written, that may mention a parameter."""

@@ -25,6 +25,9 @@ class Scope:
     parameters: Mapping[str, Any] | None = None
     stations: Collection[str] | None = None
     environments: Collection[str] | None = None
+    classes: Collection[str] | None = None
+    #: What a route can name: stations, forks and joins.
+    nodes: Collection[str] | None = None
     #: False for a part on its own, which a model may yet give more parameters.
     complete: bool = True
     #: False for what `Part.derive` builds.

@@ -1,54 +1,58 @@
 """A queue with its servers, and where its served jobs go."""
 
 import math
-from collections.abc import Iterator
-from typing import Annotated, Literal, NamedTuple
+from collections.abc import Callable, Iterator
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Discriminator, Field, Tag
+from pydantic import BeforeValidator, Discriminator, Field, Tag
 
 from scenarios.errors import Fault
 from scenarios.model.breakdowns import Breakdowns
+from scenarios.model.classes import ClassAtStation, JobCount, Signal, WhenFull
 from scenarios.model.distribution import Distribution, Positive, Time, exponential
-from scenarios.model.part import FrozenMap, Part, rule
-from scenarios.model.streams import Service
+from scenarios.model.pairings import conflicts, idle_keys
+from scenarios.model.part import FrozenMap, Part, Rule, rule
+from scenarios.model.routing import (
+    Destinations,
+    Dispatch,
+    Route,
+    Routes,
+    Ties,
+    dispatch_faults,
+    excess_faults,
+    is_list,
+    listed_routes,
+    with_exit,
+)
+from scenarios.model.streams import MAX_SERVERS, Roster, Service
 from scenarios.model.values import (
-    SUM_TOLERANCE,
+    ByClass,
     ByStation,
     Capacity,
     EnvironmentName,
-    KillRule,
-    Kills,
     Member,
     OneOrMore,
     Probability,
     Rate,
-    Routes,
     highest,
     one_of,
     shape_of,
-    shares,
     whole,
 )
 
-MAX_SERVERS = 100_000
-MAX_INITIAL_JOBS = 1_000_000
+MAX_COPIES = 10_000
 
-WhenFull = Literal["lose", "block"]
-
-
-class Signal(Part):
-    """A served batch leaves the network, and hits a station as a negative batch of its size.
-
-    Args:
-        probability: The probability that a served batch does this.
-        kills: Which jobs it removes: "tail", "tail-safe" or "head".
-
-    Raises:
-        ScenarioError: A key or a value is wrong. `faults` lists them all.
-    """
-
-    probability: Probability = Field(description="the chance that a served batch does this")
-    kills: Kills = Field(description='the kill rule: "tail", "tail-safe" or "head"')
+DisciplineName = Literal[
+    "fcfs",
+    "lcfs",
+    "lcfs-preemptive",
+    "random",
+    "ps",
+    "priority",
+    "priority-preemptive",
+    "sjf",
+    "srpt",
+]
 
 
 class Server(Part):
@@ -68,61 +72,171 @@ class Server(Part):
     repair_rate: Rate = 0.0
 
 
-class Route(NamedTuple):
-    """Where a served batch goes. With no `station` it leaves; with `kills` it is a signal."""
+def _kind_of_servers(written: Any) -> str:
+    if isinstance(written, dict | Roster):
+        return "<roster>"
+    return (
+        "<infinite>" if str(written).strip().lower() in ("inf", "infinite") else shape_of(written)
+    )
 
-    probability: float
-    station: str | None = None
-    kills: KillRule | None = None
+
+Servers = Annotated[
+    Annotated[int, whole(1, MAX_SERVERS), Tag("<one>")]
+    | Annotated[tuple[Member[Server], ...], Tag("<list>")]
+    | Annotated[Literal["infinite"], BeforeValidator(lambda _: "infinite"), Tag("<infinite>")]
+    | Annotated[Member[Roster], Tag("<roster>")],
+    Discriminator(_kind_of_servers),
+]
+
+
+def _rule_for_each_class(check: Callable[["Station"], Iterator[Fault]]) -> Rule:
+    """A rule that holds for the station's own keys, and for each class's in their place."""
+
+    def for_each_class(station: "Station") -> Iterator[Fault]:
+        own = []
+        for fault in check(station):
+            own.append(fault)
+            yield fault
+        for name in station.classes:
+            faults = check(station.for_class(name))
+            yield from (fault.under("classes", name) for fault in faults if fault not in own)
+
+    return rule(for_each_class)
 
 
 class Station(Part):
-    """Servers that share one first-come-first-served queue.
+    """Servers that share one queue.
 
     Args:
-        servers: A count of identical servers, or a list with a `Server` for each.
+        servers: A count of identical servers; "infinite"; a `Roster`; or a list with a `Server`
+            for each.
         service: The `Service` of each identical server, or a list of such streams.
+        discipline: "fcfs" (the default), "lcfs", "lcfs-preemptive", "random", "ps", "priority",
+            "priority-preemptive", "sjf" or "srpt".
+        speed: With n jobs present, every server works at the n-th entry times its rate. The last
+            entry holds on.
+        classes: For some classes of job, a `ClassAtStation` whose keys replace the station's own.
         environment: The environment, or the station, whose phase modulates the service.
         capacity: The most jobs present, those in service included. By default there is no limit.
-        when_full: "lose" (the default) loses arrivals. With "block", no station that routes here
-            serves while this one is full.
+        when_full: "lose" (the default) loses the jobs that do not fit, and "lose-batch" their whole
+            batch. With "block", no station that routes here serves while this one is full. With
+            "block-after-service", a job holds its server upstream until there is room. With
+            "retry", it tries again later.
+        retry_rate, retry_time: The rate, or the `Distribution`, of the time until it does so.
+        max_retries: How often it does so. By default, until it is admitted.
+        balking: The probability that a job which finds 0, 1, ... jobs present does not join. The
+            last entry holds on.
+        overflow_to: Where jobs go that are turned away, written like `to`.
         to: The station that served jobs go to, or the probability of each of several. The rest
-            leave the network.
+            leave the network. A probability may be a table by class, which switches the class.
+            With `dispatch`, a list of stations to choose among.
+        dispatch, ties: How a station of that list, or a copy, is chosen, as for a `Source`.
         signals: The `Signal` that served batches may send to each of some stations.
         initial_jobs: The jobs present at time 0.
         breakdowns: How the servers fail and are repaired.
         patience_rate: The rate at which each waiting job reneges.
         patience: In place of that rate, the `Distribution` of how long a job will wait in all.
+        abandon_to: Where jobs go that renege, written like `to`.
+        setup_rate, setup_time: An idle server switches off, and needs this time to start again.
+        migrate: False if listed servers keep their jobs. By default jobs move to the fastest.
+        copies: So many identical stations, each with its own queue and breakdowns.
+        each_copy: True for results for each copy, beside those for the group.
 
     Raises:
         ScenarioError: A key or a value is wrong. `faults` lists them all.
     """
 
-    servers: Annotated[
-        Annotated[int, whole(1, MAX_SERVERS), Tag("<one>")]
-        | Annotated[tuple[Member[Server], ...], Tag("<list>")],
-        Discriminator(shape_of),
-    ] = 1
+    servers: Servers = 1
     service: OneOrMore[Service] = ()
     environment: EnvironmentName | None = None
     capacity: Capacity = None
-    when_full: Annotated[WhenFull, one_of(WhenFull)] | None = None
-    to: Routes = Field(default_factory=FrozenMap)
+    when_full: WhenFull | None = None
+    to: Destinations = Field(default_factory=FrozenMap)
     signals: ByStation[Signal] = Field(default_factory=FrozenMap)
-    initial_jobs: Annotated[int, whole(0, MAX_INITIAL_JOBS)] = 0
+    initial_jobs: JobCount = 0
     breakdowns: Breakdowns = Field(default_factory=Breakdowns)
     patience_rate: Rate | None = None
     patience: Time | None = None
+    discipline: Annotated[DisciplineName, one_of(DisciplineName)] = "fcfs"
+    speed: tuple[Positive, ...] = ()
+    dispatch: Dispatch | None = None
+    ties: Ties | None = None
+    balking: tuple[Probability, ...] = ()
+    retry_rate: Rate | None = None
+    retry_time: Time | None = None
+    max_retries: Annotated[int, whole(0)] | None = None
+    overflow_to: Routes = Field(default_factory=FrozenMap)
+    abandon_to: Routes = Field(default_factory=FrozenMap)
+    setup_rate: Positive | None = None
+    setup_time: Time | None = None
+    migrate: bool | None = None
+    copies: Annotated[int, whole(1, MAX_COPIES)] | None = None
+    each_copy: bool | None = None
+    classes: ByClass[Member[ClassAtStation]] = Field(default_factory=FrozenMap)
+
+    def for_class(self, job_class: str | None) -> Self:
+        """The station as one class of job finds it, with that class's keys in place of its own."""
+        if job_class is None or job_class not in self.classes:
+            return self
+        return self.model_copy(update=self.classes[job_class].overrides | {"classes": FrozenMap()})
+
+    @property
+    def variants(self) -> list[Self]:
+        """The station itself, and as each class that has keys of its own finds it."""
+        return [self, *map(self.for_class, self.classes)]
 
     @property
     def server_count(self) -> int:
-        """How many servers there are, whether they are counted or listed."""
-        return self.servers if isinstance(self.servers, int) else len(self.servers)
+        """The servers, on duty or not. Infinite ones fail together, and count as 1."""
+        if isinstance(self.servers, Roster):
+            return max(self.servers.counts, default=0)
+        if isinstance(self.servers, int):
+            return self.servers
+        return 1 if self.infinite else len(self.servers)
 
     @property
     def unlike(self) -> tuple[Server, ...]:
         """The servers, if they are listed one by one."""
-        return () if isinstance(self.servers, int) else tuple(self.servers)
+        return () if isinstance(self.servers, int | str | Roster) else tuple(self.servers)
+
+    @property
+    def infinite(self) -> bool:
+        """Whether every job has a server at once."""
+        return self.servers == "infinite"
+
+    @property
+    def roster(self) -> Roster | None:
+        """The servers on duty, if their number follows a timetable."""
+        return self.servers if isinstance(self.servers, Roster) else None
+
+    @property
+    def copy_count(self) -> int:
+        """How many queues the station stands for."""
+        return self.copies or 1
+
+    @property
+    def shares(self) -> bool:
+        """Whether all jobs are served together: by processor sharing, or by infinite servers."""
+        return self.infinite or self.discipline == "ps"
+
+    @property
+    def preemptive(self) -> bool:
+        """Whether a job in service can lose its server to another."""
+        return self.discipline in ("lcfs-preemptive", "priority-preemptive", "srpt")
+
+    @property
+    def by_length(self) -> bool:
+        """Whether the discipline looks at how long jobs take."""
+        return self.discipline in ("sjf", "srpt") and not self.infinite
+
+    @property
+    def setup(self) -> Distribution | None:
+        """The setup time, however it was given."""
+        return exponential(self.setup_rate) if self.setup_rate else self.setup_time
+
+    def speed_with(self, jobs: int) -> float:
+        """The factor on every server's rate with so many jobs present."""
+        return self.speed[min(max(jobs, 1), len(self.speed)) - 1] if self.speed else 1.0
 
     @property
     def can_fail(self) -> bool:
@@ -133,8 +247,8 @@ class Station(Part):
 
     @property
     def impatient(self) -> bool:
-        """Whether waiting jobs renege."""
-        return bool(self.patience_rate or self.patience)
+        """Whether waiting jobs of any class renege."""
+        return any(each.patience_rate or each.patience for each in self.variants)
 
     @property
     def loses_interrupted(self) -> bool:
@@ -145,16 +259,26 @@ class Station(Part):
     def service_time(self) -> Distribution | None:
         """How long a job takes, where each job has a length of its own that must be tracked.
 
-        That is so with `time`, and with a `rate` if a restart repeats the same length.
+        That is so with `time`, and with a `rate` if a restart repeats the same length or the
+        discipline looks at it.
         """
-        if self.breakdowns.interrupted == "restart" and self.service and not self.service[0].time:
+        tracked = self.breakdowns.interrupted == "restart" or self.by_length
+        if tracked and self.service and not self.service[0].time:
             return exponential(highest(self.service[0].rate))
         return self.service[0].time if self.service else None
 
     @property
+    def rate_varies(self) -> bool:
+        """Whether the service has several streams, or a rate for each phase."""
+        return len(self.service) > 1 or any(isinstance(s.rate, tuple) for s in self.service)
+
+    @property
     def nominal_rate(self) -> float:
-        """Completions per unit time with every server busy, each stream at its highest rate."""
-        each = sum(1 / s.time.expectation if s.time else highest(s.rate) for s in self.service)
+        """Completions per unit time with every server busy, each stream at its highest rate.
+
+        It is that of the station's own service. `for_class` gives a station with a class's.
+        """
+        each = sum(stream.highest_rate for stream in self.service)
         return each * self.server_count + sum(server.service_rate for server in self.unlike)
 
     @property
@@ -164,14 +288,9 @@ class Station(Part):
 
     @property
     def routes(self) -> list[Route]:
-        """Every route that a served batch can take. The probabilities sum to 1."""
-        given = [
-            *(Route(p, name) for name, p in self.to.items()),
-            *(Route(hit.probability, name, hit.kills) for name, hit in self.signals.items()),
-        ]
-        probabilities = shares([route.probability for route in given])
-        pairs = zip([*given, Route(0.0)], probabilities, strict=True)
-        return [route._replace(probability=p) for route, p in pairs if p]
+        """Every route that a served batch can take. The probabilities sum to 1, or are all NaN."""
+        signals = [Route(hit.probability, name, hit.kills) for name, hit in self.signals.items()]
+        return with_exit([*listed_routes(self.to), *signals])
 
     @property
     def successors(self) -> dict[str, float]:
@@ -180,29 +299,41 @@ class Station(Part):
 
     @rule
     def _serves(self) -> Iterator[Fault]:
-        if not self.server_count:
+        if self.servers == ():
             yield Fault("is empty. List a server, or give a count.", ("servers",), [])
-        elif self.unlike and self.service:
+        elif not (self.unlike or any(each.service for each in self.variants)):
+            yield Fault("is missing. Give it, such as service = { rate = 1.0 }.", ("service",))
+
+    @_rule_for_each_class
+    def _service_has_an_effect(self) -> Iterator[Fault]:
+        if self.unlike and self.service:
             problem = "has no effect, as each listed server has its service_rate. Remove it."
             yield Fault(problem, ("service",))
-        elif not (self.unlike or self.service):
-            yield Fault("is missing. Give it, such as service = { rate = 1.0 }.", ("service",))
         elif self.service and all(s.rate is not None and not highest(s.rate) for s in self.service):
             yield Fault("never serves a job. Give a rate above zero.", ("service", "rate"), 0)
 
-    @rule
+    @_rule_for_each_class
     def _jobs_have_one_length(self) -> Iterator[Fault]:
         if len(self.service) > 1 and any(stream.time for stream in self.service):
             yield Fault("has a time beside another stream. Keep one, or use rates.", ("service",))
-        varies = len(self.service) != 1 or isinstance(self.service[0].rate, tuple)
-        if self.breakdowns.interrupted == "restart" and varies:
+        if self.breakdowns.interrupted == "restart" and (self.unlike or self.rate_varies):
             problem = "needs identical servers with one service rate or time. Choose another rule."
             yield Fault(problem, ("breakdowns", "interrupted"), "restart")
 
-    @rule
-    def _patience_is_given_once(self) -> Iterator[Fault]:
-        if self.patience and self.patience_rate is not None:
-            yield Fault("has both patience and patience_rate. Keep one.")
+    @_rule_for_each_class
+    def _times_are_given_once(self) -> Iterator[Fault]:
+        pairs = {
+            "patience": "patience_rate",
+            "retry_time": "retry_rate",
+            "setup_time": "setup_rate",
+        }
+        for time, rate in pairs.items():
+            if getattr(self, time) and getattr(self, rate) is not None:
+                yield Fault(f"has both {time} and {rate}. Keep one.")
+
+    @_rule_for_each_class
+    def _keys_go_together(self) -> Iterator[Fault]:
+        return conflicts(self)
 
     @rule
     def _breakdown_keys_have_an_effect(self) -> Iterator[Fault]:
@@ -246,19 +377,25 @@ class Station(Part):
             problem = f"is more than the {count} servers. Lower it."
             yield Fault(problem, ("breakdowns", "initial_broken"), rules.initial_broken)
 
-    @rule
+    @_rule_for_each_class
     def _routes_at_most_everything(self) -> Iterator[Fault]:
-        total = math.fsum([*self.to.values(), *(hit.probability for hit in self.signals.values())])
-        if total > 1 + SUM_TOLERANCE:
-            what = "with signals, the probabilities" if self.signals else "the probabilities"
-            problem = f"{what} sum to {total:.12g}. Lower them to 1 or less."
-            yield Fault(problem, ("to",), dict(self.to))
+        signals = math.fsum(hit.probability for hit in self.signals.values())
+        yield from dispatch_faults(self.to, self.dispatch, self.ties)
+        if is_list(self.to) and signals:
+            yield Fault("do not go with a list in to, which takes every job.", ("signals",))
+        yield from excess_faults("to", self.to, signals)
+        yield from excess_faults("overflow_to", self.overflow_to)
+        yield from excess_faults("abandon_to", self.abandon_to)
 
     @rule
-    def _can_be_full(self) -> Iterator[Fault]:
-        if self.when_full is not None and self.capacity is None:
-            problem = "has no effect without capacity. Add that, or remove this."
-            yield Fault(problem, ("when_full",), self.when_full)
+    def _keys_have_an_effect(self) -> Iterator[Fault]:
+        yield from idle_keys(self)
+        for name, own in self.classes.items():
+            faults = (f for f in idle_keys(self.for_class(name)) if f.path[0] in own.overrides)
+            yield from (fault.under("classes", name) for fault in faults)
+            if own.when_full and (own.when_full == "block") != self.blocks:
+                problem = 'cannot differ from the station\'s, as "block" stops every class.'
+                yield Fault(problem, ("classes", name, "when_full"), own.when_full)
 
     @rule
     def _holds_its_initial_jobs(self) -> Iterator[Fault]:

@@ -1,31 +1,40 @@
 """Streams of events, each of which brings or removes a batch of jobs."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, ClassVar
 
-from pydantic import Field, WrapValidator
+from pydantic import Field
 
 from scenarios.errors import Fault
 from scenarios.graphs import closed_class
 from scenarios.model.batch import Batch, Batches
-from scenarios.model.distribution import Length, Positive, Time
+from scenarios.model.distribution import Length, Positive, ServiceTime, Time
 from scenarios.model.environment import off_diagonal, rate_matrix_faults
 from scenarios.model.part import Part, rule
+from scenarios.model.routing import (
+    Destinations,
+    Dispatch,
+    Ties,
+    dispatch_faults,
+    is_list,
+    listed_routes,
+    with_exit,
+)
 from scenarios.model.values import (
     SUM_TOLERANCE,
+    ClassName,
     EnvironmentName,
     Kills,
     Matrix,
     PerPhase,
     Rate,
-    Routes,
-    one_of,
-    shares,
+    highest,
+    whole,
 )
 
-Dispatch = Literal["shortest-queue", "least-delay"]
+MAX_SERVERS = 100_000
 
 
 class Stream(Part):
@@ -67,7 +76,14 @@ class Service(Stream):
 
     timings: ClassVar = ("rate", "time")
 
-    time: Time | None = None
+    time: ServiceTime | None = None
+
+    @property
+    def highest_rate(self) -> float:
+        """Completions per unit time in the fastest phase. It is infinite if they take no time."""
+        if self.time is None:
+            return highest(self.rate)
+        return 1 / self.time.expectation if self.time.expectation else math.inf
 
 
 class Schedule(Part):
@@ -89,35 +105,59 @@ class Schedule(Part):
     @property
     def long_run_rate(self) -> float:
         """The mean rate over a period; or the last rate, if there is no period."""
-        if self.period is None:
-            return self.rates[-1]
-        spans = [end - start for start, end in pairwise([*self.starts, self.period])]
-        return sum(r * span for r, span in zip(self.rates, spans, strict=True)) / self.period
+        return _long_run_mean(self.starts, self.rates, self.period)
 
     @rule
     def _is_in_order(self) -> Iterator[Fault]:
-        if self.starts[:1] != (0,) or any(a >= b for a, b in pairwise(self.starts)):
-            yield Fault("must begin with 0 and then rise.", ("starts",), list(self.starts))
-        elif self.period is not None and self.period <= self.starts[-1]:
-            yield Fault("must be above the last of the starts.", ("period",), self.period)
-        if len(self.rates) != len(self.starts):
-            yield Fault(
-                f"needs {len(self.starts)} rates, one a start.", ("rates",), list(self.rates)
-            )
+        return _timetable_faults(self.starts, self.period, "rates", self.rates)
 
 
-def _routes_or_list(written: Any, validate: Callable[[Any], Mapping[str, float]]) -> Any:
-    if not isinstance(written, list):
-        return validate(written)
-    if len(set(map(str, written))) < len(written) or not written:
-        raise ValueError("must list each station once.")
-    return tuple(validate(dict.fromkeys(map(str, written), 0.0)))
+class Roster(Part):
+    """Servers on duty: `counts[i]` from `starts[i]` on. One that goes off duty finishes its job.
+
+    Args:
+        starts: When each count begins. The first is 0.
+        counts: The number on duty from each start.
+        period: The time after which it repeats. Without one, the last count holds for ever.
+
+    Raises:
+        ScenarioError: A key or a value is wrong. `faults` lists them all.
+    """
+
+    starts: tuple[Length, ...] = Field(description="when each count begins, such as [0, 8]")
+    counts: tuple[Annotated[int, whole(0, MAX_SERVERS)], ...] = Field(
+        description="the servers on duty from each start, such as [5, 1]"
+    )
+    period: Positive | None = None
+
+    @property
+    def long_run_count(self) -> float:
+        """The mean number on duty over a period; or the last count, if there is no period."""
+        return _long_run_mean(self.starts, self.counts, self.period)
+
+    @rule
+    def _is_in_order(self) -> Iterator[Fault]:
+        yield from _timetable_faults(self.starts, self.period, "counts", self.counts)
+        if not any(self.counts):
+            yield Fault("puts nobody on duty. Raise one.", ("counts",), list(self.counts))
 
 
-Destinations = Annotated[
-    Routes,
-    WrapValidator(_routes_or_list, json_schema_input_type=str | dict[str, float] | list[str]),
-]
+def _long_run_mean(starts: Sequence[float], values: Sequence[float], period: float | None) -> float:
+    if period is None:
+        return values[-1]
+    spans = [end - start for start, end in pairwise([*starts, period])]
+    return sum(value * span for value, span in zip(values, spans, strict=True)) / period
+
+
+def _timetable_faults(
+    starts: Sequence[float], period: float | None, key: str, values: Sequence[float]
+) -> Iterator[Fault]:
+    if starts[:1] != (0,) or any(a >= b for a, b in pairwise(starts)):
+        yield Fault("must begin with 0 and then rise.", ("starts",), list(starts))
+    elif period is not None and period <= starts[-1]:
+        yield Fault("must be above the last of the starts.", ("period",), period)
+    if len(values) != len(starts):
+        yield Fault(f"needs {len(starts)} {key}, one a start.", (key,), list(values))
 
 
 class Source(Stream):
@@ -135,7 +175,11 @@ class Source(Stream):
         schedule: A `Schedule` of Poisson rates.
         batch: How many jobs arrive together: a number, or a `Batch`. By default, one.
         environment: The environment, or the station, whose phase modulates the rate and the batch.
-        dispatch: "shortest-queue" or "least-delay". Ties go to the first station listed.
+        dispatch: How a station of the list, or one of a station's copies, is chosen:
+            "shortest-queue", "least-delay", "round-robin" or "shortest-of-two".
+        ties: Under the first two rules, "first" (the default) or "random".
+        job_class: The class of its jobs, which a file gives as `class`. Negative customers with a
+            class remove only jobs of that class.
         kills: Which jobs a negative customer removes: "tail", "tail-safe" or "head".
 
     Raises:
@@ -145,20 +189,20 @@ class Source(Stream):
     timings: ClassVar = ("rate", "interarrival", "d0", "schedule")
 
     to: Destinations = Field(description='the station that it feeds, such as to = "cpu"')
-    dispatch: Annotated[Dispatch, one_of(Dispatch)] | None = None
+    dispatch: Dispatch | None = None
     environment: EnvironmentName | None = None
     kills: Kills | None = None
     interarrival: Time | None = None
     d0: Matrix | None = None
     d1: Matrix | None = None
     schedule: Schedule | None = None
+    ties: Ties | None = None
+    job_class: ClassName | None = None
 
     @property
     def routes(self) -> dict[str, float]:
-        """The probability of each station that a batch can go to. Under `dispatch` it is NaN."""
-        if self.dispatch:
-            return dict.fromkeys(self.to, math.nan)
-        return {name: p for name, p in zip(self.to, shares(self.to.values()), strict=False) if p}
+        """The probability of each station that a batch can go to. In a list it is NaN."""
+        return {r.station: r.probability for r in with_exit(listed_routes(self.to)) if r.station}
 
     @property
     def hidden_rates(self) -> list[list[float]]:
@@ -168,13 +212,12 @@ class Source(Stream):
 
     @rule
     def _sends_everything_somewhere(self) -> Iterator[Fault]:
-        listed = not hasattr(self.to, "values") and len(self.to) > 0
-        if listed and not self.dispatch:
-            problem = "is a list, which needs dispatch. Add that, or write { a = 0.3, b = 0.7 }."
-            yield Fault(problem, ("to",), list(self.to))
-        elif self.dispatch and not listed:
-            yield Fault('needs a list of stations: to = ["a", "b"].', ("dispatch",), self.dispatch)
-        elif not listed and abs((total := math.fsum(self.to.values())) - 1) > SUM_TOLERANCE:
+        yield from dispatch_faults(self.to, self.dispatch, self.ties)
+        routes = listed_routes(self.to)
+        total = math.fsum(route.probability for route in routes)
+        if any(route.job_class for route in routes):
+            yield Fault("cannot change a class here. Give each class a source.", ("to",))
+        elif not is_list(self.to) and abs(total - 1) > SUM_TOLERANCE:
             problem = f"sums to {total:.12g}, but every arrival goes somewhere. Make it sum to 1."
             yield Fault(problem, ("to",), dict(self.to))
 

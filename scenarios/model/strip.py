@@ -96,7 +96,7 @@ class Strip(Scenario):
             if standard_key(key) == "levels":
                 yield from table or ()
 
-    def constants(self, station: str) -> dict[str, float]:
+    def constants(self, station: str, job_class: str | None = None) -> dict[str, float]:
         return {"p_full": 0.0} if self.capacity is None else {}
 
     def jumps(self, level: int) -> list[Jump]:

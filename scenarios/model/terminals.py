@@ -84,7 +84,7 @@ class Terminals(Scenario):
     def station_names(self) -> list[str]:
         return [TERMINALS, REPAIR, CPU]
 
-    def constants(self, station: str) -> dict[str, float]:
+    def constants(self, station: str, job_class: str | None = None) -> dict[str, float]:
         if station == CPU and not self.cpu.failure_rate:
             return {"availability": 1.0}
         if station == TERMINALS and not self.terminals.failure_rate:

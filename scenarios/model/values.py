@@ -97,6 +97,17 @@ def _station(written: Any) -> str:
     return _known(written, current_scope().stations, "there is no such station")
 
 
+def node_name(written: Any) -> str:
+    return _known(written, current_scope().nodes, "there is no such station")
+
+
+def _class(written: Any) -> str:
+    classes = current_scope().classes
+    if classes is not None and not classes:
+        raise ValueError(f"there is no such class. Add a [classes.{written}] table.")
+    return _known(written, classes, "there is no such class")
+
+
 def _environment(written: Any) -> str:
     scope = current_scope()
     unknown = scope.stations is None or scope.environments is None
@@ -114,14 +125,6 @@ def _summable(matrix: tuple[tuple[Any, ...], ...]) -> Any:
     if any(sum(abs(rate) for rate in row if isinstance(rate, float)) > 1e307 for row in matrix):
         raise ValueError("has rates that are too large to add up. Choose another unit of time.")
     return matrix
-
-
-def _routes(written: Any) -> Any:
-    if isinstance(written, str):
-        return {_station(written): 1.0}
-    if not isinstance(written, dict):
-        raise ValueError('must name a station, as "a", or several, as { a = 0.3, b = 0.7 }.')
-    return written
 
 
 def shape_of(written: Any) -> str:
@@ -156,6 +159,8 @@ Probability = Annotated[
 Count = Annotated[int, whole(1)]
 Capacity = Annotated[Count | None, BeforeValidator(_unbounded)]
 StationName = Annotated[str, BeforeValidator(_station)]
+NodeName = Annotated[str, BeforeValidator(node_name)]
+ClassName = Annotated[str, BeforeValidator(_class)]
 EnvironmentName = Annotated[str, BeforeValidator(_environment)]
 Matrix = Annotated[tuple[tuple[Number, ...], ...], AfterValidator(_summable)]
 
@@ -166,9 +171,7 @@ Kills = Annotated[KillRule, one_of(KillRule)]
 Member = Annotated[T, WrapValidator(keep_faults)]
 Named = Annotated[Mapping[str, Member[T]], AfterValidator(FrozenMap)]
 ByStation = Annotated[Mapping[StationName, T], each_once("station")]
-Routes = Annotated[
-    ByStation[Probability], BeforeValidator(_routes, json_schema_input_type=str | dict[str, float])
-]
+ByClass = Annotated[Mapping[ClassName, T], each_once("class")]
 OneOrMore = Annotated[tuple[Member[T], ...], BeforeValidator(_listed), OrJustOne()]
 PerPhase = Annotated[
     Annotated[T, Tag("<one>")] | Annotated[tuple[T, ...], Tag("<list>")], Discriminator(shape_of)

@@ -1,12 +1,13 @@
 """What every method returns: rows of metrics, with notes and the evidence behind them."""
 
 import math
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, fields
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, ClassVar, Literal, NamedTuple, Self
 
-from scenarios.errors import suggestion
+from scenarios.errors import SpectraqError, suggestion
 from scenarios.model.scenario import Scenario
 from scenarios.results.formatting import html_table
 from scenarios.results.records import Record, Records, optional_numbers
@@ -34,9 +35,22 @@ METRICS = (
     "abandon_probability",
     "mean_working",
     "unavailability",
+    "mean_waiting",
+    "p_wait",
+    "wait_p95",
+    "mean_retrying",
 )
 RESPONSE_PERCENTILES = {"response_p50": 0.5, "response_p95": 0.95, "response_p99": 0.99}
 MAX_ROWS_SHOWN = 200
+
+#: A station's name, or that with a class.
+Place = str | tuple[str, str | None]
+
+
+def percentile_of(metric: str) -> tuple[str, float] | None:
+    """The distribution and the probability that a name such as "wait_p80" stands for, if any."""
+    found = re.fullmatch(r"(wait|response|jobs)_p(\d{1,2}(?:\.\d{1,8})?)", metric)
+    return (found[1], float(f"{found[2]}e-2")) if found and float(found[2]) else None
 
 
 class RowKey(NamedTuple):
@@ -129,18 +143,28 @@ class StationResult:
     """One station's metrics as attributes, and whatever else the method knows about it.
 
     `dir()` lists them, and `metrics` is a dictionary of the numbers. One that the method does not
-    give raises AttributeError.
+    give raises AttributeError. Any percentile, such as `wait_p80`, is an attribute too where the
+    method gives the distribution. `["batch"]` gives the same for one class of job.
     """
 
-    def __init__(self, rows: list[Row], detail: object, with_intervals: bool) -> None:
-        self._detail = detail
-        self._method = rows[0].method
+    def __init__(self, result: "Result", station: str, job_class: str | None = None) -> None:
+        rows = result._places[station, job_class]
+        self._result, self._station, self._method = result, station, rows[0].method
+        self._detail = result.details.get((station, job_class) if job_class else station)
+        with_intervals = result.kind in ("simulation", "bound")
         self.metrics: dict[str, float | None] = {
             row.metric: Estimate(row.value, row.low, row.high)
             if with_intervals and row.value is not None
             else row.value
             for row in rows
         }
+
+    def __getitem__(self, job_class: str) -> "StationResult":
+        if (self._station, job_class) not in self._result._places:
+            known = [each for name, each in self._result._places if name == self._station and each]
+            hint = suggestion(job_class, known) if known else "It has no rows for single classes."
+            raise KeyError(f"There is no class {job_class} at {self._station}. {hint}")
+        return StationResult(self._result, self._station, job_class)
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
@@ -149,6 +173,8 @@ class StationResult:
             return self.metrics[name]
         if name in dir(self._detail):
             return getattr(self._detail, name)
+        if (percentile := percentile_of(name)) and percentile[0] in dir(self._detail):
+            return getattr(self._detail, percentile[0]).quantile(percentile[1])
         raise AttributeError(f"{self._method} gives no {name}. {suggestion(name, dir(self))}")
 
     def __dir__(self) -> list[str]:
@@ -264,12 +290,13 @@ class Result(Table):
         run: How the numbers came about, such as a solver's residual or a simulation's seed.
         method: The name of the method.
         kind: "exact", "approximate", "bound" or "simulation".
-        details: By station, an object whose attributes, such as `jobs`, join its metrics.
+        details: By station, or by (station, class), an object whose attributes, such as `jobs`,
+            join its metrics.
     """
 
     method: str = ""
     kind: Kind = "approximate"
-    details: Mapping[str, Any] = field(default_factory=dict)
+    details: Mapping[Any, Any] = field(default_factory=dict)
 
     @property
     def stations(self) -> list[str]:
@@ -281,11 +308,32 @@ class Result(Table):
         """Each row under its `key`."""
         return {row.key: row for row in self.rows}
 
+    @cached_property
+    def _places(self) -> Mapping[tuple[str, str | None], list[Row]]:
+        places: dict[tuple[str, str | None], list[Row]] = {}
+        for row in self.rows:
+            places.setdefault((row.station, row.job_class), []).append(row)
+        return places
+
+    def with_metrics(self, metrics: Iterable[str]) -> Self:
+        """A copy with rows for further percentiles, wherever the method gives the distribution.
+
+        Args:
+            metrics: Names such as "wait_p80", "response_p99.9" or "jobs_p50". Others are ignored.
+        """
+        wanted = [metric for metric in dict.fromkeys(metrics) if percentile_of(metric)]
+        rows: list[Row] = []
+        for (station, job_class), own in self._places.items():
+            found = StationResult(self, station, job_class)
+            further = {m: _value_of(found, m) for m in wanted if m not in found.metrics}
+            given = {metric: value for metric, value in further.items() if value is not None}
+            rows += [*own, *rows_from(self.method, {(station, job_class): given})]
+        return replace(self, rows=tuple(rows)) if len(rows) > len(self.rows) else self
+
     def __getitem__(self, station: str) -> StationResult:
-        rows = [row for row in self.rows if row.station == station and row.job_class is None]
-        if not rows:
+        if (station, None) not in self._places:
             raise KeyError(f"There is no station {station}. {suggestion(station, self.stations)}")
-        return StationResult(rows, self.details.get(station), self.kind in ("simulation", "bound"))
+        return StationResult(self, station)
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.stations)
@@ -298,12 +346,24 @@ class Result(Table):
         return {key: saved.pop(key) for key in ("method", "kind")}
 
 
-def rows_from(method: str, metrics: Mapping[str, Metrics]) -> tuple[Row, ...]:
-    """Rows for `{station: {metric: value}}`, in the standard order. An Estimate brings its ends."""
+def _value_of(found: StationResult, metric: str) -> float | None:
+    try:
+        return getattr(found, metric)  # type: ignore[no-any-return]
+    except (AttributeError, SpectraqError):  # It has no such distribution, or not so far out.
+        return None
+
+
+def rows_from(method: str, metrics: Mapping[Any, Metrics]) -> tuple[Row, ...]:
+    """Rows for `{place: {metric: value}}`, where each key is a `Place`.
+
+    Rows for all classes come first, and metrics are in the standard order. An Estimate brings its
+    ends.
+    """
     order = {metric: position for position, metric in enumerate(METRICS)}
+    places = [((key, None) if isinstance(key, str) else key, own) for key, own in metrics.items()]
     return tuple(
-        Row(method, station, metric, v, getattr(v, "low", None), getattr(v, "high", None))
-        for station, values in metrics.items()
+        Row(method, name, metric, v, getattr(v, "low", None), getattr(v, "high", None), job_class=c)
+        for (name, c), values in sorted(places, key=lambda item: item[0][1] is not None)
         for metric, v in sorted(values.items(), key=lambda item: order.get(item[0], len(order)))
     )
 

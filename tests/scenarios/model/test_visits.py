@@ -44,8 +44,8 @@ def test_entries_are_resolved(network):
 
 def test_sources_are_resolved(network):
     jobs, off, faults = network.visits.sources.values()
-    assert jobs == ({CPU: 1.0}, None, True)
-    assert faults == ({CPU: 1.0}, "head", True)
+    assert jobs[:3] == ({CPU: 1.0}, None, True)
+    assert faults[:3] == ({CPU: 1.0}, "head", True)
     assert list(off.routes) == [SPARE, DISK] and math.isnan(off.routes[DISK])
     assert not off.recurrent
 
