@@ -35,10 +35,25 @@ def level_bin(run: Record, jobs: int) -> int:
 
 
 @hot
-def count_response(world: World, row: int, offset: int, response: float) -> None:
-    run = world.run[0]
-    index = min(max(coarse_bin(response, run.time_shift, offset), 0), run.time_bins - 1)
-    world.responses[row * run.time_bins + index] += 1
+def _time_bin(run: Record, row: int, offset: int, time: float) -> int:
+    index = min(max(coarse_bin(time, run.time_shift, offset), 0), run.time_bins - 1)
+    return row * run.time_bins + index  # type: ignore[no-any-return]
+
+
+@hot
+def count_response(world: World, row: int, offset: int, response: float, wait: float) -> None:
+    sums = world.sums[row]
+    sums.response += response
+    sums.wait += wait
+    world.responses[_time_bin(world.run[0], row, offset, response)] += 1
+
+
+@hot
+def count_served(world: World, row: int, offset: int, response: float, wait: float) -> None:
+    """A job leaves a station, which has a histogram of waits too."""
+    world.sums[row].served += 1
+    count_response(world, row, offset, response, wait)
+    world.waits[_time_bin(world.run[0], row, offset, wait)] += wait > 0
 
 
 @hot
@@ -48,7 +63,8 @@ def account(world: World, index: int, now: float) -> None:
     elapsed, jobs = now - station.since, station.count
     station.since = now
     sums.jobs += elapsed * jobs
-    sums.serving += elapsed * min(station.serving, station.operative)
+    sums.serving += elapsed * station.serving
+    sums.waiting += elapsed * (jobs - station.serving)
     sums.operative += elapsed * station.operative
     sums.full += elapsed * (jobs == station.capacity)
     world.levels[index * run.level_bins + level_bin(run, jobs)] += elapsed

@@ -174,6 +174,7 @@ class Layout:
             fast_path=not special and _fits_fast_path(station, visit),
             ordered=bool(station.unlike or rules.timed or not fcfs),
             blocks=station.blocks,
+            blocks_itself=station.blocks and key in visit.successors,
             heterogeneous=bool(station.unlike),
             only_when_busy=only_when_busy,
         )

@@ -8,7 +8,7 @@ These functions do what `admit`, `complete` and `settle` would, with the same ra
 
 import math
 
-from sim.compiled.accounting import account, count_response, set_clock
+from sim.compiled.accounting import account, count_response, count_served, set_clock
 from sim.compiled.draws import after, duration, pick
 from sim.compiled.jit import hot
 from sim.compiled.records import NONE, Record, Rng, Rule, World
@@ -35,11 +35,13 @@ def join(world: World, index: int, born: float, waited: float, now: float, rng: 
     if station.count <= station.operative:
         job.waited = 0.0
         _keep_busy(world, index, station.count, now, rng)
+    else:
+        sums.delayed += 1
 
 
 @hot
 def serve(world: World, index: int, now: float, rng: Rng) -> None:
-    station, sums, run = world.stations[index], world.sums[index], world.run[0]
+    station, run = world.stations[index], world.run[0]
     account(world, index, now)
     route = world.routes[
         station.route + pick(world.numbers, station.routes_at, station.routes, rng)
@@ -48,11 +50,8 @@ def serve(world: World, index: int, now: float, rng: Rng) -> None:
     at = slot(station, 0 if station.servers == 1 else int(rng.random() * station.serving))
     job = world.jobs[at]
     born, waited, response = job.born, job.waited_before + job.waited, now - job.arrived
-    sums.response += response
-    sums.wait += job.waited
-    sums.served += 1
     run.completions += 1
-    count_response(world, index, station.time_offset, response)
+    count_served(world, index, station.time_offset, response, job.waited)
 
     if station.servers > 1:
         move(world, slot(station, 0), at)
@@ -63,11 +62,8 @@ def serve(world: World, index: int, now: float, rng: Rng) -> None:
     _keep_busy(world, index, min(station.count, station.in_service), now, rng)
 
     if route.station == NONE:
-        system = world.sums[run.system]
-        system.response += now - born
-        system.wait += waited
-        system.served += 1
-        count_response(world, run.system, run.system_time_offset, now - born)
+        world.sums[run.system].served += 1
+        count_response(world, run.system, run.system_time_offset, now - born, waited)
     elif has_room(world.stations[route.station]):
         join(world, route.station, born, waited, now, rng)
     else:

@@ -2,7 +2,7 @@
 
 import math
 
-from sim.compiled.accounting import count_response, log, set_clock, touch
+from sim.compiled.accounting import count_response, count_served, log, set_clock, touch
 from sim.compiled.breakdowns import follow_busy_servers
 from sim.compiled.disciplines import Discipline, add, max_in_service, next_job, speed, victim
 from sim.compiled.draws import after, batch_size, duration_for, pick, stream_rate
@@ -38,6 +38,8 @@ def admit(world: World, index: int, size: int, fresh: bool, now: float, rng: Rng
         for position in range(present, station.count):
             add(world, station, position)
     sums.admitted += taken
+    stopped = station.blockers or (station.blocks_itself and station.count == station.capacity)
+    sums.delayed += taken if stopped else min(taken, max(station.count - station.operative, 0))
     system.admitted += taken * fresh
     if taken < size:
         sums.lost += size - taken
@@ -64,7 +66,6 @@ def _fill_in_details(
 def complete(world: World, index: int, now: float, rng: Rng) -> None:
     """A server finishes its job, and takes the rest of its batch from those that wait."""
     station, run = touch(world, index, now), world.run[0]
-    sums, system = world.sums[index], world.sums[run.system]
     station.scheduled_rate = -1.0
     stream = station.stream if station.streams == 1 else _pick_stream(world, station, rng)
     present = station.count
@@ -82,21 +83,18 @@ def complete(world: World, index: int, now: float, rng: Rng) -> None:
         at = slot(station, position)
         job = world.jobs[at]
         response, wait = now - job.arrived, job.waited + now if nth else job.waited
-        sums.response += response
-        sums.wait += wait
-        count_response(world, index, station.time_offset, response)
+        count_served(world, index, station.time_offset, response, wait)
         job.waited_before += wait
         if run.logging:
             log(world, index, EventKind.SERVICE, at, size, nth, present).route = choice
         if leaves:
-            system.response += now - job.born
-            system.wait += job.waited_before
-            count_response(world, run.system, run.system_time_offset, now - job.born)
+            count_response(
+                world, run.system, run.system_time_offset, now - job.born, job.waited_before
+            )
         else:
             move(world, at, transit(world, nth))
         withdraw(world, station, position)
-    sums.served += size
-    system.served += size * leaves
+    world.sums[run.system].served += size * leaves
     run.completions += size
     if route.station != NONE:
         run.target, run.size, run.rule, run.fresh = route.station, size, route.rule, False

@@ -133,7 +133,8 @@ STATION = record_type(
         stream streams route routes routes_at blockers feeders_at feeders
         service_time patience_time patience_clock pool servers discipline""",
     floats="since service_rate speed scheduled_rate patience_rate next_abandonment nominal_rate",
-    flags="unsettled fast_path special ordered blocks was_full heterogeneous only_when_busy",
+    flags="""unsettled fast_path special ordered blocks blocks_itself was_full heterogeneous
+        only_when_busy""",
 )
 
 # The breakdowns of one station. Its servers are only counted, unless they are `individual`.

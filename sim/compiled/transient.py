@@ -20,6 +20,7 @@ from sim.rows import Rows
 #: Of the present run: how many stations have had their initial jobs, and how many times are read.
 PROGRESS = record_type(ints="runs loaded read")
 _TIME, _JOBS, _EMPTY, _FULL = (column.value for column in list(Sum)[:4])
+_WAITING, _RETRYING = Sum.WAITING.value, Sum.RETRYING.value
 _COLUMNS = len(Sum)
 
 
@@ -30,7 +31,7 @@ class Curves:
         shape = len(times), len(limits)
         self.progress = np.zeros(1, PROGRESS)
         self.steps, self.instants, sums = np.zeros((3, *shape, len(Sum)))
-        self._rest = times, np.array(limits), sums, np.zeros(shape, np.int64)
+        self._rest = times, np.array(limits), sums, np.zeros((*shape, len(Sum)))
 
     @property
     def arrays(self) -> tuple[Any, ...]:
@@ -64,10 +65,10 @@ def _take_reading(curves: Any, accumulators: Any) -> None:
                 before = sums[at - 1, row, column] if at else 0.0
                 steps[at, row, column] += sums[at, row, column] - before
                 accumulators[row, column] = 0.0
+                instants[at, row, column] += present[at, row, column]
             instants[at, row, _TIME] += 1
-            instants[at, row, _JOBS] += present[at, row]
-            instants[at, row, _EMPTY] += present[at, row] == 0
-            instants[at, row, _FULL] += present[at, row] == limits[row]
+            instants[at, row, _EMPTY] += present[at, row, _JOBS] == 0
+            instants[at, row, _FULL] += present[at, row, _JOBS] == limits[row]
     progress[0].runs += 1
     progress[0].read = progress[0].loaded = 0
 
@@ -97,7 +98,9 @@ def repeat_network(
         if completions:
             account_all(world)
             for row in range(len(initial)):
-                present[progress.read, row] = world.stations[row].count
+                station = world.stations[row]
+                present[progress.read, row, _JOBS] = station.count
+                present[progress.read, row, _WAITING] = station.count - station.serving
                 accumulators[row, _EMPTY] += world.levels[row, 0]
                 world.levels[row, 0] = 0.0
             _take_reading(curves, accumulators)
@@ -147,7 +150,7 @@ def repeat_strip(
     last_event = walk.events + EVENTS_PER_SLICE
     while progress.runs < wanted and walk.events < last_event:
         if walk_strip(walks, tables, sums, levels, tallies, rng, times[progress.read], NO_LIMIT):
-            present[progress.read, 0] = walk.level
+            present[progress.read, 0, _JOBS] = walk.level
             _take_reading(curves, accumulators)
             if not progress.read:
                 walk.level, walk.phase, walk.since, walk.due = 0, 0, 0.0, -1.0
