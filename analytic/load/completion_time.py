@@ -41,9 +41,10 @@ def restarts_for_ever(time: Distribution, uptime: Distribution) -> bool:
         return False
     longest, longest_uptime = support(time)[1], support(uptime)[1]
     if math.isfinite(longest_uptime):
-        return longest > longest_uptime or (
-            longest == longest_uptime and uptime.distribution == "uniform"
-        )
+        rare_at_the_end = time.mode not in (None, longest)
+        diverging = ("triangular",) if rare_at_the_end else ("triangular", "uniform")
+        at_the_end = longest == longest_uptime and uptime.distribution in diverging
+        return longest > longest_uptime or at_the_end
     if math.isfinite(longest):
         return False
 
@@ -69,6 +70,8 @@ def _log_tail_density(time: Distribution, at: Array) -> Array:
             return np.asarray((form - 1) * np.log(x) - x**form)
         case "lognormal":
             return np.asarray(-np.log(x) - (np.log(x) / form) ** 2 / 2)
+        case "normal":
+            return np.asarray(-(((at - (time.mean or 0.0)) / (time.sd or 1.0)) ** 2) / 2)
         case "pareto":
             return np.asarray(-(form + 1) * np.log(x))
     # SciPy gives minus infinity where a density merely underflows.

@@ -53,7 +53,7 @@ def support(time: Distribution) -> tuple[float, float]:
             return time.expectation, time.expectation
         case "empirical":
             return float(time.ascending[0]), float(time.ascending[-1])
-        case "uniform":
+        case "uniform" | "triangular":
             return time.low or 0.0, time.high or 0.0
         case "pareto":
             return time.scale, math.inf
@@ -92,6 +92,16 @@ def _quantiles(time: Distribution, hazards: Array) -> Array:
         case "uniform":
             low, high = support(time)
             return np.asarray(low - (high - low) * np.expm1(-hazards))
+        case "triangular":
+            (low, high), mode = support(time), time.mode or 0.0
+            rising = low + np.sqrt(-np.expm1(-hazards) * (high - low) * (mode - low))
+            falling = high - np.sqrt(np.exp(-hazards) * (high - low) * (high - mode))
+            return np.where(rising < mode, rising, np.maximum(falling, mode))
+        case "normal":
+            from scipy.special import log_ndtr, ndtri_exp
+
+            mean, sd = time.mean or 0.0, time.sd or 0.0
+            return np.asarray(np.maximum(mean - sd * ndtri_exp(log_ndtr(mean / sd) - hazards), 0.0))
         case "pareto":
             return np.asarray(time.scale * np.exp(hazards / time.form))
         case "exponential" | "weibull":

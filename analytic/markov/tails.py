@@ -11,6 +11,8 @@ FAMILIES = (
     "deterministic",
     "empirical",
     "uniform",
+    "triangular",
+    "normal",
     "erlang",
     "gamma",
     "lognormal",
@@ -42,6 +44,8 @@ def _partial_moment(time: Distribution, k: int, at: Array) -> Array:
             return np.asarray(1 - ranks / len(time.data))
         sums = np.append((time.ascending[::-1] ** k).cumsum()[::-1], 0.0)
         return np.asarray(sums[ranks] / len(time.data))
+    if time.distribution in ("triangular", "normal"):
+        return time.partial_moment(k, at)
     if time.distribution == "uniform":
         beyond = high ** (k + 1) - at.clip(low, high) ** (k + 1)
         return np.asarray(beyond / ((k + 1) * (high - low)))

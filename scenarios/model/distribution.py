@@ -7,11 +7,12 @@ from functools import cached_property
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr
 
 from scenarios.errors import Fault
 from scenarios.graphs import reachable
+from scenarios.model.families import normal_partial_moment, triangular_partial_moment
 from scenarios.model.part import Part, Unresolved, rule
 from scenarios.model.sampler import TRIAL_DRAWS, Sampler, is_sampler
 from scenarios.model.scope import current_folder
@@ -28,6 +29,8 @@ Family = Literal[
     "weibull",
     "pareto",
     "uniform",
+    "triangular",
+    "normal",
     "phase-type",
     "empirical",
     "custom",
@@ -55,6 +58,8 @@ _KEYS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
     "weibull": (("mean", "scv"), ()),
     "pareto": (("mean",), ("scv", "shape")),
     "uniform": (("low", "high"), ("mean",)),
+    "triangular": (("low", "mode", "high"), ()),
+    "normal": (("mean", "sd"), ()),
     "phase-type": (("initial", "generator"), ("mean",)),
     "empirical": ((), ("values", "mean", "replay", "log", "first_at_zero", *_FILE_KEYS)),
     "custom": (("sampler",), ("mean", "scv")),
@@ -72,7 +77,10 @@ class Distribution(Part):
         scv: The squared coefficient of variation.
         stages: The number of stages of an "erlang", beside its mean.
         shape: The tail index of a "pareto", beside its mean and in place of `scv`.
-        low, high: The ends of a "uniform".
+        low, high: The ends of a "uniform" or a "triangular".
+        mode: The peak of a "triangular".
+        sd: The standard deviation of a "normal", beside its mean. It is drawn again until it is
+            positive, so the times that result have a higher mean than the one given.
         initial, generator: The initial probabilities and the sub-generator of a "phase-type".
         sampler: For "custom", a scipy.stats distribution, or a function of a NumPy Generator.
         values: The times of an "empirical" distribution.
@@ -98,6 +106,8 @@ class Distribution(Part):
     shape: Annotated[float, number(lambda x: x > 1, "above 1, for the mean to exist")] | None = None
     low: Length | None = None
     high: Positive | None = None
+    mode: Length | None = None
+    sd: Positive | None = None
     initial: tuple[Probability, ...] | None = None
     generator: Matrix | None = None
     values: tuple[Length, ...] | None = None
@@ -152,7 +162,8 @@ class Distribution(Part):
     @cached_property
     def expectation(self) -> float:
         """The mean, whether or not it was given."""
-        return self.moment(1) if self._sampler_has_moments else self.mean or self.moment(1)
+        differs = self._sampler_has_moments or self.distribution == "normal"
+        return self.moment(1) if differs else self.mean or self.moment(1)
 
     @property
     def variability(self) -> float:
@@ -174,7 +185,7 @@ class Distribution(Part):
     @cached_property
     def scale(self) -> float:
         """What the family's standard form is multiplied by."""
-        if self.mean is None or self.distribution in ("uniform", "custom"):
+        if self.mean is None or self.distribution in ("uniform", "normal", "custom"):
             return 1.0
         return self.mean / self._standard_moment(1)
 
@@ -217,6 +228,8 @@ class Distribution(Part):
             case "uniform":
                 low, high = self.low or 0.0, self.high or 0.0
                 return sum(low**i * high ** (k - i) for i in range(k + 1)) / (k + 1)
+            case "triangular" | "normal":
+                return float(self.partial_moment(k, 0.0))
             case "phase-type":
                 times = np.linalg.matrix_power(np.linalg.inv(-np.array(self.generator)), k)
                 return math.factorial(k) * float(np.array(self.initial) @ times.sum(axis=1))
@@ -226,6 +239,13 @@ class Distribution(Part):
             return self.custom.moment(k)
         mean, scv = self.mean or math.nan, self.scv or math.nan
         return {0: 1.0, 1: mean, 2: mean**2 * (1 + scv)}.get(k, math.nan)
+
+    def partial_moment(self, order: int, at: ArrayLike) -> NDArray[np.float64]:
+        """E[T^order; T > at], for a triangular or a normal time."""
+        if self.mean and self.sd:
+            return normal_partial_moment(self.mean, self.sd, order, at)
+        corners = self.low or 0.0, self.mode or 0.0, self.high or 0.0
+        return triangular_partial_moment(*corners, order, at)
 
     @cached_property
     def data(self) -> NDArray[np.float64]:
@@ -275,6 +295,10 @@ class Distribution(Part):
         if self.low is not None and self.high is not None:
             if self.low > self.high:
                 yield Fault(f"is above high, {self.high:g}. Swap them.", ("low",), self.low)
+            elif self.mode is not None and self.low == self.high:
+                yield Fault("is the same as high. Use deterministic.", ("low",), self.low)
+            elif self.mode is not None and not self.low <= self.mode <= self.high:
+                yield Fault("must lie from low to high.", ("mode",), self.mode)
             elif self.mean and not math.isclose(self.mean, (self.low + self.high) / 2):
                 yield Fault("is not midway from low to high. Remove it.", ("mean",), self.mean)
         if self.values is not None and not any(self.values):

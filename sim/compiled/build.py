@@ -325,6 +325,10 @@ class Layout:
         fields: dict[str, Any] = {"form": time.form, "scale": time.scale}
         if time.high is not None:
             fields |= {"low": time.low, "scale": time.high - (time.low or 0.0)}
+            if time.mode is not None:
+                fields["form"] = (time.mode - fields["low"]) / fields["scale"]
+        elif time.mean and time.sd:
+            fields = {"form": time.mean / time.sd, "scale": time.sd}
         elif time.initial:
             rates = np.array(time.generator)
             exits = np.maximum(-rates.sum(axis=1), 0.0)

@@ -91,6 +91,14 @@ def _standard(distribution: Record, numbers: Any, rng: Rng) -> Any:
         return rng.standard_gamma(form)
     if family == Family.UNIFORM:
         return rng.random()
+    if family == Family.TRIANGULAR:  # From 0 to 1, with its mode at `form`.
+        point = rng.random()
+        return math.sqrt(point * form) if point < form else 1 - math.sqrt((1 - point) * (1 - form))
+    if family == Family.NORMAL:  # In standard deviations, with its mean at `form`.
+        time = 0.0
+        while time <= 0:
+            time = form + rng.standard_normal()
+        return time
     if family == Family.PHASE_TYPE:
         return _until_absorbed(numbers, distribution.table_at, distribution.size, rng)
     if family == Family.EMPIRICAL:

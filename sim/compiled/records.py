@@ -108,6 +108,8 @@ class Family(IntEnum):
     PHASE_TYPE = 8
     EMPIRICAL = 9
     REPLAY = 10
+    TRIANGULAR = 11
+    NORMAL = 12
 
 
 class Stop(IntEnum):

@@ -103,6 +103,11 @@ class RandomStream:
                 return 1 + rng.pareto(form, count)
             case "uniform":
                 return rng.uniform(time.low or 0.0, time.high or 0.0, count)
+            case "triangular":
+                return rng.triangular(time.low or 0.0, time.mode or 0.0, time.high or 0.0, count)
+            case "normal":
+                times = rng.normal(time.mean or 0.0, time.sd or 0.0, count)
+                return times[times > 0]
             case "empirical":
                 return rng.choice(time.data, count)
             case "phase-type":

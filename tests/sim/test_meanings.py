@@ -119,6 +119,12 @@ def test_deadlock_names_the_stations(engine):
         ({"distribution": "weibull", "mean": 0.4, "scv": 0.3}, 0.4, 0.3),
         ({"distribution": "pareto", "mean": 0.5, "scv": 0.02}, 0.5, 0.02),
         ({"distribution": "uniform", "low": 0.2, "high": 0.8}, 0.5, 0.12),
+        ({"distribution": "triangular", "low": 0, "mode": 0.3, "high": 1.2}, 0.5, 0.26),
+        (
+            {"distribution": "normal", "mean": 1e-9, "sd": 0.5},
+            (2 * math.pi) ** -0.5,
+            math.pi / 2 - 1,
+        ),
         (
             {"distribution": "phase-type", "initial": [1, 0], "generator": [[-5, 5], [0, -5]]},
             0.4,

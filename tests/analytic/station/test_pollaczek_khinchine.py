@@ -86,6 +86,8 @@ def test_md1_against_erlangs_waiting_time():
         time("weibull", 1, scv=0.4),
         time("pareto", 1, scv=0.05),
         {"distribution": "uniform", "low": 0.5, "high": 1.5},
+        {"distribution": "triangular", "low": 0.2, "mode": 0.5, "high": 2},
+        time("normal", 0.8, sd=0.6),
         {"distribution": "empirical", "values": [0, 0.2, 0.2, 1.1, 3.5]},
     ],
     ids=lambda service: service["distribution"],

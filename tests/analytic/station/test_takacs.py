@@ -78,6 +78,11 @@ def test_sixty_servers_against_eighty_digits(gaps):
         (time("pareto", 0.4, shape=1.5), lambda t: stats.pareto(t.form, scale=t.scale)),
         (time("gamma", 0.4, scv=2.5), lambda t: stats.gamma(t.form, scale=t.scale)),
         ({"distribution": "uniform", "low": 0.1, "high": 0.7}, lambda t: stats.uniform(0.1, 0.6)),
+        (
+            {"distribution": "triangular", "low": 0.1, "mode": 0.4, "high": 0.7},
+            lambda t: stats.triang(0.5, 0.1, 0.6),
+        ),
+        (time("normal", 0.3, sd=0.3), lambda t: stats.truncnorm(-1, 40, 0.3, 0.3)),
         ({"distribution": "empirical", "values": [0, 1]}, lambda t: stats.bernoulli(0.5)),
     ],
 )

@@ -16,6 +16,8 @@ FAMILIES = {
     "weibull": ({"mean": RAYLEIGH.mean(), "scv": 4 / math.pi - 1}, RAYLEIGH),
     "pareto": ({"mean": 2.5, "scv": 1 / 15}, stats.pareto(5, scale=2)),
     "uniform": ({"low": 1, "high": 4}, stats.uniform(1, 3)),
+    "triangular": ({"low": 1, "mode": 2, "high": 5}, stats.triang(0.25, 1, 4)),
+    "normal": ({"mean": 1, "sd": 2}, stats.truncnorm(-0.5, math.inf, 1, 2)),
     "phase-type": ({"initial": [1, 0], "generator": [[-2, 2], [0, -2]]}, stats.gamma(2, scale=0.5)),
     "empirical": ({"values": [1, 2, 3]}, stats.randint(1, 4)),
 }
