@@ -127,7 +127,7 @@ def fan_out(**changes):
 
 
 def test_jobs_are_followed_through_forks_and_joins():
-    model = fan_out(regions={"pool": {"stations": ["c"], "capacity": 2}})
+    model = fan_out(regions__pool={"stations": ["c"], "capacity": 2})
     assert model.fed == model.draining == {"a", "b", "c"}
     assert model.row_names == ["a", "b", "c", "merge", "pool"]
     assert model.visits.forks[VisitKey("split")].needs == 2
@@ -142,8 +142,8 @@ def test_jobs_are_followed_through_forks_and_joins():
         ({"stations__c__to": {"merge": 0.5}}, ["joins.merge", "without its fork"]),
         ({"joins__merge__needs": 3}, ["needs", "2 tasks"]),
         ({"forks__split__join": "c"}, ["is not a join"]),
-        ({"regions": {"r": {"stations": ["split", "a"], "capacity": 1}}}, ["region r", "b does"]),
-        ({"regions": {"a": {"stations": ["a"], "capacity": 1}}}, ["a station has this name"]),
+        ({"regions__r": {"stations": ["split", "a"], "capacity": 1}}, ["region r", "b does"]),
+        ({"regions__a": {"stations": ["a"], "capacity": 1}}, ["a station has this name"]),
         ({"stations__c__retry_rate": 1}, ["retry_rate", "no effect"]),
         ({"stations__c": SERVICE | {"capacity": 1, "when_full": "retry"}}, ["retry_rate"]),
         ({"stations__c": SERVICE | {"capacity": 1, "overflow_to": "c"}}, ["overflow_to", "loop"]),
