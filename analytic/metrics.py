@@ -78,6 +78,11 @@ def littles_law(jobs: float, waiting: float, throughput: float) -> Metrics:
     }
 
 
+def p_wait(delayed: float, admitted: float) -> float | None:
+    """From the jobs per unit time that are admitted, and those of them not served at once."""
+    return ratio(min(max(delayed, 0.0), admitted), admitted)
+
+
 def server_metrics(servers: int, serving: float, operative: float) -> Metrics:
     """From the mean numbers of servers that are serving, and that are operative."""
     return {
@@ -189,7 +194,7 @@ def _of_visits(
         "loss_probability": ratio(lost, lost + admitted),
     }
     if counts_delayed:
-        metrics["p_wait"] = ratio(min(total("delayed"), admitted), admitted)
+        metrics["p_wait"] = p_wait(total("delayed"), admitted)
     return metrics if killed + abandoned else metrics | littles_law(jobs, waiting, served)
 
 

@@ -43,7 +43,8 @@ class ReducedRate(Matching):
         response, wait = metrics.get("mean_response"), metrics.get("mean_wait")
         if response is not None and wait is not None:
             restated["mean_wait"] = wait + (response - wait) * (1 - share)
-        return {**metrics, **restated}
+        of_slowed_servers = "p_wait", "wait_p95"
+        return {k: v for k, v in metrics.items() if k not in of_slowed_servers} | restated
 
     def notes(self) -> Iterator[str]:
         if self._shares:

@@ -62,6 +62,13 @@ class Generator:
         """row @ (I + A / Λ), for a sparse A and the uniformisation rate Λ."""
         return np.asarray(self._step @ row)
 
+    def censored(
+        self, kept: NDArray[np.bool_], start: Array, exits: Array
+    ) -> tuple["Generator", Array, Array]:
+        """The chain whose clock runs only in the `kept` states, with its start and exit rates."""
+        chain = Censored(self, kept)
+        return chain, chain.entered(start), chain.collected(exits)
+
     @cached_property
     def _step(self) -> Any:
         from scipy import sparse
@@ -87,9 +94,10 @@ class Censored(Generator):
     Its own rates are formed only on request, as one batch can join every level to all below it.
     """
 
-    def __init__(self, matrix: Any, bounds: Integers, rate: float, real: NDArray[np.bool_]) -> None:
-        super().__init__(matrix[real][:, real], np.append(0, real.cumsum())[bounds], rate)
-        self._whole, self._real = Generator(matrix, bounds, rate), real
+    def __init__(self, whole: Generator, real: NDArray[np.bool_]) -> None:
+        matrix, bounds = whole.matrix, np.unique(np.append(0, real.cumsum())[whole.block_ends])
+        super().__init__(matrix[real][:, real], bounds, whole.uniformisation_rate)
+        self._whole, self._real = whole, real
         self.extent = self._whole.extent
         self._into, self._out = matrix[real][:, ~real], matrix[~real][:, real]
         self._vanishing = matrix[~real][:, ~real]
@@ -101,19 +109,36 @@ class Censored(Generator):
             return np.asarray(rates + self._into @ np.linalg.solve(-self._vanishing, vanishing))
         return np.asarray(rates + self._into @ self._vanishing_factors.solve(vanishing))
 
+    def entered(self, start: Array) -> Array:
+        """Where a chain that starts in any of the states first reaches a real one."""
+        start, vanishing = start[self._real], start[~self._real]
+        if self.is_dense:
+            return np.asarray(start + np.linalg.solve(-self._vanishing.T, vanishing) @ self._out)
+        return np.asarray(start + self._vanishing_factors.solve(vanishing, "T") @ self._out)
+
     def dense(self) -> Array:
         return self.collected(self._whole.dense()[:, self._real])
 
     def accrued(self, rewards: Array) -> Array:
-        padded = np.zeros((self._whole.size, *rewards.shape[1:]))
-        padded[self._real] = rewards
-        return self._whole.accrued(padded)[self._real]
+        return self._whole.accrued(self._padded(rewards))[self._real]
+
+    def censored(
+        self, kept: NDArray[np.bool_], start: Array, exits: Array
+    ) -> tuple[Generator, Array, Array]:
+        return self._whole.censored(*map(self._padded, (kept, start, exits)))
 
     def stepped(self, row: Array) -> Array:
+        if not self._out.nnz:
+            return super().stepped(row)
         into, out = self._transposed
         return np.asarray(
             super().stepped(row) + out @ self._vanishing_factors.solve(into @ row, "T")
         )
+
+    def _padded(self, values: NDArray[Any]) -> NDArray[Any]:
+        padded = np.zeros((self._whole.size, *values.shape[1:]), values.dtype)
+        padded[self._real] = values
+        return padded
 
     @cached_property
     def _transposed(self) -> tuple[Any, Any]:

@@ -24,12 +24,12 @@ from analytic.product_form.g_network import Traffic, attacks_by_station
 from analytic.product_form.single_station import NetworkQueue, solve_alone
 from analytic.qbd.problem import SolverOutput
 from analytic.qbd.queue_length import level_metrics
-from analytic.response.percentiles import TIMES
+from analytic.response.percentiles import TIMES, percentiles_of
 from scenarios.errors import ConvergenceError, LimitError
 from scenarios.model.features import Feature, features, unhandled
 from scenarios.model.network import Network
 from scenarios.model.scenario import SYSTEM, Scenario
-from scenarios.results.table import RESPONSE_PERCENTILES, Kind, Result
+from scenarios.results.table import Kind, Result
 
 #: With more stations under attack than this, their response percentiles must be asked for.
 MAX_ATTACKED_UNASKED = 3
@@ -80,6 +80,7 @@ class ProductForm(Method):
         queue, flows = NetworkQueue(traffic, name), traffic.flows[name]
         metrics = level_metrics(queue.jobs, None) | {"utilization": queue.load}
         metrics["mean_waiting"] = queue.mean_waiting
+        metrics["p_wait"] = queue.wait.delayed if flows.arriving else None
         metrics |= flow_metrics(flows.served, killed=flows.killed, admitted=flows.arriving)
         # A single head kill from outside ends a service just as a completion would.
         if not flows.killed or all(
@@ -92,7 +93,7 @@ class ProductForm(Method):
             percentiles = False
         with suppress(ConvergenceError, LimitError):
             if alone := solve_alone(traffic, name, percentiles):
-                times = {k: v for k, v in alone[name].metrics.items() if k in TIMES}
+                times = {k: v for k, v in alone[name].metrics.items() if k not in metrics}
                 return metrics | times, alone.details[name]
         return metrics, QueueLength(queue.jobs)
 
@@ -113,10 +114,9 @@ class ProductForm(Method):
 
 
 def _times(queue: NetworkQueue) -> Metrics:
-    return littles_law(queue.jobs.mean(), queue.mean_waiting, queue.arrival_rate) | {
-        name: queue.response.quantile(p) if queue.arrival_rate else None
-        for name, p in RESPONSE_PERCENTILES.items()
-    }
+    means = littles_law(queue.jobs.mean(), queue.mean_waiting, queue.arrival_rate)
+    percentiles = percentiles_of(queue.response, queue.wait)
+    return means | (percentiles if queue.arrival_rate else dict.fromkeys(percentiles))
 
 
 def _system(traffic: Traffic, stations: dict[str, Metrics]) -> Metrics:

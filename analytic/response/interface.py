@@ -53,8 +53,13 @@ class Passage(NamedTuple):
     waiting: NDArray[np.bool_]
 
 
-class ResponseSolver(Protocol):
-    """A way to evaluate the distribution of the response time of served jobs."""
+class TimeSolver(Protocol):
+    """A way to evaluate the distribution of a time, over served jobs."""
+
+    @property
+    def p_positive(self) -> float:
+        """The probability that the time is above zero."""
+        ...
 
     @property
     def evidence(self) -> Mapping[str, Any]: ...
@@ -70,12 +75,18 @@ class ResponseSolver(Protocol):
 
     def moment(self, order: int) -> float: ...
 
-    def mean_wait(self) -> float: ...
-
     def percentile_seconds(self) -> float:
         """About how long the quantiles up to the 99th percentile take."""
         ...
 
     def terms(self) -> Iterator[list[Term]]:
         """Candidates for the closed form, which have yet to be checked."""
+        ...
+
+
+class ResponseSolver(TimeSolver, Protocol):
+    """The same for the response time, which also gives the part of it that is spent waiting."""
+
+    def wait(self) -> TimeSolver | None:
+        """None if no job can wait."""
         ...

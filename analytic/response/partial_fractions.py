@@ -60,7 +60,7 @@ class Terms(list[Term]):
 
     def __call__(self, time: ArrayLike) -> Any:
         t = np.asarray(time, dtype=float)
-        return sum(term(np.maximum(t, 0.0)) for term in self) * (t > 0)
+        return sum(term(np.maximum(t, 0.0)) for term in self) * (t >= 0)
 
     def __str__(self) -> str:
         return "F(t) = " + "\n       ".join(map(str, self)).removeprefix("+")

@@ -1,5 +1,9 @@
 """The methods for one station, or for a `Strip`. Those of one name are tried in this order."""
 
+from collections.abc import Iterator
+
+from analytic.method import Family, Method
+from analytic.station.call_centre.methods import CallCentre
 from analytic.station.exponential.methods import OneStation
 from analytic.station.general.pollaczek_khinchine import PollaczekKhinchine
 from analytic.station.general.takacs import Takacs
@@ -8,8 +12,16 @@ from analytic.station.qbd_methods import RawStrip, dominant_methods, exact_metho
 
 _EXPONENTIAL = OneStation(), RawStrip()
 
+
+def _exact_qbd_methods() -> Iterator[Method]:
+    for members in zip(*map(exact_methods, (*_EXPONENTIAL, PhaseTypeStation())), strict=True):
+        name = members[0].name
+        yield CallCentre(name, Family(name, "exact", members))
+        yield from members
+
+
 METHODS = (
-    *(method for each in (*_EXPONENTIAL, PhaseTypeStation()) for method in exact_methods(each)),
+    *_exact_qbd_methods(),
     *(method for each in _EXPONENTIAL for method in dominant_methods(each)),
     PollaczekKhinchine(),
     Takacs(),

@@ -11,7 +11,7 @@ from analytic.markov.dense import Array
 from analytic.markov.roots import crossing
 from analytic.qbd.level_vectors import Combined, Geometric, Listed, Powers
 from analytic.qbd.queue_length import JobsDistribution
-from analytic.response.distribution import TimeDistribution
+from analytic.response.distribution import ExponentialWait, TimeDistribution
 from analytic.response.partial_fractions import Term, Terms
 from scenarios.errors import require_order, require_probability
 
@@ -35,6 +35,11 @@ class ErlangQueue:
         self.mean_waiting = delayed * self.load / (1 - self.load)
         self.response = ErlangResponse(service_rate, servers * service_rate - arrival_rate, delayed)
 
+    @property
+    def wait(self) -> ExponentialWait:
+        """The distribution of the wait. Its `delayed` is the probability of waiting."""
+        return self.response.wait
+
 
 def with_geometric_tail(pmf: Array, ratio: float, servers: int) -> JobsDistribution:
     """The probabilities of 0, 1, ... jobs, which fall by `ratio` after the last that is given."""
@@ -53,6 +58,10 @@ class ErlangResponse(TimeDistribution):
     wait_rate: float
     delayed: float
     kill_probability: float = 0.0
+
+    @property
+    def wait(self) -> ExponentialWait:
+        return ExponentialWait(self.delayed, self.wait_rate, self.kill_probability)
 
     @property
     def terms(self) -> Terms:

@@ -2,13 +2,14 @@
 
 From position k the transform is h_k(s) = M(s) h_(k-1)(s). The sum of these over the positions where
 jobs enter is built by doubling, along with the spans of cyclic reduction, so it takes log(capacity)
-steps at any load.
+steps at any load. The wait's transform is the same, with s left out of the states in service.
 """
 
 import math
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -50,6 +51,8 @@ class Sums(NamedTuple):
 
 class ResponseTransform:
     resolution = 1e-9
+    p_positive = 1.0
+    _waiting_only = False
 
     def __init__(self, unrolled: Unrolled, state: SteadyState, totals: Totals) -> None:
         queue, process = unrolled.queue, state.process
@@ -70,8 +73,12 @@ class ResponseTransform:
     def moment(self, order: int) -> float:
         return math.factorial(order) * self._coefficient(order) / self._served
 
-    def mean_wait(self) -> float:
-        return self._coefficient(1, waiting_only=True) / self._served
+    def wait(self) -> Self | None:
+        wait = copy(self)
+        wait._waiting_only, wait._inverse = True, Inverse(wait._transform)
+        atom = wait._transform(np.array([1e30 / self.moment(1)], complex))[0].real
+        wait.p_positive = 1 - float(atom)
+        return wait if wait.p_positive > 0 else None
 
     def terms(self) -> Iterator[list[Term]]:
         raise NotApplicableError(
@@ -83,22 +90,26 @@ class ResponseTransform:
         return inversion_seconds(self._unrolled)
 
     def at(self, time: float) -> Array:
-        return self._inverse(time)
+        values = self._inverse(time)
+        if self._waiting_only and time < self._earliest:
+            values[1] = self._inverse(self._earliest)[1]
+        return values
+
+    @property
+    def _earliest(self) -> float:
+        """Nearer to zero than this, a wait's density is lost in the rounding of its atom."""
+        return 1e-4 / self._served
 
     def _transform(self, points: Complex) -> Complex:
         pieces = np.array_split(points, 1 + len(points) * self._front.phases**2 // 50_000)
         return np.concatenate([self._summed(each[:, None, None]) / self._served for each in pieces])
 
-    def _coefficient(
-        self, order: int, waiting_only: bool = False, killed_too: bool = False
-    ) -> float:
+    def _coefficient(self, order: int, killed_too: bool = False) -> float:
         """The rate of E[T^order] / order!. With a shift for s, the transform is its own series."""
         shift = -np.eye(order + 1, k=-1)[None]
-        return float(self._summed(shift, waiting_only, killed_too)[0])
+        return float(self._summed(shift, killed_too)[0])
 
-    def _summed(
-        self, points: NDArray[Any], waiting_only: bool = False, killed_too: bool = False
-    ) -> NDArray[Any]:
+    def _summed(self, points: NDArray[Any], killed_too: bool = False) -> NDArray[Any]:
         """The transform, weighted by the rate of entry, at each s in a stack of small matrices."""
         front, unrolled = self._front, self._unrolled
         queue, copies = front.queue, np.eye(points.shape[1])
@@ -115,7 +126,9 @@ class ResponseTransform:
             return served + front.jobs_moved("head", position) if killed_too else served
 
         def from_position(position: int, onward: NDArray[Any]) -> NDArray[Any]:
-            counted = real & (position > queue.operative[front.home] if waiting_only else True)
+            counted = real & (
+                position > queue.operative[front.home] if self._waiting_only else True
+            )
             local = np.kron(copies, front.process.blocks(position).local)
             return np.linalg.solve(np.kron(points, np.diag(counted)) - local, onward)
 

@@ -5,10 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analytic.metrics import Metrics, flow_metrics, littles_law, server_metrics, summed_numbers
+from analytic.markov.dense import Array, Integers
+from analytic.metrics import (
+    Metrics,
+    flow_metrics,
+    littles_law,
+    p_wait,
+    server_metrics,
+    summed_numbers,
+)
 from analytic.qbd.queue_length import QBDSolution, level_metrics
 from analytic.qbd.steady_state import SteadyState
-from analytic.response.distribution import Response
+from analytic.response.distribution import Response, TimeDistribution
 from analytic.response.interface import Totals
 from analytic.response.percentiles import MEANS, Times
 from analytic.station.exponential.batch_phases import Unrolled
@@ -41,6 +49,11 @@ class StationSolution(QBDSolution):
         """The distribution of the time that a served job spends here on one visit."""
         return self._times.response
 
+    @property
+    def wait(self) -> TimeDistribution:
+        """The distribution of the part of that time in which it is not being served."""
+        return self._times.wait
+
     @cached_property
     def departures(self) -> Departures:
         """The time between departures, and the interrupted Poisson processes that fit it."""
@@ -69,6 +82,24 @@ def job_flows(unrolled: Unrolled, state: SteadyState) -> JobFlows:
     return JobFlows(rate("arrival"), float(lost), served, sum(map(rate, KILLS)), served - leaving)
 
 
+def _delayed(unrolled: Unrolled, state: SteadyState) -> float:
+    """Jobs per unit time that take a position beyond the operative servers."""
+    queue = unrolled.queue
+    operative = queue.operative[unrolled.home]
+
+    def moved(effect: Effect, lowest: Integers, level: Integers) -> Array:
+        return np.where(level[..., None] >= lowest, unrolled.jobs_moved(effect, level), 0.0)
+
+    delayed = state.expected(partial(moved, "arrival", operative))
+    if queue.feedback:  # A batch rejoins at the positions with the numbers of the levels it left.
+        levels = np.arange(min(queue.servers + 2, state.pi.length))
+        vectors = state.pi.levels(0, len(levels)).copy()
+        vectors[-1] = state.mass(len(levels) - 1, state.pi.length)
+        leaving = float((vectors * moved("service", operative + 1, levels)).sum())
+        delayed += leaving * queue.feedback / (1 - queue.feedback)
+    return delayed
+
+
 def station_metrics(solution: StationSolution) -> Metrics:
     """All but the response-time percentiles. With kills, also without the mean times."""
     queue, state, flows = solution._unrolled.queue, solution._state, solution._flows
@@ -82,6 +113,7 @@ def station_metrics(solution: StationSolution) -> Metrics:
     metrics |= server_metrics(queue.servers, serving, operative)
     busy = queue.busy(np.arange(min(queue.servers, state.pi.length) + 1)[:, None])
     metrics["mean_waiting"] = waiting = mean_waiting(state, busy)
+    metrics["p_wait"] = p_wait(_delayed(solution._unrolled, state), entering)
     if not queue.has(*KILLS):
         metrics |= littles_law(solution.jobs.mean(), waiting, flows.served)
     return metrics

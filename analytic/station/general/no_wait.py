@@ -20,6 +20,7 @@ from analytic.metrics import build_result, lossless_system_metrics
 from analytic.qbd.level_vectors import Listed
 from analytic.qbd.problem import SolverOutput
 from analytic.qbd.queue_length import JobsDistribution, level_metrics
+from analytic.response.distribution import ExponentialWait
 from analytic.response.percentiles import TIMES, percentiles_of
 from analytic.station.general.service_response import ServiceResponse
 from analytic.station.mmc import ErlangQueue
@@ -39,6 +40,7 @@ NEGLIGIBLE = 1e-9
 class DelayStation(NamedTuple):
     jobs: JobsDistribution
     response: ServiceResponse
+    wait: ExponentialWait = ExponentialWait()
 
 
 class _Split(NamedTuple):
@@ -110,11 +112,12 @@ class NoWait(Method):
             "mean_response": time.expectation,
             "mean_waiting": 0.0,
             "mean_wait": 0.0,
+            "p_wait": 0.0,
             "utilization": offered / station.server_count,
             "loss_probability": 0.0,
         }
         if self.percentiles is not False and has_quadrature(time):
-            metrics |= percentiles_of(response)
+            metrics |= percentiles_of(response, ExponentialWait())
         return metrics, DelayStation(jobs, response)
 
     def _solver(self, network: Network) -> Method | None:

@@ -70,7 +70,7 @@ class Takacs(Method):
         (time,) = (s.interarrival for s in model.sources.values() if s.interarrival)
         servers, rate = station.server_count, 1 / time.expectation
         queue = RenewalQueue(time, station.nominal_rate / servers, servers)
-        response = queue.response
+        response, wait = queue.response, queue.wait
 
         own: Metrics = {}
         evidence, notes = queue.evidence, []
@@ -80,14 +80,15 @@ class Takacs(Method):
             notes.append(f"p_empty and jobs_p95 are left out. {error}")
         own |= {
             "mean_jobs": rate * response.mean(),
-            "mean_waiting": rate * response.delayed / response.wait_rate,
+            "mean_waiting": rate * wait.mean(),
             "throughput": rate,
             "mean_response": response.mean(),
-            "mean_wait": response.delayed / response.wait_rate,
+            "mean_wait": wait.mean(),
+            "p_wait": wait.delayed,
             "utilization": rate / station.nominal_rate,
         }
         if self.percentiles is not False:
-            own |= percentiles_of(response)
+            own |= percentiles_of(response, wait)
         shared = "mean_jobs", "mean_waiting", "throughput", *TIMES
         system = {name: value for name, value in own.items() if name in shared}
         output = SolverOutput({name: own, SYSTEM: system}, {name: queue}, tuple(notes))
@@ -108,6 +109,7 @@ class RenewalQueue:
                 "The interarrival distribution is too irregular to integrate: halving the grid "
                 f"moves the mean by {error:.1e}. Give it as an empirical one, or simulate."
             )
+        self.wait = self.response.wait
         self.eigenvalues = np.array([1 - self._gap], dtype=complex)
         self.evidence = {"quadrature_error": error, "dominant_eigenvalue": 1 - self._gap}
 

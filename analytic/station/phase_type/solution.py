@@ -5,12 +5,13 @@ from collections import defaultdict
 import numpy as np
 
 from analytic.markov.dense import Array
-from analytic.metrics import Metrics, flow_metrics, littles_law, server_metrics
+from analytic.metrics import Metrics, flow_metrics, littles_law, p_wait, server_metrics
 from analytic.qbd.problem import MetricOptions, SolverOutput
 from analytic.qbd.queue_length import QBDSolution, level_metrics
 from analytic.qbd.steady_state import SteadyState
-from analytic.response.distribution import Response
+from analytic.response.distribution import Response, TimeDistribution
 from analytic.response.interface import Totals
+from analytic.response.percentiles import TIMES
 from analytic.station.phase_type.state_space import EVENTS, Levels
 from analytic.station.phase_type.tagged_job import PhaseTypeTimes
 from analytic.station.waiting import mean_waiting
@@ -35,6 +36,11 @@ class PhaseTypeSolution(QBDSolution):
         """The distribution of the response time, over the jobs that are served."""
         return self._times.response
 
+    @property
+    def wait(self) -> TimeDistribution:
+        """The distribution of the part of that time in which they are not being served."""
+        return self._times.wait
+
 
 def solver_output(levels: Levels, state: SteadyState, options: MetricOptions) -> SolverOutput:
     ((name, station),) = levels.dynamics.network.stations.items()
@@ -53,23 +59,29 @@ def solver_output(levels: Levels, state: SteadyState, options: MetricOptions) ->
         )
         if not needs_tagged_job:
             metrics |= littles_law(jobs, waiting, served)
-        return metrics | times | {"mean_jobs": jobs, "mean_waiting": waiting}
+        return metrics | {"mean_jobs": jobs, "mean_waiting": waiting}
 
-    own = with_feedback(flow["feedback"]) | level_metrics(solution.jobs, station.capacity)
+    own = with_feedback(flow["feedback"]) | times | level_metrics(solution.jobs, station.capacity)
     own |= server_metrics(station.server_count, serving, operative)
-    return SolverOutput({name: own, SYSTEM: with_feedback(0.0)}, {name: solution}, notes)
+    own["p_wait"] = p_wait(flow["delayed"], flow["arrival"] + flow["feedback"])
+    system = with_feedback(0.0) | {key: value for key, value in times.items() if key in TIMES}
+    return SolverOutput({name: own, SYSTEM: system}, {name: solution}, notes)
 
 
 def _flows(levels: Levels, state: SteadyState) -> tuple[dict[str, float], float, float]:
-    """Jobs per unit time by event, and the mean numbers of serving and of operative servers."""
-    flows = np.zeros(len(EVENTS))
+    """Jobs per unit time by event or "delayed", and the mean servers serving and operative."""
+    flows, delayed = np.zeros(len(EVENTS)), 0.0
     by_level: dict[int, Array] = defaultdict(lambda: np.zeros(levels.phases))
     for level, vector in state.lumped_levels:
         table = levels.table(level, level == state.process.capacity)
         moved = vector[table["source"]] * table["rate"] * table["jobs"]
         flows += np.bincount(table["event"], moved, len(EVENTS))
+        joins = (table["step"] > 0) | (table["event"] == EVENTS.index("feedback"))
+        position = level + table["step"]
+        delayed += float(moved[joins & (position > levels.operative(level)[table["source"]])].sum())
         by_level[min(level, levels.shared)] += vector
     serving = sum(vector @ levels.serving(level) for level, vector in by_level.items())
     mass = np.sum(list(by_level.values()), axis=0)
     operative = mass[: levels.real_phases] @ levels.labels["operative"]
-    return dict(zip(EVENTS, flows.tolist(), strict=True)), float(serving), float(operative)
+    by_event: dict[str, float] = dict(zip(EVENTS, flows.tolist(), strict=True))
+    return by_event | {"delayed": delayed}, float(serving), float(operative)

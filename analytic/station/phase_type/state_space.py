@@ -86,6 +86,13 @@ class Levels:
             counts[number] = 0 if state.rest else sum(job.server != NONE for job in state.started)
         return counts
 
+    def operative(self, level: int) -> Array:
+        """How many servers are operative in each state, the vanishing ones included."""
+        counts = np.zeros(self.phases)
+        for state, number in self.states(level).items():
+            counts[number] = self.dynamics.pool.operative(state.condition)
+        return counts
+
     def process(self, capacity: int | None, regular: bool) -> QBD:
         """Unless `regular`, the rates differ at every level."""
         bottom = self.shared + 1 if regular or capacity is None else capacity + 1

@@ -136,11 +136,9 @@ class _Job:
         block_ends = np.union1d(used.searchsorted(np.arange(listed + 1) * phases), [len(used)])
         is_real = used % phases < self.levels.real_phases
         real, serving = used[is_real], serving[used]
-        max_rate = float(leaving[real].max())
-        if is_real.all():
-            generator = Generator(matrix, block_ends, max_rate)
-        else:
-            generator = Censored(matrix, block_ends, max_rate, is_real)
+        generator = Generator(matrix, block_ends, float(leaving[real].max()))
+        if not is_real.all():
+            generator = Censored(generator, is_real)
             serving = generator.collected(serving)
         waiting = ~np.isin(real, self._in_service())
         return Passage(generator, start.ravel()[real], serving, weight[real // phases], waiting)
