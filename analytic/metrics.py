@@ -189,7 +189,7 @@ def _of_visits(
     metrics = flow_metrics(served, killed=killed, abandoned=abandoned) | {
         "mean_jobs": jobs,
         "mean_waiting": waiting,
-        "utilization": busy if getattr(station, "infinite", False) else min(busy, 1.0),
+        "utilization": busy if station.infinite else min(busy, 1.0),
         # Losses are counted against arrivals, which an approximation need not balance.
         "loss_probability": ratio(lost, lost + admitted),
     }
@@ -224,7 +224,7 @@ def _of_system(network: Network, shares: Shares, mean: VisitMeans) -> Metrics:
     visits, served, timed = network.visits, 0.0, []
     for key in shares:
         visit = visits[key]
-        if getattr(visit, "reference", False):
+        if visit.reference:
             served += total("served", [key])
             continue
         leaving = sum(r.probability for r in visit.routes if r.kills or not r.target)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -51,7 +51,7 @@ class CallCentre(Method):
         (name,), queue = model.stations, _large_queue(model)
         assert queue is not None
         general = self.general.with_options({"percentiles": False})
-        solution = CallCentreSolution(queue, lambda: general.solve(model)[name])
+        solution = CallCentreSolution(queue, partial(general.solve, model))
         response, wait = solution.response, solution.wait
 
         waiting, admitted = float(queue.pmf @ (queue.levels - queue.serving)), queue.admitted.sum()
@@ -78,7 +78,7 @@ class CallCentre(Method):
 class CallCentreSolution:
     """The public attributes here join a station's metrics in a result."""
 
-    def __init__(self, queue: ErlangA, solve_as_qbd: Callable[[], Any]) -> None:
+    def __init__(self, queue: ErlangA, solve_as_qbd: Callable[[], Result]) -> None:
         self._solve_as_qbd = solve_as_qbd
         labels = {"phase": np.zeros(1, int), "operative": np.array([queue.servers])}
         self.jobs = JobsDistribution(Listed(queue.pmf[:, None]), labels, np.ones(1))
@@ -101,7 +101,8 @@ class CallCentreSolution:
 
     @cached_property
     def _as_qbd(self) -> Any:
-        return self._solve_as_qbd()
+        result = self._solve_as_qbd()
+        return result[result.stations[0]]
 
 
 def _large_queue(network: Network) -> ErlangA | None:

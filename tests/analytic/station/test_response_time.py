@@ -177,7 +177,7 @@ def test_the_transform_agrees_with_the_chain(model):
     assert transform.sf(times) == pytest.approx(chain.sf(times), abs=1e-9)
     assert transform.pdf(times) == pytest.approx(chain.pdf(times), abs=1e-8)
     assert transform.moment(3) == pytest.approx(chain.moment(3), rel=1e-11)
-    assert law.mean_wait() == pytest.approx(station.mean_wait, rel=1e-11)
+    assert law.wait().moment(1) == pytest.approx(station.mean_wait, rel=1e-11)
 
 
 @pytest.mark.parametrize("method", EXACT)
