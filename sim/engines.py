@@ -50,7 +50,8 @@ def _compiled(model: Any, bins: Bins) -> Maker:
 
 def _simpy(model: Scenario, bins: Bins) -> Maker:
     from sim.availability.processes import AvailabilityReplication
-    from sim.processes.replication import NetworkReplication, SimPyMaker, StripReplication
+    from sim.processes.network import NetworkReplication
+    from sim.processes.replication import SimPyMaker, StripReplication
     from sim.terminals.processes import TerminalsReplication
 
     replications: dict[str, Any] = {

@@ -8,7 +8,7 @@ from scenarios.errors import LimitError
 from scenarios.model.availability import Availability
 from sim.availability.estimands import AvailabilityInputs
 from sim.output.bins import Bins
-from sim.processes.context import Accumulator
+from sim.processes.accumulator import Accumulator
 from sim.processes.countdown import Countdown, Order
 from sim.processes.replication import SimPyReplication
 from sim.replication import CLOCK_STEPS, Start

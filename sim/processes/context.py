@@ -1,5 +1,6 @@
 """What the parts of one replication share."""
 
+from collections import deque
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,7 +11,6 @@ from scenarios.model.batch import Batch
 from scenarios.model.distribution import Distribution
 from sim.processes.random import Draw, RandomStream
 from sim.processes.tallies import Tallies
-from sim.replication import Sum
 
 
 class Phase:
@@ -26,38 +26,6 @@ class Phase:
             follower()
 
 
-class Accumulator:
-    """The sums of one row, and what has yet to be put in its histograms."""
-
-    def __init__(self) -> None:
-        self.jobs = self.empty = self.full = self.serving = self.operative = 0.0
-        self.time = self.response = self.wait = self.outage = self.waiting = self.retrying = 0.0
-        self.delayed = self.deferred = self.cycles = 0
-        self.admitted = self.lost = self.served = self.killed = self.abandoned = 0
-        self.time_with: dict[int, float] = {}
-        self.responses: list[float] = []
-
-    def row(self) -> list[float]:
-        return [getattr(self, column.name.lower()) for column in Sum]
-
-    def accumulate(self, until: float, jobs: int, capacity: float | None) -> float:
-        """Record that there have been so many jobs since the last call. Returns for how long."""
-        elapsed, self.time = until - self.time, until
-        self.jobs += elapsed * jobs
-        self.time_with[jobs] = self.time_with.get(jobs, 0.0) + elapsed
-        if not jobs:
-            self.empty += elapsed
-        elif jobs == capacity:
-            self.full += elapsed
-        return elapsed
-
-    def count_served(self, response: float, wait: float) -> None:
-        self.served += 1
-        self.response += response
-        self.wait += wait
-        self.responses.append(response)
-
-
 @dataclass
 class Context:
     env: simpy.Environment
@@ -69,9 +37,16 @@ class Context:
     tallies: Tallies
     #: The records of the event log, if one is kept.
     log: list[tuple[Any, ...]] | None
-    system: Accumulator = field(default_factory=Accumulator)
     completions: int = 0
     jobs_numbered: int = 0
+    has_regions: bool = False
+    #: Moves that an event has set off. They are made in turn once it is over, so none interrupts
+    #: another, and a long chain of them needs no recursion.
+    steps: deque[Callable[[], None]] = field(default_factory=deque)
+
+    def take_steps(self) -> None:
+        while self.steps:
+            self.steps.popleft()()
 
     def times(self, rng: RandomStream, time: Distribution | None, *key: Hashable) -> Draw:
         """A function that draws this time, and tallies it under the key."""

@@ -46,6 +46,11 @@ class Countdown:
         self._left, self._speed, self._due = work, 0.0, math.inf
         self.run_at(speed)
 
+    @property
+    def left(self) -> float:
+        """The work that is still to be done."""
+        return max(self._due - self._env.now, 0.0) * self._speed if self._speed else self._left
+
     def stop(self) -> float:
         """Pause, and return the work that is left."""
         self.run_at(0.0)

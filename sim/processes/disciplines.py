@@ -1,79 +1,111 @@
-"""Queueing disciplines: which jobs are served, and how fast.
+"""Queueing disciplines. Each is an order on jobs: those of least rank are served first."""
 
-A station asks its discipline after every event. It starts `next` jobs while it has fewer in service
-than `max_in_service`, preempts any `victim`, and repeats until there is none. It then runs the jobs
-in service at `speed`. `sim.compiled.disciplines` does the same for the kernel.
-"""
-
-from bisect import insort
+from bisect import bisect_left, insort
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Collection
 from operator import attrgetter
-from typing import Protocol
+from typing import Any
 
 from scenarios.model.station import Station
 from sim.processes.job import Job
 from sim.processes.random import RandomStream
+from sim.processes.workload import Workload
 
-by_arrival = attrgetter("ticket")
+Rank = Callable[[Job], Any]
+
+by_arrival: Rank = attrgetter("ticket")
+_by_position: Rank = attrgetter("position")
 
 
-class Discipline(Protocol):
-    """One station's waiting line. `servers` is always the number that are operative."""
+def _newest_first(job: Job) -> int:
+    return -job.ticket
 
-    #: The jobs that wait. A negative customer kills from the end.
-    waiting: deque[Job]
+
+def _by_priority(job: Job) -> tuple[int, int]:
+    return job.workload.visit.priority, job.ticket
+
+
+def _by_length(job: Job) -> tuple[float, int]:
+    job.workload.draw_work(job)
+    return job.length, job.ticket
+
+
+def _by_remaining_work(job: Job) -> tuple[float, int]:
+    job.workload.draw_work(job)
+    return job.service.left if job.service else job.work or 0.0, job.ticket
+
+
+RANKS: dict[str, Rank] = {
+    "fcfs": by_arrival,
+    "lcfs": _newest_first,
+    "lcfs-preemptive": _newest_first,
+    "priority": _by_priority,
+    "priority-preemptive": _by_priority,
+    "sjf": _by_length,
+    "srpt": _by_remaining_work,
+}
+
+
+class Line:
+    """Jobs in order of `position`, which is taken as they join and must differ between them."""
+
+    def __init__(self, position: Rank) -> None:
+        self.jobs: deque[Job] = deque()
+        self._position = position
 
     def add(self, job: Job) -> None:
-        """A job begins to wait, on arrival or after it was preempted."""
-
-    def next(self) -> Job:
-        """Take out the waiting job that is served next, alone or as part of a batch."""
+        job.position = self._position(job)
+        if not self.jobs or job.position > self.jobs[-1].position:
+            self.jobs.append(job)
+        else:
+            insort(self.jobs, job, key=_by_position)
 
     def remove(self, job: Job) -> None:
-        """Take out a waiting job that reneges or is killed."""
-
-    def max_in_service(self, servers: int) -> float:
-        """How many jobs can be served at once. Servers that can fail take one job each."""
-
-    def victim(self, in_service: Sequence[Job], servers: int) -> Job | None:
-        """Of the jobs in service, in order of arrival, one that must be preempted now."""
-
-    def speed(self, jobs: int, servers: int) -> float:
-        """The factor, above zero, on the service rate of each job, with so many at the station."""
-
-
-class FCFS:
-    """First come, first served. Another discipline can override just the methods that differ."""
-
-    def __init__(self) -> None:
-        self.waiting: deque[Job] = deque()
-
-    def add(self, job: Job) -> None:
-        if self.waiting and job.ticket < self.waiting[-1].ticket:
-            insort(self.waiting, job, key=by_arrival)
+        if job is self.jobs[0]:
+            self.jobs.popleft()
         else:
-            self.waiting.append(job)
+            del self.jobs[bisect_left(self.jobs, job.position, key=_by_position)]
 
-    def next(self) -> Job:
-        return self.waiting.popleft()
 
-    def remove(self, job: Job) -> None:
-        if job is self.waiting[-1]:
-            self.waiting.pop()
-        else:
-            self.waiting.remove(job)
+class Discipline(Line):
+    """A station's waiting jobs, in the order of service.
 
-    def max_in_service(self, servers: int) -> float:
-        return servers
+    Without pre-emption, a job that has lost its server goes ahead of all that have not started.
+    """
 
-    def victim(self, in_service: Sequence[Job], servers: int) -> Job | None:
-        return in_service[-1] if len(in_service) > self.max_in_service(servers) else None
+    def __init__(self, rank: Rank, preemptive: bool) -> None:
+        super().__init__(rank if preemptive else lambda job: (not job.started, rank(job)))
+        self.rank, self.preemptive = rank, preemptive
 
-    def speed(self, jobs: int, servers: int) -> float:
-        return 1.0
+    def next(self, among: Workload | None = None) -> Job | None:
+        """The waiting job that is served next, of one class or of all. It stays in the line."""
+        for job in self.jobs:
+            if among is None or job.workload is among:
+                return job
+        return None
+
+    def last(self, in_service: Collection[Job], count: int) -> list[Job]:
+        """So many of the jobs in service: the first to give up their servers."""
+        return sorted(in_service, key=self.rank, reverse=True)[:count]
+
+
+class RandomOrder(Discipline):
+    def __init__(self, rng: RandomStream) -> None:
+        super().__init__(by_arrival, preemptive=False)
+        self._rng = rng
+
+    def next(self, among: Workload | None = None) -> Job | None:
+        jobs = [job for job in self.jobs if job.workload is among] if among else self.jobs
+        started = bisect_left(jobs, True, key=lambda job: not job.started)
+        return jobs[self._rng.index(started or len(jobs))] if jobs else None
+
+    def last(self, in_service: Collection[Job], count: int) -> list[Job]:
+        return self._rng.sample(list(in_service), count)
 
 
 def discipline_at(station: Station, rng: RandomStream) -> Discipline:
-    """A new waiting line for the station. `rng` is for a discipline that chooses at random."""
-    return FCFS()
+    if station.shares:
+        return Discipline(by_arrival, preemptive=False)
+    if station.discipline == "random":
+        return RandomOrder(rng)
+    return Discipline(RANKS[station.discipline], station.preemptive)

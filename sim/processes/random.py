@@ -45,7 +45,7 @@ class RandomStream:
         self._steady = steady
         self._numpy = np.random.default_rng(seed)
         self._python = random.Random(int(self._numpy.integers(2**63)))
-        self.uniform = self._python.random
+        self.uniform, self.sample = self._python.random, self._python.sample
 
     def exponential(self, rate: float = 1.0) -> float:
         return -math.log(1.0 - self.uniform()) / rate if rate else math.inf

@@ -7,19 +7,15 @@ import numpy as np
 import simpy
 from numpy.typing import ArrayLike
 
-from scenarios.model.network import Network
 from scenarios.model.strip import Strip
-from sim.inputs.network import network_tallies
 from sim.inputs.strip import StripInputs
 from sim.inputs.tallies import TallyLayout
 from sim.output.bins import Bins
-from sim.processes.context import Accumulator, Context, Phase
+from sim.processes.accumulator import Accumulator
+from sim.processes.context import Context, Phase
 from sim.processes.random import RandomStream
-from sim.processes.sources import Arrivals, environment
-from sim.processes.station import Queue
 from sim.processes.tallies import Tallies
 from sim.replication import LOG_RECORD, Goal, Histograms, Reading, Start
-from sim.rows import Rows
 
 EVENTS_PER_SLICE = 2000
 
@@ -48,6 +44,8 @@ class SimPyReplication:
             if reached := context.completions >= goal.completions or env.peek() > goal.time:
                 break
             env.step()
+            if context.steps:
+                context.take_steps()
             self._events += 1
         timed_out = reached and context.completions < goal.completions
         self._now = goal.time if timed_out else max(self._now, env.now)
@@ -66,63 +64,19 @@ class SimPyReplication:
         return taken
 
     def _hand_over(self) -> None:
-        levels, responses, _ = self._histograms
+        levels, responses, waits = self._histograms
         for row, accumulator in enumerate(self.accumulators):
             if accumulator.time_with:
                 bins = self._bins.of_levels(np.array(list(accumulator.time_with)))
                 np.add.at(levels[row], bins, list(accumulator.time_with.values()))
                 accumulator.time_with.clear()
-            if accumulator.responses:
-                np.add.at(
-                    responses[row], self._bins.of_times(row, np.array(accumulator.responses)), 1
-                )
-                accumulator.responses.clear()
+            for counts, times in (responses, accumulator.responses), (waits, accumulator.waits):
+                if times:
+                    np.add.at(counts[row], self._bins.of_times(row, np.array(times)), 1)
+                    times.clear()
         if self._listener and (log := self.context.log):
             self._listener(np.array(log, LOG_RECORD))
             log.clear()
-
-
-class NetworkReplication(SimPyReplication):
-    def __init__(self, network: Network, bins: Bins, start: Start) -> None:
-        super().__init__(bins, start, network_tallies(network))
-        context = self.context
-        context.phases.update({name: Phase() for name in network.stations})
-        for name, chain in network.environments.items():
-            phase = context.phases[name] = Phase(chain.start)
-            context.env.process(environment(context, name, chain, phase))
-
-        self._rows = rows = Rows(network)
-        queues = {
-            key: Queue(context, rows[key], network.stations[key.station], visit)
-            for key, visit in network.visits.items()
-        }
-        for queue in queues.values():
-            queue.connect(queues)
-        for name, source in network.sources.items():
-            routes = network.visits.sources[name].routes
-            Arrivals(context, name, source, {queues[key]: p for key, p in routes.items()})
-        for key, visit in network.visits.items():
-            queues[key].enter(visit.initial_jobs)
-        self._queues = list(queues.values())
-        self.accumulators = [
-            queues[key].accumulator if key in queues else context.system
-            for key in network.visits.rows
-        ]
-
-    def account(self, until: float) -> ArrayLike:
-        self.context.system.time = until
-        for queue in self._queues:
-            queue.account(until)
-        jobs = [len(queue.in_service) + len(queue.waiting) for queue in self._queues]
-        return self._rows.present(np.array(jobs))
-
-    def read(self) -> Reading:
-        reading = super().read()
-        self._rows.complete(reading.sums)
-        return reading
-
-    def take_histograms(self) -> Histograms:
-        return self._rows.pooled(super().take_histograms())
 
 
 class StripReplication(SimPyReplication):

@@ -17,6 +17,7 @@ class Server:
         self.number, self.service_rate = number, rate
         self.draw_life, self.draw_repair = life, repair
         self.busy = self.has_crew = False
+        self.on_duty = True
         self.wear = Countdown(pool.env, Order.FAILURE, partial(pool.fail, self))
         self.repair = Countdown(pool.env, Order.REPAIR, partial(pool.restore, self))
         self.wear.start(life())
@@ -36,6 +37,7 @@ class Pool:
         self.env, self._context, self._rng = context.env, context, context.changes
         self._rules = rules = station.breakdowns
         self._name, self._interrupt, self._changed = name, interrupt, changed
+        self.wears_only_when_busy = bool(rules.only_when_busy)
         self._states = ServerStates(station)
         self._crews = rules.crews or station.server_count
         self._halt_times = [self._times("reconfiguration"), self._times("reboot")]
@@ -46,7 +48,7 @@ class Pool:
             countdown.start(self._rng.exponential())
 
         self.halted = Halt.NONE
-        listed = self._make_servers(station)
+        self.servers = listed = self._make_servers(station)
         self._fastest_first = sorted(listed, key=lambda server: -server.service_rate)
         #: In the order in which they failed.
         self._broken: list[Server] = []
@@ -71,7 +73,7 @@ class Pool:
 
     def follow_busy_servers(self) -> None:
         for server in self.operative:
-            server.wear.run_at(float(server.busy or not self._rules.only_when_busy))
+            server.wear.run_at(float(server.busy or not self.wears_only_when_busy))
 
     def _fail_all(self) -> None:
         for server in reversed(self.operative):
@@ -110,7 +112,8 @@ class Pool:
         """Set every countdown's speed. While the station is halted, they all stand still."""
         broken, states = set(self._broken), self._states
         state = sum(states.strides[server.number - 1] for server in broken)
-        self._context.tallies.enter(("servers", self._name), state + self.halted * states.running)
+        state += self.halted * states.running
+        self._context.tallies.enter(("servers", self._name), state, self)
         working = [server for server in self._fastest_first if server not in broken]
         self.operative = [] if self.halted else working
         if self.halted:

@@ -1,13 +1,12 @@
 """The processes that run by themselves: sources and environments."""
 
 import math
-from collections.abc import Callable, Generator, Mapping
+from collections.abc import Callable, Generator
 from functools import partial
 from itertools import count
 
 import simpy
 
-from scenarios.errors import UsageError
 from scenarios.graphs import closed_class
 from scenarios.model.environment import Environment
 from scenarios.model.streams import Schedule, Source
@@ -15,7 +14,6 @@ from scenarios.model.values import in_phase
 from sim.processes.context import Context, Phase
 from sim.processes.countdown import Countdown, Order
 from sim.processes.random import Draw, LogRow, Replay
-from sim.processes.station import Queue
 
 Process = Generator[simpy.Event, None, None]
 
@@ -31,17 +29,21 @@ def environment(context: Context, name: str, chain: Environment, phase: Phase) -
 
 
 class Arrivals:
-    """One source."""
+    """One source. It hands `deliver` the size of each batch, and its row in a replayed log."""
 
     def __init__(
-        self, context: Context, name: str, source: Source, routes: Mapping[Queue, float]
+        self,
+        context: Context,
+        name: str,
+        source: Source,
+        deliver: Callable[[int, LogRow | None], None],
     ) -> None:
         self._context, self._env, self._rng = context, context.env, context.arrivals
         self._name, self._source = name, source
         self._enter = partial(context.tallies.enter, ("source phases", name))
         self._phase = context.phases[source.environment]
         self._size = context.batches(self._rng, source.batch, "source batch", name)
-        self._destination = self._router(routes)
+        self._deliver = deliver
         if isinstance(source.rate, tuple):
             self._follow_phase()
         elif source.schedule:
@@ -59,32 +61,7 @@ class Arrivals:
             self._env.process(self._renewal(lambda: self._rng.exponential(rate)))
 
     def _send(self, row: LogRow | None = None) -> None:
-        queue, size = self._destination(), self._size(self._phase.value)
-        self._context.tallies.count(
-            ("arrivals", self._name, None if self._source.dispatch else queue.name)
-        )
-        if self._source.kills:
-            queue.kill(self._source.kills, size)
-        else:
-            queue.enter(size, row)
-
-    def _router(self, routes: Mapping[Queue, float]) -> Callable[[], Queue]:
-        queues = list(routes)
-        if not self._source.dispatch:
-            return self._rng.chooser(queues, list(routes.values()))
-        by_delay = self._source.dispatch == "least-delay"
-        if by_delay and any(math.isnan(queue.nominal_rate) for queue in queues):
-            raise UsageError(
-                "least-delay needs the mean of each service time. Write the function as "
-                '{"distribution": "custom", "sampler": ..., "mean": ...}.'
-            )
-
-        def first_of_the_best() -> Queue:
-            costs = [(q.jobs + 1) / (q.nominal_rate if by_delay else 1) for q in queues]
-            least = min(costs) * (1 + 1e-12)  # Rounding must not break a tie.
-            return next(q for q, cost in zip(queues, costs, strict=True) if cost <= least)
-
-        return first_of_the_best
+        self._deliver(self._size(self._phase.value), row)
 
     def _renewal(self, gap: Callable[[], float]) -> Process:
         while True:

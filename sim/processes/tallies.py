@@ -22,15 +22,15 @@ class Tallies:
         self._present: dict[tuple[Hashable, ...], tuple[int, float]] = {}
 
     def count(self, key: tuple[Hashable, ...], index: int = 0) -> None:
-        self._rows[self._layout[key][index]][COUNT] += 1
+        self._rows[self._layout.at(key, index)][COUNT] += 1
 
-    def enter(self, key: tuple[Hashable, ...], state: int) -> None:
-        """A chain starts in this state, or moves to it."""
-        now, tally = self._env.now, self._layout[key][state]
-        left, since = self._present.get(key, (tally, now))
+    def enter(self, key: tuple[Hashable, ...], state: int, whose: Hashable = None) -> None:
+        """A chain starts in this state, or moves to it. Each copy of a station has its own."""
+        now, tally = self._env.now, self._layout.at(key, state)
+        left, since = self._present.get((key, whose), (tally, now))
         self._rows[left][SUM] += now - since
         self._rows[tally][COUNT] += tally != left
-        self._present[key] = tally, now
+        self._present[key, whose] = tally, now
 
     def observed(
         self, key: tuple[Hashable, ...], draw: Callable[Arguments, Number]

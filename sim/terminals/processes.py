@@ -6,7 +6,7 @@ from functools import partial
 
 from scenarios.model.terminals import Terminals
 from sim.output.bins import Bins
-from sim.processes.context import Accumulator
+from sim.processes.accumulator import Accumulator
 from sim.processes.countdown import Countdown, Order
 from sim.processes.replication import SimPyReplication
 from sim.replication import Start

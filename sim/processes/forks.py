@@ -1,0 +1,105 @@
+"""Forks and joins: a job waits, and keeps its places, while its tasks go through the network."""
+
+from collections.abc import Iterator, Sequence
+
+from sim.processes.accumulator import Accumulator
+from sim.processes.context import Context
+from sim.processes.job import Job
+from sim.processes.regions import Gates
+from sim.processes.routing import Router
+from sim.processes.targets import Target
+from sim.replication import EventKind
+
+
+class Join(Target):
+    """Where tasks of every class come. It counts those that wait for their siblings."""
+
+    def __init__(self, context: Context, name: str, row: Accumulator) -> None:
+        self.env, self.name, self.row, self.tasks = context.env, name, row, 0
+
+    def receive(self, batch: list[Job]) -> None:
+        for task in batch:
+            assert isinstance(task.owner, Family)
+            self.gates.leave_others(task)
+            self.account(self.env.now)
+            self.tasks += 1
+            self.row.admitted += 1
+            task.owner.arrive(task)
+
+    def account(self, until: float) -> None:
+        self.row.jobs += (until - self.row.time) * self.tasks
+        self.row.time = until
+
+
+class Fork(Target):
+    """One class of job at a fork."""
+
+    #: For each task, the copies of the station that it goes to, or a further fork.
+    branches: Sequence[Sequence[Target]]
+    #: Where the job goes from the join.
+    choose_route: Router
+
+    def __init__(self, context: Context, join: Join, needs: int, gates: Gates) -> None:
+        self._rng, self.join, self.needs, self.gates = context.services, join, needs, gates
+
+    def receive(self, batch: list[Job]) -> None:
+        for job in batch:
+            if self.gates.let_in(job, self.receive):
+                tasks = list(Family(job, self).under_way)
+                for task, target in zip(tasks, self._distinct_copies(), strict=True):
+                    target.receive([task])
+
+    def _distinct_copies(self) -> Iterator[Target]:
+        unused: dict[Target, list[Target]] = {}
+        for copies in self.branches:
+            left = unused[copies[0]] = unused.get(copies[0]) or list(copies)
+            yield left.pop(self._rng.index(len(left)))
+
+
+class Family:
+    """A job's tasks. It goes on once enough are at the join, and ends once they cannot be."""
+
+    def __init__(self, job: Job, fork: Fork) -> None:
+        self._job: Job | None = job
+        self._fork, self._join = fork, fork.join
+        #: The regions in which the job's own place serves for all its tasks.
+        self.regions = (*job.regions, *job.owner.regions)
+        self.under_way = {Job(job.number, job.born, job.row, self): None for _ in fork.branches}
+        #: When each task that is at the join came there.
+        self._arrivals: list[float] = []
+        job.waits_for = self.under_way.keys, self._join.name
+
+    def arrive(self, task: Job) -> None:
+        join, now = self._join, self._join.env.now
+        del self.under_way[task]
+        self._arrivals.append(now)
+        if not self._job:
+            self._drop_arrivals()
+        elif len(self._arrivals) == self._fork.needs:
+            join.row.served += 1
+            join.row.response += sum(now - arrival for arrival in self._arrivals)
+            join.tasks -= len(self._arrivals)
+            self._arrivals.clear()
+            job = self._release(task)
+            self._fork.choose_route(0)[1].receive([job])
+
+    def end(self, task: Job, fate: EventKind) -> None:
+        """A task is lost, is killed or reneges."""
+        del self.under_way[task]
+        if self._job and len(self._arrivals) + len(self.under_way) < self._fork.needs:
+            self._drop_arrivals()
+            self._release(task).end(fate)
+
+    def _release(self, deciding: Job) -> Job:
+        """The job's wait is that of the task that decides what becomes of it."""
+        job, self._job = self._job, None
+        assert job
+        job.waited_before, job.waits_for = job.waited_before + deciding.waited_before, None
+        return job
+
+    def _drop_arrivals(self) -> None:
+        join = self._join
+        join.account(join.env.now)
+        join.tasks -= len(self._arrivals)
+        join.row.killed += len(self._arrivals)
+        self._arrivals.clear()
