@@ -54,7 +54,12 @@ def _can_shed(queue: Queue, visits: Visits) -> bool:
     """Whether any job may yet renege, or be killed."""
     scheduler = queue.scheduler
     hits = [(key, s.kills) for s in visits.sources.values() if s.recurrent for key in s.routes]
-    hits += [(route.target, route.kills) for visit in visits.values() for route in visit.routes]
+    hits += [
+        (route.target, route.kills)
+        for visit in visits.values()
+        for route in visit.routes
+        if route.target
+    ]
 
     def hit_by(job: Job, *rules: str) -> bool:
         keys = job.workload.visit.key, VisitKey(queue.name)

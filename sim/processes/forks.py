@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from sim.processes.accumulator import Accumulator
 from sim.processes.context import Context
 from sim.processes.job import Job
-from sim.processes.regions import Gates
+from sim.processes.regions import Gates, Region
 from sim.processes.routing import Router
 from sim.processes.targets import Target
 from sim.replication import EventKind
@@ -63,7 +63,7 @@ class Family:
         self._job: Job | None = job
         self._fork, self._join = fork, fork.join
         #: The regions in which the job's own place serves for all its tasks.
-        self.regions = (*job.regions, *job.owner.regions)
+        self.regions: tuple[Region, ...] = (*job.regions, *job.owner.regions)
         self.under_way = {Job(job.number, job.born, job.row, self): None for _ in fork.branches}
         #: When each task that is at the join came there.
         self._arrivals: list[float] = []

@@ -34,7 +34,7 @@ class Region:
         self._context, self.name, self._row, self._class_rows = context, name, row, class_rows
         self._loses = region.when_full == "lose"
         self._capacity = region.total_capacity or NO_LIMIT
-        self._limits: Mapping[str | None, int] = {**region.class_capacities}
+        self._limits: dict[str | None, int] = dict(region.class_capacities.items())
         #: Each job inside: its present class, and when it took its place.
         self._places: dict[Job, tuple[str | None, float]] = {}
         self.inside: Counter[str | None] = Counter()

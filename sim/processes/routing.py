@@ -35,6 +35,7 @@ class Router:
                 return lambda leaving: 0
             return dispatcher.among(options) if dispatcher else lambda _: rng.index(len(options))
 
+        choices: list[tuple[list[int], Sequence[Target], Callable[[int], int]]]
         if math.isnan(probabilities[0]):
             routes = [route for route, copies in enumerate(targets) for _ in copies]
             every = [target for copies in targets for target in copies]

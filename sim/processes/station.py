@@ -39,8 +39,7 @@ class Queue:
         self._tickets, self._accounted = 0, 0.0
 
         self._operative = Phase() if copy else context.phases[name]
-        own_phase = station.environment == name
-        phase = self._operative if own_phase else context.phases[station.environment]
+        phase = context.phases[station.environment]
         if station.environment:
             phase.followers.append(self._follow_phase)
         own_rows = [rows[VisitKey(copy_name(name, copy))]] if station.each_copy else []

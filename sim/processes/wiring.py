@@ -60,12 +60,9 @@ class Wiring:
         return self._visits.chain_of(job_class).population is not None
 
     def _region(self, name: str, rows: Accumulators) -> Region:
-        whole = rows[VisitKey(name)]
-        by_class = {
-            k.job_class: row for k, row in rows.items() if k.station == name and k.job_class
-        }
-        region = self._network.regions[name]
-        return Region(self._context, name, region, whole, by_class or {None: whole})
+        keys = [key for key in rows if key.station == name and key.job_class] or [VisitKey(name)]
+        by_class, region = {key.job_class: rows[key] for key in keys}, self._network.regions[name]
+        return Region(self._context, name, region, rows[VisitKey(name)], by_class)
 
     def _gates(self, key: VisitKey) -> Gates:
         regions = [self.regions[name] for name in self._visits.nodes[key].regions]
