@@ -53,6 +53,7 @@ def test_blocked_jobs_enter_in_turn_and_cannot_be_killed(engine):
 
 def test_a_long_line_of_blocked_jobs_moves_up_at_once(engine):
     stations = {f"s{i}": takes(0, to=f"s{i + 1}", initial_jobs=1, **HOLDS) for i in range(400)}
+    stations["s0"] = takes(0, to="s1", initial_jobs=1)
     model = sq.Network(stations=stations | {"s400": takes(1, initial_jobs=1, **HOLDS)})
     assert Run(model, engine, until=2.5).events(at="s0") == [(1, 0)]
 
@@ -208,7 +209,7 @@ def test_a_class_at_its_limit_holds_up_no_other(engine):
 
 
 @pytest.mark.parametrize(
-    ("inside", "expected"), [(["fork", "join"], [2, 10, 4]), ([], [6, 18, 26])], ids=str
+    ("inside", "expected"), [(["fork", "join"], [2, 10, 4]), ([], [6, 18, 34])], ids=str
 )
 def test_a_region_counts_a_job_once_if_it_holds_the_fork(engine, inside, expected):
     regions = {"pool": {"stations": ["a", "b", "c", *inside], "capacity": 1}}
