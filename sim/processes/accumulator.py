@@ -37,18 +37,15 @@ class Accumulator:
 
     def count_served(self, response: float, wait: float) -> None:
         self.served += 1
-        self.add_times(response, wait)
-
-    def add_times(self, response: float, wait: float) -> None:
         self.response += response
         self.wait += wait
         self.responses.append(response)
 
-    def count_stay(self, response: float, wait: float) -> None:
-        """A job is served at a station, whose row also has the distribution of waits."""
-        self.count_served(response, wait)
-        if wait:
-            self.waits.append(wait)
+    def count_cycle(self, response: float, wait: float) -> None:
+        self.cycles += 1
+        self.response += response
+        self.wait += wait
+        self.responses.append(response)
 
 
 Accumulators = Mapping[VisitKey, Accumulator]

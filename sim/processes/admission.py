@@ -75,14 +75,14 @@ class Entrance(Target):
         queue, present = self.queue, len(self.queue.jobs)
 
         def move() -> None:
-            sender.depart([job], route)
+            sender.let_go(job, route)
             self.gates.leave_others(job)
             queue.arrive([job], self.workload)
 
         if sender is queue:
             move()
         elif self._balks(present):
-            sender.depart([job], route)
+            sender.let_go(job, route)
             self._send_on([self._turn_away(job)], present)
         elif queue.room:
             move()
@@ -99,7 +99,7 @@ class Entrance(Target):
         if self.orbit and self.orbit.takes(job, self):
             return None
         job.retries = 0
-        _, target = self.workload.choose_overflow(0)
+        _, target = self.workload.when_turned_away.choose()
         target.gates.leave_others(job)
         return partial(target.receive, [job])
 

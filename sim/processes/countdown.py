@@ -5,7 +5,6 @@ from collections.abc import Callable
 from enum import IntEnum
 
 import simpy
-from simpy.events import EventPriority
 
 
 class Order(IntEnum):
@@ -25,7 +24,7 @@ class Alarm(simpy.Event):
         self, env: simpy.Environment, delay: float, order: Order, call: Callable[["Alarm"], None]
     ) -> None:
         self.env, self.callbacks, self._ok, self._value = env, [call], True, None
-        env.schedule(self, EventPriority(order), delay)
+        env.schedule(self, order, delay)  # type: ignore[arg-type]
 
 
 class Countdown:
@@ -53,7 +52,8 @@ class Countdown:
 
     def stop(self) -> float:
         """Pause, and return the work that is left."""
-        self.run_at(0.0)
+        if self._speed:
+            self.run_at(0.0)
         return self._left
 
     def run_at(self, speed: float) -> None:
@@ -69,7 +69,8 @@ class Countdown:
             self._set_alarm(now)
 
     def _set_alarm(self, now: float) -> None:
-        self._alarm = Alarm(self._env, max(self._due - now, 0.0), self._order, self._ring)
+        delay = self._due - now
+        self._alarm = Alarm(self._env, delay if delay > 0 else 0.0, self._order, self._ring)
         self._alarm_due = self._due
 
     def _ring(self, alarm: Alarm) -> None:

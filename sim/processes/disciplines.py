@@ -3,6 +3,7 @@
 from bisect import bisect_left, insort
 from collections import deque
 from collections.abc import Callable, Collection
+from itertools import islice
 from operator import attrgetter
 from typing import Any
 
@@ -36,7 +37,6 @@ def _by_remaining_work(job: Job) -> tuple[float, int]:
 
 
 RANKS: dict[str, Rank] = {
-    "fcfs": by_arrival,
     "lcfs": _newest_first,
     "lcfs-preemptive": _newest_first,
     "priority": _by_priority,
@@ -77,16 +77,28 @@ class Discipline(Line):
         super().__init__(rank if preemptive else lambda job: (not job.started, rank(job)))
         self.rank, self.preemptive = rank, preemptive
 
-    def next(self, among: Workload | None = None) -> Job | None:
-        """The waiting job that is served next, of one class or of all. It stays in the line."""
-        for job in self.jobs:
-            if among is None or job.workload is among:
-                return job
-        return None
+    def next(self) -> Job:
+        """Take out the waiting job that is served next."""
+        return self.jobs.popleft()
+
+    def take(self, count: int, among: Workload | None) -> list[Job]:
+        """Take out up to so many in turn, of one class or of any."""
+        taken = list(islice((job for job in self.jobs if among in (None, job.workload)), count))
+        for job in taken:
+            self.remove(job)
+        return taken
 
     def last(self, in_service: Collection[Job], count: int) -> list[Job]:
         """So many of the jobs in service: the first to give up their servers."""
         return sorted(in_service, key=self.rank, reverse=True)[:count]
+
+
+class FirstComeFirstServed(Discipline):
+    """The oldest jobs are the ones that have started, so the order of arrival is all it needs."""
+
+    def __init__(self) -> None:
+        super().__init__(by_arrival, preemptive=False)
+        self._position = by_arrival
 
 
 class RandomOrder(Discipline):
@@ -94,18 +106,26 @@ class RandomOrder(Discipline):
         super().__init__(by_arrival, preemptive=False)
         self._rng = rng
 
-    def next(self, among: Workload | None = None) -> Job | None:
+    def next(self) -> Job:
+        return self.take(1, None)[0]
+
+    def take(self, count: int, among: Workload | None) -> list[Job]:
         jobs = [job for job in self.jobs if job.workload is among] if among else self.jobs
         started = bisect_left(jobs, True, key=lambda job: not job.started)
-        return jobs[self._rng.index(started or len(jobs))] if jobs else None
+        picks = self._rng.sample(range(started), min(count, started))
+        picks += self._rng.sample(range(started, len(jobs)), min(count, len(jobs)) - len(picks))
+        taken = [jobs[position] for position in picks]
+        for job in taken:
+            self.remove(job)
+        return taken
 
     def last(self, in_service: Collection[Job], count: int) -> list[Job]:
         return self._rng.sample(list(in_service), count)
 
 
 def discipline_at(station: Station, rng: RandomStream) -> Discipline:
-    if station.shares:
-        return Discipline(by_arrival, preemptive=False)
+    if station.shares or station.discipline == "fcfs":
+        return FirstComeFirstServed()
     if station.discipline == "random":
         return RandomOrder(rng)
     return Discipline(RANKS[station.discipline], station.preemptive)

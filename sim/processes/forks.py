@@ -37,7 +37,7 @@ class Fork(Target):
     #: For each task, the copies of the station that it goes to, or a further fork.
     branches: Sequence[Sequence[Target]]
     #: Where the job goes from the join.
-    choose_route: Router
+    onward: Router
 
     def __init__(self, context: Context, join: Join, needs: int, gates: Gates) -> None:
         self._rng, self.join, self.needs, self.gates = context.services, join, needs, gates
@@ -81,7 +81,7 @@ class Family:
             join.tasks -= len(self._arrivals)
             self._arrivals.clear()
             job = self._release(task)
-            self._fork.choose_route(0)[1].receive([job])
+            self._fork.onward.choose()[1].receive([job])
 
     def end(self, task: Job, fate: EventKind) -> None:
         """A task is lost, is killed or reneges."""

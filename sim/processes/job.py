@@ -62,7 +62,8 @@ class Job:
         self.arrived, self.waiting_since, self.waited, self.retries = now, now, 0.0, 0
 
     def end_stay(self, now: float) -> None:
-        self.end_wait(now)
+        if self.waiting_since is not None:
+            self.end_wait(now)
         self.waited_before += self.waited
         if self.patience:
             self.patience.stop()

@@ -51,8 +51,7 @@ class Origin:
         now, before = self._env.now, job.owner
         assert isinstance(before, Origin)
         if job.cycle_start is not None:
-            before.row.cycles += 1
-            before.row.add_times(now - job.cycle_start, job.waited_before)
+            before.row.count_cycle(now - job.cycle_start, job.waited_before)
         before.row.waiting += job.waited_before
         job.cycle_start, job.waited_before, job.owner = None, 0.0, self
         before.account(now, -1)

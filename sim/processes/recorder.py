@@ -13,12 +13,12 @@ class Recorder:
 
     def __init__(self, context: Context, network: Network, name: str, copy: int) -> None:
         self._log, self._env, self._copy = context.log, context.env, copy
+        self.on = context.log is not None
         self._station = list(network.stations).index(name)
         self._classes: dict[str | None, int] = {name: i for i, name in enumerate(network.classes)}
 
     def record(self, what: EventKind, batch: list[Job], present: int, route: int = -1) -> None:
-        if self._log is None:
-            return
+        assert self._log is not None
         now = self._env.now
         for position, job in enumerate(batch):
             event = now, job.number, self._station, what, len(batch), position, present

@@ -2,57 +2,55 @@
 
 import math
 from collections.abc import Callable, Sequence
-from itertools import cycle
-
-from scenarios.model.routing import DispatchRule
+from itertools import chain, cycle
+from typing import NamedTuple
 
 from scenarios.errors import UsageError
+from scenarios.model.routing import DispatchRule
 from sim.processes.random import RandomStream
 from sim.processes.station import Queue
+from sim.processes.tallies import COUNT
 from sim.processes.targets import Target
 
 
+class Route(NamedTuple):
+    probability: float
+    #: One for each copy of a station; or just a fork, a join or the exit.
+    targets: Sequence[Target]
+    dispatcher: "Dispatcher | None"
+    #: Where the batches that take it are counted.
+    tally: list[float]
+
+
 class Router:
-    """One sender's choice among routes, each of which has a target for every copy.
+    """One sender's choice among routes.
 
     The probabilities pick the route and the dispatch rule picks the copy. Where they are NaN, the
     rule picks among the copies of all the routes. With no rule, a copy is picked at random.
     """
 
-    def __init__(
-        self,
-        probabilities: Sequence[float],
-        targets: Sequence[Sequence[Target]],
-        rng: RandomStream,
-        count: Callable[[int], None],
-        dispatchers: Sequence["Dispatcher | None"],
-    ) -> None:
-        """`count` is told the number of each route that is taken."""
-        self._count = count
-
-        def among(options: Sequence[Target], dispatcher: Dispatcher | None) -> Callable[[int], int]:
-            if len(options) == 1:
-                return lambda leaving: 0
-            return dispatcher.among(options) if dispatcher else lambda _: rng.index(len(options))
-
-        choices: list[tuple[list[int], Sequence[Target], Callable[[int], int]]]
+    def __init__(self, routes: Sequence[Route], rng: RandomStream) -> None:
+        self._tallies = [route.tally for route in routes]
+        options = [[(i, target) for target in route.targets] for i, route in enumerate(routes)]
+        probabilities = [route.probability for route in routes]
         if math.isnan(probabilities[0]):
-            routes = [route for route, copies in enumerate(targets) for _ in copies]
-            every = [target for copies in targets for target in copies]
-            choices, probabilities = [(routes, every, among(every, dispatchers[0]))], [1.0]
-        else:
-            choices = [
-                ([i] * len(each), each, among(each, dispatchers[i]))
-                for i, each in enumerate(targets)
-            ]
-        self._choose = rng.chooser(choices, probabilities)
+            options, probabilities = [list(chain.from_iterable(options))], [1.0]
 
-    def __call__(self, leaving: int) -> tuple[int, Target]:
-        """The route's number and the target, for a batch of which `leaving` are still present."""
-        routes, targets, pick = self._choose()
-        chosen = pick(leaving)
-        self._count(routes[chosen])
-        return routes[chosen], targets[chosen]
+        def picker(among: list[tuple[int, Target]]) -> Callable[[int], int] | None:
+            if len(among) == 1:
+                return None
+            if dispatcher := routes[among[0][0]].dispatcher:
+                return dispatcher.among([target for _, target in among])
+            return lambda leaving: rng.index(len(among))
+
+        self._choose = rng.chooser([(among, picker(among)) for among in options], probabilities)
+
+    def choose(self, leaving: int = 0) -> tuple[int, Target]:
+        """A route's number and a target. `leaving` jobs are yet to be taken out of the sender."""
+        among, pick = self._choose()
+        chosen = among[pick(leaving) if pick else 0]
+        self._tallies[chosen[0]][COUNT] += 1
+        return chosen
 
 
 class Dispatcher:

@@ -65,18 +65,14 @@ class Scheduler:
             job.patience.run_at(1.0)
         self.discipline.add(job)
 
-    def _fill(self, places: int) -> None:
-        """Have as many jobs in service as there are places for."""
-        while self.waiting and len(self.in_service) < places:
-            self._start_next()
-        if (excess := len(self.in_service) - places) > 0:
-            for job in self.discipline.last(self.in_service, excess):
-                self.preempt(job)
+    def _shed(self, places: int) -> None:
+        """The jobs that are last in the order wait, until the rest fit into so many places."""
+        excess = len(self.in_service) - max(places, 0)
+        for job in self.discipline.last(self.in_service, excess):
+            self.preempt(job)
 
     def _start_next(self) -> None:
         job = self.discipline.next()
-        assert job
-        self.discipline.remove(job)
         self.in_service[job], job.started = None, True
         job.workload.in_service += 1
         if job.patience:
@@ -108,7 +104,12 @@ class OneServerEach(Scheduler):
             self._set_speed(speed)
             self.share = 1.0 if speed else 0.0
             self.follow_rates()
-        self._fill(max(len(servers) - held, 0))
+        free = len(servers) - held - len(self.in_service)
+        if free < 0:
+            self._shed(len(servers) - held)
+        while free > 0 and self.waiting:
+            self._start_next()
+            free -= 1
         if self.discipline.preemptive:
             while self.waiting and (job := self._overtaken()):
                 self.preempt(job)
@@ -141,7 +142,7 @@ class OneServerEach(Scheduler):
 
     def _start_work(self, job: Job, work: float) -> None:
         job.service = Countdown(self._env, Order.SERVICE, partial(self._complete, job), work)
-        self._run(job)
+        job.service.run_at(job.workload.rate * self._speed)
 
     def _stop_work(self, job: Job) -> None:
         assert job.service
@@ -175,7 +176,10 @@ class ProcessorSharing(Scheduler):
         if speed != self._speed:
             self._set_speed(speed)
         at_hand = self._servers = self._at_hand(servers, held)
-        self._fill(NO_LIMIT if at_hand else 0)
+        if not at_hand:
+            self._shed(0)
+        while at_hand and self.waiting:
+            self._start_next()
         jobs = len(self.in_service)
         self.share = min(1.0, at_hand / jobs) if jobs and speed else 0.0
         self.follow_rates()

@@ -11,7 +11,7 @@ from sim.processes.accumulator import Accumulators
 from sim.processes.context import Context, Phase
 from sim.processes.countdown import Countdown, Order
 from sim.processes.job import MAX_JOBS, Job
-from sim.processes.kills import victims
+from sim.processes.kills import withdraw_victims
 from sim.processes.recorder import Recorder
 from sim.processes.scheduling import scheduler_at
 from sim.processes.servers import Pool, Server
@@ -87,7 +87,8 @@ class Queue:
             self.scheduler.discipline.add(job)
         workload.jobs += len(batch)
         self.room -= len(batch)
-        self.recorder.record(EventKind.ARRIVAL, batch, present)
+        if self.recorder.on:
+            self.recorder.record(EventKind.ARRIVAL, batch, present)
         self._settle()
         for row in workload.rows:
             for job in batch:
@@ -101,27 +102,16 @@ class Queue:
         job.begin_wait(self._env.now)
         self._settle()
 
-    def depart(self, batch: list[Job], route: int) -> None:
-        """Served jobs leave. Their server takes its next job before they arrive anywhere."""
-        now, workload = self.account(), batch[0].workload
-        self.held.pop(batch[0], None)
-        self._leave(EventKind.SERVICE, batch, route)
-        for job in batch:
-            for row in workload.rows:
-                row.count_stay(now - job.arrived, job.waited)
-            if workload.reference:
-                workload.reference.send_off(job)
-        self._context.completions += len(batch)
-        self._settle()
+    def let_go(self, job: Job, route: int) -> None:
+        """A finished job leaves, whether or not it was held."""
+        self.account()
+        self.held.pop(job, None)
+        self._depart([job], route)
 
     def kill(self, rule: KillRule, size: int, job_class: str | None) -> None:
         """A negative batch arrives. With no class, it hits them all."""
         self.account()
-        batch = []
-        for job in victims(self, rule, size, job_class, self._rng):
-            self.scheduler.withdraw(job)
-            batch.append(job)
-        self._kill(batch)
+        self._kill(withdraw_victims(self, rule, size, job_class, self._rng))
         self._settle()
 
     def count_retrying(self, workload: Workload, change: int) -> None:
@@ -144,17 +134,13 @@ class Queue:
                 workload.account(elapsed, self.scheduler.share)
         return now
 
-    def _settle(self) -> None:
-        """Serve the jobs that come first. Those that feed this queue may have to stop, or start."""
-        self._schedule()
-        for feeder in self._feeders:
-            feeder._review()
-
     def _review(self) -> None:
+        """Something has changed, though not the jobs that are present."""
         self.account()
-        self._schedule()
+        self._settle(jobs_changed=False)
 
-    def _schedule(self) -> None:
+    def _settle(self, jobs_changed: bool = True) -> None:
+        """Serve the jobs that come first. Those that feed this queue may have to stop, or start."""
         pool, staffing = self._pool, self._staffing
         speed = self.station.speed_with(len(self.jobs)) if self.station.speed else 1.0
         if self.blockers and not all(blocker.room for blocker in self.blockers):
@@ -165,22 +151,38 @@ class Queue:
             staffing.follow_demand(len(self.jobs))
         if pool.wears_only_when_busy:
             pool.follow_busy_servers()
+        if jobs_changed:
+            for feeder in self._feeders:
+                feeder._review()
 
     def _complete(self, job: Job) -> None:
         """A job's work is done. A service batch takes waiting jobs of its class along."""
         self.account()
         workload, scheduler = job.workload, self.scheduler
         scheduler.withdraw(job)
-        batch, size = [job], workload.draw_batch_size()
-        while len(batch) < size and (other := scheduler.discipline.next(workload)):
-            scheduler.withdraw(other)
-            batch.append(other)
-        route, target = workload.choose_route(len(batch))
+        batch = [job]
+        if workload.in_batches:
+            batch += scheduler.discipline.take(workload.draw_batch_size() - 1, workload)
+        route, target = workload.when_served.choose(len(batch))
         if target.holds_senders:
             target.claim(job, self, route)
         else:
-            self.depart(batch, route)
+            self._depart(batch, route)
             target.receive(batch)
+
+    def _depart(self, batch: list[Job], route: int) -> None:
+        """Served jobs leave. Their server takes its next job before they arrive anywhere."""
+        now, workload = self._accounted, batch[0].workload
+        self._leave(EventKind.SERVICE, batch, route)
+        for job in batch:
+            for row in workload.rows:
+                row.count_served(now - job.arrived, job.waited)
+                if job.waited:
+                    row.waits.append(job.waited)
+            if workload.reference:
+                workload.reference.send_off(job)
+        self._context.completions += len(batch)
+        self._settle()
 
     def _renege(self, job: Job) -> None:
         self.account()
@@ -189,7 +191,7 @@ class Queue:
         for row in job.workload.rows:
             row.abandoned += 1
         self._settle()
-        job.workload.choose_after_reneging(0)[1].receive([job])
+        job.workload.when_reneging.choose()[1].receive([job])
 
     def _interrupt(self, server: Server) -> None:
         """A server breaks. The pool calls `_servers_changed` next."""
@@ -223,12 +225,12 @@ class Queue:
             job.end(EventKind.KILL)
 
     def _leave(self, what: EventKind, batch: list[Job], route: int = -1) -> None:
-        self.recorder.record(what, batch, len(self.jobs), route)
-        now = self._env.now
+        if self.recorder.on:
+            self.recorder.record(what, batch, len(self.jobs), route)
         for job in batch:
             del self.jobs[job]
             job.workload.jobs -= 1
-            job.end_stay(now)
+            job.end_stay(self._accounted)
         self.room += len(batch)
         if self.blocked:
             self._context.steps.append(self._let_in_blocked)

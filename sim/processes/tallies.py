@@ -21,8 +21,9 @@ class Tallies:
         #: For each chain, the tally of the state that it is in, and since when.
         self._present: dict[tuple[Hashable, ...], tuple[int, float]] = {}
 
-    def count(self, key: tuple[Hashable, ...], index: int = 0) -> None:
-        self._rows[self._layout.at(key, index)][COUNT] += 1
+    def counter(self, *key: Hashable, index: int = 0) -> list[float]:
+        """A tally in which to count events."""
+        return self._rows[self._layout.at(key, index)]
 
     def enter(self, key: tuple[Hashable, ...], state: int, whose: Hashable = None) -> None:
         """A chain starts in this state, or moves to it. Each copy of a station has its own."""

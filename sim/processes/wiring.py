@@ -1,7 +1,6 @@
 """The parts of a network, built from its table of visits and joined together."""
 
 from collections.abc import Hashable, Sequence
-from functools import partial
 
 from scenarios.model.network import Network
 from scenarios.model.scenario import SYSTEM
@@ -14,7 +13,7 @@ from sim.processes.forks import Fork, Join
 from sim.processes.origins import Origin
 from sim.processes.random import LogRow
 from sim.processes.regions import Gates, Region
-from sim.processes.routing import Dispatcher, Router
+from sim.processes.routing import Dispatcher, Route, Router
 from sim.processes.sources import Arrivals, environment
 from sim.processes.station import Queue
 from sim.processes.targets import Attack, Exit, Target
@@ -93,23 +92,27 @@ class Wiring:
         dispatcher: Dispatcher | None = None,
     ) -> Router:
         """`fate` is that of the jobs that leave the network."""
-        return Router(
-            [route.probability for route in routes],
-            [self._targets(r.target, r.kills) if r.target else [Exit(fate)] for r in routes],
-            self._context.services,
-            partial(self._context.tallies.count, tally),
-            [None if route.kills else dispatcher for route in routes],
-        )
+        counter = self._context.tallies.counter
+        wired = [
+            Route(
+                probability,
+                self._targets(target, kills) if target else [Exit(fate)],
+                None if kills else dispatcher,
+                counter(*tally, index=index),
+            )
+            for index, (probability, target, kills) in enumerate(routes)
+        ]
+        return Router(wired, self._context.services)
 
     def _connect_queue(self, queue: Queue) -> None:
         for job_class, workload in queue.workloads.items():
             visit, key, rng = workload.visit, workload.visit.key, self._context.services
             rule = visit.dispatch and Dispatcher(visit.dispatch, visit.random_ties, rng, queue)
-            workload.choose_route = self._router(visit.routes, ("routes", key), dispatcher=rule)
-            workload.choose_overflow = self._router(
+            workload.when_served = self._router(visit.routes, ("routes", key), dispatcher=rule)
+            workload.when_turned_away = self._router(
                 visit.overflow_routes, ("overflow", key), EventKind.LOSS
             )
-            workload.choose_after_reneging = self._router(
+            workload.when_reneging = self._router(
                 visit.abandon_routes, ("abandon", key), EventKind.ABANDONMENT
             )
             workload.reference = self.origins[job_class] if visit.reference else None
@@ -123,30 +126,31 @@ class Wiring:
         fork, visit = self._forks[key], self._visits.forks[key]
         fork.branches = [self._targets(task) for task in visit.tasks]
         routes = self._visits.joins[visit.join].routes
-        fork.choose_route = self._router(routes, ("routes", visit.join))
+        fork.onward = self._router(routes, ("routes", visit.join))
 
     def _connect_source(self, name: str) -> None:
         context, arrivals = self._context, self._visits.sources[name]
-        keys, rng = list(arrivals.routes), context.arrivals
-        source = self._network.sources[name]
-        tallies = [("arrivals", name, None if source.dispatch else key.station) for key in keys]
+        rng, dispatched = context.arrivals, self._network.sources[name].dispatch
         rule = arrivals.dispatch and Dispatcher(arrivals.dispatch, arrivals.random_ties, rng)
-        choose = Router(
-            list(arrivals.routes.values()),
-            [self._targets(key, arrivals.kills) for key in keys],
-            rng,
-            lambda route: context.tallies.count(tallies[route]),
-            [rule] * len(keys),
-        )
+        routes = [
+            Route(
+                probability,
+                self._targets(key, arrivals.kills),
+                rule,
+                context.tallies.counter("arrivals", name, None if dispatched else key.station),
+            )
+            for key, probability in arrivals.routes.items()
+        ]
+        router = Router(routes, rng)
 
         def deliver(size: int, row: LogRow | None) -> None:
-            _, target = choose(0)
+            _, target = router.choose()
             if isinstance(target, Attack):
                 target.hit(size)
             else:
                 target.enter(self.origins[target.gates.job_class], size, row)
 
-        Arrivals(context, name, source, deliver)
+        Arrivals(context, name, self._network.sources[name], deliver)
 
     def _deal_initial_jobs(self, visit: Visit) -> None:
         if visit.initial_jobs:

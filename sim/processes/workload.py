@@ -24,9 +24,9 @@ class Workload:
     """A job's work is its service time, or else a unit exponential that is done at its rate."""
 
     #: Where its jobs go once they are served, are turned away for good, or have reneged.
-    choose_route: "Router"
-    choose_overflow: "Router"
-    choose_after_reneging: "Router"
+    when_served: "Router"
+    when_turned_away: "Router"
+    when_reneging: "Router"
     #: The system row of this class, if this is where its cycles begin and end.
     reference: "Origin | None" = None
 
@@ -37,7 +37,7 @@ class Workload:
         self.visit, self._phase, self.rows = visit, phase, rows
         self.jobs = self.in_service = self.retrying = 0
         self._rng = rng = context.services
-        key = visit.key
+        key, self._has_class = visit.key, visit.key.job_class is not None
         self._work: Draw = rng.exponential
         if visit.service_time:
             self._work = context.times(rng, visit.service_time, "service", key)
@@ -45,6 +45,7 @@ class Workload:
         if visit.patience:
             self._patience = context.times(rng, visit.patience, "patience", key)
         self.impatient = visit.impatient
+        self.in_batches = not all(stream.batch.single for stream in visit.service)
         self._batches = [
             context.batches(rng, stream.batch, "service batch", key, i)
             for i, stream in enumerate(visit.service)
@@ -53,7 +54,7 @@ class Workload:
     def account(self, elapsed: float, share: float) -> None:
         """For this long, each of its jobs in service has had this share of a server."""
         served = self.in_service if share else 0
-        if self.visit.key.job_class:
+        if self._has_class:
             self.rows[0].add_spell(elapsed, self.jobs, None)
         for row in self.rows:
             row.serving += elapsed * served * share
@@ -68,7 +69,8 @@ class Workload:
     def draw_work(self, job: Job) -> float:
         """The work that a job needs, which is drawn when it is first asked for."""
         if job.work is None:
-            job.work = job.length = _time_for(job, self.visit.service_time, self._work)
+            time = self.visit.service_time
+            job.work = job.length = _time_for(job, time, self._work) if time else self._work()
         return job.work
 
     def draw_patience(self, job: Job) -> float:
@@ -78,7 +80,7 @@ class Workload:
         batches = self._batches
         if len(batches) > 1:
             return self._rng.chooser(batches, self._stream_rates())()(self._phase.value)
-        return batches[0](self._phase.value) if batches else 1
+        return batches[0](self._phase.value)
 
     def _stream_rates(self) -> list[float]:
         return [in_phase(stream.rate, self._phase.value) for stream in self.visit.service]
