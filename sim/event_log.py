@@ -1,6 +1,7 @@
 """Streams what happens to each job to a CSV file."""
 
 import io
+from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
 from typing import Any, Self
@@ -15,7 +16,7 @@ from scenarios.model.visits import VisitRoute
 from scenarios.results.records import csv_text
 from sim.replication import EventKind, Listener
 
-COLUMNS = "replication,time,job,station,event,batch,present,age,stay,to,signal"
+COLUMNS = "replication,time,job,{place},event,batch,present,age,stay,to,signal"
 
 
 class EventLog:
@@ -27,10 +28,18 @@ class EventLog:
         require_writable(path)
         self._path = path
         self._file: io.TextIOWrapper | None = None
-        self._stations = [_cell(name) for name in model.stations]
         self._events = [kind.name.lower() for kind in EventKind]
-        # A record without a route has -1, which picks the last of these.
-        self._routes = [[*map(_route_cells, visit.routes), ","] for visit in model.visits.values()]
+        self._has_copies = any(station.copies for station in model.stations.values())
+        named = {"station": True, "class": model.classes, "copy": self._has_copies}
+        self._heading = COLUMNS.format(place=",".join(name for name in named if named[name]))
+        #: By the numbers of a station and a class: their cells, and the cells of each route.
+        self._places: dict[tuple[int, int], tuple[str, list[str]]] = {}
+        stations, classes = _numbered(model.stations), _numbered(model.classes)
+        for (station, job_class), visit in model.visits.items():
+            cells = ",".join(_cell(name) for name in (station, job_class) if name)
+            # A record without a route has -1, which picks the last of these.
+            routes = [*map(_route_cells, visit.routes), ","]
+            self._places[stations[station], classes.get(job_class, 0)] = cells, routes
 
     def listener(self, replication: int) -> Listener:
         return partial(self._write, replication)
@@ -46,12 +55,16 @@ class EventLog:
 
     def _write(self, replication: int, records: NDArray[Any]) -> None:
         lines = []
-        for time, job, at, what, batch, _, present, age, stay, route, *_ in records.tolist():
+        for record in records.tolist():
+            time, job, at, what, batch, _, present, age, stay, route, job_class, copy = record
+            place, routes = self._places[at, job_class]
+            if self._has_copies:
+                place += f",{copy + 1}"
             lost = what == EventKind.LOSS  # One record stands for all the jobs turned away.
             lines.append(
-                f"{replication},{time!r},{'' if lost else job},{self._stations[at]},"
+                f"{replication},{time!r},{'' if lost else job},{place},"
                 f"{self._events[what]},{batch},{present},{',' if lost else f'{age!r},{stay!r}'},"
-                f"{self._routes[at][route]}\n"
+                f"{routes[route]}\n"
             )
         self._append("".join(lines))
 
@@ -60,13 +73,17 @@ class EventLog:
         try:
             if self._file is None:
                 self._file = self._path.open("w", encoding="utf-8", newline="")
-                self._file.write(f"{COLUMNS}\n")
+                self._file.write(f"{self._heading}\n")
             self._file.write(text)
             self._file.flush()
         except OSError as error:
             self._file = None
             problem = f"Cannot write {self._path}: {error.strerror}. Choose another place."
             raise UsageError(problem) from None
+
+
+def _numbered(names: Iterable[str]) -> dict[str | None, int]:
+    return {name: number for number, name in enumerate(names)}
 
 
 def _cell(name: str) -> str:

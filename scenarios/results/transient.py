@@ -39,7 +39,12 @@ class OverTime(Table):
     """A table whose `run` holds the `horizon`, the `times` and the `series` of values at them."""
 
     def curve(
-        self, station: str | None = None, metric: str = "mean_jobs", method: str | None = None
+        self,
+        station: str | None = None,
+        metric: str = "mean_jobs",
+        method: str | None = None,
+        *,
+        job_class: str | None = None,
     ) -> Curve:
         """One metric over time, as the arrays `times`, `values`, `low` and `high`.
 
@@ -47,34 +52,40 @@ class OverTime(Table):
             station: The name of a station, or "system". By default, the first station.
             metric: The name of the metric.
             method: The method that gave it. By default, the first that did.
+            job_class: One class of job. By default, all together.
 
         Raises:
             UsageError: There is no such curve.
         """
-        found = self.run["series"]
+        found = [each for each in self.run["series"] if ("class" in each) == bool(job_class)]
         station = station or self.model.station_names[0]
-        for key, wanted in ("station", station), ("metric", metric), ("method", method):
-            known = dict.fromkeys(each[key] for each in found)
+        asked = {"class": job_class, "station": station, "metric": metric, "method": method}
+        for key, wanted in asked.items():
+            known = dict.fromkeys(each[key] for each in found if key in each)
             if wanted is not None and wanted not in known:
                 raise UsageError(f"No curve has the {key} {wanted}. {suggestion(wanted, known)}")
-            found = [each for each in found if wanted in (None, each[key])]
+            found = [each for each in found if wanted in (None, each.get(key))]
         columns = self.run["times"], found[0]["values"], found[0]["low"], found[0]["high"]
         return Curve(*(np.array(column, dtype=float) for column in columns))
 
     def series(self) -> "pandas.DataFrame":
         """Every curve as a pandas data frame, with a line for each time."""
-        return data_frame(_COLUMNS, self._points(), dict.fromkeys(_COLUMNS[3:], float))
+        return data_frame(self._series_columns(), self._points(), dict.fromkeys(_COLUMNS[3:], float))
 
     def series_csv(self) -> str:
         """The same lines as CSV text."""
-        return csv_text(_COLUMNS, self._points())
+        return csv_text(self._series_columns(), self._points())
+
+    def _series_columns(self) -> list[str]:
+        has_classes = any("class" in each for each in self.run["series"])
+        return [*_COLUMNS[:2], "class", *_COLUMNS[2:]] if has_classes else _COLUMNS
 
     def _points(self) -> Iterator[Record]:
         for each in self.run["series"]:
-            names = each["method"], each["station"], each["metric"]
+            names = {key: each[key] for key in (*_COLUMNS[:3], "class") if key in each}
             columns = self.run["times"], each["values"], each["low"], each["high"]
             for point in zip(*columns, strict=True):
-                yield dict(zip(_COLUMNS, (*names, *point), strict=True))
+                yield names | dict(zip(_COLUMNS[3:], point, strict=True))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -99,19 +110,24 @@ def time_grid(horizon: float, steps: int | None = None) -> NDArray[np.float64]:
 def series_from(
     method: str,
     times: NDArray[np.float64],
-    curves: Mapping[str, Mapping[str, Sequence[float | None]]],
+    curves: Mapping[Any, Mapping[str, Sequence[float | None]]],
 ) -> dict[str, Any]:
-    """The part of `run` for `{station: {metric: values}}`. An Estimate brings its ends."""
+    """The part of `run` for `{place: {metric: values}}`, where each key is a `Place`.
+
+    An Estimate brings its ends.
+    """
+    places = [((key, None) if isinstance(key, str) else key, own) for key, own in curves.items()]
     series = [
         {
             "method": method,
             "station": station,
+            **({"class": job_class} if job_class else {}),
             "metric": metric,
             "values": [defined(value) for value in metrics[metric]],
             "low": [defined(getattr(value, "low", None)) for value in metrics[metric]],
             "high": [defined(getattr(value, "high", None)) for value in metrics[metric]],
         }
-        for station, metrics in curves.items()
+        for (station, job_class), metrics in places
         for metric in METRICS
         if metric in metrics
     ]

@@ -31,6 +31,7 @@ def plot_transient(
     station: str | None = None,
     metric: str = "mean_jobs",
     *,
+    job_class: str | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
     """Draw a metric over time: the exact curve, the simulation's confidence band, or both.
@@ -39,6 +40,7 @@ def plot_transient(
         result: From `solve`, `simulate` or `compare` with a horizon.
         station: By default the first.
         metric: Any that the result follows over time.
+        job_class: One class of job; by default all together.
         ax: The Matplotlib axes to draw on; by default new ones.
 
     Returns:
@@ -50,10 +52,10 @@ def plot_transient(
     if not isinstance(result, OverTime):
         raise UsageError("This result is of a steady state. Give a horizon to get curves.")
     station = station or result.model.station_names[0]
-    result.curve(station, metric)  # Refuses what it does not hold.
+    result.curve(station, metric, job_class=job_class)  # Refuses what it does not hold.
     ax, stepwise = axes_or_new(ax), metric not in (*AT_AN_INSTANT, *SO_FAR)
-    for method in _methods(result, station, metric):
-        times, *columns = result.curve(station, metric, method)
+    for method in _methods(result, station, metric, job_class):
+        times, *columns = result.curve(station, metric, method, job_class=job_class)
         if stepwise:  # A value over a step is drawn at the middle of it.
             times, columns = (times[:-1] + times[1:]) / 2, [column[1:] for column in columns]
         values, low, high = columns
@@ -63,7 +65,8 @@ def plot_transient(
             ax.plot(times, values, color="0.35", linewidth=0.8)
         else:
             ax.plot(times, values, label=literal(method), linewidth=1.4, zorder=3, **line_style(0))
-    ax.set(xlabel="time", ylabel=metric, title=literal(station), xlim=(0, result.run["horizon"]))
+    title = literal(f"{station}, {job_class}" if job_class else station)
+    ax.set(xlabel="time", ylabel=metric, title=title, xlim=(0, result.run["horizon"]))
     ax.set_ylim(0, 1.05 * ax.get_ylim()[1])
     add_legend(ax)
     return ax
@@ -94,6 +97,6 @@ def transient_figure(result: OverTime, metrics: Sequence[str] = ()) -> "Figure":
     return figure
 
 
-def _methods(result: OverTime, station: str, metric: str) -> list[str]:
-    series = result.run["series"]
-    return [s["method"] for s in series if (s["station"], s["metric"]) == (station, metric)]
+def _methods(result: OverTime, station: str, metric: str, job_class: str | None) -> list[str]:
+    series, wanted = result.run["series"], (station, metric, job_class)
+    return [s["method"] for s in series if (s["station"], s["metric"], s.get("class")) == wanted]
