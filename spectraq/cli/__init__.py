@@ -2,7 +2,6 @@
 
 import os
 import sys
-from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -15,7 +14,6 @@ from spectraq.cli.compare import compare
 from spectraq.cli.examples import examples
 from spectraq.cli.fit import fit
 from spectraq.cli.interrupt import prompt_interrupts
-from spectraq.cli.options import ungrouped
 from spectraq.cli.output import NO_TRUSTWORTHY_ANSWER, say
 from spectraq.cli.plan import plan
 from spectraq.cli.repair_order import repair_order
@@ -24,20 +22,6 @@ from spectraq.cli.simulate import simulate
 from spectraq.cli.solve import solve
 from spectraq.cli.sweep import sweep
 
-COMMANDS: list[Callable[..., None]] = [
-    compare,
-    solve,
-    simulate,
-    check,
-    examples,
-    sweep,
-    plan,
-    repair_order,
-    fit,
-    atlas,
-    reproduce,
-]
-
 app = typer.Typer(
     add_completion=False,
     no_args_is_help=True,
@@ -45,8 +29,10 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in COMMANDS:
-    app.command()(ungrouped(command))
+_MAIN_VERBS = compare, solve, simulate, check, examples
+_STUDIES = sweep, plan, repair_order, fit, atlas, reproduce
+for command in *_MAIN_VERBS, *_STUDIES:
+    app.command()(command)
 
 
 def _show_version(wanted: bool) -> None:

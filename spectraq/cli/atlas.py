@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 import typer
 
@@ -10,7 +10,7 @@ from scenarios.errors import SpectraqError, UsageError
 from scenarios.results.formatting import duration
 from spectraq import studies
 from spectraq.cli import options, tables
-from spectraq.cli.options import option
+from spectraq.cli.options import Option, as_keywords, takes
 from spectraq.cli.output import INTERRUPTED, Format, Output, say
 from validation.atlas.result import Atlas, require_folder
 from validation.atlas.run import MAX_EXPECTED_SECONDS, NETWORKS
@@ -19,39 +19,30 @@ from validation.atlas.summary import AtlasRow
 _HEADINGS = ("method", "median", "p90", "worst", "on no.", "station p90", "not answered")
 
 
+@takes(
+    families=Option(list[str], "By default every family. Repeatable.", "NAME", "--family"),
+    networks=Option(int, "How many from each family.", "N", default=NETWORKS),
+    methods=Option(
+        list[str],
+        "By default all approximations. Or FILE.py:FUNCTION. Repeatable.",
+        "NAME",
+        "--method",
+    ),
+    worst=Option(Path, "Save the worst networks in this folder.", "FOLDER", default="atlas-worst"),
+    **options.shared("option"),
+    precision=Option(float, "Wanted at each simulated station; usually 0.02."),
+    completions=Option(float, "The longest run for a simulated reference.", "N"),
+    patience=Option(
+        float, "Skip a method that expects to take longer.", "SECONDS", default=MAX_EXPECTED_SECONDS
+    ),
+    **options.shared("seed", "workers", "scheduler"),
+    sets=Option(
+        list[str], "Set a parameter of the families, such as load=0.8:0.9.", "NAME=VALUE", "--set"
+    ),
+    **options.OUTPUT,
+)
 def atlas(
-    families: Annotated[
-        list[str] | None, option("--family", "By default every family. Repeatable.", "NAME")
-    ] = None,
-    networks: Annotated[int, option("--networks", "How many from each family.", "N")] = NETWORKS,
-    methods: Annotated[
-        list[str] | None,
-        option(
-            "--method", "By default all approximations. Or FILE.py:FUNCTION. Repeatable.", "NAME"
-        ),
-    ] = None,
-    worst: Annotated[
-        Path, option("--worst", "Save the worst networks in this folder.", "FOLDER")
-    ] = Path("atlas-worst"),
-    own_options: options.OwnOptions = None,
-    precision: Annotated[
-        float | None, option("--precision", "Wanted at each simulated station; usually 0.02.")
-    ] = None,
-    completions: Annotated[
-        float | None, option("--completions", "The longest run for a simulated reference.", "N")
-    ] = None,
-    patience: Annotated[
-        float, option("--patience", "Skip a method that expects to take longer.", "SECONDS")
-    ] = MAX_EXPECTED_SECONDS,
-    seed: options.Seed = None,
-    workers: options.Workers = None,
-    scheduler: options.Scheduler = None,
-    sets: Annotated[
-        list[str] | None,
-        option("--set", "Set a parameter of the families, such as load=0.8:0.9.", "NAME=VALUE"),
-    ] = None,
-    format: options.FormatChoice = None,
-    out: options.Out = None,
+    worst: Path, sets: list[str], format: Format | None, out: Path | None, **given: Any
 ) -> None:
     """Measure each approximation's error on random networks."""
     output = Output(format, out=out)
@@ -59,35 +50,23 @@ def atlas(
     if out and out.resolve() == worst.resolve():
         raise UsageError(f"--out and --worst are both {out}. Give a file and a folder.")
     try:
-        with options.executor_at(scheduler) as executor:
-            result = studies.atlas(
-                families or (),
-                methods or (),
-                networks=networks,
-                parameters=_ranges(sets),
-                method_options=options.settings_of(own_options),
-                precision=precision,
-                completions=completions,  # type: ignore[arg-type]
-                patience=patience,
-                seed=seed,
-                workers=workers,
-                executor=executor,
-            )
+        with as_keywords(given) as keywords:
+            result = studies.atlas(parameters=_ranges(sets), **keywords)
     except KeyboardInterrupt:
         say("Stopped. For a shorter run, give --family or fewer --networks.")
         raise typer.Exit(INTERRUPTED) from None
     output.show(result, lambda: list(_parts(result)))
-    if output.format == Format.CSV and seed is None:
+    if output.format == "csv" and given["seed"] is None:
         say(f"note: The seed was {result.run['seed']}.")
     if saved := result.save_worst(worst):
         say(f"Wrote the worst networks, {len(saved)} in all, to {worst}")
-    _exit_unless_answered(result, named=bool(methods) and "all" not in (methods or ()))
+    _exit_unless_answered(result, named=bool(given["methods"]) and "all" not in given["methods"])
 
 
-def _ranges(sets: list[str] | None) -> dict[str, Any]:
+def _ranges(sets: list[str]) -> dict[str, Any]:
     """TOML would read a range such as 10:20 as a time of day."""
     ranges = {}
-    for text in sets or ():
+    for text in sets:
         ((name, value),) = options.settings_of([text]).items()
         ranges[name] = text.partition("=")[2] if ":" in text else value
     return ranges

@@ -6,12 +6,13 @@ from scenarios.errors import UnstableError
 from scenarios.results.formatting import number
 from scenarios.results.table import Result
 from spectraq import api
-from spectraq.cli import tables
-from spectraq.cli.options import Files
+from spectraq.cli import options, tables
+from spectraq.cli.options import Files, takes
 
 _STEADY = {True: "yes", False: "no", None: "not known"}
 
 
+@takes(**options.FILES)
 def check(files: Files) -> None:
     """Validate a scenario, and show each station's load."""
     output = files.output()

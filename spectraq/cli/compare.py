@@ -4,13 +4,13 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 from scenarios.results.formatting import level, percent
 from scenarios.results.table import Estimate
 from spectraq import api
 from spectraq.cli import options, tables
-from spectraq.cli.options import option
+from spectraq.cli.options import Files, Option, as_keywords, takes
 from spectraq.cli.output import exit_if_cut_short, exit_if_failed, wrapped
 from spectraq.cli.over_time import curves_table, write_curves
 from validation.compare.diagnose import Diagnosis, Finding
@@ -19,56 +19,30 @@ from validation.plots.distributions import distributions_figure
 from validation.report.text import METHOD_HEADINGS, method_lines, row_line, rows_shown
 
 
-def compare(
-    *,
-    methods: Annotated[
-        list[str] | None, option("--method", "By default, all that apply. Repeatable.", "NAME")
-    ] = None,
-    metrics: options.Metrics = None,
-    max_error: Annotated[
-        float | None,
-        option(
-            "--max-error", "Fail if an approximation's relative error in a shown metric is more."
-        ),
-    ] = None,
-    diagnose: Annotated[
-        bool, option("--diagnose", "Split each error into traffic shape and independence.")
-    ] = False,
-    plot: Annotated[
-        Path | None,
-        option(
-            "--plot", "Draw the distributions, or the horizon, in a .png, .svg or .pdf.", "FILE"
-        ),
-    ] = None,
-    report: options.Report = None,
-    solving: options.Solving,
-    simulating: options.Simulating,
-    variant: options.Variant = options.VariantName.JOB_DRIVEN,
-    span: options.Span,
-    replications: options.Replications = None,
-    files: options.Files,
-) -> None:
+@takes(
+    methods=Option(list[str], "By default, all that apply. Repeatable.", "NAME", "--method"),
+    metrics=options.METRICS,
+    max_error=Option(float, "Fail if an approximation's relative error in a shown metric is more."),
+    diagnose=Option(bool, "Split each error into traffic shape and independence.", default=False),
+    plot=Option(Path, "Draw the distributions, or the horizon, in a .png, .svg or .pdf.", "FILE"),
+    report=options.REPORT,
+    **options.SOLVING,
+    **options.SIMULATING,
+    variant=options.VARIANT,
+    **options.TRANSIENT,
+    replications=options.REPLICATIONS,
+    **options.FILES,
+)
+def compare(files: Files, metrics: list[str], series: Path | None, **given: Any) -> None:
     """Set every method that applies beside a simulation."""
-    span.require_horizon()
-    output, metrics = files.output(series=span.series, plot=plot, report=report), metrics or []
-    with files.opened() as model, simulating.keywords() as keywords:
-        comparison = api.compare(
-            model,
-            methods or (),
-            max_error=max_error,
-            metrics=metrics,
-            method_options=solving.keywords(),
-            diagnose=diagnose,
-            variant=variant.value,
-            horizon=span.horizon,
-            steps=span.steps,
-            replications=replications,  # type: ignore[arg-type]
-            **keywords,
-        )
+    options.require_horizon(given["horizon"], series=series)
+    output = files.output(series=series, plot=given.pop("plot"), report=given.pop("report"))
+    with files.opened() as model, as_keywords(given) as keywords:
+        comparison = api.compare(model, metrics=metrics, **keywords)
     output.show(comparison, lambda: comparison_table(comparison, metrics))
     output.report(comparison, metrics)
     write_curves(output, comparison, metrics)
-    if span.horizon is None:
+    if given["horizon"] is None:
         output.plot(lambda: distributions_figure(comparison))
     exit_if_failed(comparison.failures)
     exit_if_cut_short(comparison)

@@ -1,15 +1,17 @@
-"""The arguments and options that several commands share, most of them in groups."""
+"""How a command declares its options, and those that several commands share.
+
+An option has the name of the library's keyword that it stands for. So a command names only those
+that it uses itself, and passes on the rest as they are.
+"""
 
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor
-from contextlib import AbstractContextManager, contextmanager, nullcontext
-from dataclasses import dataclass, fields, is_dataclass, replace
-from enum import StrEnum
-from inspect import Parameter, Signature, signature
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass, replace
+from inspect import Parameter, Signature
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, NamedTuple, TypeVar, get_origin
 
-from typer import Argument, Option
+import typer
 
 from analytic.auto.atlas_ranks import with_arguments
 from scenarios.errors import ScenarioError, SpectraqError, UsageError
@@ -17,92 +19,139 @@ from scenarios.model.scenario import Scenario
 from scenarios.overrides import parse_setting
 from scenarios.reader import load
 from scenarios.results.table import Table
+from sim.settings import Engine
 from spectraq.cli.output import Format, Output
 from spectraq.progress import terminal_monitor
 from validation.parallel.dask import connected
+from validation.simulation import Variant
 
-
-class EngineName(StrEnum):
-    COMPILED = "compiled"
-    SIMPY = "simpy"
-
-
-class VariantName(StrEnum):
-    JOB_DRIVEN = "job-driven"
-    PDF_DRIVEN = "pdf-driven"
-
-
+Command = Callable[..., None]
 Noted = TypeVar("Noted", bound=Table)
 
 
-def option(name: str, text: str, metavar: str | None = None, **more: Any) -> Any:
-    return Option(name, help=text, metavar=metavar, case_sensitive=False, **more)
+class Option(NamedTuple):
+    """By default its `flag` is its name. Without `help` it is hidden."""
+
+    kind: Any
+    help: str
+    metavar: str | None = None
+    flag: str | None = None
+    default: Any = None
+
+    def declared(self, name: str) -> Any:
+        flag = self.flag or f"--{name.replace('_', '-')}"
+        return typer.Option(
+            flag, help=self.help, metavar=self.metavar, case_sensitive=False, hidden=not self.help
+        )
 
 
-Sets = Annotated[
-    list[str] | None,
-    option("--set", "Override a parameter, or a value by its dotted path.", "NAME=VALUE"),
-]
-FormatChoice = Annotated[
-    Format | None, option("--format", "By default a table, or what --out's ending suggests.")
-]
-Out = Annotated[Path | None, option("--out", "Write the result to this file.", "PATH")]
-Metrics = Annotated[
-    list[str] | None, option("--metric", "Show this metric, or 'all'. Repeatable.", "NAME")
-]
-Report = Annotated[
-    Path | None, option("--report", "Write a self-contained HTML report.", "FILE.html")
-]
+class Argument(Option):
+    def declared(self, name: str) -> Any:
+        return typer.Argument(help=self.help, metavar=self.metavar)
 
-Tolerance = Annotated[
-    float | None,
-    option("--tolerance", "Relative error wanted: by default 0.001 of bounds, 0.01 of galerkin."),
-]
-OwnOptions = Annotated[
-    list[str] | None, option("--option", "Set one of a method's own options.", "NAME=VALUE")
-]
 
-Confidence = Annotated[float, option("--confidence", "Level of the intervals.")]
-Seed = Annotated[int | None, option("--seed", "By default a fresh one, which is reported.")]
-Workers = Annotated[int | None, option("--workers", "By default one for each core.")]
-MaxTime = Annotated[
-    float | None,
-    option(
-        "--max-time",
-        "For each simulation (by default 600, or 60 in a plan) and each method.",
-        "SECONDS",
+def takes(**options: Option) -> Callable[[Command], Command]:
+    """Give a command the signature that Typer reads.
+
+    A repeatable option that is not given is an empty list, and those of FILES come as `files`.
+    """
+
+    def decorate(command: Command) -> Command:
+        def run(**given: Any) -> None:
+            for name, option in options.items():
+                if get_origin(option.kind) is list:
+                    given[name] = given[name] or []
+            if "scenario" in given:
+                given["files"] = Files(**{name: given.pop(name) for name in FILES})
+            command(**given)
+
+        parameters = [
+            Parameter(name, Parameter.KEYWORD_ONLY, default=option.default).replace(
+                annotation=Annotated[option.kind, option.declared(name)]
+            )
+            for name, option in options.items()
+        ]
+        run.__name__, run.__doc__ = command.__name__, command.__doc__
+        run.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
+        return run
+
+    return decorate
+
+
+REQUIRED = Parameter.empty
+
+SETS = Option(
+    list[str], "Override a parameter, or a value by its dotted path.", "NAME=VALUE", "--set"
+)
+METRICS = Option(list[str], "Show this metric, or 'all'. Repeatable.", "NAME", "--metric")
+REPORT = Option(Path, "Write a self-contained HTML report.", "FILE.html")
+VARIANT = Option(Variant, "pdf-driven simulates each station alone.", default="job-driven")
+REPLICATIONS = Option(float, "Run the horizon so many times, not to a precision.", "N")
+CURVE_PLOT = Option(Path, "Draw the horizon in a .png, .svg or .pdf.", "FILE")
+
+OUTPUT = {
+    "format": Option(Format, "By default a table, or what --out's ending suggests."),
+    "out": Option(Path, "Write the result to this file.", "PATH"),
+}
+FILES = {
+    "scenario": Argument(
+        str, "A scenario file, or the name of a bundled example.", "SCENARIO", default=REQUIRED
     ),
-]
-Scheduler = Annotated[
-    str | None, option("--scheduler", "Run on the Dask cluster at this address.", "ADDRESS")
-]
-Variant = Annotated[VariantName, option("--variant", "pdf-driven simulates each station alone.")]
-Replications = Annotated[
-    float | None,
-    option("--replications", "Run the horizon so many times, not to a precision.", "N"),
-]
-CurvePlot = Annotated[
-    Path | None, option("--plot", "Draw the horizon in a .png, .svg or .pdf.", "FILE")
-]
+    "sets": SETS,
+    **OUTPUT,
+}
+SOLVING = {
+    "tolerance": Option(
+        float, "Relative error wanted: by default 0.001 of bounds, 0.01 of galerkin."
+    ),
+    "percentiles": Option(
+        bool,
+        "Response percentiles; by default, unless slow.",
+        flag="--percentiles/--no-percentiles",
+    ),
+    "option": Option(list[str], "Set one of a method's own options.", "NAME=VALUE"),
+}
+SIMULATING = {
+    "engine": Option(Engine, "Which simulation engine to run.", default="compiled"),
+    "precision": Option(
+        float, "Relative half-width wanted for each mean_jobs, or unavailability.", default=0.01
+    ),
+    "confidence": Option(float, "Level of the intervals.", default=0.95),
+    "seed": Option(int, "By default a fresh one, which is reported."),
+    "workers": Option(int, "By default one for each core."),
+    "max_time": Option(
+        float, "For each simulation (by default 600, or 60 in a plan) and each method.", "SECONDS"
+    ),
+    "completions": Option(float, "Run for this many service completions instead.", "N"),
+    "scheduler": Option(str, "Run on the Dask cluster at this address.", "ADDRESS"),
+}
+TRANSIENT = {
+    "horizon": Option(float, "Follow the model from its start until this time.", "T"),
+    "steps": Option(int, "Cut the horizon into so many steps; by default 50.", "N"),
+    "series": Option(Path, "Write every metric over the horizon here.", "FILE.csv"),
+}
+
+
+def shared(*names: str) -> dict[str, Option]:
+    """Some of the options of the methods and of a simulation."""
+    return {name: (SOLVING | SIMULATING)[name] for name in names}
 
 
 @dataclass(frozen=True)
 class Files:
     """The scenario that a command reads, and where its result goes."""
 
-    scenario: Annotated[
-        str, Argument(metavar="SCENARIO", help="A scenario file, or the name of a bundled example.")
-    ]
-    sets: Sets = None
-    format: FormatChoice = None
-    out: Out = None
+    scenario: str
+    sets: list[str]
+    format: Format | None
+    out: Path | None
 
     def output(self, **others: Path | None) -> Output:
         return Output(self.format, ("the scenario", self.scenario), out=self.out, **others)
 
     def named_in(self, result: Noted) -> Noted:
         """The result, with this scenario filled in to the commands that its notes give."""
-        notes = (with_arguments(note, self.scenario, self.sets or ()) for note in result.notes)
+        notes = (with_arguments(note, self.scenario, self.sets) for note in result.notes)
         return replace(result, notes=tuple(notes))
 
     @contextmanager
@@ -118,100 +167,28 @@ class Files:
             raise
 
 
-@dataclass(frozen=True)
-class Solving:
-    """The options that go to the analytic methods."""
-
-    tolerance: Tolerance = None
-    percentiles: Annotated[
-        bool | None,
-        option("--percentiles/--no-percentiles", "Response percentiles; by default, unless slow."),
-    ] = None
-    own_options: OwnOptions = None
-
-    def keywords(self) -> dict[str, Any]:
-        flags = {"tolerance": self.tolerance, "percentiles": self.percentiles}
-        own = settings_of(self.own_options)
-        for name in own.keys() & {"model", "method", "horizon", "steps", "max_time"}:
-            raise UsageError(f"{name} is not a method's own option. See --help for its flag.")
-        return own | {k: v for k, v in flags.items() if v is not None}
+@contextmanager
+def as_keywords(given: dict[str, Any]) -> Iterator[Any]:
+    """The options as the library takes them. Any cluster stays connected until the block ends."""
+    if "option" in given:
+        given["method_options"] = take_method_options(given)
+    address = given.pop("scheduler")
+    with nullcontext() if address is None else connected(address) as executor:
+        yield given | {"executor": executor}
 
 
-@dataclass(frozen=True)
-class Simulating:
-    """The options of a simulation."""
-
-    engine: Annotated[EngineName, option("--engine", "Which simulation engine to run.")] = (
-        EngineName.COMPILED
-    )
-    precision: Annotated[
-        float,
-        option("--precision", "Relative half-width wanted for each mean_jobs, or unavailability."),
-    ] = 0.01
-    confidence: Confidence = 0.95
-    seed: Seed = None
-    workers: Workers = None
-    max_time: MaxTime = None
-    completions: Annotated[
-        float | None, option("--completions", "Run for this many service completions instead.", "N")
-    ] = None
-    scheduler: Scheduler = None
-
-    @contextmanager
-    def keywords(self) -> Iterator[Any]:
-        """Any cluster stays connected until the block ends."""
-        given = vars(self) | {"engine": self.engine.value}
-        with executor_at(given.pop("scheduler")) as executor:
-            yield given | {"executor": executor}
+def take_method_options(given: dict[str, Any]) -> dict[str, Any]:
+    own = settings_of(given.pop("option"))
+    for name in own.keys() & {"model", "method", "horizon", "steps", "max_time"}:
+        raise UsageError(f"{name} is not a method's own option. See --help for its flag.")
+    return own | {name: value for name in SOLVING if (value := given.pop(name, None)) is not None}
 
 
-@dataclass(frozen=True)
-class Span:
-    """The options that ask for a transient in place of the steady state."""
-
-    horizon: Annotated[
-        float | None, option("--horizon", "Follow the model from its start until this time.", "T")
-    ] = None
-    steps: Annotated[
-        int | None, option("--steps", "Cut the horizon into so many steps; by default 50.", "N")
-    ] = None
-    series: Annotated[
-        Path | None, option("--series", "Write every metric over the horizon here.", "FILE.csv")
-    ] = None
-
-    def require_horizon(self, **files: Path | None) -> None:
-        """For the series, and for any other `files` that show metrics over time."""
-        for name, path in (files | {"series": self.series}).items():
-            if path and self.horizon is None:
-                raise UsageError(f"--{name} needs --horizon, as it shows metrics over time.")
+def require_horizon(horizon: float | None, **files: Path | None) -> None:
+    for name, path in files.items():
+        if path and horizon is None:
+            raise UsageError(f"--{name} needs --horizon, as it shows metrics over time.")
 
 
-def ungrouped(command: Callable[..., None]) -> Callable[..., None]:
-    """The command as Typer needs it, with each group in its signature spelt out as its fields."""
-    groups: dict[str, Any] = {}
-    spelt_out: list[Parameter] = []
-    for name, parameter in signature(command).parameters.items():
-        if is_dataclass(group := parameter.annotation):
-            groups[name] = group
-            spelt_out += signature(groups[name]).parameters.values()
-        else:
-            spelt_out.append(parameter)
-
-    def run(**given: Any) -> None:
-        for name, group in groups.items():
-            given[name] = group(**{field.name: given.pop(field.name) for field in fields(group)})
-        command(**given)
-
-    run.__name__, run.__doc__ = command.__name__, command.__doc__
-    keywords = [each.replace(kind=Parameter.KEYWORD_ONLY) for each in spelt_out]
-    run.__signature__ = Signature(keywords)  # type: ignore[attr-defined]
-    return run
-
-
-def settings_of(sets: list[str] | None) -> dict[str, Any]:
-    return dict(map(parse_setting, sets or ()))
-
-
-def executor_at(scheduler: str | None) -> AbstractContextManager[Executor | None]:
-    """The cluster's executor, or None to work on this machine."""
-    return nullcontext() if scheduler is None else connected(scheduler)
+def settings_of(sets: list[str]) -> dict[str, Any]:
+    return dict(map(parse_setting, sets))

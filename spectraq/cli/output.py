@@ -5,9 +5,8 @@ import shutil
 import sys
 import textwrap
 from collections.abc import Callable, Iterable, Sequence
-from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any, Literal, Protocol
 
 import typer
 
@@ -25,11 +24,7 @@ FAILED, NO_TRUSTWORTHY_ANSWER, INTERRUPTED = 1, 3, 130
 MAX_FAILURES_SHOWN = 5
 WIDTH = 80
 
-
-class Format(StrEnum):
-    TABLE = "table"
-    JSON = "json"
-    CSV = "csv"
+Format = Literal["table", "json", "csv"]
 
 
 class Saveable(Protocol):
@@ -54,22 +49,22 @@ class Output:
         """`source` is what the command reads, in words and as a path. It is not written over."""
         self._files = {name: path for name, path in files.items() if path}
         suffix = self._files["out"].suffix.lower()[1:] if "out" in self._files else ""
-        self.format = format or Format(suffix if suffix in ("json", "csv") else "table")
+        self.format = format or (suffix if suffix in ("json", "csv") else "table")
         _require_distinct(source, self._files)
         for name, path in self._files.items():
             (require_plot_path if name == "plot" else require_writable)(path)
 
     def show(self, result: Saveable, table: Callable[[], list[Any]]) -> None:
         """`table` gives the things to print for the table format: text, and rich's tables."""
-        if self.format == Format.TABLE:
+        if self.format == "table":
             if "out" in self._files:
                 self.write(_rendered(table(), on_terminal=False))
             else:
                 _print_for_people(_rendered(table(), sys.stdout.isatty()))
             return
-        self.write(result.to_json() if self.format == Format.JSON else result.to_csv())
+        self.write(result.to_json() if self.format == "json" else result.to_csv())
         # JSON holds its own notes, but those on a doubtful result must not go unseen.
-        if self.format == Format.CSV or not getattr(result, "converged", True):
+        if self.format == "csv" or not getattr(result, "converged", True):
             for note in result.notes:
                 say(f"note: {note}")
 

@@ -1,13 +1,13 @@
 """`spectraq plan`"""
 
-from typing import Annotated, Any
+from typing import Any
 
 import typer
 
 from scenarios.results.formatting import number, with_interval
 from spectraq import studies
 from spectraq.cli import options, tables
-from spectraq.cli.options import option
+from spectraq.cli.options import Files, Option, as_keywords, takes
 from spectraq.cli.output import FAILED, NO_TRUSTWORTHY_ANSWER
 from validation.plan.result import Plan
 from validation.report.text import seed_and_level
@@ -16,40 +16,23 @@ NEIGHBOURS_SHOWN = 3
 _NAME = "NAME[=LOW:HIGH]"
 
 
-def plan(
-    *,
-    targets: Annotated[
-        list[str] | None, option("--target", 'Such as "response_p95 <= 2". Repeatable.', "TARGET")
-    ] = None,
-    least: Annotated[
-        str | None, option("--least", "servers, crews, capacity, a parameter or a path.", _NAME)
-    ] = None,
-    most: Annotated[str | None, option("--most", "load, a parameter or a path.", _NAME)] = None,
-    method: Annotated[
-        str, option("--method", "How to search: a method, or simulation.", "NAME")
-    ] = "auto",
-    confirm: Annotated[
-        bool, option("--confirm/--no-confirm", "Confirm the answer by simulation.")
-    ] = True,
-    tolerance: options.Tolerance = None,
-    own_options: options.OwnOptions = None,
-    simulating: options.Simulating,
-    files: options.Files,
-) -> None:
+@takes(
+    targets=Option(list[str], 'Such as "response_p95 <= 2". Repeatable.', "TARGET", "--target"),
+    least=Option(str, "servers, crews, capacity, a parameter or a path.", _NAME),
+    most=Option(str, "load, a parameter or a path.", _NAME),
+    method=Option(str, "How to search: a method, or simulation.", "NAME", default="auto"),
+    confirm=Option(
+        bool, "Confirm the answer by simulation.", flag="--confirm/--no-confirm", default=True
+    ),
+    **options.shared("tolerance", "option"),
+    **options.SIMULATING,
+    **options.FILES,
+)
+def plan(files: Files, **given: Any) -> None:
     """Find the least resource or most load that meets a target."""
     output = files.output()
-    with files.opened() as model, simulating.keywords() as keywords:
-        result = studies.plan(
-            model,
-            targets or (),
-            least=least,
-            most=most,
-            method=method,
-            confirm=confirm,
-            method_options=options.Solving(tolerance, own_options=own_options).keywords(),
-            **keywords,
-        )
-    result = files.named_in(result)
+    with files.opened() as model, as_keywords(given) as keywords:
+        result = files.named_in(studies.plan(model, **keywords))
     output.show(result, lambda: _plan_table(result))
     if result.value is None:
         raise typer.Exit(NO_TRUSTWORTHY_ANSWER)

@@ -1,6 +1,6 @@
 """`spectraq repair-order`"""
 
-from typing import Annotated, Any
+from typing import Any
 
 import typer
 
@@ -8,7 +8,7 @@ from analytic.servers.repair_order import RULES
 from scenarios.results.formatting import percent, with_interval
 from spectraq import studies
 from spectraq.cli import options, tables
-from spectraq.cli.options import option
+from spectraq.cli.options import Files, Option, takes
 from spectraq.cli.output import NO_TRUSTWORTHY_ANSWER, Verbatim
 from validation.repair_order.result import RankedRow, Ranking
 
@@ -16,39 +16,23 @@ from validation.repair_order.result import RankedRow, Ranking
 MAX_SHOWN = 8
 
 
-def repair_order(
-    *,
-    station: Annotated[
-        str | None, option("--station", "Needed if several have unlike servers.", "NAME")
-    ] = None,
-    preemptive: Annotated[
-        bool | None,
-        option(
-            "--preemptive/--non-preemptive",
-            "Whether an urgent repair interrupts another; by default yes, unless the scenario's "
-            "policy is non-preemptive.",
-        ),
-    ] = None,
-    precision: Annotated[
-        float, option("--precision", "Relative half-width wanted for simulated capacities.")
-    ] = 0.002,
-    confidence: options.Confidence = 0.95,
-    seed: options.Seed = None,
-    max_time: options.MaxTime = None,
-    files: options.Files,
-) -> None:
+@takes(
+    station=Option(str, "Needed if several have unlike servers.", "NAME"),
+    preemptive=Option(
+        bool,
+        "Whether an urgent repair interrupts another; by default yes, unless the scenario's "
+        "policy is non-preemptive.",
+        flag="--preemptive/--non-preemptive",
+    ),
+    precision=Option(float, "Relative half-width wanted for simulated capacities.", default=0.002),
+    **options.shared("confidence", "seed", "max_time"),
+    **options.FILES,
+)
+def repair_order(files: Files, **given: Any) -> None:
     """Rank orders of repair for unlike servers by capacity."""
     output = files.output()
     with files.opened() as model:
-        ranking = studies.repair_order(
-            model,
-            station,
-            preemptive=preemptive,
-            precision=precision,
-            confidence=confidence,
-            seed=seed,
-            max_time=max_time,
-        )
+        ranking = studies.repair_order(model, **given)
     output.show(ranking, lambda: _ranking_table(ranking))
     if not ranking.converged:
         raise typer.Exit(NO_TRUSTWORTHY_ANSWER)

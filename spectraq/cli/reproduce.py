@@ -1,7 +1,7 @@
 """`spectraq reproduce`"""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Any
 
 import typer
 
@@ -9,35 +9,31 @@ from scenarios.errors import UsageError
 from scenarios.results.records import Listing
 from spectraq import studies
 from spectraq.cli import options, tables
-from spectraq.cli.options import option
+from spectraq.cli.options import Argument, Option, as_keywords, takes
 from spectraq.cli.output import NO_TRUSTWORTHY_ANSWER, Format, Output, Verbatim
 
 if TYPE_CHECKING:
     from validation.reproduce.result import Reproduction
 
 
-def reproduce(
-    items: Annotated[
-        list[str] | None,
-        typer.Argument(
-            metavar="ITEM",
-            help="A paper (chakka, zatschler, sztrik, lui, reddy), a chapter (chakka:8) or one "
-            "item (chakka:table-5.1). By default all.",
-        ),
-    ] = None,
-    out: Annotated[
-        Path, option("--out", "Write the page, the rows and the figures here.", "FOLDER")
-    ] = Path("reproduction"),
-    listing: Annotated[bool, option("--list", "Show the items, and run nothing.")] = False,
-    effort: Annotated[
-        float, option("--effort", "Multiply the length of every simulation by this.")
-    ] = 1.0,
-    seed: Annotated[int, option("--seed", "For the simulations and the random systems.")] = 1,
-    workers: options.Workers = None,
-    scheduler: options.Scheduler = None,
-    format: Annotated[Format, option("--format", "Of what is printed.")] = Format.TABLE,
-    sets: Annotated[list[str] | None, option("--set", "", hidden=True)] = None,
-) -> None:
+@takes(
+    items=Argument(
+        list[str],
+        "A paper (chakka, zatschler, sztrik, lui, reddy), a chapter (chakka:8) or one "
+        "item (chakka:table-5.1). By default all.",
+        "ITEM",
+    ),
+    out=Option(
+        Path, "Write the page, the rows and the figures here.", "FOLDER", default="reproduction"
+    ),
+    listing=Option(bool, "Show the items, and run nothing.", flag="--list", default=False),
+    effort=Option(float, "Multiply the length of every simulation by this.", default=1.0),
+    seed=Option(int, "For the simulations and the random systems.", default=1),
+    **options.shared("workers", "scheduler"),
+    format=Option(Format, "Of what is printed.", default="table"),
+    sets=Option(list[str], "", flag="--set"),
+)
+def reproduce(listing: bool, format: Format, sets: list[str], **given: Any) -> None:
     """Regenerate the source papers' tables and figures."""
     if sets:
         raise UsageError(
@@ -46,14 +42,12 @@ def reproduce(
         )
     output = Output(format)
     if listing:
-        catalogue = _catalogue(items or [])
+        catalogue = _catalogue(given["items"])
         lines = [list(row.values()) for row in catalogue.rows]
         output.show(catalogue, lambda: [tables.table(catalogue.columns, lines)])
         return
-    with options.executor_at(scheduler) as executor:
-        result = studies.reproduce(
-            items or (), out, seed=seed, effort=effort, workers=workers, executor=executor
-        )
+    with as_keywords(given) as keywords:
+        result = studies.reproduce(**keywords)
     output.show(result, lambda: _summary(result))
     if not result.complete:
         raise typer.Exit(NO_TRUSTWORTHY_ANSWER)

@@ -3,51 +3,38 @@
 import math
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 from scenarios.results.formatting import number, with_interval
 from scenarios.results.table import Result, Row
 from spectraq import api
 from spectraq.cli import options, tables
-from spectraq.cli.options import option
+from spectraq.cli.options import Files, Option, as_keywords, takes
 from spectraq.cli.output import exit_if_cut_short, say
 from spectraq.cli.over_time import curves_table, write_curves
 
 MAX_LENGTHS_SHOWN = 12
 
 
-def simulate(
-    *,
-    simulating: options.Simulating,
-    variant: options.Variant = options.VariantName.JOB_DRIVEN,
-    span: options.Span,
-    replications: options.Replications = None,
-    plot: options.CurvePlot = None,
-    measures: Annotated[
-        bool, option("--measures", "Add jobs' ages, and arrivals given the queue length.")
-    ] = False,
-    event_log: Annotated[
-        Path | None, option("--event-log", "Stream what happens to each job here.", "FILE.csv")
-    ] = None,
-    files: options.Files,
-) -> None:
+@takes(
+    **options.SIMULATING,
+    variant=options.VARIANT,
+    **options.TRANSIENT,
+    replications=options.REPLICATIONS,
+    plot=options.CURVE_PLOT,
+    measures=Option(bool, "Add jobs' ages, and arrivals given the queue length.", default=False),
+    event_log=Option(Path, "Stream what happens to each job here.", "FILE.csv"),
+    **options.FILES,
+)
+def simulate(files: Files, series: Path | None, plot: Path | None, **given: Any) -> None:
     """Simulate a model, with an interval for every metric."""
-    span.require_horizon(plot=plot)
-    output = files.output(series=span.series, plot=plot, event_log=event_log)
-    with files.opened() as model, simulating.keywords() as keywords:
-        result = api.simulate(
-            model,
-            variant=variant.value,
-            horizon=span.horizon,
-            steps=span.steps,
-            replications=replications,  # type: ignore[arg-type]
-            measures=measures,
-            event_log=event_log,
-            **keywords,
-        )
+    options.require_horizon(given["horizon"], plot=plot, series=series)
+    output = files.output(series=series, plot=plot, event_log=given["event_log"])
+    with files.opened() as model, as_keywords(given) as keywords:
+        result = api.simulate(model, **keywords)
     output.show(result, lambda: [*tables.result_table(result), *_additions(result)])
     write_curves(output, result)
-    if event_log:
+    if event_log := given["event_log"]:
         say(f"Wrote {event_log}")
     exit_if_cut_short(result)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Any
 
 import typer
 
@@ -16,8 +16,8 @@ from scenarios.results.table import RESPONSE_PERCENTILES
 from sim.settings import Settings
 from sim.simulate import SIMULATION
 from spectraq.cli import options
-from spectraq.cli.options import option
-from spectraq.cli.output import INTERRUPTED, Format, exit_if_cut_short, exit_if_failed, say, wrapped
+from spectraq.cli.options import Files, Option, as_keywords, takes
+from spectraq.cli.output import INTERRUPTED, exit_if_cut_short, exit_if_failed, say, wrapped
 from spectraq.progress import terminal_monitor
 from validation.compare.methods import ALL, AUTO
 from validation.compare.run import require_known_metrics
@@ -34,55 +34,56 @@ if TYPE_CHECKING:
 WIDEST_TABLE = 100
 
 
+@takes(
+    vary=Option(list[str], "4,5,6 or START:STOP:COUNT[:log]. Repeatable.", "NAME=VALUES"),
+    methods=Option(
+        list[str], "By default auto. Or all, or FILE.py:FUNCTION. Repeatable.", "NAME", "--method"
+    ),
+    simulate=Option(bool, "Simulate each point too.", default=False),
+    metrics=options.METRICS,
+    plot=Option(Path, "Draw the curves in a .png, .svg or .pdf.", "FILE"),
+    report=options.REPORT,
+    **options.SOLVING,
+    **options.SIMULATING,
+    **options.FILES,
+)
 def sweep(
-    *,
-    vary: Annotated[
-        list[str] | None,
-        option("--vary", "4,5,6 or START:STOP:COUNT[:log]. Repeatable.", "NAME=VALUES"),
-    ] = None,
-    methods: Annotated[
-        list[str] | None,
-        option("--method", "By default auto. Or all, or FILE.py:FUNCTION. Repeatable.", "NAME"),
-    ] = None,
-    simulate: Annotated[bool, option("--simulate", "Simulate each point too.")] = False,
-    metrics: options.Metrics = None,
-    plot: Annotated[
-        Path | None, option("--plot", "Draw the curves in a .png, .svg or .pdf.", "FILE")
-    ] = None,
-    report: options.Report = None,
-    solving: options.Solving,
-    simulating: options.Simulating,
-    files: options.Files,
+    files: Files,
+    vary: list[str],
+    methods: list[str],
+    simulate: bool,
+    metrics: list[str],
+    **given: Any,
 ) -> None:
     """Solve or simulate a model over ranges of its parameters.
 
     With --out, points are saved as they come, and the same command resumes.
     """
-    output, out, metrics = files.output(plot=plot, report=report), files.out, metrics or []
-    varied, own = grid.parse_vary(vary or ()), solving.keywords()
+    output, out = files.output(plot=given.pop("plot"), report=given.pop("report")), files.out
+    varied, own = grid.parse_vary(vary), options.take_method_options(given)
     require_known_metrics(metrics)
     if set(metrics) & {"all", *RESPONSE_PERCENTILES}:
         own.setdefault("percentiles", True)
     for name in () if simulate else run.SIMULATION_OPTIONS:
-        if getattr(simulating, name) != getattr(options.Simulating(), name):
+        if given[name] != options.SIMULATING[name].default:
             raise UsageError(f"--{name.replace('_', '-')} has no effect here. Add --simulate.")
 
     def text(table: Sweep) -> str:
         table = files.named_in(table)
-        if output.format == Format.TABLE:
+        if output.format == "table":
             return "".join(f"{printable(line)}\n" for line in _lines(table, metrics))
-        return table.to_json() if output.format == Format.JSON else table.to_csv()
+        return table.to_json() if output.format == "json" else table.to_csv()
 
     try:
-        with files.opened() as model, simulating.keywords() as given, terminal_monitor() as monitor:
+        with files.opened() as model, as_keywords(given) as keywords, terminal_monitor() as monitor:
             result = run.sweep(
                 model,
                 varied,
-                Settings.of(given, monitor),
-                methods or (),
+                Settings.of(keywords, monitor),
+                methods,
                 own,
                 simulate=simulate,
-                seed_chosen=simulating.seed is not None,
+                seed_chosen=given["seed"] is not None,
                 out=run.Destination(out, lambda t: write_whole(out, text(t))) if out else None,
             )
     except KeyboardInterrupt:
@@ -92,12 +93,12 @@ def sweep(
     if resumed := result.run["resumed"]:
         say(f"Resumed: {resumed:,} of {result.run['points']:,} points were already done.")
     output.write(text(result))
-    for note in files.named_in(result).notes if output.format == Format.CSV else ():
+    for note in files.named_in(result).notes if output.format == "csv" else ():
         say(f"note: {note}")
     if result.methods:
         output.report(result, metrics)
         output.plot(lambda: _figure(result, metrics))
-    _exit_unless_sound(result, methods or ())
+    _exit_unless_sound(result, methods)
 
 
 def _figure(result: Sweep, metrics: list[str]) -> "Figure":
