@@ -12,7 +12,7 @@ import validation.sweep.run
 from analytic.solve import MethodLike
 from scenarios.errors import UsageError
 from scenarios.files import require_writable, write_whole
-from sim.settings import Options, Settings
+from sim.settings import Options
 from spectraq.api import Model, as_list, as_model
 from spectraq.progress import terminal_monitor
 from spectraq.simulation_options import names_simulation_options, settings_for
@@ -21,6 +21,7 @@ from validation.atlas.result import Atlas
 from validation.atlas.run import MAX_EXPECTED_SECONDS, NETWORKS
 from validation.plan.result import Plan
 from validation.repair_order.result import Ranking
+from validation.repair_order.run import rank_repairs
 from validation.sweep.result import Sweep
 from validation.sweep.run import Destination
 
@@ -170,16 +171,8 @@ def repair_order(
         UsageError: The model has no such station, or an option is not acceptable.
         ConvergenceError: The time ran out before the simulation had warmed up.
     """
-    from validation.repair_order.run import rank_repairs
-
-    with terminal_monitor() as monitor:
-        settings = Settings(
-            precision=precision,
-            confidence=confidence,
-            seed=seed,
-            max_time=max_time,
-            monitor=monitor,
-        )
+    options = Options(precision=precision, confidence=confidence, seed=seed, max_time=max_time)
+    with settings_for(repair_order, options) as settings:
         return rank_repairs(as_model(model), station, preemptive, settings)
 
 
@@ -221,10 +214,8 @@ def atlas(
     Raises:
         UsageError: A name, a range or an option is not acceptable.
     """
-    with terminal_monitor() as monitor:
-        settings = Settings(
-            seed=seed, workers=workers, completions=completions, executor=executor, monitor=monitor
-        )
+    options = Options(seed=seed, workers=workers, completions=completions, executor=executor)
+    with settings_for(atlas, options) as settings:
         return validation.atlas.run.atlas(
             chosen(as_list(families), parameters or {}),
             as_list(methods),

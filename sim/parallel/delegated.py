@@ -17,7 +17,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from scenarios.errors import SpectraqError
-from sim.parallel.process import WorkerLostError
+from scenarios.process import WorkerLostError
 from sim.parallel.workers import SHIFT_SECONDS, Segment, Worker
 from sim.replication import Goal, Histograms, Maker, Start
 

@@ -12,7 +12,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any, NamedTuple, Self
 
-from sim.parallel.process import Subprocess
+from scenarios.process import Subprocess
 from sim.replication import Goal, Histograms, Maker, Reading, Start
 
 SHIFT_SECONDS = 0.2

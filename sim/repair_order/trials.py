@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from scenarios.model.station import Station
-from sim.repair_order.compiled.kernel import NOBODY, apply_ticks
 from sim.replication import Array
 
 #: Server numbers from 0, most urgent first. None is first come, first served.
@@ -58,7 +57,9 @@ class Trials:
     def __init__(
         self, clock: Clock, orders: Sequence[Order], seeds: Sequence[np.random.SeedSequence]
     ) -> None:
-        self._clock, self._orders = clock, orders
+        from sim.repair_order.compiled.kernel import NOBODY, apply_ticks  # Numba is slow to load.
+
+        self._clock, self._orders, self._apply = clock, orders, apply_ticks
         self._rngs = [np.random.default_rng(seed) for seed in seeds]
         shape, count = (len(seeds), len(orders)), clock.rates.shape[1]
         ranks = [np.argsort(order or range(count)) for order in orders]
@@ -98,6 +99,6 @@ class Trials:
         states = self._ranks, self._up, self._lines, self._crews
         servers = zip(self._orders, *(each[r] for each in states), strict=True)
         return [
-            apply_ticks(*drawn, clock.rates, not order, clock.preempts and bool(order), *state)
+            self._apply(*drawn, clock.rates, not order, clock.preempts and bool(order), *state)
             for order, *state in servers
         ]

@@ -1,6 +1,5 @@
 """Runs one function on many items: here, in local processes, or on any executor."""
 
-import pickle
 import sys
 import threading
 import time
@@ -8,12 +7,11 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import closing
-from importlib import import_module
 from typing import Any, NamedTuple, TypeVar
 
 from analytic.plugins import USER_MODULE
+from scenarios.process import Subprocess, UnsendableError, WorkerLostError, packed, unpacked
 from sim.parallel.delegated import as_executor, result_of, width
-from sim.parallel.process import Subprocess, WorkerLostError
 from sim.parallel.workers import available_cores
 
 Item = TypeVar("Item")
@@ -51,7 +49,7 @@ def completed(
         elif count > 1:
             with closing(ProcessPool(count)) as pool:
                 yield from _spread(pool, work, items, waiting)
-    except _CannotSend as problem:
+    except UnsendableError as problem:
         note(f"This ran in one process, as it could not be sent to the workers ({problem}).")
     for index in waiting:
         yield index, work(items[index])
@@ -94,20 +92,12 @@ class ProcessPool(ThreadPoolExecutor):
         return process
 
 
-def started_pool(workers: int, module: str) -> ProcessPool:
-    """A pool whose processes import `module` while the caller gets their work ready."""
+def started_pool(workers: int, needed: type) -> ProcessPool:
+    """A pool whose processes import a class while the caller gets their work ready."""
     pool = ProcessPool(workers)
     for _ in range(workers):
-        pool.submit(_load, module)
+        pool.submit(id, needed)
     return pool
-
-
-def _load(module: str) -> None:
-    import_module(module)
-
-
-class _CannotSend(Exception):
-    pass
 
 
 class _Report(NamedTuple):
@@ -135,14 +125,14 @@ def _spread(
     executor: Executor, work: Callable[[Item], Answer], items: Sequence[Item], waiting: deque[int]
 ) -> Iterator[tuple[int, Answer]]:
     """Whatever is unfinished when this raises is left in `waiting`."""
-    packed, size = _packed(work), 1
+    packed_work, size = _packed(work), 1
     most = 2 * (width(executor) or MAX_TASKS // 2)
     running: dict[Future[_Report], list[int]] = {}
     try:
         while waiting or running:
             while waiting and len(running) < most:
                 batch = [waiting[i] for i in range(min(size, 1 + len(waiting) // most))]
-                task = executor.submit(_run_batch, packed, _packed([items[i] for i in batch]))
+                task = executor.submit(_run_batch, packed_work, _packed([items[i] for i in batch]))
                 running[task] = [waiting.popleft() for _ in batch]
             for task in wait(running, return_when=FIRST_COMPLETED).done:
                 report, batch = result_of(task), running.pop(task)
@@ -164,17 +154,14 @@ def _packed(thing: Any) -> bytes:
     for name, module in list(sys.modules.items()):
         if name.startswith(USER_MODULE):  # The workers need not have the user's file.
             cloudpickle.register_pickle_by_value(module)
-    try:
-        return bytes(cloudpickle.dumps(thing))
-    except Exception as error:
-        raise _CannotSend(error) from None
+    return packed(thing)
 
 
 def _run_batch(packed_work: bytes, packed_items: bytes) -> _Report:
     try:
-        work, items = pickle.loads(packed_work), pickle.loads(packed_items)
-    except Exception as error:
-        return _Report([], 0.0, _CannotSend(str(error)))
+        work, items = unpacked(packed_work), unpacked(packed_items)
+    except UnsendableError as error:
+        return _Report([], 0.0, error)
     answers, started, failure = [], time.perf_counter(), None
     with _ONE_BLAS_THREAD:
         for item in items:

@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Iterator
-from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,11 +19,10 @@ from scenarios.model.scenario import Scenario
 from scenarios.model.station import Station
 from scenarios.names import find
 from sim.parallel.stopwatch import Stopwatch
+from sim.repair_order.trials import Clock
 from sim.settings import Settings
 from validation.repair_order.result import RankedRow, Ranking
-
-if TYPE_CHECKING:
-    from sim.repair_order.trials import Clock
+from validation.repair_order.search import half_widths, measure, search
 
 #: The optimum is found for up to so many servers.
 MAX_EXHAUSTIVE = 7
@@ -128,8 +127,6 @@ class Study:
         self.exact |= {Strategy(self._policy, order): value for order, value in capacities.items()}
 
     def _search_by_simulation(self) -> None:
-        from validation.repair_order.search import search
-
         starts = list(dict.fromkeys(self._starts))
         with self._stopwatch:
             best = search(self._clock, starts, self._settings, self._searching)
@@ -138,10 +135,10 @@ class Study:
         else:
             self.notes.append("There was no local search, as these servers are too slow to settle.")
 
-    def _add_found(self, name: str, order: Order, search: str) -> None:
+    def _add_found(self, name: str, order: Order, how: str) -> None:
         self.strategies = {name: Strategy(self._policy, order), **self.strategies}
-        self.search = search
-        if search == "local":
+        self.search = how
+        if how == "local":
             many = len(order) > MAX_EXHAUSTIVE
             why = f"With over {MAX_EXHAUSTIVE} servers" if many else "With no exact search"
             outcome = " It found nothing better." if order in self._starts else ""
@@ -159,11 +156,7 @@ class Study:
             self.notes.append(f"The scenario's own {strategy.policy} repair is too large to rank.")
         if not rest:
             return
-        from validation.repair_order.search import measure
-
-        def keep_running() -> bool:
-            return self._stopwatch.watch("Simulating", None)
-
+        keep_running = partial(self._stopwatch.watch, "Simulating", None)
         orders = [strategy.order for strategy in rest]
         with self._stopwatch:
             samples, self.converged = measure(self._clock, orders, self._settings, keep_running)
@@ -188,9 +181,7 @@ class Study:
         return self._station.derive(breakdowns=rules)
 
     @cached_property
-    def _clock(self) -> "Clock":
-        from sim.repair_order.trials import Clock
-
+    def _clock(self) -> Clock:
         return Clock(self._station, self._policy == "preemptive")
 
 
@@ -201,8 +192,6 @@ def _rows(name: str, study: Study, confidence: float) -> Iterator[RankedRow]:
     values, leads = samples.mean(axis=1), samples[:, None] - samples
     widths, doubts = np.zeros(len(values)), np.zeros(leads.shape[:2])
     if study.simulated:
-        from validation.repair_order.search import half_widths
-
         # All pairs are judged at once, so each gets a share of the risk (Bonferroni).
         pairs = math.comb(len(set(strategies)), 2)
         widths = half_widths(samples, confidence)

@@ -77,9 +77,7 @@ def sweep(
     with ExitStack() as stack:
         executor, workers = settings.executor, settings.workers or available_cores()
         if executor is None and 1 < workers < len(points) / POINTS_WORTH_A_WORKER:
-            executor = stack.enter_context(
-                closing(started_pool(workers, PointEvaluator.__module__))
-            )
+            executor = stack.enter_context(closing(started_pool(workers, PointEvaluator)))
         models = models_at(model, points)
         journal = None
         if out and (out.path.is_file() or not out.path.exists()):

@@ -11,6 +11,7 @@ from analytic.servers.repair_order import TIE, heuristic_orders
 from analytic.servers.saturated import saturated
 from scenarios.model.breakdowns import Breakdowns
 from scenarios.model.station import Server, Station
+from sim.repair_order.trials import Clock, Trials
 from validation.reproduce.charts import Chart, Curve
 from validation.reproduce.entries import lines_of, sampled
 from validation.reproduce.items import Effort, Outputs, figures, item
@@ -104,8 +105,6 @@ def _histograms(scores: Scores, numbers: tuple[str, str], title: str) -> Outputs
 
 @item("a hundred unlike processors", *figures("6.3 6.4"))
 def hundred_processors(effort: Effort) -> Outputs:
-    from sim.repair_order.trials import Clock, Trials
-
     yield (
         f"Experiment 1, simulated on {SYSTEMS} random systems of our own. Close rivals change "
         "places by chance. The text does not give the ranges of experiments 2 and 3."
