@@ -3,15 +3,12 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
-from analytic.markov.dense import Array
 from analytic.markov.explore import StateSpace
 from analytic.markov.phase_type import PhaseType, order_of
 from analytic.qbd.process import phases_within_limits, require_within_limits
+from analytic.servers.identical import ServerChain
 from analytic.servers.repair_rules import Halt, halt_probabilities
 from scenarios.model.breakdowns import DELAYS, Delay
 from scenarios.model.station import Station
@@ -143,45 +140,22 @@ class Pool:
         return self._times[delay].starts if delay in self._times else [(0, 1.0)]
 
 
-class PhaseTypeServers:
-    """A pool as the `ServerChain` of a station with a service rate.
-
-    There the jobs are at the operative servers with the lowest numbers.
-    """
+class PhaseTypeServers(ServerChain):
+    """A pool at a station with a service rate, whose jobs take the servers of lowest number."""
 
     def __init__(self, station: Station) -> None:
-        self._pool, self._when_busy = Pool(station), station.breakdowns.only_when_busy
-        space = StateSpace([self._pool.fresh], lambda size: require_within_limits(size, 1))
-        self._steps = [
-            (source, space.number(change.target), change.rate, change.server)
-            for source, state in space
-            for change in self._pool.changes(state)
-        ]
-        self._states = space.states
-        self.operative = np.array([self._pool.operative(each) for each in self._states])
-        self._rates = cache(self._rates_when)
-
-    @property
-    def labels(self) -> dict[str, NDArray[Any]]:
-        return {"halt": np.array([state.halt for state in self._states])}
-
-    def speed(self, jobs: int) -> Array:
-        return np.asarray(np.minimum(self.operative, jobs), dtype=float)
-
-    def rates(self, jobs: int) -> Array:
-        most = int(self.operative.max())
-        return self._rates(min(jobs, most) if self._when_busy else most)
-
-    def _rates_when(self, jobs: int) -> Array:
-        rates = np.zeros((len(self._states),) * 2)
-        busy = [[number for number, _ in state.up[:jobs]] for state in self._states]
-        for source, target, rate, server in self._steps:
-            if server == ANY:
-                rate *= len(busy[source]) / len(self._states[source].up)
-            if server is None or server == ANY or server in busy[source]:
-                rates[source, target] += rate
-        np.fill_diagonal(rates, 0.0)
-        return rates
+        pool, steps = Pool(station), []
+        space = StateSpace([pool.fresh], lambda size: require_within_limits(size, 1))
+        for source, now in space:
+            up = [number for number, _ in now.up]
+            for target, rate, server, _ in pool.changes(now):
+                count, jobs = 1, 0
+                if server is not None and station.breakdowns.only_when_busy:
+                    count, jobs = up.count(server), up.index(server) + 1
+                if target != now:
+                    steps.append((source, space.number(target), rate / count, count, jobs))
+        halts = [state.halt for state in space.states]
+        super().__init__(steps, [*map(pool.operative, space.states)], halts)
 
 
 def _with(servers: tuple[Server, ...], server: Server) -> tuple[Server, ...]:

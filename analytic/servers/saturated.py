@@ -88,15 +88,12 @@ def _independent(station: Station, rewards: Array, halt: float) -> Saturated:
 
 
 def _weights(chain: HeterogeneousServers) -> Array | None:
-    size = len(chain.operative)
-    if size <= MAX_DENSE:
-        return stationary(chain.rates(chain.operative.max()))
-    from scipy import sparse
-
+    most = chain.operative.max()
+    if len(chain.operative) <= MAX_DENSE:
+        return stationary(chain.rates(most))
     from analytic.markov.certified import accurate_stationary
 
-    steps = chain.step_rates, (chain.sources, chain.targets)
-    return accurate_stationary(sparse.csr_array(steps, (size, size)))
+    return accurate_stationary(chain.rates(most, dense=False))
 
 
 def _between(station: Station, rewards: Array) -> Array:

@@ -40,7 +40,7 @@ def test_direct_solutions_of_the_whole_chain(method, policy, expected):
 @pytest.mark.parametrize(("policy", "size"), list(zip(POLICIES, [16, 8, 13, 8, 13], strict=True)))
 def test_chakkas_counts_of_configurations(policy, size):
     station = processors(drawn(3), crews=1, policy=policy).stations["q"]
-    assert len(HeterogeneousServers(station, 100).configurations) == size
+    assert len(HeterogeneousServers(station, 100).operative) == size
 
 
 @pytest.mark.parametrize("policy", POLICIES)
