@@ -3,8 +3,10 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from numbers import Real
 from typing import Any, ClassVar
 
+from scenarios.errors import UsageError
 from scenarios.model.scenario import Scenario
 from scenarios.results.table import Kind, Result
 
@@ -107,6 +109,13 @@ def applying(method: Method, model: Scenario) -> Method | None:
     """The method, or the member of its family, that applies to the model."""
     members = method.members if isinstance(method, Family) else (method,)
     return next((member for member in members if member.why_not(model) is None), None)
+
+
+def require_count(option: str, value: Any, least: int, most: int | None = None) -> None:
+    whole = isinstance(value, Real) and not isinstance(value, bool) and value % 1 == 0
+    if not (whole and least <= value <= (most or value)):
+        allowed = f" from {least} to {most:,}" if most else f", {least} or more"
+        raise UsageError(f"{option} = {value}: must be a whole number{allowed}.")
 
 
 def estimated_error(result: Result) -> Mapping[str, float] | None:

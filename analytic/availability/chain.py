@@ -134,14 +134,11 @@ class Batch:
         return self._due.count(*change)[where], (whole.least <= count) & (count <= whole.most)
 
     def moves(self) -> Iterator[Move]:
-        yield from self.failures()
-        yield from self.repairs()
-
-    def failures(self) -> Iterator[Move]:
         for components, rate in self._model.failures:
             sources = np.flatnonzero(self._working[components[0]])
             targets = self._states.take(sources, axis=1) | self._chain.state(components)
             yield Move(components, False, sources, targets, np.full(len(sources), rate))
+        yield from self.repairs()
 
     def repairs(self) -> Iterator[Move]:
         chain = self._chain

@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from numbers import Real
-from typing import Any, ClassVar, get_args
+from typing import ClassVar, get_args
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from analytic.availability.generator import partial_generator
 from analytic.availability.refinement import Refinement, Step, Strategy
 from analytic.availability.space import Space
 from analytic.markov.dense import blas_threads_for, fundamental_matrix
-from analytic.method import Method, WrongKind, cut_short
+from analytic.method import Method, WrongKind, cut_short, require_count
 from analytic.runtime import budget
 from analytic.runtime.child import killable
 from scenarios.errors import ConvergenceError, LimitError, SpectraqError, UsageError, suggestion
@@ -75,20 +75,15 @@ class Bounding(Method):
         return cut_short(self._result(model, steps), self.tolerance)
 
     def _check_options(self) -> None:
-        if not (_is_number(self.tolerance) and 0 < self.tolerance < np.inf):
+        is_number = isinstance(self.tolerance, Real) and not isinstance(self.tolerance, bool)
+        if not (is_number and 0 < self.tolerance < np.inf):
             raise UsageError(f"tolerance = {self.tolerance}: must be above 0, such as 0.001.")
         if self.strategy not in get_args(Strategy):
             hint = suggestion(str(self.strategy), get_args(Strategy))
             raise UsageError(f"There is no strategy {self.strategy}. {hint}")
-        counts = {
-            "depth": self.depth,
-            "max_states": 1 if self.max_states is None else self.max_states,
-        }
-        for name, value in counts.items():
-            if not (_is_number(value) and 1 <= value <= MAX_STATES and value % 1 == 0):
-                raise UsageError(
-                    f"{name} = {value}: must be a whole number from 1 to {MAX_STATES:,}."
-                )
+        require_count("depth", self.depth, 1, MAX_STATES)
+        if self.max_states is not None:
+            require_count("max_states", self.max_states, 1, MAX_STATES)
 
     def _max_states(self, chain: Chain) -> int:
         if self.max_states is None:
@@ -126,10 +121,6 @@ class Bounding(Method):
         )
 
 
-def _is_number(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool)
-
-
 def _range(step: Step) -> str:
     """Rounded outwards, so that the printed ends are bounds too."""
     low = Context(6, ROUND_FLOOR).create_decimal_from_float(step.low)
@@ -145,12 +136,11 @@ def _progress(steps: Sequence[Step]) -> Iterator[str]:
             yield f"Step {number}, {step.algorithm}, {step.states:,} states: {_range(step)}"
 
 
-@dataclass(frozen=True)
 class WholeChain(Method):
     """π Q = 0, by dense elimination without subtraction, so that rare states keep their digits."""
 
-    name: str = "ctmc"
-    kind: Kind = "exact"
+    name = "ctmc"
+    kind = "exact"
 
     def why_not(self, model: Scenario) -> str | None:
         if not isinstance(model, Availability):

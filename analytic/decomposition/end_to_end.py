@@ -18,6 +18,7 @@ from analytic.decomposition.transform import Transform
 from analytic.load.traffic import path_sums, visit_of
 from analytic.markov.dense import Array, blas_threads_for
 from analytic.markov.roots import crossing
+from analytic.response.distribution import TimeDistribution
 from analytic.response.inversion import Inverse
 from analytic.response.partial_fractions import Complex
 from scenarios.errors import ConvergenceError, UsageError, require_order, suggestion
@@ -47,7 +48,7 @@ class Routes:
         return float(self.start @ path_sums(self.onward, np.asarray(per_stay) * self.finishing))
 
 
-class Journey:
+class Journey(TimeDistribution):
     """The distribution of the time from the first stay to the last, over jobs that get there."""
 
     def __init__(self, stays: Sequence[Any], routes: Routes) -> None:
@@ -58,9 +59,6 @@ class Journey:
     def sf(self, time: ArrayLike) -> Any:
         """P(T > time), to within 1e-8."""
         return np.minimum(self._inverted(time, at_zero=1.0, density=False), 1.0)
-
-    def cdf(self, time: ArrayLike) -> Any:
-        return 1 - self.sf(time)
 
     def pdf(self, time: ArrayLike) -> Any:
         times = np.asarray(time, dtype=float)
@@ -100,9 +98,6 @@ class Journey:
 
     def mean(self) -> float:
         return self._mean
-
-    def variance(self) -> float:
-        return self.moment(2) - self.mean() ** 2
 
     def __repr__(self) -> str:
         return f"Journey(mean={self.mean():.6g})"

@@ -2,22 +2,56 @@
 
 Chakka's (1995) Poisson and joint-state models and Zatschler's (2004) six methods are all of this
 kind. They differ in the shape of the streams, and in how far upstream a station sees.
+
+A *shape* (Zatschler, sections 5.3 to 5.5) takes, by phase, the rates of jobs (T) and of batches
+(T / s, for a mean batch of s) and the probability ρ that the station is not empty. It gives streams
+as their rates of jobs and of batches.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from analytic.decomposition.departure_fits import Shape, aggregated, geometric_flow, poisson
 from analytic.decomposition.fixed_point import Traffic
 from analytic.decomposition.modulation import NONE, Modulation, Reach, Scope
 from analytic.decomposition.nodes import Node, feeders_of, links_into, widened
 from analytic.decomposition.scheme import Scheme
 from analytic.load.traffic import serves_batches, visit_of
 from analytic.markov.dense import Array
-from analytic.station.exponential.queue import Flow, Queue
+from analytic.station.exponential.queue import Effect, Flow, Queue
 from scenarios.model.network import Network
+
+Shape = Callable[[Array, Array, Array], list[tuple[Array, Array]]]
+
+#: A geometric ratio below this is rounding, and would cost a vanishing phase for nothing.
+MIN_RATIO = 1e-12
+
+
+def poisson(jobs: Array, batches: Array, occupied: Array) -> list[tuple[Array, Array]]:
+    """Single jobs at rate T."""
+    return [(jobs, jobs)]
+
+
+def one_batch(jobs: Array, batches: Array, occupied: Array) -> list[tuple[Array, Array]]:
+    """Geometric batches of mean s at rate T / s."""
+    return [(jobs, batches)]
+
+
+def weighted(jobs: Array, batches: Array, occupied: Array) -> list[tuple[Array, Array]]:
+    """A share ρ of the jobs as in `one_batch`, and the rest singly."""
+    share = np.minimum(occupied, 1.0)
+    return [((1 - share) * jobs, (1 - share) * jobs), (share * jobs, share * batches)]
+
+
+SHAPE_NAMES: dict[Shape, str] = {poisson: "poisson", one_batch: "one-batch", weighted: "weighted"}
+
+
+def geometric_flow(effect: Effect, jobs: Array, batches: Array) -> Flow:
+    """The stream of geometric batches with these rates of jobs and of batches."""
+    ratio = 1 - np.divide(batches, jobs, out=np.ones(len(jobs)), where=(jobs > 0) & (batches > 0))
+    ratio[ratio < MIN_RATIO] = 0.0
+    return Flow(effect, jobs * (1 - ratio), ratio)
 
 
 def sends_batches(network: Network) -> bool:
@@ -33,7 +67,7 @@ class Matching(Scheme):
     ) -> None:
         super().__init__(network)
         self._shape, self._reach, self._aggregate = shape, reach, aggregate
-        self._chains = chains = Modulation(network, self.links)
+        self._chains = chains = Modulation(network)
         self._borrowed = {name: chains.upstream(name, reach) for name in network.stations}
         self._scope = {name: (*self._borrowed[name], *own) for name, own in chains.own.items()}
         #: The scope over which each station's departures are described.
@@ -58,8 +92,13 @@ class Matching(Scheme):
         queue = widened(self.alone[name], chains, self._streams(name, traffic))
         if not self._aggregate:
             return queue
+        # The streams of each linked effect become one, with the same rates of jobs and of batches.
         effects = dict.fromkeys(link.effect for link in self.links[name])
-        return replace(queue, flows=tuple(aggregated(queue.flows, effects)))
+        flows = [flow for flow in queue.flows if flow.effect not in effects]
+        for effect in effects:
+            parts = [(f.rate * f.mean_batch, f.rate) for f in queue.flows if f.effect == effect]
+            flows.append(geometric_flow(effect, *np.sum(parts, axis=0)))
+        return replace(queue, flows=tuple(flows))
 
     def traffic(self, name: str, node: Node) -> Array:
         # What is not kept is everything, or else the station's own servers, which vary fastest.

@@ -17,7 +17,6 @@ from analytic.response.positions import listed_positions
 from analytic.station.exponential.queue import Queue
 from analytic.station.exponential.response import FIRST_TRUNCATION, MAX_LISTED
 from analytic.station.exponential.solution import (
-    JobFlows,
     StationSolution,
     job_flows,
     response_metrics,
@@ -25,7 +24,6 @@ from analytic.station.exponential.solution import (
 )
 from analytic.station.exponential.tagged_job import expected_size, looks_behind
 from scenarios.errors import ConvergenceError, LimitError, UsageError
-from scenarios.model.network import Network
 from scenarios.model.scenario import SYSTEM
 from scenarios.model.visits import VisitKey
 from scenarios.results.table import RESPONSE_PERCENTILES, Metrics
@@ -39,15 +37,11 @@ MIN_SECONDS = 0.04
 class NetworkSolution:
     """The public attributes here join the metrics of `system` in a result."""
 
-    def __init__(
-        self,
-        network: Network,
-        stations: Mapping[str, StationSolution],
-        flows: Mapping[str, JobFlows],
-        outside: Mapping[str, float],
-    ) -> None:
-        self._network, self._stations = network, stations
-        self._flows, self._outside = flows, outside
+    def __init__(self, scheme: Scheme, stations: Mapping[str, StationSolution]) -> None:
+        self._network = network = scheme.network
+        nodes, self._stations = scheme.nodes, stations
+        self._flows = flows = {name: job_flows(n.unrolled, n.state) for name, n in nodes.items()}
+        self._outside = {name: _offered(scheme.alone[name], node) for name, node in nodes.items()}
         self._visited = [name for name, flow in flows.items() if flow.served > 0]
         self._exits = {name: exit_probability(visit_of(network, name)) for name in self._visited}
 
@@ -86,10 +80,8 @@ class NetworkSolution:
         return metrics
 
 
-def solver_output(
-    scheme: Scheme, nodes: Mapping[str, Node], percentiles: bool | None
-) -> SolverOutput:
-    notes = []
+def solver_output(scheme: Scheme, percentiles: bool | None) -> SolverOutput:
+    nodes, notes = scheme.nodes, []
     if percentiles is None and sum(map(_response_seconds, nodes.values())) > TIME_BUDGET:
         percentiles = False
         notes.append(
@@ -107,12 +99,7 @@ def solver_output(
             gaps[remarks[0]].append(name)
     notes += [f"At {', '.join(names)} and {SYSTEM}: {gap}" for gap, names in gaps.items()]
 
-    whole = NetworkSolution(
-        scheme.network,
-        solutions,
-        {name: job_flows(node.unrolled, node.state) for name, node in nodes.items()},
-        {name: _offered(scheme.alone[name], node) for name, node in nodes.items()},
-    )
+    whole = NetworkSolution(scheme, solutions)
     metrics[SYSTEM] = system = whole._metrics(metrics)
     if percentiles is not False and not gaps:
         try:

@@ -5,14 +5,15 @@ of chains. Its phases are their joint states, in which the last chain varies fas
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from analytic.decomposition.nodes import Link, server_chain
+from analytic.decomposition.nodes import feeders_of, links_into
 from analytic.markov.dense import Array, stationary
+from analytic.station.exponential.queue import server_chain
 from scenarios.model.network import Network
 
 Scope = tuple[str, ...]
@@ -29,12 +30,14 @@ NONE = Reach(depth=0)
 
 
 class Modulation:
-    def __init__(self, network: Network, links: Mapping[str, Sequence[Link]]) -> None:
-        self._network, self._links = network, links
+    def __init__(self, network: Network) -> None:
+        self._network, self._links = network, links_into(network)
         self._servers = {name: server_chain(station) for name, station in network.stations.items()}
         self.sizes = {name: len(servers.operative) for name, servers in self._servers.items()}
         self.sizes |= {name: len(e.recurrent_phases) for name, e in network.environments.items()}
         self.own = {name: self._own(name) for name in network.stations}
+        #: Whether any station passes a chain on to another.
+        self.is_sent = any(self.autonomous(self.own[name]) for name in feeders_of(self._links))
         self._weights = cache(lambda chain: stationary(self.rates(chain)))
 
     def phases(self, scope: Scope) -> int:
@@ -42,7 +45,7 @@ class Modulation:
 
     def rates(self, chain: str) -> Array:
         if chain in self._servers:
-            return self._servers[chain].rates(0)
+            return np.asarray(self._servers[chain].rates(0))
         environment = self._network.environments[chain]
         kept = environment.recurrent_phases
         return np.array(environment.rates)[np.ix_(kept, kept)]

@@ -1,6 +1,6 @@
 """A station taken out of its network, and solved with whatever stands in for its feeders."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, reduce
 from typing import NamedTuple
@@ -11,14 +11,10 @@ from analytic.load.stability import SATURATED, overloaded
 from analytic.load.traffic import feedback
 from analytic.markov.dense import Array, stationary
 from analytic.qbd.cyclic_reduction import cyclic_reduction
-from analytic.qbd.process import MAX_PHASES
 from analytic.qbd.steady_state import SteadyState, solve_qbd
-from analytic.servers.heterogeneous import chain_within, too_many
-from analytic.servers.identical import IdenticalServers, ServerChain
 from analytic.station.exponential.batch_phases import Unrolled
 from analytic.station.exponential.queue import Effect, Flow, Queue, kronecker_sum
 from scenarios.model.network import Network
-from scenarios.model.station import Station
 
 
 class Link(NamedTuple):
@@ -45,14 +41,6 @@ def feeders_of(links: Mapping[str, Sequence[Link]]) -> set[str]:
     return {link.feeder for into in links.values() for link in into}
 
 
-def server_chain(station: Station) -> ServerChain:
-    if not station.unlike:
-        return IdenticalServers(station)
-    if (chain := chain_within(station, MAX_PHASES)) is None:
-        raise too_many(MAX_PHASES)
-    return chain
-
-
 def widened(queue: Queue, chains: Sequence[Array], flows: Iterable[Flow]) -> Queue:
     """The queue under more modulating chains, which vary slowest, and with more streams."""
     if not chains:
@@ -68,16 +56,11 @@ def widened(queue: Queue, chains: Sequence[Array], flows: Iterable[Flow]) -> Que
     ]
     return replace(
         queue,
-        lateral=_fixed_from(queue.servers, lambda jobs: kronecker_sum(outer, queue.lateral(jobs))),
+        lateral=lambda jobs: kronecker_sum(outer, queue.lateral(jobs)),
         speed=lambda jobs: tiled(queue.speed(jobs)),
         labels={label: tiled(values) for label, values in queue.labels.items()},
         flows=(*own, *flows),
     )
-
-
-def _fixed_from(level: int, rates: Callable[[int], Array]) -> Callable[[int], Array]:
-    busy = rates(level)
-    return lambda jobs: busy if jobs >= level else rates(jobs)
 
 
 class Node:

@@ -4,8 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from analytic.decomposition.departure_fits import poisson
-from analytic.decomposition.matching import Matching
+from analytic.decomposition.matching import Matching, poisson
 from analytic.load.mean_rates import MeanRates
 from analytic.servers.identical import IdenticalServers
 from scenarios.model.network import Network

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from analytic.decomposition.fixed_point import Traffic, components, is_loop, iterate
-from analytic.decomposition.nodes import Node, feeders_of, links_into, server_chain
+from analytic.decomposition.nodes import Node, feeders_of, links_into
 from analytic.load.stability import station_loads
 from analytic.markov.dense import Array
 from analytic.qbd.process import require_within_limits
@@ -26,10 +26,9 @@ class Scheme(ABC):
     def __init__(self, network: Network) -> None:
         self.network, self.links = network, links_into(network)
         #: Each station with its own sources only.
-        self.alone = {
-            name: station_queue(network, name, server_chain(station))
-            for name, station in network.stations.items()
-        }
+        self.alone = {name: station_queue(network, name) for name in network.stations}
+        #: Each station as it was last solved.
+        self.nodes: dict[str, Node] = {}
         self._feeders = {name: [link.feeder for link in to] for name, to in self.links.items()}
 
     @abstractmethod
@@ -60,11 +59,9 @@ class Scheme(ABC):
         """Each simplification, as what follows the method's name in a sentence."""
         yield from ()
 
-    def solve(self, method: str, max_sweeps: int) -> tuple[dict[str, Node], dict[str, Any]]:
-        """Every station at the fixed point, and the evidence for it."""
-        phases = self.phases(method)
-        nodes: dict[str, Node] = {}
-        feeding = feeders_of(self.links)
+    def solve(self, method: str, max_sweeps: int) -> dict[str, Any]:
+        """Bring `nodes` to the fixed point. Returns the evidence for it."""
+        phases, nodes, feeding = self.phases(method), self.nodes, feeders_of(self.links)
         traffic = {}
         for load in station_loads(self.network):
             leaving = 1 - self.alone[load.station].feedback
@@ -78,13 +75,13 @@ class Scheme(ABC):
         history = iterate(self._feeders, traffic, update, max_sweeps)
         for name, node in nodes.items():
             node.require_stable(name)
-        evidence = {
+        self.nodes = {name: nodes[name] for name in self.network.stations}
+        return {
             "iterations": len(history),
             "history": history,
             "residual": max(node.state.evidence["residual"] for node in nodes.values()),
             "phases": max(phases.values()),
         }
-        return {name: nodes[name] for name in self.network.stations}, evidence
 
     def phases(self, method: str) -> dict[str, int]:
         """The size of each station's matrices. Raises at once if any is past the limits."""
