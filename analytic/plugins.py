@@ -82,6 +82,11 @@ class FunctionMethod(Method):
     name: str
     function: Callable[[Any], Any]
     kind: Kind = "approximate"
+    #: Why it applies to nothing. So a plug-in that cannot be loaded spoils nothing else.
+    refusal: str | None = None
+
+    def why_not(self, model: Scenario) -> str | None:
+        return self.refusal
 
     def solve(self, model: Scenario) -> Result:
         try:
@@ -165,7 +170,7 @@ def _sent_by_value(module: ModuleType | None) -> Iterator[None]:
 def as_method(thing: Any, name: str | None = None) -> Method:
     if isinstance(thing, type):
         thing = thing()
-    if isinstance(thing, Family | FunctionMethod | ObjectMethod | _Broken):
+    if isinstance(thing, Family | FunctionMethod | ObjectMethod):
         return thing
     if isinstance(thing, MethodObject):
         return ObjectMethod(thing.name, thing.kind, thing)
@@ -207,23 +212,9 @@ def installed() -> dict[str, Method]:
         try:
             found[entry.name] = as_method(entry.load(), entry.name)
         except Exception as error:
-            found[entry.name] = _Broken(entry.name, f"it failed to load: {_described(error)}")
+            reason = f"it failed to load: {_described(error)}"
+            found[entry.name] = FunctionMethod(entry.name, lambda _: None, refusal=reason)
     return found
-
-
-@dataclass(frozen=True)
-class _Broken(Method):
-    """Stands for a plug-in that cannot be loaded, so that it spoils nothing else."""
-
-    name: str
-    reason: str
-    kind: Kind = "approximate"
-
-    def why_not(self, model: Scenario) -> str:
-        return self.reason
-
-    def solve(self, model: Scenario) -> Result:
-        raise NotApplicableError(f"{self.name} does not apply: {self.reason}.")
 
 
 @cache

@@ -10,10 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from analytic.markov.dense import Array, flushed, fundamental_matrix, row_sums
-from analytic.qbd.process import QBD, DiagonalBlocks
-
-#: With fewer phases, too few entries underflow to slow anything down.
-FLUSHING_PAYS_FROM = 100
+from analytic.qbd.process import QBD
 
 
 def eliminate(process: QBD, low: int, high: int, returns: Array) -> tuple[list[Array], Array]:
@@ -23,9 +20,15 @@ def eliminate(process: QBD, low: int, high: int, returns: Array) -> tuple[list[A
     The result is the matrices R_j with v_(j+1) = v_j R_j for low <= j < high, and the returns to
     level `low`.
     """
-    if process.diagonal:
-        return _eliminate_diagonal(process.diagonal, low, high, returns)
     steps = []
+    if diagonal := process.diagonal:
+        levels = np.arange(high, low, -1)
+        for up, down in zip(diagonal.up(levels - 1), diagonal.down(levels), strict=True):
+            step = flushed(up[:, None] * fundamental_matrix(diagonal.lateral + returns, down))
+            steps.append(step)
+            returns = step * down
+        return steps[::-1], returns
+
     above = process.blocks(high)
     for level in reversed(range(low, high)):
         below = process.blocks(level)
@@ -34,19 +37,6 @@ def eliminate(process: QBD, low: int, high: int, returns: Array) -> tuple[list[A
         )
         steps.append(step)
         returns, above = step.dot(above.down), below
-    return steps[::-1], returns
-
-
-def _eliminate_diagonal(
-    blocks: DiagonalBlocks, low: int, high: int, returns: Array
-) -> tuple[list[Array], Array]:
-    steps = []
-    levels = np.arange(high, low, -1)
-    for up, down in zip(blocks.up(levels - 1)[:, :, None], blocks.down(levels), strict=True):
-        step = fundamental_matrix(blocks.lateral + returns, down)
-        step *= up
-        steps.append(flushed(step) if len(step) >= FLUSHING_PAYS_FROM else step)
-        returns = step * down
     return steps[::-1], returns
 
 

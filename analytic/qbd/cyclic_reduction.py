@@ -99,11 +99,8 @@ def _finite(blocks: Blocks, upper_boundary: UpperBoundary, spans: list[Span]) ->
 
     at_top = blocks.lateral + whole.back_to_high + upper_boundary.step @ blocks.down
     to_top = whole.rise @ fundamental_matrix(at_top, whole.fall.sum(axis=1))
-
-    def expand(first: Array) -> "Spanned":
-        return Spanned(whole, first, first @ to_top)
-
-    return Interior(whole.back_to_low + to_top @ whole.fall, expand, {"iterations": steps})
+    returns = whole.back_to_low + to_top @ whole.fall
+    return Interior(returns, lambda low: Spanned(whole, low, low @ to_top), {"iterations": steps})
 
 
 class Spanned:

@@ -16,7 +16,8 @@ def strip_qbd(strip: Strip) -> QBD:
     phases_of = {steps: slice(n * real, (n + 1) * real) for n, steps in enumerate(remaining)}
     phases = real * len(remaining)
     require_within_limits(phases, bottom + longest_up)
-    vanishing_rates = np.eye(real) * (_fastest(strip) or 1.0)
+    fastest = np.array([*strip.up, *strip.down]).sum(axis=(0, 2)).max()
+    vanishing_rates = np.eye(real) * (fastest or 1.0)
 
     def blocks(level: int) -> Blocks:
         by_direction = {direction: np.zeros((phases, phases)) for direction in (0, 1, -1)}
@@ -40,7 +41,3 @@ def has_one_regime(strip: Strip) -> bool:
     """Whether, away from the ends, the phases have a single closed class."""
     rates = np.abs(np.array([strip.lateral, *strip.up, *strip.down])).sum(axis=0)
     return closed_class(rates.tolist()) is not None
-
-
-def _fastest(strip: Strip) -> float:
-    return float(np.array([*strip.up, *strip.down]).sum(axis=(0, 2)).max())

@@ -41,8 +41,6 @@ class JobsDistribution:
 
     def pmf(self, jobs: ArrayLike) -> Any:
         """P(J = jobs), for a number or an array of them."""
-        if isinstance(jobs, int) and 0 <= jobs < self._pi.length:
-            return self._table(jobs, jobs + 1)[0]
         levels = np.asarray(jobs, dtype=float)
         possible = (levels >= 0) & (levels < self._pi.length) & (levels == np.floor(levels))
         wanted = levels[possible].astype(np.int64)

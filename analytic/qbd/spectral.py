@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analytic.markov.dense import Array, blas_threads_for, spectral_radius
-from analytic.qbd.level_vectors import Combined, Geometric, LevelVectors, Mirrored, Part, Powers
+from analytic.qbd.level_vectors import Combined, Geometric, LevelVectors, Mirrored, Powers
 from analytic.qbd.process import Blocks
 from analytic.qbd.steady_state import Interior, UpperBoundary
 from analytic.runtime.child import killable
@@ -30,13 +30,6 @@ class Pencil(NamedTuple):
 
     earlier: Array
     later: Array
-    basis: Array
-
-
-class InvariantSubspace(NamedTuple):
-    """Pairs (v_j, v_(j+1)) that evolve as c @ step^n @ basis, n levels from an end."""
-
-    step: Array
     basis: Array
 
 
@@ -91,38 +84,36 @@ def _null_chains(blocks: Blocks) -> int:
 
 def _expansion(blocks: Blocks, upper_boundary: UpperBoundary | None) -> Interior:
     phases = len(blocks.up)
-    pencil, inside = _smallest(_pencil(blocks), phases)
+    pencil, up_step, inside = _smallest(_pencil(blocks), phases)
     last = None if upper_boundary is None else upper_boundary.length - 1
-    up_powers = Powers(inside.step, reach=upper_boundary and upper_boundary.length)
-    pair, reflection = inside.basis, None
+    up_powers = Powers(up_step, reach=upper_boundary and upper_boundary.length)
+    pair, reflection = inside, None
 
     if upper_boundary and last and phases > 1 and last < up_powers.limit:
         # The other N - 1 eigenvalues, outside the unit disc, give terms that decay from the top.
-        _, outside = _smallest(Pencil(pencil.later, pencil.earlier, pencil.basis), phases - 1)
-        down_powers = Powers(outside.step, reach=upper_boundary.length)
+        reverse = Pencil(pencil.later, pencil.earlier, pencil.basis)
+        _, down_step, outside = _smallest(reverse, phases - 1)
+        down_powers = Powers(down_step, reach=upper_boundary.length)
         condition = np.vstack([upper_boundary.step, -np.eye(phases)])
-        reaching = inside.basis @ condition @ np.linalg.pinv(outside.basis @ condition)
+        reaching = inside @ condition @ np.linalg.pinv(outside @ condition)
         reflected = -up_powers.advance(np.eye(phases), last) @ reaching
-        pair = pair + down_powers.advance(reflected, last) @ outside.basis
-        reflection = reflected, down_powers, outside.basis[:, :phases]
+        pair = pair + down_powers.advance(reflected, last) @ outside
+        reflection = reflected, down_powers, outside[:, :phases]
 
     weights_from_first = np.linalg.inv(pair[:, :phases])
 
     def expand(first: Array) -> LevelVectors:
         weights = first @ weights_from_first
-        from_bottom = Geometric(weights, up_powers, inside.basis[:, :phases])
+        from_bottom = Geometric(weights, up_powers, inside[:, :phases])
         if upper_boundary is None or reflection is None:
             return from_bottom
         reflected, powers, basis = reflection
         from_top = Mirrored(Geometric(weights @ reflected, powers, basis))
-        parts: list[Part] = [
-            (0, from_bottom, 1.0),
-            (upper_boundary.length - from_top.length, from_top, 1.0),
-        ]
+        parts = (0, from_bottom, 1.0), (upper_boundary.length - from_top.length, from_top, 1.0)
         return Combined(parts, upper_boundary.length, phases)
 
     returns = np.maximum(weights_from_first @ pair[:, phases:] @ blocks.down, 0.0)
-    return Interior(returns, expand, {"dominant_eigenvalue": spectral_radius(inside.step)})
+    return Interior(returns, expand, {"dominant_eigenvalue": spectral_radius(up_step)})
 
 
 def _pencil(blocks: Blocks) -> Pencil:
@@ -148,8 +139,11 @@ def _perpendicular(vector: Array) -> Array:
     return rows
 
 
-def _smallest(pencil: Pencil, count: int) -> tuple[Pencil, InvariantSubspace]:
-    """The pencil in Schur form with its `count` smallest eigenvalues first, and their subspace."""
+def _smallest(pencil: Pencil, count: int) -> tuple[Pencil, Array, Array]:
+    """The pencil in Schur form with its `count` smallest eigenvalues first, and their subspace.
+
+    That is a step and a basis: n levels from an end, (v_j, v_(j+1)) = c @ step^n @ basis.
+    """
     import scipy.linalg
 
     def chosen(alpha: Array, beta: Array) -> NDArray[np.bool_]:
@@ -158,7 +152,7 @@ def _smallest(pencil: Pencil, count: int) -> tuple[Pencil, InvariantSubspace]:
     earlier, later, _, _, _, z = scipy.linalg.ordqz(pencil.earlier, pencil.later, sort=chosen)
     ordered = Pencil(earlier, later, z.T @ pencil.basis)
     step = scipy.linalg.solve_triangular(later[:count, :count], earlier[:count, :count]).T
-    return ordered, InvariantSubspace(step, ordered.basis[:count])
+    return ordered, step, ordered.basis[:count]
 
 
 def _by_size(alpha: Array, beta: Array) -> NDArray[np.intp]:

@@ -95,9 +95,9 @@ def solve_qbd(process: QBD, solver: InteriorSolver) -> SteadyState:
         pi, evidence = _solve_upright(upright, solver)
         if overloaded and (inverse := evidence.get("dominant_eigenvalue")) is not None:
             evidence = {**evidence, "dominant_eigenvalue": 1 / inverse if inverse else None}
-        mean_level = _mean_level(pi)
+        mass, moment = pi.sums(0, pi.length, 1, 0).sum(axis=1)
         state = normalised(process, Mirrored(pi) if overloaded else pi, evidence)
-        _verify(state, mean_level)
+        _verify(state, mean_level=moment / mass)
     return state
 
 
@@ -148,11 +148,6 @@ def _lower_levels(process: QBD, high: int, returns: Array) -> Array:
     return np.asarray(vectors * np.exp(logs - logs.max())[:, None])
 
 
-def _mean_level(pi: LevelVectors) -> float:
-    mass, moment = pi.sums(0, pi.length, 1, 0).sum(axis=1)
-    return float(moment / mass)
-
-
 def _verify(state: SteadyState, mean_level: float) -> None:
     residual, imbalance = _balance_residual(state), _phase_imbalance(state)
     state.evidence.update(residual=residual, phase_imbalance=imbalance)
@@ -192,12 +187,8 @@ def _flows(process: QBD, levels: Integers, vectors: Array) -> Iterable[Array]:
     if process.diagonal:
         lateral, up, down = process.diagonal
         upward, downward = vectors * up(levels), vectors * down(levels)
-        return (
-            vectors * row_sums(lateral) + upward + downward,
-            vectors @ lateral,
-            upward,
-            downward,
-        )
+        leaving = vectors * row_sums(lateral) + upward + downward
+        return leaving, vectors @ lateral, upward, downward
     flows = np.zeros((4, *vectors.shape))
     for row, (level, vector) in enumerate(zip(levels.tolist(), vectors, strict=True)):
         blocks = process.blocks(level)

@@ -1,6 +1,5 @@
 """The exact methods for terminals, and the measures of Sztrik and Gál (1990), section 3."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,7 @@ from analytic.terminals.recursion import solve_by_levels
 from scenarios.errors import ConvergenceError, LimitError
 from scenarios.model.scenario import Scenario
 from scenarios.model.terminals import CPU, REPAIR, TERMINALS, Terminals
-from scenarios.results.table import Kind, Metrics, Result
+from scenarios.results.table import Metrics, Result
 
 #: The recursion keeps a matrix for each level. This is 2.7 GB, or 1000 terminals that fail.
 MAX_NUMBERS_KEPT = 340_000_000
@@ -24,10 +23,9 @@ MAX_STATES = 50_000
 MAX_RESIDUAL = 1e-9
 
 
-@dataclass(frozen=True)
 class Recursive(Method):
-    name: str = "recursive"
-    kind: Kind = "exact"
+    name = "recursive"
+    kind = "exact"
 
     def why_not(self, model: Scenario) -> str | None:
         return None if isinstance(model, Terminals) else WrongKind('it needs kind = "terminals"')
@@ -49,10 +47,9 @@ class Recursive(Method):
             return _result(self, model, solve_by_levels(model))
 
 
-@dataclass(frozen=True)
 class WholeChain(Method):
-    name: str = "ctmc"
-    kind: Kind = "exact"
+    name = "ctmc"
+    kind = "exact"
 
     def why_not(self, model: Scenario) -> str | None:
         if not isinstance(model, Terminals):
