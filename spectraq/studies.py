@@ -14,7 +14,6 @@ from scenarios.errors import UsageError
 from scenarios.files import require_writable, write_whole
 from sim.settings import Options
 from spectraq.api import Model, as_list, as_model
-from spectraq.progress import terminal_monitor
 from spectraq.simulation_options import names_simulation_options, settings_for
 from validation.atlas.families import chosen
 from validation.atlas.result import Atlas
@@ -257,9 +256,8 @@ def reproduce(
     from validation.reproduce import run
     from validation.reproduce.items import Effort
 
-    with terminal_monitor() as monitor:
-        choices = as_list(items)
-        return run.reproduce(choices, Path(out), Effort(seed, effort), workers, executor, monitor)
+    with settings_for(reproduce, Options(workers=workers, executor=executor)) as settings:
+        return run.reproduce(as_list(items), Path(out), Effort(seed, effort), settings)
 
 
 def _destination(path: Path) -> Destination:

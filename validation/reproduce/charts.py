@@ -1,6 +1,6 @@
 """A figure as plain numbers, and how it is drawn."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -81,6 +81,13 @@ def traced(label: str, xs: ArrayLike, value: Callable[..., float], *more: Any) -
             return np.nan
 
     return Curve(label, xs, [at(x) for x in np.asarray(xs).tolist()])
+
+
+def family(
+    label: str, parameters: Iterable[Any], xs: ArrayLike, value: Callable[[Any, Any], float]
+) -> list[Curve]:
+    """The line of `value(x, parameter)` for each parameter, which fills the braces of `label`."""
+    return [traced(label.format(each), xs, value, each) for each in parameters]
 
 
 def measured(

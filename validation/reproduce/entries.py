@@ -1,10 +1,11 @@
 """A printed value beside ours, and the rules that say whether the two agree."""
 
 import math
-from collections.abc import Iterator
+import tomllib
 from dataclasses import dataclass, replace
 from decimal import Decimal
-from typing import Literal
+from pathlib import Path
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -43,8 +44,14 @@ class Entry:
         return replace(self, remark=remark) if self.verdict == "differs" else self
 
 
-def lines_of(table: str) -> Iterator[list[str]]:
-    return (line.split() for line in table.strip().splitlines())
+def printed_in(paper: str, key: str) -> Any:
+    """Some of a paper's numbers, from its file in `printed`."""
+    file = Path(__file__).with_name("printed") / f"{paper}.toml"
+    return tomllib.loads(file.read_text("utf-8"))[key]
+
+
+def printed_table(paper: str, key: str) -> list[list[str]]:
+    return [line.split() for line in printed_in(paper, key).splitlines()]
 
 
 def to_the_digit(quantity: str, printed: str, value: float) -> Entry:

@@ -2,15 +2,19 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
+from numbers import Real
 from typing import Any
 
 import analytic.solve
+from scenarios.errors import UsageError
 from scenarios.model.scenario import Scenario
 from scenarios.results.table import Result
-from sim.settings import Settings
+from sim.settings import Settings, whole
 from validation.reproduce.charts import Chart
 from validation.reproduce.entries import CONFIDENCE, Entry
 from validation.simulation import Request, simulate_as_asked
+
+MAX_EFFORT = 10_000
 
 #: Entries, charts and notes, in the order in which they are finished.
 Outputs = Iterator[Entry | Chart | str]
@@ -22,6 +26,11 @@ class Effort:
 
     seed: int = 1
     scale: float = 1.0
+
+    def __post_init__(self) -> None:
+        if not (isinstance(self.scale, Real) and 0 < float(self.scale) <= MAX_EFFORT):
+            raise UsageError(f"effort = {self.scale}: must be above 0 and at most {MAX_EFFORT:,}.")
+        vars(self).update(seed=whole("seed", self.seed, 0), scale=float(self.scale))
 
     def of(self, count: float) -> int:
         return max(round(count * self.scale), 1000)

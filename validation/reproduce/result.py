@@ -1,5 +1,6 @@
 """What a reproduction found."""
 
+import re
 from collections import Counter, defaultdict
 from dataclasses import asdict, dataclass, field, fields, replace
 from pathlib import Path
@@ -10,8 +11,6 @@ from scenarios.version import FORMAT, __version__
 from validation.reproduce.catalogue import PAPERS
 from validation.reproduce.entries import Entry
 from validation.reproduce.items import Effort, Item, Paper
-
-_UNFINISHED = " was not finished: "
 
 
 class Drawing(NamedTuple):
@@ -55,9 +54,7 @@ class Reproduction(Records):
         for row in saved["rows"]:
             outcome = found[row.pop("paper"), row.pop("item")]
             outcome.entries.append(Entry(**row))
-        for note in saved["notes"]:
-            label, _, failure = note.partition(_UNFINISHED)
-            key, _, name = label.partition(":")
+        for key, name, failure in saved.get("unfinished") or _in_old_notes(saved["notes"]):
             found[key, name].failure = failure
         papers = []
         for key, paper in PAPERS.items():
@@ -108,16 +105,12 @@ class Reproduction(Records):
     @property
     def notes(self) -> list[str]:
         """One for each item that was not finished."""
-        return [
-            f"{key}:{name}{_UNFINISHED}{outcome.failure}"
-            for (key, name), outcome in self.outcomes.items()
-            if outcome.failure
-        ]
+        return [f"{key}:{name} was not finished: {why}" for key, name, why in self._unfinished()]
 
     @property
     def complete(self) -> bool:
         """Whether every item was finished."""
-        return not self.notes
+        return not self._unfinished()
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -125,6 +118,7 @@ class Reproduction(Records):
             "version": self._version,
             "rows": self.rows,
             "notes": self.notes,
+            **({} if self.complete else {"unfinished": self._unfinished()}),
             "seed": self.effort.seed,
             "effort": self.effort.scale,
             "omitted": [
@@ -134,6 +128,15 @@ class Reproduction(Records):
             ],
         }
 
+    def _unfinished(self) -> list[tuple[str, str, str]]:
+        return [(*name, each.failure) for name, each in self.outcomes.items() if each.failure]
+
     def __repr__(self) -> str:
         counts = ", ".join(f"{name}={count}" for name, count in self.counts().items())
         return f"Reproduction({counts}, index={str(self.index)!r})"
+
+
+def _in_old_notes(notes: list[str]) -> list[tuple[str, str, str]]:
+    """Files from before the key `unfinished` tell of a failure only in words."""
+    form = re.compile(r"(\w+):(\S+) was not finished: (.*)", re.DOTALL)
+    return [parts for note in notes for parts in form.findall(note)]

@@ -1,17 +1,14 @@
 """Runs the items, and fills the folder."""
 
-import math
 from collections.abc import Sequence
-from concurrent.futures import Executor
 from contextlib import closing
 from functools import partial
-from numbers import Real
 from pathlib import Path
 
 from analytic.markov.dense import blas_threads_for
 from scenarios.errors import SpectraqError, UsageError
 from scenarios.files import require_writable, write_whole
-from sim.settings import Monitor, whole
+from sim.settings import Settings
 from validation.parallel.map import completed
 from validation.report.page import html_of
 from validation.reproduce.catalogue import PAPERS, selected
@@ -20,21 +17,14 @@ from validation.reproduce.items import Effort
 from validation.reproduce.page import TITLE, index_page
 from validation.reproduce.result import Drawing, Outcome, Reproduction
 
-MAX_EFFORT = 10_000
 RESULTS = ("results.csv", "results.json")
 
 
 def reproduce(
-    choices: Sequence[str],
-    folder: Path,
-    effort: Effort,
-    workers: int | None = None,
-    executor: Executor | None = None,
-    monitor: Monitor | None = None,
+    choices: Sequence[str], folder: Path, effort: Effort, settings: Settings
 ) -> Reproduction:
     """The folder is written however the run ends, with whatever was finished by then."""
-    papers, effort = selected(choices), _checked(effort)
-    workers = None if workers is None else whole("workers", workers, 1)
+    papers, workers, executor = selected(choices), settings.workers, settings.executor
     _prepare(folder)
     names = [(paper.key, item.name) for paper in papers for item in paper.items]
     outcomes = {name: Outcome(failure="the run was stopped.") for name in names}
@@ -44,18 +34,11 @@ def reproduce(
         with closing(work):
             for done, (position, outcome) in enumerate(work, start=1):
                 outcomes[names[position]] = outcome
-                if monitor:
-                    monitor.update("Reproducing", done / len(names))
+                if settings.monitor:
+                    settings.monitor.update("Reproducing", done / len(names))
     finally:
         _write(reproduction, choices)
     return reproduction
-
-
-def _checked(effort: Effort) -> Effort:
-    scale: object = effort.scale
-    if not (isinstance(scale, Real) and math.isfinite(scale) and 0 < float(scale) <= MAX_EFFORT):
-        raise UsageError(f"effort = {scale}: must be above 0 and at most {MAX_EFFORT:,}.")
-    return Effort(whole("seed", effort.seed, 0), float(scale))
 
 
 def _prepare(folder: Path) -> None:

@@ -88,6 +88,9 @@ def test_an_interrupted_run_keeps_what_was_finished(monkeypatch, tmp_path):
     saved = json.loads((tmp_path / "results.json").read_text())
     assert (len(saved["rows"]), len(saved["notes"])) == (5, 2)
     assert json.loads(sq.load_result(tmp_path / "results.json").to_json()) == saved
+    for either in {**saved, "notes": []}, {k: v for k, v in saved.items() if k != "unfinished"}:
+        (tmp_path / "other.json").write_text(json.dumps(either))
+        assert sq.load_result(tmp_path / "other.json").notes == saved["notes"]
 
 
 def test_workers_give_the_same_rows(tmp_path):

@@ -1,1 +1,1 @@
-"""What each paper prints and how to recompute it. Printed numbers keep their digits as text."""
+"""How to recompute what each paper prints. Its tables are in the folder `printed`."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from scenarios.reader import load
 from validation.check import check
-from validation.reproduce.charts import Chart, traced
+from validation.reproduce.charts import Chart, family, traced
 from validation.reproduce.entries import to_the_digit
 from validation.reproduce.items import Effort, Outputs, figures, item, solved
 
@@ -19,7 +19,7 @@ def _server(rate: float, speed: float = 1.0) -> Any:
     return solved(load("bursty", phases, sigma=rate))["server"]
 
 
-def _error(fit: str, moment: str, rate: float, speed: float = 1.0) -> float:
+def _error(rate: float, fit: str, moment: str, speed: float = 1.0) -> float:
     """As a percentage. Where the fit does not exist, there is none."""
     fitted = getattr(_server(rate, speed).departures, fit)
     return np.nan if fitted.note else float(100 * abs(getattr(fitted, f"{moment}_moment_error")))
@@ -44,22 +44,15 @@ def bursts(_: Effort) -> Outputs:
     ]
     yield Chart("7.1", "what smoothing hides", "σ", "mean jobs", curves)
 
-    def against_rate(rate: float, fit: str, moment: str) -> float:
-        return _error(fit, moment, rate)
-
     curves = [
-        traced("model 1, fourth moment", rates, against_rate, "three_moment_fit", "fourth"),
-        traced("model 2, third moment", rates, against_rate, "cycle_fit", "third"),
-        traced("model 2, fourth moment", rates, against_rate, "cycle_fit", "fourth"),
+        traced("model 1, fourth moment", rates, _error, "three_moment_fit", "fourth"),
+        traced("model 2, third moment", rates, _error, "cycle_fit", "third"),
+        traced("model 2, fourth moment", rates, _error, "cycle_fit", "fourth"),
     ]
     yield Chart("7.2", "the time between departures", "σ", "error, %", curves)
 
     def against_speed(speed: float, rate: float) -> float:
-        return _error("three_moment_fit", "fourth", rate, speed)
+        return _error(rate, "three_moment_fit", "fourth", speed)
 
-    speeds = np.geomspace(0.01, 1000, 21)
-    curves = [traced(f"σ = {rate}", speeds, against_speed, rate) for rate in (2, 6, 10)]
+    curves = family("σ = {}", (2, 6, 10), np.geomspace(0.01, 1000, 21), against_speed)
     yield Chart("7.3", "model 1, fourth moment", "speed of the phases θ", "error, %", curves, "x")
-
-
-ITEMS = (bursts,)

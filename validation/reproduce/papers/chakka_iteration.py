@@ -14,40 +14,9 @@ from analytic.qbd.process import QBD
 from analytic.station.exponential.methods import OneStation
 from scenarios.model.scenario import Scenario
 from scenarios.reader import load
-from validation.reproduce.charts import Chart, traced
-from validation.reproduce.entries import lines_of, stated, to_the_digit
+from validation.reproduce.charts import Chart, family
+from validation.reproduce.entries import printed_table, stated, to_the_digit
 from validation.reproduce.items import Effort, Outputs, figures, item, solved
-
-#: Iterations, and mean jobs. The value for 3,000 is printed for every count up to 1,000,000.
-TABLE_5_1 = """
-      10  19.245439820303740
-     100  38.222381352764109
-    1000  50.404747588612197
-    2000  50.405820524441811
-    3000  50.405820557253413
-   10000  50.405820557253413
-"""
-#: By arrival rate and exact mean: the tolerance, iterations and mean jobs.
-TABLE_5_2 = {
-    (3.0, "5.199710420277"): """
-        1e-3      29  5.175072879090
-        1e-6      93  5.199686527032
-        1e-9     158  5.199710396767
-        1e-12    223  5.199710420254
-    """,
-    (6.0, "50.4058205572"): """
-        1e-3      77  35.0382555318
-        1e-6     670  50.3726795846
-        1e-9    1334  50.4057872349
-        1e-12   1999  50.4058205241
-    """,
-    (6.6, "540.46702456"): """
-        1e-3      77  58.19477818
-        1e-6    2636  506.34712584
-        1e-9    9174  540.42821366
-        1e-12  15836  540.46698572
-    """,
-}
 
 
 class Substitution:
@@ -119,7 +88,7 @@ def accuracy(_: Effort) -> Outputs:
     )
     substitution = _at(6.0)
     yield to_the_digit("mean jobs, spectral expansion", "50.405820557249727", substitution.exact)
-    for count, printed in lines_of(TABLE_5_1):
+    for count, printed in printed_table("chakka", "table-5.1"):
         yield to_the_digit(f"after {count} iterations", printed, substitution.after(int(count)))
 
 
@@ -129,26 +98,19 @@ def trade_off(_: Effort) -> Outputs:
         "The iteration stops when no entry of R moves by ε. The table's last column follows from "
         "these. The accuracies of figure 5.2 are ours."
     )
-    for (rate, exact), table in TABLE_5_2.items():
-        substitution = _at(rate)
+    for rate, exact in printed_table("chakka", "table-5.2"):
+        substitution, lines = _at(float(rate)), printed_table("chakka", f"table-5.2 at {rate}")
         yield to_the_digit(f"σ = {rate}: mean jobs, spectral expansion", exact, substitution.exact)
-        for tolerance, printed_count, printed_mean in lines_of(table):
+        for tolerance, printed_count, printed_mean in lines:
             count, mean = substitution.until(float(tolerance))
             where = f"σ = {rate}, ε = {tolerance}"
             yield stated(f"{where}: iterations", printed_count, str(count))
             yield to_the_digit(f"{where}: mean jobs", printed_mean, mean)
 
     rates = [1, 2, 3, 4, 4.5, 5, 5.5, 5.75, 6, 6.2, 6.4, 6.5, 6.6]
-    curves = [
-        traced(f"to {share:.1%}", rates, lambda rate, share: _at(rate).needed(share), share)
-        for share in (0.01, 0.001)
-    ]
+    curves = family("to {:.1%}", (0.01, 0.001), rates, lambda rate, share: _at(rate).needed(share))
     yield Chart("5.2", "ten processors", "arrival rate σ", "iterations", curves, "y")
-    curves = [
-        traced(f"σ = {each} N", range(5, 41, 5), lambda n, r: _at(r * n, n).needed(0.01), each)
-        for each in (0.3, 0.6)
-    ]
+    curves = family(
+        "σ = {} N", (0.3, 0.6), range(5, 41, 5), lambda n, r: _at(r * n, n).needed(0.01)
+    )
     yield Chart("5.5", "the mean jobs to 1%", "processors N", "iterations", curves)
-
-
-ITEMS = accuracy, trade_off

@@ -9,9 +9,10 @@ from scenarios.model.scenario import SYSTEM, Scenario
 from scenarios.reader import load
 from scenarios.results.table import Estimate, Result
 from validation.atlas.recipes import chakka_network
-from validation.reproduce.charts import Chart, Curve, measured, traced
+from validation.reproduce.charts import Chart, Curve, family, measured, traced
 from validation.reproduce.items import Effort, Outputs, figures, item, solved
 
+METHODS = "reduced-rate", "poisson", "mmpp", "joint-state"
 SIZES, NETWORKS_OF_A_SIZE = (3, 5, 10, 15), 8
 
 
@@ -44,13 +45,12 @@ def two_servers(effort: Effort) -> Outputs:
     def approximation(failure: float, method: str, rate: float = 1.0, ratio: float = 5.0) -> float:
         return float(solved(_pair(rate, failure, ratio * failure), method)["n2"].mean_jobs)
 
+    def by_rate(rate: float) -> float:
+        return approximation(1.0, "reduced-rate", rate, 10.0)
+
     jobs, rates = "mean jobs at the second server", [0.3, 0.6, 0.9, 1.2, 1.5]
     curves = [
-        traced(
-            "reduced-rate, any ξ",
-            np.linspace(0.2, 1.6, 15),
-            lambda rate: approximation(1.0, "reduced-rate", rate, 10.0),
-        ),
+        traced("reduced-rate, any ξ", np.linspace(0.2, 1.6, 15), by_rate),
         *(
             measured(f"simulation, ξ = {x:g}", rates, [simulation(r, x, 10 * x) for r in rates])
             for x in (0.001, 0.1, 10.0)
@@ -63,13 +63,9 @@ def two_servers(effort: Effort) -> Outputs:
         ("8.4", np.geomspace, 0.001, 10.0),
     ):
         failures = spaced(least, most, 5).tolist()
-        curves = [
-            *(
-                traced(method, spaced(least, most, 17), approximation, method)
-                for method in ("reduced-rate", "poisson", "mmpp", "joint-state")
-            ),
-            measured("simulation", failures, [simulation(1, x, 5 * x) for x in failures], 6),
-        ]
+        simulations = [simulation(1, x, 5 * x) for x in failures]
+        curves = family("{}", METHODS, spaced(least, most, 17), approximation)
+        curves.append(measured("simulation", failures, simulations, 6))
         title = "repairs at 5 ξ, and σ = 1"
         yield Chart(number, title, "failure rate ξ", jobs, curves, "xy" if most > 1 else "")
     yield from _doubts(runs)

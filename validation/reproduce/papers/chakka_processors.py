@@ -1,6 +1,6 @@
 """Chakka (1995), chapters 3 and 4: processors that break down, and two stages with blocking."""
 
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from scenarios.model.scenario import Scenario
 from scenarios.reader import load
 from validation.check import check
-from validation.reproduce.charts import Chart, traced
+from validation.reproduce.charts import Chart, family, traced
 from validation.reproduce.entries import to_the_digit
 from validation.reproduce.items import Effort, Outputs, figures, item, solved
 
@@ -39,13 +39,13 @@ def breakdowns(_: Effort) -> Outputs:
         yield to_the_digit(f"service capacity, type {kind}", "6.66667", capacity)
 
     rates = np.linspace(1, 6.2, 14)
-    curves = [traced(f"type {kind}", rates, _mean_jobs, kind) for kind in TYPES]
+    curves = family("type {}", TYPES, rates, _mean_jobs)
     yield Chart("3.2", "ten processors", ARRIVALS, JOBS, curves)
 
     def shared_among(count: int, kind: int) -> float:
         return _mean_jobs(4.0, kind, {"processors": count, "stations.cpu.service.rate": 10 / count})
 
-    curves = [traced(f"type {kind}", range(1, 31), shared_among, kind) for kind in TYPES]
+    curves = family("type {}", TYPES, range(1, 31), shared_among)
     yield Chart("3.3", "a total speed of 10, at σ = 4", "processors", JOBS, curves)
 
     @cache
@@ -71,7 +71,7 @@ def breakdowns(_: Effort) -> Outputs:
         source = {"sources.jobs.environment": "cpu", "sources.jobs.rate": by_state.tolist()}
         return _mean_jobs(rate, 2, source)
 
-    curves = [traced(f"{share:.0%} fixed", rates, following, share) for share in (1, 0.75, 0.5, 0)]
+    curves = family("{:.0%} fixed", (1, 0.75, 0.5, 0), rates, following)
     yield Chart("3.7", "arrivals that follow the processors", f"mean {ARRIVALS}", JOBS, curves)
 
 
@@ -91,29 +91,18 @@ def _tandem(rate: float, room: int, first: float, second: float) -> tuple[float,
 @item("two stages with blocking", *figures("3.9 3.10 3.11 3.12 3.13 3.14"))
 def blocking(_: Effort) -> Outputs:
     measures = "mean jobs at stage 1", "mean jobs at stage 2", "blocking probability"
+
+    def by_rate(k: int, rate: float, room: int) -> float:
+        return _tandem(rate, room, 50.0, 2.0)[k]
+
+    def by_room(k: int, room: int, rate: float) -> float:
+        return _tandem(rate, room, 2.0, 1.1)[k]
+
     for k, measure in enumerate(measures):
-        curves = [
-            traced(
-                f"room for {room}",
-                np.linspace(1.7, 1.98, 15),
-                lambda rate, room, k: _tandem(rate, room, 50.0, 2.0)[k],
-                room,
-                k,
-            )
-            for room in (50, 100)
-        ]
+        curves = family("room for {}", (50, 100), np.linspace(1.7, 1.98, 15), partial(by_rate, k))
         yield Chart(f"3.{9 + k}", "service rates 50 and 2", ARRIVALS, measure, curves)
     for k, measure in enumerate(measures):
-        curves = [
-            traced(
-                f"σ = {rate}",
-                range(1, 21),
-                lambda room, rate, k: _tandem(rate, room, 2.0, 1.1)[k],
-                rate,
-                k,
-            )
-            for rate in (0.5, 1.0, 1.05)
-        ]
+        curves = family("σ = {}", (0.5, 1.0, 1.05), range(1, 21), partial(by_room, k))
         title = "service rates 2 and 1.1"
         yield Chart(f"3.{12 + k}", title, "room at stage 2", measure, curves, "" if k else "y")
 
@@ -121,12 +110,11 @@ def blocking(_: Effort) -> Outputs:
 @item("a finite buffer", *figures("4.1 4.2"))
 def finite_buffer(_: Effort) -> Outputs:
     yield "The buffer sizes of figure 4.1 and the arrival rates of figure 4.2 are ours."
-    curves = [
-        traced(
-            f"L = {room}", np.linspace(1, 10, 19), _mean_jobs, 3, {"stations.cpu.capacity": room}
-        )
-        for room in (20, 50, 100, 200)
-    ]
+
+    def held(rate: float, room: int) -> float:
+        return _mean_jobs(rate, 3, {"stations.cpu.capacity": room})
+
+    curves = family("L = {}", (20, 50, 100, 200), np.linspace(1, 10, 19), held)
     yield Chart("4.1", "ten processors, L places", ARRIVALS, JOBS, curves)
 
     def lost(room: int, rate: float) -> float:
@@ -134,8 +122,5 @@ def finite_buffer(_: Effort) -> Outputs:
         return float(100 * solved(model)["cpu"].loss_probability)
 
     rooms = [10, 15, 20, 30, 40, 60, 80, 100, 125, 150, 200]
-    curves = [traced(f"σ = {rate}", rooms, lost, rate) for rate in (4, 5, 6, 7)]
+    curves = family("σ = {}", (4, 5, 6, 7), rooms, lost)
     yield Chart("4.2", "jobs turned away", "places L", "jobs lost, %", curves)
-
-
-ITEMS = breakdowns, blocking, finite_buffer

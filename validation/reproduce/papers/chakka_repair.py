@@ -13,7 +13,7 @@ from scenarios.model.breakdowns import Breakdowns
 from scenarios.model.station import Server, Station
 from sim.repair_order.trials import Clock, Trials
 from validation.reproduce.charts import Chart, Curve
-from validation.reproduce.entries import lines_of, sampled
+from validation.reproduce.entries import printed_table, sampled
 from validation.reproduce.items import Effort, Outputs, figures, item
 
 SYSTEMS = 100
@@ -23,16 +23,6 @@ RANGES = {
     4: ((5000, 0, 5), (95_000, 30, 145)),
     6: ((5000, 0, 5), (95_000, 60, 145)),
 }
-#: The heuristic, and its mean b, h and a.
-TABLE_6_1 = """
-    1   13.26  0.0027  33.0
-    2    1.44  0.0006  33.2
-    3    3.08  0.0018  33.0
-    4   22.28  0.0095  32.1
-    5  155.40  0.0891  19.3
-    6  247.23  0.1270  13.0
-    7   94.73  0.0368  28.2
-"""
 #: From the text on figures 6.5 and 6.6: by heuristic, the percentage of systems.
 OPTIMAL, NEARLY_OPTIMAL = {2: "63", 3: "45"}, {1: "50", 2: "90", 3: "75"}
 TICKS = 100_000
@@ -133,7 +123,7 @@ def one_crew(effort: Effort) -> Outputs:
     stations = list(random_stations(4, 6, 1, effort.seed))
     scores = _scores(stations, 1)
     gains = 100 * (scores.capacity / [saturated(each).capacity[0] for each in stations] - 1)
-    for k, (name, b, h, a) in enumerate(lines_of(TABLE_6_1)):
+    for k, (name, b, h, a) in enumerate(printed_table("chakka", "table-6.1")):
         better = sampled(f"heuristic {name}: better orders, b", b, scores.better[k])
         yield better.explained("The mean of b rests on a few systems, and varies with the seed.")
         yield sampled(f"heuristic {name}: short of the best, h", h, scores.shortfall[k])
@@ -151,6 +141,3 @@ def two_crews(effort: Effort) -> Outputs:
     yield f"Experiment 6, solved exactly on {SYSTEMS} random systems of our own."
     scores = _scores(list(random_stations(6, 6, 2, effort.seed)), 2)
     yield from _histograms(scores, ("6.9", "6.10"), "experiment 6")
-
-
-ITEMS = hundred_processors, one_crew, two_crews

@@ -2,15 +2,16 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from scenarios.model.scenario import Scenario
 from scenarios.reader import load
 from validation.check import check
-from validation.reproduce.charts import Chart, traced
+from validation.reproduce.charts import Chart, family, traced
 from validation.reproduce.entries import Entry, stated
-from validation.reproduce.items import Effort, Outputs, Paper, figures, item, solved
+from validation.reproduce.items import Effort, Outputs, figures, item, solved
 
 COUNTS, HEAVY, JOBS = (4, 5, 6), 0.66, "mean jobs"
 COVERAGES = np.linspace(0, 1, 11)
@@ -38,33 +39,21 @@ def claims(_: Effort) -> Outputs:
         "The paper prints no results as numbers, so its statements are tested instead. Where it "
         "gives no arrival rate we take 2."
     )
-    yield _trend(
-        "figures 3 and 8: mean jobs from 4 to 6 processors",
-        "falls",
-        _jobs(4, 2 / 4, 0),
-        _jobs(6, 2 / 6, 0),
-    )
-    yield _trend(
-        "figure 4: mean jobs as coverage goes from 0 to 1",
-        "falls",
-        _jobs(4, 0.5, 0),
-        _jobs(4, 0.5, 1),
-    ).misprint(
+    claim = "figures 3 and 8: mean jobs from 4 to 6 processors"
+    yield _trend(claim, "falls", _jobs(4, 2 / 4, 0), _jobs(6, 2 / 6, 0))
+    claim = "figure 4: mean jobs as coverage goes from 0 to 1"
+    yield _trend(claim, "falls", _jobs(4, 0.5, 0), _jobs(4, 0.5, 1)).misprint(
         "With the paper's rates a reboot (2) is quicker than a reconfiguration (1), so queues "
         "grow with coverage."
     )
-    yield _trend(
-        "figure 5: mean jobs from 4 to 5 processors",
-        "falls",
-        _jobs(4, HEAVY, 0),
-        _jobs(5, HEAVY, 0),
-    ).explained("One crew cannot keep up with more processors, so each does less work.")
-    yield _trend(
-        "figure 5: mean jobs as δ goes from 10 to 0.1",
-        "rises",
-        _jobs(4, HEAVY, 0, 10),
-        _jobs(4, HEAVY, 0, 0.1),
-    ).explained("At coverage 0 nothing is ever reconfigured, so δ can have no effect.")
+    claim = "figure 5: mean jobs from 4 to 5 processors"
+    yield _trend(claim, "falls", _jobs(4, HEAVY, 0), _jobs(5, HEAVY, 0)).explained(
+        "One crew cannot keep up with more processors, so each does less work."
+    )
+    claim = "figure 5: mean jobs as δ goes from 10 to 0.1"
+    yield _trend(claim, "rises", _jobs(4, HEAVY, 0, 10), _jobs(4, HEAVY, 0, 0.1)).explained(
+        "At coverage 0 nothing is ever reconfigured, so δ can have no effect."
+    )
     load_of_six = check(_model(6, HEAVY, 0.5))["cpu"].load
     state = "stable" if load_of_six < 1 else "overloaded"
     yield stated(
@@ -100,33 +89,13 @@ def halts(_: Effort) -> Outputs:
         for method, label in (("spectral", ""), ("geometric", ", geometric"))
     ]
     yield Chart("3", "coverage 0", "arrival rate λ", JOBS, curves, "y")
-    curves = [
-        traced(f"{k} processors", COVERAGES, lambda c, k: _jobs(k, 2 / k, c), k) for k in COUNTS
-    ]
+    curves = family("{} processors", COUNTS, COVERAGES, lambda c, k: _jobs(k, 2 / k, c))
     yield Chart("4", "λ = 2", "coverage", JOBS, curves)
     deltas = np.geomspace(0.1, 10, 9)
-    curves = [
-        traced(f"{k} processors", deltas, lambda d, k: _jobs(k, HEAVY, 0, d), k) for k in COUNTS
-    ]
+    curves = family("{} processors", COUNTS, deltas, lambda d, k: _jobs(k, HEAVY, 0, d))
     yield Chart("5", "0.66 a processor, coverage 0", "reconfiguration rate δ", JOBS, curves, "xy")
     for number, count in ("6", 5), ("7", 3):
-        curves = [
-            traced(f"δ = {d}", COVERAGES, lambda c, k, d: _jobs(k, HEAVY, c, d), count, d)
-            for d in (0.5, 1, 2, 10)
-        ]
+        curves = family("δ = {}", (0.5, 1, 2, 10), COVERAGES, partial(_jobs, count, HEAVY))
         yield Chart(number, f"{count} processors at 0.66 each", "coverage", JOBS, curves)
-    curves = [
-        traced(f"coverage {c}", range(4, 11), lambda k, c: _jobs(k, 2 / k, c), c)
-        for c in (0, 0.5, 1)
-    ]
+    curves = family("coverage {}", (0, 0.5, 1), range(4, 11), lambda k, c: _jobs(k, 2 / k, c))
     yield Chart("8", "λ = 2", "processors", JOBS, curves)
-
-
-PAPER = Paper(
-    "reddy",
-    "Reddy and Prasad",
-    "Performability Modelling of Identical Multiprocessors System with Remodelling and "
-    "Restarting Delay",
-    [claims, halts],
-    {figures("1 2"): "These are diagrams of the model."},
-)

@@ -8,19 +8,9 @@ import numpy as np
 
 from scenarios.reader import load
 from validation.reproduce.charts import Chart, Curve
-from validation.reproduce.entries import Entry, corrected, lines_of, to_the_digit
-from validation.reproduce.items import Effort, Outputs, Paper, figures, item, solved
-from validation.reproduce.papers import zatschler_networks
+from validation.reproduce.entries import Entry, corrected, printed_in, printed_table, to_the_digit
+from validation.reproduce.items import Effort, Outputs, figures, item, solved
 
-FINITE_EIGENVALUES = "0.49281008 0.84141200 1.00000000 1.63072196 2.40960738 2.65763786"
-UNBOUNDED_EIGENVALUES = "0.054104017 0.11388376 0.49875131 0.86849535"
-#: The capacity, the level, and its probability in each phase by spectral expansion.
-SECTION_3_9 = """
-    49   0  0.14265372    0.07371261
-    49  49  2.91845e-5    1.11857e-5
-    15   0  0.1509138     0.7798059
-    15  15  1.0946906e-2  0.4447833e-2
-"""
 #: What was meant by a printed value, and what went wrong.
 SLIPS = {
     "1.11857e-5": ("1.18570e-5", "A digit is doubled."),
@@ -28,28 +18,6 @@ SLIPS = {
     "0.887580": ("0.888758", "A digit is missing."),
     "1.245": ("0.900", "The thesis's own F(t) is steepest at 0.900."),
 }
-#: The printed parts of each term of F(t).
-EXAMPLE_1 = [
-    {"coefficient": "0.843596"},
-    {"rate": "0.189873", "coefficient": "-0.900988"},
-    {"rate": "1.166667", "coefficient": "0.0571398"},
-    {"rate": "2.29820", "coefficient": "0.000251995"},
-]
-EXAMPLE_2 = [
-    {"rate": "0.125166", "coefficient": "-0.985204"},
-    {
-        "rate": "2.47918",
-        "frequency": "0.836319",
-        "coefficient": "-0.00739775",
-        "sine": "0.00398902",
-    },
-]
-EXAMPLE_3 = [
-    {"coefficient": "0.85044498"},
-    {"rate": "2.567019", "coefficient": "0.000633749"},
-    {"rate": "1.166667", "coefficient": "-0.851078"},
-    {"rate": "1.166667", "coefficient": "-0.420691", "power": "1"},
-]
 DOUBLE_POLE = 0.6587182746986538
 
 
@@ -63,7 +31,8 @@ def _entry(quantity: str, printed: str, value: float) -> Entry:
     return to_the_digit(quantity, printed, value)
 
 
-def _eigenvalues(printed: str, ours: Any) -> Outputs:
+def _eigenvalues(section: str, ours: Any) -> Outputs:
+    printed = printed_in("zatschler", f"{section} eigenvalues")
     for k, (text, value) in enumerate(zip(printed.split(), ours, strict=True), start=1):
         yield _entry(f"eigenvalue {k}", text, float(value.real))
 
@@ -103,8 +72,8 @@ def finite_queue(_: Effort) -> Outputs:
         "shows the rounding errors of its own matrix-geometric program."
     )
     queue = _queue("g-queue-finite")
-    yield from _eigenvalues(FINITE_EIGENVALUES, queue.spectrum)
-    for room, level, *printed in lines_of(SECTION_3_9):
+    yield from _eigenvalues("section-3.9", queue.spectrum)
+    for room, level, *printed in printed_table("zatschler", "section-3.9"):
         ours = _queue("g-queue-finite", {"L": int(room)}).jobs.joint(int(level) + 1)[-1]
         for k in 0, 1:
             yield _entry(f"L = {room}: {level} jobs, phase {k + 1}", printed[k], float(ours[k]))
@@ -114,13 +83,13 @@ def finite_queue(_: Effort) -> Outputs:
 @item("an unbounded queue with two streams", "section-3.8.7", *figures("3.11 3.12"))
 def unbounded_queue(_: Effort) -> Outputs:
     queue = _queue("g-queue-two-streams")
-    yield from _eigenvalues(UNBOUNDED_EIGENVALUES, queue.eigenvalues)
+    yield from _eigenvalues("section-3.8.7", queue.eigenvalues)
     yield from _levels(queue.jobs, 32, ("3.11", "3.12"))
 
 
-def _terms(printed: list[dict[str, str]], response: Any) -> Outputs:
+def _terms(section: str, response: Any) -> Outputs:
     """The thesis's F(t) counts killed jobs as never done, and halves the oscillating terms."""
-    for k, parts in enumerate(printed, start=1):
+    for k, parts in enumerate(printed_in("zatschler", f"{section} terms"), start=1):
         rate, power = float(parts.get("rate", 0)), int(parts.get("power", 0))
         term = min(
             (t for t in response.terms if t.power == power), key=lambda t: abs(t.rate - rate)
@@ -135,8 +104,8 @@ def _terms(printed: list[dict[str, str]], response: Any) -> Outputs:
 def exponential_terms(_: Effort) -> Outputs:
     queue = _queue("sojourn-batches")
     response, times = queue.response, np.linspace(0, 25, 201)
-    yield from _eigenvalues("0.371358 0.951724", queue.eigenvalues)
-    yield from _terms(EXAMPLE_1, response)
+    yield from _eigenvalues("section-4.4", queue.eigenvalues)
+    yield from _terms("section-4.4", response)
     near = np.linspace(0.5, 2, 15001)
     mode = near[np.diff(response.terms(near)).argmax()]
     yield _entry("the likeliest response time", "1.245", float(mode))
@@ -153,7 +122,7 @@ def oscillating_terms(_: Effort) -> Outputs:
     yield to_the_digit("eigenvalues 1 and 2, real part", "0.271723", float(first.real))
     yield to_the_digit("eigenvalues 1 and 2, imaginary part", "0.0653162", float(abs(first.imag)))
     yield _entry("eigenvalue 3", "0.887580", float(dominant.real))
-    yield from _terms(EXAMPLE_2, queue.response)
+    yield from _terms("section-4.5", queue.response)
     (term,) = (term for term in queue.response.terms if term.frequency)
     slope = replace(
         term,
@@ -169,35 +138,10 @@ def oscillating_terms(_: Effort) -> Outputs:
 @item("response times with a double pole", "section-4.6", "figure-4.4")
 def erlang_terms(_: Effort) -> Outputs:
     queue, times = _queue("sojourn-batches", {"f": DOUBLE_POLE}), np.linspace(0, 8, 161)
-    yield from _eigenvalues("0.291041 0.693303", queue.eigenvalues)
-    yield from _terms(EXAMPLE_3, queue.response)
+    yield from _eigenvalues("section-4.6", queue.eigenvalues)
+    yield from _terms("section-4.6", queue.response)
     (term,) = (term for term in queue.response.terms if term.kind == "erlang")
     slope = to_the_digit("f(t), Erlang term", "0.5771171", -term.rate * term.coefficient)
     yield slope.explained("Only the seventh digit is off, and its source in F(t) has six.")
     curve = Curve("erlang", times, -term.rate * term(times))
     yield Chart("4.4", "the Erlang term", "response time", "density", [curve])
-
-
-PAPER = Paper(
-    "zatschler",
-    "Zatschler 2004",
-    "Steady-State and Response Time Analysis of Modulated Queues and Networks with Batches",
-    [
-        complex_eigenvalues,
-        finite_queue,
-        unbounded_queue,
-        exponential_terms,
-        oscillating_terms,
-        erlang_terms,
-        *zatschler_networks.ITEMS,
-    ],
-    {
-        figures("2.1 2.2 2.3 2.4 2.5 2.6 3.1 3.4 3.5 3.6 3.7 3.8 5.1 5.2 5.3 5.7 5.10 5.13 A.1"): (
-            "These are diagrams."
-        ),
-        ("section-3.8.3", "figure-3.13"): (
-            "These show the author's folded matrices and how their rounding errors grow. We unroll "
-            "batches instead, and never form those matrices. Eigenvectors are not compared either."
-        ),
-    },
-)

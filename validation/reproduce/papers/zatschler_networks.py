@@ -151,6 +151,3 @@ def journeys(effort: Effort) -> Outputs:
         for number, longest in charts.items():
             title = f"batches, looping with probability {loop:g}"
             yield _journey(number, title, answers, run, longest)
-
-
-ITEMS = three_queues, closed_ring, loops, journeys
