@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from typing import Any, Literal, Self
 
@@ -119,6 +119,11 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     if not names:
         return "None is defined; add one."
     return f"Choose from {', '.join(names[:20])}{', ...' if len(names) > 20 else '.'}"
+
+
+def require_known(what: str, name: Any, known: Collection[str]) -> None:
+    if name not in known:
+        raise UsageError(f"There is no {what} {name}. {suggestion(str(name), known)}")
 
 
 def printable(text: str) -> str:

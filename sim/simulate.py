@@ -10,6 +10,7 @@ import numpy as np
 
 from scenarios.errors import UsageError
 from scenarios.model.scenario import Scenario
+from scenarios.notes import NotConverged
 from scenarios.results.table import Result, rows_from
 from sim.engines import estimands_of, maker_for, python_samplers
 from sim.output.estimands import Estimands
@@ -182,7 +183,7 @@ def not_converged(
     elif seconds_needed:
         remedy = f"It would need roughly {_duration(seconds_needed)}, or more. {remedy}"
     note = f"Not converged: the simulation {cause}: {shortfall}. Its intervals may mislead."
-    return f"{note} {remedy}".strip()
+    return NotConverged(f"{note} {remedy}".strip())
 
 
 def _duration(seconds: float) -> str:

@@ -15,9 +15,7 @@ from scenarios.results.table import Kind, Result, Table
 from scenarios.results.transient import Transient
 from scenarios.version import FORMAT
 from validation.atlas.result import Atlas
-from validation.compare.diagnose import Diagnosis
-from validation.compare.result import Comparison
-from validation.compare.transient import TransientComparison
+from validation.compare.result import Comparison, Diagnosis, TransientComparison
 from validation.fit import SavedFit
 from validation.plan.result import Plan
 from validation.repair_order.result import Ranking

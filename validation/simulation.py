@@ -11,8 +11,9 @@ from typing import Any, Literal, get_args
 from analytic.load.stability import require_steady_state
 from analytic.runtime import budget
 from analytic.solve import solve
-from scenarios.errors import SpectraqError, UsageError, suggestion
+from scenarios.errors import SpectraqError, UsageError, require_known
 from scenarios.model.scenario import Scenario
+from scenarios.notes import NotConverged
 from scenarios.results.table import Result
 from scenarios.results.transient import time_grid
 from sim.event_log import EventLog
@@ -36,9 +37,7 @@ class Request:
     event_log: str | os.PathLike[str] | None = None
 
     def __post_init__(self) -> None:
-        if self.variant not in get_args(Variant):
-            hint = suggestion(str(self.variant), get_args(Variant))
-            raise UsageError(f"There is no variant {self.variant}. {hint}")
+        require_known("variant", self.variant, get_args(Variant))
         timed = self.horizon is not None
         for name in ("steps", "replications"):
             if getattr(self, name) is not None and not timed:
@@ -93,8 +92,9 @@ def _with_advice(result: Result) -> Result:
     """Tell a run that is out of time which solver can answer in its place."""
     if result.converged or result.run["stopped_by"] != "max-time":
         return result
-    note = f"{result.notes[0]} {_advice(result.model)}"
-    return replace(result, notes=(note, *result.notes[1:]))
+    advice = _advice(result.model)
+    notes = (NotConverged(f"{n} {advice}") if type(n) is NotConverged else n for n in result.notes)
+    return replace(result, notes=tuple(notes))
 
 
 def _advice(model: Scenario) -> str:

@@ -18,6 +18,7 @@ from scenarios.errors import ConvergenceError, LimitError, NotApplicableError, S
 from scenarios.model.features import distributions
 from scenarios.model.network import Network
 from scenarios.model.scenario import Scenario
+from scenarios.notes import MethodChoice
 from scenarios.results.table import Result
 
 #: `auto` puts off a method that expects to take longer than this, until the quick ones have failed.
@@ -59,7 +60,7 @@ def solve_by_best(
     method, result, notes = _first_answer(model, choices, max_time)
     what = {"exact": "which is exact", "bound": "which are guaranteed"}
     chosen = f"auto chose {method.name}, {what.get(method.kind, 'an approximation')}."
-    result = replace(result, notes=(chosen, *notes, *result.notes))
+    result = replace(result, notes=(MethodChoice(chosen), *notes, *result.notes))
     if not method.estimates_error:
         return result
 

@@ -13,8 +13,7 @@ from spectraq.cli import options, tables
 from spectraq.cli.options import Files, Option, as_keywords, takes
 from spectraq.cli.output import exit_if_cut_short, exit_if_failed, wrapped
 from spectraq.cli.over_time import curves_table, write_curves
-from validation.compare.diagnose import Diagnosis, Finding
-from validation.compare.result import Comparison
+from validation.compare.result import Comparison, Diagnosis, Finding
 from validation.plots.distributions import distributions_figure
 from validation.report.text import METHOD_HEADINGS, method_lines, row_line, rows_shown
 

@@ -22,11 +22,10 @@ from spectraq.progress import terminal_monitor
 from validation.compare.methods import ALL, AUTO
 from validation.compare.run import require_known_metrics
 from validation.plots.sweep import panels_of, sweep_figure
-from validation.report.text import seed_and_level
+from validation.report.text import seed_and_level, wide_table
 from validation.sweep import grid, run
 from validation.sweep.point import MODEL_STATUSES
 from validation.sweep.result import Sweep
-from validation.sweep.summary import wide_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from scenarios.errors import SpectraqError
+from scenarios.notes import NotConverged
 from scenarios.results.formatting import number
 from scenarios.results.table import Result, RowKey
 from sim.settings import Settings
@@ -138,7 +139,7 @@ def _note(record: dict[str, Any]) -> str:
         f"{when}, where {check['method']} gives {number(check['value'])}{others}."
     )
     if record["outcome"] == "undecided":
-        return f"{opening} That is no refutation, as {_why_undecided(record)}"
+        return NotConverged(f"{opening} That is no refutation, as {_why_undecided(record)}")
     found = "no value" if check["second"] is None else number(check["second"])
     ending = (
         "confirms the difference"

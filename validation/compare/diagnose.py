@@ -10,8 +10,8 @@ simplification. With A the approximation, P the pdf-driven value and R the refer
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import Any
 
 from analytic.method import estimated_error
 from scenarios.errors import NotApplicableError
@@ -20,38 +20,13 @@ from scenarios.results.table import Estimate, Result, RowKey
 from sim.pdf_driven.decomposition import require_separable
 from sim.settings import Settings
 from sim.simulate import SIMULATION
-from validation.compare.result import PARTS, PDF_DRIVEN, Comparison
+from validation.compare.result import PARTS, PDF_DRIVEN, Comparison, Diagnosis, Finding
 from validation.compare.run import Choices, compare, judge
 from validation.compare.verdicts import ComparedRow, interval_of
 from validation.simulation import Request, simulate_as_asked
 
 METRIC = "mean_jobs"
 MAX_SENTENCES = 3
-
-
-class Finding(NamedTuple):
-    """The relative error in mean_jobs at one station, and its two parts."""
-
-    station: str
-    method: str
-    error: Estimate
-    shape: Estimate
-    independence: Estimate
-    #: "shape" or "independence"; None if the simulations cannot tell which is larger.
-    dominant: str | None
-    sentence: str
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Diagnosis(Comparison):
-    """A comparison that also splits each approximation's error at each station."""
-
-    @property
-    def findings(self) -> list[Finding]:
-        return [
-            Finding(*(_revived(saved[key]) for key in Finding._fields))
-            for saved in self.run["diagnosis"]
-        ]
 
 
 def compare_with_pdf_driven(model: Scenario, settings: Settings, choices: Choices) -> Comparison:
@@ -89,11 +64,10 @@ def diagnose(model: Scenario, settings: Settings, choices: Choices) -> Diagnosis
         for each in findings
         for metric, part in zip(PARTS, (each.shape, each.independence), strict=True)
     ]
-    saved = [{key: _plain(value) for key, value in each._asdict().items()} for each in findings]
     changes: dict[str, Any] = {
         "rows": (*comparison.rows, *parts),
         "notes": (*comparison.notes, *_summary(findings)),
-        "run": {**comparison.run, "diagnosis": saved},
+        "run": {**comparison.run, "diagnosis": list(map(_saved, findings))},
     }
     return Diagnosis(**vars(comparison) | changes)
 
@@ -183,9 +157,8 @@ def _is_not_zero(value: Estimate) -> bool:
     return abs(value) > _half_width(value) + 1e-5  # Beyond the noise, and a solver's tolerance.
 
 
-def _plain(value: Any) -> Any:
-    return {"value": value.value, **vars(value)} if isinstance(value, Estimate) else value
-
-
-def _revived(value: Any) -> Any:
-    return Estimate(**value) if isinstance(value, dict) else value
+def _saved(finding: Finding) -> dict[str, Any]:
+    return {
+        key: {"value": part.value, **vars(part)} if isinstance(part, Estimate) else part
+        for key, part in finding._asdict().items()
+    }

@@ -2,14 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 from scenarios.errors import suggestion
 from scenarios.model.network import Network
 from scenarios.model.scenario import SYSTEM, Scenario
 from scenarios.results.records import Record
-from scenarios.results.table import Result, Row, RowKey, Table
-from scenarios.results.transient import Transient
+from scenarios.results.table import Estimate, Result, Row, RowKey, Table
+from scenarios.results.transient import OverTime, Transient
 from validation.compare.verdicts import ComparedRow
 
 PDF_DRIVEN = "pdf-driven"
@@ -97,6 +97,36 @@ class Comparison(Table):
         curves = {key: self.run[key] for key in ("horizon", "times")}
         curves["series"] = [each for each in self.run["series"] if each["method"] == method]
         return Transient(self.model, rows, (), {**run, **curves}, method, kind)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TransientComparison(OverTime, Comparison):
+    """Its rows are averages over the horizon. `run["curves"]` judges mean_jobs over time."""
+
+
+class Finding(NamedTuple):
+    """The relative error in mean_jobs at one station, and its two parts."""
+
+    station: str
+    method: str
+    error: Estimate
+    shape: Estimate
+    independence: Estimate
+    #: "shape" or "independence"; None if the simulations cannot tell which is larger.
+    dominant: str | None
+    sentence: str
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Diagnosis(Comparison):
+    """A comparison that also splits each approximation's error at each station."""
+
+    @property
+    def findings(self) -> list[Finding]:
+        return [
+            Finding(**{k: Estimate(**v) if isinstance(v, dict) else v for k, v in saved.items()})
+            for saved in self.run["diagnosis"]
+        ]
 
 
 def headline(model: Scenario, rows: Sequence[Row], metrics: Sequence[str] = ()) -> list[RowKey]:

@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any
 
 from analytic.solve import MethodLike
-from scenarios.errors import UsageError, suggestion
+from scenarios.errors import UsageError, require_known
 from scenarios.model.scenario import Scenario
 from scenarios.results.table import METRICS, Result
 from sim.settings import Settings
@@ -52,8 +52,7 @@ def confirmed(solved: Sequence[Result], simulation: Result, settings: Settings) 
 
 def require_known_metrics(metrics: Sequence[str]) -> None:
     for metric in metrics:
-        if metric not in (known := ("all", *METRICS)):
-            raise UsageError(f"There is no metric {metric}. {suggestion(metric, known)}")
+        require_known("metric", metric, ("all", *METRICS))
 
 
 def judge(

@@ -1,7 +1,6 @@
 """The exact transient beside a simulated one."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -11,12 +10,12 @@ from scenarios.errors import ConvergenceError, LimitError, NotApplicableError, U
 from scenarios.model.scenario import Scenario
 from scenarios.names import find
 from scenarios.results.table import Result, Row
-from scenarios.results.transient import OverTime, Transient, time_grid
+from scenarios.results.transient import Transient, time_grid
 from sim.settings import Settings
 from validation.compare.answers import disputes
 from validation.compare.confirmation import Dispute, check_of, with_second_run
 from validation.compare.methods import AUTO
-from validation.compare.result import Comparison
+from validation.compare.result import TransientComparison
 from validation.compare.run import Choices, judge
 from validation.compare.verdicts import EXACT_TOLERANCE, WIDEST_AGREEMENT, Answer, Verdict
 from validation.simulation import Request, simulate_as_asked
@@ -28,11 +27,6 @@ MAX_EXPECTED_SECONDS = 10.0
 TIME_BUDGET = 30.0
 #: The probability, over all the points of all the curves, of calling a right curve wrong.
 FALSE_ALARM = 0.001
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class TransientComparison(OverTime, Comparison):
-    """Its rows are averages over the horizon. `run["curves"]` judges mean_jobs over time."""
 
 
 def solve_over(

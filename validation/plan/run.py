@@ -71,7 +71,7 @@ def plan(
 
     trials = [trial for trial in search.in_order() if trial.outcome != "invalid"]
     if not trials:
-        raise UsageError(search.in_order()[-1].notes[0])
+        raise UsageError(search.in_order()[-1].reason)
     verdict = _verdict(check) if check else None
     rows = [r for t in trials for r in _rows(t, wanted, "answer" if t is answer else "trial")]
     rows += _rows(check, wanted, "confirmation") if check else ()
@@ -151,7 +151,7 @@ def _success(
     approximate = ", an approximation," if answer.kind == "approximate" else ""
     yield f"There, {answer.rows[0].method}{approximate} gives {_figures(answer)}."
     if check:
-        yield f"{_VERDICTS[_verdict(check)]}: {_figures(check) or check.notes[0]}."
+        yield f"{_VERDICTS[_verdict(check)]}: {_figures(check) or check.reason}."
     loads = [load for load in station_loads(variable.model_at(answer.value)) if load.exact]
     if not variable.whole and (top := max(loads, key=lambda load: load.load, default=None)):
         yield f"Jobs reach {top.station} at rate {top.arrival_rate:.4g}, a load of {top.load:.3g}."
@@ -180,6 +180,6 @@ def _failure(variable: Variable, targets: Sequence[Target], trials: list[Trial])
     if closest.rows:
         yield f"{at}, where {closest.rows[0].method} gives {_figures(closest)}."
     else:
-        yield f"{at}, where {closest.notes[0]}"
+        yield f"{at}, where {closest.reason}"
     further = "" if variable.ranged else f", or search further with {variable.name}=LOW:HIGH"
     yield f"Ease the target, or change something else{further}."

@@ -4,7 +4,7 @@ import operator
 import re
 from typing import NamedTuple
 
-from scenarios.errors import UsageError, suggestion
+from scenarios.errors import UsageError, require_known
 from scenarios.model.network import Network
 from scenarios.model.scenario import SYSTEM, Scenario
 from scenarios.model.terminals import TERMINALS
@@ -52,8 +52,8 @@ def targets_in(text: str, model: Scenario) -> list[Target]:
     if not form:
         raise UsageError(f'--target {text}: write it in quotes, as in "response_p95 <= 2".')
     station, written, relation, amount, per_cent = form.groups()
-    if (metric := find(written, METRICS)) is None:
-        raise UsageError(f"There is no metric {written}. {suggestion(written, METRICS)}")
+    metric = find(written, METRICS) or written
+    require_known("metric", metric, METRICS)
     try:
         limit = number_in(amount) / (100 if per_cent else 1)
     except ValueError as error:
@@ -61,8 +61,8 @@ def targets_in(text: str, model: Scenario) -> list[Target]:
     if station is None:
         return [Target(name, metric, relation, limit) for name in _stations_for(metric, model)]
     known = [*model.station_names, SYSTEM]
-    if (name := find(station, known)) is None:
-        raise UsageError(f"There is no station {station}. {suggestion(station, known)}")
+    name = find(station, known) or station
+    require_known("station", name, known)
     return [Target(name, metric, relation, limit)]
 
 

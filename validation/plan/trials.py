@@ -18,6 +18,7 @@ from scenarios.errors import (
     UsageError,
 )
 from scenarios.model.scenario import Scenario
+from scenarios.notes import MethodChoice
 from scenarios.results.table import Result, Row, RowKey
 from sim.settings import Settings
 from sim.simulate import SIMULATION
@@ -50,6 +51,8 @@ class Trial:
     rows: tuple[Row, ...] = ()
     kind: str | None = None
     notes: tuple[str, ...] = ()
+    #: Why there are no rows, if there are none.
+    reason: str = ""
     #: Whether the outcome holds with intervals at the level BEYOND_DOUBT too.
     clear: bool = True
 
@@ -71,7 +74,7 @@ class Evaluator:
         try:
             model = self.variable.model_at(value)
         except ScenarioError as error:
-            return Trial(value, "invalid", frozenset(["invalid"]), notes=(str(error),))
+            return Trial(value, "invalid", frozenset(["invalid"]), reason=str(error))
         try:
             require_steady_state(model)
             solved = None if self.method == SIMULATION else self._solved(model)
@@ -82,7 +85,7 @@ class Evaluator:
             missed = [t for t in self.targets if t.is_ceiling and t.metric in CONGESTION]
             gap = OVERLOAD_GAP * (1 + 1e3 * max(load - 1, 0))
             obstacles = frozenset[Target | str]([outcome, *missed])
-            return Trial(value, outcome, obstacles, gap, notes=(str(error),))
+            return Trial(value, outcome, obstacles, gap, reason=str(error))
 
     def _solved(self, model: Scenario) -> Result | None:
         try:
@@ -93,8 +96,7 @@ class Evaluator:
             if self.method == AUTO:
                 return None
             raise
-        # auto's first note names its choice, which a plan says in its own words.
-        return replace(result, notes=result.notes[1:]) if self.method == AUTO else result
+        return result
 
     def _simulated(self, value: float, model: Scenario, pilot: bool) -> Trial:
         stages = [self.settings]
@@ -129,7 +131,9 @@ class Evaluator:
             math.inf if row.value is None else target.gap(row.value)
             for target, row in zip(self.targets, rows, strict=True)
         )
-        return Trial(value, outcome, missed, gap, tuple(rows), result.kind, result.notes, clear)
+        # A plan says in its own words which method it used.
+        notes = tuple(note for note in result.notes if not isinstance(note, MethodChoice))
+        return Trial(value, outcome, missed, gap, tuple(rows), result.kind, notes, clear=clear)
 
     def _outcome(self, answers: Sequence[Any]) -> tuple[Outcome, frozenset[Target | str]]:
         """An answer with an interval meets a target only if all of the interval does."""

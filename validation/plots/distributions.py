@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from scenarios.errors import UsageError, suggestion
+from scenarios.errors import UsageError, require_known
 from scenarios.model.scenario import SYSTEM
 from scenarios.results.formatting import level
 from sim.simulate import SIMULATION
@@ -169,14 +169,10 @@ def _grid(simulated: Any, of: str, tail: bool) -> Any:
 
 def _simulated(comparison: Comparison, station: str | None, of: str) -> tuple[str, Any]:
     """The station, by default the first, and the simulation's distribution there."""
-    if of not in _LABELS:
-        raise UsageError(f"There is no distribution of {of}. {suggestion(of, _LABELS)}")
+    require_known("distribution of", of, _LABELS)
     simulation = comparison[SIMULATION]
     station = station or [*comparison.model.station_names, SYSTEM][0]
-    if station not in simulation.stations:
-        raise UsageError(
-            f"There is no station {station}. {suggestion(station, simulation.stations)}"
-        )
+    require_known("station", station, simulation.stations)
     if (simulated := distribution(simulation, station, of)) is None:
         raise UsageError(
             f"This comparison holds no distribution of {of} at {station}. One that was saved "

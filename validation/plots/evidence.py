@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from scenarios.errors import UsageError, suggestion
+from scenarios.errors import UsageError, require_known
 from scenarios.results.table import Result
 from validation.plots.style import add_legend, axes_or_new, line_style, literal, marker, whole_ticks
 
@@ -33,8 +33,8 @@ def plot_eigenvalues(
     Raises:
         UsageError: The result has no such station, or no eigenvalues.
     """
-    if station is not None and station not in result.stations:
-        raise UsageError(f"There is no station {station}. {suggestion(station, result.stations)}")
+    if station is not None:
+        require_known("station", station, result.stations)
     stations = [station] if station else result.stations
     station = next((name for name in stations if len(eigenvalues_of(result, name))), None)
     if station is None:

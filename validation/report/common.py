@@ -15,7 +15,7 @@ from sim.simulate import SIMULATION
 from validation.compare.result import PDF_DRIVEN
 from validation.compare.verdicts import ComparedRow
 from validation.plots.network import can_be_drawn, diagram_size, plot_network
-from validation.report.page import Bullets, Code, Grid, Section, drawn
+from validation.report.page import Code, Grid, Section, drawn
 from validation.report.text import listed
 
 MAX_FAILURES = 5
@@ -61,10 +61,6 @@ def model_section(model: Scenario, varied: Iterable[str] = ()) -> Section:
         folded = isinstance(model, Network) or text.count("\n") > MAX_UNFOLDED_LINES
         blocks.append(Section("The scenario file", [Code(text)], folded))
     return Section("The model", blocks)
-
-
-def notes_section(notes: Sequence[str]) -> Section:
-    return Section("Notes", [Bullets(notes)] if notes else [])
 
 
 def repeat_section(

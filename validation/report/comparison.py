@@ -9,9 +9,7 @@ from typing import Any
 from scenarios.model.scenario import SYSTEM
 from scenarios.results.formatting import level, with_interval
 from sim.simulate import SIMULATION
-from validation.compare.diagnose import Diagnosis
-from validation.compare.result import Comparison
-from validation.compare.transient import TransientComparison
+from validation.compare.result import Comparison, Diagnosis, TransientComparison
 from validation.plots.distributions import (
     distributions_shown,
     plot_distribution,
@@ -62,15 +60,14 @@ def comparison_page(
         f"± is a {level(comparison.run['confidence'])} interval.",
         Section("Every metric", common.long_grid(_grid(comparison, every_row(comparison))), True),
     ]
-    evidence = list(_evidence(comparison))
     sections = [
         common.model_section(comparison.model),
         Section("Results", results),
         _over_time(comparison, metrics),
         _methods(comparison),
         Section("Distributions", list(_distributions(comparison))),
-        Section("Behind the solutions", [Gallery(evidence)] if evidence else []),
-        common.notes_section(comparison.notes),
+        Section("Behind the solutions", [Gallery(_evidence(comparison))]),
+        Section("Notes", [Bullets(comparison.notes)]),
         common.repeat_section(comparison, command, _rebuilt(comparison), comparison.methods),
     ]
     conclusion, tone = _conclusion(comparison)
@@ -142,14 +139,14 @@ def _over_time(comparison: Comparison, metrics: Sequence[str]) -> Section:
 
 
 def _methods(comparison: Comparison) -> Section:
-    blocks: list[Any] = [
-        Grid(METHOD_HEADINGS, method_lines(comparison), [2, 3]),
+    legend = (
         "Distance is the largest gap between a method's queue-length distribution function and "
-        "the reference's.",
-    ]
-    if skipped := [f"{name}: {reason}" for name, reason in comparison.skipped.items()]:
-        blocks.append(Section("Methods that were not used", [Bullets(skipped)], folded=True))
-    return Section("Methods", blocks)
+        "the reference's."
+    )
+    skipped = Bullets(f"{name}: {reason}" for name, reason in comparison.skipped.items())
+    unused = Section("Methods that were not used", [skipped], folded=True)
+    methods = Grid(METHOD_HEADINGS, method_lines(comparison), [2, 3])
+    return Section("Methods", [methods, legend, unused])
 
 
 def _distributions(comparison: Comparison) -> Iterator[Section]:

@@ -1,8 +1,8 @@
-"""The parts of a page. All their text is escaped when the page is made."""
+"""The parts of a page. Their text is escaped when the page is made, and empty ones are left out."""
 
 import base64
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
 from scenarios.errors import printable
@@ -36,21 +36,16 @@ class Picture:
     least_width: int
 
 
-@dataclass(frozen=True)
-class Gallery:
+class Gallery(list[Picture]):
     """Pictures side by side, or one under another on a narrow screen."""
 
-    pictures: Sequence[Picture]
+
+class Bullets(list[str]):
+    """A list of sentences."""
 
 
-@dataclass(frozen=True)
-class Code:
-    text: str
-
-
-@dataclass(frozen=True)
-class Bullets:
-    items: Sequence[str]
+class Code(str):
+    """Text that keeps its lines."""
 
 
 @dataclass(frozen=True)
@@ -61,14 +56,17 @@ class Section:
     blocks: Sequence["str | Grid | Picture | Gallery | Code | Bullets | Section"]
     folded: bool = False
 
+    def __bool__(self) -> bool:
+        return any(self.blocks)
+
 
 @dataclass(frozen=True)
 class Page:
     title: str
     conclusion: str
     tone: Tone
-    key_points: Sequence[str] = ()
-    sections: Sequence[Section] = field(default_factory=list)
+    key_points: Sequence[str]
+    sections: Sequence[Section]
 
 
 def picture(figure: "Figure", description: str) -> Picture:
@@ -99,7 +97,7 @@ def html_of(page: Page) -> str:
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
-        finalize=lambda value: printable(value) if type(value) is str else value,
+        finalize=lambda value: value if hasattr(value, "__html__") else printable(str(value)),
     )
     environment.filters["kind"] = lambda block: type(block).__name__
     return environment.get_template("page.html").render(page=page, version=__version__)

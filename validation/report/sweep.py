@@ -10,11 +10,10 @@ from scenarios.results.table import RowKey
 from sim.simulate import SIMULATION
 from validation.plots.sweep import panels_of, sweep_figure
 from validation.report import common
-from validation.report.page import Gallery, Grid, Page, Section, Tone, picture
-from validation.report.text import listed
+from validation.report.page import Bullets, Gallery, Grid, Page, Section, Tone, picture
+from validation.report.text import listed, wide_table
 from validation.sweep.grid import key_of
 from validation.sweep.result import Sweep, SweepRow, label, written
-from validation.sweep.summary import wide_table
 
 MAX_PLOTS = 12
 
@@ -36,7 +35,7 @@ def sweep_page(sweep: Sweep, command: Sequence[str] | None, metrics: Sequence[st
         _plots(sweep, {row.key for row in shown}, keys),
         Section("Results", table if len(lines) <= common.MAX_UNFOLDED_LINES else [folded]),
         Section("Methods", [Grid(["method", "kind", "time in all"], methods, [2])]),
-        common.notes_section(sweep.notes),
+        Section("Notes", [Bullets(sweep.notes)]),
         common.repeat_section(sweep, command, rebuilt, sweep.methods),
     ]
     conclusion, tone = _conclusion(sweep, [r for r in shown if r.key == keys[0]])
@@ -87,10 +86,10 @@ def _key_points(sweep: Sweep, shown: list[SweepRow]) -> Iterator[str]:
 
 def _plots(sweep: Sweep, answered: set[RowKey], keys: list[RowKey]) -> Section:
     panels = [(key, where) for key in keys if key in answered for where in panels_of(sweep)]
-    pictures = []
+    pictures = Gallery()
     for key, where in panels[:MAX_PLOTS]:
         figure = sweep_figure(sweep, [(key, where)])
         figure.set_size_inches(figure.get_size_inches() * [0.72, 0.85])
         pictures.append(picture(figure, f"{key} {label(where)}".strip()))
     note = [f"These are the first {MAX_PLOTS} of {len(panels)}."] if len(panels) > MAX_PLOTS else []
-    return Section("Plots", [*note, Gallery(pictures)] if pictures else [])
+    return Section("Plots", [*note, pictures])

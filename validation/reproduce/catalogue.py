@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from types import ModuleType
 
-from scenarios.errors import UsageError, suggestion
+from scenarios.errors import UsageError, require_known
 from validation.reproduce.items import Item, Paper, figures, in_words, tables
 from validation.reproduce.papers import (
     chakka_bursts,
@@ -100,8 +100,7 @@ def selected(choices: Sequence[str]) -> list[Paper]:
     wanted: dict[str, set[str]] = {}
     for choice in choices:
         key, _, part = (word.strip() for word in str(choice).lower().partition(":"))
-        if key not in PAPERS:
-            raise UsageError(f"There is no paper {key}. {suggestion(key, list(PAPERS))}")
+        require_known("paper", key, PAPERS)
         wanted.setdefault(key, set()).update(_labels(PAPERS[key], part))
     return [
         replace(

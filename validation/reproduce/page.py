@@ -4,16 +4,7 @@ import shlex
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 
-from validation.report.page import (
-    Bullets,
-    Code,
-    Gallery,
-    Grid,
-    Page,
-    Section,
-    Tone,
-    svg_picture,
-)
+from validation.report.page import Bullets, Code, Gallery, Grid, Page, Section, Tone, svg_picture
 from validation.report.text import listed
 from validation.reproduce.charts import WIDTH
 from validation.reproduce.entries import CONFIDENCE, Entry
@@ -92,30 +83,29 @@ def _tally(counts: Counter[str]) -> str:
 
 
 def _disagreements(reproduction: Reproduction, heading: str, verdict: str) -> Section:
-    def bullets() -> Iterator[str]:
-        for paper in reproduction.papers:
-            by_remark: dict[str, list[tuple[str, Entry]]] = {}
-            for item, outcome in reproduction.of(paper):
-                for entry in (e for e in outcome.entries if e.verdict == verdict):
-                    by_remark.setdefault(entry.remark, []).append((item.name, entry))
-            for remark, found in by_remark.items():
-                where = in_words(tuple(dict.fromkeys(name for name, _ in found))).lower()
-                first = found[0][1]
-                some = f"{len(found)} values, such as " if len(found) > 1 else ""
-                yield (
-                    f"{paper.authors}, {where}: {some}{first.quantity}. Printed: {first.printed}. "
-                    f"Ours: {first.ours}. {remark or 'The cause is not known.'}"
-                )
-
-    lines = list(bullets())
-    return Section(heading, [Bullets(lines)] if lines else [])
+    bullets = Bullets()
+    for paper in reproduction.papers:
+        by_remark: dict[str, list[tuple[str, Entry]]] = {}
+        for item, outcome in reproduction.of(paper):
+            for entry in (e for e in outcome.entries if e.verdict == verdict):
+                by_remark.setdefault(entry.remark, []).append((item.name, entry))
+        for remark, found in by_remark.items():
+            where = in_words(tuple(dict.fromkeys(name for name, _ in found))).lower()
+            first = found[0][1]
+            some = f"{len(found)} values, such as " if len(found) > 1 else ""
+            bullets.append(
+                f"{paper.authors}, {where}: {some}{first.quantity}. Printed: {first.printed}. "
+                f"Ours: {first.ours}. {remark or 'The cause is not known.'}"
+            )
+    return Section(heading, [bullets])
 
 
 def _paper_section(reproduction: Reproduction, paper: Paper) -> Section:
     items = [_item_section(item, outcome) for item, outcome in reproduction.of(paper)]
-    if omitted := [f"{in_words(labels)}. {why}" for labels, why in paper.omitted.items()]:
-        items.append(Section("Not regenerated", [Bullets(omitted)]))
-    return Section(f"{paper.authors}: {paper.title}", items)
+    omitted = Bullets(f"{in_words(labels)}. {why}" for labels, why in paper.omitted.items())
+    return Section(
+        f"{paper.authors}: {paper.title}", [*items, Section("Not regenerated", [omitted])]
+    )
 
 
 def _item_section(item: Item, outcome: Outcome) -> Section:
@@ -131,10 +121,8 @@ def _item_section(item: Item, outcome: Outcome) -> Section:
         blocks.append(Section(f"All {len(entries)} values: {tally}", [_grid(entries)], folded=True))
     elif entries:
         blocks.append(_grid(entries))
-    if remarks := list(_remarks(entries)):
-        blocks.append(Bullets(remarks))
-    if outcome.drawings:
-        blocks.append(Gallery([svg_picture(d.svg, d.description, WIDTH) for d in outcome.drawings]))
+    figures = Gallery(svg_picture(d.svg, d.description, WIDTH) for d in outcome.drawings)
+    blocks += Bullets(_remarks(entries)), figures
     return Section(f"{in_words(item.labels)}: {item.title}", blocks)
 
 

@@ -58,9 +58,8 @@ def _rows(
     point: Point, answer: PointResult, methods: list[str], keys: list[RowKey]
 ) -> Iterator[SweepRow]:
     for row in answer.rows:
-        if row.method == SIMULATION and not answer.run["converged"]:
-            note = answer.methods[SIMULATION]["notes"][0]
-            yield SweepRow(**vars(row), status="not converged", note=note, point=point)
+        if row.method == SIMULATION and answer.doubt:
+            yield SweepRow(**vars(row), status="not converged", note=answer.doubt, point=point)
         elif answer.methods.get(row.method, {}).get("stability_unknown"):
             yield SweepRow(**vars(row), note=STABILITY_UNKNOWN, point=point)
         else:
@@ -77,8 +76,8 @@ def _gap_notes(found: Sequence[tuple[Point, PointResult]]) -> Iterator[str]:
     for point, answer in found:
         for gap in answer.gaps:
             gaps[gap.method, gap.status].append((point, gap.reason))
-        if not answer.run.get("converged", True):
-            reason = answer.methods[SIMULATION]["notes"][0].removeprefix("Not converged: ")
+        if answer.doubt:
+            reason = answer.doubt.removeprefix("Not converged: ")
             gaps[SIMULATION, "not converged"].append((point, reason))
     for (method, status), cases in gaps.items():
         (point, reason), whose = cases[0], f" ({method})" if method else ""
@@ -107,9 +106,7 @@ def _method_notes(found: Sequence[tuple[Point, PointResult]]) -> Iterator[str]:
     alike: dict[str, list[tuple[Point, str]]] = defaultdict(list)
     for point, answer in found:
         notes = [note for about in answer.methods.values() for note in about["notes"]]
-        told = [answer.run.get("second_run", {}).get("note")]
-        if not answer.run.get("converged", True):
-            told.append(answer.methods[SIMULATION]["notes"][0])
+        told = answer.doubt, answer.run.get("second_run", {}).get("note")
         for form, note in {_NUMBER.sub("", note): note for note in notes}.items():
             if note not in told:
                 alike[form].append((point, note))

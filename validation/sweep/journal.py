@@ -9,7 +9,7 @@ import os
 import sys
 from collections.abc import Collection, Mapping
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 from scenarios.errors import UsageError
 from validation.compare.verdicts import ComparedRow
@@ -66,10 +66,7 @@ class Journal:
         """Lines outlive our process as soon as they are added, and the machine's after this."""
         os.fsync(self._file.fileno())
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
+    def close(self) -> None:
         self._file.close()
 
     def _read(self) -> dict[str, Any]:
@@ -84,7 +81,10 @@ class Journal:
                 if not whole:
                     heading = record
                 else:
-                    self.found[record["key"]] = _point_result(record)
+                    rows = tuple(ComparedRow(*row) for row in record["rows"])
+                    gaps = tuple(Gap(*gap) for gap in record["gaps"])
+                    rest = (record[name] for name in ("methods", "run", "failures", "doubt"))
+                    self.found[record["key"]] = PointResult(rows, gaps, *rest)
             except (ValueError, KeyError, TypeError):
                 pass  # A damaged point is worked out again.
             whole += len(line)
@@ -113,13 +113,3 @@ class Journal:
 
     def _unwritable(self, error: OSError) -> UsageError:
         return UsageError(f"Cannot write {self._path}: {error.strerror}. Choose another place.")
-
-
-def _point_result(record: Mapping[str, Any]) -> PointResult:
-    return PointResult(
-        tuple(ComparedRow(*row) for row in record["rows"]),
-        tuple(Gap(*gap) for gap in record["gaps"]),
-        record["methods"],
-        record["run"],
-        tuple(record["failures"]),
-    )

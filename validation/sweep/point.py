@@ -1,6 +1,6 @@
 """The work at one point of a study: each method, perhaps a simulation, and their errors."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple, get_args
 
@@ -19,6 +19,7 @@ from scenarios.errors import (
     UnstableError,
 )
 from scenarios.model.scenario import Scenario
+from scenarios.notes import NotConverged
 from scenarios.results.table import Result
 from sim.settings import Settings
 from sim.simulate import SIMULATION
@@ -53,7 +54,9 @@ class PointResult:
     methods: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     #: The simulation's `converged`, `stopped_by`, `events`, `engine` and any `second_run`.
     run: Mapping[str, Any] = field(default_factory=dict)
-    failures: tuple[str, ...] = ()
+    failures: Sequence[str] = ()
+    #: Why the simulation has not converged, if it has not.
+    doubt: str | None = None
 
 
 @dataclass(frozen=True)
@@ -109,7 +112,8 @@ class PointEvaluator:
         }
         kept = ("converged", "stopped_by", "events", "engine", "second_run")
         run = {key: value for key, value in comparison.run.items() if key in kept}
-        return PointResult(comparison.rows, tuple(gaps), methods, run, comparison.failures)
+        doubt = next((note for note in simulation.notes if isinstance(note, NotConverged)), None)
+        return PointResult(comparison.rows, tuple(gaps), methods, run, comparison.failures, doubt)
 
     def _solved(self, model: Scenario, gaps: list[Gap]) -> Iterator[Result]:
         for method in self.methods:

@@ -81,15 +81,16 @@ def sweep(
         models = models_at(model, points)
         journal = None
         if out and (out.path.is_file() or not out.path.exists()):
-            journal = stack.enter_context(Journal(out.path))
+            journal = stack.enter_context(closing(Journal(out.path)))
             identity = _identity(model, chosen, options, how) | {"max-time": settings.max_time}
             seed, found = journal.resume(identity, keys, seed, seed_chosen), dict(journal.found)
         resumed = len(found)
+        left: dict[str, Scenario] = {}
         for key, built in zip(keys, models, strict=True):
             if isinstance(built, ScenarioError):
                 found[key] = PointResult(gaps=(Gap(None, "invalid", str(built)),))
-        left = {k: m for k, m in zip(keys, models, strict=True) if isinstance(m, Scenario)}
-        left = {key: built for key, built in left.items() if key not in found}
+            elif key not in found:
+                left[key] = built
 
         def table() -> Sweep:
             done = [(p, found[key]) for p, key in zip(points, keys, strict=True) if key in found]
