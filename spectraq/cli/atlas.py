@@ -23,10 +23,7 @@ _HEADINGS = ("method", "median", "p90", "worst", "on no.", "station p90", "not a
     families=Option(list[str], "By default every family. Repeatable.", "NAME", "--family"),
     networks=Option(int, "How many from each family.", "N", default=NETWORKS),
     methods=Option(
-        list[str],
-        "By default all approximations. Or FILE.py:FUNCTION. Repeatable.",
-        "NAME",
-        "--method",
+        list[str], "By default all approximations. Or FILE.py:FUNCTION. Repeatable.", "NAME"
     ),
     worst=Option(Path, "Save the worst networks in this folder.", "FOLDER", default="atlas-worst"),
     **options.shared("option"),
@@ -36,9 +33,7 @@ _HEADINGS = ("method", "median", "p90", "worst", "on no.", "station p90", "not a
         float, "Skip a method that expects to take longer.", "SECONDS", default=MAX_EXPECTED_SECONDS
     ),
     **options.shared("seed", "workers", "scheduler"),
-    sets=Option(
-        list[str], "Set a parameter of the families, such as load=0.8:0.9.", "NAME=VALUE", "--set"
-    ),
+    sets=Option(list[str], "Set a parameter of the families, such as load=0.8:0.9.", "NAME=VALUE"),
     **options.OUTPUT,
 )
 def atlas(

@@ -19,7 +19,7 @@ from validation.report.text import METHOD_HEADINGS, method_lines, row_line, rows
 
 
 @takes(
-    methods=Option(list[str], "By default, all that apply. Repeatable.", "NAME", "--method"),
+    methods=Option(list[str], "By default, all that apply. Repeatable.", "NAME"),
     metrics=options.METRICS,
     max_error=Option(float, "Fail if an approximation's relative error in a shown metric is more."),
     diagnose=Option(bool, "Split each error into traffic shape and independence.", default=False),

@@ -26,14 +26,12 @@ from validation.fit import Fit
     column=Option(str, "A heading, or a number from 1.", "NAME"),
     decimal=Option(str, "The decimal mark.", "point|comma"),
     date_order=Option(str, "How to read 01/02/2024.", "day-first|month-first|year-first"),
-    timestamps=Option(
-        bool, "Whether to fit the gaps between values.", flag="--timestamps/--no-timestamps"
-    ),
+    timestamps=Option(bool, "Whether to fit the gaps between values."),
     unit=Option(str, "For dates and Unix times: such as seconds, minutes or hours.", "NAME"),
     encoding=Option(str, "Such as cp1250 or shift_jis.", "NAME"),
     overnight=Option(str, "Whether gaps from one day to the next count.", "keep|skip"),
     plot=Option(Path, "Draw the fit against the data.", "FILE"),
-    sets=Option(list[str], "Give one of these options by name.", "NAME=VALUE", "--set"),
+    sets=Option(list[str], "Give one of these options by name.", "NAME=VALUE"),
     **options.OUTPUT,
 )
 def fit(trace: str, sets: list[str], format: Format | None, out: Path | None, **given: Any) -> None:

@@ -30,7 +30,7 @@ Noted = TypeVar("Noted", bound=Table)
 
 
 class Option(NamedTuple):
-    """By default its `flag` is its name. Without `help` it is hidden."""
+    """By default its `flag` is its name, in the singular. Without `help` it is hidden."""
 
     kind: Any
     help: str
@@ -39,7 +39,9 @@ class Option(NamedTuple):
     default: Any = None
 
     def declared(self, name: str) -> Any:
-        flag = self.flag or f"--{name.replace('_', '-')}"
+        word = (name.removesuffix("s") if get_origin(self.kind) is list else name).replace("_", "-")
+        negatable = self.kind is bool and self.default is not False
+        flag = self.flag or (f"--{word}/--no-{word}" if negatable else f"--{word}")
         return typer.Option(
             flag, help=self.help, metavar=self.metavar, case_sensitive=False, hidden=not self.help
         )
@@ -80,10 +82,8 @@ def takes(**options: Option) -> Callable[[Command], Command]:
 
 REQUIRED = Parameter.empty
 
-SETS = Option(
-    list[str], "Override a parameter, or a value by its dotted path.", "NAME=VALUE", "--set"
-)
-METRICS = Option(list[str], "Show this metric, or 'all'. Repeatable.", "NAME", "--metric")
+SETS = Option(list[str], "Override a parameter, or a value by its dotted path.", "NAME=VALUE")
+METRICS = Option(list[str], "Show this metric, or 'all'. Repeatable.", "NAME")
 REPORT = Option(Path, "Write a self-contained HTML report.", "FILE.html")
 VARIANT = Option(Variant, "pdf-driven simulates each station alone.", default="job-driven")
 REPLICATIONS = Option(float, "Run the horizon so many times, not to a precision.", "N")
@@ -104,11 +104,7 @@ SOLVING = {
     "tolerance": Option(
         float, "Relative error wanted: by default 0.001 of bounds, 0.01 of galerkin."
     ),
-    "percentiles": Option(
-        bool,
-        "Response percentiles; by default, unless slow.",
-        flag="--percentiles/--no-percentiles",
-    ),
+    "percentiles": Option(bool, "Response percentiles; by default, unless slow."),
     "option": Option(list[str], "Set one of a method's own options.", "NAME=VALUE"),
 }
 SIMULATING = {

@@ -17,13 +17,11 @@ _NAME = "NAME[=LOW:HIGH]"
 
 
 @takes(
-    targets=Option(list[str], 'Such as "response_p95 <= 2". Repeatable.', "TARGET", "--target"),
+    targets=Option(list[str], 'Such as "response_p95 <= 2". Repeatable.', "TARGET"),
     least=Option(str, "servers, crews, capacity, a parameter or a path.", _NAME),
     most=Option(str, "load, a parameter or a path.", _NAME),
     method=Option(str, "How to search: a method, or simulation.", "NAME", default="auto"),
-    confirm=Option(
-        bool, "Confirm the answer by simulation.", flag="--confirm/--no-confirm", default=True
-    ),
+    confirm=Option(bool, "Confirm the answer by simulation.", default=True),
     **options.shared("tolerance", "option"),
     **options.SIMULATING,
     **options.FILES,

@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     seed=Option(int, "For the simulations and the random systems.", default=1),
     **options.shared("workers", "scheduler"),
     format=Option(Format, "Of what is printed.", default="table"),
-    sets=Option(list[str], "", flag="--set"),
+    sets=Option(list[str], ""),
 )
 def reproduce(listing: bool, format: Format, sets: list[str], **given: Any) -> None:
     """Regenerate the source papers' tables and figures."""

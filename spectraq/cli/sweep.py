@@ -35,9 +35,7 @@ WIDEST_TABLE = 100
 
 @takes(
     vary=Option(list[str], "4,5,6 or START:STOP:COUNT[:log]. Repeatable.", "NAME=VALUES"),
-    methods=Option(
-        list[str], "By default auto. Or all, or FILE.py:FUNCTION. Repeatable.", "NAME", "--method"
-    ),
+    methods=Option(list[str], "By default auto. Or all, or FILE.py:FUNCTION. Repeatable.", "NAME"),
     simulate=Option(bool, "Simulate each point too.", default=False),
     metrics=options.METRICS,
     plot=Option(Path, "Draw the curves in a .png, .svg or .pdf.", "FILE"),

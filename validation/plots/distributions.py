@@ -1,6 +1,5 @@
 """The methods' distributions, drawn over the simulation's confidence band."""
 
-import textwrap
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
@@ -12,11 +11,12 @@ from scenarios.results.formatting import level
 from sim.simulate import SIMULATION
 from validation.compare.distance import distribution
 from validation.compare.result import Comparison
-from validation.plots.stations import fullest, title_of
 from validation.plots.style import (
     SIMULATION_GREY,
     add_legend,
+    add_title,
     axes_or_new,
+    fullest,
     line_style,
     literal,
     new_figure,
@@ -141,7 +141,7 @@ def distributions_figure(comparison: Comparison) -> "Figure":
         plot_distribution_error(comparison, name, of=of, ax=row[2])
         for ax in row[1:]:
             ax.legend().remove()
-    figure.suptitle(literal(textwrap.fill(title_of(comparison), 100)))
+    add_title(figure, comparison)
     return figure
 
 

@@ -1,18 +1,23 @@
 """The look that all plots share, and how they are saved."""
 
 import io
+import textwrap
 import warnings
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from scenarios.errors import UsageError, printable
 from scenarios.files import require_writable, write_whole
+from scenarios.results.table import Table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 FORMATS = ("png", "svg", "pdf")
+#: A figure has room for only a few of a large network's stations.
+MAX_STATIONS = 6
 SIMULATION_GREY = "0.6"
 
 # Okabe and Ito's colours. Each has its own dashes too, for greyscale.
@@ -69,6 +74,22 @@ def add_legend(axes: "Axes", *entries: Any, **more: Any) -> None:
 
 def whole_ticks(axes: "Axes") -> None:
     axes.locator_params("x", integer=True, min_n_ticks=1)
+
+
+def fullest(mean_jobs: Mapping[str, float]) -> list[str]:
+    """The stations with the most jobs, in the order given."""
+    kept = sorted(mean_jobs, key=lambda name: -mean_jobs[name])[:MAX_STATIONS]
+    return [name for name in mean_jobs if name in kept]
+
+
+def add_title(figure: "Figure", result: Table, width: int = 100) -> None:
+    """The model's, with what the figure leaves out and whether it can be trusted."""
+    title = result.model.title or ""
+    if len(result.model.station_names) > MAX_STATIONS:
+        title += f" (the {MAX_STATIONS} stations with most jobs)"
+    if not result.converged:
+        title += " (simulation not converged)"
+    figure.suptitle(literal(textwrap.fill(title, width)))
 
 
 def require_plot_path(path: Path) -> None:

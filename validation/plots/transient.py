@@ -1,6 +1,5 @@
 """Metrics over time: the simulation's confidence band, and the exact curve over it."""
 
-import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -9,11 +8,12 @@ from scenarios.model.scenario import SYSTEM
 from scenarios.results.formatting import level
 from scenarios.results.transient import AT_AN_INSTANT, SO_FAR, OverTime
 from sim.simulate import SIMULATION
-from validation.plots.stations import fullest, title_of
 from validation.plots.style import (
     SIMULATION_GREY,
     add_legend,
+    add_title,
     axes_or_new,
+    fullest,
     line_style,
     literal,
     new_figure,
@@ -90,7 +90,7 @@ def transient_figure(result: OverTime, metrics: Sequence[str] = ()) -> "Figure":
             plot_transient(result, name, metric, ax=ax)
     for ax in panels.ravel()[1:]:
         ax.legend().remove()
-    figure.suptitle(literal(textwrap.fill(title_of(result), 100 if len(named) != 1 else 60)))
+    add_title(figure, result, 60 if len(named) == 1 else 100)
     return figure
 
 
