@@ -302,3 +302,13 @@ def test_a_finished_sweep_can_be_extended_from_python(tmp_path):
     assert longer.run["resumed"] == 2
     assert [row.value for row in jobs(longer)] == pytest.approx([1 / 3, 0.6, 1.0])
     assert out.read_text() == longer.to_csv()
+
+
+def test_a_point_that_did_not_converge_gives_its_reason_and_keeps_it_when_resumed(tmp_path):
+    run = {"simulate": True, "seed": 1, "workers": 1, "completions": 300}
+    for resumed in 0, 1:
+        table = sq.sweep("multiprocessor", {"arrival_rate": [6.6]}, out=tmp_path / "a.csv", **run)
+        simulated = [row for row in table.rows if row.method == "simulation"]
+        assert table.run["resumed"] == resumed
+        assert {row.status for row in simulated} == {"not converged"}
+        assert simulated[0].note.startswith("Not converged: the simulation ended too soon")
