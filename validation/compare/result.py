@@ -123,10 +123,11 @@ class Diagnosis(Comparison):
 
     @property
     def findings(self) -> list[Finding]:
-        return [
-            Finding(**{k: Estimate(**v) if isinstance(v, dict) else v for k, v in saved.items()})
-            for saved in self.run["diagnosis"]
-        ]
+        def revived(part: Any) -> Any:
+            return Estimate(**part) if isinstance(part, dict) else part
+
+        saved = self.run["diagnosis"]
+        return [Finding(*(revived(each[key]) for key in Finding._fields)) for each in saved]
 
 
 def headline(model: Scenario, rows: Sequence[Row], metrics: Sequence[str] = ()) -> list[RowKey]:

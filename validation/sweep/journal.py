@@ -81,10 +81,7 @@ class Journal:
                 if not whole:
                     heading = record
                 else:
-                    rows = tuple(ComparedRow(*row) for row in record["rows"])
-                    gaps = tuple(Gap(*gap) for gap in record["gaps"])
-                    rest = (record[name] for name in ("methods", "run", "failures", "doubt"))
-                    self.found[record["key"]] = PointResult(rows, gaps, *rest)
+                    self.found[record["key"]] = _point_result(record)
             except (ValueError, KeyError, TypeError):
                 pass  # A damaged point is worked out again.
             whole += len(line)
@@ -113,3 +110,10 @@ class Journal:
 
     def _unwritable(self, error: OSError) -> UsageError:
         return UsageError(f"Cannot write {self._path}: {error.strerror}. Choose another place.")
+
+
+def _point_result(record: Mapping[str, Any]) -> PointResult:
+    rows = tuple(ComparedRow(*row) for row in record["rows"])
+    gaps = tuple(Gap(*gap) for gap in record["gaps"])
+    doubt = None if record["run"].get("converged", True) else record["doubt"]
+    return PointResult(rows, gaps, record["methods"], record["run"], record["failures"], doubt)
