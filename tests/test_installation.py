@@ -96,6 +96,7 @@ def test_the_wheel_has_one_import_name_and_all_the_data(wheel):
     assert tops == {"spectraq", f"spectraq-{sq.__version__}.dist-info"}
     assert {f"spectraq/scenarios/examples/{name}.toml" for name in sq.examples()} <= names
     assert {"page.html", "page.css", "atlas_ranks.json"} <= {Path(name).name for name in names}
+    assert "spectraq/validation/reproduce/printed/chakka.toml" in names
     assert "spectraq/py.typed" in names
     assert not any("__pycache__" in name for name in names)
 
