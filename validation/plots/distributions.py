@@ -1,22 +1,22 @@
 """The methods' distributions, drawn over the simulation's confidence band."""
 
-import textwrap
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from scenarios.errors import UsageError, suggestion
+from scenarios.errors import UsageError, require_known
 from scenarios.model.scenario import SYSTEM
 from scenarios.results.formatting import level
 from sim.simulate import SIMULATION
 from validation.compare.distance import distribution
 from validation.compare.result import Comparison
-from validation.plots.stations import fullest, title_of
 from validation.plots.style import (
     SIMULATION_GREY,
     add_legend,
+    add_title,
     axes_or_new,
+    fullest,
     line_style,
     literal,
     new_figure,
@@ -141,7 +141,7 @@ def distributions_figure(comparison: Comparison) -> "Figure":
         plot_distribution_error(comparison, name, of=of, ax=row[2])
         for ax in row[1:]:
             ax.legend().remove()
-    figure.suptitle(literal(textwrap.fill(title_of(comparison), 100)))
+    add_title(figure, comparison)
     return figure
 
 
@@ -169,14 +169,10 @@ def _grid(simulated: Any, of: str, tail: bool) -> Any:
 
 def _simulated(comparison: Comparison, station: str | None, of: str) -> tuple[str, Any]:
     """The station, by default the first, and the simulation's distribution there."""
-    if of not in _LABELS:
-        raise UsageError(f"There is no distribution of {of}. {suggestion(of, _LABELS)}")
+    require_known("distribution of", of, _LABELS)
     simulation = comparison[SIMULATION]
     station = station or [*comparison.model.station_names, SYSTEM][0]
-    if station not in simulation.stations:
-        raise UsageError(
-            f"There is no station {station}. {suggestion(station, simulation.stations)}"
-        )
+    require_known("station", station, simulation.stations)
     if (simulated := distribution(simulation, station, of)) is None:
         raise UsageError(
             f"This comparison holds no distribution of {of} at {station}. One that was saved "

@@ -9,7 +9,7 @@ import os
 import sys
 from collections.abc import Collection, Mapping
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 from scenarios.errors import UsageError
 from validation.compare.verdicts import ComparedRow
@@ -66,10 +66,7 @@ class Journal:
         """Lines outlive our process as soon as they are added, and the machine's after this."""
         os.fsync(self._file.fileno())
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
+    def close(self) -> None:
         self._file.close()
 
     def _read(self) -> dict[str, Any]:
@@ -116,10 +113,7 @@ class Journal:
 
 
 def _point_result(record: Mapping[str, Any]) -> PointResult:
-    return PointResult(
-        tuple(ComparedRow(*row) for row in record["rows"]),
-        tuple(Gap(*gap) for gap in record["gaps"]),
-        record["methods"],
-        record["run"],
-        tuple(record["failures"]),
-    )
+    rows = tuple(ComparedRow(*row) for row in record["rows"])
+    gaps = tuple(Gap(*gap) for gap in record["gaps"])
+    doubt = None if record["run"].get("converged", True) else record["doubt"]
+    return PointResult(rows, gaps, record["methods"], record["run"], record["failures"], doubt)
