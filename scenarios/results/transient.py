@@ -70,7 +70,9 @@ class OverTime(Table):
 
     def series(self) -> "pandas.DataFrame":
         """Every curve as a pandas data frame, with a line for each time."""
-        return data_frame(self._series_columns(), self._points(), dict.fromkeys(_COLUMNS[3:], float))
+        return data_frame(
+            self._series_columns(), self._points(), dict.fromkeys(_COLUMNS[3:], float)
+        )
 
     def series_csv(self) -> str:
         """The same lines as CSV text."""
