@@ -18,6 +18,8 @@ from analytic.terminals import methods as terminals
 
 #: Exact ones by speed, as `auto` tries them. Among the rest, this breaks the atlas's ties.
 _ORDER = (
+    "mg1",
+    "mg-infinity",
     "product-form",
     "pollaczek-khinchine",
     "no-wait",

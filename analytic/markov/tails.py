@@ -1,12 +1,14 @@
-"""The tail of a time that is not phase-type: P(T > x), and the moments of the excess (T - x)⁺."""
+"""The tail of a time: P(T > x), and the moments of the excess (T - x)⁺."""
 
 import math
 
 import numpy as np
 
 from analytic.markov.dense import Array
+from analytic.markov.phase_type import PhaseType, order_of, phase_type
 from scenarios.model.distribution import Distribution
 
+#: Those whose tails need no phases.
 FAMILIES = (
     "deterministic",
     "empirical",
@@ -21,20 +23,26 @@ FAMILIES = (
 )
 
 
+def has_tail(time: Distribution) -> bool:
+    return time.distribution in FAMILIES or order_of(time) is not None
+
+
 def survival(time: Distribution, at: Array) -> Array:
-    return _partial_moment(time, 0, at)
+    return partial_moment(time, 0, at)
 
 
 def excess(time: Distribution, at: Array, power: int = 1) -> Array:
     terms = [
-        math.comb(power, k) * (-at) ** (power - k) * _partial_moment(time, k, at)
+        math.comb(power, k) * (-at) ** (power - k) * partial_moment(time, k, at)
         for k in range(power + 1)
     ]
     return np.asarray(np.sum(terms, axis=0))
 
 
-def _partial_moment(time: Distribution, k: int, at: Array) -> Array:
-    """E[T^k; T > x], for one of the FAMILIES."""
+def partial_moment(time: Distribution, k: int, at: Array) -> Array:
+    """E[T^k; T > x], for a time that `has_tail`."""
+    if time.distribution in ("hyperexponential", "phase-type"):
+        return _of_phases(phase_type(time), k, at)
     low, high = time.low or 0.0, time.high or 0.0
     if time.distribution == "deterministic" or 0 < low == high:
         return np.where(at < time.expectation, time.expectation**k, 0.0)
@@ -51,6 +59,28 @@ def _partial_moment(time: Distribution, k: int, at: Array) -> Array:
         return np.asarray(beyond / ((k + 1) * (high - low)))
     with np.errstate(divide="ignore", over="ignore"):
         return time.moment(k) * _share(time.distribution, time.form, k, at / time.scale)
+
+
+def _of_phases(phases: PhaseType, k: int, at: Array) -> Array:
+    """What is left at x is phase-type too, from the phases α exp(Sx)."""
+    from scipy.linalg import expm
+
+    step = phases.generator / (unit := -2 * phases.generator.diagonal().min())
+    left, steps = np.modf(np.reshape(at, (-1, 1)) * unit)
+    rows = np.broadcast_to(phases.initial, (len(steps), phases.order))
+    for term in range(20, 0, -1):
+        rows = phases.initial + left / term * (rows @ step)
+    square = expm(step)
+    while (steps > 0).any() and square.any():
+        steps, odd = np.divmod(steps, 2)
+        rows, square = np.where(odd, rows @ square, rows), square @ square
+    rows = np.where(steps > 0, 0.0, rows)
+
+    total, moments = np.zeros(np.shape(at)), np.ones(phases.order)
+    for j in range(k + 1):
+        total += math.perm(k, j) * at ** (k - j) * (rows @ moments).reshape(total.shape)
+        moments = np.linalg.solve(-phases.generator, moments)
+    return total
 
 
 def _share(family: str, form: float, k: int, x: Array) -> Array:

@@ -43,8 +43,11 @@ class Times(NamedTuple):
     notes: tuple[str, ...] = ()
 
 
-def percentiles_of(response: TimeDistribution, wait: TimeDistribution | None = None) -> Metrics:
-    found: Metrics = {name: response.quantile(p) for name, p in RESPONSE_PERCENTILES.items()}
+def percentiles_of(
+    response: TimeDistribution | None, wait: TimeDistribution | None = None
+) -> Metrics:
+    """The standard percentiles of whichever distributions there are."""
+    found: Metrics = {k: response.quantile(p) for k, p in RESPONSE_PERCENTILES.items() if response}
     return found | {WAIT_PERCENTILE: wait.quantile(WAIT_PROBABILITY)} if wait else found
 
 

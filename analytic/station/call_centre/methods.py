@@ -17,11 +17,15 @@ from analytic.response.distribution import Response, Wait
 from analytic.response.percentiles import TIMES, percentiles_of
 from analytic.station.call_centre.queue import ErlangA
 from analytic.station.call_centre.times import WaitDensity, WaitThenService
-from analytic.station.single import feedback_probability, service_time, why_not_one_station
+from analytic.station.single import (
+    feedback_probability,
+    poisson_rates,
+    service_time,
+    why_not_one_station,
+)
 from scenarios.model.features import Feature, distributions, unhandled
 from scenarios.model.network import Network
 from scenarios.model.scenario import SYSTEM, Scenario
-from scenarios.model.values import highest
 from scenarios.results.table import Kind, Result
 
 HANDLED = (Feature.CAPACITY, Feature.PATIENCE_RATE, Feature.PATIENCE_TIME, Feature.SERVICE_TIME)
@@ -110,7 +114,7 @@ def _large_queue(network: Network) -> ErlangA | None:
     if unhandled(network, HANDLED) or feedback_probability(network):
         return None
     (station,) = network.stations.values()
-    rate = sum(highest(each.rate) for each in network.sources.values() if network.can_fire(each))
+    rate = sum(poisson_rates(network).values())
     if not rate or any(order_of(time) != 1 for _, time in distributions(network)):
         return None
     patience = 1 / station.patience.expectation if station.patience else station.patience_rate

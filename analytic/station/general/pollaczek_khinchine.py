@@ -12,7 +12,6 @@ A server that fails at rate ξ even when idle adds ξ E[R²] / 2(1 + ξ E[R]), f
 import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from types import SimpleNamespace
 from typing import ClassVar
 
 from analytic.load.stability import overloaded
@@ -21,11 +20,8 @@ from analytic.markov.tails import FAMILIES
 from analytic.method import Method
 from analytic.metrics import Metrics, build_result, littles_law
 from analytic.qbd.problem import SolverOutput
-from analytic.station.general.mg1_distributions import (
-    EmbeddedJobs,
-    LatticeResponse,
-    checked_quantile,
-)
+from analytic.station.general.mg1_distributions import with_distributions
+from analytic.station.general.workload import Workload
 from analytic.station.phase_type.methods import PhaseTypeStation, phases_needed
 from analytic.station.qbd_methods import exact_methods
 from analytic.station.single import feedback_probability, service_time, why_not_one_station
@@ -36,7 +32,8 @@ from scenarios.model.network import Network
 from scenarios.model.scenario import SYSTEM, Scenario
 from scenarios.model.station import Station
 from scenarios.model.values import highest
-from scenarios.results.table import RESPONSE_PERCENTILES, Kind, Result, rows_from
+from scenarios.model.visits import VisitKey
+from scenarios.results.table import Kind, Result, rows_from
 
 HANDLED = (Feature.SERVICE_TIME, Feature.BREAKDOWN_TIME, Feature.BREAKDOWNS, Feature.BATCHES)
 #: Up to this many phases, the distributions are taken from the matrix-geometric solution.
@@ -92,23 +89,12 @@ class PollaczekKhinchine(Method):
             note = f"{self.name} gives only means for this model. Simulate for percentiles."
             return Result(network, (), (note,))
 
-        response = LatticeResponse(rate, service)
-        jobs = EmbeddedJobs(rate, service, response)
-        levels: Metrics = {}
-        with suppress(LimitError):
-            levels["jobs_p95"] = jobs.quantile(0.95)
-        wanted = RESPONSE_PERCENTILES if self.percentiles is not False else {}
-        checked = {}
-        with suppress(ConvergenceError):
-            checked = {metric: checked_quantile(response, p) for metric, p in wanted.items()}
-        times = {metric: time for metric, (time, _) in checked.items()}
-        accuracy, notes = max((error for _, error in checked.values()), default=0.0), []
-        if not levels or len(times) < len(wanted):
-            notes.append("Some percentiles are left out, as the load is too near 1 for the grid.")
-        rows = rows_from(self.name, {name: {**levels, **times}, SYSTEM: times})
-        details = {name: SimpleNamespace(jobs=jobs, response=response)}
-        run = {"accuracy": accuracy, "evidence": {"percentile_error": accuracy}}
-        return Result(network, rows, tuple(notes), run, details=details)
+        work = {VisitKey(name): Workload(((rate, service),))}
+        output, run = with_distributions(
+            SolverOutput({name: {}, SYSTEM: {}}, {}), work, [list(work)], "fcfs", self.percentiles
+        )
+        rows = rows_from(self.name, output.metrics)
+        return Result(network, rows, output.notes, run, details=output.details)
 
 
 def _why_not_breakdowns(station: Station) -> str | None:
@@ -166,6 +152,9 @@ def _means(network: Network) -> tuple[Metrics, Metrics]:
     own["availability"] = 1 - rate * work * down if rules.only_when_busy else 1 / (1 + down)
     if rules.only_when_busy or not (down and rate):
         own["p_empty"] = 1 - load
+    if rate and visits == 1:  # Only the first of a batch can start, at a server idle and operative.
+        ready = (1 - load) / (1 if rules.only_when_busy else 1 + down)
+        own["p_wait"] = 1 - ready * sum(highest(each.rate) for each in sources) / rate
     return own, per(rate)
 
 

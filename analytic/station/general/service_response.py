@@ -7,8 +7,7 @@ from numpy.typing import ArrayLike
 
 from analytic.markov.quadrature import has_quadrature, support
 from analytic.markov.roots import crossing
-from analytic.markov.tails import FAMILIES, survival
-from analytic.qbd.process import phases_within_limits
+from analytic.markov.tails import survival
 from analytic.response.distribution import TimeDistribution
 from scenarios.errors import NotApplicableError, require_order, require_probability
 from scenarios.model.distribution import Distribution
@@ -23,15 +22,7 @@ class ServiceResponse(TimeDistribution):
         at = times.clip(0, 1e12 * own.expectation)
         if not has_quadrature(own):
             raise NotApplicableError("A function that draws times has no distribution. Simulate.")
-        if own.distribution == "custom":
-            beyond = 1 - own.sampler.cdf(at)
-        elif own.distribution in FAMILIES:
-            beyond = survival(own, at)
-        else:
-            from scipy.linalg import expm
-
-            phases = phases_within_limits(own)
-            beyond = expm(np.multiply.outer(at, phases.generator)).sum(axis=-1) @ phases.initial
+        beyond = 1 - own.sampler.cdf(at) if own.distribution == "custom" else survival(own, at)
         return np.where(times < 0, 1.0, beyond)[()]
 
     def quantile(self, probability: float) -> float:

@@ -20,13 +20,14 @@ def test_auto_is_exact_for_gamma_service():
 
 
 @pytest.mark.parametrize("only_when_busy", [False, True])
-def test_the_formula_agrees_with_the_qbd(only_when_busy):
+@pytest.mark.parametrize("feedback", [0, 0.2])
+def test_the_formula_agrees_with_the_qbd(only_when_busy, feedback):
     rules = {"failure_rate": 0.2, "repair_time": hyper(0.7), "only_when_busy": only_when_busy}
     sources = {
         "a": {"rate": 0.1, "batch": {"geometric": 0.4}},
         "b": {"rate": 0.1, "batch": {"pmf": [0.5, 0, 0.5]}},
     }
-    model = queue(0.2, {"time": erlang(0.8, 3)}, sources, breakdowns=rules, to={"q": 0.2})
+    model = queue(0.2, {"time": erlang(0.8, 3)}, sources, breakdowns=rules, to={"q": feedback})
     assert values(sq.solve(model, NAME)) == pytest.approx(
         values(sq.solve(model, "spectral")), 1e-10
     )
