@@ -160,6 +160,8 @@ class Start(NamedTuple):
     #: For a steady state, a replayed trace starts at a random point, so that replications differ.
     steady: bool = True
     listener: Listener | None = None
+    #: For `TwoStarts`, which picks the model. An engine need not read it.
+    congested: bool = False
 
     def seeds(self) -> list[np.random.SeedSequence]:
         """One each for arrivals, for services, and for breakdowns and environments.

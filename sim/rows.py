@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from scenarios.model.network import Network
 from scenarios.model.scenario import SYSTEM
-from scenarios.model.visits import VisitKey
+from scenarios.model.visits import VisitKey, copy_name, targets_of
 from sim.replication import Array, Histograms, Sum
 
 #: The columns in which a row for all classes is the sum of the rows for each.
@@ -22,35 +22,75 @@ class Rows:
     """`Visits.rows`, for use on arrays. A station's name stands for all its jobs together."""
 
     def __init__(self, network: Network) -> None:
-        self._rows = network.visits.rows
+        visits = self._visits = network.visits
+        self._rows = visits.rows
         self.stations = np.array([self[name] for name in network.stations])
         self.system = self[SYSTEM]
-        self._parts = np.array([row for key, row in self._rows.items() if key.job_class], int)
-        self._wholes = np.array([self[key.station] for key in self._rows if key.job_class], int)
+        #: The rows for single classes, and for each of them the row for all classes.
+        self.parts = np.array([row for key, row in self._rows.items() if key.job_class], int)
+        self.wholes = np.array([self[key.station] for key in self._rows if key.job_class], int)
+        #: For each row, the position of the station that it is about, or else -1.
+        self.owners = np.full(len(self), -1)
+        #: For each row, how many copies of that station add to it.
+        self.copies = np.ones(len(self))
+        for index, (name, station) in enumerate(network.stations.items()):
+            group = [index, *(self[visit.key] for visit in visits.at(name))]
+            self.owners[group], self.copies[group] = index, station.copy_count
+            if station.each_copy:
+                self.owners[[self[copy_name(name, i)] for i in range(station.copy_count)]] = index
+
         #: Whether the system's jobs, and their fates, are just those of the stations together.
-        self.derives_system = not len(self._parts)
+        self.derives_system = not (network.classes or network.forks or network.regions) and not any(
+            visit.when_full == "retry" or targets_of(visit.overflow_routes + visit.abandon_routes)
+            for visit in visits.values()
+        )
+        self._open_origins: list[int] = []
+        #: The system rows that stand for a whole chain, and the rows of that chain's visits.
+        self._chains: dict[int, list[int]] = {}
+        for chain in visits.chains:
+            keys = (VisitKey(SYSTEM, name) for name in chain.classes)
+            origins = [self._rows[key] for key in keys if key in self._rows]
+            self._open_origins += origins if chain.population is None else []
+            if len(origins) == 1:
+                self._chains[origins[0]] = [self[key] for key in chain.keys]
 
     def __getitem__(self, key: VisitKey | str) -> int:
-        return self._rows[VisitKey(key) if isinstance(key, str) else key]
+        """A class in which no job enters has the system row of the first origin in its chain."""
+        key = VisitKey(key) if isinstance(key, str) else key
+        if key.station == SYSTEM and key not in self._rows:
+            classes = self._visits.chain_of(key.job_class).classes
+            key = VisitKey(SYSTEM, next(name for name in self._visits.origins if name in classes))
+        return self._rows[key]
 
     def __len__(self) -> int:
         return len(self._rows)
 
+    def is_whole_chain(self, row: int) -> bool:
+        """Whether this system row has all the jobs that visit its classes' rows."""
+        return row == self.system or row in self._chains
+
     def complete(self, sums: Array) -> None:
         """Fill in what follows from the engine's own sums, over whatever it has left there."""
-        sums[:, BY_CLASS] = self._add_classes(sums[:, BY_CLASS])
+        sums[self._open_origins, Sum.CYCLES] = sums[self._open_origins, Sum.SERVED]
+        if len(self.parts):
+            sums[:, BY_CLASS] = self._add_classes(sums[:, BY_CLASS])
+        stations, system = sums[self.stations], sums[self.system]
         if self.derives_system:
-            stations, system = sums[self.stations], sums[self.system]
             system[Sum.ADMITTED] -= stations[:, Sum.LOST].sum() - system[Sum.LOST]
             totals = [Sum.JOBS, Sum.WAITING, Sum.LOST, Sum.KILLED, Sum.ABANDONED]
             system[totals] = stations[:, totals].sum(axis=0)
+            return
+        for origin, visits in self._chains.items():
+            sums[origin, Sum.RETRYING] = sums[visits, Sum.RETRYING].sum()
+        system[Sum.RETRYING] = stations[:, Sum.RETRYING].sum()
 
     def present(self, counted: NDArray[np.int64]) -> NDArray[np.int64]:
         """The jobs in every row, from the engine's counts for the first so many."""
-        jobs = self._add_classes(np.pad(counted, (0, len(self) - len(counted))))
+        jobs = np.zeros(len(self), np.int64)
+        jobs[: len(counted)] = counted
         if self.derives_system:
             jobs[self.system] = jobs[self.stations].sum()
-        return jobs
+        return self._add_classes(jobs)
 
     def pooled(self, histograms: Histograms) -> Histograms:
         """Fill in the times of all classes together. Their rows have the same bins."""
@@ -59,7 +99,7 @@ class Rows:
         return histograms
 
     def _add_classes(self, values: NDArray[Any]) -> NDArray[Any]:
-        values[self._wholes] = 0
-        for whole, part in zip(self._wholes, self._parts, strict=True):
+        values[self.wholes] = 0
+        for whole, part in zip(self.wholes, self.parts, strict=True):
             values[whole] += values[part]
         return values

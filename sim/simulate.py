@@ -9,17 +9,20 @@ from typing import Any
 import numpy as np
 
 from scenarios.errors import UsageError
+from scenarios.model.network import Network
 from scenarios.model.scenario import Scenario
 from scenarios.notes import NotConverged
 from scenarios.results.table import Result, rows_from
 from sim.engines import estimands_of, maker_for, python_samplers
+from sim.output.balance import balance
 from sim.output.estimands import Estimands
+from sim.output.regimes import TwoStarts, is_congested, started
 from sim.output.samples import measured
 from sim.output.stopping_rule import REPLICATIONS, Outcome, RunLengthControl, streams_for
 from sim.parallel.delegated import ReplayedWorker, TravellingWorker, as_executor, width
 from sim.parallel.stopwatch import Stopwatch
 from sim.parallel.workers import WorkerPool, available_cores
-from sim.replication import CLOCK_STEPS, Listener, Maker, Reading, Start, Sum
+from sim.replication import CLOCK_STEPS, Listener, Maker, Reading, Start
 from sim.settings import Settings
 
 SIMULATION = "simulation"
@@ -53,9 +56,14 @@ def run_replications(
     may_be_overloaded: bool,
     listeners: Callable[[int], Listener] | None,
 ) -> tuple[Outcome, Stopwatch]:
-    count = streams_for(settings.completions) if settings.completions else REPLICATIONS
+    count = REPLICATIONS
+    if settings.completions:
+        count = streams_for(settings.completions, starts=2 if estimands.has_feedback else 1)
     seeds = np.random.SeedSequence(settings.seed).spawn(count)
-    starts = [Start(seed, listener=listeners and listeners(i)) for i, seed in enumerate(seeds)]
+    starts = [
+        Start(seed, listener=listeners and listeners(i), congested=is_congested(i, count))
+        for i, seed in enumerate(seeds)
+    ]
     with Stopwatch(settings) as watch, worker_pool(maker, starts, settings) as pool:
         control = RunLengthControl(pool, estimands, settings, watch)
         if settings.completions:
@@ -90,7 +98,11 @@ def with_usable_engine(model: Scenario, settings: Settings) -> tuple[Settings, l
 
 
 def prepared_maker(model: Scenario, estimands: Estimands, settings: Settings) -> Maker:
-    maker = maker_for(model, settings.engine, estimands.bins)
+    make = partial(maker_for, engine=settings.engine, bins=estimands.bins)
+    if estimands.has_feedback and isinstance(model, Network):
+        maker: Maker = TwoStarts(*(make(started(model, congested)) for congested in (False, True)))
+    else:
+        maker = make(model)
     maker.prepare(settings.announce_compiling)
     return maker
 
@@ -116,7 +128,7 @@ def result_of(
         "replications": len(outcome.latest),
         "warm_up": outcome.warm_up,
         "measured_time": sum(sample.time for sample in samples),
-        "jobs": dict(job_counts(estimands, outcome.latest)),
+        **balance(estimands, outcome.latest),
         "seconds": stopwatch.seconds,
     }
     rows = rows_from(SIMULATION, metrics)
@@ -141,17 +153,7 @@ def how_it_ran(
 def job_counts(
     estimands: Estimands, readings: Sequence[Reading]
 ) -> Iterator[tuple[str, dict[str, Any]]]:
-    """Over the whole run, warm-up included. The rest add up to those that arrived."""
-    sums = np.sum([reading.sums for reading in readings], axis=0)
-    present = np.sum([reading.present for reading in readings], axis=0)
-    for row, spec in enumerate(estimands.specs):
-        outcomes = (Sum.SERVED, Sum.LOST, Sum.KILLED, Sum.ABANDONED)
-        counts = {
-            "arrived": int(sums[row, Sum.ADMITTED] + sums[row, Sum.LOST]),
-            **{column.name.lower(): int(sums[row, column]) for column in outcomes},
-            "present": int(present[row]),
-        }
-        yield spec.name, counts
+    yield from balance(estimands, readings)["jobs"].items()
 
 
 def _coarse_clock(estimands: Estimands, outcome: Outcome) -> str | None:

@@ -41,6 +41,7 @@ class BreakdownInputs:
                 lambda: self._effects,
                 exact=states.exact,
                 at_once=np.isin(np.arange(states.size), chain.targets[chain.origins == 0]),
+                copies=self._station.copy_count,
             )
         for delay, times in self._delays.items():
             if (share := float(chain.probabilities @ self._during(delay))) > 0:

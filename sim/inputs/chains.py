@@ -53,6 +53,12 @@ class Chain:
         origins, targets = matrix.nonzero()
         return cls(len(matrix), origins, targets, matrix[origins, targets])
 
+    @classmethod
+    def of_timetable(cls, starts: Sequence[float], period: float | None) -> "Chain":
+        """One state for each part of a schedule or a roster, as long as that part on average."""
+        spans, parts = np.diff([*starts, period or np.inf]), np.arange(len(starts))
+        return cls(len(spans), parts, np.roll(parts, -1), 1 / spans)
+
     @cached_property
     def probabilities(self) -> Array:
         if self.size > MAX_DENSE_STATES:
@@ -77,10 +83,15 @@ class Chain:
         *,
         exact: bool = True,
         at_once: ArrayLike = True,
+        copies: int = 1,
     ) -> Inputs:
-        """The time in each likely state. All the arguments speak of every state."""
+        """The time in each likely state. All the arguments speak of every state.
+
+        So many `copies` of the chain add to the same tallies.
+        """
         likely = self.likely
         shares, exits = self.probabilities[likely], self.exit_rates[likely]
+        visits = shares * exits * copies
 
         def of_likely(values: ArrayLike) -> Any:
             return np.broadcast_to(values, self.size)[likely]
@@ -89,9 +100,9 @@ class Chain:
             lambda position: describe(int(likely[position])),
             tallies[0] + likely,
             Moment.SUM,
-            shares,
+            shares * copies,
             # The share of a state that has nearly all the time is sure, however few its visits.
-            np.where(exits > 0, shares * exits / np.maximum(1 - shares, 1e-100) ** 2, np.inf),
+            np.where(exits > 0, visits / np.maximum(1 - shares, 1e-100) ** 2, np.inf),
             lambda: (Effect(row, *map(of_likely, parts)) for row, *parts in effects()),
             exact=exact,
             at_once=of_likely(at_once) & (exits > 0),

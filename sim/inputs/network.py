@@ -8,6 +8,7 @@ from scenarios.model.network import Network
 from sim.inputs.expected import Influence, InputModel, Inputs
 from sim.inputs.loads import Links, Loads
 from sim.inputs.modulation import Modulation
+from sim.inputs.routes import RouteInputs
 from sim.inputs.servers import ServerStates
 from sim.inputs.sources import SourceInputs
 from sim.inputs.stations import StationInputs
@@ -32,14 +33,19 @@ def _blocks(network: Network) -> Iterator[tuple[Hashable, int]]:
         yield ("source phases", name), len(phases)
     for name, station in network.stations.items():
         yield ("servers", name), ServerStates(station).size
-        for what in DELAYS:
+        yield ("roster", name), len(station.roster.starts) if station.roster else 0
+        for what in *DELAYS, "setup":
             yield (what, name), 1
     for key, visit in network.visits.items():
         yield ("routes", key), len(visit.routes)
-        for what in "service", "patience":
+        yield ("overflow", key), len(visit.overflow_routes)
+        yield ("abandon", key), len(visit.abandon_routes)
+        for what in "service", "patience", "retry":
             yield (what, key), 1
         for stream in range(len(visit.service)):
             yield ("service batch", key, stream), 1
+    for key, join in network.visits.joins.items():
+        yield ("routes", key), len(join.routes)
 
 
 class NetworkInputs(InputModel):
@@ -52,13 +58,16 @@ class NetworkInputs(InputModel):
         self._routed = routed
 
     def expected(self, sums: Array) -> Iterator[Inputs]:
-        loads = Loads(sums)
+        loads = self._loads(sums)
         yield from self._modulation.environments(loads)
         yield from chain.from_iterable(source.expected(loads) for source in self._sources)
         for station in self._stations:
             yield from station.expected(loads)
-            if self._routed:
-                yield from station.routes(loads, self._links.traffic)
+        if self._routed:
+            yield from RouteInputs(self._modulation, self._links.traffic, loads)
 
     def influence(self, sums: Array) -> Influence:
-        return self._links.influence(Loads(sums))
+        return self._links.influence(self._loads(sums))
+
+    def _loads(self, sums: Array) -> Loads:
+        return Loads(sums, self._modulation.network, self._modulation.rows)

@@ -5,11 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from scenarios.model.streams import Source
+from scenarios.model.visits import VisitKey
 from sim.inputs.chains import Chain
 from sim.inputs.draws import Draws, batch_moment
 from sim.inputs.expected import Effect, Inputs
 from sim.inputs.loads import Loads
-from sim.inputs.modulation import Modulation, route_share, surges_from
+from sim.inputs.modulation import Modulation
 from sim.inputs.tallies import Moment
 from sim.replication import Array
 
@@ -39,12 +40,19 @@ class SourceInputs:
         exact = (not followed or followed.exact) and (not self._gaps or self._gaps.exact)
         batches.exact = exact and not (source.environment and source.rate is None)
 
-        effects = [self._effect(station, rate, batches, loads) for station in source.routes]
+        by_target = {
+            target: [
+                e
+                for key, share in entries
+                for e in self._effects(key, rate * share, batches, loads)
+            ]
+            for target, entries in modulation.entries(name).items()
+        }
+        effects = [effect for own in by_target.values() for effect in own]
         traffic = [Effect(effect.row, effect.share) for effect in effects]
         routes: list[tuple[str | None, float, list[Effect]]] = [(None, rate, effects)]
         if not source.dispatch:
-            pairs = zip(source.routes.items(), effects, strict=True)
-            routes = [(to, rate * probability, [effect]) for (to, probability), effect in pairs]
+            routes = [(to, rate * share, by_target[to]) for to, share in source.routes.items()]
         for station, flow, own in routes:
             description = f"arrivals from {name}" + (f" at {station}" if len(routes) > 1 else "")
             yield Inputs(
@@ -69,22 +77,22 @@ class SourceInputs:
             return np.array(chain.probabilities @ rates)
         return np.array(1 / self._gaps.mean if self._gaps else self._source.rate, float)
 
-    def _effect(self, station: str, rate: float, batches: Draws, loads: Loads) -> Effect:
-        row, source = self._modulation.rows[station], self._source
-        flow = rate * route_share(source, station) * batches.mean
-        if np.isnan(flow):
-            return Effect(row, 1.0)
-        size = min(2 * batches.residual, self._modulation.limit(station, loads))
-        return Effect(
-            row, min(flow / loads.offered[row], 1.0), variance=0 if source.kills else flow * size
-        )
+    def _effects(
+        self, key: VisitKey, rate: float, batches: Draws, loads: Loads
+    ) -> Iterator[Effect]:
+        """Of so many batches in unit time, on one copy of a station."""
+        modulation, flow = self._modulation, rate * batches.mean
+        yield from (Effect(row, share) for row, share in modulation.shares(key, flow, loads))
+        if not (self._source.kills or np.isnan(flow)):
+            size = min(2 * batches.residual, modulation.limit(key.station, loads))
+            yield Effect(modulation.rows[key.station], variance=flow * size)
 
     def _phases(self, chain: Chain, rates: Array, loads: Loads) -> Inputs:
         name, source, modulation = self._name, self._source, self._modulation
 
         def effects() -> Iterator[Effect]:
             jobs = rates * batch_moment(source.batch, 1).max()
-            for station, surge in surges_from(source, chain, jobs).items():
+            for station, surge in modulation.surges(name, chain, jobs).items():
                 service = modulation.capacity(station, loads)
                 yield modulation.effect(station, chain, surge, service, loads)
 
@@ -103,6 +111,4 @@ def _own_phases(source: Source) -> tuple[Chain, Array] | None:
         return Chain.of(source.hidden_rates), np.sum(source.d1, axis=1)
     if not (schedule := source.schedule):
         return None
-    spans = np.diff([*schedule.starts, schedule.period or np.inf])
-    parts = np.arange(len(spans))
-    return Chain(len(spans), parts, np.roll(parts, -1), 1 / spans), np.array(schedule.rates)
+    return Chain.of_timetable(schedule.starts, schedule.period), np.array(schedule.rates)

@@ -5,12 +5,15 @@ check on them.
 """
 
 import math
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 
 import numpy as np
 
 from scenarios.model.network import Network
+from scenarios.model.station import Station
 from scenarios.model.streams import Source
+from scenarios.model.visits import Visit, VisitKey, VisitRoute, Visits
 from sim.inputs.chains import time_shares
 from sim.replication import Array
 
@@ -26,8 +29,8 @@ class Traffic:
         self._fed = np.array([key in visits.fed for key in visits])
         self.routing: Array = np.zeros((len(visits), len(visits)))
         for key, visit in visits.items():
-            for successor, probability in visit.successors.items():
-                self.routing[visits.index[key], visits.index[successor]] = probability
+            for successor, share in destinations(visits, visit.routes):
+                self.routing[visits.index[key], visits.index[successor]] += share
 
     def external_rates(self) -> Array:
         """γ, the jobs per unit time that sources offer; NaN where only a simulation can tell."""
@@ -36,8 +39,9 @@ class Traffic:
         for name, arrivals in visits.sources.items():
             if not arrivals.kills:
                 rate = _job_rate(network, network.sources[name])
-                for key, probability in arrivals.routes.items():
-                    rates[visits.index[key]] += probability * rate
+                for entry, probability in arrivals.routes.items():
+                    for key, count in _beyond(visits, entry):
+                        rates[visits.index[key]] += probability * count * rate
         return rates
 
     def solve(self, constant: Array, slopes: Array | float = 1.0) -> Array:
@@ -53,12 +57,49 @@ class Traffic:
         return np.asarray(np.linalg.inv(np.eye(len(routing)) - routing), float)
 
 
+def destinations(visits: Visits, routes: Iterable[VisitRoute]) -> Iterator[tuple[VisitKey, float]]:
+    """The jobs or tasks that reach each station's entry next, for each job on these routes.
+
+    A dispatcher is taken to share its jobs evenly.
+    """
+    routes = list(routes)
+    for probability, target, kills in routes:
+        if target and not kills:
+            share = 1 / len(routes) if math.isnan(probability) else probability
+            yield from ((key, share * count) for key, count in _beyond(visits, target))
+
+
+def _beyond(visits: Visits, key: VisitKey) -> Iterator[tuple[VisitKey, float]]:
+    if fork := visits.forks.get(key):
+        yield from destinations(visits, (VisitRoute(1.0, task) for task in fork.tasks))
+    elif key in visits.joins:
+        # A task need not have its job's class, so it is taken to stand for any.
+        forks = [fork for fork in visits.forks.values() if fork.join.station == key.station]
+        for fork in [fork for fork in forks if fork.join == key] or forks[:1]:
+            onward = destinations(visits, visits.joins[fork.join].routes)
+            yield from ((target, share / len(fork.tasks)) for target, share in onward)
+    else:
+        yield key, 1.0
+
+
+def service_rate(station: Station, visit: Visit) -> float:
+    """Completions per unit time at one server, in the fastest phase and at a speed of 1."""
+    listed = sum(server.service_rate for server in station.unlike) / station.server_count
+    return listed + sum(stream.highest_rate for stream in visit.service)
+
+
+def is_insensitive(station: Station) -> bool:
+    """Whether a long job holds up no short one, so that its variance makes no queue."""
+    return station.shares or station.discipline in ("lcfs-preemptive", "srpt")
+
+
 def removes_jobs(network: Network) -> bool:
     """Whether any job can be lost, be killed or renege."""
     return (
         bool(network.attacked)
         or any(station.capacity for station in network.stations.values())
-        or any(visit.impatient for visit in network.visits.values())
+        or any(visit.impatient or visit.balking for visit in network.visits.values())
+        or any(region.when_full == "lose" for region in network.regions.values())
     )
 
 

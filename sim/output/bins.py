@@ -29,7 +29,7 @@ class Bins:
 
     @staticmethod
     def bits_for(rows: int) -> int:
-        """Large networks get coarser bins, to keep 32 replications within some 300 MB."""
+        """Large networks get coarser bins, to keep 32 replications within some 500 MB."""
         return 7 if rows <= 64 else 6 if rows <= 200 else 5 if rows <= 500 else 4
 
     @property

@@ -11,16 +11,19 @@ import numpy as np
 
 from scenarios.model.features import Feature, features
 from scenarios.model.network import Network
+from scenarios.model.scenario import SYSTEM
 from scenarios.model.station import Station
-from scenarios.model.visits import Visit, VisitKey
+from scenarios.model.visits import Visit, VisitKey, leaves
 from sim.inputs.servers import ServerStates
-from sim.inputs.traffic import Traffic, removes_jobs
+from sim.inputs.traffic import Traffic, removes_jobs, service_rate
 from sim.replication import Sum
 from sim.rows import Rows
 
 MAX_SERVERS = 100
 #: Each control costs some of the 32 samples' precision, so a row has no more than this.
 MAX_CONTROLS = 7
+#: Of those, so many at most are the work of other classes or stations.
+MAX_WORK = 3
 #: Where all the servers work less of the time, outages run together and their squares tell nothing.
 MIN_ALL_WORKING = 0.3
 #: The features that the means below allow for. A wrong mean would bias an estimate with no sign of
@@ -31,6 +34,9 @@ KNOWN_FEATURES = {
     Feature.UNLIKE_SERVERS, Feature.DISPATCH, Feature.PATIENCE_RATE, Feature.PATIENCE_TIME,
     Feature.INTERARRIVAL_TIME, Feature.MARKOVIAN_ARRIVALS, Feature.SCHEDULE, Feature.SERVICE_TIME,
     Feature.BREAKDOWN_TIME, Feature.RESTART, Feature.LOST_TO_FAILURE, Feature.REPLAY,
+    Feature.CLASSES, Feature.PRIORITY, Feature.PROCESSOR_SHARING, Feature.LCFS,
+    Feature.LCFS_PREEMPTIVE, Feature.RANDOM_ORDER, Feature.SHORTEST_FIRST,
+    Feature.INFINITE_SERVERS, Feature.SPEED,
 }  # fmt: skip
 
 #: A row, one of its sums, and that sum's long-run rate per unit time.
@@ -46,16 +52,31 @@ def network_controls(network: Network) -> dict[int, tuple[Control, ...]]:
     if unknown and unknown & features(network):
         return {}
     rows, flows = Rows(network), _flows(network)
-    work: dict[int, tuple[Control, ...]] = {
-        rows[key]: (_work(rows[key], network.stations[key.station], network.visits[key], flow),)
+    work = {
+        key: _work(rows[key], network, network.visits[key], flow)
         for key, flow in flows.items()
         if flow
     }
-    outages = {rows[name]: _outages(rows[name], each) for name, each in network.stations.items()}
+    outages = {name: _outages(rows[name], each) for name, each in network.stations.items()}
     shared = _together(outages.values(), MAX_CONTROLS - 1)
-    controls = {row: work.get(row, ()) + (own or shared) for row, own in outages.items()}
-    controls[rows.system] = _together(work.values(), min(3, MAX_CONTROLS - len(shared))) + shared
-    return controls
+    controls: dict[int, tuple[Control, ...]] = {}
+    for name, own in outages.items():
+        keys, down = [visit.key for visit in network.visits.at(name)], own or shared
+        by_class = [(work[key],) for key in keys if key in work]
+        together = _together(by_class, min(MAX_WORK, MAX_CONTROLS - len(down)))
+        together = together or _pooled(rows[name], [work.get(key) for key in keys])
+        controls |= {rows[key]: together + down for key in (VisitKey(name), *keys)}
+    everywhere = _together(zip(work.values()), min(MAX_WORK, MAX_CONTROLS - len(shared))) + shared
+    systems = [row for key, row in network.visits.rows.items() if key.station == SYSTEM]
+    return controls | dict.fromkeys(systems, everywhere)
+
+
+def _pooled(row: int, work: list[Control | None]) -> tuple[Control, ...]:
+    """The work of all a station's classes, if that of each is known."""
+    known = [control for control in work if control and control[1] == Sum.SERVING]
+    if not known or len(known) < len(work):
+        return ()
+    return ((row, Sum.SERVING, sum(rate for _, _, rate in known)),)
 
 
 def _together(groups: Iterable[tuple[Control, ...]], limit: int) -> tuple[Control, ...]:
@@ -63,12 +84,14 @@ def _together(groups: Iterable[tuple[Control, ...]], limit: int) -> tuple[Contro
     return controls if len(controls) <= limit else ()
 
 
-def _work(row: int, station: Station, visit: Visit, flow: float) -> Control:
+def _work(row: int, network: Network, visit: Visit, flow: float) -> Control:
     """Busy servers where each job's mean service is known; else just the jobs served."""
+    station = network.stations[visit.key.station]
     known_mean = all(s.batch.single and not isinstance(s.rate, tuple) for s in visit.service)
-    repeats = visit.service_time and station.breakdowns.interrupted not in (None, "resume")
-    busy = flow * station.server_count / station.nominal_rate
-    if known_mean and visit.service and not repeats and math.isfinite(busy):
+    timed = network.visits.timed(visit.key.station)
+    repeats = timed and station.breakdowns.interrupted not in (None, "resume")
+    busy = flow / service_rate(station, visit) if visit.service else math.nan
+    if known_mean and not (repeats or station.speed) and math.isfinite(busy):
         return row, Sum.SERVING, busy
     return row, Sum.SERVED, flow
 
@@ -78,11 +101,12 @@ def _flows(network: Network) -> dict[VisitKey, float]:
     # A schedule need not have reached its long-run rate within the run.
     if removes_jobs(network) or any(source.schedule for source in network.sources.values()):
         return {}
-    traffic = Traffic(network)
+    traffic, visits = Traffic(network), network.visits
     external = traffic.external_rates()
-    if np.isnan(external).any() or not network.fed <= network.draining:
+    draining = visits.upstream(key for key, visit in visits.items() if leaves(visit.routes))
+    if np.isnan(external).any() or not visits.fed.issubset(draining):
         return {}
-    return dict(zip(network.visits, traffic.solve(external).tolist(), strict=True))
+    return dict(zip(visits, traffic.solve(external).tolist(), strict=True))
 
 
 def _outages(row: int, station: Station) -> tuple[Control, ...]:

@@ -52,9 +52,9 @@ class Assessment:
     @cached_property
     def need(self) -> Need:
         needs = [
-            _turnover(spec.name, self._sums[:, row].sum(axis=0))
+            _turnover(spec.label, self._sums[:, row].sum(axis=0))
             for row, spec in enumerate(self._estimands.specs)
-            if spec.active and spec.responses
+            if spec.active and spec.responses and not spec.is_copy
         ]
         for description, noise, total in self._widths:
             width, reason = total, f"{description} had been zero throughout"
@@ -102,9 +102,11 @@ class Assessment:
     def _widths(self) -> list[_Width]:
         widths = []
         for row, (spec, doubt) in enumerate(zip(self._estimands.specs, self._doubts, strict=True)):
-            description = f"{spec.target} at {spec.name}"
+            description = f"{spec.target} at {spec.label}"
             if spec.active and spec.target and (ratio := spec.ratios.get(spec.target)):
                 sums, controls = self._sums[:, row], control_values(spec, self._samples)
+                if sums[:, Sum.SERVED].any() and not sums[:, Sum.JOBS].any():
+                    continue  # Its services take no time.
                 value = estimate(sums, ratio, self._confidence, controls)
                 whole = value and widened(value, ratio, sums, doubt)
                 noise, total = map(relative_half_width, (value, whole))

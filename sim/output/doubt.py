@@ -27,6 +27,9 @@ ENOUGH_OCCURRENCES = 2 / MAX_RELATIVE_ERROR**2
 FALSE_ALARM = 1e-3
 #: The most of a row's time that may be unaccounted for: half of what lies beyond a 99th percentile.
 MAX_DOUBT = 0.005
+#: So many storms may be due in a sample that has none: the rule of three, at 97.5%.
+UNSEEN_STORMS = 3.7
+TOO_FEW = "too few to judge by"
 #: What stands for an effect without bound.
 HUGE = 1e100
 
@@ -75,6 +78,14 @@ class Suspect(NamedTuple):
     time_needed: float
 
 
+class Storm(NamedTuple):
+    """A spell of congestion that keeps itself going, as a congested start has shown it."""
+
+    #: For each row, the time that it adds to all the jobs together.
+    job_time: Array
+    duration: float
+
+
 class _Shortfall(NamedTuple):
     """Of each input of a group, as a share of its long-run value."""
 
@@ -88,8 +99,10 @@ class _Shortfall(NamedTuple):
 class InputCheck:
     """`sums` and `tallies` have a line for each sample."""
 
-    def __init__(self, model: InputModel, sums: Array, tallies: Array) -> None:
-        self._times, self._tallies = sums[:, 0, Sum.TIME], tallies
+    def __init__(
+        self, model: InputModel, sums: Array, tallies: Array, storm: Storm | None = None
+    ) -> None:
+        self._times, self._tallies, self._storm = sums[:, 0, Sum.TIME], tallies, storm
         self._totals = totals = sums.sum(axis=0)
         self._lacking = [
             (inputs, shortfall, _effects(inputs))
@@ -99,7 +112,19 @@ class InputCheck:
         self._influence: Influence | None = model.influence(totals) if self._lacking else None
 
     def doubts(self) -> list[Doubt]:
-        """One for each row. A row inherits the doubts of all that act on it."""
+        """One for each row. Storms may come as often as would just have gone unseen."""
+        doubts = self._doubts_of_inputs()
+        if self._storm is None:
+            return doubts
+        rate = UNSEEN_STORMS / self._times.sum()
+        share = rate * self._storm.duration
+        return [
+            Doubt(each.missing_share + share, each.missing_jobs + rate * job_time, *each[2:])
+            for each, job_time in zip(doubts, self._storm.job_time.tolist(), strict=True)
+        ]
+
+    def _doubts_of_inputs(self) -> list[Doubt]:
+        """A row inherits the doubts of all that act on it."""
         if self._influence is None:
             return [NO_DOUBT] * len(self._totals)
         missing, unsure = np.zeros((2, len(self._influence.share), 3))
@@ -112,10 +137,14 @@ class InputCheck:
 
     def suspects(self, precision: float) -> Iterator[Suspect]:
         """Of each group of inputs, the one that casts most doubt."""
-        if self._influence is None:
-            return
         means = self._totals[:, Sum.JOBS] / self._times.sum()
         per_job = np.divide(1, means, out=np.zeros_like(means), where=means > 0)
+        if storm := self._storm:
+            span = UNSEEN_STORMS * max((storm.job_time * per_job).max(), storm.duration)
+            description = "storms, in which congestion keeps itself going"
+            yield Suspect(description, span / self._times.sum(), TOO_FEW, span / precision)
+        if self._influence is None:
+            return
         gains = np.transpose([(part * per_job).max(axis=1) for part in self._influence[1:]])
         for inputs, shortfall, effects in self._lacking:
             weights = np.zeros(len(inputs.tallies))
@@ -137,7 +166,7 @@ class InputCheck:
         elif inputs.per_draw:
             rate *= count / self._times.sum()
         time = occurrences / rate if rate > 0 else 0.0
-        words = f"{seen:.0%} of what is due" if seen < 0.9 else "too few to judge by"
+        words = f"{seen:.0%} of what is due" if seen < 0.9 else TOO_FEW
         if math.isinf(mean):
             words, time = "they have no finite moment to settle on", math.inf
         elif math.isnan(mean):

@@ -1,56 +1,34 @@
 """What to measure in a model."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import math
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
-from scenarios.errors import DeadlockError
 from scenarios.model.distribution import diverges
 from scenarios.model.features import distributions
 from scenarios.model.network import Network
-from scenarios.model.scenario import SYSTEM
 from scenarios.model.streams import Source
 from scenarios.model.strip import QUEUE, Strip
 from scenarios.model.values import highest
-from scenarios.model.visits import VisitKey
+from scenarios.model.visits import Visit
 from sim.inputs.expected import InputModel
 from sim.inputs.network import NetworkInputs
 from sim.inputs.strip import StripInputs
+from sim.inputs.traffic import is_insensitive, service_rate
 from sim.output.bins import Bins
-from sim.output.control_variates import Control, network_controls
-from sim.replication import NO_LIMIT, Reading, Sum
+from sim.output.control_variates import network_controls
+from sim.output.deadlock import DeadlockCheck
+from sim.output.network_specs import NetworkSpecs
+from sim.output.regimes import congestible
+from sim.output.specs import JOBS, LEVELS, Ratio, RowSpec
+from sim.replication import NO_LIMIT, Reading
 from sim.rows import Rows
 
+__all__ = ["JOBS", "LEVELS", "Estimands", "Ratio", "RowSpec"]
 
-class Ratio(NamedTuple):
-    """A metric: one sum over the total of some others, times `scale`."""
-
-    top: Sum
-    bottom: tuple[Sum, ...] = (Sum.TIME,)
-    scale: float = 1.0
-    is_share: bool = False
-    #: Whether the row's control variates are used for it.
-    controlled: bool = False
-
-
-class RowSpec(NamedTuple):
-    """One row of the results."""
-
-    name: str
-    ratios: Mapping[str, Ratio]
-    #: Whether it has a distribution of jobs, and one of response times.
-    levels: bool = True
-    responses: bool = True
-    #: Whether anything happens here in the steady state.
-    active: bool = True
-    unbounded: bool = False
-    #: The metric that `--precision` applies to, if the row is active.
-    target: str | None = "mean_jobs"
-    controls: tuple[Control, ...] = ()
-    capacity: int = NO_LIMIT
-    initial_jobs: int = 0
+_MAKE_NO_QUEUE = "interarrival", "patience", "failure_time", "retry_time"
 
 
 @dataclass(frozen=True)
@@ -62,54 +40,54 @@ class Estimands:
     bins: Bins
     #: A time in which a replication has a few hundred events.
     first_horizon: float
-    #: Raises if a reading shows that the model has no steady state.
-    inspect: Callable[[Reading], None] = lambda reading: None
+    #: Raises if a replication's last two readings show that the model has no steady state.
+    inspect: Callable[[Reading | None, Reading], None] = lambda before, now: None
     notes: Sequence[str] = ()
+    #: Whether congestion can feed on itself, so that half of the replications start congested.
+    has_feedback: bool = False
+    #: Whether the queues may grow without bound although every station's load is below 1.
+    loads_may_mislead: bool = False
+    closed_population: int = 0
 
     @property
     def queue_rows(self) -> list[int]:
-        """The rows that have a distribution of jobs: in a network, the stations."""
-        return [row for row, spec in enumerate(self.specs) if spec.levels]
+        """The rows that have a distribution of all their jobs: in a network, the stations."""
+        rows = ((row, self.specs[row]) for row in self.watched_rows)
+        return [row for row, spec in rows if spec.levels and not spec.job_class]
 
-
-LEVELS = {
-    "mean_jobs": Ratio(Sum.JOBS),
-    "p_empty": Ratio(Sum.EMPTY, is_share=True),
-    "p_full": Ratio(Sum.FULL, is_share=True),
-    "throughput": Ratio(Sum.SERVED),
-}
-JOBS = {
-    "mean_jobs": Ratio(Sum.JOBS, controlled=True),
-    "throughput": Ratio(Sum.SERVED),
-    "mean_response": Ratio(Sum.RESPONSE, (Sum.SERVED,), controlled=True),
-    "mean_wait": Ratio(Sum.WAIT, (Sum.SERVED,), controlled=True),
-    "loss_probability": Ratio(Sum.LOST, (Sum.LOST, Sum.ADMITTED), is_share=True),
-    "kill_probability": Ratio(Sum.KILLED, (Sum.ADMITTED,), is_share=True),
-    "abandon_probability": Ratio(Sum.ABANDONED, (Sum.ADMITTED,), is_share=True),
-}
+    @property
+    def watched_rows(self) -> list[int]:
+        """The rows whose queues must settle: those, their classes, and the lines at regions."""
+        rows = enumerate(self.specs)
+        return [row for row, spec in rows if (spec.levels or spec.outside) and not spec.is_copy]
 
 
 def network_estimands(network: Network) -> Estimands:
-    rows, notes = Rows(network), list(_heavy_tails(network))
-    controls, active = {} if notes else network_controls(network), _active(network)
+    rows, notes, visits = Rows(network), list(_heavy_tails(network)), network.visits
+    controls, table = {} if notes else network_controls(network), NetworkSpecs(network, rows)
     specs = [
-        _network_row(network, key, active)._replace(controls=controls.get(row, ()))
-        for key, row in network.visits.rows.items()
+        table[key]._replace(controls=controls.get(row, ())) for key, row in visits.rows.items()
     ]
-    per_server = [each.nominal_rate / each.server_count for each in network.stations.values()]
-    rates = np.nan_to_num(per_server, nan=1)
-    scales = np.full(len(specs), 1 / rates.max())
-    scales[rows.stations] = 1 / rates
-    arrivals = sum(_peak_rate(source) for source in network.sources.values())
-    event_rate = rates.sum() if network.closed else arrivals or rates.min()
+    rates = {key: _finite_rate(network, visit) for key, visit in visits.items()}
+    gaps = [
+        1 / max((rates[visit.key] for visit in visits.at(name)), default=1.0) / station.server_count
+        for name, station in network.stations.items()
+    ]
+    scales = np.append(gaps, min(gaps))[rows.owners]
+    event_rate = sum(_peak_rate(source) for source in network.sources.values())
+    event_rate += sum(rates[key] for key, visit in visits.items() if visit.closed or network.closed)
+    event_rate = event_rate or min(rates.values(), default=1.0)
+    has_feedback = bool(congestible(network))
     return Estimands(
         specs,
         NetworkInputs(network),
         Bins(Bins.bits_for(len(specs)), tuple(scales.tolist())),
-        first_horizon=2.0
-        ** round(np.log2(128 / event_rate)),  # Round, so that like models share it.
-        inspect=lambda reading: _refuse_deadlock(network, rows, reading),
+        first_horizon=2.0 ** round(np.log2(128 / event_rate)),  # So that like models share it.
+        inspect=DeadlockCheck(network, rows),
         notes=notes,
+        has_feedback=has_feedback,
+        loads_may_mislead=has_feedback or len(network.classes) > 1,
+        closed_population=sum(chain.population or 0 for chain in visits.chains),
     )
 
 
@@ -129,30 +107,10 @@ def strip_estimands(strip: Strip) -> Estimands:
     )
 
 
-def _active(network: Network) -> set[VisitKey]:
-    visits = network.visits
-    seeded = visits.downstream(key for key, visit in visits.items() if visit.initial_jobs)
-    return {*visits.fed, *(key for key in seeded if key.station not in network.draining)}
-
-
-def _network_row(network: Network, key: VisitKey, active: set[VisitKey]) -> RowSpec:
-    visits = network.visits
-    if key.station == SYSTEM:
-        spec = RowSpec(SYSTEM, JOBS, levels=False, active=bool(visits.fed), target=None)
-        return spec._replace(initial_jobs=visits.population)
-    station, visit = network.stations[key.station], visits[key]
-    of_servers = {
-        "utilization": Ratio(Sum.SERVING, scale=1 / station.server_count, is_share=True),
-        "availability": Ratio(Sum.OPERATIVE, scale=1 / station.server_count, is_share=True),
-    }
-    return RowSpec(
-        key.station,
-        LEVELS | JOBS | of_servers,
-        active=key in active,
-        unbounded=key in visits.fed and not (station.capacity or visit.impatient),
-        capacity=station.capacity or NO_LIMIT,
-        initial_jobs=visit.initial_jobs,
-    )
+def _finite_rate(network: Network, visit: Visit) -> float:
+    """One server's rate, or 1 where that is not known or the service takes no time."""
+    rate = service_rate(network.stations[visit.key.station], visit)
+    return rate if 0 < rate < math.inf else 1.0
 
 
 def _peak_rate(source: Source) -> float:
@@ -164,32 +122,17 @@ def _peak_rate(source: Source) -> float:
 
 
 def _heavy_tails(network: Network) -> Iterator[str]:
+    """Where the queue rests on the mean service time alone, a finite variance is enough."""
+    insensitive = filter(is_insensitive, network.stations.values())
+    harmless = {id(each.service_time) for station in insensitive for each in station.variants}
     for path, time in distributions(network):
         if diverges(time, 2):
             yield (
                 f"{path} has infinite variance. The intervals are meaningless, and a mean queue "
                 "length may not exist. Give it a finite scv."
             )
-        elif diverges(time, 4) and not path.endswith(("interarrival", "patience", "failure_time")):
+        elif diverges(time, 4) and not (id(time) in harmless or path.endswith(_MAKE_NO_QUEUE)):
             yield (
                 f"{path} has an infinite fourth moment, so averages of the queue length have "
                 "infinite variance. Their intervals are too narrow, and the means tend to be low."
             )
-
-
-def _refuse_deadlock(network: Network, rows: Rows, reading: Reading) -> None:
-    visits, stuck = network.visits, set()
-    for key, visit in visits.items():
-        station = network.stations[key.station]
-        if station.blocks and (jobs := reading.present[rows[key.station]]) == station.capacity:
-            reneges = visit.impatient and jobs > station.server_count
-            if not reneges and key.station not in network.attacked:
-                stuck.add(key)
-    while free := {key for key in stuck if stuck.isdisjoint(visits[key].successors)}:
-        stuck -= free
-    if stuck:
-        names = ", ".join(key.station for key in visits if key in stuck)
-        raise DeadlockError(
-            f"The network runs into deadlock at {names}: each is full, and blocked by one of them. "
-            'Raise a capacity, or set when_full = "lose" at one.'
-        )

@@ -1,9 +1,9 @@
 """Simulated distributions, with confidence bands."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,15 +26,18 @@ class Histogram:
     edges: Array
     weights: Array
     confidence: float
+    #: A share that is unaccounted for, and may lie wholly below a quantile or wholly above it.
+    doubt: float = 0.0
+    _bands: dict[float, tuple[Array, Array]] = field(default_factory=dict, init=False)
 
     @classmethod
-    def trimmed(cls, edges: Array, weights: Array, confidence: float) -> Any:
+    def trimmed(cls, edges: Array, weights: Array, confidence: float, doubt: float = 0.0) -> Any:
         """Without the empty bins at either end; None if all are empty."""
         used = np.flatnonzero(weights.any(axis=0))
         if not len(used):
             return None
         start, stop = used[0], used[-1] + 1
-        return cls(edges[start : stop + 1], weights[:, start:stop].copy(), confidence)
+        return cls(edges[start : stop + 1], weights[:, start:stop].copy(), confidence, doubt)
 
     def cdf(self, x: ArrayLike) -> Any:
         return 1 - self.sf(x)
@@ -64,8 +67,10 @@ class Histogram:
         if len(self.weights) < 2:
             return Estimate(value)
         least, most = self._ends(confidence)
-        low = self._inverse(least, tail) if least[0] > tail else 0.0
-        high = self._inverse(most, tail) if most[-1] < tail else self._extrapolated(most[-1], tail)
+        above, below = tail + self.doubt, tail - min(self.doubt, tail / 2)
+        low = self._inverse(least, above) if least[0] > above else 0.0
+        seen = most[-1] < below
+        high = self._inverse(most, below) if seen else self._extrapolated(most[-1], below)
         blur = self._blur(max(int(np.searchsorted(-beyond, -tail)) - 1, 0))
         return Estimate(value, max(min(low, value) - blur, 0.0), max(high, value) + blur)
 
@@ -80,20 +85,28 @@ class Histogram:
     def _beyond(self) -> Band:
         """The share at or beyond each edge."""
         beyond = np.pad(self.weights[:, ::-1].cumsum(axis=1)[:, ::-1], ((0, 0), (0, 1)))
-        # A single bin shows no clump, so a whole sample stands for one.
-        unit = beyond[:, 0].mean() if len(self.edges) == 2 else 0.0
+        unit = self._clump() if len(self.edges) == 2 else 0.0
         return Band.of(beyond, beyond[:, :1], unit, is_share=True)
+
+    def _clump(self) -> float:
+        """A single bin shows no clump, so a whole sample stands for one."""
+        return float(self.weights.sum() / len(self.weights))
 
     def _ends(self, confidence: float | None) -> tuple[Array, Array]:
         """The band at each edge. Like the truth, neither end ever rises."""
         if self._beyond.samples[0] < 2:
             return np.zeros(len(self.edges)), np.ones(len(self.edges))
-        low, high = self._beyond.ends(confidence or self.confidence)
-        return np.minimum.accumulate(low), np.maximum.accumulate(high[::-1])[::-1]
+        if (level := confidence or self.confidence) not in self._bands:
+            low, high = self._beyond.ends(level)
+            self._bands.clear()
+            self._bands[level] = np.minimum.accumulate(low), np.maximum.accumulate(high[::-1])[::-1]
+        return self._bands[level]
 
     @cached_property
     def _density(self) -> Array:
-        return np.asarray(self.weights.sum(axis=0) / self.weights.sum() / np.diff(self.edges))
+        """It leaves out an atom, whose bin has no width."""
+        shares, widths = self.weights.sum(axis=0) / self.weights.sum(), np.diff(self.edges)
+        return np.asarray(np.divide(shares, widths, np.zeros(len(shares)), where=widths > 0))
 
     @cached_property
     def _lumpiness(self) -> Array:
@@ -131,6 +144,35 @@ class TimeHistogram(Histogram):
 
     def pdf(self, time: ArrayLike) -> Any:
         return np.pad(self._density, 1)[np.searchsorted(self.edges, time, side="right")]
+
+
+@dataclass(frozen=True, repr=False)
+class WaitHistogram(TimeHistogram):
+    """The distribution of a wait. Its first bin is the atom at zero."""
+
+    #: The independent stretches of the run, and the longest response in it.
+    stretches: float = 1.0
+    longest: float = math.inf
+
+    @classmethod
+    def beside(cls, responses: TimeHistogram, edges: Array, waits: Array, stretches: float) -> Self:
+        """`waits` has those above zero, of the jobs whose `responses` are given."""
+        atom = np.maximum(responses.weights.sum(axis=1) - waits.sum(axis=1), 0.0)
+        bounds, weights = np.zeros(2), atom[:, None]
+        if len(used := np.flatnonzero(waits.any(axis=0))):
+            start, stop = max(used[0] - 1, 0), used[-1] + 1  # The first bin is stretched to zero.
+            bounds = np.append(bounds, edges[start + 1 : stop + 1])
+            weights = np.hstack([weights, waits[:, start:stop]])
+        longest = float(responses.edges[-1])
+        return cls(bounds, weights, responses.confidence, responses.doubt, stretches, longest)
+
+    def _clump(self) -> float:
+        return float(self.weights.sum() / max(self.stretches, len(self.weights)))
+
+    def _extrapolated(self, unseen: float, tail: float) -> float:
+        """Where no job has waited, the responses give the only scale."""
+        high = super()._extrapolated(unseen, tail)
+        return high if len(self.edges) > 2 else max(high, self.longest)
 
 
 class JobsHistogram(Histogram):

@@ -3,18 +3,25 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from scenarios.model.scenario import Scenario
+from scenarios.model.visits import VisitKey
 from scenarios.results.table import RESPONSE_PERCENTILES, Estimate
-from sim.output.doubt import MAX_DOUBT, NO_DOUBT, Doubt, InputCheck
-from sim.output.estimands import Estimands, Ratio, RowSpec
-from sim.output.histograms import JobsHistogram, TimeHistogram
+from sim.output.doubt import MAX_DOUBT, NO_DOUBT, Doubt, InputCheck, Storm
+from sim.output.estimands import Estimands
+from sim.output.histograms import JobsHistogram, TimeHistogram, WaitHistogram
 from sim.output.intervals import ratio_estimate
+from sim.output.specs import Ratio, RowSpec
 from sim.parallel.workers import Segment
 from sim.replication import Array, Histograms, Reading, Sum
+
+#: The sums that grow with the jobs present.
+_CONGESTION = Sum.JOBS, Sum.WAITING, Sum.RETRYING, Sum.RESPONSE, Sum.WAIT
+#: Metrics that are zero if no job has waited, each with the metric that gives its scale.
+_SCALES = {"mean_wait": "mean_response", "mean_waiting": "mean_jobs", "mean_retrying": "mean_jobs"}
 
 
 @dataclass
@@ -24,6 +31,8 @@ class Sample:
     sums: Array
     tallies: Array
     histograms: Histograms
+    #: On the first sample of a run, what its warm-up has shown of a second regime.
+    storm: Storm | None = None
 
     @property
     def time(self) -> float:
@@ -43,7 +52,7 @@ class Sample:
 
 def check_inputs(estimands: Estimands, samples: Sequence[Sample]) -> InputCheck:
     sums, tallies = np.array([s.sums for s in samples]), np.array([s.tallies for s in samples])
-    return InputCheck(estimands.inputs, sums, tallies)
+    return InputCheck(estimands.inputs, sums, tallies, samples[0].storm)
 
 
 def estimate(
@@ -59,7 +68,7 @@ def estimate(
 def widened(value: Estimate, ratio: Ratio, sums: Array, doubt: Doubt) -> Estimate:
     """With the row's doubt in its interval. More jobs mean longer times, by Little's law."""
     totals = sums.sum(axis=0)
-    grows = ratio.top in (Sum.JOBS, Sum.RESPONSE, Sum.WAIT)
+    grows = ratio.top in _CONGESTION
     per_job = totals[Sum.TIME] / totals[list(ratio.bottom)].sum() if grows else 0.0
     return doubt.widened(value, ratio.is_share, float(per_job))
 
@@ -91,10 +100,16 @@ class Measured:
         self._sums = np.array([sample.sums[row] for sample in samples])
         self._windows = max(self._sums[:, Sum.TIME].sum() / window, 1.0) if window else 1.0
         self._controls = control_values(self._spec, samples) if window else None
-        levels, responses = (np.array([s.histograms[k][row] for s in samples]) for k in (0, 1))
-        #: The distribution of the number of jobs, and that of the response time; or None.
-        self.jobs = JobsHistogram.trimmed(estimands.bins.level_edges, levels, confidence)
-        self.response = TimeHistogram.trimmed(estimands.bins.time_edges(row), responses, confidence)
+        levels, responses, waits = (
+            np.array([sample.histograms[k][row] for sample in samples]) for k in range(3)
+        )
+        share, times = min(doubt.share, MAX_DOUBT), estimands.bins.time_edges(row)
+        #: The distributions of the number of jobs, of the response time and of the wait; or None.
+        self.jobs = JobsHistogram.trimmed(estimands.bins.level_edges, levels, confidence, share)
+        self.response = TimeHistogram.trimmed(times, responses, confidence, share)
+        self.wait: Any = None
+        if self._spec.waits and self.response:
+            self.wait = WaitHistogram.beside(self.response, times, waits, self._windows)
 
     def at_confidence(self, confidence: float) -> dict[str, Estimate | None]:
         """Every metric, with intervals at this level."""
@@ -109,29 +124,14 @@ class Measured:
             if (value := metrics[name]) is not None:
                 metrics[name] = widened(value, ratio, self._sums, self._doubt)
         if spec.levels:
-            metrics["jobs_p95"] = self.jobs and self._quantile(self.jobs, 0.95, confidence)
+            metrics["jobs_p95"] = self.jobs and self.jobs.quantile(0.95, confidence)
         if spec.responses:
             for name, probability in RESPONSE_PERCENTILES.items():
-                metrics[name] = self.response and self._quantile(
-                    self.response, probability, confidence
-                )
+                metrics[name] = self.response and self.response.quantile(probability, confidence)
+        if spec.responses and spec.waits:
+            metrics["wait_p95"] = self.wait and self.wait.quantile(0.95, confidence)
         fixed = {name: Estimate(v, v, v) for name, v in self._constants.items() if name in metrics}
         return metrics | fixed
-
-    def _quantile(
-        self, histogram: JobsHistogram | TimeHistogram, probability: float, confidence: float
-    ) -> Estimate | None:
-        """What is unaccounted for may lie wholly below the quantile, or wholly above it."""
-        value = histogram.quantile(probability, confidence)
-        share = min(self._doubt.share, MAX_DOUBT)
-        if value is None or value.low is None or not share:
-            return value
-        below, above = (histogram.quantile(probability + d, confidence) for d in (-share, share))
-        if below is None or above is None:
-            return Estimate(value)
-        return Estimate(
-            value, min(below.low or 0.0, value.low), max(above.high or 0.0, value.high or 0.0)
-        )
 
     def _allow_for_the_unseen(self, metrics: dict[str, Estimate | None], confidence: float) -> None:
         """What never happened may yet be possible: bound it as by the rule of three."""
@@ -142,8 +142,8 @@ class Measured:
                 continue
             if ratio.is_share:
                 metrics[name] = Estimate(value, value * (1 - unseen), value + (1 - value) * unseen)
-            elif name == "mean_wait":
-                metrics[name] = Estimate(0.0, 0.0, unseen * (metrics["mean_response"] or 0.0))
+            elif name in _SCALES and not value:
+                metrics[name] = Estimate(0.0, 0.0, unseen * (metrics[_SCALES[name]] or 0.0))
             else:
                 metrics[name] = Estimate(value)
 
@@ -159,12 +159,18 @@ class Measured:
 
 def measured(
     model: Scenario, estimands: Estimands, samples: Sequence[Sample], level: float, window: float
-) -> dict[str, Measured]:
-    """Every row of a finished run in the steady state, by name."""
+) -> dict[str | VisitKey, Measured]:
+    """Every row of a finished run in the steady state, by its key."""
     doubts = check_inputs(estimands, samples).doubts()
     return {
-        spec.name: Measured(
-            estimands, row, samples, level, model.constants(spec.name), window, doubt
+        spec.key: Measured(
+            estimands,
+            row,
+            samples,
+            level,
+            model.constants(spec.name, spec.job_class),
+            window,
+            doubt,
         )
         for row, (spec, doubt) in enumerate(zip(estimands.specs, doubts, strict=True))
     }

@@ -14,20 +14,23 @@ from itertools import zip_longest
 
 import numpy as np
 
-from scenarios.errors import UnstableError, UsageError
+from scenarios.errors import UsageError
 from sim.output.convergence import TOLERANCE_TO_BLAME, Assessment, lacks
-from sim.output.doubt import HUGE
+from sim.output.doubt import HUGE, Storm
 from sim.output.estimands import Estimands
+from sim.output.overload import DOUBLINGS_OF_GROWTH, Growth
+from sim.output.regimes import gaps, storm_of
 from sim.output.samples import Sample
-from sim.output.warm_up import grows_steadily, is_steady, window_means
+from sim.output.warm_up import is_steady, job_time, window_means
 from sim.parallel.stopwatch import Stopwatch
 from sim.parallel.workers import WorkerPool
 from sim.replication import Array, Goal, Reading, Sum
 from sim.settings import Settings
 
+__all__ = ["DOUBLINGS_OF_GROWTH"]
+
 REPLICATIONS = 32
 WINDOWS = 4
-DOUBLINGS_OF_GROWTH = 3
 #: A run of fixed length with wider intervals than this is too short for them to be trusted.
 COARSEST_PRECISION = 0.1
 #: A run of fixed length gets one more stream for each so many completions.
@@ -38,6 +41,8 @@ SECONDS_TO_FORECAST = 1.0
 MAX_NOISE_TO_FORECAST = 0.3
 #: A run gives up once it expects to need this many times its time limit.
 FORECAST_MARGIN = 2.0
+#: If no replication has yet changed its regime, a run needs this many times as long, or more.
+GROWTH_TO_MIX = 100
 #: By then, nothing more will ever happen.
 MAX_HORIZON = 1e150
 
@@ -73,12 +78,14 @@ class RunLengthControl:
         self._precision, self._confidence = settings.precision, settings.confidence
         self._outcome = Outcome()
         self._lengths = staggered(pool.size)
+        self._unsettled = "the queues had not settled"
+        self._storm: Storm | None = None
 
     def to_precision(self, may_be_overloaded: bool) -> Outcome:
         outcome = self._outcome
         began = self._warm_up(may_be_overloaded)
         if not outcome.window:
-            return outcome if outcome.shortfall else self._fall_short("the queues had not settled")
+            return outcome if outcome.shortfall else self._fall_short(self._unsettled)
 
         # The segment that passed the test is discarded too. It was chosen for looking calm, and
         # would make the intervals too narrow.
@@ -88,6 +95,7 @@ class RunLengthControl:
             self._extend(samples)
             return self._fall_short("it had only just warmed up")
         outcome.samples, outcome.warm_up = samples, began * float(self._lengths.mean())
+        samples[0].storm = self._storm
 
         while (need := (assessment := self._assessed()).need.growth) > 1:
             if self._out_of_reach(assessment):
@@ -154,9 +162,8 @@ class RunLengthControl:
     def _warm_up(self, may_be_overloaded: bool) -> float:
         """Double the run until its second half passes. Returns the horizon reached."""
         outcome, start, horizon = self._outcome, 0.0, self._estimands.first_horizon
-        rows = self._estimands.queue_rows
-        unbounded = [self._estimands.specs[row].unbounded for row in rows]
-        growing, activity = np.zeros(len(rows)), "Warming up"
+        may_be_overloaded |= self._estimands.loads_may_mislead
+        growth, activity = Growth(self._estimands), "Warming up"
         while (self._watch(activity, None) or not start) and horizon < MAX_HORIZON:
             ends = np.linspace(start, horizon, WINDOWS + 1)[1:]
             samples, runs, finished = self._run(self._timed(ends), self._reporting(activity))
@@ -166,24 +173,53 @@ class RunLengthControl:
             outcome.samples, outcome.warm_up = samples, start * float(self._lengths.mean())
             if start:
                 means = window_means(self._estimands, runs)
-                steady = is_steady(means)
-                growing = np.where(np.logical_and(grows_steadily(means), unbounded), growing + 1, 0)
+                steady = self._starts_agree(means) and is_steady(means)
+                growth.follow(means)
                 # Both tests take time in a large network, so the second waits while it can.
-                if steady or growing.any() or self._stopwatch.seconds > SECONDS_TO_FORECAST:
+                if steady or growth.is_seen or self._stopwatch.seconds > SECONDS_TO_FORECAST:
                     assessment = self._assessed()
                     suspect = assessment.suspect()
                     if steady and not suspect:
                         outcome.window = start / WINDOWS
+                        self._storm = self._storm_in_warm_up(runs)
                         break
-                    overloaded = not suspect and growing.max(initial=0) >= DOUBLINGS_OF_GROWTH
-                    if may_be_overloaded and overloaded:
-                        raise _overloaded(self._estimands, rows[growing.argmax()], samples)
-                    if self._out_of_reach(assessment):
+                    if may_be_overloaded and not suspect and growth.is_certain:
+                        raise growth.error(samples)
+                    if outcome.shortfall or self._out_of_reach(assessment):
                         break
                     awaited = suspect.description if suspect else "queues to settle"
                     activity = f"Warming up: waiting for the {awaited}"
             start, horizon = horizon, 2 * horizon
         return horizon
+
+    def _starts_agree(self, means: Array) -> bool:
+        """If they do not, note why; and give up if the regimes will not mix within the limit."""
+        self._unsettled, watch = "the queues had not settled", self._stopwatch
+        if not self._estimands.has_feedback or (apart := gaps(means)).max() <= 1:
+            return True
+        row = int(apart.argmax())
+        empty, congested = np.array_split(means[row], 2)
+        spec = self._estimands.specs[self._estimands.watched_rows[row]]
+        self._unsettled = (
+            f"the model may have two regimes, as {spec.label} still had {congested.mean():.3g} "
+            f"jobs after a congested start and {empty.mean():.3g} after an empty one"
+        )
+        unmixed = congested.min() > empty.max() and is_steady(congested[None])
+        seconds = GROWTH_TO_MIX * watch.seconds
+        if unmixed and self._can_forecast and seconds > FORECAST_MARGIN * watch.limit:
+            self._outcome.shortfall, self._outcome.seconds_needed = self._unsettled, seconds
+            watch.give_up()
+        return False
+
+    def _storm_in_warm_up(self, runs: list[list[Reading]]) -> Storm | None:
+        """`runs` are those of the doubling that passed, which shows what is usual."""
+        if not self._estimands.has_feedback:
+            return None
+        early, late = (np.array([run[end].sums for run in runs]) for end in (0, -1))
+        steady = (late - early).sum(axis=0)
+        usual = job_time(self._estimands, steady) / steady[:, Sum.TIME]
+        beyond = job_time(self._estimands, early) - usual * early[..., Sum.TIME]
+        return storm_of(beyond, self._estimands.watched_rows, self._outcome.window)
 
     def _reporting(self, activity: str) -> Callable[[float], bool]:
         return lambda done: self._watch(activity, None)
@@ -199,8 +235,8 @@ class RunLengthControl:
         segments, finished = self._pool.run(goals, carry_on)
         pairs = list(zip_longest(outcome.latest, segments))
         outcome.latest = [segment.readings[-1] for segment in segments]
-        for reading in outcome.latest:
-            self._estimands.inspect(reading)
+        for start, segment in pairs:
+            self._estimands.inspect(start, segment.readings[-1])
         runs = [[start, *s.readings] if start else s.readings for start, s in pairs]
         samples = [Sample.between(*pair) for pair in pairs]
         if time := sum(sample.time for sample in samples):
@@ -216,6 +252,10 @@ class RunLengthControl:
         samples = [each for each in self._outcome.samples if each.time] or self._outcome.samples
         return Assessment(self._estimands, samples, precision or self._precision, self._confidence)
 
+    @property
+    def _can_forecast(self) -> bool:
+        return self._stopwatch.seconds >= min(SECONDS_TO_FORECAST, self._stopwatch.limit / 2)
+
     def _out_of_reach(self, assessment: Assessment) -> bool:
         """Whether, at the speed of the last segment, waiting for the time limit is in vain.
 
@@ -223,7 +263,7 @@ class RunLengthControl:
         then. For noise alone, a limit that the user has chosen is worth using in full.
         """
         watch = self._stopwatch
-        if watch.seconds < min(SECONDS_TO_FORECAST, watch.limit / 2):
+        if not self._can_forecast:
             return False
         reachable = max(assessment.noise * math.sqrt(watch.seconds / watch.limit), self._precision)
         needs = [(s.time_needed, lacks(s)) for s in assessment.suspects if s.impact > 2 * reachable]
@@ -260,17 +300,7 @@ def staggered(count: int) -> Array:
     return 1 + (np.arange(count, dtype=np.float64) * 0.6180339887 % 1 - 0.5) / 8
 
 
-def streams_for(completions: int) -> int:
-    """A short run is one stream, so that it pays for one warm-up only."""
-    wanted = max(completions // COMPLETIONS_PER_STREAM, 1)
+def streams_for(completions: int, starts: int = 1) -> int:
+    """A short run has one stream for each kind of start, so that it pays for few warm-ups."""
+    wanted = max(completions // COMPLETIONS_PER_STREAM, starts)
     return min(1 << (wanted.bit_length() - 1), REPLICATIONS)
-
-
-def _overloaded(estimands: Estimands, row: int, samples: list[Sample]) -> UnstableError:
-    name, sums = estimands.specs[row].name, np.sum([each.sums[row] for each in samples], axis=0)
-    arriving = sums[Sum.ADMITTED] / sums[Sum.TIME]
-    leaving = sums[[Sum.SERVED, Sum.KILLED]].sum() / sums[Sum.TIME]
-    return UnstableError(
-        f"{name} is overloaded: in simulation jobs arrive at {arriving:.4g} but it can serve "
-        f"{leaving:.4g}, and its queue grows steadily. Add servers, serve faster or set capacity."
-    )

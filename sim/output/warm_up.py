@@ -12,16 +12,24 @@ from sim.replication import Array, Reading, Sum
 #: Consecutive windows may be this correlated, which makes each a few relaxation times long.
 MAX_CORRELATION = 0.15
 FALSE_ALARM = 0.05
+#: A shorter queue is never taken as a sign of overload.
+LONG_QUEUE = 1000
+
+
+def job_time(estimands: Estimands, sums: Array) -> Array:
+    """From sums over [..., row, Sum]: the time of each row's jobs, and of those kept outside it."""
+    total = sums[..., Sum.JOBS].copy()
+    for row, spec in enumerate(estimands.specs):
+        if spec.outside:
+            total[..., row] += sums[..., row, spec.outside]
+    return total
 
 
 def window_means(estimands: Estimands, runs: Sequence[Sequence[Reading]]) -> Array:
-    """Mean jobs between consecutive readings, as [station, replication, window]."""
-    rows = estimands.queue_rows
-    sums = np.array(
-        [[reading.sums[rows][:, [Sum.TIME, Sum.JOBS]] for reading in run] for run in runs]
-    )
-    spans = np.diff(sums, axis=1)
-    return np.asarray(spans[..., 1] / np.maximum(spans[..., 0], 1e-300)).transpose(2, 0, 1)
+    """Mean jobs between consecutive readings, as [watched row, replication, window]."""
+    spans = np.diff([[reading.sums for reading in run] for run in runs], axis=1)
+    means = job_time(estimands, spans) / np.maximum(spans[..., Sum.TIME], 1e-300)
+    return np.asarray(means[..., estimands.watched_rows]).transpose(2, 0, 1)
 
 
 def is_steady(means: Array) -> bool:
@@ -53,4 +61,4 @@ def grows_steadily(means: Array) -> Array:
     The windows cover the second half of the run so far, in which such growth is a factor of 1.67.
     """
     first, last = means[..., 0], means[..., -1]
-    return np.asarray((last > 1.4 * first).all(axis=1) & (first > 1000).all(axis=1))
+    return np.asarray((last > 1.4 * first).all(axis=1) & (first > LONG_QUEUE).all(axis=1))

@@ -1,0 +1,75 @@
+"""What one row of the results reports, in terms of its sums."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from scenarios.model.visits import VisitKey
+from sim.output.control_variates import Control
+from sim.replication import NO_LIMIT, Sum
+
+
+class Ratio(NamedTuple):
+    """A metric: one sum over the total of some others, times `scale`."""
+
+    top: Sum
+    bottom: tuple[Sum, ...] = (Sum.TIME,)
+    scale: float = 1.0
+    is_share: bool = False
+    #: Whether the row's control variates are used for it.
+    controlled: bool = False
+
+
+class RowSpec(NamedTuple):
+    """One row of the results."""
+
+    name: str
+    ratios: Mapping[str, Ratio]
+    #: Whether it has a distribution of jobs, one of response times, and one of waits.
+    levels: bool = True
+    responses: bool = True
+    waits: bool = False
+    #: Whether anything happens here in the steady state.
+    active: bool = True
+    unbounded: bool = False
+    #: The metric that `--precision` applies to, if the row is active.
+    target: str | None = "mean_jobs"
+    controls: tuple[Control, ...] = ()
+    capacity: int = NO_LIMIT
+    initial_jobs: int = 0
+    job_class: str | None = None
+    #: Whether it is one copy of a station. The run waits for the group alone.
+    is_copy: bool = False
+    #: How many jobs can be served at once.
+    servers: int = 0
+    #: The column of the jobs that wait to get in, if any do.
+    outside: Sum | None = None
+    #: For a join, the tasks that each job needs.
+    needs: int | None = None
+    #: For a system row, whether its jobs are those of a closed chain.
+    closed: bool = False
+
+    @property
+    def key(self) -> str | VisitKey:
+        """What the row goes under in a result."""
+        return VisitKey(self.name, self.job_class) if self.job_class else self.name
+
+    @property
+    def label(self) -> str:
+        return f"{self.name} (class {self.job_class})" if self.job_class else self.name
+
+
+LEVELS = {
+    "mean_jobs": Ratio(Sum.JOBS),
+    "p_empty": Ratio(Sum.EMPTY, is_share=True),
+    "p_full": Ratio(Sum.FULL, is_share=True),
+    "throughput": Ratio(Sum.SERVED),
+}
+JOBS = {
+    "mean_jobs": Ratio(Sum.JOBS, controlled=True),
+    "throughput": Ratio(Sum.SERVED),
+    "mean_response": Ratio(Sum.RESPONSE, (Sum.SERVED,), controlled=True),
+    "mean_wait": Ratio(Sum.WAIT, (Sum.SERVED,), controlled=True),
+    "loss_probability": Ratio(Sum.LOST, (Sum.LOST, Sum.ADMITTED), is_share=True),
+    "kill_probability": Ratio(Sum.KILLED, (Sum.ADMITTED,), is_share=True),
+    "abandon_probability": Ratio(Sum.ABANDONED, (Sum.ADMITTED,), is_share=True),
+}
