@@ -48,10 +48,6 @@ class Method(ABC):
         """The name of a method that gives the same answer here, so that this one is left out."""
         return None
 
-    def inflates_variance(self, model: Scenario) -> bool:
-        """Whether it can afford too few phases to match even the variance of the service times."""
-        return False
-
     def with_options(self, options: Mapping[str, Any]) -> "Method":
         """The method with those of the options that it has."""
         own = {name: options[name] for name in self.options if name in options}

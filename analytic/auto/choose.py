@@ -7,15 +7,12 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from analytic.auto import atlas_ranks
-from analytic.auto.supplement import supplemented
 from analytic.load.stability import OverloadError
-from analytic.markov.phase_type import order_of
 from analytic.method import Method, applying, estimated_error
 from analytic.plugins import is_built_in
 from analytic.run import run_check, run_method
 from analytic.runtime import budget
 from scenarios.errors import ConvergenceError, LimitError, NotApplicableError, SpectraqError
-from scenarios.model.features import distributions
 from scenarios.model.network import Network
 from scenarios.model.scenario import Scenario
 from scenarios.notes import MethodChoice
@@ -32,8 +29,6 @@ QUICK_SECONDS = 2.0
 QUICK_TIME_BUDGET = 10.0
 #: On a model with simplified times, a method that expects to take longer is tried last.
 SIMPLIFIED_MAX_EXPECTED_SECONDS = 8.0
-#: Unless percentiles were asked for, a method that would only add them must expect to take less.
-SUPPLEMENT_MAX_EXPECTED_SECONDS = 8.0
 #: Beyond this estimate of its own relative error, a method is no better than a decomposition.
 MAX_ESTIMATED_ERROR = 0.5
 
@@ -60,19 +55,7 @@ def solve_by_best(
     method, result, notes = _first_answer(model, choices, max_time)
     what = {"exact": "which is exact", "bound": "which are guaranteed"}
     chosen = f"auto chose {method.name}, {what.get(method.kind, 'an approximation')}."
-    result = replace(result, notes=(MethodChoice(chosen), *notes, *result.notes))
-    if not method.estimates_error:
-        return result
-
-    # It came first whether or not it gives response times, so another may have to add those.
-    others = [m for m in candidates if m.kind == "approximate" and "percentiles" in m.options]
-    choices = _quick_ones_first(model, _best_first(model, others, percentiles), max_time)
-    if not percentiles:
-        choices = (each for each in choices if each.estimate <= SUPPLEMENT_MAX_EXPECTED_SECONDS)
-    try:
-        return supplemented(result, _first_answer(model, choices, max_time).result)
-    except (ConvergenceError, LimitError, NotApplicableError):
-        return result
+    return replace(result, notes=(MethodChoice(chosen), *notes, *result.notes))
 
 
 def exact_solvers(model: Scenario, candidates: Iterable[Method]) -> Iterator[Method]:
@@ -221,7 +204,6 @@ def _best_first(
     """Exact methods and bounds, then approximations by their errors on such models in the atlas.
 
     In a network, one that estimates its own error leads them, as it needs no atlas to vouch for it.
-    If it would inflate a variance, though, a method of two moments is nearer the truth.
     """
     for method in candidates:
         if method.kind != "approximate" and (member := applying(method, model)):
@@ -234,21 +216,17 @@ def _best_first(
     distinct = {name for name, method in usable.items() if not method.twin(model)}
     region = atlas_ranks.region_of(model, distinct)
 
-    inflated = any(method.inflates_variance(model) for method in usable.values())
-
-    def merit(name: str) -> tuple[bool, bool, bool, float]:
-        overtakes = inflated and usable[name].two_moments and len(model.stations) > 1
+    def merit(name: str) -> tuple[bool, bool, float]:
         leads = usable[name].estimates_error and len(model.stations) > 1
         means_only = "percentiles" not in usable[name].options
-        return not overtakes, not leads, percentiles and means_only, region.rank(name)
+        return not leads, percentiles and means_only, region.rank(name)
 
     for name in sorted(usable, key=merit):
         method = twin_of(usable[name], model, usable)
         if method.name in distinct:
             distinct.remove(method.name)
             measured = min(method.name, name, key=region.rank)
-            # A method's own estimate leaves out the error of fitting phases to general times.
-            if method.estimates_error and all(order_of(t) for _, t in distributions(model)):
+            if method.estimates_error:
                 yield _Choice(method)
             else:
                 typical = atlas_ranks.typical_error(model, region, method.name, measured)

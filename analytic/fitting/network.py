@@ -1,7 +1,7 @@
 """A network with each of its times replaced by an exponential or a phase-type one."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -74,9 +74,21 @@ def with_phases(network: Network, max_order: int) -> Rewritten:
             only_patience = all(path.endswith(".patience") for path in paths)
             limit = "" if only_patience else f"Within {max_order} phases, "
             notes.append(f"{limit}phase-fit can match only {what} of {listed}.")
-    if any(time.replay for _, time in distributions(network)):
-        notes.append("phase-fit takes the times of a replayed trace to be independent.")
-    notes += _without_restarts("phase-fit", network, table)
+    notes += _without_memory("phase-fit", network, table)
+    return Rewritten(Network.unchecked(**table), tuple(notes))
+
+
+def with_times(method: str, network: Network, times: Mapping[str, Distribution]) -> Rewritten:
+    """With the `times` at these paths. The notes say what else a Markov chain has to give up."""
+    table, notes = network.to_dict(), []
+    for path, time, owner, key in _times(network, table):
+        if key == "patience" and order_of(time) != 1:
+            del owner[key]
+            owner["patience_rate"] = 1 / time.expectation
+            notes.append(f"{method} keeps only the mean of {path}.")
+        elif path in times:
+            owner[key] = times[path].to_dict()
+    notes += _without_memory(method, network, table)
     return Rewritten(Network.unchecked(**table), tuple(notes))
 
 
@@ -101,6 +113,12 @@ def _times(network: Network, table: Table) -> Iterator[tuple[str, Distribution, 
         for key in (f"{delay}_time" for delay in DELAYS):
             if time := getattr(station.breakdowns, key):
                 yield f"stations.{name}.breakdowns.{key}", time, own["breakdowns"], key
+
+
+def _without_memory(method: str, network: Network, table: Table) -> Iterator[str]:
+    if any(time.replay for _, time in distributions(network)):
+        yield f"{method} takes the times of a replayed trace to be independent."
+    yield from _without_restarts(method, network, table)
 
 
 def _without_restarts(method: str, network: Network, table: Table) -> Iterator[str]:

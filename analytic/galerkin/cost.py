@@ -2,8 +2,8 @@
 
 import math
 
+from analytic.galerkin.fit import Fitted
 from analytic.galerkin.probe import alone
-from analytic.galerkin.reach import phase_type_network
 from analytic.load.stability import station_loads
 from analytic.station.phase_type.methods import phases_needed
 from scenarios.model.network import Network
@@ -19,8 +19,11 @@ MAX_LOAD = 0.9999
 MANY_PHASES = 100
 
 
-def expected_seconds(model: Network) -> float:
-    network = phase_type_network(model).network
+def expected_seconds(model: Network, fit: Fitted) -> float:
+    return sum(_seconds(model, network) for network in (fit.network, fit.coarser) if network)
+
+
+def _seconds(model: Network, network: Network) -> float:
     seconds = SECONDS_PER_STATION * len(network.stations)
     for load in station_loads(model):
         station, phases = network.stations[load.station], _phases(network, load.station)
@@ -32,8 +35,7 @@ def expected_seconds(model: Network) -> float:
     return seconds
 
 
-def has_many_phases(model: Network) -> bool:
-    network = phase_type_network(model).network
+def has_many_phases(network: Network) -> bool:
     return any(_phases(network, name) >= MANY_PHASES for name in network.stations)
 
 

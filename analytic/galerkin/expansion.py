@@ -21,7 +21,7 @@ from analytic.galerkin.basis import Basis
 from analytic.galerkin.indices import Indices
 from analytic.galerkin.marginal import tilted
 from analytic.galerkin.sites import StationSite
-from analytic.markov.dense import Array
+from analytic.markov.dense import Array, Integers
 
 #: No mean is taken to be less than this share of the reference's.
 MIN_MEAN = 0.01
@@ -40,11 +40,21 @@ class Expansion:
     def expected(self, functions: Mapping[int, NDArray[Any]]) -> Array:
         """The mean of the product of a function of each of these sites. Rows are kept apart."""
         kept = self.indices.within(list(functions))
+        return np.asarray(self._coordinates(functions, kept) @ self.coefficients[kept])
+
+    def density(self, site: int, functions: Mapping[int, NDArray[Any]]) -> Array:
+        """The mean of the product of functions of other sites, on each state of this one."""
+        kept, basis = self.indices.within([site, *functions]), self.bases[site]
+        weights = self._coordinates(functions, kept) * self.coefficients[kept]
+        own = np.eye(len(basis.grades))[self.indices.functions[site, kept]]
+        return np.asarray(weights @ own @ basis.functions.T * basis.marginal.p)
+
+    def _coordinates(self, functions: Mapping[int, NDArray[Any]], products: Integers) -> Array:
         factors = (
-            self.bases[i].coordinates(f)[..., self.indices.functions[i, kept]]
+            self.bases[i].coordinates(f)[..., self.indices.functions[i, products]]
             for i, f in functions.items()
         )
-        return np.asarray(math.prod(factors) @ self.coefficients[kept])
+        return np.asarray(math.prod(factors))
 
     @cached_property
     def mean_jobs(self) -> Array:
@@ -63,9 +73,7 @@ class Expansion:
 
     def marginal(self, station: int) -> Array:
         """Where the expansion goes negative it is cut off, and the mean is then restored."""
-        basis, kept = self.bases[station], self.indices.within([station])
-        ratio = basis.functions[:, self.indices.functions[station, kept]] @ self.coefficients[kept]
-        p = basis.marginal.p * np.maximum(ratio, 0.0)
+        p = np.maximum(self.density(station, {}), 0.0)
         return tilted(p / p.sum(), self.stations[station].jobs, self.mean_jobs[station])
 
     @cached_property

@@ -20,13 +20,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from analytic.galerkin.marginal import Marginal
+from analytic.galerkin.probe import PROGRESS
 from analytic.galerkin.sites import Change, Scale, Serve, StationSite
 from analytic.markov.dense import Array
 
 Graded = Iterator[tuple[int, Array]]
 
 #: Where σ₁ lies in the range of log σ. Golden steps from there, modulo 1, spread the rest evenly.
-FIRST_PLACE = 0.3
+FIRST_POSITION = 0.3
 GOLDEN_SECTION = (3 - 5**0.5) / 2
 
 
@@ -44,9 +45,12 @@ def _of_station(marginal: Marginal, highest: int) -> Graded:
     yield from ((1, f) for f in (n, h, work, site.full))
     yield from ((2, f) for f in (b, uptime, n * n, n * h, marginal.poisson(n)))
     yield from [(3, r), (3, h * h), (4, n * work), (4, n * r), (6, 1.0 * (n == 0))]
+    in_step = (Change(PROGRESS),) in marginal.field and b.max() > 1
     for grade, f in enumerate(_resolvents(marginal, n, r, highest), start=1):
         yield from [(grade, f), (grade + 3, f * h), (grade + 3, f * r)]
         yield from [(grade + 5, f * b), (grade + 5, f * uptime)]
+        if in_step:  # Services that began together tend to end together.
+            yield grade + 2, f * f
 
 
 def _of_chain(marginal: Marginal, highest: int) -> Graded:
@@ -72,6 +76,7 @@ def _resolvents(marginal: Marginal, slow: Array, r: Array, count: int) -> Iterat
     deviation = slow - p @ slow
     if (memory := abs(p @ (deviation * marginal.poisson(slow)))) > 0:
         slowest = min(float(p @ deviation**2 / memory), fastest / 4)
-        for k in range(count):
-            place = (FIRST_PLACE + k * GOLDEN_SECTION) % 1
-            yield marginal.resolvent(slowest ** (1 - place) * fastest**place).solve(r - p @ r)
+        positions = (FIRST_POSITION + np.arange(count) * GOLDEN_SECTION) % 1
+        yield from marginal.resolvents(
+            (slowest ** (1 - positions) * fastest**positions).tolist(), r
+        )

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
-from itertools import pairwise
+from itertools import combinations, pairwise
 
 import numpy as np
 
@@ -25,6 +25,7 @@ class Indices:
         ends = np.cumsum([0, *(functions.shape[1] for _, functions in blocks)]).tolist()
         #: Where the products of each set of sites start and stop.
         self.blocks = list(pairwise(ends))
+        self._spans = dict(zip((members for members, _ in blocks), self.blocks, strict=True))
         #: αᵢ at [i, α].
         self.functions = np.zeros((sites, ends[-1]), dtype=np.uint8)
         self.keys = np.zeros(ends[-1], dtype=np.int64)
@@ -44,7 +45,10 @@ class Indices:
 
     def within(self, sites: Sequence[int]) -> Integers:
         """The products that are constant at every other site."""
-        return np.flatnonzero(np.count_nonzero(self.functions[list(sites)], axis=0) == self.orders)
+        subsets = (s for size in range(len(sites) + 1) for s in combinations(sorted(sites), size))
+        if 2 ** len(sites) > len(self._spans):
+            subsets = (members for members in self._spans if set(members) <= set(sites))
+        return np.concatenate([np.arange(*self._spans.get(each, (0,))) for each in subsets])
 
     def part_keys(self, sites: Sequence[int], products: Integers) -> Integers:
         return np.asarray(sum(self._codes[i, self.functions[i, products]] for i in sites))

@@ -1,63 +1,61 @@
-"""A network's metrics, read off the expansion.
+"""A network's means and flows, read off the expansion.
 
 A term moves batches of k jobs at the rate wₖ E[Πᵢ Mᵢᵏ1]. With Mᵏn - n·Mᵏ1 in place of one
 station's factor, the same mean is the rate at which the term changes that station's jobs n.
 """
 
-from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple, get_args
 
 import numpy as np
 
 from analytic.galerkin.expansion import Expansion
 from analytic.galerkin.generator import Term, blockers
 from analytic.markov.dense import Array
-from analytic.metrics import Measure, network_output
-from analytic.qbd.level_vectors import Listed
-from analytic.qbd.problem import SolverOutput
-from analytic.qbd.queue_length import JobsDistribution
+from analytic.metrics import Measure
 from scenarios.model.network import Network
-from scenarios.model.scenario import SYSTEM
-from scenarios.results.table import defined
 
 ROUNDING = 1e-11
+MEASURES: tuple[Measure, ...] = get_args(Measure)
+#: The index of the world outside the network, and of the network as a whole.
+OUTSIDE = -1
 
 
-@dataclass(frozen=True)
-class QueueLength:
-    """The attributes here join a station's metrics in a result."""
+class Averages(NamedTuple):
+    """Stations go by number, and OUTSIDE follows them."""
 
-    jobs: JobsDistribution
-    #: With the number of jobs at each station; None where either number never changes.
-    correlation: Mapping[str, float | None]
+    mean_jobs: Array
+    #: At [station, number among the MEASURES].
+    measures: Array
+    #: Admitted jobs per unit time, at [origin, target].
+    flows: Array
+    #: For each station, the probability of each state at [jobs, operative servers].
+    distributions: list[Array]
 
 
-def findings(network: Network, terms: Sequence[Term], expansion: Expansion) -> SolverOutput:
-    names = network.station_names
-    rewards: dict[tuple[str, Measure], float] = defaultdict(float)
+def averages(network: Network, terms: Sequence[Term], expansion: Expansion) -> Averages:
+    count = len(network.stations)
+    measures, flows = np.zeros((count + 1, len(MEASURES))), np.zeros((count + 1, count + 1))
     for term in terms:
-        for station, reward, rate in _flows(term, expansion):
-            rewards[SYSTEM if station is None else names[station], reward] += rate
-    for i, (name, site) in enumerate(zip(names, expansion.stations, strict=True)):
+        for station, measure, rate in _flows(network, term, expansion):
+            measures[station, MEASURES.index(measure)] += rate
+            if measure == "admitted" or station == OUTSIDE:
+                flows[OUTSIDE if term.origin is None else term.origin, station] += rate
+    for i, (name, site) in enumerate(zip(network.stations, expansion.stations, strict=True)):
         factors = {j: 1 - expansion.stations[j].full for j in blockers(network, name)}
-        serving = float(expansion.expected(factors | {i: site.serving * factors.get(i, 1.0)}))
-        rewards[name, "serving"] = serving
-        rewards[name, "waiting"] = expansion.mean_jobs[i] - serving
-        rewards[name, "operative"] = float(expansion.expected({i: site.phase}))
-
-    jobs = {name: _distribution(expansion, i) for i, name in enumerate(names)}
-    found = network_output(network, jobs, lambda name, reward: max(rewards[name, reward], 0.0))
-    metrics = {name: {**own, **network.constants(name)} for name, own in found.metrics.items()}
-    details = {
-        name: QueueLength(jobs[name], dict(zip(names, map(defined, row), strict=True)))
-        for name, row in zip(names, expansion.correlations(), strict=True)
-    }
-    return SolverOutput(metrics, details, found.notes)
+        serving = expansion.expected(factors | {i: site.serving * factors.get(i, 1.0)})
+        measures[i, MEASURES.index("jobs")] = expansion.mean_jobs[i]
+        measures[i, MEASURES.index("serving")] = serving
+        measures[i, MEASURES.index("waiting")] = expansion.mean_jobs[i] - serving
+        measures[i, MEASURES.index("operative")] = expansion.expected({i: site.phase})
+    distributions = [_distribution(expansion, i) for i in range(count)]
+    return Averages(expansion.mean_jobs, measures.clip(0), flows.clip(0), distributions)
 
 
-def _flows(term: Term, expansion: Expansion) -> Iterator[tuple[int | None, Measure, float]]:
-    """Jobs per unit time, at a station or, with None, leaving the network served."""
+def _flows(
+    network: Network, term: Term, expansion: Expansion
+) -> Iterator[tuple[int, Measure, float]]:
+    """Jobs per unit time, at a station or, with OUTSIDE, leaving the network served."""
     origin, target = term.origin, term.target
     if origin is None and target is None:
         return
@@ -71,7 +69,7 @@ def _flows(term: Term, expansion: Expansion) -> Iterator[tuple[int | None, Measu
     if origin is not None:
         yield origin, "served", (served := flow(origin, sizes * rates[origin]))
         if term.event != "arrival":
-            yield None, "served", served
+            yield OUTSIDE, "served", served
     if target is None:
         return
     site = expansion.stations[target]
@@ -83,17 +81,27 @@ def _flows(term: Term, expansion: Expansion) -> Iterator[tuple[int | None, Measu
         return
     turned_away = np.where(whole - change > ROUNDING * site.top * whole, whole - change, 0.0)
     lost = 0.0 if site.truncated else flow(target, turned_away)
-    yield target, "admitted", flow(target, whole) - lost
+    yield target, "admitted", (admitted := flow(target, whole) - lost)
+    yield target, "delayed", admitted - _started(network, term, target, rates, expansion)
     yield target, "lost", lost
     if origin is not None:
         yield target, "dropped", lost
 
 
-def _distribution(expansion: Expansion, station: int) -> JobsDistribution:
-    """The jobs, jointly with the operative servers."""
+def _started(
+    network: Network, term: Term, target: int, rates: dict[int, Array], expansion: Expansion
+) -> float:
+    """The term's arrivals per unit time whose service starts at once."""
+    site, actions = expansion.stations[target], term.factors[target]
+    before = site.operator(actions[:-1])(site.serving) if actions[:-1] else site.serving
+    factors = rates | {target: site.operator(actions)(site.serving) - before}
+    for j in blockers(network, network.station_names[target]):
+        factors[j] = factors.get(j, 1.0) * (1 - expansion.stations[j].full)
+    return float((term.weights * expansion.expected(factors)).sum())
+
+
+def _distribution(expansion: Expansion, station: int) -> Array:
     site = expansion.stations[station]
-    operative, phase = np.unique(site.phase, return_inverse=True)
-    table = np.zeros((site.top + 1, len(operative)))
-    np.add.at(table, (site.jobs, phase), expansion.marginal(station))
-    labels = {"phase": np.arange(len(operative)), "operative": operative}
-    return JobsDistribution(Listed(table), labels, np.ones(len(operative)))
+    table = np.zeros((site.top + 1, site.phase.max() + 1))
+    np.add.at(table, (site.jobs, site.phase), expansion.marginal(station))
+    return table

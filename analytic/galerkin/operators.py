@@ -37,6 +37,14 @@ class Operator:
         """Mᵏf at [k], for a function f or for several as columns."""
         return np.reshape(self.stack @ functions, (len(self), *functions.shape))
 
+    def after(self, rows: Array) -> Array:
+        """vₖMᵏ at [k], for a row vₖ for each k."""
+        if len(self) == 1:
+            return np.asarray(rows @ self.stack)
+        blocks = np.arange(len(self)).repeat(self.states)
+        spread = sparse.csr_array((rows.ravel(), (blocks, np.arange(rows.size))))
+        return np.asarray((spread @ self.stack).toarray())
+
     @cached_property
     def rates(self) -> Array:
         """Mᵏ1 at [k]."""

@@ -6,6 +6,7 @@ happens if the batch ends there, and the vanishing state from which it goes on. 
 batch size can be put together from those.
 """
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,10 +16,11 @@ from analytic.markov.dense import Array, Integers
 from analytic.qbd.process import MAX_PHASES
 from analytic.servers.heterogeneous import chain_within, too_many
 from analytic.station.exponential.batch_phases import Unrolled
-from analytic.station.exponential.queue import KILLS, station_queue
+from analytic.station.exponential.queue import KILLS, server_chain, station_queue
 from analytic.station.phase_type.state_space import EVENTS, Levels
 from analytic.station.phase_type.transitions import Dynamics
 from scenarios.model.network import Network
+from scenarios.model.station import Station
 
 RATIO = 0.5
 #: Besides the solvers' events: a service passes from one of its phases to another.
@@ -94,6 +96,18 @@ def _identical(probe: Network, count: int) -> Description:
     return Description([level(jobs) for jobs in range(count)], levels.labels["operative"])
 
 
+def _fatal_failures(station: Station, jobs: int) -> Iterator[tuple[int, Array]]:
+    """How many jobs are lost, and the rates of the failures that lose so many."""
+    if not (station.loses_interrupted and jobs):
+        return
+    # Where only busy servers fail, the failures that remain without jobs are the global ones.
+    chain = server_chain(station.derive(breakdowns=station.breakdowns.derive(only_when_busy=True)))
+    idle, busy = chain.rates(0), np.minimum(chain.operative, jobs)
+    yield 1, chain.rates(jobs) - idle
+    for lost in np.unique(busy[busy > 0]).tolist():
+        yield lost, idle * np.outer(busy == lost, chain.operative == 0)
+
+
 def _heterogeneous(probe: Network, count: int) -> Description:
     ((name, station),) = probe.stations.items()
     if (chain := chain_within(station, MAX_PHASES)) is None:
@@ -103,7 +117,11 @@ def _heterogeneous(probe: Network, count: int) -> Description:
     reneging = 1 / station.patience.expectation if station.patience else station.patience_rate
 
     def level(jobs: int) -> Level:
-        blocks = [("", 0, unrolled.process.blocks(jobs).lateral)]
+        lateral, blocks = unrolled.process.blocks(jobs).lateral.copy(), []
+        for lost, rates in _fatal_failures(station, jobs):
+            lateral[: queue.phases, : queue.phases] -= rates
+            blocks.append(("failure", -lost, rates))
+        blocks += [("", 0, lateral.clip(0))]
         blocks += [("arrival", 1, unrolled.steps("arrival", jobs))]
         blocks += [(effect, -1, unrolled.steps(effect, jobs)) for effect in ("service", *KILLS)]
         moves = [

@@ -15,8 +15,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from analytic.galerkin.generator import Term
-from analytic.galerkin.marginal import Field, Marginal, highest_top
+from analytic.galerkin.generator import Term, blockers
+from analytic.galerkin.marginal import Field, Marginal, max_truncation
 from analytic.galerkin.sites import Site, StationSite
 from analytic.load.traffic import ALMOST_ONE, routing_matrix, total_rates
 from analytic.markov.dense import Array
@@ -28,6 +28,9 @@ MAX_SWEEPS = 60
 RATE_TOLERANCE = 1e-4
 #: The first guess at s, where jobs can be lost. Below 1, it keeps a loop with no exit finite.
 FIRST_SERVED_SHARE = 0.9
+#: Independence overstates blocking, and can overload a stable station. The reference then thins
+#: that station's arrivals to this load.
+MAX_BLOCKED_LOAD = 0.97
 
 
 def mean_field(network: Network, sites: Sequence[Site], terms: Sequence[Term]) -> list[Marginal]:
@@ -49,6 +52,8 @@ class _Sweeps:
             bool(station.capacity or station.impatient or name in network.attacked)
             for name, station in network.stations.items()
         ]
+        self._blocked = [bool(blockers(network, name)) for name in network.stations]
+        self._servers = [station.server_count for station in network.stations.values()]
         self._served_share = np.where(self._loses, FIRST_SERVED_SHARE, 1.0)
 
     def sweep(self) -> bool:
@@ -61,17 +66,17 @@ class _Sweeps:
         offered = outside + throughputs @ self._routing
         scales = [throughputs[i] / (self._flow(i, i) or 1.0) for i in stations]
         for i in stations:
-            changed.append(self._solve(i, scales))
+            changed.append(self._solve(i, scales, self._thinning(i, offered[i])))
             served = self._flow(i, i)
             scales[i] = throughputs[i] / (served or 1.0)
             if self._loses[i] and offered[i] > 0:
                 self._served_share[i] = min(served / offered[i], 1.0)
         return any(changed)
 
-    def _solve(self, i: int, scales: Sequence[float]) -> bool:
+    def _solve(self, i: int, scales: Sequence[float], thinning: float = 1.0) -> bool:
         """Solves the site again, unless its field and its truncation can stay as they are."""
-        field, old = self._field(i, scales), self.marginals.get(i)
-        if old and (top := old.higher_top()):
+        field, old = self._field(i, scales, thinning), self.marginals.get(i)
+        if old and (top := old.higher_truncation()):
             self._sites[i] = self._extended(i, old.station, top)
         elif old and _close(field, old.field):
             return False
@@ -79,16 +84,32 @@ class _Sweeps:
         self._p[i] = self.marginals[i].p
         return True
 
-    def _field(self, i: int, scales: Sequence[float]) -> Field:
+    def _field(self, i: int, scales: Sequence[float], thinning: float) -> Field:
         field: Field = {}
         for term in self._touching[i]:
             weights, actions = self._rates(term, without=i), term.factors[i]
             if term.target == i and term.origin is not None and term.origin != i:
                 weights = weights * scales[term.origin]
+            if term.target == i and term.origin != i:
+                weights = weights * thinning
             if len(self._sites[i].operator(actions)) == 1:
                 weights = weights.sum(keepdims=True)
             field[actions] = field.get(actions, 0.0) + weights
         return field
+
+    def _thinning(self, i: int, offered: float) -> float:
+        site = self._sites[i]
+        if not self._blocked[i] or self._loses[i] or offered <= 0:
+            return 1.0
+        assert isinstance(site, StationSite)
+        saturated = self._p[i] * (site.jobs > self._servers[i])
+        capacity = 0.0
+        for term in (term for term in self._touching[i] if term.origin == i):
+            rates = self._rates(term, without=i) * (
+                site.operator(term.factors[i]).rates @ saturated
+            )
+            capacity += float(rates @ np.arange(1, len(rates) + 1) / (saturated.sum() or 1.0))
+        return min(MAX_BLOCKED_LOAD * capacity / offered, 1.0) or 1.0
 
     def _rates(self, term: Term, without: int | None = None) -> Array:
         factors = ((j, actions) for j, actions in term.factors.items() if j != without)
@@ -102,12 +123,12 @@ class _Sweeps:
         return sum(float(self._rates(t) @ np.arange(1, len(t.weights) + 1)) for t in moving)
 
     def _extended(self, i: int, site: StationSite, top: int) -> StationSite:
-        if highest_top(site) <= 1.1 * site.top:
+        if max_truncation(site) <= 1.1 * site.top:
             raise LimitError(
                 f"The queue at {self._names[i]} spreads over more than {site.top:,} levels, past "
                 "the limit of galerkin. Use another method, or simulate."
             )
-        return site.up_to(min(top, highest_top(site)))
+        return site.up_to(min(top, max_truncation(site)))
 
 
 def _close(new: Field, old: Field) -> bool:

@@ -64,8 +64,8 @@ def result_table(result: Result) -> list[Any]:
     lines = grouped([row.station, row.metric, with_interval(row)] for row in rows)
     if errors := result.run.get("evidence", {}).get("estimated_error"):
         headings.append(
-            "estimated error of the fitted model"
-            if result.run["evidence"].get("fitted_times")
+            "estimated error of the simpler model"
+            if result.run["evidence"].get("simplified")
             else "estimated error"
         )
         for line, row in zip(lines, rows, strict=True):

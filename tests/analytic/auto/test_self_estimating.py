@@ -10,7 +10,6 @@ from analytic.galerkin.methods import Galerkin
 from analytic.registry import METHODS
 from scenarios.errors import LimitError
 from tests.helpers.support import values
-from tests.helpers.times import time
 
 UNRELIABLE = {"service": {"rate": 4}, "breakdowns": {"failure_rate": 0.05, "repair_rate": 0.5}}
 
@@ -36,23 +35,9 @@ def test_auto_gives_galerkins_numbers_and_its_own_estimate(chosen):
     assert chosen["n2"].jobs.mean() == named["n2"].jobs.mean()
 
 
-def test_response_times_come_from_a_decomposition_and_the_result_says_so(chosen):
-    supplement = chosen.to_dict()["supplement"]
-    other = sq.solve(line(), supplement["method"])
-    assert supplement["metrics"]["n2"] == ["response_p50", "response_p95", "response_p99"]
-    assert chosen["n2"].response_p95 == other["n2"].response_p95
-    assert chosen["system"].response.quantile(0.9) == other["system"].response.quantile(0.9)
-    path = ["n1", "n2"]
-    assert sq.response_along(chosen, path).mean() == other["system"].along(path).mean()
-    gap = max(abs(other[name].mean_jobs / chosen[name].mean_jobs - 1) for name in line().stations)
-    (note,) = (note for note in chosen.notes if note.startswith(f"auto took from {other.method}"))
-    assert f"differ by up to {gap:.1%}" in note
-
-
 def test_mean_response_times_are_kept_where_jobs_are_killed():
     result = sq.solve(line(kills={"rate": 0.2, "kills": "tail", "to": "n2"}), percentiles=False)
     assert result.method == "galerkin"
-    assert result.run["supplement"]["metrics"]["system"] == ["mean_response", "mean_wait"]
     assert result["system"].mean_response > 5 / 4  # Five services, at the least.
 
 
@@ -65,22 +50,9 @@ def test_mean_response_times_are_kept_where_jobs_are_killed():
     ids=["blocking", "patience"],
 )
 def test_auto_takes_it_on_networks_that_the_atlas_lacks(station):
-    result = sq.solve(line(station, size=7))
+    result = sq.solve(line(station, size=7), percentiles=False)
     assert result.method == "galerkin"
     assert "estimates the error" in result.notes[1]
-    assert any(note.startswith("Response percentiles are left out") for note in result.notes)
-
-
-def test_with_general_times_the_atlas_is_quoted_too():
-    result = sq.solve(line({"service": {"time": time("lognormal", 0.4, scv=2)}}))
-    assert result.method == "galerkin"
-    assert "error of galerkin" in result.notes[1]
-
-
-def test_qna_comes_first_where_too_few_phases_would_inflate_a_variance():
-    """At `cut`, an M/G/1 queue, qna is exact, and galerkin's fit puts it 9% too high."""
-    assert sq.solve(sq.load("factory", scv=0.25)).method == "qna"
-    assert not Galerkin().inflates_variance(sq.load("factory", scv=2))
 
 
 def test_auto_goes_on_when_it_is_past_a_limit(monkeypatch):

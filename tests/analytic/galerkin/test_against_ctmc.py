@@ -31,7 +31,7 @@ def solved(seeds):
             exact = sq.solve(model, "ctmc", tolerance=1e-9)
         except sq.UnstableError:
             continue
-        pairs.append((sq.solve(model, "galerkin"), exact))
+        pairs.append((sq.solve(model, "galerkin", percentiles=False), exact))
     return pairs
 
 
@@ -48,9 +48,9 @@ def test_the_sample_has_every_feature(seeds):
 def test_every_metric_agrees(seeds):
     for result, exact in solved(seeds):
         for station in exact:
-            assert result[station].metrics == pytest.approx(
-                exact[station].metrics, rel=0.01, abs=1e-3
-            )
+            wanted = exact[station].metrics
+            found = {metric: result[station].metrics[metric] for metric in wanted}
+            assert found == pytest.approx(wanted, rel=0.01, abs=1e-3)
 
 
 @pytest.mark.parametrize("seeds", SAMPLES)

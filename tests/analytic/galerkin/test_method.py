@@ -128,6 +128,7 @@ def test_general_patience_keeps_its_mean_and_the_result_says_so():
         queue(1.0, 1.0, patience={"distribution": "deterministic", "mean": 1}), "galerkin"
     )
     assert result["q"].mean_jobs == pytest.approx(1)  # Every job leaves at rate 1, as in M/M/∞.
+    assert result.notes[0].startswith("The error of galerkin on your model is unknown")
     assert any("only the mean" in note for note in result.notes)
 
 
@@ -138,14 +139,35 @@ def test_reneging_at_unlike_servers_agrees_with_the_whole_chain():
         stations={"q": {"servers": servers, "patience_rate": 0.4, "capacity": 12}},
     )
     result, exact = (sq.solve(model, method)["q"].metrics for method in ("galerkin", "ctmc"))
-    assert result == pytest.approx(exact, rel=1e-6)
+    assert {metric: result[metric] for metric in exact} == pytest.approx(exact, rel=1e-6)
 
 
-def test_the_estimate_is_not_claimed_for_a_model_whose_times_were_fitted():
-    steady = {"service": {"time": {"distribution": "uniform", "low": 0, "high": 2}}}
-    stations = {"a": steady | {"to": "b"}, "b": {"service": {"rate": 1}}}
-    result = sq.solve(
-        sq.Network(sources={"jobs": {"rate": 0.3, "to": "a"}}, stations=stations), "galerkin"
-    )
-    assert result.run["evidence"]["fitted_times"]
-    assert result.notes[0].startswith("The error of galerkin on your model is unknown")
+@pytest.mark.parametrize("rules", [{}, {"only_when_busy": True}, {"global_failure_rate": 0.1}])
+def test_unlike_servers_that_lose_interrupted_jobs(rules):
+    servers = [
+        {"service_rate": 2, "failure_rate": 0.2, "repair_rate": 1},
+        {"service_rate": 0.5, "failure_rate": 0.4, "repair_rate": 0.5},
+    ]
+    station = {"servers": servers, "breakdowns": {"interrupted": "lost", **rules}, "capacity": 6}
+    model = sq.Network(sources={"jobs": {"rate": 1, "to": "q"}}, stations={"q": station})
+    result, exact = (sq.solve(model, method)["q"].metrics for method in ("galerkin", "ctmc"))
+    assert {metric: result[metric] for metric in exact} == pytest.approx(exact, rel=1e-6)
+
+
+def test_a_blocking_loop_that_reneging_frees():
+    stations = {"a": BLOCKS | {"to": "b"}, "b": BLOCKS | {"to": {"a": 0.5}, "patience_rate": 0.3}}
+    model = TANDEM.replace(stations=stations)
+    result, exact = (sq.solve(model, method) for method in ("galerkin", "ctmc"))
+    for name in "ab":
+        assert result[name].mean_jobs == pytest.approx(exact[name].mean_jobs, 1e-3)
+
+
+@pytest.mark.study
+def test_a_stable_station_that_independence_would_overload():
+    """Fed by a Poisson stream, b would be full too often. False alarms: 1 in 1,000 at most."""
+    service = {"time": {"distribution": "erlang", "mean": 1, "stages": 4}}
+    stations = {"a": {"service": service, "to": "b"}, "b": BLOCKS | {"service": service}}
+    model = sq.Network(sources={"jobs": {"rate": 0.7, "to": "a"}}, stations=stations)
+    simulated = sq.simulate(model, completions=10_000_000, confidence=0.999, seed=1, workers=1)
+    interval = simulated["a"].mean_jobs
+    assert interval.low <= sq.solve(model, "galerkin")["a"].mean_jobs <= interval.high
