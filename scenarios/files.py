@@ -37,10 +37,10 @@ class TooLarge(Exception):
     """What must be held at once, be it a file, a pipe or a line, has over MAX_FILE bytes."""
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, encoding: str | None = None) -> str:
     """The text of a user's file. Raises ScenarioError with the cause and a remedy."""
     try:
-        file = TextFile(path)
+        file = TextFile(path, encoding)
         text = file.whole()
     except DAMAGED_ARCHIVE:
         problem = DAMAGED

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from scenarios.errors import Fault, ScenarioError, UsageError, nearest, suggestion
-from scenarios.files import read_text
+from scenarios.files import read_text, tell
 from scenarios.model.availability import Availability
 from scenarios.model.network import Network
 from scenarios.model.scenario import DEFAULT_KIND, Scenario
@@ -23,6 +23,7 @@ KINDS: dict[str, type[Scenario]] = {
     "terminals": Terminals,
     "availability": Availability,
 }
+JMT_ENDINGS = (".jsimg", ".jsimw", ".jsim", ".jmva")
 EXAMPLES = Path(__file__).parent / "examples"
 
 
@@ -38,7 +39,7 @@ def load(
 
     Args:
         scenario: The path of a scenario file, the name of a bundled example, or a dictionary of
-            the same shape as a file.
+            the same shape as a file. A path may also be that of a .jsimg, .jsimw or .jmva file.
         settings: New values, each under the name of a parameter or under a dotted path.
         **parameters: New values for the scenario's parameters.
 
@@ -53,11 +54,24 @@ def load(
         return _kind_of(scenario).from_dict(scenario, changes)
     try:
         path = _locate(os.fspath(scenario))
-        table = _parse(read_text(path))
         with reading_from(path.absolute().parent):
+            if path.suffix.lower() in JMT_ENDINGS:
+                return _load_jmt(path, changes)
+            table = _parse(read_text(path))
             return _kind_of(table).from_dict(table, changes)
     except ScenarioError as error:
         raise ScenarioError(error.faults, os.fspath(scenario)) from None
+
+
+def _load_jmt(path: Path, changes: Mapping[str, Any]) -> Network:
+    from scenarios.jmt.reader import read_jmt
+
+    table, measures, notes = read_jmt(path)
+    network = Network.from_dict(table, changes)
+    if not changes:
+        network.saved_measures.extend(measures)
+    tell(path, *notes)
+    return network
 
 
 def examples() -> dict[str, str]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -21,6 +21,9 @@ from scenarios.model.station import Station
 from scenarios.model.streams import Source, Stream
 from scenarios.model.values import Named, highest, holding, in_phase, one_of
 from scenarios.model.visits import Visits, stations_of
+
+if TYPE_CHECKING:
+    from scenarios.jmt.measures import Measure
 
 MAX_STATIONS = 2000
 MAX_CLASSES = 200
@@ -102,6 +105,11 @@ class Network(Scenario):
     def visits(self) -> Visits:
         """What each class of job does at each station, and where each source's jobs enter."""
         return resolve(self)
+
+    @cached_property
+    def saved_measures(self) -> list["Measure"]:
+        """JMT's own results, if the model comes unchanged from a file that holds them."""
+        return []
 
     @cached_property
     def fed(self) -> frozenset[str]:

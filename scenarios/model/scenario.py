@@ -99,7 +99,7 @@ class Scenario(Part):
         if self.kind != DEFAULT_KIND and "kind" not in map(standard_key, table):
             table = {"kind": self.kind, **table}
         try:
-            return tomlkit.dumps(table)
+            return tomlkit.dumps(_laid_out(table))
         except tomlkit.exceptions.ConvertError:
             problem = "The model holds a Python object, which a scenario file cannot."
             raise UsageError(f"{problem} Use a named distribution in its place.") from None
@@ -160,6 +160,20 @@ def _without_none(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: _without_none(item) for key, item in value.items() if item is not None}
     return [_without_none(item) for item in value] if isinstance(value, list) else value
+
+
+def _laid_out(value: Any, path: tuple[str, ...] = ()) -> Any:
+    """As a person would write it: a heading for each named part and class, and the rest inline."""
+    import tomlkit
+
+    if not isinstance(value, dict):
+        return value
+    table = {key: _laid_out(item, (*path, key)) for key, item in value.items()}
+    if len(path) <= 2 or (path[2] == "classes" and len(path) <= 4):
+        return table
+    inline = tomlkit.inline_table()
+    inline.update(table)
+    return inline
 
 
 def _texts(value: Any) -> Iterator[str]:

@@ -11,6 +11,7 @@ from scenarios.version import __version__
 from spectraq.cli.atlas import atlas
 from spectraq.cli.check import check
 from spectraq.cli.compare import compare
+from spectraq.cli.convert import convert
 from spectraq.cli.examples import examples
 from spectraq.cli.fit import fit
 from spectraq.cli.interrupt import prompt_interrupts
@@ -29,7 +30,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-_MAIN_VERBS = compare, solve, simulate, check, examples
+_MAIN_VERBS = compare, solve, simulate, check, examples, convert
 _STUDIES = sweep, plan, repair_order, fit, atlas, reproduce
 for command in *_MAIN_VERBS, *_STUDIES:
     app.command()(command)
