@@ -33,7 +33,7 @@ class SimplifiedTimes(Method):
     def why_not(self, model: Scenario) -> str | None:
         if not isinstance(model, Network):
             return "it needs a network of stations"
-        times = [time for _, time in distributions(model)]
+        times = [time for _, time in distributions(model) if time.expectation != 0]
         if not (times or any(source.d0 for source in model.sources.values())):
             return "it needs a time distribution or a Markovian arrival process"
         needed = [time.moment(min(self.moments, 2)) for time in times]

@@ -11,9 +11,11 @@ from analytic.fitting.moments import match_moments
 from analytic.markov.dense import stationary
 from analytic.markov.phase_type import order_of
 from scenarios.model.breakdowns import DELAYS
+from scenarios.model.classes import ClassAtStation
 from scenarios.model.distribution import Distribution
 from scenarios.model.features import distributions
 from scenarios.model.network import Network
+from scenarios.model.station import Station
 
 #: The most phases that one time may get: the first of these at which a station needs no more
 #: than MAX_STATION_PHASES phases in all.
@@ -106,13 +108,24 @@ def _times(network: Network, table: Table) -> Iterator[tuple[str, Distribution, 
             yield path, source.interarrival, table["sources"][name], "interarrival"
     for name, station in network.stations.items():
         own = table["stations"][name]
-        if station.service and (time := station.service[0].time):
-            yield f"stations.{name}.service.time", time, own["service"][0], "time"
-        if station.patience:
-            yield f"stations.{name}.patience", station.patience, own, "patience"
+        yield from _own_times(f"stations.{name}", station, own)
+        for job_class, part in station.classes.items():
+            path = f"stations.{name}.classes.{job_class}"
+            yield from _own_times(path, part, own["classes"][job_class])
         for key in (f"{delay}_time" for delay in DELAYS):
             if time := getattr(station.breakdowns, key):
                 yield f"stations.{name}.breakdowns.{key}", time, own["breakdowns"], key
+
+
+def _own_times(
+    path: str, part: Station | ClassAtStation, table: Table
+) -> Iterator[tuple[str, Distribution, Table, str]]:
+    """A service that takes no time needs no phases, and stays as it is."""
+    if part.service and (time := part.service[0].time) and time.expectation:
+        yield f"{path}.service.time", time, table["service"][0], "time"
+    for key in "patience", "retry_time", "setup_time":
+        if time := getattr(part, key, None):
+            yield f"{path}.{key}", time, table, key
 
 
 def _without_memory(method: str, network: Network, table: Table) -> Iterator[str]:
