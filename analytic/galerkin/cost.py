@@ -3,7 +3,7 @@
 import math
 
 from analytic.galerkin.fit import Fitted
-from analytic.galerkin.probe import alone
+from analytic.galerkin.probe import isolated
 from analytic.load.stability import station_loads
 from analytic.station.phase_type.methods import phases_needed
 from scenarios.model.network import Network
@@ -43,6 +43,6 @@ def _phases(network: Network, name: str) -> float:
     """Unlike servers may need one for each order in which they can wait for repair."""
     station = network.stations[name]
     if not station.unlike:
-        return phases_needed(alone(network, name))
+        return phases_needed(isolated(network, name))
     count = min(station.server_count, 12)
     return float(max(2**count, math.factorial(count))) if station.can_fail else 1.0

@@ -50,11 +50,11 @@ def _entries(
 ) -> tuple[Array, NDArray[np.int32], NDArray[np.int32]]:
     """What the terms that touch just these sites add to G."""
     rows = test.involving(sites)
-    row_rests = test.keys[rows] - test.part_keys(sites, rows)
-    columns = np.concatenate([trial.involving(sites), trial.find(np.unique(row_rests))])
-    column_rests = trial.keys[columns] - trial.part_keys(sites, columns)
-    order = np.argsort(column_rests)
-    columns, column_rests = columns[order], column_rests[order]
+    row_complements = test.keys[rows] - test.part_keys(sites, rows)
+    columns = np.concatenate([trial.involving(sites), trial.find(np.unique(row_complements))])
+    column_complements = trial.keys[columns] - trial.part_keys(sites, columns)
+    order = np.argsort(column_complements)
+    columns, column_complements = columns[order], column_complements[order]
 
     (betas, beta_of), (alphas, alpha_of) = test.parts(sites, rows), trial.parts(sites, columns)
     local = np.zeros((betas.shape[1], alphas.shape[1]))
@@ -64,8 +64,8 @@ def _entries(
         local -= _kronecker(term.weights, staying, betas, alphas)
 
     # Each row meets the columns that are the same as it at the other sites.
-    first = np.searchsorted(column_rests, row_rests)
-    counts = np.searchsorted(column_rests, row_rests, "right") - first
+    first = np.searchsorted(column_complements, row_complements)
+    counts = np.searchsorted(column_complements, row_complements, "right") - first
     matched = np.arange(counts.sum()) + (first - counts.cumsum() + counts).repeat(counts)
     values = local.ravel()[(beta_of * local.shape[1]).repeat(counts) + alpha_of[matched]]
     return values, rows.astype(np.int32).repeat(counts), columns.astype(np.int32)[matched]

@@ -59,8 +59,8 @@ class Expansion:
     @cached_property
     def mean_jobs(self) -> Array:
         floors = [basis.marginal.mean_jobs for basis in self.bases[: len(self.stations)]]
-        tops = [site.top for site in self.stations]
-        return np.clip(self._means, MIN_MEAN * np.array(floors), tops)
+        max_jobs = [site.max_jobs for site in self.stations]
+        return np.clip(self._means, MIN_MEAN * np.array(floors), max_jobs)
 
     @property
     def out_of_range(self) -> NDArray[np.bool_]:

@@ -18,7 +18,7 @@ import numpy as np
 from analytic.fitting.moments import match_moments
 from analytic.fitting.network import with_times
 from analytic.fitting.transform_fit import Fit, match_transform, shape_of
-from analytic.galerkin.probe import alone
+from analytic.galerkin.probe import isolated
 from analytic.markov.dense import Array
 from analytic.markov.phase_type import PhaseType, order_of
 from analytic.markov.quadrature import has_quadrature
@@ -77,7 +77,7 @@ class _Time:
 
     @property
     def error(self) -> float:
-        return 0.0 if self.is_exact else self._sensitivity * self._fit.misfit
+        return 0.0 if self.is_exact else self._sensitivity * self._unit_fit.misfit
 
     @property
     def wants_more(self) -> bool:
@@ -87,13 +87,13 @@ class _Time:
         return bool(self.excess_scv) or (self.error > self.tolerance and not has_enough)
 
     @cached_property
-    def stand_in(self) -> Distribution:
-        return self.given if self.is_exact else self._scaled(self._fit.time)
+    def fit(self) -> Distribution:
+        return self.given if self.is_exact else self._scaled(self._unit_fit.time)
 
     @property
     def coarser(self) -> Distribution:
         if not self.excess_scv:
-            return self.stand_in
+            return self.fit
         second = self.given.relative_moment(2) + 2 * self.excess_scv
         return self._scaled(match_moments(1.0, second, math.nan, self.order).time)
 
@@ -102,7 +102,7 @@ class _Time:
         return SENSITIVITY.get(self.key, OTHER_SENSITIVITY)[bool(self.excess_scv)]
 
     @cached_property
-    def _fit(self) -> Fit:
+    def _unit_fit(self) -> Fit:
         if shape := shape_of(self.given):
             return match_transform(shape, self.order, self.tolerance / self._sensitivity)
         second, third = map(self.given.relative_moment, (2, 3))
@@ -125,9 +125,9 @@ def fitted(network: Network, tolerance: float) -> Fitted:
     sites = list(_timed_sites(network, TOLERANCE_SHARE * tolerance))
     if all(order_of(time.given) for site in sites for time in site.times):
         sites = []
-    fits = [(time, site) for site in sites for time in _allotted(site) if not time.is_exact]
+    fits = [(time, site) for site in sites for time in _allocated(site) if not time.is_exact]
     replaced = [time for time, _ in fits]
-    finer, notes = with_times("galerkin", network, {t.path: t.stand_in for t in replaced})
+    finer, notes = with_times("galerkin", network, {t.path: t.fit for t in replaced})
     coarser = None
     if any(time.excess_scv and time.error > EXCESS_SHARE * tolerance for time in replaced):
         coarser = with_times("galerkin", network, {t.path: t.coarser for t in replaced}).network
@@ -154,10 +154,10 @@ def _timed_sites(network: Network, tolerance: float) -> Iterator[_TimedSite]:
         given = {"service.time": station.service[0].time if station.service else None}
         given |= {f"breakdowns.{d}_time": getattr(station.breakdowns, f"{d}_time") for d in DELAYS}
         if times := [_Time(f"stations.{name}.{k}", t, tolerance) for k, t in given.items() if t]:
-            yield _TimedSite(times, [name], alone(network, name))
+            yield _TimedSite(times, [name], isolated(network, name))
 
 
-def _allotted(site: _TimedSite) -> list[_Time]:
+def _allocated(site: _TimedSite) -> list[_Time]:
     """Its times, each with as many phases as it wants or as the station can afford."""
     chosen = {time.key: time for time in site.times}
     growing = list(chosen)

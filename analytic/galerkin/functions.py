@@ -37,6 +37,10 @@ def graded_functions(marginal: Marginal, highest: int) -> list[tuple[int, Array]
     return sorted((each for each in functions if each[0] <= highest), key=lambda each: each[0])
 
 
+def has_service_phases(marginal: Marginal) -> bool:
+    return any(Change(PROGRESS) in actions for actions in marginal.field)
+
+
 def _of_station(marginal: Marginal, highest: int) -> Graded:
     site = marginal.station
     n, h, b = site.jobs.astype(float), site.phase.astype(float), site.serving
@@ -45,7 +49,7 @@ def _of_station(marginal: Marginal, highest: int) -> Graded:
     yield from ((1, f) for f in (n, h, work, site.full))
     yield from ((2, f) for f in (b, uptime, n * n, n * h, marginal.poisson(n)))
     yield from [(3, r), (3, h * h), (4, n * work), (4, n * r), (6, 1.0 * (n == 0))]
-    in_step = (Change(PROGRESS),) in marginal.field and b.max() > 1
+    in_step = has_service_phases(marginal) and b.max() > 1
     for grade, f in enumerate(_resolvents(marginal, n, r, highest), start=1):
         yield from [(grade, f), (grade + 3, f * h), (grade + 3, f * r)]
         yield from [(grade + 5, f * b), (grade + 5, f * uptime)]
@@ -71,8 +75,8 @@ def _modulated_rates(marginal: Marginal) -> Iterator[Array]:
 
 
 def _resolvents(marginal: Marginal, slow: Array, r: Array, count: int) -> Iterator[Array]:
-    """(σ - Q)⁻¹r, for σ between the rate at which `slow` forgets its past and the highest rate."""
-    p, fastest = marginal.p, marginal.speed / 2
+    """(σ - Q)⁻¹r, for σ between the rate at which `slow` decorrelates and the highest rate."""
+    p, fastest = marginal.p, marginal.max_rate / 2
     deviation = slow - p @ slow
     if (memory := abs(p @ (deviation * marginal.poisson(slow)))) > 0:
         slowest = min(float(p @ deviation**2 / memory), fastest / 4)

@@ -35,7 +35,7 @@ from scenarios.model.values import in_phase
 #: Geometric batches are listed up to the size that only this share of them passes.
 BATCH_TAIL = 1e-9
 #: The levels above its servers with which a station starts.
-FIRST_TRUNCATION = 40
+INITIAL_TRUNCATION = 40
 
 Step = tuple[int, Action]
 
@@ -54,7 +54,7 @@ class Term(NamedTuple):
 
 def kronecker_form(network: Network) -> tuple[list[Site], list[Term]]:
     sites: list[Site] = [
-        StationSite(describe(network, name), s.capacity, s.server_count + FIRST_TRUNCATION)
+        StationSite(describe(network, name), s.capacity, s.server_count + INITIAL_TRUNCATION)
         for name, s in network.stations.items()
     ]
     sites += [_chain(np.array(each.rates)) for each in network.environments.values()]
@@ -139,5 +139,5 @@ def _term(
     return Term(weights, dict(factors), origin, target, event)
 
 
-def _chain(quiet: Array, with_batch: Array | None = None) -> Site:
-    return Site(np.arange(len(quiet)), {"": np.maximum(quiet, 0.0), "batch": with_batch})
+def _chain(d0: Array, d1: Array | None = None) -> Site:
+    return Site(np.arange(len(d0)), {"": np.maximum(d0, 0.0), "batch": d1})

@@ -25,7 +25,7 @@ from scenarios.errors import ConvergenceError
 
 #: The coefficient of a function that is no test function is divided by this in the norm.
 SURPLUS_SCALE = 0.6
-USUAL_ITERATIONS, MAX_ITERATIONS = 150, 1000
+TYPICAL_ITERATIONS, MAX_ITERATIONS = 150, 1000
 #: Added to the diagonal of GGᵀ, relatively, as rows may depend on each other.
 RIDGE = 1e-11
 #: The unit of work is one entry of G in one iteration. These are the work of assembling an entry,
@@ -69,7 +69,7 @@ def least_norm(matrix: Sparse, test: Indices, trial: Indices, limits: Limits) ->
 
     dense_work = DENSE_WORK * len(test) ** 2 * len(trial)
     iteration = 1 + matrix.nnz + sum((stop - start) ** 2 / 2 for start, stop in test.blocks)
-    if dense_work < USUAL_ITERATIONS * iteration and len(test) * len(trial) < MAX_DENSE_ENTRIES:
+    if dense_work < TYPICAL_ITERATIONS * iteration and len(test) * len(trial) < MAX_DENSE_ENTRIES:
         inverse = _whole(matrix)
     else:
         inverse = _by_blocks(matrix, test.blocks)
@@ -81,9 +81,9 @@ def least_norm(matrix: Sparse, test: Indices, trial: Indices, limits: Limits) ->
         dtype=float,
     )
     wanted = -inverse.forward(constant)
-    most = int(np.clip(limits.work / iteration, USUAL_ITERATIONS, MAX_ITERATIONS))
+    max_iterations = int(np.clip(limits.work / iteration, TYPICAL_ITERATIONS, MAX_ITERATIONS))
     coefficients, _, iterations, residual, *_ = lsqr(
-        system, wanted, atol=0, btol=limits.residual, conlim=0, iter_lim=most
+        system, wanted, atol=0, btol=limits.residual, conlim=0, iter_lim=max_iterations
     )
     coefficients *= scales
     coefficients[0] = 1.0
@@ -98,10 +98,10 @@ def _whole(matrix: Sparse) -> Preconditioner:
 
 
 def _by_blocks(matrix: Sparse, blocks: list[tuple[int, int]]) -> Preconditioner:
-    place, work = np.zeros(matrix.shape[1], dtype=np.intp), 0.0
+    scratch, work = np.zeros(matrix.shape[1], dtype=np.intp), 0.0
     values, columns, lengths = [], [], []
     for start, stop in blocks:
-        rows = _dense_rows(matrix, start, stop, place)
+        rows = _dense_rows(matrix, start, stop, scratch)
         work += rows.size * (1 + DENSE_WORK * len(rows))
         lower = np.tri(len(rows), dtype=bool)
         values.append(lapack.dtrtri(_cholesky(rows), lower=True)[0][lower])
@@ -112,16 +112,16 @@ def _by_blocks(matrix: Sparse, blocks: list[tuple[int, int]]) -> Preconditioner:
     return Preconditioner(inverse.dot, inverse.T.dot, inverse.nnz, work)
 
 
-def _dense_rows(matrix: Sparse, start: int, stop: int, place: Integers) -> Array:
-    """These rows without their empty columns. `place` is scratch space, one for each column."""
+def _dense_rows(matrix: Sparse, start: int, stop: int, scratch: Integers) -> Array:
+    """These rows without their empty columns. `scratch` has an entry for each column."""
     ends = matrix.indptr[start : stop + 1]
     columns = matrix.indices[ends[0] : ends[-1]].astype(np.intp)
-    place[columns] = entries = np.arange(len(columns))
-    distinct = columns[place[columns] == entries]
-    place[distinct] = np.arange(len(distinct))
+    scratch[columns] = entries = np.arange(len(columns))
+    distinct = columns[scratch[columns] == entries]
+    scratch[distinct] = np.arange(len(distinct))
     rows = np.zeros((stop - start, len(distinct)))
     firsts = (np.arange(len(rows)) * len(distinct)).repeat(np.diff(ends))
-    rows.ravel()[firsts + place[columns]] = matrix.data[ends[0] : ends[-1]]
+    rows.ravel()[firsts + scratch[columns]] = matrix.data[ends[0] : ends[-1]]
     return rows
 
 

@@ -36,8 +36,8 @@ class Marginal:
         rates = rates - diagonal(rates.diagonal())
         self.generator = sparse.csc_array(rates - diagonal(rates.sum(axis=1)))
         #: The highest rate of leaving a state.
-        self.speed = float(-self.generator.diagonal().min()) or 1.0
-        self._factors = self._factorised(SHIFT * self.speed)
+        self.max_rate = float(-self.generator.diagonal().min()) or 1.0
+        self._factors = self._factorised(SHIFT * self.max_rate)
         p = np.eye(1, site.states).ravel()
         for _ in range(3):  # Inverse iteration from the empty state keeps the digits of the tail.
             p = np.abs(self._factors.solve(p, "T"))
@@ -85,21 +85,25 @@ class Marginal:
         return splu(matrix, "NATURAL", diag_pivot_thresh=0.0, panel_size=4, relax=1)
 
     def higher_truncation(self, costly_tail: float = COSTLY_TAIL) -> int | None:
-        """Where to truncate instead, if too much probability lies near the top."""
+        """Where to truncate instead, if too much probability lies near the last level."""
         site = self.site
         if not (isinstance(site, StationSite) and site.truncated):
             return None
         allowed = costly_tail if self.is_costly else TAIL
-        if (tail := self.p[site.jobs > 0.9 * site.top].sum()) <= allowed:
+        if (tail := self.p[site.jobs > 0.9 * site.max_jobs].sum()) <= allowed:
             return None
-        return math.ceil(site.top * min(1.15 * math.log(allowed) / math.log(min(tail, 0.5)), 8))
+        return math.ceil(
+            site.max_jobs * min(1.15 * math.log(allowed) / math.log(min(tail, 0.5)), 8)
+        )
 
 
-def stretched(marginal: Marginal, mean: float) -> Marginal:
+def tilted_marginal(marginal: Marginal, mean: float) -> Marginal:
     """Tilted to this mean, with as many more levels as that needs."""
     new = marginal.with_mean(mean)
-    while (top := new.higher_truncation(COSTLY_TILTED_TAIL)) and top <= max_truncation(new.station):
-        new = Marginal(new.station.up_to(top), marginal.field).with_mean(mean)
+    while (max_jobs := new.higher_truncation(COSTLY_TILTED_TAIL)) and max_jobs <= max_truncation(
+        new.station
+    ):
+        new = Marginal(new.station.truncated_at(max_jobs), marginal.field).with_mean(mean)
     return new
 
 
@@ -119,7 +123,7 @@ def _arnoldi(factors: Any, start: Array) -> tuple[Array, Array]:
 
 
 def max_truncation(site: StationSite) -> int:
-    return MAX_STATES * site.top // site.states
+    return MAX_STATES * site.max_jobs // site.states
 
 
 def tilted(p: Array, jobs: Integers, mean: float) -> Array:

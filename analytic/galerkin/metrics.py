@@ -79,8 +79,8 @@ def _flows(
     if term.event != "arrival":
         yield target, "abandoned" if term.event == "abandon" else "killed", flow(target, -change)
         return
-    turned_away = np.where(whole - change > ROUNDING * site.top * whole, whole - change, 0.0)
-    lost = 0.0 if site.truncated else flow(target, turned_away)
+    rejected = np.where(whole - change > ROUNDING * site.max_jobs * whole, whole - change, 0.0)
+    lost = 0.0 if site.truncated else flow(target, rejected)
     yield target, "admitted", (admitted := flow(target, whole) - lost)
     yield target, "delayed", admitted - _started(network, term, target, rates, expansion)
     yield target, "lost", lost
@@ -102,6 +102,6 @@ def _started(
 
 def _distribution(expansion: Expansion, station: int) -> Array:
     site = expansion.stations[station]
-    table = np.zeros((site.top + 1, site.phase.max() + 1))
+    table = np.zeros((site.max_jobs + 1, site.phase.max() + 1))
     np.add.at(table, (site.jobs, site.phase), expansion.marginal(station))
     return table

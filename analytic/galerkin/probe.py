@@ -51,13 +51,13 @@ class Description(NamedTuple):
 
 
 def describe(network: Network, name: str) -> Description:
-    probe = alone(network, name)
+    probe = isolated(network, name)
     station = probe.stations[name]
     count = min(station.server_count + 2, station.capacity or np.inf) + 1
     return (_heterogeneous if station.unlike else _identical)(probe, int(count))
 
 
-def alone(network: Network, name: str) -> Network:
+def isolated(network: Network, name: str) -> Network:
     station = network.stations[name]
     batch = {"geometric": RATIO}
     changes: dict[str, Any] = dict.fromkeys(("to", "signals", "environment", "when_full"))

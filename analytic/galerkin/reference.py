@@ -27,7 +27,7 @@ MAX_SWEEPS = 60
 #: The projection removes the first order of any error in the rates, and so leaves its square.
 RATE_TOLERANCE = 1e-4
 #: The first guess at s, where jobs can be lost. Below 1, it keeps a loop with no exit finite.
-FIRST_SERVED_SHARE = 0.9
+INITIAL_SERVED_SHARE = 0.9
 #: Independence overstates blocking, and can overload a stable station. The reference then thins
 #: that station's arrivals to this load.
 MAX_BLOCKED_LOAD = 0.97
@@ -54,7 +54,7 @@ class _Sweeps:
         ]
         self._blocked = [bool(blockers(network, name)) for name in network.stations]
         self._servers = [station.server_count for station in network.stations.values()]
-        self._served_share = np.where(self._loses, FIRST_SERVED_SHARE, 1.0)
+        self._served_share = np.where(self._loses, INITIAL_SERVED_SHARE, 1.0)
 
     def sweep(self) -> bool:
         """Whether anything changed."""
@@ -76,8 +76,8 @@ class _Sweeps:
     def _solve(self, i: int, scales: Sequence[float], thinning: float = 1.0) -> bool:
         """Solves the site again, unless its field and its truncation can stay as they are."""
         field, old = self._field(i, scales, thinning), self.marginals.get(i)
-        if old and (top := old.higher_truncation()):
-            self._sites[i] = self._extended(i, old.station, top)
+        if old and (max_jobs := old.higher_truncation()):
+            self._sites[i] = self._extended(i, old.station, max_jobs)
         elif old and _close(field, old.field):
             return False
         self.marginals[i] = Marginal(self._sites[i], field)
@@ -122,13 +122,13 @@ class _Sweeps:
         moving = (t for t in terms if origin is not None or (t.target, t.event) == (i, "arrival"))
         return sum(float(self._rates(t) @ np.arange(1, len(t.weights) + 1)) for t in moving)
 
-    def _extended(self, i: int, site: StationSite, top: int) -> StationSite:
-        if max_truncation(site) <= 1.1 * site.top:
+    def _extended(self, i: int, site: StationSite, max_jobs: int) -> StationSite:
+        if max_truncation(site) <= 1.1 * site.max_jobs:
             raise LimitError(
-                f"The queue at {self._names[i]} spreads over more than {site.top:,} levels, past "
-                "the limit of galerkin. Use another method, or simulate."
+                f"The queue at {self._names[i]} spreads over more than {site.max_jobs:,} levels, "
+                "past the limit of galerkin. Use another method, or simulate."
             )
-        return site.up_to(min(top, max_truncation(site)))
+        return site.truncated_at(min(max_jobs, max_truncation(site)))
 
 
 def _close(new: Field, old: Field) -> bool:

@@ -20,7 +20,7 @@ from scenarios.model.network import Network
 from scenarios.model.scenario import SYSTEM
 from scenarios.results.table import Result, defined, rows_from
 
-SHORTFALLS = {
+STOP_REASONS = {
     "work": "spent its budget of work. A smaller --tolerance raises that budget, up to a limit",
     "time": "ran out of time. Raise --max-time",
     "functions": "has no more functions to add",
@@ -57,13 +57,13 @@ def solve(method: str, model: Network, tolerance: float, percentiles: bool | Non
         wanted = bool(percentiles) if fit.coarser else percentiles
         omissions = add_response_times(metrics, whole, wanted)
 
-    ending: str = found.ending
-    if ending == "tolerance" and found.errors.max() > tolerance:
-        ending = "phases"
+    stopped_by: str = found.stopped_by
+    if stopped_by == "tolerance" and found.errors.max() > tolerance:
+        stopped_by = "phases"
     evidence = {
         "estimated_error": dict(zip(names, found.errors.tolist(), strict=True)),
         "fit_error": dict(zip(names, found.fit_errors.tolist(), strict=True)),
-        "stopped_by": ending,
+        "stopped_by": stopped_by,
         **found.evidence,
         "tolerance": tolerance,
         "fitted_times": bool(fit.paths or fit.simplifications),
@@ -71,9 +71,9 @@ def solve(method: str, model: Network, tolerance: float, percentiles: bool | Non
         "correlation": {name: each.correlation for name, each in stations.items()},
     }
     run: dict[str, Any] = {"evidence": evidence}
-    if ending == "time":
+    if stopped_by == "time":
         run |= {"converged": False, "stopped_by": "max-time"}
-    notes = (*_notes(method, fit, found, ending, tolerance), *omissions)
+    notes = (*_notes(method, fit, found, stopped_by, tolerance), *omissions)
     details = {**stations, SYSTEM: whole}
     return Result(model, rows_from(method, metrics), notes, run, method, "approximate", details)
 
@@ -85,16 +85,16 @@ def _jobs(table: Array) -> JobsDistribution:
 
 
 def _notes(
-    method: str, fit: Fitted, found: Solution, ending: str, tolerance: float
+    method: str, fit: Fitted, found: Solution, stopped_by: str, tolerance: float
 ) -> Iterator[str]:
     worst, wanted = f"{100 * found.errors.max():.2g}%", f"the tolerance of {100 * tolerance:g}%"
-    if ending == "tolerance":
+    if stopped_by == "tolerance":
         note = f"{method} met {wanted}: it estimates the error of mean_jobs at {worst} or less."
     else:
         where = fit.network.station_names[found.errors.argmax()]
         note = (
             f"{method} stopped short of {wanted}: it estimates the error of mean_jobs at up to "
-            f"{worst}, at {where}. It {SHORTFALLS[ending]}."
+            f"{worst}, at {where}. It {STOP_REASONS[stopped_by]}."
         )
     if fit.simplifications:
         note = (

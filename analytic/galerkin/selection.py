@@ -23,7 +23,7 @@ from analytic.markov.dense import Array, Integers
 SURPLUS = 1
 #: Weak dependence is scaled up to this, so that every stage raises the order as well as the grade.
 #: Stages of one order can agree with each other and all be wrong.
-STRONGEST, MIN_DEPENDENCE = 0.4, 1e-4
+MIN_PEAK_DEPENDENCE, MIN_DEPENDENCE = 0.4, 1e-4
 MAX_ORDER = 6
 MAX_LEVEL, BISECTIONS = 40, 4
 
@@ -38,7 +38,7 @@ class Selection:
         self._grades = [tuple(basis.grades.tolist()) for basis in bases]
         self._varying = [i for i, grades in enumerate(self._grades) if len(grades) > 1]
         strongest = (dependence - np.diag(dependence.diagonal())).max() or 1.0
-        dependence = dependence * max(STRONGEST / strongest, 1.0)
+        dependence = dependence * max(MIN_PEAK_DEPENDENCE / strongest, 1.0)
         self._distances = -np.log(dependence.clip(MIN_DEPENDENCE, 1.0))
 
     def of_size(self, size: float) -> Totals:

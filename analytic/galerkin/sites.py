@@ -75,17 +75,17 @@ class Site:
 
 
 class StationSite(Site):
-    """A station with up to `top` jobs: its `capacity`, or else a truncation level."""
+    """A station with up to `max_jobs` jobs: its `capacity`, or else a truncation level."""
 
-    def __init__(self, description: Description, capacity: int | None, top: int) -> None:
+    def __init__(self, description: Description, capacity: int | None, max_jobs: int) -> None:
         self.description, self.capacity = description, capacity
-        self.top = min(top, capacity or top)
-        like = np.minimum(np.arange(self.top + 1), len(description.levels) - 1)
+        self.max_jobs = min(max_jobs, capacity or max_jobs)
+        like = np.minimum(np.arange(self.max_jobs + 1), len(description.levels) - 1)
         tangible = np.array([level.tangible for level in description.levels])[like]
         self._tangible = np.flatnonzero(tangible)
         self.jobs, phase = np.nonzero(tangible)
         self.serving = np.array([level.serving for level in description.levels])[like][tangible]
-        self._vanishing = np.tile(np.arange(tangible.shape[1]), self.top + 1) >= len(
+        self._vanishing = np.tile(np.arange(tangible.shape[1]), self.max_jobs + 1) >= len(
             description.operative
         )
         super().__init__(description.operative[phase], {})
@@ -93,14 +93,14 @@ class StationSite(Site):
 
     @property
     def truncated(self) -> bool:
-        return self.top != self.capacity
+        return self.max_jobs != self.capacity
 
     @property
     def full(self) -> Array:
         return np.asarray(self.jobs == self.capacity, dtype=float)
 
-    def up_to(self, top: int) -> "StationSite":
-        return StationSite(self.description, self.capacity, top)
+    def truncated_at(self, max_jobs: int) -> "StationSite":
+        return StationSite(self.description, self.capacity, max_jobs)
 
     def _act(self, action: Action) -> Operator:
         match action:
@@ -155,9 +155,9 @@ class StationSite(Site):
     def _moves_of(self, event: str) -> tuple[Sparse, Sparse]:
         """Those into vanishing states, and those into tangible ones."""
         levels, size = self.description.levels, len(self._vanishing)
-        phases, parts = size // (self.top + 1), []
-        for first, level in enumerate(levels[: self.top + 1]):
-            jobs = np.arange(first, (self.top if level is levels[-1] else first) + 1)[:, None]
+        phases, parts = size // (self.max_jobs + 1), []
+        for first, level in enumerate(levels[: self.max_jobs + 1]):
+            jobs = np.arange(first, (self.max_jobs if level is levels[-1] else first) + 1)[:, None]
             leaving = np.bincount(level.moves["source"], level.moves["rate"], phases)
             moves = level.moves[level.moves["event"] == event]
             rates = moves["rate"] + (jobs - first) * moves["growth"]

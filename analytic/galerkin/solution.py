@@ -14,7 +14,7 @@ from analytic.galerkin.generator import kronecker_form
 from analytic.galerkin.marginal import tilted
 from analytic.galerkin.metrics import MEASURES, OUTSIDE, Averages, averages
 from analytic.galerkin.reference import mean_field
-from analytic.galerkin.refinement import Ending, Refined, refine
+from analytic.galerkin.refinement import Refined, StopReason, refine
 from analytic.galerkin.tagged_job import TaggedJob, tagged_job
 from analytic.markov.dense import Array, blas_threads_for
 from scenarios.errors import ConvergenceError
@@ -35,7 +35,7 @@ class Solution(NamedTuple):
     #: The estimated relative error in each mean, and the part of it that is due to fitted times.
     errors: Array
     fit_errors: Array
-    ending: Ending
+    stopped_by: StopReason
     evidence: dict[str, Any]
 
 
@@ -67,7 +67,7 @@ def _solve_chain(network: Network, tolerance: float) -> Solution:
             [tagged_job(network, terms, expansion, i) for i in range(len(network.stations))],
             refined.errors,
             0 * refined.errors,
-            refined.ending,
+            refined.stopped_by,
             _evidence(network.station_names, refined),
         )
 

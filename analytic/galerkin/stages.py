@@ -18,18 +18,18 @@ from analytic.galerkin.expansion import Expansion
 from analytic.galerkin.functions import graded_functions
 from analytic.galerkin.generator import Term
 from analytic.galerkin.least_norm import Limits, Solved, least_norm
-from analytic.galerkin.marginal import Marginal, stretched
+from analytic.galerkin.marginal import Marginal, tilted_marginal
 from analytic.galerkin.selection import Selection, highest_grade
 
 #: Equations for each site in the first stage, and the factor from each stage to the next.
-FIRST_SIZE, GROWTH = 45, 2.0
-FIRST_DEPENDENCE = 0.1
+INITIAL_SIZE, GROWTH = 45, 2.0
+INITIAL_DEPENDENCE = 0.1
 #: The highest grade that the sites' functions have, in turn.
 GRADES = (7, 12, 20)
 #: So many stages adjust the reference. Its mean goes between these multiples of the one found.
-PILOT_STAGES, NARROWEST, WIDEST = 2, 0.75, 1.25
+PILOT_STAGES, MIN_MEAN_RATIO, MAX_MEAN_RATIO = 2, 0.75, 1.25
 #: A smaller relative change in that mean is not worth new functions.
-MIN_STRETCH = 0.05
+MIN_TILT = 0.05
 
 
 class Stage(NamedTuple):
@@ -41,9 +41,9 @@ class Stage(NamedTuple):
 def stages(marginals: Sequence[Marginal], terms: Sequence[Term], limits: Limits) -> Iterator[Stage]:
     """They end when there are no more functions."""
     grade, *higher = GRADES
-    size: float = FIRST_SIZE * len(marginals)
+    size: float = INITIAL_SIZE * len(marginals)
     bases = [_basis(marginal, grade) for marginal in marginals]
-    dependence = np.full((len(bases),) * 2, FIRST_DEPENDENCE)
+    dependence = np.full((len(bases),) * 2, INITIAL_DEPENDENCE)
     for number in count():
         selection = Selection(bases, dependence)
         totals = selection.of_size(size)
@@ -64,9 +64,11 @@ def stages(marginals: Sequence[Marginal], terms: Sequence[Term], limits: Limits)
         if number < PILOT_STAGES:
             dependence, bases = expansion.dependence, list(bases)
             for i, found in enumerate(expansion.mean_jobs):
-                wanted = np.clip(marginals[i].mean_jobs, NARROWEST * found, WIDEST * found)
-                if abs(wanted - bases[i].marginal.mean_jobs) > MIN_STRETCH * wanted:
-                    bases[i] = _basis(stretched(marginals[i], wanted), grade)
+                wanted = np.clip(
+                    marginals[i].mean_jobs, MIN_MEAN_RATIO * found, MAX_MEAN_RATIO * found
+                )
+                if abs(wanted - bases[i].marginal.mean_jobs) > MIN_TILT * wanted:
+                    bases[i] = _basis(tilted_marginal(marginals[i], wanted), grade)
 
 
 def _basis(marginal: Marginal, grade: int) -> Basis:

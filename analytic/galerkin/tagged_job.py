@@ -91,8 +91,8 @@ def _rates(terms: Sequence[Term], expansion: Expansion, i: int, given: dict[int,
         flows = (term.weights * expansion.expected(factors)).clip(0)
         actions = tuple(a for a in term.factors[i] if not isinstance(a, Receive))
         if actions and isinstance(actions[-1], Serve | Change):
-            alone = term.weights * expansion.expected(given | {i: site.operator(actions).rates})
-            scale = flows.sum() / alone.sum() if alone.sum() > 0 else 1.0
+            isolated = term.weights * expansion.expected(given | {i: site.operator(actions).rates})
+            scale = flows.sum() / isolated.sum() if isolated.sum() > 0 else 1.0
             own[actions] = own.get(actions, 0.0) + scale * term.weights
         if actions != term.factors[i]:
             received[term.event][: len(flows)] += flows / (share or 1.0)
