@@ -184,7 +184,8 @@ def _of_visits(
 
     station = network.stations[name]
     served, killed, abandoned = total("served"), total("killed"), total("abandoned")
-    jobs, waiting, lost, admitted = map(total, ("jobs", "waiting", "lost", "admitted"))
+    jobs, waiting = total("jobs"), total("waiting")
+    lost, admitted = total("lost"), total("admitted")
     busy = total("serving") / station.server_count
     metrics = flow_metrics(served, killed=killed, abandoned=abandoned) | {
         "mean_jobs": jobs,

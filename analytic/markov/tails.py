@@ -76,10 +76,11 @@ def _of_phases(phases: PhaseType, k: int, at: Array) -> Array:
         rows, square = np.where(odd, rows @ square, rows), square @ square
     rows = np.where(steps > 0, 0.0, rows)
 
-    total, moments = np.zeros(np.shape(at)), np.ones(phases.order)
+    total = np.zeros(np.shape(at))
+    moments: Array = np.ones(phases.order)
     for j in range(k + 1):
         total += math.perm(k, j) * at ** (k - j) * (rows @ moments).reshape(total.shape)
-        moments = np.linalg.solve(-phases.generator, moments)
+        moments = np.asarray(np.linalg.solve(-phases.generator, moments), dtype=float)
     return total
 
 

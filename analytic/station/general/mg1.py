@@ -66,14 +66,15 @@ class MG1(Method):
             waits = dict(zip(work, zip(*found, strict=True), strict=True))
         elif discipline in _INSENSITIVE:
             delay = 0.0 if station.shares else whole.load / (1 - whole.load)
-            waits = {key: (delay * own.load / own.rate, 0.0) for key, own in work.items()}
+            waits = {key: (delay * each.load / each.rate, 0.0) for key, each in work.items()}
         else:
             for group, rank in zip(groups, ranks(work, groups, station.preemptive), strict=True):
                 for key in group:
                     waits[key] = rank.mean_wait(work[key].load / work[key].rate), rank.p_wait
 
         output = means_output(model, work, waits, 1 / (1 - whole.load) if station.shares else 1.0)
-        output.metrics[name]["p_empty"] = 1 - whole.load  # type: ignore[index]
+        own = {**output.metrics[name], "p_empty": 1 - whole.load}
+        output = output._replace(metrics={**output.metrics, name: own})
         output, run = with_distributions(output, work, groups, discipline, self.percentiles)
         if station.by_length:
             run = {"accuracy": error, "evidence": {"quadrature_error": error}}

@@ -57,7 +57,7 @@ def with_distributions(
             for place, own in in_order.items():
                 details[place] |= own
     if not times:
-        notes.append("The formulas give no distribution of the response time here. Simulate.")
+        notes.append("Response percentiles are left out, as no formula gives them here. Simulate.")
     elif percentiles is None and len(work) > MAX_CLASSES_UNASKED:
         percentiles = False
         notes.append(f"Percentiles of times are left out. {TooSlow()}")
@@ -71,10 +71,10 @@ def with_percentiles(
     output: SolverOutput, details: Details, percentiles: bool | None
 ) -> SolverOutput:
     """For a station that is the whole network. A place that has no row in `output` is ignored."""
-    metrics = {place: dict(own) for place, own in output.metrics.items()}
+    metrics: dict[Any, Metrics] = {place: dict(own) for place, own in output.metrics.items()}
     details, notes = {k: own for k, own in details.items() if k in metrics}, output.notes
     for place, found in details.items():
-        own: Metrics = metrics[place]
+        own = metrics[place]
         try:
             if "jobs" in found:
                 own["p_empty"] = float(found["jobs"].pmf(0))

@@ -10,7 +10,7 @@ import spectraq as sq
 from analytic.station.call_centre import methods as call_centre
 from analytic.station.exponential import response as exponential_response
 from analytic.station.phase_type import tagged_job as phase_type_job
-from tests.helpers.support import EXACT, queue, values
+from tests.helpers.support import EXACT, assert_covers, queue, simulate, values
 
 TIMES = np.array([0.0, 0.01, 0.3, 1.0, 4.0, 15.0])
 FAILING = {"failure_rate": 0.2, "repair_rate": 1.0}
@@ -150,3 +150,23 @@ def test_sparse_chains_give_the_same_wait(name, monkeypatch):
     monkeypatch.setattr(exponential_response, "MAX_DENSE", 0)
     monkeypatch.setattr(phase_type_job, "MAX_DENSE", 0)
     assert sq.solve(MODELS[name], "matrix-geometric")["q"].wait.sf(TIMES) == pytest.approx(dense)
+
+
+def test_m_d_1_against_erlangs_waiting_time():
+    def waits_under(t, rate=0.7):
+        lags = [rate * (k - t) for k in range(int(t) + 1)]
+        return (1 - rate) * sum(x**k / math.factorial(k) / math.exp(x) for k, x in enumerate(lags))
+
+    station = sq.solve(queue(0.7, {"time": {"distribution": "deterministic", "mean": 1}}))["q"]
+    times = [0, 0.3, 1.5, 4.2]
+    assert station.wait.cdf(times) == pytest.approx([*map(waits_under, times)], abs=1e-6)
+    assert waits_under(station.wait_p95) == pytest.approx(0.95, abs=1e-7)
+    assert (station.p_wait, station.wait_p25) == (pytest.approx(0.7), 0)
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_the_waits_agree_with_a_simulation(name):
+    """18 values at FALSE_ALARM each."""
+    exact = values(sq.solve(MODELS[name], "matrix-geometric"))
+    metrics = "q.p_wait", "q.mean_waiting", "q.wait_p95"
+    assert_covers(simulate(MODELS[name]), {key: exact[key] for key in metrics})
