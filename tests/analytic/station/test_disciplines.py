@@ -8,7 +8,8 @@ import pytest
 from scipy import integrate, stats
 
 import spectraq as sq
-from tests.helpers.support import queue, values
+from scenarios.model.features import DISCIPLINES
+from tests.helpers.support import FALSE_ALARM, queue, simulate, values
 from tests.helpers.times import erlang, hyper, time
 
 FAMILIES = [
@@ -215,3 +216,17 @@ def test_exponential_jobs_in_any_order_have_the_queue_of_fcfs(discipline):
     assert result["q"].mean_waiting == pytest.approx(waiting)
     assert "q.response_p95" not in values(result)
     assert not {"response", "wait"} & set(dir(result["q"]))
+
+
+@pytest.mark.study
+@pytest.mark.parametrize("discipline", ["fcfs", *DISCIPLINES])
+def test_every_class_row_agrees_with_a_simulation(discipline):
+    """Some 400 values at FALSE_ALARM each."""
+    classes = (0.4, time("gamma", 0.5, scv=2), 1), (0.2, FAMILIES[-2], 2), (0.1, erlang(2), 2)
+    model = station(discipline, *classes)
+    simulation = simulate(model, "simpy", precision=0.05)
+    for row in sq.solve(model).rows:
+        if row.station == "q" and row.metric != "jobs_p95":
+            found = simulation["q"][row.job_class] if row.job_class else simulation["q"]
+            estimate = found.at_confidence(1 - FALSE_ALARM)[row.metric]
+            assert estimate.low - 1e-9 <= row.value <= estimate.high + 1e-9, (row, estimate)
