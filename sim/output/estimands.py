@@ -9,6 +9,7 @@ import numpy as np
 from scenarios.model.distribution import diverges
 from scenarios.model.features import distributions
 from scenarios.model.network import Network
+from scenarios.model.scenario import SYSTEM
 from scenarios.model.streams import Source
 from scenarios.model.strip import QUEUE, Strip
 from scenarios.model.values import highest
@@ -52,14 +53,22 @@ class Estimands:
     @property
     def queue_rows(self) -> list[int]:
         """The rows that have a distribution of all their jobs: in a network, the stations."""
-        rows = ((row, self.specs[row]) for row in self.watched_rows)
-        return [row for row, spec in rows if spec.levels and not spec.job_class]
+        rows = enumerate(self.specs)
+        return [row for row, spec in rows if spec.levels and not (spec.job_class or spec.is_copy)]
 
     @property
     def watched_rows(self) -> list[int]:
-        """The rows whose queues must settle: those, their classes, and the lines at regions."""
-        rows = enumerate(self.specs)
-        return [row for row, spec in rows if (spec.levels or spec.outside) and not spec.is_copy]
+        """The rows whose jobs must settle: those, their classes, and the lines at regions.
+
+        Where jobs may swing between the queues, only the system shows a trend clearly.
+        """
+        return [
+            row
+            for row, spec in enumerate(self.specs)
+            if (spec.levels and not spec.is_copy)
+            or spec.outside
+            or (spec.name == SYSTEM and self.loads_may_mislead)
+        ]
 
 
 def network_estimands(network: Network) -> Estimands:

@@ -1,10 +1,12 @@
 """Queues that grow without bound, as the warm-up shows them."""
 
 from collections.abc import Iterable, Sequence
+from itertools import compress
 
 import numpy as np
 
 from scenarios.errors import UnstableError
+from scenarios.model.scenario import SYSTEM
 from sim.output.estimands import Estimands
 from sim.output.samples import Sample
 from sim.output.specs import RowSpec
@@ -28,7 +30,9 @@ class Growth:
     """
 
     def __init__(self, estimands: Estimands) -> None:
-        self._rows, self._halved = estimands.watched_rows, estimands.has_feedback
+        watched, self._halved = estimands.watched_rows, estimands.has_feedback
+        self._queues = [estimands.specs[row].name != SYSTEM for row in watched]
+        self._rows = list(compress(watched, self._queues))
         self._specs = [estimands.specs[row] for row in self._rows]
         self._unbounded = np.array([spec.unbounded for spec in self._specs], bool)
         self._servers = np.array([spec.servers for spec in self._specs])
@@ -41,7 +45,7 @@ class Growth:
 
     def follow(self, means: Array) -> None:
         """Take the next doubling. It is enough that a congested start never recovers."""
-        means = np.array_split(means, 2, axis=1)[1] if self._halved else means
+        means = means[self._queues, means.shape[1] // 2 if self._halved else 0 :]
         queued = means[..., 0].min(axis=1) > LONG_QUEUE + self._servers
         rising = grows_steadily(means) & queued & self._unbounded
         self._streaks = np.where(rising, self._streaks + 1, 0)

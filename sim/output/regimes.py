@@ -4,6 +4,7 @@ Half of the replications start congested and half empty, and they must come to a
 Rubin 1992).
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -31,14 +32,23 @@ MIN_VARIATION_OF_ESCAPE = 0.6
 
 
 def congestible(network: Network) -> list[Visit]:
-    """The visits at which more jobs can bring yet more, or slow their own service."""
+    """The visits at which more jobs can bring yet more, or slow their own service.
+
+    Jobs that a station diverts count if they can come back to it, or can crowd others onto it.
+    """
     visits = network.visits
+    onward, diverted = defaultdict[str, list[str]](list), defaultdict[str, list[str]](list)
+    for (name, _), node in visits.nodes.items():
+        onward[name] += [key.station for key in node.onward]
+    for (name, _), visit in visits.items():
+        routes = visit.overflow_routes + visit.abandon_routes
+        diverted[name] += [key.station for key in targets_of(routes)]
 
     def feeds_back(visit: Visit) -> bool:
-        diverted = targets_of(visit.overflow_routes + visit.abandon_routes)
+        name = visit.key.station
         return (
             visit.when_full == "retry"
-            or any(key.station == visit.key.station for key in visits.downstream(diverted))
+            or name in reachable(diverted[name], onward.__getitem__)
             or _falls(network.stations[visit.key.station].speed)
             or _falls(visit.balking)
         )
@@ -71,10 +81,11 @@ def started(network: Network, congested: bool) -> Network:
     jobs = {key: 0 if key in visits.fed else visit.initial_jobs for key, visit in visits.items()}
     in_forks = set(_in_forks(visits))
     places = [key for key in visits if (key in prone) == congested and key not in in_forks]
+    # The slowest class comes first, as its jobs keep a station congested for longest.
+    places.sort(key=lambda key: service_rate(network.stations[key.station], visits[key]))
     for key in places:
         if key in visits.fed and congested:
-            rivals = sum(other.key in prone for other in visits.at(key.station))
-            jobs[key] = min(_depth(network, visits[key]) // rivals, _room(network, key, jobs))
+            jobs[key] = min(_depth(network, visits[key]), _room(network, key, jobs))
     for home in [key for key in visits if jobs[key] and key not in {*places, *visits.fed}]:
         loop = set(visits.downstream([home])).intersection(visits.upstream([home]))
         for key in filter(loop.__contains__, places):
@@ -109,7 +120,7 @@ def _depth(network: Network, visit: Visit) -> int:
     away = np.nan_to_num(sum(delays) * service_rate(station, visit))
     onset = max(len(station.speed), len(visit.balking)) + station.server_count * (1 + away)
     each = (station.capacity or 0) + DEPTH * onset + MIN_JOBS
-    return int(min(each * station.copy_count, MAX_JOBS))
+    return int(min(each * station.copy_count, MAX_JOBS / len(network.visits.at(visit.key.station))))
 
 
 def _room(network: Network, key: VisitKey, jobs: Mapping[VisitKey, int]) -> int:
