@@ -32,6 +32,8 @@ def check(model: Scenario) -> Result:
             f"The load at {', '.join(bounds)} is an upper bound: the true one depends on losses, "
             "blocking or other effects that only solving or simulating can tell."
         )
+    if not problem:
+        notes += dict.fromkeys(load.doubt for load in loads if load.doubt)
     stable = False if problem else all(load.stable for load in loads) or None
     run = {
         "stable": stable,

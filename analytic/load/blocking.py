@@ -4,6 +4,7 @@ If the first never runs out of work, job n leaves station i, whose successor hol
 
     D(i, n) = max(D(i - 1, n), D(i, n - 1), D(i + 1, n - K)) + S(i, n).
 
+If it blocks after service, the last term of the maximum comes after S(i, n) has been added.
 The capacity is one over the cycle time, the limit of D(i, n) / n. It depends on the whole
 distribution of each service time S, and not on its mean alone.
 """
@@ -42,12 +43,14 @@ def line_capacity(network: Network, first: str) -> tuple[float, float] | None:
     times = tuple(map(_service_time, stations))
     hashable = all(isinstance(time.sampler, Hashable) for time in times)
     bounds = _cycle_time if hashable else _cycle_time.__wrapped__
-    shortest, longest = bounds(times, tuple(station.capacity or 0 for station in stations[1:]))
+    buffers = tuple(station.capacity or 0 for station in stations[1:])
+    shortest, longest = bounds(times, buffers, tuple(not each.blocks for each in stations[1:]))
 
     entries = [name for source in network.sources.values() for name in source.routes]
-    entries += [key.station for visit in network.visits.values() for key in visit.successors]
+    for node in network.visits.nodes.values():
+        entries += [key.station for key in node.onward]
     hindered = (
-        any(station.can_fail for station in stations)
+        any(station.can_fail or station.setup for station in stations)
         or any(entries.count(name) > 1 for name in line[1:])
         or blockers(network, line[-1])
     )
@@ -69,9 +72,14 @@ def _serves_each_job_in_full(network: Network, name: str) -> bool:
     station = network.stations[name]
     if station.servers != 1 or station.environment or station.impatient or name in network.attacked:
         return False
+    visit = visit_of(network, name)
+    if station.speed or station.copy_count > 1 or station.balking or visit.regions or visit.instant:
+        return False
+    if station.service_time and station.discipline != "fcfs":
+        return False
     time = _service_time(station)
     return (
-        not serves_batches(visit_of(network, name))
+        not serves_batches(visit)
         and station.breakdowns.interrupted != "resample"
         and has_quadrature(time)
         and math.isfinite(time.expectation)
@@ -84,8 +92,12 @@ def _service_time(station: Station) -> Distribution:
 
 
 @lru_cache(maxsize=64)
-def _cycle_time(times: tuple[Distribution, ...], buffers: tuple[int, ...]) -> tuple[float, float]:
+def _cycle_time(
+    times: tuple[Distribution, ...], buffers: tuple[int, ...], after_service: tuple[bool, ...]
+) -> tuple[float, float]:
     """Bounds on it. They meet where there is a formula."""
+    if after_service == (True,):  # The first server is then one more place in the buffer.
+        buffers, after_service = (buffers[0] + 1,), (False,)
     means = [time.expectation for time in times]
     if buffers == (1,):  # The two servers alternate.
         exact = sum(means)
@@ -97,7 +109,7 @@ def _cycle_time(times: tuple[Distribution, ...], buffers: tuple[int, ...]) -> tu
     elif buffers == (2,):  # They start together, and the quicker waits for the other.
         exact = sum(means) - _mean_of_shorter(*times)
     else:
-        shortest, longest = _sampled_cycle_time(times, buffers)
+        shortest, longest = _sampled_cycle_time(times, buffers, after_service)
         return max(shortest, *means), min(max(longest, *means), sum(means))
     return exact, exact
 
@@ -113,7 +125,7 @@ def _mean_of_shorter(first: Distribution, second: Distribution) -> float:
 
 
 def _sampled_cycle_time(
-    times: tuple[Distribution, ...], buffers: tuple[int, ...]
+    times: tuple[Distribution, ...], buffers: tuple[int, ...], after_service: tuple[bool, ...]
 ) -> tuple[float, float]:
     """Monte Carlo integration, with a fixed seed so that a model always gets the same verdict.
 
@@ -128,9 +140,12 @@ def _sampled_cycle_time(
         done, draws = np.zeros(RUNS), rng.integers(STRATA, size=(len(times), RUNS))
         for i, values in enumerate(strata):
             start = np.maximum(done, departures[i, (job - 1) % memory])
+            service = values[draws[i]]
+            done = start + service
             if i < last and job >= buffers[i]:
-                start = np.maximum(start, departures[i + 1, (job - buffers[i]) % memory])
-            done = departures[i, job % memory] = start + values[draws[i]]
+                room = departures[i + 1, (job - buffers[i]) % memory]
+                done = np.maximum(done, room if after_service[i] else room + service)
+            departures[i, job % memory] = done
     cycles = departures[[0, last], (JOBS - 1) % memory] / JOBS
     low, high = cycles.mean(axis=1) + STANDARD_ERRORS * cycles.std(axis=1) * [-1, 1] / RUNS**0.5
     return float(low), float(high + sum(values[-1] for values in strata) / STRATA)

@@ -13,7 +13,7 @@ from analytic.load.completion_time import (
     completions_on_restart,
     restarts_for_ever,
 )
-from analytic.load.traffic import blockers, visit_of
+from analytic.load.traffic import blockers, serves_batches
 from analytic.markov.dense import Array, stationary
 from analytic.markov.quadrature import support
 from analytic.servers.identical import IdenticalServers
@@ -24,7 +24,7 @@ from scenarios.model.network import Network
 from scenarios.model.station import Station
 from scenarios.model.streams import Source, Stream
 from scenarios.model.values import in_phase
-from scenarios.model.visits import VisitKey
+from scenarios.model.visits import Visit, VisitKey
 
 #: In place of infinity, so that multiplying by zero gives zero.
 UNLIMITED = 1e200
@@ -32,10 +32,13 @@ UNKNOWN = (0.0, UNLIMITED)
 
 
 class MeanRates:
-    """`busy` names a station that is taken never to run out of work."""
+    """`busy` names a station that is taken never to run out of work.
 
-    def __init__(self, network: Network) -> None:
-        self._network = network
+    Unless it `counts_kills`, a service is taken to run its course whatever negative customers come.
+    """
+
+    def __init__(self, network: Network, *, counts_kills: bool = True) -> None:
+        self._network, self._counts_kills = network, counts_kills
         self._operative = cache(lambda name: operative_distribution(network.stations[name]))
         self._phases = cache(lambda name: stationary(np.array(network.environments[name].rates)))
 
@@ -47,15 +50,25 @@ class MeanRates:
         per_server = self._at_servers(source, source.environment, busy)
         return per_server / self._network.stations[busy].server_count
 
-    def service(self, busy: str) -> Array:
-        """Jobs that the station can serve per unit time."""
+    def service(self, busy: str, job_class: str | None = None) -> Array:
+        """Jobs that one copy of the station can serve per unit time, if all are of this class."""
         station = self._network.stations[busy]
         if station.unlike:
             return saturated(station).capacity.copy()
-        if station.service_time:
-            return self._timed_service(busy)
-        streams = visit_of(self._network, busy).service
+        visit = self._network.visits[VisitKey(busy, job_class)]
+        if visit.service_time:
+            return self._timed_service(visit)
+        streams = visit.service
         return sum((self._at_servers(s, station.environment, busy) for s in streams), np.zeros(2))
+
+    def service_in_any_phase(self, visit: Visit) -> Array:
+        """The same if the class may be served in its slowest phase alone, or in its fastest."""
+        name = visit.key.station
+        environment = self._network.stations[name].environment
+        rates = np.sum([self._by_phase(stream, environment) for stream in visit.service], axis=0)
+        if visit.service_time or np.isnan(rates).any():
+            return np.array(UNKNOWN)
+        return np.asarray([rates.min(), rates.max()] * self.operative(name))
 
     def operative(self, busy: str) -> Array:
         """The mean number of operative servers."""
@@ -82,23 +95,25 @@ class MeanRates:
             return np.array(UNKNOWN)
         return self.operative(busy) / failure.expectation + globally
 
-    def _timed_service(self, busy: str) -> Array:
+    def _timed_service(self, visit: Visit) -> Array:
         """Where each job has a length of its own, a failure or a kill changes the mean rate."""
+        busy = visit.key.station
         station = self._network.stations[busy]
-        completions = np.array(self._completions(busy))
+        completions = np.array(self._completions(visit))
         if not completions[1] < UNLIMITED:
             return np.array(UNKNOWN)
         phases = range(self._network.phases(station.environment))
-        sizes = np.array([visit_of(self._network, busy).service[0].batch.mean(i) for i in phases])
+        sizes = np.array([visit.service[0].batch.mean(i) for i in phases])
         if station.environment == busy:
             batch = np.array([sizes.min(), sizes.max()])
         else:
             batch = self._averaged(sizes, station.environment, busy)
         return np.asarray(completions * batch * self.operative(busy))
 
-    def _completions(self, busy: str) -> tuple[float, float]:
+    def _completions(self, visit: Visit) -> tuple[float, float]:
         """Completions per unit time at one operative server."""
-        network, station = self._network, self._network.stations[busy]
+        network, (busy, job_class) = self._network, visit.key
+        station = network.stations[busy].for_class(job_class)
         rules, time = station.breakdowns, station.service_time
         assert time is not None
         rule = (rules.interrupted or "resume") if station.can_fail else "resume"
@@ -106,11 +121,13 @@ class MeanRates:
             return 1 / time.expectation, 1 / time.expectation
 
         heads = [s for s in network.sources.values() if s.kills == "head" and busy in s.routes]
+        routes = [route for each in network.visits.values() for route in each.routes]
+        if not self._counts_kills:
+            heads, routes = [], []
         kills = sum(s.routes[busy] * _poisson_rate(s) for s in heads) / station.server_count
-        routes = [route for visit in network.visits.values() for route in visit.routes]
         signalled = any(r.kills == "head" and r.target == VisitKey(busy) for r in routes)
         # A batch can take an interrupted job from the head of the queue, with the work done on it.
-        in_batches = not all(s.batch.single for s in (*heads, *visit_of(network, busy).service))
+        in_batches = serves_batches(visit) or not all(s.batch.single for s in heads)
         wasted = in_batches and station.can_fail and station.server_count > 1
         failure = rules.time("failure")
         failures = (rules.global_failure_rate or 0.0) + (1 / failure.expectation if failure else 0)

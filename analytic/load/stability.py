@@ -3,80 +3,65 @@
 An unbounded station is stable when jobs arrive more slowly than it could remove them if it never
 ran out of work (Chakka 1995, eq. 3.7). Behind a finite buffer or a negative customer the arrival
 rate is not known without solving, so every rate here is a pair of bounds. A model is refused only
-when the bounds prove it overloaded.
+when the bounds prove it overloaded. This module has the sharp bounds for one class of job without
+flow control, and `analytic.load.workloads` those for every other network.
 """
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from analytic.load.mean_rates import UNLIMITED, MeanRates
 from analytic.load.throughput_bounds import limit_by_blocking, throughput_bounds
 from analytic.load.traffic import blockers, routing_matrix
+from analytic.load.verdict import SATURATED as SATURATED
+from analytic.load.verdict import Load as Load
+from analytic.load.verdict import unknown_load
+from analytic.load.workloads import Workloads
 from analytic.markov.dense import Array
 from analytic.qbd.from_strip import has_one_regime, strip_qbd
 from scenarios.errors import UnstableError
+from scenarios.model.exits import exits
 from scenarios.model.features import Feature, features
 from scenarios.model.network import Network
 from scenarios.model.scenario import Scenario
 from scenarios.model.strip import QUEUE, Strip
 from scenarios.model.visits import stations_of
 
-#: A load this close to 1 is 1, up to rounding in the rates.
-SATURATED = 1 - 1e-12
-
-#: The features that the loads allow for. With any other, stability is not known.
-KNOWN_FEATURES = frozenset({
+_ONE_CLASS = frozenset({
     Feature.BREAKDOWNS, Feature.CAPACITY, Feature.BLOCKING, Feature.BATCHES, Feature.MODULATION,
     Feature.COUPLING, Feature.NEGATIVE_SOURCES, Feature.SIGNALS, Feature.CLOSED,
     Feature.UNLIKE_SERVERS, Feature.DISPATCH, Feature.PATIENCE_RATE, Feature.PATIENCE_TIME,
     Feature.INTERARRIVAL_TIME, Feature.MARKOVIAN_ARRIVALS, Feature.SCHEDULE, Feature.SERVICE_TIME,
     Feature.BREAKDOWN_TIME, Feature.RESTART, Feature.LOST_TO_FAILURE, Feature.REPLAY,
 })  # fmt: skip
+#: With one class and exponential service, these leave the numbers of jobs as they are.
+_ORDERS = frozenset({Feature.LCFS, Feature.LCFS_PREEMPTIVE, Feature.RANDOM_ORDER, Feature.PRIORITY})
+#: The features that the loads allow for. With any other, stability is not known.
+KNOWN_FEATURES = _ONE_CLASS | _ORDERS | {
+    Feature.CLASSES, Feature.PROCESSOR_SHARING, Feature.SHORTEST_FIRST, Feature.INFINITE_SERVERS,
+    Feature.SPEED, Feature.COPIES, Feature.STATION_DISPATCH, Feature.ROUND_ROBIN,
+    Feature.RANDOM_DISPATCH, Feature.BLOCKING_AFTER_SERVICE, Feature.RETRIES, Feature.RETRY_TIME,
+    Feature.BATCH_LOSS, Feature.BALKING, Feature.OVERFLOW_ROUTES, Feature.ABANDON_ROUTES,
+    Feature.ROSTER, Feature.SETUP, Feature.SETUP_TIME, Feature.NO_MIGRATION, Feature.FORK_JOIN,
+    Feature.REGIONS, Feature.ZERO_SERVICE,
+}  # fmt: skip
 
 
 class OverloadError(UnstableError):
     """A queue grows without end, as against a deadlock or a mean that is infinite."""
 
 
-@dataclass(frozen=True)
-class Load:
-    """Jobs offered to a station per unit time, and the most that it can remove.
-
-    Unless `exact`, the true load is at most `load`.
-    """
-
-    station: str
-    arrival_rate: float
-    service_capacity: float
-    exact: bool
-    #: Whether a capacity, impatience or a fixed population keeps the queue finite at any load.
-    bounded: bool
-    overloaded: bool
-    #: Whether a dispatcher is sure to send it no more than it can serve. Its share is unknown.
-    balanced: bool = False
-
-    @property
-    def load(self) -> float:
-        if not self.arrival_rate:
-            return 0.0
-        return self.arrival_rate / self.service_capacity if self.service_capacity else np.inf
-
-    @property
-    def stable(self) -> bool | None:
-        """None when it cannot be told without solving or simulating."""
-        if self.overloaded:
-            return False
-        return True if self.bounded or self.balanced or self.load < SATURATED else None
-
-
 def station_loads(model: Scenario) -> list[Load]:
     if isinstance(model, Network):
-        if _has_unknown_feature(model):
-            return [Load(name, UNLIMITED, 0.0, False, False, False) for name in model.stations]
-        return _network_loads(model)
+        found = features(model)
+        if not found <= KNOWN_FEATURES:
+            return list(map(unknown_load, model.stations))
+        if not any(visit.service_time for visit in model.visits.values()):
+            found -= _ORDERS
+        return _network_loads(model) if found <= _ONE_CLASS else Workloads(model).loads()
     if isinstance(model, Strip) and has_one_regime(model):
         process = strip_qbd(model.derive(capacity=None))
         (up, down), bounded = process.drift, model.capacity is not None
@@ -86,16 +71,14 @@ def station_loads(model: Scenario) -> list[Load]:
 
 def require_steady_state(model: Scenario) -> list[Load]:
     """The loads of a model that is not known to be overloaded; else raises UnstableError."""
-    if isinstance(model, Network) and not _has_unknown_feature(model):
-        trapped = [name for name in model.stations if name in model.fed - model.draining]
-        if trapped:
-            raise UnstableError(
-                f"Jobs that reach {', '.join(trapped)} can never leave, so they pile up without "
-                "end. Let the probabilities under `to` sum to less than 1 at one of them."
-            )
+    if isinstance(model, Network) and (trapped := _traps(model)):
+        raise UnstableError(
+            f"Jobs that reach {', '.join(trapped)} can never leave, so they pile up without "
+            "end. Let the probabilities under `to` sum to less than 1 at one of them."
+        )
     loads = station_loads(model)
-    if problems := [_overload(model, load) for load in loads if load.overloaded]:
-        raise OverloadError("\n".join(problems))
+    if problems := [load.problem or _overload(model, load) for load in loads if load.overloaded]:
+        raise OverloadError("\n".join(dict.fromkeys(problems)))
     return loads
 
 
@@ -109,9 +92,16 @@ def overloaded(station: str, arriving: float, most: float) -> OverloadError:
     )
 
 
-def _has_unknown_feature(network: Network) -> bool:
-    unknown = set(Feature) - KNOWN_FEATURES
-    return bool(unknown and unknown & features(network))
+def _traps(network: Network) -> list[str]:
+    """The places that jobs from a source can reach, and from which they find no way out."""
+    visits = network.visits
+    last = [key for key, node in visits.nodes.items() if any(exits(network, node))]
+    trapped = visits.fed.difference(visits.upstream(last))
+    return [
+        f"{key.station} as {key.job_class}" if key.job_class else key.station
+        for key in visits
+        if key in trapped
+    ]
 
 
 def _overload(model: Scenario, load: Load) -> str:
@@ -135,6 +125,10 @@ def _overload(model: Scenario, load: Load) -> str:
             verb = "is" if causes == ["blocking"] else "are"
             counted = f" once {' and '.join(causes)} {verb} counted"
         remedy = f"Add servers, {'repair' if fails else 'serve'} faster or set capacity."
+        if any(visit.max_retries is None for visit in model.visits.at(load.station)):
+            remedy = "Jobs retry for ever, so add servers, serve faster or set max_retries."
+        elif station and station.capacity:
+            remedy = "It blocks those that feed it, so add servers or serve faster."
         if blocked:
             remedy = "Add servers, serve faster or give the stations that block it more room."
     at_least, at_most = ("", "") if load.exact else ("at least ", "at most ")

@@ -82,9 +82,21 @@ def serves_batches(visit: Visit) -> bool:
 
 
 def blockers(network: Network, station: str) -> list[str]:
-    """The successors that stop this station's service while they are full."""
-    successors = visit_of(network, station).successors
-    return [key.station for key in successors if network.stations[key.station].blocks]
+    """The successors that stop this station's service while they are full, or hold its servers."""
+    visits = network.visits
+    onward = [
+        visits[key] for each in visits.at(station) for key in each.successors if key in visits
+    ]
+    found = (
+        visit.key.station
+        for visit in onward
+        if visit.when_full == "block"
+        or (
+            visit.when_full == "block-after-service"
+            and (visit.key.station != station or network.stations[station].copy_count > 1)
+        )
+    )
+    return list(dict.fromkeys(found))
 
 
 def sure_to_leave(network: Network, start: VisitKey) -> bool:
