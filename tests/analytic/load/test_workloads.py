@@ -28,14 +28,14 @@ def network(arrivals, stations, to=None, **more):
     return sq.Network(sources={"jobs": source}, stations=stations, **more)
 
 
-def two_classes(high, low, **station):
+def two_classes(urgent, routine, **station):
     """Mean services of 1 and 2, unless the station says otherwise."""
     own = {"high": rate(1.0, **station.pop("high", {})), "low": rate(0.5)}
     return sq.Network(
         classes={"high": {"priority": 1}, "low": {"priority": 2}},
         sources={
-            "a": {"class": "high", "rate": high, "to": "q"},
-            "b": {"class": "low", "rate": low, "to": "q"},
+            "a": {"class": "high", "rate": urgent, "to": "q"},
+            "b": {"class": "low", "rate": routine, "to": "q"},
         },
         stations={"q": {"classes": own, **station}},
     )
