@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scenarios.errors import NotApplicableError
-from scenarios.model.features import Feature, features
+from scenarios.model.features import DISCIPLINES, Feature, features, unhandled
 from scenarios.model.network import Network
 from scenarios.model.scenario import Scenario
 from scenarios.model.station import Station
@@ -22,12 +22,20 @@ _TIES = {
     Feature.BLOCKING: "blocking lets one station stop another",
     Feature.DISPATCH: "dispatching looks at several queues at once",
     Feature.COUPLING: "a rate follows another station's servers",
-    Feature.CLOSED: "a closed loop has a fixed population, which lone stations cannot keep",
+    Feature.CLOSED: "a closed loop or class has a population that lone stations cannot keep",
 }
+#: What a lone station does just as it would in the network. Flow control is not among these.
+_HANDLED = {
+    Feature.BREAKDOWNS, Feature.CAPACITY, Feature.BATCHES, Feature.MODULATION,
+    Feature.NEGATIVE_SOURCES, Feature.SIGNALS, Feature.UNLIKE_SERVERS, Feature.PATIENCE_RATE,
+    Feature.PATIENCE_TIME, Feature.INTERARRIVAL_TIME, Feature.MARKOVIAN_ARRIVALS, Feature.SCHEDULE,
+    Feature.SERVICE_TIME, Feature.BREAKDOWN_TIME, Feature.RESTART, Feature.LOST_TO_FAILURE,
+    Feature.REPLAY, Feature.CLASSES, Feature.INFINITE_SERVERS, Feature.SPEED, *DISCIPLINES.values(),
+}  # fmt: skip
 
 
 class Link(NamedTuple):
-    """A route from one station to another, or to itself, for jobs or for signals."""
+    """One class's route from a station to another, or to itself, for jobs or for signals."""
 
     origin: VisitKey
     route: VisitRoute
@@ -37,11 +45,13 @@ def require_separable(model: Scenario) -> Network:
     if not isinstance(model, Network):
         reason = "this is not a network of stations"
     elif ties := [why for feature, why in _TIES.items() if feature in features(model)]:
-        reason = ties[0]
+        reason = f"here {ties[0]}"
+    elif beyond := unhandled(model, _HANDLED):
+        reason = beyond
     else:
         return model
     raise NotApplicableError(
-        f"The pdf-driven simulator takes each station alone, but here {reason}. "
+        f"The pdf-driven simulator takes each station alone, but {reason}. "
         "Use the job-driven simulator, without --variant or --diagnose."
     )
 
@@ -56,18 +66,21 @@ class Decomposition:
             if route.target
         ]
         #: For each station, the indices of the links that leave it, and of those that reach it.
-        self.leaving: dict[VisitKey, list[int]] = {key: [] for key in network.visits}
-        self.reaching: dict[VisitKey | None, list[int]] = {key: [] for key in network.visits}
-        for index, link in enumerate(self.links):
-            self.leaving[link.origin].append(index)
-            self.reaching[link.route.target].append(index)
+        self.leaving: dict[str, list[int]] = {name: [] for name in network.stations}
+        self.reaching: dict[str, list[int]] = {name: [] for name in network.stations}
+        for index, (origin, route) in enumerate(self.links):
+            assert route.target
+            self.leaving[origin.station].append(index)
+            self.reaching[route.target.station].append(index)
         #: The stations, each after its feeders where loops allow.
         self.order = self._upstream_first()
 
     def alone(self, name: str, feeds: Mapping[int, Source]) -> Network:
         """One station with its own sources and environments, and `feeds` in place of its links."""
         network = self.network
-        station = network.stations[name].derive(to={}, signals={})
+        whole = network.stations[name]
+        classes = {key: own.derive(to=None, signals=None) for key, own in whole.classes.items()}
+        station = whole.derive(to={}, signals={}, classes=classes)
         stations = {name: station}
         sources = {
             key: _share_of(source, name)
@@ -83,14 +96,14 @@ class Decomposition:
             environments={key: chain for key, chain in network.environments.items() if key in used},
         )
 
-    def _upstream_first(self) -> list[VisitKey]:
+    def _upstream_first(self) -> list[str]:
         visits = self.network.visits
-        outward = visits.downstream(key for each in visits.sources.values() for key in each.routes)
+        entries = (key for each in visits.sources.values() for key in each.routes if key in visits)
         waiting = {
-            key: {self.links[index].origin for index in self.reaching[key]}
-            for key in (*outward, *visits)
+            name: {self.links[index].origin.station for index in self.reaching[name]}
+            for name in (*(key.station for key in visits.downstream(entries)), *self.leaving)
         }
-        order: dict[VisitKey, None] = {}
+        order: dict[str, None] = {}
         while waiting:
             ready = (key for key, feeders in waiting.items() if feeders <= order.keys())
             key = next(ready, next(iter(waiting)))

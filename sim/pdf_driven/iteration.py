@@ -2,17 +2,18 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from scenarios.model.network import Network
 from scenarios.model.visits import VisitKey
 from sim.engines import maker_for
 from sim.inputs.network import network_tallies
-from sim.inputs.tallies import TallyLayout
 from sim.output.estimands import Estimands
 from sim.pdf_driven.decomposition import Decomposition
-from sim.pdf_driven.flows import REMOVED, Flows, served_share
+from sim.pdf_driven.flows import Flows
 from sim.pdf_driven.traffic import Departures, Shape
 from sim.replication import Array, Goal, Histograms, Reading, Replication, Start, Sum
 from sim.settings import Engine
@@ -78,7 +79,7 @@ class Iteration:
             for link, shape in enumerate(self._shapes)
         ]
         rows, sums = self._rows, self._sums.copy()
-        sums[rows.system] = _system_row(self._decomposition.traffic.routing, sums[rows.stations])
+        self._flows.system_rows(sums)
         return Round(
             sums,
             np.zeros(0, np.int64),
@@ -99,51 +100,67 @@ class Iteration:
         self._histograms = self._maker.bins.empty()
         self._events = self._completions = 0
 
-    def _begin(self, key: VisitKey, length: float) -> "_StationRun":
+    def _begin(self, name: str, length: float) -> "_StationRun":
         decomposition, whole = self._decomposition, self._maker.bins
         feeds = {
             link: self._shapes[link].source(rate, decomposition.links[link].route)
-            for link in decomposition.reaching[key]
+            for link in decomposition.reaching[name]
             if (rate := self._flows.rate(link)) > 0
         }
-        alone = decomposition.alone(key.station, feeds)
-        scale = whole.time_scales[self._rows[key]]
+        network, alone = decomposition.network, decomposition.alone(name, feeds)
+        scale = whole.time_scales[self._rows[name]]
         bins = replace(whole, time_scales=(scale,) * len(alone.visits.rows))
         ends = np.linspace(0, length, WINDOWS + 1)[WARM_UP_WINDOWS:].tolist()
         own, routing = self._seed.spawn(2)
-        routes = decomposition.network.visits[key].routes
-        departures = Departures(routes, bins, ends[0], np.random.default_rng(routing))
-        start = Start(own, listener=departures if decomposition.leaving[key] else None)
-        replication = maker_for(alone, self._maker.engine, bins)(start)
-        return _StationRun(replication, ends, departures, network_tallies(alone), [])
+        classes, rng = list(network.classes or [None]), np.random.default_rng(routing)
+        departures = [
+            Departures(classes.index(visit.key.job_class), visit.routes, bins, ends[0], rng)
+            for visit in network.visits.at(name)
+        ]
 
-    def _record(self, key: VisitKey, run: "_StationRun") -> None:
-        row, first, last = self._rows[key], run.readings[0], run.readings[-1]
-        self._sums[row] = last.sums[0] - first.sums[0]
+        def listen(records: NDArray[Any]) -> None:
+            for each in departures:
+                each(records)
+
+        start = Start(own, listener=listen if decomposition.leaving[name] else None)
+        replication = maker_for(alone, self._maker.engine, bins)(start)
+        return _StationRun(alone, replication, ends, departures, [])
+
+    def _record(self, name: str, run: "_StationRun") -> None:
+        first, last = run.readings[0], run.readings[-1]
+        sums, histograms = last.sums - first.sums, run.replication.take_histograms()
+        visits = self._decomposition.network.visits.at(name)
+        for key in dict.fromkeys([VisitKey(name), *(visit.key for visit in visits)]):
+            row, its_row = self._rows[key], run.alone.visits.rows.get(key)
+            if its_row is None:  # No job of this class has come so far yet.
+                self._sums[row, [Sum.TIME, Sum.EMPTY]] = sums[0, Sum.TIME]
+                self._histograms.levels[row, 0] = sums[0, Sum.TIME]
+                continue
+            self._sums[row] = sums[its_row]
+            for mine, its in zip(self._histograms, histograms, strict=True):
+                mine[row] = its[its_row]
         spans = np.diff([reading.sums[0] for reading in run.readings], axis=0)
-        self._windows[row] = spans[:, Sum.JOBS] / spans[:, Sum.TIME]
-        for mine, its in zip(self._histograms, run.replication.take_histograms(), strict=True):
-            mine[row] = its[0]
+        self._windows[self._rows[name]] = spans[:, Sum.JOBS] / spans[:, Sum.TIME]
         tallies = last.tallies - first.tallies
-        for tallied, block in run.layout.items():
+        for tallied, block in network_tallies(run.alone).items():
             if len(whole := self._maker.tallies.get(tallied, range(0))) == len(block) > 0:
                 self._tallies[whole] = tallies[block]
         self._events += last.events
         self._completions += last.completions
 
-        self._flows.observe(key, self._sums[row])
-        links = self._decomposition.leaving[key]
-        for link, shape in zip(links, run.departures.shapes(), strict=True):
+        self._flows.observe(name, self._sums)
+        shapes = [shape for each in run.departures for shape in each.shapes()]
+        for link, shape in zip(self._decomposition.leaving[name], shapes, strict=True):
             self._shapes[link] = shape
 
 
 class _StationRun(NamedTuple):
     """One station's run in one round. It is read when its warm-up ends, and after each window."""
 
+    alone: Network
     replication: Replication
     ends: list[float]
-    departures: Departures
-    layout: TallyLayout
+    departures: list[Departures]
     readings: list[Reading]
 
     def advance(self) -> bool:
@@ -152,20 +169,3 @@ class _StationRun(NamedTuple):
             if len(self.readings) == 1:
                 self.replication.take_histograms()
         return len(self.readings) == len(self.ends)
-
-
-def _system_row(routing: Array, sums: Array) -> Array:
-    """The whole network's sums, were its stations independent.
-
-    A visit counts towards the time through the network by the probability that its job goes on to
-    leave served.
-    """
-    leaving = (1 - routing.sum(axis=1)).clip(min=0.0)
-    onward = routing * [served_share(row) if row[Sum.SERVED] else 0.0 for row in sums]
-    succeeds = np.linalg.lstsq(np.eye(len(sums)) - onward, leaving, rcond=None)[0]
-    system = np.zeros(len(Sum))
-    system[[Sum.JOBS, *REMOVED]] = sums[:, [Sum.JOBS, *REMOVED]].sum(axis=0)
-    system[[Sum.RESPONSE, Sum.WAIT]] = succeeds @ sums[:, [Sum.RESPONSE, Sum.WAIT]]
-    system[Sum.TIME], system[Sum.SERVED] = sums[0, Sum.TIME], leaving @ sums[:, Sum.SERVED]
-    system[Sum.ADMITTED] = system[[Sum.SERVED, Sum.KILLED, Sum.ABANDONED]].sum()
-    return system

@@ -55,23 +55,35 @@ class Shape:
             timing = {"interarrival": time}
         batch = Batch.model_construct(pmf=self.sizes)
         return Source.model_construct(
-            to={route.target.station: 1.0}, kills=route.kills, batch=batch, **timing
+            to={route.target.station: 1.0},
+            job_class=route.target.job_class,
+            kills=route.kills,
+            batch=batch,
+            **timing,
         )
 
 
 class Departures:
-    """Listens to a lone station. It routes each served batch, and records every link's traffic."""
+    """Listens to a lone station. It routes one class's batches, and records its links' traffic."""
 
     def __init__(
-        self, routes: Sequence[VisitRoute], bins: Bins, since: float, rng: np.random.Generator
+        self,
+        job_class: int,
+        routes: Sequence[VisitRoute],
+        bins: Bins,
+        since: float,
+        rng: np.random.Generator,
     ) -> None:
         """Batches that leave before `since` belong to the warm-up."""
-        self._bins, self._since, self._rng = bins, since, rng
+        self._class, self._bins, self._since, self._rng = job_class, bins, since, rng
         self._cumulative = np.cumsum([route.probability for route in routes])[:-1]
         self._recorders = {i: _LinkRecorder(bins) for i, route in enumerate(routes) if route.target}
 
     def __call__(self, records: NDArray[Any]) -> None:
+        if not self._recorders:
+            return
         served = np.flatnonzero(records["kind"] == EventKind.SERVICE)
+        served = served[records["job_class"][served] == self._class]
         served = served[(records["position"][served] == 0) & (records["station"][served] == 0)]
         times, sizes = records["time"][served], records["batch"][served]
         if not len(self._cumulative):

@@ -1,6 +1,6 @@
 """Estimates from streams of short runs. Each stream is one independent sample."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -8,12 +8,15 @@ from scenarios.model.network import Network
 from scenarios.model.scenario import SYSTEM
 from scenarios.model.strip import Strip
 from scenarios.model.values import highest
+from scenarios.model.visits import VisitKey
 from scenarios.results.table import Estimate
 from scenarios.results.transient import AT_AN_INSTANT, SO_FAR
 from sim.output.bands import Band
-from sim.output.estimands import Estimands, Ratio
+from sim.output.estimands import Estimands
 from sim.output.samples import Measured, Sample
+from sim.output.specs import Ratio
 from sim.replication import Array, StreamTotals, Sum
+from sim.transient.rows import is_one_count, relative_staffing, roster_of, where_jobs_wait
 
 #: A mean time has no interval with fewer jobs than this behind it.
 MIN_JOBS = 10
@@ -27,38 +30,56 @@ class OverHorizon(Measured):
 
     def __init__(
         self,
+        model: Network | Strip,
         estimands: Estimands,
         row: int,
         streams: Sequence[tuple[StreamTotals, Sample]],
+        times: Array,
         confidence: float,
-        constants: Mapping[str, float],
         batch: float,
     ) -> None:
         readings, samples = zip(*streams, strict=True)
-        runs = np.array([each.runs for each in readings])
-        horizon = samples[0].sums[0, Sum.TIME] / runs[0]
-        super().__init__(estimands, row, samples, confidence, constants, horizon)
+        runs, spec = np.array([each.runs for each in readings]), estimands.specs[row]
+        constants = model.constants_from_start(spec.name, spec.job_class)
+        super().__init__(estimands, row, samples, confidence, constants, float(times[-1]))
         self._steps = np.array([each.steps[:, row] for each in readings])
         self._instants = np.array([each.instants[:, row] for each in readings])
-        self._runs, self._initial, self._batch = (
-            int(runs.sum()),
-            self._spec.initial_jobs * runs,
-            batch,
-        )
+        self._runs, self._initial = int(runs.sum()), spec.initial_jobs * runs
+        self._batch, self._ratios = batch, dict(spec.ratios)
+        self._at_an_instant: Sequence[str] = AT_AN_INSTANT
+        self._on_duty = np.ones(len(times))
+        if isinstance(model, Network):
+            self._adapt(model, readings, times)
+
+    def _adapt(self, network: Network, readings: Sequence[StreamTotals], times: Array) -> None:
+        """Some of a network's metrics do not follow from a row's own sums, as they do at length."""
+        key = VisitKey(self._spec.name, self._spec.job_class)
+        if roster := roster_of(network, key.station):
+            self._on_duty = relative_staffing(roster, times)
+        if not is_one_count(network, key.station):
+            self._at_an_instant = ("mean_jobs",)
+        if key.station != SYSTEM:
+            return
+        if (rows := where_jobs_wait(network, key.job_class)) is None:
+            del self._ratios["mean_waiting"]
+        else:
+            waiting = [each.steps[:, rows][..., [Sum.WAITING, Sum.RETRYING]] for each in readings]
+            self._steps[..., Sum.WAITING] = np.sum(waiting, axis=(2, 3))
 
     def at_confidence(self, confidence: float) -> dict[str, Estimate | None]:
         averages = {
             name: self._estimates(name, self._steps_for(name).sum(1, keepdims=True), confidence)[0]
-            for name in self._spec.ratios
+            for name in self._ratios
         }
-        return super().at_confidence(confidence) | averages
+        metrics = super().at_confidence(confidence)
+        return {name: metrics[name] for name in metrics if name not in self._spec.ratios} | averages
 
     def curves(self, confidence: float) -> dict[str, list[Estimate | None]]:
-        return {name: self.curve(name, confidence) for name in self._spec.ratios}
+        return {name: self.curve(name, confidence) for name in self._ratios}
 
     def curve(self, metric: str, confidence: float) -> list[Estimate | None]:
         """The metric at each time. Each interval holds for its own time alone."""
-        sums = self._instants if metric in AT_AN_INSTANT else self._steps_for(metric)
+        sums = self._instants if metric in self._at_an_instant else self._steps_for(metric)
         if metric in SO_FAR or (metric == _LOSS and self._spec.name == SYSTEM):
             sums = sums.cumsum(axis=1)
         first, *later = self._estimates(metric, sums, confidence)
@@ -68,11 +89,11 @@ class OverHorizon(Measured):
         return [first, *later]
 
     def _steps_for(self, metric: str) -> Array:
-        """The initial jobs count as admitted, but were never offered."""
-        if metric != _LOSS:
-            return self._steps
         steps = self._steps.copy()
-        steps[:, 0, Sum.ADMITTED] -= self._initial
+        if metric == _LOSS:  # The initial jobs count as admitted, but were never offered.
+            steps[:, 0, Sum.ADMITTED] -= self._initial
+        elif metric == "utilization":
+            steps[..., Sum.TIME] *= self._on_duty
         return steps
 
     def _estimates(self, metric: str, sums: Array, confidence: float) -> list[Estimate | None]:
@@ -91,7 +112,7 @@ def estimates(
     band = Band.of(*_terms(sums, ratio), unit, is_share=ratio.is_share)
     has_interval = np.full(len(totals), len(sums) > 1)
     if ratio.top in _TIMES_OF_JOBS:
-        has_interval &= (totals[:, Sum.SERVED] >= MIN_JOBS) & (band.samples > 1)
+        has_interval &= (totals[:, ratio.bottom].sum(axis=1) >= MIN_JOBS) & (band.samples > 1)
     for value, *ends, bounded in zip(
         band.values, *band.ends(confidence), has_interval, strict=True
     ):
@@ -109,7 +130,7 @@ def _unseen_event(totals: Array, ratio: Ratio, runs: int, batch: float) -> Array
     one_run = np.asarray(_terms(totals, ratio)[1] / runs)
     if ratio.is_share:
         return one_run if Sum.TIME in ratio.bottom else np.maximum(one_run, batch)
-    return batch * one_run if ratio.top == Sum.JOBS else batch
+    return batch * one_run if ratio.top <= Sum.RETRYING else batch
 
 
 def largest_batch(model: Network | Strip) -> float:

@@ -14,6 +14,7 @@ from scenarios.model.strip import Strip
 from scenarios.results.table import rows_from
 from scenarios.results.transient import Transient, series_from
 from sim.engines import estimands_of, maker_for
+from sim.output.balance import balance
 from sim.output.doubt import seldom_seen
 from sim.output.estimands import Estimands
 from sim.output.samples import Sample
@@ -25,7 +26,6 @@ from sim.settings import Settings, whole
 from sim.simulate import (
     SIMULATION,
     how_it_ran,
-    job_counts,
     not_converged,
     with_usable_engine,
     worker_pool,
@@ -78,9 +78,7 @@ def simulate_transient(
         estimands = replace(estimands, specs=specs)
     level = settings.confidence
     details = {
-        spec.name: OverHorizon(
-            estimands, row, streams, level, model.constants_from_start(spec.name), batch
-        )
+        spec.key: OverHorizon(model, estimands, row, streams, times, level, batch)
         for row, spec in enumerate(estimands.specs)
     }
     readings = [each for each, _ in streams]
@@ -90,7 +88,7 @@ def simulate_transient(
         "events": sum(each.events for each in readings),
         "completions": sum(each.completions for each in readings),
         "replications": sum(each.runs for each in readings),
-        "jobs": dict(job_counts(estimands, readings)),
+        **balance(estimands, readings),
         "seconds": stopwatch.seconds,
         **series_from(SIMULATION, times, {name: d.curves(level) for name, d in details.items()}),
     }
@@ -152,6 +150,8 @@ def _need(
     sums, runs = np.array([each.sums for each in readings]), sum(t.runs for t in readings)
     needs = [RUNS_FOR_RARE_EVENTS / runs if any(_seldom_seen(estimands, readings)) else 1.0]
     for row, spec in enumerate(estimands.specs):
+        if spec.is_copy:
+            continue
         ratio = spec.ratios["mean_jobs"]
         jobs: Any = next(estimates(sums[:, [row]], ratio, settings.confidence, runs, batch))
         width = (jobs.high - jobs.low) / 2 / max(jobs, FEW_JOBS)

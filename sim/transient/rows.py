@@ -1,0 +1,45 @@
+"""What a network's structure says about its rows, where a horizon differs from the long run."""
+
+import numpy as np
+
+from scenarios.model.network import Network
+from scenarios.model.streams import Roster
+from sim.replication import Array
+
+
+def is_one_count(network: Network, name: str) -> bool:
+    """Whether a row's number of jobs tells if it is empty, and if it is full."""
+    if name in network.regions:
+        return not network.regions[name].class_capacities
+    return name not in network.stations or network.stations[name].copy_count == 1
+
+
+def where_jobs_wait(network: Network, origin: str | None) -> list[int] | None:
+    """The rows whose waiting jobs, at any instant, are just those of one system row.
+
+    The system row itself may learn of a wait only when the job leaves. There are no such rows if
+    jobs fork, or if those of several origins come to share a class.
+    """
+    visits = network.visits
+    classes = visits.chain_of(origin).classes if origin else (None,)
+    if network.forks or len(set(classes).intersection(visits.origins)) > 1:
+        return None
+    places = {*network.stations, *network.regions}
+    return [row for (name, own), row in visits.rows.items() if name in places and own in classes]
+
+
+def roster_of(network: Network, name: str) -> Roster | None:
+    """That of the station, or of the copy, which has the rows of this name."""
+    station = network.stations.get(name) or network.stations.get(name.rpartition("[")[0])
+    return station.roster if station else None
+
+
+def relative_staffing(roster: Roster, times: Array) -> Array:
+    """The mean number on duty over the step that ends at each time, over that in the long run."""
+    period = roster.period or max(times[-1], roster.starts[-1]) + 1
+    edges = np.array([*roster.starts, period])
+    hours = np.append(0.0, np.cumsum(np.diff(edges) * roster.counts))
+    periods, within = np.divmod(times, period)
+    on_duty = np.diff(periods * hours[-1] + np.interp(within, edges, hours)) / np.diff(times)
+    on_duty[on_duty < 1e-9] = 0.0
+    return np.append(1.0, on_duty / (roster.long_run_count or max(roster.counts)))
