@@ -1,7 +1,7 @@
 """The job-driven simulation of a steady state, from settings to a result."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -22,7 +22,7 @@ from sim.output.stopping_rule import REPLICATIONS, Outcome, RunLengthControl, st
 from sim.parallel.delegated import ReplayedWorker, TravellingWorker, as_executor, width
 from sim.parallel.stopwatch import Stopwatch
 from sim.parallel.workers import WorkerPool, available_cores
-from sim.replication import CLOCK_STEPS, Listener, Maker, Reading, Start
+from sim.replication import CLOCK_STEPS, Listener, Maker, Start
 from sim.settings import Settings
 
 SIMULATION = "simulation"
@@ -148,12 +148,6 @@ def how_it_ran(
         "converged": not shortfall,
         "stopped_by": stopwatch.stopped_by if shortfall else None,
     }
-
-
-def job_counts(
-    estimands: Estimands, readings: Sequence[Reading]
-) -> Iterator[tuple[str, dict[str, Any]]]:
-    yield from balance(estimands, readings)["jobs"].items()
 
 
 def _coarse_clock(estimands: Estimands, outcome: Outcome) -> str | None:

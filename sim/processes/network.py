@@ -20,12 +20,6 @@ class NetworkReplication(SimPyReplication):
     def __init__(self, network: Network, bins: Bins, start: Start) -> None:
         super().__init__(bins, start, network_tallies(network))
         self._visits, self._rows, self._steady = network.visits, Rows(network), start.steady
-        if (
-            network.forks
-            or network.regions
-            or any(v.retry or v.onward != list(v.successors) for v in network.visits.values())
-        ):
-            self._rows.derives_system = False
         rows = {key: Accumulator() for key in network.visits.rows}
         self.accumulators = list(rows.values())
         self._parts = Wiring(self.context, network, rows)

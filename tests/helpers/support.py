@@ -36,13 +36,14 @@ def simulate(model, engine="compiled", seed=1, precision=None, **options):
     return sq.simulate(model, engine=engine, seed=seed, precision=precision, workers=1, **options)
 
 
-def assert_covers(simulation, expected):
+def assert_covers(simulation, expected, job_class=None):
     """Each expected "station.metric" lies in the simulation's interval at level 1 - FALSE_ALARM."""
     assert simulation.converged
     assert expected
     for key, value in expected.items():
         station, _, metric = key.rpartition(".")
-        estimate = simulation[station].at_confidence(1 - FALSE_ALARM)[metric]
+        place = simulation[station][job_class] if job_class else simulation[station]
+        estimate = place.at_confidence(1 - FALSE_ALARM)[metric]
         slack = 1e-9 * abs(value)
         assert estimate.low - slack <= value <= estimate.high + slack, (key, value, estimate)
 

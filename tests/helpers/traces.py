@@ -5,8 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from scenarios.model.visits import VisitKey
-from sim.engines import maker_for
-from sim.output.bins import Bins
+from sim.engines import estimands_of, maker_for
 from sim.replication import LOG_RECORD, EventKind, Goal, Start, Sum
 
 NEVER = 1e6
@@ -34,7 +33,7 @@ def arriving(*times, **keys):
 class Run:
     def __init__(self, model, engine, until=100, seed=1):
         self._model, records = model, [np.zeros(0, LOG_RECORD)]
-        maker = maker_for(model, engine, Bins(4, (1.0,) * len(model.visits.rows)))
+        maker = maker_for(model, engine, estimands_of(model).bins)
         seeds = np.random.SeedSequence(seed)
         replication = maker(Start(seeds, False, lambda chunk: records.append(chunk.copy())))
         while not replication.advance(Goal(time=until)):

@@ -29,6 +29,28 @@ def alone(model, engine="compiled", precision=0.03, **options):
     return simulate(model, engine, precision=precision, variant="pdf-driven", **options)
 
 
+@pytest.mark.parametrize("engine", ["simpy"])
+def test_jobs_keep_their_class_on_a_link(engine):
+    """Both stations share one processor, so each class at b holds its load over 1 - 0.5 jobs.
+
+    Half of the x jobs switch to y on the way, and their system row has both kinds of visit.
+    """
+    onward = {"x": {"to": {"b": {"x": 0.5, "y": 0.5}}}, "y": {"to": "b"}}
+    model = sq.Network(
+        classes={"x": {}, "y": {}},
+        sources={name: {"rate": 0.5, "job_class": name, "to": "a"} for name in "xy"},
+        stations={
+            "a": station(4, discipline="ps", classes=onward),
+            "b": {"discipline": "ps", "classes": {"x": station(0.8), "y": station(4)}},
+        },
+    )
+    result = alone(model, engine, precision=0.2)
+    at_a, x_at_b, y_at_b = 1 / 3, 2.5, 0.5
+    expected = {"b.mean_jobs": 0.625, "system.mean_response": at_a + (x_at_b + y_at_b) / 2}
+    assert_covers(result, expected, "x")
+    assert_covers(result, {"b.mean_jobs": 0.375, "system.mean_response": at_a + y_at_b}, "y")
+
+
 def lossy_tandem():
     """M/M/1/1 sends on an idle time plus a service time, so b is exactly GI/M/1.
 
@@ -130,6 +152,9 @@ def test_a_run_out_of_time_says_so():
         ("shortest-queue", "dispatching"),
         ("closed-ring", "closed loop"),
         ("raw-strip", "not a network"),
+        ("web-application", "closed loop or class"),
+        ("production-line", "blocking after service"),
+        ("quorum", "fork and join"),
     ],
 )
 def test_what_cannot_be_cut_apart_is_refused(cli, name, word):
