@@ -23,6 +23,10 @@ class _AsWritten(GenerateJsonSchema):
     def default_schema(self, schema: Any) -> dict[str, Any]:
         return self.generate_inner(schema["schema"])
 
+    def tagged_union_schema(self, schema: Any) -> dict[str, Any]:
+        """The choices overlap, as a word such as "infinite" could be arithmetic too."""
+        return {"anyOf": super().tagged_union_schema(schema)["oneOf"]}
+
     def field_title_should_be_set(self, schema: Any) -> bool:
         return False
 
