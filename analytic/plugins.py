@@ -19,7 +19,8 @@ from analytic.runtime.child import killable
 from scenarios.errors import NotApplicableError, SpectraqError, UsageError, suggestion
 from scenarios.files import read_text
 from scenarios.model.scenario import SYSTEM, Scenario
-from scenarios.results.table import METRICS, Estimate, Kind, Result, rows_from
+from scenarios.results.selection import Selector, place_named, require_one_metric, selector_of
+from scenarios.results.table import Estimate, Kind, Place, Result, rows_from
 
 ENTRY_POINTS = "spectraq.methods"
 #: A user's file is loaded as a module whose name begins with this.
@@ -101,27 +102,21 @@ class FunctionMethod(Method):
             return Result(
                 model, answer.rows, answer.notes, {}, self.name, self.kind, answer.details
             )
-        rows = rows_from(self.name, self._by_station(answer, model))
+        rows = rows_from(self.name, self._by_place(answer, model))
         return Result(model, rows, method=self.name, kind=self.kind)
 
-    def _by_station(self, answer: Any, model: Scenario) -> dict[str, dict[str, float | None]]:
-        stations = [*model.station_names, SYSTEM]
-        only = stations[0] if len(stations) == 2 else SYSTEM
-        found: dict[str, dict[str, float | None]] = {}
-        for key, value in answer.items() if isinstance(answer, Mapping) else [(only, answer)]:
-            if isinstance(value, Mapping):
-                entries = [(key, metric, number) for metric, number in value.items()]
-            elif key in stations:
-                entries = [(key, "mean_jobs", value)]
-            else:
-                station, _, metric = str(key).rpartition(".")
-                entries = [(station or only, metric, value)]
-            for station, metric, number in entries:
-                for name, known in (station, stations), (metric, METRICS):
-                    if name not in known:
-                        hint = suggestion(str(name), known)
-                        raise MethodError(f"{self.name} returned a number for {name}. {hint}")
-                found.setdefault(station, {})[metric] = self._number(number)
+    def _by_place(self, answer: Any, model: Scenario) -> dict[Place, dict[str, float | None]]:
+        only = model.station_names[0] if len(model.station_names) == 1 else SYSTEM
+        found: dict[Place, dict[str, float | None]] = {}
+        for name, number in _flattened(answer if isinstance(answer, Mapping) else {only: answer}):
+            try:
+                place = place_named(name, model)
+                chosen = Selector("mean_jobs", *place) if place else selector_of(name, model)
+                require_one_metric(chosen)
+            except UsageError as error:
+                raise MethodError(f"{self.name} returned a number for {name}. {error}") from None
+            metric, station, job_class = chosen
+            found.setdefault((station or only, job_class), {})[metric] = self._number(number)
         if not found:
             raise MethodError(f"{self.name} returned no numbers. {_SHAPES}")
         return found
@@ -133,6 +128,14 @@ class FunctionMethod(Method):
         if not isinstance(number, Real):
             raise MethodError(f"{self.name} returned {value!r:.60}. {_SHAPES}")
         return float(number)
+
+
+def _flattened(answer: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Each number under its dotted name. A key may be a (station, class) pair."""
+    for key, value in answer.items():
+        parts = key if isinstance(key, tuple) else (key,)
+        name = prefix + ".".join(str(part) for part in parts if part is not None)
+        yield from _flattened(value, f"{name}.") if isinstance(value, Mapping) else [(name, value)]
 
 
 def call(method: Method, model: Scenario) -> Result:

@@ -2,7 +2,8 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from typing import Any, Unpack
+from dataclasses import replace
+from typing import Any, TypeVar, Unpack
 
 import analytic.solve
 import validation.check
@@ -14,23 +15,30 @@ from scenarios.errors import UsageError
 from scenarios.model.network import Network
 from scenarios.model.scenario import Scenario
 from scenarios.reader import load
-from scenarios.results.table import Result
+from scenarios.results.selection import is_time_percentile, percentiles_in
+from scenarios.results.table import Result, Table
 from sim.settings import Options
 from spectraq.progress import terminal_monitor
 from spectraq.simulation_options import names_simulation_options, settings_for
 from validation.compare.diagnose import compare_with_pdf_driven
+from validation.compare.headline import headline
 from validation.compare.result import Comparison
-from validation.compare.run import Choices
+from validation.compare.run import Choices, require_known_metrics
+from validation.compare.saved_measures import with_saved_measures
 from validation.compare.transient import compare_over, solve_over
+from validation.derived import with_derived
 from validation.simulation import Request, Variant, simulate_as_asked
 
 Model = Scenario | str | os.PathLike[str] | Mapping[str, Any]
+Noted = TypeVar("Noted", bound=Table)
 
 
 def solve(
     model: Model,
     method: MethodLike = "auto",
     *,
+    metrics: str | Sequence[str] = (),
+    each_copy: bool = False,
     horizon: float | None = None,
     steps: int | None = None,
     max_time: float | None = None,
@@ -55,6 +63,8 @@ def solve(
         method: A name, "file.py:function", a function of a model, or a `Method`. "auto" takes the
             fastest exact method that applies, or else the most fitting approximation, and a note
             says which. `check` lists the names that apply.
+        metrics: Further percentiles to give rows for, such as "wait_p80" or "response_p99.9".
+        each_copy: Give rows for each copy of a station, beside those for the group.
         horizon: Give ctmc's exact transient from the model's start until this time.
         steps: The number of equal steps in the horizon; by default 50.
         max_time: The seconds allowed for a method. After them "auto" goes on to the next, and
@@ -96,15 +106,23 @@ def solve(
     options |= {name: value for name, value in built_in.items() if value is not None}
     Request(horizon=horizon, steps=steps)  # Refuses steps without a horizon.
     with terminal_monitor():
+        model, metrics = as_model(model, each_copy), as_list(metrics)
+        require_known_metrics(metrics, model)
         if horizon is not None:
-            return solve_over(as_model(model), method, horizon, steps, options, max_time)
-        return analytic.solve.solve(as_model(model), method, max_time, **options)
+            result: Result = solve_over(model, method, horizon, steps, options, max_time)
+        else:
+            if any(map(is_time_percentile, percentiles_in(metrics))):
+                options.setdefault("percentiles", True)
+            result = analytic.solve.solve(model, method, max_time, **options)
+        return _noting_gaps(with_derived(result, metrics, max_time), metrics)
 
 
 @names_simulation_options
 def simulate(
     model: Model,
     *,
+    metrics: str | Sequence[str] = (),
+    each_copy: bool = False,
     variant: Variant = "job-driven",
     horizon: float | None = None,
     steps: int | None = None,
@@ -119,6 +137,8 @@ def simulate(
 
     Args:
         model: A model, or anything that `load` accepts.
+        metrics: Further percentiles to give rows for, such as "wait_p80" or "response_p99.9".
+        each_copy: Give rows for each copy of a station, beside those for the group.
         variant: "job-driven" follows jobs through the whole model. "pdf-driven" simulates each
             station alone, and is an approximation.
         horizon: Run many times from the model's start until this time, in place of estimating
@@ -143,7 +163,10 @@ def simulate(
     """
     request = Request(variant, horizon, steps, replications, measures, event_log)
     with settings_for(simulate, options) as settings:
-        return simulate_as_asked(as_model(model), settings, request)
+        model, metrics = as_model(model, each_copy), as_list(metrics)
+        require_known_metrics(metrics, model)
+        result = simulate_as_asked(model, settings, request)
+        return _noting_gaps(with_derived(result, metrics), metrics)
 
 
 @names_simulation_options
@@ -153,6 +176,7 @@ def compare(
     *,
     max_error: float | None = None,
     metrics: str | Sequence[str] = (),
+    each_copy: bool = False,
     method_options: Mapping[str, Any] | None = None,
     diagnose: bool = False,
     variant: Variant = "job-driven",
@@ -170,6 +194,8 @@ def compare(
         methods: One or several, each as `solve` takes it; by default all that apply and are quick.
         max_error: Fail if an approximation's relative error in a headline metric is above this.
         metrics: The metrics to judge approximations by, in place of the headline ones; or "all".
+            Each may be any percentile, and may name a station or a class: "cpu.batch.wait_p80".
+        each_copy: Give rows for each copy of a station, beside those for the group.
         method_options: Options of `solve`, such as {"tolerance": 1e-8}, for the methods that
             have them.
         diagnose: Run the pdf-driven simulator too, and split each station's error into its two
@@ -196,13 +222,14 @@ def compare(
     request = Request("pdf-driven" if diagnose else variant, horizon, steps, replications)
     choices = Choices(as_list(methods), method_options or {}, max_error, as_list(metrics))
     with settings_for(compare, options) as settings:
+        model = as_model(model, each_copy)
+        require_known_metrics(choices.metrics, model)
         if horizon is not None:
-            return compare_over(as_model(model), settings, request, choices)
+            return _noting_gaps(compare_over(model, settings, request, choices), choices.metrics)
+        run = compare_with_pdf_driven if variant == "pdf-driven" else validation.compare.run.compare
         if diagnose:
-            return validation.compare.diagnose.diagnose(as_model(model), settings, choices)
-        if variant == "pdf-driven":
-            return compare_with_pdf_driven(as_model(model), settings, choices)
-        return validation.compare.run.compare(as_model(model), settings, choices)
+            run = validation.compare.diagnose.diagnose
+        return _noting_gaps(with_saved_measures(run(model, settings, choices)), choices.metrics)
 
 
 def check(model: Model) -> Result:
@@ -249,8 +276,26 @@ def response_along(result: Result, path: Sequence[str]) -> Journey:
     return along(network, result.details, path)
 
 
-def as_model(model: Model) -> Scenario:
-    return model if isinstance(model, Scenario) else load(model)
+def as_model(model: Model, each_copy: bool = False) -> Scenario:
+    loaded = model if isinstance(model, Scenario) else load(model)
+    if not each_copy:
+        return loaded
+    stations = loaded.stations if isinstance(loaded, Network) else {}
+    paths = [f"stations.{name}.each_copy" for name, station in stations.items() if station.copies]
+    if not paths:
+        raise UsageError("each-copy has no effect, as no station has copies. Leave it out.")
+    return loaded.set(dict.fromkeys(paths, True))
+
+
+def _noting_gaps(result: Noted, metrics: Sequence[str]) -> Noted:
+    """With a note on each metric that was asked for and has no row."""
+    missing = [text for text in metrics if not headline(result.model, result.rows, [text])]
+    if not missing:
+        return result
+    note = f"This model has no {', '.join(missing)}."
+    if isinstance(result, Result) and result.kind != "simulation":
+        note = f"{result.method} gives no {', '.join(missing)}. Try another method, or simulate."
+    return replace(result, notes=(*result.notes, note))
 
 
 def as_list(one_or_many: Any) -> list[Any]:

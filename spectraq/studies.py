@@ -35,6 +35,8 @@ def sweep(
     methods: MethodLike | Sequence[MethodLike] = (),
     *,
     simulate: bool = False,
+    metrics: str | Sequence[str] = (),
+    each_copy: bool = False,
     out: str | os.PathLike[str] | None = None,
     method_options: Mapping[str, Any] | None = None,
     **options: Unpack[Options],
@@ -52,6 +54,8 @@ def sweep(
         methods: One or several, each as `solve` takes it; by default "auto". "all" is every one
             that applies and is quick.
         simulate: Whether to simulate each point too.
+        metrics: Further percentiles to give rows for, such as "wait_p80" or "response_p99.9".
+        each_copy: Give rows for each copy of a station, beside those for the group.
         out: A .csv or .json file. Points are saved as they are finished, and the same call resumes.
         method_options: Options of `solve`, such as {"tolerance": 1e-8}, for the methods that
             have them.
@@ -68,12 +72,13 @@ def sweep(
     destination = None if out is None else _destination(Path(out))
     with settings_for(sweep, options) as settings:
         result = validation.sweep.run.sweep(
-            as_model(model),
+            as_model(model, each_copy),
             vary,
             settings,
             as_list(methods),
             method_options,
             simulate=simulate,
+            metrics=as_list(metrics),
             seed_chosen=options.get("seed") is not None,
             out=destination,
         )
@@ -102,9 +107,10 @@ def plan(
 
     Args:
         model: A model, or anything that `load` accepts.
-        targets: One or several, such as "response_p95 <= 2" or "cpu.loss_probability < 1%".
-        least: What to minimise: "servers", "crews", "capacity", "load", a parameter or a dotted
-            path. It may end in a range, as in "servers=1:20".
+        targets: One or several, such as "response_p95 <= 2" or "cpu.loss_probability < 1%". A
+            target may be any percentile, and may name a class: "agents.gold.wait_p80 <= 20".
+        least: What to minimise: "servers", "copies", "crews", "capacity", "population", "load", a
+            parameter or a dotted path. It may end in a range, as in "servers=1:20".
         most: What to maximise, in the same form. Give either this or `least`.
         method: What to search with: "simulation", or a method as `solve` takes it.
         confirm: Whether an independent simulation checks the answer.

@@ -13,7 +13,7 @@ from scenarios.results.formatting import html_table
 from scenarios.results.records import Record, Records, optional_numbers
 from scenarios.version import FORMAT, __version__
 
-Kind = Literal["exact", "approximate", "bound", "simulation"]
+Kind = Literal["exact", "approximate", "bound", "simulation", "saved"]
 Metrics = Mapping[str, float | None]
 
 #: The standard metrics, in the order of the rows.
@@ -59,6 +59,16 @@ class RowKey(NamedTuple):
     station: str
     metric: str
     job_class: str | None = None
+
+    @property
+    def place(self) -> Place:
+        """Its key in a result's `details`."""
+        return self.station if self.job_class is None else (self.station, self.job_class)
+
+    @property
+    def where(self) -> str:
+        """The station and any class, as users write them: "cpu" or "cpu.batch"."""
+        return self.station if self.job_class is None else f"{self.station}.{self.job_class}"
 
     def __str__(self) -> str:
         whose = "" if self.job_class is None else f" of {self.job_class}"
@@ -151,7 +161,7 @@ class StationResult:
         rows = result._places[station, job_class]
         self._result, self._station, self._method = result, station, rows[0].method
         self._detail = result.details.get((station, job_class) if job_class else station)
-        with_intervals = result.kind in ("simulation", "bound")
+        with_intervals = result.kind in ("simulation", "bound", "saved")
         self.metrics: dict[str, float | None] = {
             row.metric: Estimate(row.value, row.low, row.high)
             if with_intervals and row.value is not None
@@ -226,9 +236,9 @@ class Table(Records):
 
     @property
     def columns(self) -> list[str]:
-        """The headings of `to_csv` and `to_frame`. `class` is one only if some row has a class."""
+        """The headings of `to_csv` and `to_frame`. `class` is one only if the model has classes."""
         names = [each.name for each in fields(self.row_type) if each.name != "job_class"]
-        if any(row.job_class is not None for row in self.rows):
+        if self.model.class_names:
             names.insert(names.index("station") + 1, "class")
         return names
 
@@ -289,7 +299,7 @@ class Result(Table):
         notes: Sentences that a reader of the numbers should know.
         run: How the numbers came about, such as a solver's residual or a simulation's seed.
         method: The name of the method.
-        kind: "exact", "approximate", "bound" or "simulation".
+        kind: "exact", "approximate", "bound" or "simulation"; or "saved" for JMT's own results.
         details: By station, or by (station, class), an object whose attributes, such as `jobs`,
             join its metrics.
     """

@@ -20,7 +20,7 @@ from validation.report.text import METHOD_HEADINGS, method_lines, row_line, rows
 
 @takes(
     methods=Option(list[str], "By default, all that apply. Repeatable.", "NAME"),
-    metrics=options.METRICS,
+    **options.ROWS,
     max_error=Option(float, "Fail if an approximation's relative error in a shown metric is more."),
     diagnose=Option(bool, "Split each error into traffic shape and independence.", default=False),
     plot=Option(Path, "Draw the distributions, or the horizon, in a .png, .svg or .pdf.", "FILE"),
@@ -50,7 +50,7 @@ def compare(files: Files, metrics: list[str], series: Path | None, **given: Any)
 def comparison_table(comparison: Comparison, metrics: Sequence[str]) -> list[Any]:
     lines = []
     for key, rows in rows_shown(comparison, metrics).items():
-        lines.append([f"{key.station} {key.metric}", "", "", ""])
+        lines.append([f"{key.where} {key.metric}", "", "", ""])
         for row in rows:
             method, *rest = row_line(row, comparison)
             lines.append([f"  {method}", *rest])

@@ -83,7 +83,12 @@ def takes(**options: Option) -> Callable[[Command], Command]:
 REQUIRED = Parameter.empty
 
 SETS = Option(list[str], "Override a parameter, or a value by its dotted path.", "NAME=VALUE")
-METRICS = Option(list[str], "Show this metric, or 'all'. Repeatable.", "NAME")
+ROWS = {
+    "metrics": Option(
+        list[str], "Show this, such as wait_p80 or cpu.batch.mean_jobs; or all. Repeatable.", "NAME"
+    ),
+    "each_copy": Option(bool, "Add rows for each copy of a station.", default=False),
+}
 REPORT = Option(Path, "Write a self-contained HTML report.", "FILE.html")
 VARIANT = Option(Variant, "pdf-driven simulates each station alone.", default="job-driven")
 REPLICATIONS = Option(float, "Run the horizon so many times, not to a precision.", "N")

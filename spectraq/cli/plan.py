@@ -18,8 +18,8 @@ _NAME = "NAME[=LOW:HIGH]"
 
 @takes(
     targets=Option(list[str], 'Such as "response_p95 <= 2". Repeatable.', "TARGET"),
-    least=Option(str, "servers, crews, capacity, a parameter or a path.", _NAME),
-    most=Option(str, "load, a parameter or a path.", _NAME),
+    least=Option(str, "servers, copies, crews, capacity, a parameter or a path.", _NAME),
+    most=Option(str, "load, population, a parameter or a path.", _NAME),
     method=Option(str, "How to search: a method, or simulation.", "NAME", default="auto"),
     confirm=Option(bool, "Confirm the answer by simulation.", default=True),
     **options.shared("tolerance", "option"),
@@ -48,7 +48,7 @@ def _plan_table(result: Plan) -> list[Any]:
         [
             number(row.tried),
             row.method,
-            f"{row.station}.{row.metric}" if row.method else "",
+            f"{row.key.where}.{row.metric}" if row.method else "",
             with_interval(row) if row.method else "",
             row.outcome,
         ]

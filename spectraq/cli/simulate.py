@@ -17,6 +17,7 @@ MAX_LENGTHS_SHOWN = 12
 
 
 @takes(
+    **options.ROWS,
     **options.SIMULATING,
     variant=options.VARIANT,
     **options.TRANSIENT,
@@ -32,7 +33,9 @@ def simulate(files: Files, series: Path | None, plot: Path | None, **given: Any)
     output = files.output(series=series, plot=plot, event_log=given["event_log"])
     with files.opened() as model, as_keywords(given) as keywords:
         result = api.simulate(model, **keywords)
-    output.show(result, lambda: [*tables.result_table(result), *_additions(result)])
+    output.show(
+        result, lambda: [*tables.result_table(result, given["metrics"]), *_additions(result)]
+    )
     write_curves(output, result)
     if event_log := given["event_log"]:
         say(f"Wrote {event_log}")

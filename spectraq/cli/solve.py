@@ -18,6 +18,7 @@ from spectraq.cli.tables import result_table
         "NAME",
         default="auto",
     ),
+    **options.ROWS,
     max_time=Option(float, "Stop a method after this long; auto then tries the next.", "SECONDS"),
     **options.TRANSIENT,
     plot=options.CURVE_PLOT,
@@ -31,6 +32,6 @@ def solve(files: Files, series: Path | None, plot: Path | None, **given: Any) ->
     with files.opened() as model:
         own = options.take_method_options(given)
         result = files.named_in(api.solve(model, **given, **own))
-    output.show(result, lambda: [*result_table(result), *curves_table(result)])
+    output.show(result, lambda: [*result_table(result, given["metrics"]), *curves_table(result)])
     write_curves(output, result)
     exit_if_cut_short(result)

@@ -12,15 +12,14 @@ from scenarios.files import write_whole
 from scenarios.model.scenario import SYSTEM
 from scenarios.names import find
 from scenarios.results.formatting import duration
-from scenarios.results.table import RESPONSE_PERCENTILES
 from sim.settings import Settings
 from sim.simulate import SIMULATION
+from spectraq.api import as_model
 from spectraq.cli import options
 from spectraq.cli.options import Files, Option, as_keywords, takes
 from spectraq.cli.output import INTERRUPTED, exit_if_cut_short, exit_if_failed, say, wrapped
 from spectraq.progress import terminal_monitor
 from validation.compare.methods import ALL, AUTO
-from validation.compare.run import require_known_metrics
 from validation.plots.sweep import panels_of, sweep_figure
 from validation.report.text import seed_and_level, wide_table
 from validation.sweep import grid, run
@@ -37,7 +36,7 @@ WIDEST_TABLE = 100
     vary=Option(list[str], "4,5,6 or START:STOP:COUNT[:log]. Repeatable.", "NAME=VALUES"),
     methods=Option(list[str], "By default auto. Or all, or FILE.py:FUNCTION. Repeatable.", "NAME"),
     simulate=Option(bool, "Simulate each point too.", default=False),
-    metrics=options.METRICS,
+    **options.ROWS,
     plot=Option(Path, "Draw the curves in a .png, .svg or .pdf.", "FILE"),
     report=options.REPORT,
     **options.SOLVING,
@@ -50,6 +49,7 @@ def sweep(
     methods: list[str],
     simulate: bool,
     metrics: list[str],
+    each_copy: bool,
     **given: Any,
 ) -> None:
     """Solve or simulate a model over ranges of its parameters.
@@ -58,9 +58,6 @@ def sweep(
     """
     output, out = files.output(plot=given.pop("plot"), report=given.pop("report")), files.out
     varied, own = grid.parse_vary(vary), options.take_method_options(given)
-    require_known_metrics(metrics)
-    if set(metrics) & {"all", *RESPONSE_PERCENTILES}:
-        own.setdefault("percentiles", True)
     for name in () if simulate else run.SIMULATION_OPTIONS:
         if given[name] != options.SIMULATING[name].default:
             raise UsageError(f"--{name.replace('_', '-')} has no effect here. Add --simulate.")
@@ -74,12 +71,13 @@ def sweep(
     try:
         with files.opened() as model, as_keywords(given) as keywords, terminal_monitor() as monitor:
             result = run.sweep(
-                model,
+                as_model(model, each_copy),
                 varied,
                 Settings.of(keywords, monitor),
                 methods,
                 own,
                 simulate=simulate,
+                metrics=metrics,
                 seed_chosen=given["seed"] is not None,
                 out=run.Destination(out, lambda t: write_whole(out, text(t))) if out else None,
             )

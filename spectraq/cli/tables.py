@@ -5,10 +5,10 @@ from typing import Any
 
 from analytic.load.approximation import STABILITY_UNKNOWN
 from scenarios.errors import printable
-from scenarios.model.scenario import SYSTEM, Scenario
+from scenarios.model.scenario import Scenario
 from scenarios.results.formatting import duration, level, with_interval
 from scenarios.results.table import Result
-from validation.compare.result import repeats_its_station
+from validation.compare.headline import headline
 
 _STYLES = {"agrees": "green", "differs": "red", "too noisy to tell": "yellow"}
 
@@ -46,22 +46,17 @@ def grouped(lines: Iterable[Sequence[str]]) -> list[list[str]]:
     return shown
 
 
-def result_table(result: Result) -> list[Any]:
+def result_table(result: Result, metrics: Sequence[str] = ()) -> list[Any]:
     """Every metric of a result, less those that the model's structure fixes."""
     model = result.model
-    rows = [
-        row
-        for row in result.rows
-        if row.metric not in model.constants_from_start(row.station)
-        and not (row.station == SYSTEM and repeats_its_station(model))
-    ]
+    rows = [result.by_key[key] for key in headline(model, result.rows, metrics or ["all"])]
     title = result.method
     if confidence := result.run.get("confidence"):
         title = f"{title} ({level(confidence)} interval)"
     if result.run.get("stability_unknown"):
         title = f"{title} ({STABILITY_UNKNOWN})"
     headings = ["station", "metric", title]
-    lines = grouped([row.station, row.metric, with_interval(row)] for row in rows)
+    lines = grouped([row.key.where, row.metric, with_interval(row)] for row in rows)
     if errors := result.run.get("evidence", {}).get("estimated_error"):
         headings.append(
             "estimated error of the simpler model"
@@ -69,7 +64,7 @@ def result_table(result: Result) -> list[Any]:
             else "estimated error"
         )
         for line, row in zip(lines, rows, strict=True):
-            known = row.metric == "mean_jobs" and row.station in errors
+            known = row.metric == "mean_jobs" and row.key.place in errors
             line.append(f"{errors[row.station]:.2%}" if known else "")
     parts = [*heading(model), table(headings, lines, numeric=[2, 3])]
     closing = [

@@ -14,13 +14,14 @@ from validation.compare.verdicts import (
     interval_of,
     judged,
 )
+from validation.derived import intervals_at
 
 
 def compared_rows(solved: Sequence[Result], simulation: Result) -> list[ComparedRow]:
     """Where a second run was made, its verdicts replace those that it checked."""
     results = [*solved, simulation]
     references = [*(result for result in solved if result.kind == "exact"), simulation]
-    answers = {result.method: _answers(result) for result in results}
+    answers = {result.method: answers_of(result) for result in results}
     return [
         _rechecked(_compared(row, answers, references, simulation.method), simulation)
         for result in results
@@ -33,7 +34,7 @@ def disputes(solved: Sequence[Result], simulation: Result) -> list[Dispute]:
     sure = [result for result in solved if result.kind != "approximate"]
     if not (sure and simulation.rows):
         return []
-    claims = {result.method: _answers(result) for result in sure}
+    claims = {result.method: answers_of(result) for result in sure}
     return [
         Dispute(claims[row.method][row.key], simulation.by_key[row.key].value or 0.0)
         for row in compared_rows(sure, simulation)
@@ -46,7 +47,8 @@ def _rechecked(row: ComparedRow, simulation: Result) -> ComparedRow:
     return replace(row, verdict=check["verdict"]) if check else row
 
 
-def _answers(result: Result) -> dict[RowKey, Answer]:
+def answers_of(result: Result) -> dict[RowKey, Answer]:
+    """Each row that has a value, with the range that it holds against other methods."""
     rows = {key: row for key, row in result.by_key.items() if row.value is not None}
     if result.kind != "simulation":
         own = APPROXIMATE_TOLERANCE if result.kind == "approximate" else EXACT_TOLERANCE
@@ -56,10 +58,12 @@ def _answers(result: Result) -> dict[RowKey, Answer]:
     # Bonferroni: each interval is widened so that all of them hold at once.
     noisy = sum(row.low != row.high for row in rows.values())
     confidence = 1 - FALSE_ALARM / max(noisy, 1)
-    strict = {name: detail.at_confidence(confidence) for name, detail in result.details.items()}
+    metrics = {key.metric for key in rows}
+    places = {key.place for key in rows}
+    strict = {place: intervals_at(result.details[place], metrics, confidence) for place in places}
     answers = {}
     for key, row in rows.items():
-        wide = strict[key.station][key.metric]
+        wide = strict[key.place][key.metric]
         trusted = result.converged and wide.low is not None and wide.high is not None
         answers[key] = Answer(row, *interval_of(wide), 0.0, trusted)
     return answers

@@ -12,6 +12,7 @@ from scenarios.results.formatting import number
 from scenarios.results.table import Result, RowKey
 from sim.settings import Settings
 from validation.compare.verdicts import Answer, ComparedRow, Verdict, judged
+from validation.derived import intervals_at
 
 #: The probability that the second run confirms any of the first one's false alarms.
 FALSE_CONFIRMATION = 0.01
@@ -54,8 +55,7 @@ def check_of(
 ) -> dict[str, Any] | None:
     """What the second run found of a method's answer, if that was in dispute."""
     for check in simulation.run.get("second_run", {}).get("checks", ()):
-        checked = RowKey(check["station"], check["metric"])
-        if (check["method"], checked, check["time"]) == (method, key, time):
+        if (check["method"], _key(check), check["time"]) == (method, key, time):
             return dict(check)
     return None
 
@@ -112,6 +112,7 @@ def _check(dispute: Dispute, second: Result | None, confidence: float) -> dict[s
     return {
         "method": claim.method,
         "station": claim.station,
+        **({"class": claim.job_class} if claim.job_class else {}),
         "metric": claim.metric,
         "time": dispute.time,
         "value": claim.value,
@@ -121,11 +122,15 @@ def _check(dispute: Dispute, second: Result | None, confidence: float) -> dict[s
     }
 
 
+def _key(check: dict[str, Any]) -> RowKey:
+    return RowKey(check["station"], check["metric"], check.get("class"))
+
+
 def _estimate(run: Result, dispute: Dispute, confidence: float) -> Any:
     claim = dispute.claim.row
-    measured = run.details[claim.station]
+    measured = run.details[claim.key.place]
     if dispute.time is None:
-        return measured.at_confidence(confidence)[claim.metric]
+        return intervals_at(measured, [claim.metric], confidence)[claim.metric]
     return measured.curve(claim.metric, confidence)[run.run["times"].index(dispute.time)]
 
 
@@ -135,7 +140,7 @@ def _note(record: dict[str, Any]) -> str:
     when = "" if check["time"] is None else f" at time {check['time']:g}"
     others = f", and differed in {len(checks) - 1} more" if len(checks) > 1 else ""
     opening = (
-        f"The simulation gave {number(check['first'])} for {check['metric']} at {check['station']}"
+        f"The simulation gave {number(check['first'])} for {_key(check)}"
         f"{when}, where {check['method']} gives {number(check['value'])}{others}."
     )
     if record["outcome"] == "undecided":

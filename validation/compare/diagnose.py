@@ -20,9 +20,11 @@ from scenarios.results.table import Estimate, Result, RowKey
 from sim.pdf_driven.decomposition import require_separable
 from sim.settings import Settings
 from sim.simulate import SIMULATION
+from validation.compare.headline import headline
 from validation.compare.result import PARTS, PDF_DRIVEN, Comparison, Diagnosis, Finding
 from validation.compare.run import Choices, compare, judge
 from validation.compare.verdicts import ComparedRow, interval_of
+from validation.derived import with_derived
 from validation.simulation import Request, simulate_as_asked
 
 METRIC = "mean_jobs"
@@ -34,6 +36,7 @@ def compare_with_pdf_driven(model: Scenario, settings: Settings, choices: Choice
     require_separable(model)
     plain = compare(model, settings, choices)
     alone = simulate_as_asked(model, settings, Request(variant="pdf-driven"))
+    alone = with_derived(alone, choices.metrics)
     rows = tuple(replace(row, method=PDF_DRIVEN) for row in alone.rows)
     alone = replace(alone, rows=rows, method=PDF_DRIVEN)
     *solved, simulation = plain.results.values()
@@ -52,15 +55,23 @@ def compare_with_pdf_driven(model: Scenario, settings: Settings, choices: Choice
 
 
 def diagnose(model: Scenario, settings: Settings, choices: Choices) -> Diagnosis:
-    stations = require_separable(model).stations.values()
-    if not any(route.station for station in stations for route in station.routes):
+    visits = require_separable(model).visits.values()
+    if not any(route.target for visit in visits for route in visit.routes):
         raise NotApplicableError(
             "No station feeds another, so there is no traffic to diagnose. Leave out --diagnose."
         )
     comparison = compare_with_pdf_driven(model, settings, choices)
     findings = list(_findings(comparison))
     parts = [
-        ComparedRow(each.method, each.station, metric, part.value, part.low, part.high)
+        ComparedRow(
+            each.method,
+            each.station,
+            metric,
+            part.value,
+            part.low,
+            part.high,
+            job_class=each.job_class,
+        )
         for each in findings
         for metric, part in zip(PARTS, (each.shape, each.independence), strict=True)
     ]
@@ -73,7 +84,13 @@ def diagnose(model: Scenario, settings: Settings, choices: Choices) -> Diagnosis
 
 
 def split(
-    station: str, method: str, value: float, alone: Estimate, reference: Estimate, trusted: bool
+    station: str,
+    method: str,
+    value: float,
+    alone: Estimate,
+    reference: Estimate,
+    trusted: bool,
+    job_class: str | None = None,
 ) -> Finding:
     """The two simulations are independent, so their half-widths add in squares."""
     own, base = _half_width(alone) / reference, _half_width(reference) / reference
@@ -89,8 +106,9 @@ def split(
     dominant = None
     if trusted and _is_not_zero(total) and _is_not_zero(gap):
         dominant = "shape" if total * gap > 0 else "independence"
-    sentence = f"At {station}, {method} {_conclusion(total, *parts, dominant, trusted)}."
-    return Finding(station, method, total, *parts, dominant, sentence)
+    whose = f" for {job_class}" if job_class else ""
+    sentence = f"At {station}{whose}, {method} {_conclusion(total, *parts, dominant, trusted)}."
+    return Finding(station, method, total, *parts, dominant, sentence, job_class)
 
 
 def _conclusion(
@@ -117,20 +135,22 @@ def _findings(comparison: Comparison) -> Iterator[Finding]:
     results = comparison.results
     # galerkin, which estimates its own error, makes neither simplification.
     names = [k for k, r in results.items() if r.kind == "approximate" and not estimated_error(r)]
-    for station in comparison.model.station_names:
-        alone = _value(results[PDF_DRIVEN], station)
-        reference = _value(results[comparison.reference], station)
-        reference = reference or _value(results[SIMULATION], station)
+    model, trusted = comparison.model, comparison.converged
+    for key in headline(model, results[PDF_DRIVEN].rows, [METRIC]):
+        if key.station not in model.station_names:
+            continue
+        alone = _value(results[PDF_DRIVEN], key)
+        reference = _value(results[comparison.reference], key) or _value(results[SIMULATION], key)
         for method in names or [PDF_DRIVEN]:
-            value = _value(results[method], station)
+            value = _value(results[method], key)
             if value is not None and alone is not None and reference:
-                yield split(station, method, value, alone, reference, comparison.converged)
+                yield split(key.station, method, value, alone, reference, trusted, key.job_class)
 
 
 def _summary(findings: list[Finding]) -> Iterator[str]:
     """Each station's sentences; among many approximations, only that on the first."""
     by_station: dict[str, list[Finding]] = {}
-    for finding in findings:
+    for finding in (each for each in findings if each.job_class is None):
         by_station.setdefault(finding.station, []).append(finding)
     for own in by_station.values():
         if len(own) > MAX_SENTENCES:  # Of those that give the same answer, the plainest.
@@ -139,8 +159,8 @@ def _summary(findings: list[Finding]) -> Iterator[str]:
         yield from (finding.sentence for finding in own)
 
 
-def _value(result: Result, station: str) -> Estimate | None:
-    row = result.by_key.get(RowKey(station, METRIC))
+def _value(result: Result, key: RowKey) -> Estimate | None:
+    row = result.by_key.get(key)
     return None if row is None or row.value is None else Estimate(row.value, row.low, row.high)
 
 
@@ -158,7 +178,9 @@ def _is_not_zero(value: Estimate) -> bool:
 
 
 def _saved(finding: Finding) -> dict[str, Any]:
-    return {
+    record = {
         key: {"value": part.value, **vars(part)} if isinstance(part, Estimate) else part
         for key, part in finding._asdict().items()
     }
+    job_class = record.pop("job_class")
+    return record | {"class": job_class} if job_class else record

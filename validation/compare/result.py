@@ -1,22 +1,19 @@
 """The outcome of setting methods against each other."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, NamedTuple, Self
 
 from scenarios.errors import suggestion
-from scenarios.model.network import Network
-from scenarios.model.scenario import SYSTEM, Scenario
+from scenarios.model.scenario import Scenario
 from scenarios.results.records import Record
-from scenarios.results.table import Estimate, Result, Row, RowKey, Table
+from scenarios.results.table import Estimate, Result, Row, Table
 from scenarios.results.transient import OverTime, Transient
 from validation.compare.verdicts import ComparedRow
 
 PDF_DRIVEN = "pdf-driven"
 #: The metrics of the rows that hold the two parts of a diagnosed error.
 PARTS = ("shape_error", "independence_error")
-
-_LOSSES = ("loss_probability", "kill_probability", "abandon_probability")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -115,6 +112,8 @@ class Finding(NamedTuple):
     #: "shape" or "independence"; None if the simulations cannot tell which is larger.
     dominant: str | None
     sentence: str
+    #: None for all classes together.
+    job_class: str | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -126,35 +125,7 @@ class Diagnosis(Comparison):
         def revived(part: Any) -> Any:
             return Estimate(**part) if isinstance(part, dict) else part
 
-        saved = self.run["diagnosis"]
-        return [Finding(*(revived(each[key]) for key in Finding._fields)) for each in saved]
-
-
-def headline(model: Scenario, rows: Sequence[Row], metrics: Sequence[str] = ()) -> list[RowKey]:
-    """The keys of the rows that people look at first; or those of the named `metrics`."""
-    present = dict.fromkeys(row.key for row in rows)
-    several = len(model.station_names) > 1
-
-    def wanted(key: RowKey) -> bool:
-        station, metric = key.station, key.metric
-        if metric in model.constants_from_start(station) or (
-            station == SYSTEM and repeats_its_station(model)
-        ):
-            return False
-        if metrics:
-            return metric in metrics or "all" in metrics
-        if station == SYSTEM:
-            return metric in ("mean_response", "unavailability", *_LOSSES)
-        times = () if several else ("mean_response", "response_p95", *_LOSSES)
-        return metric in ("mean_jobs", "mean_working", *times)
-
-    order = {name: position for position, name in enumerate([*model.station_names, SYSTEM])}
-    return sorted(filter(wanted, present), key=lambda key: order.get(key.station, len(order)))
-
-
-def repeats_its_station(model: Scenario) -> bool:
-    """Whether the rows under `system` say nothing that the one station's do not."""
-    if not isinstance(model, Network) or len(model.stations) != 1:
-        return False
-    (station,) = model.stations.values()
-    return not station.successors
+        return [
+            Finding(*(revived(each[key]) for key in Finding._fields[:-1]), each.get("class"))
+            for each in self.run["diagnosis"]
+        ]

@@ -4,20 +4,23 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
+from analytic.auto.choose import QUICK_TIME_BUDGET
 from analytic.solve import MethodLike
-from scenarios.errors import UsageError, require_known
+from scenarios.errors import UsageError
 from scenarios.model.scenario import Scenario
-from scenarios.results.table import METRICS, Result
+from scenarios.results.selection import selector_of
+from scenarios.results.table import Result
 from sim.settings import Settings
 from validation.compare.answers import compared_rows, disputes
 from validation.compare.confirmation import check_of, left_undecided, tested_method, with_second_run
 from validation.compare.distance import distances
+from validation.compare.headline import headline, is_fixed
 from validation.compare.methods import solve_each
-from validation.compare.result import Comparison, headline
+from validation.compare.result import Comparison
 from validation.compare.verdicts import APPROXIMATE_TOLERANCE, ComparedRow, Verdict, worst
+from validation.derived import with_derived
 from validation.simulation import simulate_steady_state
 
 
@@ -34,25 +37,30 @@ class Choices:
     def __post_init__(self) -> None:
         if (limit := self.max_error) is not None and not 0 <= limit < math.inf:
             raise UsageError(f"max-error = {limit}: must be 0 or more, such as 0.05 for 5%.")
-        require_known_metrics(self.metrics)
 
 
 def compare(model: Scenario, settings: Settings, choices: Choices) -> Comparison:
     solved, skipped = solve_each(model, choices.methods, choices.options, settings.max_time)
-    simulation = confirmed(solved, simulate_steady_state(model, settings), settings)
+    max_time = settings.max_time or (None if choices.methods else QUICK_TIME_BUDGET)
+    solved = [with_derived(result, choices.metrics, max_time) for result in solved]
+    simulation = with_derived(simulate_steady_state(model, settings), choices.metrics)
+    simulation = confirmed(solved, simulation, settings)
     comparison = judge(solved, simulation, skipped, choices.max_error, choices.metrics)
     return replace(comparison, run={**comparison.run, "options": dict(choices.options)})
 
 
 def confirmed(solved: Sequence[Result], simulation: Result, settings: Settings) -> Result:
     """A simulation of the steady state, checked by a second run if it refutes a method."""
-    simulate = partial(simulate_steady_state, simulation.model)
+
+    def simulate(again: Settings) -> Result:
+        return with_derived(simulate_steady_state(simulation.model, again))
+
     return with_second_run(simulation, disputes(solved, simulation), settings, simulate)
 
 
-def require_known_metrics(metrics: Sequence[str]) -> None:
+def require_known_metrics(metrics: Sequence[str], model: Scenario) -> None:
     for metric in metrics:
-        require_known("metric", metric, ("all", *METRICS))
+        selector_of(metric, model)
 
 
 def judge(
@@ -75,9 +83,7 @@ def judge(
     for result in results:
         own = [row for row in rows if row.method == result.method]
         if result.kind != "approximate":
-            verdict = worst(
-                [r.verdict for r in own if r.metric not in model.constants_from_start(r.station)]
-            )
+            verdict = worst([row.verdict for row in own if not is_fixed(model, row.key)])
         else:
             own = [row for row in own if row.key in shown]
             verdict = _verdict_on_approximation(own)
@@ -116,7 +122,8 @@ def _notes(simulation: Result, solved: Sequence[Result]) -> Iterator[str]:
         for note in result.notes:
             authors[note].append(result.method)
     for note, names in authors.items():
-        yield note if any(name in note for name in names) else f"{', '.join(names)}: {note}"
+        if note not in simulation.notes:
+            yield note if any(name in note for name in names) else f"{', '.join(names)}: {note}"
 
 
 def _refutations(
@@ -129,7 +136,7 @@ def _refutations(
             again = f" A second run gives {check['second']:.6g}." if check else ""
             yield (
                 f"{row.method} and {row.reference_method} should agree, but give {row.value:.6g} "
-                f"and {row.reference:.6g} for {row.metric} at {row.station}.{again}"
+                f"and {row.reference:.6g} for {row.key}.{again}"
             )
 
 
@@ -149,7 +156,7 @@ def _excesses(rows: list[ComparedRow], limit: float, simulation: Result) -> Iter
             caveat = ", but the simulation has not converged" if doubtful else ""
             yield (
                 f"{row.method} {'seems' if doubtful else 'is'} off by {row.error:+.2%} in "
-                f"{row.metric} at {row.station}, more than the {limit:.2%} allowed{caveat}."
+                f"{row.key}, more than the {limit:.2%} allowed{caveat}."
             )
 
 

@@ -9,7 +9,7 @@ from analytic.solve import MethodLike
 from scenarios.errors import ConvergenceError, LimitError, NotApplicableError, UsageError
 from scenarios.model.scenario import Scenario
 from scenarios.names import find
-from scenarios.results.table import Result, Row
+from scenarios.results.table import Result, Row, RowKey
 from scenarios.results.transient import Transient, time_grid
 from sim.settings import Settings
 from validation.compare.answers import disputes
@@ -18,6 +18,7 @@ from validation.compare.methods import AUTO
 from validation.compare.result import TransientComparison
 from validation.compare.run import Choices, judge
 from validation.compare.verdicts import EXACT_TOLERANCE, WIDEST_AGREEMENT, Answer, Verdict
+from validation.derived import with_derived
 from validation.simulation import Request, simulate_as_asked
 
 EXACT = "ctmc"
@@ -68,12 +69,12 @@ def compare_over(
         skipped = {EXACT: str(error).removeprefix(f"{EXACT} does not apply: ").split(". ")[0]}
 
     simulate = partial(simulate_as_asked, model, request=request)
-    simulation = simulate(settings)
+    simulation = with_derived(simulate(settings), choices.metrics)
     gaps = list(_largest_gaps(solved[0], simulation)) if solved else []
     in_dispute = disputes(solved, simulation) + [gap for gap, v in gaps if v == "differs"]
     simulation = with_second_run(simulation, in_dispute, settings, simulate)
     plain = judge(solved, simulation, skipped, metrics=choices.metrics)
-    curves = {gap.claim.row.station: _about(gap, verdict, simulation) for gap, verdict in gaps}
+    curves = {gap.claim.row.key.where: _about(gap, verdict, simulation) for gap, verdict in gaps}
     refuted = [
         f"{EXACT} and the simulation should agree, but differ by {about['largest_gap']:.3g} "
         f"in mean_jobs at {station}, at time {about['at_time']:g}. A second run confirms it."
@@ -108,16 +109,19 @@ def _about(gap: Dispute, verdict: Verdict, simulation: Result) -> dict[str, Any]
 
 
 def _largest_gaps(exact: Transient, simulation: Result) -> Iterator[tuple[Dispute, Verdict]]:
-    """Each station's exact mean_jobs against a band that holds at all times at once (Bonferroni).
+    """Each station's and class's exact mean_jobs against a band that holds at all times at once (Bonferroni).
 
     A point whose interval is very wide rests on few jobs, and its interval is not trusted.
     """
-    names, times = exact.model.station_names, exact.run["times"]
-    confidence = 1 - FALSE_ALARM / (len(names) * len(times))
+    times, stations = exact.run["times"], exact.model.station_names
+    curves = (RowKey(s["station"], s["metric"], s.get("class")) for s in exact.run["series"])
+    keys = [key for key in curves if key.metric == "mean_jobs" and key.station in stations]
+    confidence = 1 - FALSE_ALARM / (len(keys) * len(times))
     tolerance = max(EXACT_TOLERANCE, exact.run["accuracy"])
-    for name in names:
-        band = simulation.details[name].curve("mean_jobs", confidence)
-        points = list(zip(times, exact.curve(name).values.tolist(), band, strict=True))
+    for key in keys:
+        band = simulation.details[key.place].curve(key.metric, confidence)
+        values = exact.curve(key.station, job_class=key.job_class).values.tolist()
+        points = list(zip(times, values, band, strict=True))
         sharp = [
             (time, value, seen)
             for time, value, seen in points[1:]
@@ -136,5 +140,5 @@ def _largest_gaps(exact: Transient, simulation: Result) -> Iterator[tuple[Disput
         ):
             verdict = "agrees"
         time, value, seen = max(outside or points, key=lambda point: abs(point[2] - point[1]))
-        claim = Answer(Row(exact.method, name, "mean_jobs", value), value, value, tolerance)
-        yield Dispute(claim, float(seen), time), verdict
+        row = Row(exact.method, key.station, key.metric, value, job_class=key.job_class)
+        yield Dispute(Answer(row, value, value, tolerance), float(seen), time), verdict

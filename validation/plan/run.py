@@ -11,7 +11,8 @@ from scenarios.errors import UsageError
 from scenarios.model.scenario import Scenario
 from scenarios.names import find
 from scenarios.results.formatting import number, with_interval
-from scenarios.results.table import RESPONSE_PERCENTILES, Row
+from scenarios.results.selection import is_time_percentile
+from scenarios.results.table import Row
 from sim.settings import Settings
 from sim.simulate import SIMULATION
 from validation.compare.methods import AUTO
@@ -49,7 +50,7 @@ def plan(
     variable = variable_of(model, least or most or "", bool(least))
     wanted = list(dict.fromkeys(each for text in targets for each in targets_in(text, model)))
     method = (isinstance(method, str) and find(method, [AUTO, SIMULATION])) or method
-    percentiles = any(target.metric in RESPONSE_PERCENTILES for target in wanted)
+    percentiles = any(is_time_percentile(target.metric) for target in wanted)
     max_time = settings.max_time
     if not (max_time or settings.completions):
         settings = replace(settings, max_time=DEFAULT_SECONDS)
@@ -124,12 +125,14 @@ def _verdict(check: Trial) -> Verdict:
 
 
 def _rows(trial: Trial, targets: Sequence[Target], role: Role) -> list[PlanRow]:
-    rows = trial.rows or [Row("", target.station, target.metric, None) for target in targets]
+    rows = trial.rows or [
+        Row("", t.station, t.metric, None, job_class=t.job_class) for t in targets
+    ]
     return [PlanRow(**vars(r), tried=trial.value, outcome=trial.outcome, role=role) for r in rows]
 
 
 def _figures(trial: Trial) -> str:
-    return ", ".join(f"{row.station}.{row.metric} = {with_interval(row)}" for row in trial.rows)
+    return ", ".join(f"{row.key.where}.{row.metric} = {with_interval(row)}" for row in trial.rows)
 
 
 def _overruled(variable: Variable, search: Search, answer: Trial | None) -> str:

@@ -111,8 +111,8 @@ class Search:
             min(walked, key=lambda trial, k=k: abs(trial.value - last.value / factor**k))  # type: ignore[misc]
             for k in (1, 2)
         )
-        if math.isinf(half.gap):
-            return False
+        if math.isinf(half.gap) or 1 < last.load < 0.9 * half.load < math.inf:
+            return False  # Where callers give up, nothing may improve until the load falls to 1.
         gain, earlier = half.gap - last.gap, quarter.gap - half.gap
         return gain <= 0 or (gain < 0.75 * earlier and last.gap > 4 * gain)
 

@@ -4,21 +4,20 @@ import operator
 import re
 from typing import NamedTuple
 
-from scenarios.errors import UsageError, require_known
+from scenarios.errors import UsageError
 from scenarios.model.network import Network
 from scenarios.model.scenario import SYSTEM, Scenario
 from scenarios.model.terminals import TERMINALS
-from scenarios.names import find
 from scenarios.results.formatting import number
-from scenarios.results.table import METRICS, RESPONSE_PERCENTILES, RowKey
-from validation.compare.result import repeats_its_station
+from scenarios.results.selection import require_one_metric, selector_of
+from scenarios.results.table import RowKey, percentile_of
+from validation.compare.headline import repeats_its_station
 from validation.sweep.grid import number_in
 
 _RELATIONS = {"<=": operator.le, "<": operator.lt, ">=": operator.ge, ">": operator.gt}
-_FORM = re.compile(r"\s*(?:(.+)\.)?(\w+)\s*(<=|>=|<|>)\s*([^<>=]+?)\s*(%?)\s*")
-#: These grow without end as a station nears overload.
-CONGESTION = ("mean_jobs", "jobs_p95", "mean_response", "mean_wait", *RESPONSE_PERCENTILES)
-_ONLY_AT_STATIONS = ("jobs_p95", "p_empty", "p_full", "utilization", "availability")
+_FORM = re.compile(r"\s*(.*\w)\s*(<=|>=|<|>)\s*([^<>=]+?)\s*(%?)\s*")
+_CONGESTION = ("mean_jobs", "mean_response", "mean_wait", "mean_waiting", "mean_retrying", "p_wait")
+_ONLY_AT_STATIONS = ("p_empty", "p_full", "p_wait", "utilization", "availability")
 
 
 class Target(NamedTuple):
@@ -26,14 +25,20 @@ class Target(NamedTuple):
     metric: str
     relation: str
     limit: float
+    job_class: str | None = None
 
     @property
     def key(self) -> RowKey:
-        return RowKey(self.station, self.metric)
+        return RowKey(self.station, self.metric, self.job_class)
 
     @property
     def is_ceiling(self) -> bool:
         return self.relation.startswith("<")
+
+    @property
+    def limits_congestion(self) -> bool:
+        """Whether it is sure to be missed as a station nears overload."""
+        return self.is_ceiling and (self.metric in _CONGESTION or bool(percentile_of(self.metric)))
 
     def met_by(self, value: float) -> bool:
         return bool(_RELATIONS[self.relation](value, self.limit))
@@ -43,7 +48,7 @@ class Target(NamedTuple):
         return (value - self.limit) * (1 if self.is_ceiling else -1) / (abs(self.limit) or 1.0)
 
     def __str__(self) -> str:
-        return f"{self.station}.{self.metric} {self.relation} {number(self.limit)}"
+        return f"{self.key.where}.{self.metric} {self.relation} {number(self.limit)}"
 
 
 def targets_in(text: str, model: Scenario) -> list[Target]:
@@ -51,24 +56,30 @@ def targets_in(text: str, model: Scenario) -> list[Target]:
     form = _FORM.fullmatch(text.replace("≤", "<=").replace("≥", ">="))
     if not form:
         raise UsageError(f'--target {text}: write it in quotes, as in "response_p95 <= 2".')
-    station, written, relation, amount, per_cent = form.groups()
-    metric = find(written, METRICS) or written
-    require_known("metric", metric, METRICS)
+    name, relation, amount, per_cent = form.groups()
+    metric, station, job_class = selector = selector_of(name, model)
+    require_one_metric(selector)
     try:
         limit = number_in(amount) / (100 if per_cent else 1)
     except ValueError as error:
         raise UsageError(f"--target {text}: {error}") from None
-    if station is None:
-        return [Target(name, metric, relation, limit) for name in _stations_for(metric, model)]
-    known = [*model.station_names, SYSTEM]
-    name = find(station, known) or station
-    require_known("station", name, known)
-    return [Target(name, metric, relation, limit)]
+    stations = [station] if station else _stations_for(metric, job_class, model)
+    return [Target(each, metric, relation, limit, job_class) for each in stations]
 
 
-def _stations_for(metric: str, model: Scenario) -> list[str]:
+def _stations_for(metric: str, job_class: str | None, model: Scenario) -> list[str]:
     if not isinstance(model, Network):
         special = {"unavailability": [SYSTEM], "mean_working": [TERMINALS]}
         return special.get(metric) or model.station_names[:1] or [SYSTEM]
-    each = metric in _ONLY_AT_STATIONS or repeats_its_station(model) or model.closed
-    return model.station_names if each else [SYSTEM]
+    of, _ = percentile_of(metric) or (None, None)
+    rows = model.visits.rows
+    in_system = (SYSTEM, job_class) in rows and not (
+        metric in _ONLY_AT_STATIONS
+        or of in ("wait", "jobs")
+        or repeats_its_station(model)
+        or (model.closed and not model.classes)
+    )
+    if in_system:
+        return [SYSTEM]
+    visited = (name for name in model.station_names if model.visits.at(name))
+    return [name for name in visited if (name, job_class) in rows]

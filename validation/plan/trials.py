@@ -23,7 +23,8 @@ from scenarios.results.table import Result, Row, RowKey
 from sim.settings import Settings
 from sim.simulate import SIMULATION
 from validation.compare.methods import AUTO
-from validation.plan.targets import CONGESTION, Target
+from validation.derived import intervals_at, with_derived
+from validation.plan.targets import Target
 from validation.plan.variable import Variable
 from validation.simulation import simulate_steady_state, stop_if_interrupted
 
@@ -55,6 +56,8 @@ class Trial:
     reason: str = ""
     #: Whether the outcome holds with intervals at the level BEYOND_DOUBT too.
     clear: bool = True
+    #: The highest load that is offered to any station, if that is known.
+    load: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -76,20 +79,26 @@ class Evaluator:
         except ScenarioError as error:
             return Trial(value, "invalid", frozenset(["invalid"]), reason=str(error))
         try:
-            require_steady_state(model)
+            loads = require_steady_state(model)
             solved = None if self.method == SIMULATION else self._solved(model)
-            return self._judged(value, solved) if solved else self._simulated(value, model, pilot)
+            trial = self._judged(value, solved) if solved else self._simulated(value, model, pilot)
+            return replace(trial, load=max((each.load for each in loads), default=0.0))
         except (UnstableError, SaturatedApproximationError) as error:
             outcome: Outcome = error.condition if isinstance(error, UnstableError) else "no answer"
             load = min(max((each.load for each in station_loads(model)), default=1.0), 1e100)
-            missed = [t for t in self.targets if t.is_ceiling and t.metric in CONGESTION]
+            missed = [target for target in self.targets if target.limits_congestion]
             gap = OVERLOAD_GAP * (1 + 1e3 * max(load - 1, 0))
             obstacles = frozenset[Target | str]([outcome, *missed])
             return Trial(value, outcome, obstacles, gap, reason=str(error))
 
+    @property
+    def _metrics(self) -> list[str]:
+        return [target.metric for target in self.targets]
+
     def _solved(self, model: Scenario) -> Result | None:
         try:
             result = solve(model, self.method, **{"max_time": self.max_time, **self.options})
+            result = with_derived(result, self._metrics, self.max_time)
             if lacking := self._lacking(result):
                 raise NotApplicableError(f"{result.method} gives no {lacking}. Leave out --method.")
         except (NotApplicableError, ConvergenceError, LimitError):
@@ -104,7 +113,7 @@ class Evaluator:
             seconds = min(PILOT_SECONDS, self.settings.time_limit)
             stages.insert(0, replace(self.settings, precision=PILOT_PRECISION, max_time=seconds))
         for settings in stages:
-            result = simulate_steady_state(model, settings)
+            result = with_derived(simulate_steady_state(model, settings), self._metrics)
             stop_if_interrupted(result.run)
             trial = self._judged(value, result)
             if trial.clear:
@@ -122,7 +131,10 @@ class Evaluator:
         outcome, missed = self._outcome(rows)
         clear = True
         if result.kind == "simulation":
-            wide = [result[row.station].at_confidence(BEYOND_DOUBT)[row.metric] for row in rows]
+            wide = [
+                intervals_at(result.details[row.key.place], [row.metric], BEYOND_DOUBT)[row.metric]
+                for row in rows
+            ]
             clear = outcome in ("meets", "misses") and self._outcome(wide)[0] == outcome
             # A run that starts empty and is cut short understates the queues: it can only miss.
             if not (result.converged or (clear and outcome == "misses")):

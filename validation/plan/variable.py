@@ -11,7 +11,10 @@ from scenarios.names import find
 from validation.sweep.grid import number_in
 
 LOAD = "load"
-_OF_A_STATION = {"servers": "servers", "crews": "breakdowns.crews", "capacity": "capacity"}
+#: The words that stand for a key of a station, a region or a class.
+_SHORT_NAMES = {key: key for key in ("servers", "capacity", "copies", "population")} | {
+    "crews": "breakdowns.crews"
+}
 #: With no range given, a search goes at most this far either side of the model's own value.
 MAX_FACTOR = 1e6
 
@@ -77,18 +80,34 @@ def _path(model: Scenario, name: str) -> str | None:
     if name == LOAD:
         _arrival_rates(model)
         return None
-    station, _, key = name.rpartition(".")
     if not isinstance(model, Network):
         return "repair.crews" if name == "crews" else name
-    if key not in _OF_A_STATION or station.startswith("stations."):
-        if not station:
-            hint = suggestion(name, [*model.parameters, *_OF_A_STATION, LOAD])
+    owner, _, key = name.rpartition(".")
+    if key not in _SHORT_NAMES or owner.startswith(("stations.", "classes.", "regions.")):
+        if not owner:
+            hint = suggestion(name, [*model.parameters, *_SHORT_NAMES, LOAD])
             raise UsageError(f"There is no {name} to change. {hint} A dotted path will do too.")
         return name
-    names = [station] if station else model.station_names
+    table = "classes" if key == "population" else "stations"
+    if key == "capacity" and owner in model.regions:
+        table = "regions"
+    return f"{table}.{owner or _only_owner(model, key)}.{_SHORT_NAMES[key]}"
+
+
+def _only_owner(model: Network, key: str) -> str:
+    """The one station, or class, that a short name can mean."""
+    stations, what = model.stations, "stations"
+    names = [name for name, station in stations.items() if not station.infinite] or list(stations)
+    if key == "copies":
+        names = [name for name, station in stations.items() if station.copies] or names
+    if key == "population":
+        names = [name for name, each in model.classes.items() if each.population is not None]
+        what = "closed classes"
+    if not names:
+        raise UsageError("No class has a population. Name a parameter or a dotted path instead.")
     if len(names) > 1:
-        raise UsageError(f"There are several stations. Name one, as in {names[0]}.{key}.")
-    return f"stations.{names[0]}.{_OF_A_STATION[key]}"
+        raise UsageError(f"There are several {what}. Name one, as in {names[0]}.{key}.")
+    return names[0]
 
 
 def _own_value(model: Scenario, path: str) -> float:

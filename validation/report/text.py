@@ -7,7 +7,8 @@ from typing import Any
 from analytic.load.approximation import STABILITY_UNKNOWN
 from scenarios.results.formatting import duration, level, percent, with_interval
 from scenarios.results.table import RowKey, Table
-from validation.compare.result import PARTS, Comparison, headline
+from validation.compare.headline import headline
+from validation.compare.result import PARTS, Comparison
 from validation.compare.verdicts import ComparedRow
 from validation.sweep.point import MODEL_STATUSES
 from validation.sweep.result import Sweep, written
@@ -67,7 +68,7 @@ def method_lines(comparison: Comparison) -> list[list[str]]:
         [
             name,
             about["kind"],
-            duration(about["seconds"] or 0.0),
+            "" if about["kind"] == "saved" else duration(about["seconds"] or 0.0),
             f"{max(about['distance'].values()):.2g}" if about["distance"] else "",
             about["verdict"] or "",
         ]
@@ -78,10 +79,11 @@ def method_lines(comparison: Comparison) -> list[list[str]]:
 def wide_table(sweep: Sweep, keys: Sequence[RowKey]) -> list[list[str]]:
     """A line of headings, then one for each method at each point, with a column for each key."""
     with_errors = [key for key in keys if sweep.has_errors(key)]
-    several = len({key.station for key in keys}) > 1 or len(sweep.model.station_names) > 1
+    several = len({key.place for key in keys}) > 1 or len(sweep.model.station_names) > 1
+    several = several or any(key.job_class for key in keys)
     headings = [*sweep.varied, "method"]
     for key in keys:
-        headings.append(f"{key.station}.{key.metric}" if several else key.metric)
+        headings.append(f"{key.where}.{key.metric}" if several else key.metric)
         if key in with_errors:
             headings.append("error")
 

@@ -10,8 +10,8 @@ from analytic.load.approximation import STABILITY_UNKNOWN
 from scenarios.model.scenario import SYSTEM, Scenario
 from scenarios.results.table import Row, RowKey
 from sim.simulate import SIMULATION
+from validation.compare.headline import headline
 from validation.compare.methods import AUTO
-from validation.compare.result import headline
 from validation.sweep.grid import Point
 from validation.sweep.point import PointResult
 from validation.sweep.result import Sweep, SweepRow, label

@@ -16,6 +16,8 @@ from validation.compare.verdicts import ComparedRow
 from validation.sweep.point import Gap, PointResult
 
 SUFFIX = ".points.jsonl"
+#: A row is kept as a list of these values. Only a row for one class has the last.
+_ROW_KEYS = list(ComparedRow("", "", "", None, job_class="").to_dict())
 
 
 class Journal:
@@ -113,7 +115,9 @@ class Journal:
 
 
 def _point_result(record: Mapping[str, Any]) -> PointResult:
-    rows = tuple(ComparedRow(*row) for row in record["rows"])
+    rows = tuple(
+        ComparedRow.from_dict(dict(zip(_ROW_KEYS, row, strict=False))) for row in record["rows"]
+    )
     gaps = tuple(Gap(*gap) for gap in record["gaps"])
     doubt = None if record["run"].get("converged", True) else record["doubt"]
     return PointResult(rows, gaps, record["methods"], record["run"], record["failures"], doubt)

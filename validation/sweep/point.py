@@ -26,6 +26,7 @@ from sim.simulate import SIMULATION
 from validation.compare.methods import ALL, AUTO, solve_auto, try_each
 from validation.compare.run import confirmed, judge
 from validation.compare.verdicts import ComparedRow
+from validation.derived import intervals_at, with_derived
 from validation.simulation import simulate_steady_state, stop_if_interrupted
 
 Status = Literal[
@@ -72,6 +73,8 @@ class PointEvaluator:
     points: int = 1
     #: For each method.
     max_time: float | None = None
+    #: Further percentiles to give.
+    percentiles: Sequence[str] = ()
 
     def __call__(self, model: Scenario) -> PointResult:
         gaps: list[Gap] = []
@@ -79,6 +82,7 @@ class PointEvaluator:
             solved = self._with_reference(model, {r.method: r for r in self._solved(model, gaps)})
         except OverloadError as error:
             return PointResult(gaps=(Gap(None, "overloaded", str(error)),))
+        solved = [with_derived(result, self.percentiles, self.max_time) for result in solved]
         # A method that "all" stopped may have answered when it was named too.
         answered = {result.method for result in solved}
         gaps = list({gap.method: gap for gap in gaps if gap.method not in answered}.values())
@@ -86,6 +90,7 @@ class PointEvaluator:
         if self.settings:
             try:
                 simulation = simulate_steady_state(model, self.settings)
+                simulation = with_derived(simulation, self.percentiles)
             except SpectraqError as error:
                 gaps.append(_gap(SIMULATION, error))
         stop_if_interrupted(simulation.run)
@@ -97,7 +102,8 @@ class PointEvaluator:
                     return PointResult(gaps=(gap._replace(method=None),))
 
         widened = {
-            name: _Widened(detail, self.points) for name, detail in simulation.details.items()
+            place: _Widened(detail, self.points, self.percentiles)
+            for place, detail in simulation.details.items()
         }
         simulation = replace(simulation, details=widened)
         if self.settings:
@@ -150,9 +156,10 @@ class _Widened(NamedTuple):
 
     measured: Any
     points: int
+    percentiles: Sequence[str]
 
     def at_confidence(self, confidence: float) -> Any:
-        return self.measured.at_confidence(1 - (1 - confidence) / self.points)
+        return intervals_at(self.measured, self.percentiles, 1 - (1 - confidence) / self.points)
 
 
 def _gap(method: str, error: Exception) -> Gap:

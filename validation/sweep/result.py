@@ -1,15 +1,16 @@
 """The outcome of a sweep: one tidy table, with a column for each varied name."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, fields
 from typing import Any, ClassVar, Self
 
-from scenarios.errors import ScenarioError
+from scenarios.errors import ScenarioError, UsageError
 from scenarios.model.scenario import Scenario
 from scenarios.results.formatting import number
 from scenarios.results.records import Record
 from scenarios.results.table import Row, RowKey, Table
-from validation.compare.result import headline
+from validation.compare.headline import headline
 from validation.compare.verdicts import ComparedRow
 from validation.sweep.grid import Point
 from validation.sweep.point import Status
@@ -31,8 +32,7 @@ class SweepRow(ComparedRow):
 
     def to_dict(self) -> Record:
         """The row as it is saved, with a key for each varied name first."""
-        record = super().to_dict()
-        return {_column(name): value for name, value in record.pop("point").items()} | record
+        return _record(self, self.job_class is not None)
 
 
 _OWN_COLUMNS = [each.name for each in fields(SweepRow) if each.name not in ("point", "job_class")]
@@ -63,13 +63,15 @@ class Sweep(Table):
     def from_saved(
         cls, model: Scenario, records: list[Record], notes: tuple[str, ...], run: dict[str, Any]
     ) -> Self:
+        has_classes = bool(model.class_names)
         for record in records:
-            record["point"] = {name: record.pop(_column(name)) for name in run["varied"]}
+            record["point"] = {n: record.pop(_column(n, has_classes)) for n in run["varied"]}
         return super().from_saved(model, records, notes, run)
 
     @property
     def columns(self) -> list[str]:
-        return [*map(_column, self.varied), *(name for name in super().columns if name != "point")]
+        varied = (_column(name, bool(self.model.class_names)) for name in self.varied)
+        return [*varied, *(name for name in super().columns if name != "point")]
 
     def headline(self, metrics: Sequence[str] = ()) -> list[RowKey]:
         """The keys of the rows to look at first; or those of the named `metrics`.
@@ -81,19 +83,26 @@ class Sweep(Table):
             models = [self.model.set(point) for point in ends[:1] + ends[-1:]]
         except ScenarioError:  # A saved scenario has its parameters worked out.
             models = [self.model]
-        keys = [key for model in models for key in headline(model, self.rows, metrics)]
+        keys = []
+        for model in models:
+            with suppress(UsageError):  # A copy that is named may be missing at one end.
+                keys += headline(model, self.rows, metrics)
         everything = [] if metrics else [row.key for row in self.rows]
         return list(dict.fromkeys(keys or everything))
 
     def shown(self, metrics: Sequence[str] = ()) -> list[tuple[str, str]]:
         """The `headline` as (station, metric) pairs."""
-        return [(key.station, key.metric) for key in self.headline(metrics)]
+        return list(dict.fromkeys((key.station, key.metric) for key in self.headline(metrics)))
 
     def has_errors(self, pair: tuple[str, str] | RowKey) -> bool:
         """Whether anything was set against a reference in this (station, metric)."""
         key = RowKey(*pair)
         rows = (row for row in self.rows if row.key == key)
         return any(row.error is not None and row.method != row.reference_method for row in rows)
+
+    def _records(self) -> list[Record]:
+        has_classes = bool(self.model.class_names)
+        return [_record(row, has_classes) for row in self.rows]
 
     def _heading(self) -> dict[str, Any]:
         return {
@@ -117,5 +126,12 @@ def label(point: Point) -> str:
     return ", ".join(f"{name} = {written(value)}" for name, value in point.items())
 
 
-def _column(name: str) -> str:
-    return f"parameters.{name}" if name in _OWN_COLUMNS else name
+def _record(row: SweepRow, has_classes: bool) -> Record:
+    record = Row.to_dict(row)
+    return {_column(name, has_classes): v for name, v in record.pop("point").items()} | record
+
+
+def _column(name: str, has_classes: bool) -> str:
+    """A varied name gives way to a column that the rows have themselves."""
+    taken = name in _OWN_COLUMNS or (has_classes and name == "class")
+    return f"parameters.{name}" if taken else name

@@ -11,12 +11,15 @@ from analytic.method import Family, Method
 from analytic.solve import MethodLike, every_method, require_known_options
 from scenarios.errors import ScenarioError, UsageError
 from scenarios.model.scenario import Scenario
+from scenarios.results.selection import EVERY_METRIC, is_time_percentile, percentiles_in
+from scenarios.results.table import METRICS
 from scenarios.version import __version__
 from sim.engines import estimands_of
 from sim.parallel.workers import available_cores
 from sim.settings import Settings
 from sim.simulate import SIMULATION, prepared_maker, with_usable_engine
 from validation.compare.methods import ALL, AUTO, named
+from validation.compare.run import require_known_metrics
 from validation.parallel.map import completed, started_pool
 from validation.sweep.assembly import assembled
 from validation.sweep.fingerprint import fingerprint
@@ -52,6 +55,7 @@ def sweep(
     options: Mapping[str, Any] | None = None,
     *,
     simulate: bool = False,
+    metrics: Sequence[str] = (),
     seed_chosen: bool = True,
     out: Destination | None = None,
 ) -> Sweep:
@@ -66,6 +70,10 @@ def sweep(
     if SIMULATION in chosen:
         raise UsageError("simulation is not a --method. Pass --simulate.")
     require_known_options(options, [*every_method().values(), *_own(chosen)])
+    percentiles = percentiles_in(metrics)
+    if EVERY_METRIC in metrics or any(map(is_time_percentile, percentiles)):
+        options.setdefault("percentiles", True)
+    further = sorted(set(percentiles) - set(METRICS))
     if len(points) > MAX_POINTS_WITH_PERCENTILES and "percentiles" not in options:
         options["percentiles"] = False
         notes.append("A sweep this long solves for response percentiles only with --percentiles.")
@@ -79,10 +87,14 @@ def sweep(
         if executor is None and 1 < workers < len(points) / POINTS_WORTH_A_WORKER:
             executor = stack.enter_context(closing(started_pool(workers, PointEvaluator)))
         models = models_at(model, points)
+        sound = [each for each in models if not isinstance(each, ScenarioError)]
+        ends = sound[:1] + sound[-1:]
+        require_known_metrics(metrics, max(ends, key=lambda m: len(m.row_names), default=model))
         journal = None
         if out and (out.path.is_file() or not out.path.exists()):
             journal = stack.enter_context(closing(Journal(out.path)))
             identity = _identity(model, chosen, options, how) | {"max-time": settings.max_time}
+            identity["the choice of percentiles"] = further or None
             seed, found = journal.resume(identity, keys, seed, seed_chosen), dict(journal.found)
         resumed = len(found)
         left: dict[str, Scenario] = {}
@@ -108,7 +120,7 @@ def sweep(
 
         each = _for_one_point(model, replace(settings, seed=seed)) if simulate and left else None
         answers = completed(
-            PointEvaluator(chosen, options, each, len(points), settings.max_time),
+            PointEvaluator(chosen, options, each, len(points), settings.max_time, further),
             list(left.values()),
             workers=settings.workers,
             executor=executor,
