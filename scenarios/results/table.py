@@ -238,7 +238,7 @@ class Table(Records):
     def columns(self) -> list[str]:
         """The headings of `to_csv` and `to_frame`. `class` is one only if the model has classes."""
         names = [each.name for each in fields(self.row_type) if each.name != "job_class"]
-        if self.model.class_names:
+        if self.model.class_names or any(row.job_class for row in self.rows):
             names.insert(names.index("station") + 1, "class")
         return names
 

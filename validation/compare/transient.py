@@ -109,7 +109,7 @@ def _about(gap: Dispute, verdict: Verdict, simulation: Result) -> dict[str, Any]
 
 
 def _largest_gaps(exact: Transient, simulation: Result) -> Iterator[tuple[Dispute, Verdict]]:
-    """Each station's and class's exact mean_jobs against a band that holds at all times at once (Bonferroni).
+    """Each exact curve of mean_jobs against a band that holds at all times at once (Bonferroni).
 
     A point whose interval is very wide rests on few jobs, and its interval is not trusted.
     """
