@@ -1,6 +1,7 @@
 """Fitting a model to measured times."""
 
 import os
+from numbers import Real
 from pathlib import Path
 from typing import Any, get_args
 
@@ -20,6 +21,7 @@ def fit(
     of: Of | None = None,
     model: Model = "auto",
     phases: int | None = None,
+    period: float | None = None,
     column: str | int | None = None,
     decimal: DecimalMark | None = None,
     date_order: DateOrder | None = None,
@@ -36,8 +38,10 @@ def fit(
     Args:
         trace: The path of a table or a log, or a sequence of numbers.
         of: "arrivals" or "service"; by default what the heading or the data suggest.
-        model: "phase-type", "moments", "modulated" or "batch". "auto" takes what the data support.
+        model: "phase-type", "moments", "modulated", "batch" or "schedule". "auto" takes what the
+            data support, which for dates may be a daily or a weekly schedule.
         phases: The most phases of a phase-type time; by default 10, or more for a very low scv.
+        period: The time after which a schedule repeats, in the unit of the times.
         column: A heading, or a number from 1.
         decimal: The decimal mark, "point" or "comma".
         date_order: "day-first", "month-first" or "year-first".
@@ -61,6 +65,8 @@ def fit(
     _require_one_of(Overnight, overnight=overnight)
     if phases is not None and phases not in range(1, MAX_PHASES + 1):
         raise UsageError(f"phases = {phases}: must be a whole number from 1 to {MAX_PHASES}.")
+    if period is not None and not (isinstance(period, Real) and 0 < period <= MAX_TIME):
+        raise UsageError(f"period = {period}: must be a number above zero.")
     name = None if column is None else str(column)
     reading = Reading(name, decimal, date_order, timestamps, unit, encoding, overnight)
     if isinstance(trace, str | os.PathLike):
@@ -71,7 +77,7 @@ def fit(
         )
     else:
         measured = _given(trace, bool(timestamps))
-    return fit_trace(measured, of, model, phases and int(phases))
+    return fit_trace(measured, of, model, phases and int(phases), period)
 
 
 def _require_one_of(choices: Any, **option: Any) -> None:

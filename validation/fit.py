@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
+from analytic.fitting.cycles import BINS_A_DAY, Folded, ScheduledGaps, dispersion
 from analytic.fitting.interarrival import Gaps
-from analytic.fitting.model_selection import Model, choose
+from analytic.fitting.model_selection import MAX_PERIODS, Model, choose, choose_schedule, cycle_in
 from analytic.markov.dense import Array
 from scenarios.errors import UsageError
 from scenarios.model.streams import Source
@@ -20,14 +21,16 @@ from scenarios.results.table import defined
 from scenarios.traces.headings import meaning_of
 from scenarios.traces.trace import Trace
 from scenarios.version import FORMAT, __version__
-from validation.plots.fit import fit_figure
+from validation.plots.fit import Cycle, fit_figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Of = Literal["arrivals", "service"]
 
+ARRIVAL_MODELS = ("modulated", "batch", "schedule")
 MIN_TIMES = 5
+MAX_DISPERSION = 1.5
 LAGS, SHOWN_LAGS = 30, (1, 2, 5, 10)
 #: The probability of taking independent times for correlated ones.
 FALSE_ALARM = 1e-3
@@ -41,8 +44,9 @@ class Fit(Records):
     of: Of
     description: str
     keys: dict[str, Any]
-    _gaps: Gaps
+    _gaps: Gaps | ScheduledGaps
     _remarks: tuple[str, ...] = ()
+    _cycle: Cycle | None = None
 
     @property
     def columns(self) -> list[str]:
@@ -94,9 +98,11 @@ class Fit(Records):
         return (*self._remarks, *self._shortfalls())
 
     def figure(self) -> "Figure":
-        """The distribution, its tail and the autocorrelation, each against the data."""
+        """Any cycle, the distribution, its tail and the autocorrelation, against the data."""
         quantity = "time between jobs" if self.of == "arrivals" else "service time"
-        return fit_figure(self.times, self.sf, self.autocorrelation, quantity, self.description)
+        return fit_figure(
+            self.times, self.sf, self.autocorrelation, quantity, self.description, self._cycle
+        )
 
     def to_dict(self) -> dict[str, Any]:
         lines = ((name, *pair) for name, pair in self.statistics.items())
@@ -121,6 +127,8 @@ class Fit(Records):
         count, (measured, fitted) = len(self.times), self.statistics["scv"]
         if count < 100:
             yield f"{count} times say little about the tail or the correlation. Measure more."
+        if self._cycle:
+            return  # The remedies below are for other models.
         if self.distance > max(0.03, 1.63 / math.sqrt(count)):
             yield (
                 "The fit differs from the data by more than chance explains. Allow more phases, "
@@ -157,14 +165,24 @@ class SavedFit(Fit):
         return dict(self._saved)
 
 
-def fit_trace(trace: Trace, of: Of | None, model: Model, phases: int | None) -> Fit:
+def fit_trace(
+    trace: Trace, of: Of | None, model: Model, phases: int | None, period: float | None = None
+) -> Fit:
     times, notes = np.array(trace.times), list(trace.notes)
     if len(times) < MIN_TIMES:
         raise UsageError(f"A fit needs {MIN_TIMES} times or more, not {len(times)}. Measure more.")
-    if of == "service" and model in ("modulated", "batch"):
+    if period and model not in ("auto", "schedule"):
+        raise UsageError(f"A period has no effect on the model {model}. Remove one of the two.")
+    model = "schedule" if period else model
+    if of == "service" and model in ARRIVAL_MODELS:
         raise UsageError(f"The model {model} is for arrivals. Use phase-type for service times.")
     if of is None:
         of = _kind_of_times(trace, model, notes)
+    if of == "arrivals" and (model == "schedule" or (model == "auto" and phases is None)):
+        if trace.calendar and not period:
+            period = cycle_in(times, *trace.calendar)
+        if period or model == "schedule":
+            return _scheduled(trace, period, notes)
 
     ties = int((times == 0).sum())
     description, keys = choose(times, model, of == "arrivals", phases)
@@ -178,12 +196,48 @@ def fit_trace(trace: Trace, of: Of | None, model: Model, phases: int | None) -> 
     return Fit(times, of, description, keys, gaps, tuple(notes))
 
 
-def _gaps_of(keys: dict[str, Any]) -> Gaps:
-    return Gaps(Source(**keys, to={"station": 1.0}))
+def _scheduled(trace: Trace, period: float | None, notes: list[str]) -> Fit:
+    times, (start, day) = np.array(trace.times), trace.calendar or (0.0, None)
+    if len(trace.skipped):
+        raise UsageError("A schedule needs the nights too. Set overnight to keep.")
+    if not (period := period or day):
+        raise UsageError("The times have no dates, so a day's length is not known. Give a period.")
+    if not period <= times.sum() <= MAX_PERIODS * period:
+        raise UsageError(
+            f"The times span {times.sum() / period:.3g} periods, but a schedule needs from 1 to "
+            f"{MAX_PERIODS:,}. Give another period, or another model."
+        )
+    weekly = bool(day and period == 7 * day)
+    (description, keys), folded = choose_schedule(
+        times, start, period, BINS_A_DAY * (7 if weekly else 1)
+    )
+    zero = "midnight on Monday" if weekly else "midnight" if period == day else None
+    if zero:
+        cycle = "week" if weekly else "day"
+        notes.append(f"The rate repeats every {cycle}, and time 0 is {zero} (UTC, for Unix times).")
+    elif not day:
+        notes.append("Time 0 of the schedule is that of the first job.")
+    notes += _unsteady(folded)
+    cycle_shown = Cycle(folded, keys["schedule"], day if zero else None)
+    return Fit(times, "arrivals", description, keys, _gaps_of(keys), tuple(notes), cycle_shown)
+
+
+def _unsteady(folded: Folded) -> Iterator[str]:
+    if (excess := dispersion(folded)) > MAX_DISPERSION:
+        yield (
+            f"From one period to the next the arrivals vary {excess:.2g} times as much as the "
+            "schedule's do, so it may understate the queue. An empirical distribution with "
+            "replay = true keeps that."
+        )
+
+
+def _gaps_of(keys: dict[str, Any]) -> Gaps | ScheduledGaps:
+    source = Source(**keys, to={"station": 1.0})
+    return ScheduledGaps(source.schedule, source.batch) if source.schedule else Gaps(source)
 
 
 def _kind_of_times(trace: Trace, model: Model, notes: list[str]) -> Of:
-    if trace.from_timestamps or model in ("modulated", "batch"):
+    if trace.from_timestamps or model in ARRIVAL_MODELS:
         return "arrivals"
     meaning = meaning_of(trace.heading)
     if meaning == "gaps" or "arriv" in trace.heading.casefold():
@@ -222,10 +276,10 @@ def _shape(first: float, second: float, third: float) -> dict[str, float]:
 
 
 def _as_toml(value: Any) -> str:
-    """Inline, with a list's numbers on lines of their own."""
+    """Inline, with a long list's numbers on lines of their own."""
     if isinstance(value, dict):
         return "{ " + ", ".join(f"{key} = {_as_toml(item)}" for key, item in value.items()) + " }"
-    if not isinstance(value, list):
+    if not isinstance(value, list) or len(json.dumps(value)) <= 36:
         return json.dumps(value)
     rows = map(json.dumps, value) if isinstance(value[0], list) else [json.dumps(value)[1:-1]]
     lines = [line for row in rows for line in textwrap.wrap(f"{row},", 76, break_on_hyphens=False)]

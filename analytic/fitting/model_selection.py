@@ -5,17 +5,21 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from analytic.fitting import cycles
 from analytic.fitting.erlangs import Mixture, fit_erlangs
 from analytic.fitting.modulated import PARAMETERS, fit_modulated
 from analytic.fitting.moments import match_moments
 from analytic.markov.dense import Array
 from analytic.markov.phase_type import PhaseType
 
-Model = Literal["auto", "phase-type", "moments", "modulated", "batch"]
+Model = Literal["auto", "phase-type", "moments", "modulated", "batch", "schedule"]
 
 MAX_PHASES = 100
 MAX_LISTED_BATCH = 20
 DIGITS = 7
+#: Under a schedule, a smaller share of gaps of zero is put down to a coarse clock.
+MIN_BATCHED = 0.05
+MAX_PERIODS = 20_000
 
 
 class Choice(NamedTuple):
@@ -29,13 +33,43 @@ def choose(times: Array, model: Model, arrivals: bool, max_phases: int | None) -
     ties = times == 0
     if model != "batch" and not (arrivals and ties.any() and model in ("auto", "modulated")):
         return _of_events(times, model, arrivals, max_phases)
-    sizes = np.diff(np.flatnonzero(np.concatenate([[True], ~ties, [True]])))
+    sizes = _batch_sizes(times)
     # The gaps are stretched a little, so that jobs come at exactly the measured rate.
     gaps = times[~ties] * (sizes.mean() * times.mean() / times[~ties].mean())
     events = _of_events(gaps, model, arrivals, max_phases)
     if not ties.any():
         return events
     return Choice(f"batches at {events.description}", {**events.keys, "batch": _batch(sizes)})
+
+
+def cycle_in(gaps: Array, start: float, day: float) -> float | None:
+    """The period, if the arrivals have a daily or a weekly one. The first is at time `start`."""
+    if gaps.sum() > MAX_PERIODS * day:
+        return None
+    days = cycles.fold(start + np.append(0, gaps.cumsum()), day)
+    return 7 * day if cycles.weekdays_differ(days) else day if cycles.repeats(days) else None
+
+
+def choose_schedule(
+    gaps: Array, start: float, period: float, bins: int
+) -> tuple[Choice, cycles.Folded]:
+    """With the batches that the schedule rests on, counted in so many bins to a period."""
+    batched = (gaps == 0).mean() >= MIN_BATCHED
+    moments = start % period + np.append(0, (gaps[gaps > 0] if batched else gaps).cumsum())
+    folded = cycles.fold(moments, period, bins)
+    starts, rates = cycles.schedule_of(folded)
+    schedule = {
+        "starts": [_rounded(time, 12) for time in starts],
+        "rates": list(map(_rounded, rates)),
+        "period": _rounded(period, 12),
+    }
+    keys = {"schedule": schedule} | ({"batch": _batch(_batch_sizes(gaps))} if batched else {})
+    description = f"{'batches at ' if batched else ''}a Poisson rate that follows a schedule"
+    return Choice(description, keys), folded
+
+
+def _batch_sizes(gaps: Array) -> np.ndarray:
+    return np.diff(np.flatnonzero(np.concatenate([[True], gaps > 0, [True]])))
 
 
 def _of_events(times: Array, model: Model, arrivals: bool, max_phases: int | None) -> Choice:

@@ -50,6 +50,8 @@ class Dates(NamedTuple):
     nanoseconds: NDArray[np.int64]
     #: The number of each date's day, in its own zone.
     days: NDArray[np.int64]
+    #: The time from the Monday midnight before to the zero of `nanoseconds`, on the local clock.
+    since_monday: int
 
 
 def read_dates(cells: Cells, order: DateOrder | None, notes: list[str]) -> Dates:
@@ -73,7 +75,9 @@ def read_dates(cells: Cells, order: DateOrder | None, notes: list[str]) -> Dates
     if parsed[0].year in (COMMON_YEAR, LEAP_YEAR):
         days = _past_new_year(days, parsed, notes)
     ahead = np.array([(date.utcoffset() or timedelta()).total_seconds() for date in parsed])
-    return Dates(days * DAY + times_of_day - ahead.astype(np.int64)[which] * 10**9, days)
+    since_monday = parsed[0].weekday() * DAY + int(ahead[0]) * 10**9
+    moments = days * DAY + times_of_day - ahead.astype(np.int64)[which] * 10**9
+    return Dates(moments, days, since_monday)
 
 
 def _split(cells: Cells) -> tuple[dict[str, int], NDArray[np.int64], NDArray[np.int64]]:

@@ -27,6 +27,8 @@ from scenarios.traces.timestamps import (
 )
 
 MAX_TIME = 1e100
+#: The weekdays, from Monday, on which Unix times and a spreadsheet's serial dates begin.
+THURSDAY, SATURDAY = 3, 5
 
 Use = Literal["arrivals", "service"]
 Indices = NDArray[np.int64]
@@ -34,6 +36,13 @@ Indices = NDArray[np.int64]
 
 def _no_indices() -> Indices:
     return np.zeros(0, np.int64)
+
+
+class Calendar(NamedTuple):
+    """In a trace's unit: the time from a Monday midnight to its first moment, and a day."""
+
+    start: float
+    day: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +57,8 @@ class Trace:
     row_count: int = 0
     #: Which of the gaps between those rows are not among the times.
     skipped: Indices = field(default_factory=_no_indices)
+    #: None unless the moments are dates, and every gap between them is among the times.
+    calendar: Calendar | None = None
 
 
 class _Values(NamedTuple):
@@ -61,6 +72,8 @@ class _Values(NamedTuple):
     unit: Unit | None = "seconds"
     divisor: int = 10**9
     days: Indices | None = None
+    #: For dates: the days from some Monday midnight to the earliest.
+    first_day: float | None = None
 
 
 def read_trace(path: Path, reading: Reading, use: Use | None = None) -> Trace:
@@ -118,9 +131,12 @@ def _trace_of(table: Table, reading: Reading, use: Use | None) -> Trace:
         counts = counts.astype(object) * divisor.denominator
     times = (counts / (divisor.numerator if counts.dtype == object else float(divisor))).tolist()
     notes = [_description(column, values, unit), *notes]
-    return Trace(
-        tuple(times), column.name, values.are_moments, tuple(notes), rows, row_count, skipped
-    )
+    calendar = None
+    if unit and values.first_day is not None and not len(skipped):
+        day = NANOSECONDS["days"] / NANOSECONDS[unit]
+        calendar = Calendar(values.first_day % 7 * day, day)
+    about = column.name, values.are_moments, tuple(notes)
+    return Trace(tuple(times), *about, rows, row_count, skipped, calendar)
 
 
 def _values_of(
@@ -131,7 +147,10 @@ def _values_of(
             problem = f"{cells.quote(0)}, which is a date and no length."
             raise TraceError(problem, "timestamps", "true")
         dates = read_dates(cells, reading.date_order, table.notes)
-        return _Values(dates.nanoseconds, "timestamps (dates)", True, days=dates.days)
+        first = (dates.since_monday + int(dates.nanoseconds.min())) / NANOSECONDS["days"]
+        return _Values(
+            dates.nanoseconds, "timestamps (dates)", True, days=dates.days, first_day=first
+        )
 
     def are_moments(values: NDArray[Any]) -> bool:
         if reading.timestamps is not None:
@@ -171,14 +190,20 @@ def _moments(
         if not reading.unit:
             problem = "which may be a spreadsheet's date. Days leave the numbers as they are."
             raise TraceError(f"{cells.quote(0)}, {problem}", "unit", "seconds", "days")
+        first = SATURDAY + numbers.min()
         milliseconds = np.rint(numbers * 86_400_000).astype(np.int64)
-        return _Values(milliseconds, "timestamps (serial dates)", True, divisor=1000)
+        return _Values(
+            milliseconds, "timestamps (serial dates)", True, divisor=1000, first_day=first
+        )
     counts, divisor = fixed_point(plain)
     if unit is None and (unix := unix_unit_of(numbers)):
         for index in int(numbers.argmin()), int(numbers.argmax()):
             if unix_unit(numbers[index]) != unix:
                 raise cells.refusal(index, f"a Unix time in {unix}, as the others are")
-        return _Values(counts, f"timestamps (Unix times in {unix})", True, unix, divisor)
+        first = THURSDAY + numbers.min() * NANOSECONDS[unix] / NANOSECONDS["days"]
+        return _Values(
+            counts, f"timestamps (Unix times in {unix})", True, unix, divisor, first_day=first
+        )
     return _Values(counts, "timestamps", True, unit, divisor)
 
 

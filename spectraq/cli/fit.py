@@ -21,8 +21,11 @@ from validation.fit import Fit
         default=options.REQUIRED,
     ),
     of=Option(str, "What the times are.", "arrivals|service"),
-    model=Option(str, "phase-type, moments, modulated or batch; by default auto.", "NAME"),
+    model=Option(
+        str, "phase-type, moments, modulated, batch or schedule; by default auto.", "NAME"
+    ),
     phases=Option(int, "The most phases of a phase-type time.", "N"),
+    period=Option(float, "The time after which a schedule repeats.", "T"),
     column=Option(str, "A heading, or a number from 1.", "NAME"),
     decimal=Option(str, "The decimal mark.", "point|comma"),
     date_order=Option(str, "How to read 01/02/2024.", "day-first|month-first|year-first"),

@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from analytic.fitting.cycles import Folded
 from analytic.markov.dense import Array
 from validation.plots.style import (
     SIMULATION_GREY,
@@ -21,6 +22,15 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 POINTS = 150
+WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
+
+
+class Cycle(NamedTuple):
+    """Arrivals over a period, and their schedule. `day` is given if that is a day or a week."""
+
+    folded: Folded
+    schedule: dict[str, Any]
+    day: float | None
 
 
 def fit_figure(
@@ -29,10 +39,14 @@ def fit_figure(
     correlations: tuple[Array, Array],
     quantity: str,
     description: str,
+    cycle: Cycle | None = None,
 ) -> "Figure":
     """`sf` is the fit's survival function, and `correlations` are the data's and the fit's."""
-    figure = new_figure(12, 3.8)
-    body, tail, lags = map(axes_or_new, figure.subplots(1, 3))
+    figure = new_figure(12, 7 if cycle else 3.8)
+    panels = figure.subplot_mosaic("ccc;btl" if cycle else "btl")
+    body, tail, lags = (axes_or_new(panels[key]) for key in "btl")
+    if cycle:
+        _plot_cycle(axes_or_new(panels["c"]), cycle)
     ordered, count = np.sort(times), len(times)
 
     for axes, end in (body, np.quantile(ordered, 0.98) or ordered[-1]), (tail, ordered[-1]):
@@ -49,6 +63,28 @@ def fit_figure(
     _plot_autocorrelation(lags, *correlations, count)
     figure.suptitle(f"{count:,} times, fitted as {description}")
     return figure
+
+
+def _plot_cycle(axes: "Axes", cycle: Cycle) -> None:
+    folded, schedule, day = cycle
+    unit, weekly = day / 24 if day else 1.0, bool(day and folded.period > day)
+    counts, exposure = (
+        each.sum(axis=0).reshape(-1, 4 if weekly else 2).sum(axis=1) for each in folded[:2]
+    )
+    edges = np.linspace(0, folded.period / unit, len(counts) + 1)
+    axes.stairs(unit * counts / exposure, edges, fill=True, color="0.8", label="data")
+    parts = np.array([*schedule["starts"], folded.period]) / unit
+    rates = unit * np.array(schedule["rates"])
+    axes.stairs(rates, parts, baseline=None, label="fit", linewidth=1.8, **line_style(0))
+    axes.set(title="cycle", xlim=(0, edges[-1]), ylim=(0, 1.25 * axes.get_ylim()[1]))
+    axes.set(xlabel="time within the period", ylabel="arrivals per hour" if day else "arrival rate")
+    if weekly:
+        axes.set(
+            xlabel="day of the week, from midnight", xticks=range(0, 168, 24), xticklabels=WEEKDAYS
+        )
+    elif day:
+        axes.set(xlabel="hour of the day", xticks=range(0, 25, 3))
+    add_legend(axes, loc="upper right", ncols=2)
 
 
 def _plot_autocorrelation(axes: "Axes", measured: Array, fitted: Array, count: int) -> None:
