@@ -127,7 +127,8 @@ def rescaled(example, factor):
 
 def in_original_units(result, factor):
     def power(metric):
-        return -1 if metric == "throughput" else int("response" in metric or "wait" in metric)
+        is_time = "response" in metric or metric in ("mean_wait", "wait_p95")
+        return -1 if metric == "throughput" else int(is_time)
 
     return {key: v * factor ** power(key.partition(".")[2]) for key, v in values(result).items()}
 
