@@ -1,6 +1,6 @@
-"""The product-form methods: one for open networks, and one for closed ones."""
+"""The product-form methods: one for open networks of one class with kills, and one for the rest."""
 
-from analytic.product_form.closed import GordonNewell
+from analytic.product_form.bcmp import BCMP
 from analytic.product_form.open import ProductForm
 
-METHODS = (ProductForm(), GordonNewell())
+METHODS = (ProductForm(), BCMP())

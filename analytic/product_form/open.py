@@ -34,7 +34,8 @@ from scenarios.results.table import Kind, Result
 #: With more stations under attack than this, their response percentiles must be asked for.
 MAX_ATTACKED_UNASKED = 3
 
-_HANDLED = (Feature.NEGATIVE_SOURCES, Feature.SIGNALS, Feature.BATCHES)
+KILLS = frozenset({Feature.NEGATIVE_SOURCES, Feature.SIGNALS})
+_HANDLED = KILLS | {Feature.BATCHES}
 
 
 @dataclass(frozen=True)
@@ -46,10 +47,9 @@ class ProductForm(Method):
     kind: Kind = "exact"
 
     def why_not(self, model: Scenario) -> str | None:
-        if isinstance(model, Network) and model.closed and Feature.CLOSED in features(model):
-            return WrongKind("it needs an open network")
         if reason := unhandled(model, _HANDLED):
-            return reason
+            found = features(model) if isinstance(model, Network) else set()
+            return reason if found & KILLS and Feature.CLOSED not in found else WrongKind(reason)
         assert isinstance(model, Network)
         batched = any(not (s.kills or s.batch.single) for s in model.sources.values())
         if batched or any(map(serves_batches, model.visits.values())):
