@@ -25,7 +25,8 @@ def doubts(work: Work, loads: Mapping[VisitKey, float]) -> dict[VisitKey, str]:
     A visit depends on those that feed it and on its rivals. Outside any loop of such dependences,
     the queues of the fluid model empty one after another (Dai 1995).
     """
-    visits, found = work.network.visits, {}
+    visits = work.network.visits
+    found: dict[VisitKey, str] = {}
     affects: dict[VisitKey, list[VisitKey]] = {k: [*n.onward] for k, n in visits.nodes.items()}
     for key in work.unbounded:
         for rival in work.rivals(visits[key]):

@@ -68,7 +68,7 @@ class MeanRates:
         rates = np.sum([self._by_phase(stream, environment) for stream in visit.service], axis=0)
         if visit.service_time or np.isnan(rates).any():
             return np.array(UNKNOWN)
-        return np.asarray([rates.min(), rates.max()] * self.operative(name))
+        return np.asarray(self.operative(name) * [rates.min(), rates.max()])
 
     def operative(self, busy: str) -> Array:
         """The mean number of operative servers."""

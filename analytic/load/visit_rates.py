@@ -91,7 +91,7 @@ def _share_at_work(network: Network, means: MeanRates, visit: Visit) -> Array:
     if station.roster and room < count:
         least *= room / count
     if not (station.can_fail or station.unlike) or least == count:
-        return np.array([least, most]) / count
+        return np.array([least / count, most / count])
     if rules.only_when_busy:  # Servers that are idle for some of the time then fail less.
         return np.array([0.0, count / max(means.operative(name)[0], 1 / UNLIMITED**0.25)])
     if station.unlike or station.environment:

@@ -122,7 +122,7 @@ class _Lattice:
         demand = factor.demands.sum()
         own = np.exp(np.maximum(_log_weights(factor.steps, demand), -700))
         if len(self.shape) == 1:
-            both = np.convolve(*(np.trim_zeros(_flushed(x), "b") for x in (weights, own)))
+            both = np.convolve(np.trim_zeros(weights, "b"), np.trim_zeros(_flushed(own), "b"))
             return np.pad(both[: self.size], (0, max(self.size - len(both), 0)))
         if factor.constant_from is None:  # The chains are independent there.
             for axis in np.flatnonzero(factor.demands):
@@ -204,7 +204,8 @@ def _log_scale(populations: Array, factors: Sequence[Factor]) -> Array:
         gap = target - mean @ shares
         if (np.abs(gap) < 0.2 * np.sqrt(populations)).all():
             break
-        direction = np.linalg.solve(np.diag(mean @ shares) + (shares.T * spread) @ shares, gap)
+        hessian = np.diag(mean @ shares) + (shares.T * spread) @ shares
+        direction = np.asarray(np.linalg.solve(hessian, gap), float)
         direction /= np.abs(direction).max()
         along = partial(missing, log_scale, direction)
         log_scale = log_scale + direction * (
