@@ -1,10 +1,9 @@
-"""The kernel's clocks, its integrals over time, and its log."""
+"""A kernel's clocks, its histograms and its log."""
 
 import numpy as np
 
-from sim.compiled.jit import cold, hot
+from sim.compiled.jit import hot
 from sim.compiled.records import NONE, Record, World
-from sim.replication import EventKind
 
 
 @hot
@@ -57,20 +56,6 @@ def count_served(world: World, row: int, offset: int, response: float, wait: flo
 
 
 @hot
-def account(world: World, index: int, now: float) -> None:
-    """Bring a station's integrals over time up to now."""
-    station, sums, run = world.stations[index], world.sums[index], world.run[0]
-    elapsed, jobs = now - station.since, station.count
-    station.since = now
-    sums.jobs += elapsed * jobs
-    sums.serving += elapsed * station.serving
-    sums.waiting += elapsed * (jobs - station.serving)
-    sums.operative += elapsed * station.operative
-    sums.full += elapsed * (jobs == station.capacity)
-    world.levels[index * run.level_bins + level_bin(run, jobs)] += elapsed
-
-
-@hot
 def enter(world: World, chain: Record, state: int, now: float) -> None:
     """Tally the time in the state that a chain leaves, and a visit to the one that it enters."""
     world.tallies[chain.tally + chain.state].sum += now - chain.entered
@@ -79,10 +64,9 @@ def enter(world: World, chain: Record, state: int, now: float) -> None:
 
 
 @hot
-def touch(world: World, index: int, now: float) -> Record:
-    """Call this before changing a station. It is settled once the event is over."""
+def unsettle(world: World, index: int) -> Record:
+    """Have a station settled once the event is over."""
     station, run = world.stations[index], world.run[0]
-    account(world, index, now)
     if not station.unsettled:
         station.unsettled = True
         world.unsettled[run.unsettled] = index
@@ -90,20 +74,13 @@ def touch(world: World, index: int, now: float) -> Record:
     return station
 
 
-@cold
-def log(
-    world: World, index: int, what: EventKind, slot: int, batch: int, position: int, present: int
-) -> Record:
-    """Add a record for the job in `slot`."""
+@hot
+def new_record(world: World, what: int, batch: int, position: int, present: int) -> Record:
+    """Add a record to the log. The caller says where it happened, and to which job."""
     run = world.run[0]
     record = world.log[run.logged]
     run.logged += 1
-    record.time, record.station, record.kind = run.now, index, what.value
-    record.batch, record.position, record.present, record.route = batch, position, present, NONE
-    if slot == NONE:
-        record.job, record.age, record.stay = NONE, np.nan, np.nan
-    else:
-        job = world.jobs[slot]
-        record.job = world.details[slot].number
-        record.age, record.stay = run.now - job.born, run.now - job.arrived
+    record.time, record.kind, record.route = run.now, what, NONE
+    record.batch, record.position, record.present = batch, position, present
+    record.job, record.age, record.stay = NONE, np.nan, np.nan
     return record

@@ -1,43 +1,20 @@
 """Sources, and the environments that modulate them and the stations."""
 
-import math
-
-from sim.compiled.accounting import enter, set_clock, touch
-from sim.compiled.draws import after, batch_size, duration, pick, stream_rate
+from sim.compiled.accounting import enter, set_clock, unsettle
+from sim.compiled.draws import after, duration, pick, stream_rate
 from sim.compiled.jit import cold, hot
-from sim.compiled.records import Choice, Clock, Record, Rng, Timing, World
+from sim.compiled.records import Clock, Record, Rng, Timing, World
 
 
 @hot
-def emit(world: World, source: Record, now: float, rng: Rng) -> None:
-    """A source's clock rings. Unless that only changes its phase, a batch sets off."""
+def fires(world: World, source: Record, now: float, rng: Rng) -> bool:
+    """A source's clock rings. Tell whether a batch sets off, or only its phase changes."""
     world.run[0].row = source.row
-    if source.timing == Timing.POISSON:
-        stream = world.streams[source.stream]
-        set_clock(world, source.clock, after(now, stream_rate(world, stream), rng))
-    elif not _step(world, source, now, rng):
-        return
-    if source.choice == Choice.RANDOM:
-        route = source.route + pick(world.numbers, source.routes_at, source.routes, rng)
-    else:
-        route = _dispatch(world, source)
-    run = world.run[0]
-    world.routes[route].taken += 1
-    run.target, run.rule, run.fresh = world.routes[route].station, source.rule, True
-    run.size = batch_size(world, world.streams[source.stream], rng)
-
-
-@hot
-def _dispatch(world: World, source: Record) -> int:
-    best, least = source.route, math.inf
-    for route in range(source.route, source.route + source.routes):
-        station = world.stations[world.routes[route].station]
-        cost = station.count + 1.0
-        if source.choice == Choice.LEAST_DELAY:
-            cost /= station.nominal_rate
-        if cost < least * (1 - 1e-12):  # Rounding must not break a tie.
-            best, least = route, cost
-    return best  # type: ignore[no-any-return]
+    if source.timing != Timing.POISSON:
+        return _step(world, source, now, rng)
+    stream = world.streams[source.stream]
+    set_clock(world, source.clock, after(now, stream_rate(world, stream), rng))
+    return True
 
 
 @cold
@@ -105,18 +82,11 @@ def schedule_environment(world: World, environment: Record, now: float, rng: Rng
 
 @cold
 def modulate(world: World, modulator: Record, phase: int, now: float, rng: Rng) -> None:
-    """Set a phase, and bring the rates that follow it up to date."""
+    """Set a phase, and tell the sources and the stations that follow it."""
     modulator.phase = phase
     for link in range(modulator.followers_at, modulator.followers_at + modulator.followers):
         clock = world.clocks[world.links[link]]
         if clock.kind == Clock.SOURCE:
             schedule_source(world, world.sources[clock.owner], now, rng)
         else:
-            set_service_rate(world, touch(world, clock.owner, now))
-
-
-@hot
-def set_service_rate(world: World, station: Record) -> None:
-    station.service_rate = 0.0
-    for stream in range(station.stream, station.stream + station.streams):
-        station.service_rate += stream_rate(world, world.streams[stream])
+            unsettle(world, clock.owner).modulated = True

@@ -7,15 +7,12 @@ are. Any others are `individual`: each has the time left until it fails or is re
 import math
 from enum import IntEnum
 
-from sim.compiled.accounting import enter, set_clock, touch
+from sim.compiled.accounting import enter, set_clock
 from sim.compiled.arrivals import modulate
 from sim.compiled.draws import duration
 from sim.compiled.jit import cold, hot
-from sim.compiled.records import NONE, Interrupted, Policy, Record, Rng, World
-from sim.compiled.rings import slot
-from sim.compiled.service import discard, preempt
+from sim.compiled.records import NONE, Policy, Record, Rng, World
 from sim.inputs.servers import Halt
-from sim.replication import EventKind
 
 
 class Change(IntEnum):
@@ -28,10 +25,13 @@ class Change(IntEnum):
 
 @cold
 def change_servers(world: World, pool: Record, now: float, rng: Rng) -> None:
-    """Make the change that was planned for now, and plan the next."""
-    station = touch(world, pool.station, now)
+    """Make the change that was planned for now, and plan the next.
+
+    The kernel has already touched the station, and interrupted any job whose server fails.
+    """
+    station = world.stations[pool.station]
     spell = now - pool.since
-    world.sums[pool.station].outage += (station.servers - station.operative) * spell * spell / 2
+    world.sums[pool.row].outage += (station.servers - station.operative) * spell * spell / 2
     _age(world, pool, now)
     change, halt = pool.next_change, Halt.NONE.value
     if change == Change.END_OF_HALT:
@@ -39,12 +39,11 @@ def change_servers(world: World, pool: Record, now: float, rng: Rng) -> None:
     elif change == Change.REPAIR:
         _restore(world, pool, pool.next_server, rng)
     elif change == Change.FAILURE:
-        _interrupt(world, pool, _job_on(world, pool, pool.next_server, rng), now)
         break_server(world, pool, pool.next_server, rng)
         if pool.halts and pool.working:
             halt = _halt(world, pool, now, rng)
     else:
-        _change_all(world, pool, change == Change.GLOBAL_FAILURE, now, rng)
+        _change_all(world, pool, change == Change.GLOBAL_FAILURE, rng)
     review(world, pool, now, rng)
     enter(world, pool, pool.broken + halt * pool.halt_stride, now)
     pool.planned_busy = NONE
@@ -139,7 +138,7 @@ def _race_servers(world: World, pool: Record, delay: float) -> float:
         if server.broken:
             left = server.repair / server.repair_speed if server.repair_speed else math.inf
         else:
-            busy = server.busy if station.service_time != NONE else rank < station.in_service
+            busy = server.busy if pool.assigned else rank < station.in_service
             server.wearing = busy or not station.only_when_busy
             left = server.life if server.wearing else math.inf
             rank += 1
@@ -188,11 +187,8 @@ def _restore(world: World, pool: Record, index: int, rng: Rng) -> None:
 
 
 @hot
-def _change_all(world: World, pool: Record, failing: bool, now: float, rng: Rng) -> None:
+def _change_all(world: World, pool: Record, failing: bool, rng: Rng) -> None:
     station = world.stations[pool.station]
-    if failing:
-        for position in range(station.in_service - 1, -1, -1):
-            _interrupt(world, pool, position, now)
     if pool.individual:
         for index in range(pool.server, pool.server + station.servers):
             if failing and not world.servers[index].broken:
@@ -209,36 +205,3 @@ def _halt(world: World, pool: Record, now: float, rng: Rng) -> int:
     pool.halted, pool.next_change = True, Change.END_OF_HALT.value
     set_clock(world, pool.clock, now + lifetime(world, distribution, rng))
     return Halt.RECONFIGURATION.value if covered else Halt.REBOOT.value
-
-
-@hot
-def _job_on(world: World, pool: Record, server: int, rng: Rng) -> int:
-    """The position of the job on a failing server, or NONE if it is idle."""
-    station = world.stations[pool.station]
-    if station.service_time != NONE:
-        for position in range(station.in_service):
-            if world.details[slot(station, position)].server == server:
-                return position
-        return NONE
-    if pool.individual:
-        rank = 0
-        for index in range(pool.server, server):
-            rank += not world.servers[index].broken
-    else:
-        rank = int(rng.random() * (station.in_service if station.only_when_busy else pool.working))
-    return rank if rank < station.in_service else NONE
-
-
-@cold
-def _interrupt(world: World, pool: Record, position: int, now: float) -> None:
-    station = world.stations[pool.station]
-    if position == NONE:
-        return
-    if pool.interrupted == Interrupted.LOST:
-        discard(world, pool.station, position, EventKind.KILL, 1, 0, station.count)
-    elif station.service_time != NONE:
-        detail = world.details[slot(station, preempt(world, station, position, now))]
-        if pool.interrupted == Interrupted.RESTART:
-            detail.work = detail.length
-        elif pool.interrupted == Interrupted.RESAMPLE:
-            detail.work = math.nan

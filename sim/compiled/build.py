@@ -1,10 +1,11 @@
-"""Lays a network out as the kernel's arrays."""
+"""Lays out the arrays that both kernels have. Each adds its own in a subclass."""
 
 import math
+from abc import ABC, abstractmethod
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from enum import IntEnum
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -13,190 +14,162 @@ from scenarios.model.distribution import Distribution, exponential
 from scenarios.model.network import Network
 from scenarios.model.station import Station
 from scenarios.model.streams import Source, Stream
-from scenarios.model.visits import Visit, VisitKey, VisitRoute
+from scenarios.model.visits import Arrivals, Visit
 from sim.compiled import records
-from sim.compiled.disciplines import Discipline, discipline_at
-from sim.compiled.records import NONE, Choice, Clock, Family, Rule, Sizes, Timing, World
+from sim.compiled.records import NONE, Choice, Clock, Family, Rule, Sizes, Timing
+from sim.compiled.tables import Tables, member
 from sim.inputs.network import network_tallies
 from sim.inputs.servers import ServerStates
 from sim.inputs.tallies import UNREAD
 from sim.output.bins import Bins
-from sim.replication import LOG_RECORD, NO_LIMIT
+from sim.replication import LOG_RECORD, Array, Histograms
 from sim.rows import Rows
 
 _TABLES = {
-    "stations": records.STATION,
     "pools": records.POOL,
     "servers": records.SERVER,
     "streams": records.STREAM,
     "sources": records.SOURCE,
-    "routes": records.ROUTE,
     "modulators": records.MODULATOR,
     "distributions": records.DISTRIBUTION,
     "clocks": records.CLOCK,
 }
 
 
-class Layout:
-    """The tables of one network. `world` gives a replication its own copy of those that change.
+class Layout(ABC):
+    """The tables of one network. `arrays` gives a replication its own copy of those that change.
 
-    A station's number in the kernel is its row of the sums.
+    Clocks are numbered as they are made, and that order settles ties. A station's own comes first.
     """
+
+    #: The kernel: its entry points, and the record types of its own tables.
+    run_events: ClassVar[Callable[..., int]]
+    observe: ClassVar[Callable[..., None]]
+    own_tables: ClassVar[Mapping[str, np.dtype[np.void]]]
 
     def __init__(self, network: Network, bins: Bins) -> None:
         self._network, self._bins, self._tallies = network, bins, network_tallies(network)
-        self.rows, self._visits = Rows(network), network.visits
-        self._records: dict[str, list[dict[str, Any]]] = defaultdict(list)
-        self._numbers: list[float] = []
+        self._rows, self._visits = Rows(network), network.visits
+        #: The rows that the kernel keeps. They begin with those of a reading.
+        self.row_count = len(self._rows)
+        self._tables = Tables()
         self._logs: dict[tuple[str, int], int] = {}
-        self._links: list[int] = []
         names = [None, *network.environments, *network.stations]
         self._modulator = {name: i for i, name in enumerate(names)}
         self._followers: dict[str | None, list[int]] = defaultdict(list)
-        self._feeders: dict[VisitKey, list[int]] = defaultdict(list)
-        for key, visit in self._visits.items():
-            for successor in visit.successors:
-                self._feeders[successor].append(self.rows[key])
 
-        # Clocks are numbered as they are made, and that order settles ties.
-        stations = [self._station(visit) for visit in self._visits.values()]
-        for name, station in network.stations.items():
-            if station.can_fail or station.unlike or station.breakdowns.initial_broken:
-                stations[self.rows[name]]["pool"] = self._pool(name, station)
-        for index in (self.rows[key] for key, visit in self._visits.items() if visit.impatient):
-            stations[index]["patience_clock"] = self._clock(Clock.PATIENCE, index)
+        initial = [(target, jobs) for target, jobs in self._lay_out_stations() if jobs]
+        #: Each target that has jobs at time 0, and how many.
+        self.initial = np.array(initial, np.int64).reshape(-1, 2)
         clocks: dict[str | None, int] = dict.fromkeys(names, NONE)
         for name in network.environments:
             clocks[name] = self._clock(Clock.ENVIRONMENT, self._modulator[name])
         for name, source in network.sources.items():
             self._source(name, source)
         for modulator in names:
-            self._add("modulators", **self._modulation(modulator), clock=clocks[modulator])
+            self._tables.add("modulators", **self._modulation(modulator), clock=clocks[modulator])
 
-        self._tables = {
-            name: records.table(self._records[name], dtype) for name, dtype in _TABLES.items()
-        }
-        self._shared = np.array(self._numbers, float), np.array(self._links, np.int64)
+        self._constant = self._tables.finish({**_TABLES, **self.own_tables})
 
-    def world(self, logging: bool) -> World:
-        """The state at time 0, with rings of no size yet."""
-        bins, stations = self._bins, self._tables["stations"]
-        leaves = 1 << max(len(self._tables["clocks"]) - 1, 1).bit_length()
+    @abstractmethod
+    def arrays(self, logging: bool) -> Any:
+        """The state at time 0, with no room for jobs yet."""
+
+    @abstractmethod
+    def with_room(self, arrays: Any) -> Any:
+        """The same state, with room for the jobs that are about to arrive."""
+
+    def chains(self, arrays: Any) -> list[Any]:
+        """The tables whose records tally the time in each of their states."""
+        return [arrays.pools, arrays.sources, arrays.modulators]
+
+    def histograms(self) -> Histograms:
+        extra = self.row_count - len(self._rows)
+        scales = (*self._bins.time_scales, *[1.0] * extra)
+        return replace(self._bins, time_scales=scales).empty()
+
+    def complete(self, sums: Array) -> Array:
+        """The sums of a reading, from the kernel's."""
+        sums = sums.copy()
+        self._rows.complete(sums)
+        return sums
+
+    def pooled(self, histograms: Histograms) -> Histograms:
+        """The histograms of a reading, from the kernel's, which may be overwritten."""
+        return self._rows.pooled(histograms)
+
+    @abstractmethod
+    def _lay_out_stations(self) -> Iterable[tuple[int, int]]:
+        """Add the kernel's own records, and return each target with its initial jobs."""
+
+    @abstractmethod
+    def _source_routes(self, arrivals: Arrivals, tallies: Sequence[int]) -> dict[str, int]:
+        """Add a source's routes, and return the fields of its record that lead to them."""
+
+    def _shared_arrays(self, run_type: np.dtype[np.void], **run: Any) -> dict[str, Any]:
+        """All the tables, and the shared arrays but `jobs`. `run` has the kernel's own fields."""
+        stations = len(self._constant["stations"])
+        leaves = 1 << max(len(self._constant["clocks"]) - 1, 1).bit_length()
         tree = np.zeros(2 * leaves, records.NODE)
         tree["due"], tree["clock"][leaves:] = math.inf, np.arange(leaves)
-        timed = (stations["service_time"] != NONE) | (stations["patience_time"] != NONE)
-        histograms = bins.empty()
-        run = {
-            **records.bin_fields(bins),
-            "system_time_offset": bins.time_offsets[self.rows.system],
-            "stations": len(stations),
-            "system": self.rows.system,
+        histograms = self.histograms()
+        run |= {
+            **records.bin_fields(self._bins),
+            "stations": stations,
             "leaves": leaves,
             "level_bins": histograms.levels.shape[1],
             "time_bins": histograms.responses.shape[1],
-            "logging": logging,
-            "detailed": logging or timed.any() or (stations["discipline"] != Discipline.FCFS).any(),
         }
-        tables = {name: table.copy() for name, table in self._tables.items()}
-        tables["stations"]["fast_path"] &= not (logging or self._logs)
-        return World(
-            **tables,
+        return {
+            **{name: self._constant[name].copy() for name in [*_TABLES, *self.own_tables]},
             **histograms._asdict(),
-            run=records.table([run], records.RUN),
-            sums=np.zeros(len(self.rows), records.SUMS),
-            tree=tree,
-            numbers=self._shared[0],
-            links=self._shared[1],
-            unsettled=np.zeros(len(stations), np.int64),
-            tallies=np.zeros(self._tallies.size, records.TALLY),
-            jobs=np.zeros(0, records.JOB),
-            details=np.zeros(0, records.JOB_DETAIL),
-            log=np.zeros(0, LOG_RECORD),
-        )
-
-    def _add(self, table: str, **row: Any) -> int:
-        self._records[table].append(row)
-        return len(self._records[table]) - 1
-
-    def _store(self, values: Any) -> int:
-        at = len(self._numbers)
-        self._numbers.extend(np.ravel(values).tolist())
-        return at
-
-    def _link(self, indices: Iterable[int]) -> int:
-        at = len(self._links)
-        self._links.extend(indices)
-        return at
+            "run": records.table([run], run_type),
+            "sums": np.zeros(self.row_count, records.SUMS),
+            "tree": tree,
+            "numbers": self._constant["numbers"],
+            "links": self._constant["links"],
+            "unsettled": np.zeros(stations, np.int64),
+            "tallies": np.zeros(self._tallies.size, records.TALLY),
+            "log": np.zeros(0, LOG_RECORD),
+        }
 
     def _clock(self, kind: Clock, owner: int) -> int:
-        return self._add("clocks", kind=kind, owner=owner)
+        return self._tables.add("clocks", kind=kind, owner=owner)
 
-    def _station(self, visit: Visit) -> dict[str, Any]:
-        key, name, index = visit.key, visit.key.station, self.rows[visit.key]
-        stations = self._network.stations
-        station, rules = stations[name], stations[name].breakdowns
-        self._clock(Clock.SERVICE, index)
-        if station.environment:
-            self._followers[station.environment].append(index)
+    def _service(self, visit: Visit) -> dict[str, Any]:
+        """The fields that say how long a visit's jobs take, and how long they will wait."""
+        key, environment = visit.key, self._network.stations[visit.key.station].environment
         streams = [
-            self._stream(stream, station.environment, self._tallies.first("service batch", key, i))
+            self._stream(stream, environment, self._tallies.first("service batch", key, i))
             for i, stream in enumerate(visit.service)
         ]
-        blockable = any(stations[other.station].blocks for other in visit.successors)
-        only_when_busy = bool(rules.only_when_busy and station.can_fail)
-        discipline = discipline_at(station)
-        fcfs = discipline == Discipline.FCFS
-        special = not fcfs or any(
-            [station.unlike, visit.impatient, station.blocks, blockable, only_when_busy]
-        )
-        self._add(
-            "stations",
-            servers=station.server_count,
-            operative=station.server_count,
-            capacity=station.capacity or NO_LIMIT,
-            discipline=discipline,
-            speed=1.0,
-            mask=-1,
-            time_offset=self._bins.time_offsets[index],
-            stream=streams[0] if streams else self._stream(Stream.model_construct(), None),
-            streams=len(streams) or 1,
-            **self._routes(visit.routes, self._tallies["routes", key]),
-            feeders_at=self._link(self._feeders[visit.key]),
-            feeders=len(self._feeders[visit.key]),
-            service_time=self._distribution(visit.service_time, "service", key),
-            patience_time=self._distribution(visit.patience, "patience", key),
-            patience_rate=visit.patience_rate or 0.0,
-            patience_clock=NONE,
-            next_abandonment=math.inf,
-            pool=NONE,
-            nominal_rate=station.nominal_rate,
-            special=special or bool(visit.service_time),
-            fast_path=not special and _fits_fast_path(station, visit),
-            ordered=bool(station.unlike or rules.timed or not fcfs),
-            blocks=station.blocks,
-            blocks_itself=station.blocks and key in visit.successors,
-            heterogeneous=bool(station.unlike),
-            only_when_busy=only_when_busy,
-        )
-        return self._records["stations"][-1]
+        return {
+            "stream": streams[0] if streams else self._stream(Stream.model_construct(), None),
+            "streams": len(streams) or 1,
+            "service_time": self._distribution(visit.service_time, "service", key),
+            "patience_time": self._distribution(visit.patience, "patience", key),
+            "patience_rate": visit.patience_rate or 0.0,
+        }
 
-    def _pool(self, name: str, station: Station) -> int:
+    def _pool(self, name: str, index: int, row: int, assigned: bool) -> int:
+        """The servers of the kernel's station `index`, which has that `row` of the sums."""
+        station = self._network.stations[name]
         rules, count = station.breakdowns, station.server_count
-        timed = rules.timed or self._visits[VisitKey(name)].service_time
-        individual = bool(station.unlike or timed)
-        first, broken = len(self._records["servers"]), rules.initial_broken or 0
+        individual = bool(station.unlike or rules.timed or assigned)
+        first, broken = len(self._tables.records["servers"]), rules.initial_broken or 0
         states = ServerStates(station)
         if individual:
             self._servers(name, station, states.strides)
-        return self._add(
+        return self._tables.add(
             "pools",
-            station=self.rows[name],
-            clock=self._clock(Clock.BREAKDOWNS, len(self._records["pools"])),
+            station=index,
+            row=row,
+            clock=self._clock(Clock.BREAKDOWNS, len(self._tables.records["pools"])),
             working=count if individual else count - broken,
             crews=min(rules.crews or count, count),
             server=first,
-            policy=_member(records.Policy, rules.policy or "fcfs"),
-            interrupted=_member(records.Interrupted, rules.interrupted or "resume"),
+            policy=member(records.Policy, rules.policy or "fcfs"),
+            interrupted=member(records.Interrupted, rules.interrupted or "resume"),
             tally=self._tallies.first("servers", name),
             state=sum(states.strides[count - broken :]),
             halt_stride=states.running,
@@ -212,6 +185,7 @@ class Layout:
             coverage=rules.coverage or 0.0,
             halts=rules.coverage is not None,
             individual=individual,
+            assigned=assigned,
         )
 
     def _servers(self, name: str, station: Station, strides: list[int]) -> None:
@@ -227,35 +201,36 @@ class Layout:
         urgency = {number - 1: position for position, number in enumerate(rules.priority or ())}
         for number in sorted(range(count), key=lambda number: -kinds[number][0]):
             service_rate, failure_time, repair_time = kinds[number]
-            self._add(
+            self._tables.add(
                 "servers",
                 service_rate=service_rate,
                 failure_time=failure_time,
                 repair_time=repair_time,
                 number=number,
+                off=bool(station.setup),
                 stride=strides[number],
                 priority=urgency.get(number, number),
                 broken=number >= count - (rules.initial_broken or 0),
             )
 
     def _source(self, name: str, source: Source) -> None:
-        clock = self._clock(Clock.SOURCE, len(self._records["sources"]))
+        clock = self._clock(Clock.SOURCE, len(self._tables.records["sources"]))
         if isinstance(source.rate, tuple):
             self._followers[source.environment].append(clock)
         tallies, timing = self._tallies, self._timing(name, source)
-        routes = self._visits.sources[name].routes
-        arrivals = [
-            tallies.first("arrivals", name, None if source.dispatch else to) for to, _ in routes
-        ]
-        self._add(
+        arrivals = self._visits.sources[name]
+        counted_as = [None if source.dispatch else to for to, _ in arrivals.routes]
+        self._tables.add(
             "sources",
             stream=self._stream(source, source.environment, tallies.first("source batch", name)),
             clock=clock,
-            choice=_member(Choice, source.dispatch or "random"),
-            rule=_member(Rule, source.kills or "join"),
+            choice=member(Choice, arrivals.dispatch or "random"),
+            rule=member(Rule, source.kills or "join"),
             tally=tallies.first("source phases", name),
             state=timing.get("phase", 0),
-            **self._routes([VisitRoute(p, key) for key, p in routes.items()], arrivals),
+            **self._source_routes(
+                arrivals, [tallies.first("arrivals", name, to) for to in counted_as]
+            ),
             **timing,
         )
 
@@ -266,24 +241,24 @@ class Layout:
             fields = {"first_at_zero": bool(time.first_at_zero), "interarrival": gaps}
         elif schedule := source.schedule:
             timing, period = Timing.SCHEDULED, schedule.period or math.inf
-            table = self._store([*schedule.rates, *schedule.starts[1:], period])
+            table = self._tables.store([*schedule.rates, *schedule.starts[1:], period])
             fields = {"table_at": table, "phases": len(schedule.rates), "period": period}
         elif source.d0:
             timing, start = Timing.MARKOVIAN, (closed_class(source.hidden_rates) or [0])[0]
             quiet = np.array(source.d0) * (1 - np.eye(len(source.d0)))
-            table = self._store(np.hstack([quiet, np.array(source.d1)]).cumsum(axis=1))
+            table = self._tables.store(np.hstack([quiet, np.array(source.d1)]).cumsum(axis=1))
             fields = {"table_at": table, "phases": len(quiet), "phase": start}
         return {"timing": timing, **fields}
 
     def _modulation(self, name: str | None) -> dict[str, Any]:
         followers = self._followers[name]
-        row = {"followers_at": self._link(followers), "followers": len(followers)}
+        row = {"followers_at": self._tables.link(followers), "followers": len(followers)}
         if name and name in self._network.environments:
             environment = self._network.environments[name]
             return row | {
                 "phase": environment.start,
                 "phases": environment.phases,
-                "rates_at": self._store(np.cumsum(environment.rates, axis=1)),
+                "rates_at": self._tables.store(np.cumsum(environment.rates, axis=1)),
                 "tally": self._tallies.first("phases", name),
                 "state": environment.start,
             }
@@ -293,30 +268,25 @@ class Layout:
         ratio, sizes = stream.batch.geometric, stream.batch.sizes
         if ratio is not None:
             spread = [-1 / math.log(q) if q else 0.0 for q in np.ravel(ratio)]
-            batch = {"sizes": Sizes.GEOMETRIC, "size_at": self._store(spread)}
+            batch = {"sizes": Sizes.GEOMETRIC, "size_at": self._tables.store(spread)}
         elif len(sizes) > 1:
             totals = np.cumsum([sizes.get(size, 0.0) for size in range(1, max(sizes) + 1)])
-            batch = {"sizes": Sizes.TABULATED, "size_at": self._store(totals), "size": len(totals)}
+            batch = {
+                "sizes": Sizes.TABULATED,
+                "size_at": self._tables.store(totals),
+                "size": len(totals),
+            }
         else:
             batch = {"sizes": Sizes.FIXED, "size": max(sizes)}
-        return self._add(
+        return self._tables.add(
             "streams",
             modulator=self._modulator[environment],
-            rate_at=self._store(stream.rate or 0.0),
+            rate_at=self._tables.store(stream.rate or 0.0),
             rate_stride=isinstance(stream.rate, tuple),
             size_stride=isinstance(ratio, tuple),
             tally=tally,
             **batch,
         )
-
-    def _routes(self, routes: Sequence[VisitRoute], tallies: Iterable[int]) -> dict[str, int]:
-        first = len(self._records["routes"])
-        for route, tally in zip(routes, tallies, strict=True):
-            station = self.rows[route.target] if route.target else NONE
-            rule = _member(Rule, route.kills or "join")
-            self._add("routes", station=station, rule=rule, tally=tally)
-        totals = self._store(np.cumsum([route.probability for route in routes]))
-        return {"route": first, "routes": len(routes), "routes_at": totals}
 
     def _distribution(self, time: Distribution | None, *tallied_as: str) -> int:
         if time is None:
@@ -333,31 +303,17 @@ class Layout:
             rates = np.array(time.generator)
             exits = np.maximum(-rates.sum(axis=1), 0.0)
             rows = np.column_stack([np.maximum(rates, 0.0), exits]).cumsum(axis=1)
-            table = self._store([*np.cumsum(time.initial), *rows.ravel()])
+            table = self._tables.store([*np.cumsum(time.initial), *rows.ravel()])
             fields |= {"table_at": table, "size": len(rates)}
         elif time.distribution == "empirical":
-            fields |= {"table_at": self._store(time.data), "size": len(time.data)}
+            fields |= {"table_at": self._tables.store(time.data), "size": len(time.data)}
             if time.log:  # Where its first column is stored gives a log numbers of its own.
                 fields["first_row"] = self._logs.setdefault(
                     (time.log, fields["size"]), fields["table_at"] + 1
                 )
-        return self._add(
+        return self._tables.add(
             "distributions",
-            family=_member(Family, name),
+            family=member(Family, name),
             tally=self._tallies.first(*tallied_as),
             **fields,
         )
-
-
-def _fits_fast_path(station: Station, visit: Visit) -> bool:
-    rules = station.breakdowns
-    if rules.timed or any(route.kills for route in visit.routes):
-        return False
-    breaks = station.can_fail or rules.initial_broken
-    if visit.service_time and (station.server_count > 1 or breaks):
-        return False
-    return [(s.batch.single, s.batch.geometric) for s in visit.service] == [(True, None)]
-
-
-def _member(options: type[IntEnum], word: str) -> IntEnum:
-    return options[word.upper().replace("-", "_")]

@@ -36,6 +36,32 @@ def stream_rate(world: World, stream: Record) -> float:
 
 
 @hot
+def set_service_rate(world: World, service: Record) -> None:
+    """For a record with `streams` of completions: the rate of one server, in the present phase."""
+    service.service_rate = 0.0
+    for stream in range(service.stream, service.stream + service.streams):
+        service.service_rate += stream_rate(world, world.streams[stream])
+
+
+@cold
+def _pick_stream(world: World, service: Record, rng: Rng) -> int:
+    point = rng.random() * service.service_rate
+    chosen = service.stream
+    for stream in range(service.stream, service.stream + service.streams):
+        rate = stream_rate(world, world.streams[stream])
+        if rate > 0 and point >= 0:
+            chosen = stream
+        point -= rate
+    return chosen  # type: ignore[no-any-return]
+
+
+@hot
+def service_batch_size(world: World, service: Record, rng: Rng) -> int:
+    stream = service.stream if service.streams == 1 else _pick_stream(world, service, rng)
+    return batch_size(world, world.streams[stream], rng)
+
+
+@hot
 def batch_size(world: World, stream: Record, rng: Rng) -> int:
     if stream.sizes == Sizes.FIXED:
         return stream.size  # type: ignore[no-any-return]

@@ -1,12 +1,13 @@
 """How the kernel's functions are compiled."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+from numba.extending import overload
 
 from sim.compiled.generators import lend_generators
 
@@ -39,6 +40,20 @@ def entry(function: Function) -> Function:
         return numba.njit(cache=True, **_OPTIONS)(function)  # type: ignore[no-any-return]
     except RuntimeError:  # There is nowhere to write the cache.
         return numba.njit(**_OPTIONS)(function)  # type: ignore[no-any-return]
+
+
+def by_kernel(functions: Mapping[type, Callable[..., Any]]) -> Callable[..., Any]:
+    """For compiled code: the function that goes with the type of the first argument's tuple."""
+
+    def generic(arrays: Any, *others: Any) -> Any:
+        return functions[type(arrays)](arrays, *others)
+
+    def choose(arrays, *others):  # type: ignore[no-untyped-def]
+        chosen = functions[arrays.instance_class]
+        return lambda arrays, *others: chosen(arrays, *others)
+
+    overload(generic, jit_options=_INNER)(choose)
+    return generic
 
 
 @cache

@@ -1,10 +1,10 @@
-"""The flat arrays that hold a network and its state for the kernel.
+"""The flat arrays that hold a network and its state: those that both kernels have.
 
 A field that ends in `_at` is where a table starts in `numbers`, or in `links`.
 """
 
 from enum import IntEnum
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -13,14 +13,18 @@ from sim.replication import Sum
 
 #: One record of a structured array. Numba gives its fields as attributes.
 Record = Any
+#: A kernel's arrays, by reference: those of `SHARED_ARRAYS`, and its own.
+World = Any
 Rng = np.random.Generator
 #: A generator for each purpose: see `Start.seeds`.
 Rngs = tuple[Rng, Rng, Rng]
 NONE = -1
 
 
-def record_type(*, ints: str = "", floats: str = "", flags: str = "") -> np.dtype[np.void]:
-    kinds = [(ints, "i8"), (floats, "f8"), (flags, "?")]
+def record_type(
+    *, ints: str = "", floats: str = "", small_ints: str = "", flags: str = ""
+) -> np.dtype[np.void]:
+    kinds = [(ints, "i8"), (floats, "f8"), (small_ints, "i4"), (flags, "?")]
     return np.dtype([(name, kind) for names, kind in kinds for name in names.split()], align=True)
 
 
@@ -48,9 +52,12 @@ class Clock(IntEnum):
 
     SERVICE = 0
     BREAKDOWNS = 1
-    PATIENCE = 2
-    ENVIRONMENT = 3
-    SOURCE = 4
+    ROSTER = 2
+    SETUP = 3
+    PATIENCE = 4
+    RETRY = 5
+    ENVIRONMENT = 6
+    SOURCE = 7
 
 
 class Rule(IntEnum):
@@ -79,6 +86,10 @@ class Choice(IntEnum):
     RANDOM = 0
     SHORTEST_QUEUE = 1
     LEAST_DELAY = 2
+    ROUND_ROBIN = 3
+    SHORTEST_OF_TWO = 4
+    #: A fork's: at random among the copies that the job's earlier tasks did not go to.
+    DISTINCT = 5
 
 
 class Policy(IntEnum):
@@ -127,41 +138,25 @@ SUMS = record_type(floats=" ".join(column.name.lower() for column in Sum))
 #: its states, the `state` that it is in, and when it `entered` that.
 TALLY = record_type(floats="count sum squares")
 
-# A station's jobs lie in a ring. The first `in_service` are on servers, and the first `serving`
-# are being served: the same ones, unless it is blocked. `service_rate` is that of one server.
-# A field that ends in `_time` is an index into `distributions`, or NONE.
-STATION = record_type(
-    ints="""count in_service serving operative head base mask capacity time_offset
-        stream streams route routes routes_at blockers feeders_at feeders
-        service_time patience_time patience_clock pool servers discipline""",
-    floats="since service_rate speed scheduled_rate patience_rate next_abandonment nominal_rate",
-    flags="""unsettled fast_path special ordered blocks blocks_itself was_full heterogeneous
-        only_when_busy""",
-)
-
 # The breakdowns of one station. Its servers are only counted, unless they are `individual`.
+# If they are `assigned`, each knows whether it is busy. Otherwise the first operative ones are.
 # `broken` is the sum of the broken servers' strides: see `ServerStates`.
 POOL = record_type(
-    ints="""station clock working crews server policy interrupted modulator
+    ints="""station row clock working crews server policy interrupted modulator
         tally state broken halt_stride
         reconfiguration_time reboot_time next_change next_server tickets planned_busy""",
     floats="""failure_rate repair_rate global_failure_rate global_repair_rate coverage
         since entered""",
-    flags="individual halts halted",
+    flags="individual assigned halts halted",
 )
 
 # A station's servers are listed fastest first. `total_rate` of the k-th is the service rate of
-# the k + 1 fastest that are operative.
+# the k + 1 fastest that are operative. A setup began at `switched_on`, and ends at `ready`.
 SERVER = record_type(
     ints="failure_time repair_time number stride priority ticket",
-    floats="service_rate total_rate life repair repair_speed",
-    flags="broken busy wearing",
+    floats="service_rate total_rate life repair repair_speed switched_on ready",
+    flags="broken busy wearing off in_setup",
 )
-
-# While a job waits, `waited` has the time at which it began subtracted, and `patience` is its
-# deadline. While it is served, `work` is the time at which it will be done.
-JOB = record_type(floats="born arrived waited waited_before")
-JOB_DETAIL = record_type(ints="number server row", floats="ticket work length patience")
 
 #: Rates and geometric parameters are read at `phase * stride`.
 STREAM = record_type(ints="modulator rate_at rate_stride sizes size size_at size_stride tally")
@@ -171,7 +166,6 @@ SOURCE = record_type(
     floats="period cycle_start entered",
     flags="first_at_zero",
 )
-ROUTE = record_type(ints="station rule tally taken")
 
 #: An environment, or a station's number of operative servers, with the clocks that follow it.
 MODULATOR = record_type(
@@ -184,41 +178,13 @@ DISTRIBUTION = record_type(
 CLOCK = record_type(ints="kind owner")
 NODE = record_type(ints="clock", floats="due")
 
-# `size` jobs, or negative customers, are on their way to `target`. `system` is a row of `sums`.
-RUN = record_type(
-    ints=f"""events completions unsettled target size rule row numbered logged
-        stations system leaves slots level_bins time_bins
-        system_time_offset {BIN_FIELDS}""",
-    floats="now",
-    flags="started fresh logging detailed",
-)
+# The integer fields of `run`, a table of one record. `size` jobs, or negative customers, are on
+# their way to `target`. `row` is their row in a replayed log.
+RUN_FIELDS = f"""events completions unsettled target size rule row numbered logged
+    stations leaves level_bins time_bins {BIN_FIELDS}"""
 
-
-class World(NamedTuple):
-    """Everything that the kernel reads and writes. `transient._restart` resets what runs change."""
-
-    run: Any
-    stations: Any
-    sums: Any
-    pools: Any
-    servers: Any
-    streams: Any
-    sources: Any
-    routes: Any
-    modulators: Any
-    distributions: Any
-    clocks: Any
-    #: A tournament over the clocks: node 1 holds the earliest, and the leaves are the second half.
-    tree: Any
-    numbers: Any
-    links: Any
-    #: The stations that the current event has touched.
-    unsettled: Any
-    tallies: Any
-    #: All the rings, then the batch that is between two stations, and then a spare slot.
-    jobs: Any
-    details: Any
-    levels: Any
-    responses: Any
-    waits: Any
-    log: Any
+# `tree` is a tournament over the clocks: node 1 holds the earliest, and the leaves are the second
+# half. `unsettled` lists the stations that the current event has touched. The kernels' records for
+# `run`, `stations`, `routes` and `jobs` differ, but share the fields that the common code reads.
+SHARED_ARRAYS = """run stations routes jobs pools servers streams sources modulators distributions
+    clocks tree unsettled numbers links sums tallies levels responses waits log"""

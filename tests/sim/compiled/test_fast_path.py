@@ -17,7 +17,7 @@ def everything_counted(model, fast_path):
     replication = CompiledNetwork(model, network_estimands(model).bins)(
         Start(np.random.SeedSequence(1))
     )
-    replication._world.stations["fast_path"] &= fast_path
+    replication._arrays.stations["fast_path"] &= fast_path
     while not replication.advance(Goal(time=2000.0)):
         pass
     reading = replication.read()
@@ -26,8 +26,8 @@ def everything_counted(model, fast_path):
 
 def takes_the_fast_path(model):
     layout = CompiledNetwork(model, network_estimands(model).bins).layout
-    assert not layout.world(logging=True).stations["fast_path"].any()
-    return layout.world(logging=False).stations["fast_path"].any()
+    assert not layout.arrays(logging=True).stations["fast_path"].any()
+    return layout.arrays(logging=False).stations["fast_path"].any()
 
 
 def assert_unchanged(model):

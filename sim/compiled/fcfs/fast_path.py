@@ -8,11 +8,12 @@ These functions do what `admit`, `complete` and `settle` would, with the same ra
 
 import math
 
-from sim.compiled.accounting import account, count_response, count_served, set_clock
+from sim.compiled.accounting import count_response, count_served, set_clock
 from sim.compiled.draws import after, duration, pick
+from sim.compiled.fcfs.accounting import account
+from sim.compiled.fcfs.rings import move, slot, transit
 from sim.compiled.jit import hot
 from sim.compiled.records import NONE, Record, Rng, Rule, World
-from sim.compiled.rings import move, slot, transit
 
 
 @hot
@@ -69,7 +70,7 @@ def serve(world: World, index: int, now: float, rng: Rng) -> None:
     else:
         job = world.jobs[transit(world, 0)]
         job.born, job.waited_before = born, waited
-        run.target, run.size, run.rule, run.fresh = route.station, 1, Rule.JOIN.value, False
+        run.target, run.size, run.rule, run.in_transit = route.station, 1, Rule.JOIN.value, True
 
 
 @hot

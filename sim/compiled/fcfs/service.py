@@ -2,21 +2,17 @@
 
 import math
 
-from sim.compiled.accounting import log
-from sim.compiled.disciplines import add, next_job, remove
 from sim.compiled.draws import duration_for
+from sim.compiled.fcfs.accounting import log
+from sim.compiled.fcfs.rings import remove, reposition, requeue, slot
 from sim.compiled.jit import cold, hot
 from sim.compiled.records import NONE, Record, Rng, World
-from sim.compiled.rings import reposition, slot
 from sim.replication import EventKind
 
 
 @hot
 def start_service(world: World, station: Record, now: float, rng: Rng) -> None:
     """Give the next job a server: for timed service, the first one that is free."""
-    position = next_job(world, station, rng)
-    if position != station.in_service:
-        reposition(world, station, position, station.in_service)
     detail = world.details[slot(station, station.in_service)]
     station.in_service += 1
     if station.patience_time != NONE:
@@ -42,14 +38,14 @@ def serve_first(world: World, station: Record, wanted: int, now: float) -> None:
         at = slot(station, station.serving)
         world.jobs[at].waited += now
         if timed:
-            world.details[at].work = now + world.details[at].work / station.speed
+            world.details[at].work += now
         station.serving += 1
     while station.serving > wanted:
         station.serving -= 1
         at = slot(station, station.serving)
         world.jobs[at].waited -= now
         if timed:
-            world.details[at].work = (world.details[at].work - now) * station.speed
+            world.details[at].work -= now
 
 
 @cold
@@ -64,7 +60,7 @@ def preempt(world: World, station: Record, position: int, now: float) -> int:
         station.next_abandonment = min(station.next_abandonment, detail.patience)
     station.in_service -= 1
     reposition(world, station, position, station.in_service)
-    position = add(world, station, station.in_service)
+    position = requeue(world, station, station.in_service)
     serve_first(world, station, min(was_serving, station.in_service), now)
     return position
 

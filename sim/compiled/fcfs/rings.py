@@ -51,3 +51,32 @@ def newest(world: World, station: Record, among: int) -> int:
             if came_before(world, station, position, other):
                 position = other
     return position
+
+
+@hot
+def requeue(world: World, station: Record, position: int) -> int:
+    """Move a preempted job back from the front of the line to its turn, and return that."""
+    target = position
+    while target + 1 < station.count and came_before(world, station, target + 1, position):
+        target += 1
+    reposition(world, station, position, target)
+    return target
+
+
+@hot
+def remove(world: World, station: Record, position: int) -> None:
+    """Take a job out of the ring. Waiting jobs keep their order; others, if it is `ordered`."""
+    if position < station.in_service:
+        station.serving -= position < station.serving
+        station.in_service -= 1
+        if not station.ordered:
+            move(world, slot(station, 0), slot(station, position))
+            position = 0
+    elif position == station.count - 1:
+        station.count -= 1
+        return
+    for later in range(position, 0, -1):
+        move(world, slot(station, later - 1), slot(station, later))
+    station.count -= 1
+    # An empty ring starts again at its front, which is likely to be in the processor's cache.
+    station.head = (station.head + 1) * (station.count > 0)

@@ -2,14 +2,14 @@
 
 import math
 
-from sim.compiled.accounting import count_response, count_served, log, set_clock, touch
+from sim.compiled.accounting import count_response, count_served, set_clock
 from sim.compiled.breakdowns import follow_busy_servers
-from sim.compiled.disciplines import Discipline, add, max_in_service, next_job, speed, victim
-from sim.compiled.draws import after, batch_size, duration_for, pick, stream_rate
+from sim.compiled.draws import after, duration_for, pick, service_batch_size, set_service_rate
+from sim.compiled.fcfs.accounting import log, touch
+from sim.compiled.fcfs.rings import move, newest, slot, transit
+from sim.compiled.fcfs.service import discard, preempt, serve_first, start_service, withdraw
 from sim.compiled.jit import cold, hot
 from sim.compiled.records import NONE, Record, Rng, Rule, World
-from sim.compiled.rings import move, newest, slot, transit
-from sim.compiled.service import discard, preempt, serve_first, start_service, withdraw
 from sim.replication import EventKind
 
 
@@ -34,9 +34,6 @@ def admit(world: World, index: int, size: int, fresh: bool, now: float, rng: Rng
             if run.logging:
                 log(world, index, EventKind.ARRIVAL, at, taken, nth, present)
     station.count += taken
-    if station.discipline != Discipline.FCFS:  # Otherwise they are where they belong.
-        for position in range(present, station.count):
-            add(world, station, position)
     sums.admitted += taken
     stopped = station.blockers or (station.blocks_itself and station.count == station.capacity)
     sums.delayed += taken if stopped else min(taken, max(station.count - station.operative, 0))
@@ -67,9 +64,8 @@ def complete(world: World, index: int, now: float, rng: Rng) -> None:
     """A server finishes its job, and takes the rest of its batch from those that wait."""
     station, run = touch(world, index, now), world.run[0]
     station.scheduled_rate = -1.0
-    stream = station.stream if station.streams == 1 else _pick_stream(world, station, rng)
     present = station.count
-    size = min(batch_size(world, world.streams[stream], rng), present - station.in_service + 1)
+    size = min(service_batch_size(world, station, rng), present - station.in_service + 1)
     choice = pick(world.numbers, station.routes_at, station.routes, rng)
     route = world.routes[station.route + choice]
     route.taken += 1
@@ -79,7 +75,7 @@ def complete(world: World, index: int, now: float, rng: Rng) -> None:
     position = 0 if alone else _finisher(world, station, rng)
     for nth in range(size):
         if nth:
-            position = next_job(world, station, rng)
+            position = station.in_service
         at = slot(station, position)
         job = world.jobs[at]
         response, wait = now - job.arrived, job.waited + now if nth else job.waited
@@ -97,19 +93,7 @@ def complete(world: World, index: int, now: float, rng: Rng) -> None:
     world.sums[run.system].served += size * leaves
     run.completions += size
     if route.station != NONE:
-        run.target, run.size, run.rule, run.fresh = route.station, size, route.rule, False
-
-
-@cold
-def _pick_stream(world: World, station: Record, rng: Rng) -> int:
-    point = rng.random() * station.service_rate
-    chosen = station.stream
-    for stream in range(station.stream, station.stream + station.streams):
-        rate = stream_rate(world, world.streams[stream])
-        if rate > 0 and point >= 0:
-            chosen = stream
-        point -= rate
-    return chosen  # type: ignore[no-any-return]
+        run.target, run.size, run.rule, run.in_transit = route.station, size, route.rule, True
 
 
 @hot
@@ -149,7 +133,7 @@ def kill(world: World, index: int, rule: int, size: int, now: float, rng: Rng) -
         victims = min(size, present if rule == Rule.TAIL else waiting)
     for nth in range(victims):
         if rule == Rule.HEAD:
-            position = next_job(world, station, rng) if nth else server
+            position = station.in_service if nth else server
         elif rule == Rule.TAIL:
             position = newest(world, station, station.count)
         else:
@@ -181,12 +165,15 @@ def settle(world: World, index: int, now: float, rng: Rng) -> None:
     """After an event, put jobs on the free servers and set the station's clocks."""
     station = world.stations[index]
     station.unsettled = False
+    if station.modulated:
+        station.modulated = False
+        set_service_rate(world, station)
     if station.special:
         rate = _settle_special(world, station, now, rng)
     else:
         busy = min(station.count, station.operative)
         while station.in_service > busy:
-            preempt(world, station, victim(world, station), now)
+            preempt(world, station, newest(world, station, station.in_service), now)
         station.in_service = busy
         serve_first(world, station, busy, now)
         rate = busy * station.service_rate
@@ -206,18 +193,11 @@ def settle(world: World, index: int, now: float, rng: Rng) -> None:
 @hot
 def _settle_special(world: World, station: Record, now: float, rng: Rng) -> float:
     """The same for a station with more than the usual to see to. Returns its service rate."""
-    busy = min(station.count, max_in_service(station))
-    while True:
-        while station.in_service < busy:
-            start_service(world, station, now, rng)
-        position = victim(world, station)
-        if position == NONE:
-            break
-        preempt(world, station, position, now)
-    new_speed = speed(world, station)
-    if new_speed != station.speed:
-        serve_first(world, station, 0, now)
-        station.speed = new_speed
+    busy = min(station.count, station.operative)
+    while station.in_service < busy:
+        start_service(world, station, now, rng)
+    while station.in_service > busy:
+        preempt(world, station, newest(world, station, station.in_service), now)
     serve_first(world, station, 0 if station.blockers else busy, now)
 
     if station.blocks and station.was_full != (station.count == station.capacity):
@@ -233,7 +213,7 @@ def _settle_special(world: World, station: Record, now: float, rng: Rng) -> floa
     rate: float = station.serving * station.service_rate
     if station.heterogeneous and station.serving:
         rate = world.servers[world.pools[station.pool].server + busy - 1].total_rate
-    return rate * new_speed
+    return rate
 
 
 @cold

@@ -1,0 +1,223 @@
+"""How a batch arrives: the regions' gates, then balking, then capacity; and who is turned away."""
+
+import math
+
+from sim.compiled.draws import duration, duration_for
+from sim.compiled.general import heaps
+from sim.compiled.general.accounting import add_wait, census_of, count_jobs, log, touch
+from sim.compiled.general.disciplines import join_line
+from sim.compiled.general.forks import join, split
+from sim.compiled.general.origins import create, discard, end_cycle, move_on
+from sim.compiled.general.pool import append, first, is_empty, last, unlink
+from sim.compiled.general.records import ACCEPTED, REFUSED, TRANSIT, Balking, Kind, Order
+from sim.compiled.general.regions import enter_regions, wait_outside
+from sim.compiled.general.routing import send
+from sim.compiled.general.service import draw_length, follow_heap, run_patience
+from sim.compiled.jit import cold, hot
+from sim.compiled.records import NONE, Record, Rng, World
+from sim.replication import EventKind
+
+
+@hot
+def create_batch(world: World, now: float) -> bool:
+    """Make the jobs that `run` says are on their way. False if the pool is too small for them.
+
+    A batch may be vast, so where jobs that do not fit are simply lost, only one of those is made.
+    """
+    run = world.run[0]
+    visit = world.visits[run.target]
+    size = numbered = run.size
+    if visit.sheds:
+        station = world.stations[visit.station]
+        room = station.capacity - station.count
+        size, numbered = min(size, room + 1), min(size, room)
+    if size > run.vacant:
+        run.wanted = size
+        return False
+    for nth in range(size - 1, -1, -1):
+        slot = create(world, visit, run.numbered + nth, now)
+        if not run.from_source:  # Initial jobs never balk.
+            world.jobs[slot].balking = Balking.JOINS.value
+        send(world, slot, run.target, size - nth)
+    run.numbered += numbered
+    if size < run.size:
+        run.shed = run.size - size
+        world.sums[visit.origin].lost += run.shed
+    return True
+
+
+@hot
+def deliver(world: World, now: float, rng: Rng) -> bool:
+    """The first batch in transit arrives. False if the arrays are too small, and it has not."""
+    run, slot = world.run[0], first(world, TRANSIT)
+    index, size = world.jobs[slot].visit, world.jobs[slot].batch
+    visit = world.visits[index]
+    if visit.kind != Kind.STATION:
+        return _pass_through(world, slot, now, rng)
+    station, running = world.stations[visit.station], world.heaps[visit.station]
+    present = station.count
+    if min(present + size, station.max_heap) > running.room:
+        running.wanted = min(present + size, station.max_heap)
+        return False
+
+    taken, screened = size, not visit.plain or present + size > station.capacity
+    if screened:
+        taken = _screen(world, visit, size, now, rng)
+    if taken:
+        touch(world, visit.station, now)
+        count_jobs(world, station, visit, taken, now)
+        world.sums[visit.row].admitted += taken
+        run.arrived, run.arrived_at = taken, index
+    for nth in range(taken):
+        slot = unlink(world, first(world, ACCEPTED if screened else TRANSIT))
+        _admit(world, station, visit, slot, now, rng)
+        if run.logging:
+            log(world, visit, EventKind.ARRIVAL.value, slot, taken, nth, present)
+    if taken < size:
+        _turn_away(world, index, present, now, rng)
+    return True
+
+
+@hot
+def _admit(world: World, station: Record, visit: Record, slot: int, now: float, rng: Rng) -> None:
+    job = world.jobs[slot]
+    if visit.reference:
+        end_cycle(world, job, visit.origin, now)
+    job.arrived, job.waited, job.work, job.ticket = now, -now, math.nan, station.tickets
+    job.started = job.in_service = False
+    job.retries, job.balking, job.patience = 0, Balking.UNDECIDED.value, 0.0
+    station.tickets += 1
+    if visit.patience_time != NONE:
+        job.patience = duration_for(world, visit.patience_time, job.log_row, rng)
+    if station.order == Order.LENGTH or station.order == Order.REMAINING_WORK:
+        draw_length(world, visit, job, rng)
+    append(world, visit.jobs, slot)
+    join_line(world, station, visit, slot)
+
+
+@hot
+def count_delayed(world: World, now: float, rng: Rng) -> None:
+    """Once a batch's station is settled, those of its jobs that have no server begin to wait."""
+    run = world.run[0]
+    visit = world.visits[run.arrived_at]
+    slot, blocked = visit.jobs, world.stations[visit.station].blockers > 0
+    for _ in range(run.arrived):
+        slot = last(world, slot)
+        waits = not world.jobs[slot].in_service
+        world.sums[visit.row].delayed += waits | blocked
+        if visit.impatient and waits:
+            run_patience(world, visit, slot, now, rng)
+    run.arrived = 0
+
+
+@cold
+def _pass_through(world: World, slot: int, now: float, rng: Rng) -> bool:
+    """The first job in transit comes to a fork or a join. The rest of its batch follow singly."""
+    run, visit = world.run[0], world.visits[world.jobs[slot].visit]
+    if visit.tasks >= run.vacant:
+        run.wanted = visit.tasks + 1
+        return False
+    unlink(world, slot)
+    if run.regions and not _pass_gates(world, slot, now):
+        return True
+    if visit.kind == Kind.FORK:
+        split(world, slot, rng)
+    else:
+        join(world, slot, now, rng)
+    return True
+
+
+@cold
+def _pass_gates(world: World, slot: int, now: float) -> bool:
+    """True if the job now has every place that it needs. Otherwise it waits, or is lost."""
+    index = enter_regions(world, slot, now)
+    if index == NONE:
+        return True
+    gate = world.gates[index]
+    if world.regions[gate.region].loses:
+        world.sums[gate.row].lost += 1
+        discard(world, slot, EventKind.LOSS.value, now)
+    else:
+        wait_outside(world, slot, gate, now)
+    return False
+
+
+@cold
+def decide_balking(world: World, visit: Record, job: Record, present: int, rng: Rng) -> None:
+    if visit.balking and job.balking == Balking.UNDECIDED:
+        balks = rng.random() < world.numbers[visit.balking_at + min(present, visit.balking - 1)]
+        job.balking = Balking.BALKS.value if balks else Balking.JOINS.value
+
+
+@cold
+def _screen(world: World, visit: Record, size: int, now: float, rng: Rng) -> int:
+    """Sort a batch into ACCEPTED and REFUSED, and count the first. Some may stop at a gate."""
+    station, taken = world.stations[visit.station], 0
+    room = station.capacity - station.count
+    for _ in range(size):
+        slot = unlink(world, first(world, TRANSIT))
+        if world.run[0].regions and not _pass_gates(world, slot, now):
+            continue
+        job = world.jobs[slot]
+        decide_balking(world, visit, job, station.count + taken, rng)
+        joins = job.balking != Balking.BALKS and (taken < room or visit.loses_batch)
+        append(world, ACCEPTED if joins else REFUSED, slot)
+        taken += joins
+    if taken <= room:
+        return taken
+    for _ in range(taken):
+        append(world, REFUSED, unlink(world, first(world, ACCEPTED)))
+    return 0
+
+
+@cold
+def _turn_away(world: World, index: int, present: int, now: float, rng: Rng) -> None:
+    """The last is dealt with first, as each that moves on goes ahead of the rest."""
+    run, visit = world.run[0], world.visits[index]
+    lost, run.shed = run.shed, 0
+    while not is_empty(world, REFUSED):
+        slot = unlink(world, last(world, REFUSED))
+        job = world.jobs[slot]
+        job.balking = Balking.UNDECIDED.value
+        if job.retries < visit.max_retries:
+            _join_orbit(world, visit, slot, now, rng)
+        else:
+            job.retries = 0
+            lost += 1
+            move_on(world, slot, visit.overflow, EventKind.LOSS.value, now, rng)
+    world.sums[visit.row].lost += lost
+    if lost and run.logging:
+        log(world, visit, EventKind.LOSS.value, NONE, lost, 0, present)
+
+
+@hot
+def _join_orbit(world: World, visit: Record, slot: int, now: float, rng: Rng) -> None:
+    run, job = world.run[0], world.jobs[slot]
+    job.retries += 1
+    job.arrived = now
+    _count_retrying(world, visit.row, 1, now)
+    due = now + duration(world, visit.retry_time, rng)
+    heaps.push(world, world.heaps[run.orbit], slot, due, job.number)
+    follow_heap(world, run.orbit, run.retry_clock)
+    if run.logging:
+        log(world, visit, EventKind.RETRY.value, slot, 1, 0, world.stations[visit.station].count)
+
+
+@cold
+def retry(world: World, now: float, rng: Rng) -> None:
+    """The job that is due leaves the orbit, for a random copy of its station."""
+    run = world.run[0]
+    slot = heaps.entry_at(world, world.heaps[run.orbit], 0).job
+    heaps.remove(world, world.heaps[run.orbit], slot)
+    follow_heap(world, run.orbit, run.retry_clock)
+    job = world.jobs[slot]
+    visit = world.visits[job.visit]
+    _count_retrying(world, visit.row, -1, now)
+    add_wait(world, job, now - job.arrived)
+    move_on(world, slot, visit.retry, EventKind.LOSS.value, now, rng)
+
+
+@hot
+def _count_retrying(world: World, row: int, change: int, now: float) -> None:
+    census_of(world, row, now).retrying += change
+    world.sums[row].deferred += change

@@ -1,0 +1,108 @@
+"""Queueing disciplines. Each is an order on jobs: by `key`, and then by arrival.
+
+Each class has its own line. Where that is in order of arrival, it needs no heap.
+"""
+
+from sim.compiled.general import heaps
+from sim.compiled.general.records import Order
+from sim.compiled.jit import cold, hot
+from sim.compiled.records import NONE, Record, Rng, World
+
+
+@hot
+def key_of(station: Record, visit: Record, job: Record) -> float:
+    """It is never negative. A discipline that ignores priorities gives every visit the same."""
+    if station.order == Order.LENGTH:
+        return job.length  # type: ignore[no-any-return]
+    return job.work if station.order == Order.REMAINING_WORK else visit.priority  # type: ignore[no-any-return]
+
+
+@hot
+def comes_first(station: Record, job: Record, other: Record) -> bool:
+    ties = job.ticket * station.direction, other.ticket * station.direction
+    return heaps.precedes(job.key, ties[0], other.key, ties[1])
+
+
+@hot
+def join_line(world: World, station: Record, visit: Record, slot: int) -> None:
+    """Without pre-emption, a job that has lost its server goes ahead of all that have not started."""
+    job = world.jobs[slot]
+    job.key = key_of(station, visit, job)
+    if job.started and not station.preemptive:
+        job.key = -1 / job.key  # Below zero, and in the same order.
+    if not station.fifo:
+        heaps.push(world, world.heaps[visit.line], slot, job.key, job.ticket * station.direction)
+    elif not visit.waiting or (job.started and job.ticket < world.jobs[visit.first_waiting].ticket):
+        visit.first_waiting = slot
+    visit.waiting += 1
+    station.waiting += 1
+
+
+@hot
+def leave_line(world: World, station: Record, visit: Record, slot: int) -> None:
+    visit.waiting -= 1
+    station.waiting -= 1
+    if not station.fifo:
+        heaps.remove(world, world.heaps[visit.line], slot)
+    elif visit.waiting and slot == visit.first_waiting:
+        slot = world.jobs[slot].next
+        while world.jobs[slot].in_service:
+            slot = world.jobs[slot].next
+        visit.first_waiting = slot
+
+
+@hot
+def next_job(world: World, station: Record, first_visit: int, visits: int, rng: Rng) -> int:
+    """The job that is served next among so many visits, or NONE. It stays in its line."""
+    best = NONE
+    for index in range(first_visit, first_visit + visits):
+        visit = world.visits[index]
+        if visit.waiting:
+            head = visit.first_waiting
+            if not station.fifo:
+                head = heaps.entry_at(world, world.heaps[visit.line], 0).job
+            if best == NONE or comes_first(station, world.jobs[head], world.jobs[best]):
+                best = head
+    if station.order == Order.RANDOM and best != NONE:
+        return _any_like(world, first_visit, visits, world.jobs[best].started, rng)
+    return best
+
+
+@cold
+def _any_like(world: World, first_visit: int, visits: int, started: bool, rng: Rng) -> int:
+    """A random one of the waiting jobs that have started, or of those that have not."""
+    waiting = 0
+    for index in range(first_visit, first_visit + visits):
+        waiting += world.visits[index].waiting
+    while True:
+        index, position = first_visit, int(rng.random() * waiting)
+        while position >= world.visits[index].waiting:
+            position -= world.visits[index].waiting
+            index += 1
+        slot: int = heaps.entry_at(world, world.heaps[world.visits[index].line], position).job
+        if world.jobs[slot].started == started:
+            return slot
+
+
+@hot
+def any_in_service(world: World, index: int, rng: Rng) -> int:
+    running = world.heaps[index]
+    return heaps.entry_at(world, running, int(rng.random() * running.size)).job  # type: ignore[no-any-return]
+
+
+@cold
+def last_in_service(world: World, index: int, virtual_time: float, rng: Rng) -> int:
+    """The job that is the first to give up its server, or NONE. One off duty never does."""
+    station, running, last = world.stations[index], world.heaps[index], NONE
+    if station.order == Order.RANDOM:
+        return any_in_service(world, index, rng)
+    for position in range(running.size):
+        entry = heaps.entry_at(world, running, position)
+        job = world.jobs[entry.job]
+        if station.order == Order.REMAINING_WORK:
+            job.key = max(entry.key - virtual_time, 0.0)
+        if station.assigned and job.server - world.pools[station.pool].server >= station.on_duty:
+            continue
+        if last == NONE or comes_first(station, world.jobs[last], job):
+            last = entry.job
+    return last

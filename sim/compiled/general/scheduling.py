@@ -1,0 +1,122 @@
+"""After an event: who is in service at a station, and how fast."""
+
+import math
+
+from sim.compiled.accounting import set_clock
+from sim.compiled.breakdowns import follow_busy_servers
+from sim.compiled.draws import set_service_rate
+from sim.compiled.general import heaps
+from sim.compiled.general.accounting import touch
+from sim.compiled.general.disciplines import comes_first, last_in_service, next_job
+from sim.compiled.general.servers import match_servers, plan_setups, share_servers, take_server
+from sim.compiled.general.service import preempt, redraw, start, stop_waiting, virtual_time
+from sim.compiled.jit import cold, hot
+from sim.compiled.records import NONE, Interrupted, Record, Rng, World
+from sim.replication import NO_LIMIT
+
+
+@hot
+def settle(world: World, index: int, now: float, rng: Rng) -> None:
+    """Give the servers to the jobs that come first, and set the station's clock."""
+    station, running = world.stations[index], world.heaps[index]
+    station.unsettled = False
+    if station.modulated:
+        _follow_phase(world, index, now, rng)
+    servers = max(station.operative * station.multiplicity - station.held, 0)
+    if station.shares and station.assigned:
+        servers = share_servers(world, station)
+    places = NO_LIMIT if station.shares and servers else servers
+    if running.size > places:
+        _make_way(world, index, places, now, rng)
+    while station.waiting:
+        server = _server_for_next(world, index, places, now, rng)
+        if server == NONE:
+            break
+        slot = next_job(world, station, station.visit, station.visits, rng)
+        stop_waiting(world, station, slot, now)
+        start(world, station, slot, server, now, rng)
+
+    station.in_service = min(running.size, servers)
+    station.share = 1.0 if running.size <= servers else servers / running.size
+    speed = _settle_special(world, index, now, rng) if station.special else station.share
+    if speed != station.speed:
+        station.virtual_time, station.anchor = virtual_time(station, now), now
+        station.speed = speed
+    due = math.inf
+    if running.size and speed:
+        work = heaps.entry_at(world, running, 0).key - station.virtual_time
+        due = max(station.anchor + (work if speed == 1 else work / speed), now)
+    if due != world.tree[world.run[0].leaves + index].due:
+        set_clock(world, index, due)
+
+
+@hot
+def _server_for_next(world: World, index: int, places: int, now: float, rng: Rng) -> int:
+    """A server for the next job, or NONE. Where jobs do not keep their servers, any will do."""
+    station = world.stations[index]
+    assigned = station.assigned and not station.shares
+    if world.heaps[index].size < places:
+        server = take_server(world, station) if assigned else 0
+        if server != NONE:
+            return server
+    if station.preemptive and _overtakes(world, index, now, rng):
+        return take_server(world, station) if assigned else 0
+    return NONE
+
+
+@cold
+def _overtakes(world: World, index: int, now: float, rng: Rng) -> bool:
+    """Pre-empt the last job in service, if one that waits comes before it."""
+    station = world.stations[index]
+    last = last_in_service(world, index, virtual_time(station, now), rng)
+    best = next_job(world, station, station.visit, station.visits, rng)
+    if last == NONE or not comes_first(station, world.jobs[best], world.jobs[last]):
+        return False
+    preempt(world, station, last, Interrupted.RESUME.value, now, rng)
+    return True
+
+
+@cold
+def _make_way(world: World, index: int, places: int, now: float, rng: Rng) -> None:
+    """There are fewer servers at hand than jobs in service."""
+    station, running = world.stations[index], world.heaps[index]
+    while running.size > places:
+        if places:
+            slot = last_in_service(world, index, virtual_time(station, now), rng)
+        else:
+            slot = heaps.entry_at(world, running, running.size - 1).job
+        preempt(world, station, slot, Interrupted.RESUME.value, now, rng)
+
+
+@cold
+def _follow_phase(world: World, index: int, now: float, rng: Rng) -> None:
+    station = world.stations[index]
+    station.modulated = False
+    for visit in range(station.visit, station.visit + station.visits):
+        set_service_rate(world, world.visits[visit])
+    redraw(world, index, now, rng)
+
+
+@cold
+def _settle_special(world: World, index: int, now: float, rng: Rng) -> float:
+    """The rest, for a station with more than the usual to see to. Returns each job's speed."""
+    station = world.stations[index]
+    if station.heterogeneous and not station.assigned:
+        match_servers(world, index, now, rng)
+    if station.setup_time != NONE:
+        plan_setups(world, station, now, rng)
+    if station.only_when_busy:
+        follow_busy_servers(world, world.pools[station.pool], now, rng)
+    if station.blocks and station.was_full != (station.count == station.capacity):
+        _tell_feeders(world, station, now)
+    if station.blockers:
+        station.share = 0.0
+    factor = world.numbers[station.speeds_at + min(max(station.count, 1), station.speeds) - 1]
+    return station.share * factor  # type: ignore[no-any-return]
+
+
+@hot
+def _tell_feeders(world: World, station: Record, now: float) -> None:
+    station.was_full = not station.was_full
+    for link in range(station.feeders_at, station.feeders_at + station.feeders):
+        touch(world, world.links[link], now).blockers += 1 if station.was_full else -1

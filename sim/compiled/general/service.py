@@ -1,0 +1,135 @@
+"""How a job takes a server and leaves it, and how its patience runs while it has none.
+
+A job in service has its work in units of the station's virtual time. A change of speed or of share
+then touches no job. Work that is drawn at a rate is simply drawn again when that rate changes.
+"""
+
+import math
+
+from sim.compiled.accounting import set_clock
+from sim.compiled.draws import after, duration_for
+from sim.compiled.general import heaps
+from sim.compiled.general.accounting import count_in_service
+from sim.compiled.general.disciplines import join_line, key_of, leave_line
+from sim.compiled.general.pool import unlink
+from sim.compiled.jit import cold, hot
+from sim.compiled.records import NONE, Interrupted, Record, Rng, World
+
+
+@hot
+def virtual_time(station: Record, now: float) -> float:
+    return station.virtual_time + (now - station.anchor) * station.speed  # type: ignore[no-any-return]
+
+
+@hot
+def draw_length(world: World, visit: Record, job: Record, rng: Rng) -> None:
+    job.work = job.length = duration_for(world, visit.service_time, job.log_row, rng)
+
+
+@hot
+def _work_at_rate(world: World, station: Record, job: Record, rng: Rng) -> float:
+    if station.heterogeneous:
+        return after(0.0, world.servers[job.server].service_rate, rng)
+    return after(0.0, world.visits[job.visit].service_rate, rng)
+
+
+@hot
+def start(world: World, station: Record, slot: int, server: int, now: float, rng: Rng) -> None:
+    """Put a job that is in no line into service."""
+    job = world.jobs[slot]
+    visit = world.visits[job.visit]
+    job.server, job.started = server, True
+    if visit.service_time == NONE:
+        job.work = _work_at_rate(world, station, job, rng)
+    elif math.isnan(job.work):
+        draw_length(world, visit, job, rng)
+    job.key = key_of(station, visit, job)
+    count_in_service(station, visit, job, 1, now)
+    done = virtual_time(station, now) + job.work
+    heaps.push(world, world.heaps[visit.station], slot, done, job.ticket)
+
+
+@hot
+def stop_waiting(world: World, station: Record, slot: int, now: float) -> None:
+    visit = world.visits[world.jobs[slot].visit]
+    leave_line(world, station, visit, slot)
+    if visit.impatient:
+        _pause_patience(world, slot, now)
+
+
+@hot
+def stop(world: World, station: Record, slot: int, now: float) -> None:
+    job = world.jobs[slot]
+    visit = world.visits[job.visit]
+    heaps.remove(world, world.heaps[visit.station], slot)
+    count_in_service(station, visit, job, -1, now)
+    if station.assigned and not station.shares:
+        world.servers[job.server].busy = False
+
+
+@cold
+def preempt(world: World, station: Record, slot: int, rule: int, now: float, rng: Rng) -> None:
+    """A job loses its server, and waits again. The rule says what becomes of its work."""
+    job = world.jobs[slot]
+    visit = world.visits[job.visit]
+    running = world.heaps[visit.station]
+    done = heaps.entry_at(world, running, heaps.position_of(world, running, slot)).key
+    job.work = max(done - virtual_time(station, now), 0.0)
+    if rule == Interrupted.RESTART:
+        job.work = job.length
+    elif rule == Interrupted.RESAMPLE and visit.service_time != NONE:
+        draw_length(world, visit, job, rng)
+    stop(world, station, slot, now)
+    join_line(world, station, visit, slot)
+    if visit.impatient:
+        run_patience(world, visit, slot, now, rng)
+
+
+@cold
+def withdraw(world: World, station: Record, slot: int, now: float) -> int:
+    """Take a job out of service or out of its line, and return it. It still counts as present."""
+    if world.jobs[slot].in_service:
+        stop(world, station, slot, now)
+    else:
+        stop_waiting(world, station, slot, now)
+    return unlink(world, slot)
+
+
+@cold
+def redraw(world: World, index: int, now: float, rng: Rng) -> None:
+    """The rates of the jobs in service have changed."""
+    station, running = world.stations[index], world.heaps[index]
+    for position in range(running.size):
+        entry = heaps.entry_at(world, running, position)
+        job = world.jobs[entry.job]
+        if world.visits[job.visit].service_time == NONE:
+            entry.key = virtual_time(station, now) + _work_at_rate(world, station, job, rng)
+    heaps.reorder(world, running)
+
+
+@cold
+def run_patience(world: World, visit: Record, slot: int, now: float, rng: Rng) -> None:
+    """While it runs, a job's `patience` is NaN, and the heap has its deadline."""
+    job, run = world.jobs[slot], world.run[0]
+    due = after(now, visit.patience_rate, rng) if visit.patience_rate else now + job.patience
+    job.patience = math.nan
+    heaps.push(world, world.heaps[run.deadlines], slot, due, job.ticket)
+    follow_heap(world, run.deadlines, run.patience_clock)
+
+
+@cold
+def _pause_patience(world: World, slot: int, now: float) -> None:
+    job, run = world.jobs[slot], world.run[0]
+    if math.isnan(job.patience):
+        deadlines = world.heaps[run.deadlines]
+        position = heaps.position_of(world, deadlines, slot)
+        job.patience = heaps.entry_at(world, deadlines, position).key - now
+        heaps.remove(world, deadlines, slot)
+        follow_heap(world, run.deadlines, run.patience_clock)
+
+
+@cold
+def follow_heap(world: World, index: int, clock: int) -> None:
+    """Set a clock to the earliest of a heap of times."""
+    heap = world.heaps[index]
+    set_clock(world, clock, heaps.entry_at(world, heap, 0).key if heap.size else math.inf)
