@@ -53,6 +53,7 @@ class Layout(ABC):
         #: The rows that the kernel keeps. They begin with those of a reading.
         self.row_count = len(self._rows)
         self._tables = Tables()
+        self._parameters: dict[int, tuple[Distribution, dict[str, Any]]] = {}
         self._logs: dict[tuple[str, int], int] = {}
         names = [None, *network.environments, *network.stations]
         self._modulator = {name: i for i, name in enumerate(names)}
@@ -137,7 +138,7 @@ class Layout(ABC):
         return self._tables.add("clocks", kind=kind, owner=owner)
 
     def _service(self, visit: Visit) -> dict[str, Any]:
-        """The fields that say how long a visit's jobs take, and how long they will wait."""
+        """The rates at which a visit's jobs are served, and renege."""
         key, environment = visit.key, self._network.stations[visit.key.station].environment
         streams = [
             self._stream(stream, environment, self._tallies.first("service batch", key, i))
@@ -146,9 +147,14 @@ class Layout(ABC):
         return {
             "stream": streams[0] if streams else self._stream(Stream.model_construct(), None),
             "streams": len(streams) or 1,
-            "service_time": self._distribution(visit.service_time, "service", key),
-            "patience_time": self._distribution(visit.patience, "patience", key),
             "patience_rate": visit.patience_rate or 0.0,
+        }
+
+    def _times(self, visit: Visit) -> dict[str, int]:
+        """Each call gives distributions of their own, which matters where one replays a trace."""
+        return {
+            "service_time": self._distribution(visit.service_time, "service", visit.key),
+            "patience_time": self._distribution(visit.patience, "patience", visit.key),
         }
 
     def _pool(self, name: str, index: int, row: int, assigned: bool) -> int:
@@ -292,6 +298,16 @@ class Layout(ABC):
         if time is None:
             return NONE
         name = "replay" if time.replay else time.distribution.replace("erlang", "gamma")
+        if id(time) not in self._parameters:  # Copies of a station share its tables.
+            self._parameters[id(time)] = time, self._parameters_of(time)
+        return self._tables.add(
+            "distributions",
+            family=member(Family, name),
+            tally=self._tallies.first(*tallied_as),
+            **self._parameters[id(time)][1],
+        )
+
+    def _parameters_of(self, time: Distribution) -> dict[str, Any]:
         fields: dict[str, Any] = {"form": time.form, "scale": time.scale}
         if time.high is not None:
             fields |= {"low": time.low, "scale": time.high - (time.low or 0.0)}
@@ -311,9 +327,4 @@ class Layout(ABC):
                 fields["first_row"] = self._logs.setdefault(
                     (time.log, fields["size"]), fields["table_at"] + 1
                 )
-        return self._tables.add(
-            "distributions",
-            family=member(Family, name),
-            tally=self._tallies.first(*tallied_as),
-            **fields,
-        )
+        return fields

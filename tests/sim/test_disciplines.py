@@ -6,10 +6,10 @@ import pytest
 
 import spectraq as sq
 from sim.replication import EventKind
-from tests.helpers.support import queue
+from tests.helpers.support import ENGINES, queue
 from tests.helpers.traces import Run, arriving, fixed, takes, trace
 
-pytestmark = pytest.mark.parametrize("engine", ["simpy"])
+pytestmark = pytest.mark.parametrize("engine", ENGINES)
 
 DOWN_FROM_4_TO_6 = {"failure_time": trace(4, 1000, 1000), "repair_time": fixed(2)}
 

@@ -4,10 +4,10 @@ import pytest
 
 import spectraq as sq
 from sim.replication import EventKind
-from tests.helpers.support import queue
+from tests.helpers.support import ENGINES, queue
 from tests.helpers.traces import Run, arriving, fixed, takes, trace
 
-pytestmark = pytest.mark.parametrize("engine", ["simpy"])
+pytestmark = pytest.mark.parametrize("engine", ENGINES)
 
 HOLDS = {"capacity": 1, "when_full": "block-after-service"}
 

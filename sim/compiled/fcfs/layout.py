@@ -121,6 +121,7 @@ class FcfsLayout(Layout):
         self._tables.add(
             "stations",
             **self._service(visit),
+            **self._times(visit),
             **self._routes(visit.routes, self._tallies["routes", key]),
             servers=station.server_count,
             operative=station.server_count,

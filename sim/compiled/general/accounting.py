@@ -1,7 +1,8 @@
 """The integrals over time, and the log.
 
-An event costs the same however many classes there are. A station keeps the service that a job would
-have had since time 0, and a job's share is the difference between that at its start and its end.
+Their cost does not grow with the jobs or the classes. A station keeps the service that a job would
+have had since time 0, and each job's is the difference between that at its end and at its start.
+A job's wait is added when it leaves. A reading adds what is under way, and the next takes it back.
 """
 
 from sim.compiled.accounting import level_bin, new_record, unsettle
@@ -34,37 +35,60 @@ def touch(world: World, index: int, now: float) -> Record:
 
 @hot
 def count_jobs(world: World, station: Record, visit: Record, change: int, now: float) -> None:
-    """So many jobs join a visit, or leave it. They do so as jobs that are not being served."""
+    """So many jobs join a visit, or leave it."""
     run = world.run[0]
     elapsed, visit.since = now - visit.since, now
     world.sums[visit.row].jobs += elapsed * visit.count
     world.levels[visit.row * run.level_bins + level_bin(run, visit.count)] += elapsed
-    visit.waiting_time -= change * now
     visit.count += change
     station.count += change
 
 
 @hot
-def count_in_service(station: Record, visit: Record, job: Record, change: int, now: float) -> None:
-    """A job takes a server, or gives it up. It goes on waiting while the station is blocked."""
-    unblocked_time = change * (now - station.stopped)
-    job.waited += unblocked_time
-    visit.waiting_time += unblocked_time
-    visit.busy_time -= change * station.attained
-    visit.in_service += change
-    job.in_service = change > 0
+def begin_spell(station: Record, visit: Record, job: Record, now: float) -> None:
+    """A job takes a server. It goes on waiting while the station is blocked."""
+    job.in_service, job.waited = True, job.waited + now - station.stopped
+    visit.in_service += 1
+    visit.busy_time -= station.attained
 
 
 @hot
-def flush_spells(world: World, station: Record, visit: Record, now: float) -> None:
-    """Add a visit's time in service and in waiting to its sums, as if every spell began anew."""
+def end_spell(station: Record, visit: Record, job: Record, now: float) -> None:
+    job.in_service, job.waited = False, job.waited + station.stopped - now
+    visit.in_service -= 1
+    visit.busy_time += station.attained
+
+
+@hot
+def count_wait(world: World, visit: Record, job: Record, now: float) -> float:
+    """A job leaves its station. Returns how long it waited there."""
+    wait: float = job.waited + now
+    world.sums[visit.row].waiting += wait
+    add_wait(world, job, wait)
+    return wait
+
+
+@hot
+def account_visit(world: World, station: Record, visit: Record, now: float) -> None:
+    """For a reading. `add_waits_so_far` must follow."""
     count_jobs(world, station, visit, 0, now)
-    busy = visit.in_service * station.attained
-    waiting = (visit.count - visit.in_service) * now + visit.in_service * station.stopped
-    sums = world.sums[visit.row]
-    sums.serving += visit.busy_time + busy
-    sums.waiting += visit.waiting_time + waiting
-    visit.busy_time, visit.waiting_time = -busy, -waiting
+    sums, under_way = world.sums[visit.row], visit.in_service * station.attained
+    sums.serving += visit.busy_time + under_way
+    sums.waiting -= visit.waits_so_far
+    visit.busy_time, visit.waits_so_far = -under_way, 0.0
+
+
+@cold
+def add_waits_so_far(world: World, head: int, now: float) -> None:
+    """For a reading: those of a list of jobs that are at stations."""
+    slot = world.jobs[head].next
+    while slot != head:
+        job = world.jobs[slot]
+        visit = world.visits[job.visit]
+        wait = job.waited + (world.stations[visit.station].stopped if job.in_service else now)
+        world.sums[visit.row].waiting += wait
+        visit.waits_so_far += wait
+        slot = job.next
 
 
 @hot

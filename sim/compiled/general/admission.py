@@ -1,7 +1,5 @@
 """How a batch arrives: the regions' gates, then balking, then capacity; and who is turned away."""
 
-import math
-
 from sim.compiled.draws import duration, duration_for
 from sim.compiled.general import heaps
 from sim.compiled.general.accounting import add_wait, census_of, count_jobs, log, touch
@@ -9,10 +7,10 @@ from sim.compiled.general.disciplines import join_line
 from sim.compiled.general.forks import join, split
 from sim.compiled.general.origins import create, discard, end_cycle, move_on
 from sim.compiled.general.pool import append, first, is_empty, last, unlink
-from sim.compiled.general.records import ACCEPTED, REFUSED, TRANSIT, Balking, Kind, Order
+from sim.compiled.general.records import ACCEPTED, REFUSED, TRANSIT, Balking, Kind
 from sim.compiled.general.regions import enter_regions, wait_outside
 from sim.compiled.general.routing import send
-from sim.compiled.general.service import draw_length, follow_heap, run_patience
+from sim.compiled.general.service import follow_heap, forget_work, run_patience
 from sim.compiled.jit import cold, hot
 from sim.compiled.records import NONE, Record, Rng, World
 from sim.replication import EventKind
@@ -83,14 +81,13 @@ def _admit(world: World, station: Record, visit: Record, slot: int, now: float, 
     job = world.jobs[slot]
     if visit.reference:
         end_cycle(world, job, visit.origin, now)
-    job.arrived, job.waited, job.work, job.ticket = now, -now, math.nan, station.tickets
+    job.arrived, job.waited, job.ticket = now, -now, station.tickets
     job.started = job.in_service = False
     job.retries, job.balking, job.patience = 0, Balking.UNDECIDED.value, 0.0
     station.tickets += 1
     if visit.patience_time != NONE:
         job.patience = duration_for(world, visit.patience_time, job.log_row, rng)
-    if station.order == Order.LENGTH or station.order == Order.REMAINING_WORK:
-        draw_length(world, visit, job, rng)
+    forget_work(world, station, visit, job, rng)
     append(world, visit.jobs, slot)
     join_line(world, station, visit, slot)
 

@@ -3,7 +3,7 @@
 from sim.compiled.accounting import count_served
 from sim.compiled.draws import service_batch_size
 from sim.compiled.general import heaps
-from sim.compiled.general.accounting import add_wait, count_jobs, log, touch
+from sim.compiled.general.accounting import count_jobs, count_wait, log, touch
 from sim.compiled.general.admission import decide_balking
 from sim.compiled.general.disciplines import next_job
 from sim.compiled.general.origins import begin_cycle, leave_served
@@ -50,9 +50,8 @@ def complete(world: World, index: int, now: float, rng: Rng) -> None:
 @hot
 def _depart(world: World, visit: Record, slot: int, bound_for: int, batch: int, now: float) -> None:
     job = world.jobs[slot]
-    wait = job.waited + now
+    wait = count_wait(world, visit, job, now)
     count_served(world, visit.row, visit.time_offset, now - job.arrived, wait)
-    add_wait(world, job, wait)
     world.run[0].completions += 1
     if visit.reference:
         begin_cycle(world, job, now)

@@ -25,7 +25,7 @@ def comes_first(station: Record, job: Record, other: Record) -> bool:
 
 @hot
 def join_line(world: World, station: Record, visit: Record, slot: int) -> None:
-    """Without pre-emption, a job that has lost its server goes ahead of all that have not started."""
+    """Without pre-emption, a job that has lost its server goes ahead of those not started."""
     job = world.jobs[slot]
     job.key = key_of(station, visit, job)
     if job.started and not station.preemptive:

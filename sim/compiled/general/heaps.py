@@ -51,7 +51,8 @@ def _close_gap(world: World, heap: Record, gap: int) -> None:
     spare = entry_at(world, heap, heap.size)
     if gap == heap.size:
         return
-    while (child := 2 * gap + 1) < heap.size:
+    while 2 * gap + 1 < heap.size:
+        child = 2 * gap + 1
         left, right = entry_at(world, heap, child), entry_at(world, heap, child + 1)
         child += (child + 1 < heap.size) & precedes(right.key, right.tie, left.key, left.tie)
         lesser = entry_at(world, heap, child)

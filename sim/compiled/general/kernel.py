@@ -5,7 +5,7 @@ from typing import Any
 from sim.compiled.arrivals import change_phase, fires
 from sim.compiled.breakdowns import change_servers
 from sim.compiled.draws import batch_size
-from sim.compiled.general.accounting import account, census_of, flush_spells
+from sim.compiled.general.accounting import account, account_visit, add_waits_so_far, census_of
 from sim.compiled.general.admission import count_delayed, create_batch, deliver, retry
 from sim.compiled.general.departures import complete, unblock
 from sim.compiled.general.pool import is_empty
@@ -121,9 +121,12 @@ def observe(arrays: Any, instant: Any) -> None:
             instant[station.row].empty += station.count == 0
         for number in range(station.visit, station.visit + station.visits):
             visit = world.visits[number]
-            flush_spells(world, station, visit, now)
+            account_visit(world, station, visit, now)
+            add_waits_so_far(world, visit.jobs, now)
             instant[visit.row].jobs += visit.count
             instant[visit.row].empty += visit.count == 0
+    for index in range(len(arrays.stations)):
+        add_waits_so_far(world, world.stations[index].blocked, now)
     for row in range(len(arrays.census)):
         instant[row].jobs += census_of(world, row, now).jobs
     for number in range(len(arrays.regions)):

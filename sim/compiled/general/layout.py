@@ -153,7 +153,6 @@ class GeneralLayout(Layout):
             "feeders_at": tables.link(self._feeders[name]),
             "visits": len(self._visits.at(name)),
             "pool": NONE,
-            "setup_time": self._distribution(station.setup, "setup", name),
             "special": only_when_busy or any(unusual),
             "shares": station.shares,
             "preemptive": station.preemptive and not station.shares,
@@ -179,6 +178,7 @@ class GeneralLayout(Layout):
                 tables.add(
                     "visits",
                     **fields,
+                    **self._times(self._visits[key]),
                     station=index,
                     row=self._kernel_rows.add_visit(key, row),
                     jobs=self._list(),
@@ -288,7 +288,8 @@ class GeneralLayout(Layout):
         for name, station, index, _ in copies:
             if station.roster:
                 self._roster(name, index, station.roster)
-        for _, station, index, record in copies:
+        for name, station, index, record in copies:
+            record["setup_time"] = self._distribution(station.setup, "setup", name)
             if station.setup:
                 record["setup_clock"] = self._clock(Clock.SETUP, index)
 

@@ -53,13 +53,13 @@ STATION = record_type(
 )
 
 # `jobs` lists those that are present, in order of arrival. Of these, `waiting` are in the heap
-# `line`; or, at a `fifo` station, the oldest of them is `first_waiting`. `busy_time` and
-# `waiting_time` are integrals that lack the end of each spell under way: see `accounting`.
+# `line`; or, at a `fifo` station, the oldest of them is `first_waiting`. For `busy_time` and
+# `waits_so_far`, see `accounting`.
 # `route`, `overflow`, `abandon` and `retry` are the first routes of choices. A fork has a route for
 # each of its `tasks`. The `links` from `gates_at` give its gate to each region, or NONE.
 VISIT = record_type(
     ints="time_offset max_retries",
-    floats="since busy_time waiting_time service_rate priority patience_rate",
+    floats="since busy_time waits_so_far service_rate priority patience_rate",
     small_ints="""count waiting in_service kind station row jobs line first_waiting route origin
         stream streams service_time patience_time job_class overflow abandon balking balking_at
         retry retry_time gates_at tasks needs join""",

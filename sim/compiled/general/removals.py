@@ -2,7 +2,7 @@
 
 from sim.compiled.breakdowns import Change
 from sim.compiled.general import heaps
-from sim.compiled.general.accounting import add_wait, count_jobs, log, touch
+from sim.compiled.general.accounting import count_jobs, count_wait, log, touch
 from sim.compiled.general.departures import note_vacancy
 from sim.compiled.general.disciplines import any_in_service, next_job
 from sim.compiled.general.origins import discard, move_on
@@ -137,7 +137,7 @@ def _remove(
     if world.run[0].logging:
         log(world, visit, fate, slot, batch, nth, present)
     count_jobs(world, world.stations[visit.station], visit, -1, now)
-    add_wait(world, job, job.waited + now)
+    count_wait(world, visit, job, now)
     note_vacancy(world, visit.station)
     if fate == EventKind.KILL:
         world.sums[visit.row].killed += 1

@@ -9,9 +9,10 @@ import math
 from sim.compiled.accounting import set_clock
 from sim.compiled.draws import after, duration_for
 from sim.compiled.general import heaps
-from sim.compiled.general.accounting import count_in_service
+from sim.compiled.general.accounting import begin_spell, end_spell
 from sim.compiled.general.disciplines import join_line, key_of, leave_line
 from sim.compiled.general.pool import unlink
+from sim.compiled.general.records import Order
 from sim.compiled.jit import cold, hot
 from sim.compiled.records import NONE, Interrupted, Record, Rng, World
 
@@ -22,7 +23,15 @@ def virtual_time(station: Record, now: float) -> float:
 
 
 @hot
-def draw_length(world: World, visit: Record, job: Record, rng: Rng) -> None:
+def forget_work(world: World, station: Record, visit: Record, job: Record, rng: Rng) -> None:
+    """A job's work is drawn as it starts, unless the discipline needs to know it before."""
+    job.work = math.nan
+    if station.order == Order.LENGTH or station.order == Order.REMAINING_WORK:
+        _draw_length(world, visit, job, rng)
+
+
+@hot
+def _draw_length(world: World, visit: Record, job: Record, rng: Rng) -> None:
     job.work = job.length = duration_for(world, visit.service_time, job.log_row, rng)
 
 
@@ -42,9 +51,9 @@ def start(world: World, station: Record, slot: int, server: int, now: float, rng
     if visit.service_time == NONE:
         job.work = _work_at_rate(world, station, job, rng)
     elif math.isnan(job.work):
-        draw_length(world, visit, job, rng)
+        _draw_length(world, visit, job, rng)
     job.key = key_of(station, visit, job)
-    count_in_service(station, visit, job, 1, now)
+    begin_spell(station, visit, job, now)
     done = virtual_time(station, now) + job.work
     heaps.push(world, world.heaps[visit.station], slot, done, job.ticket)
 
@@ -62,7 +71,7 @@ def stop(world: World, station: Record, slot: int, now: float) -> None:
     job = world.jobs[slot]
     visit = world.visits[job.visit]
     heaps.remove(world, world.heaps[visit.station], slot)
-    count_in_service(station, visit, job, -1, now)
+    end_spell(station, visit, job, now)
     if station.assigned and not station.shares:
         world.servers[job.server].busy = False
 
@@ -77,8 +86,8 @@ def preempt(world: World, station: Record, slot: int, rule: int, now: float, rng
     job.work = max(done - virtual_time(station, now), 0.0)
     if rule == Interrupted.RESTART:
         job.work = job.length
-    elif rule == Interrupted.RESAMPLE and visit.service_time != NONE:
-        draw_length(world, visit, job, rng)
+    elif rule == Interrupted.RESAMPLE:
+        forget_work(world, station, visit, job, rng)
     stop(world, station, slot, now)
     join_line(world, station, visit, slot)
     if visit.impatient:
