@@ -30,7 +30,7 @@ def change_servers(world: World, pool: Record, now: float, rng: Rng) -> None:
     The kernel has already touched the station, and interrupted any job whose server fails.
     """
     station = world.stations[pool.station]
-    spell = now - pool.since
+    spell = now - pool.entered
     world.sums[pool.row].outage += (station.servers - station.operative) * spell * spell / 2
     _age(world, pool, now)
     change, halt = pool.next_change, Halt.NONE.value

@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 
 from sim.engines import estimands_of, maker_for
-from sim.inputs.tallies import Moment
+from sim.inputs.network import network_tallies
 from sim.replication import LOG_RECORD, Goal, Start, Sum
 from tests.helpers import general_networks, mixed_networks
 from tests.helpers.support import ENGINES, FALSE_ALARM, simulate
 
+TALLIED = {"arrivals", "routes", "service", "patience", "retry", "setup", "failure", "repair"}
 DRAWS = {
     "one class": general_networks.random_network,
     "classes": lambda seed: mixed_networks.random_network(seed, flow_control=False),
@@ -63,7 +64,9 @@ def everything_counted(model, engine, until):
     fields = ["station", "copy", "job_class", "kind", "route", "time", "stay", "age"]
     table = np.column_stack([events[field] for field in fields])
     table = table[np.lexsort(table.round(7).T[::-1])]
-    tallies = reading.tallies[1:, Moment.COUNT]
+    layout = network_tallies(model)
+    drawn = [i for key, block in layout.items() if key[0] in TALLIED for i in block]
+    tallies = reading.tallies[drawn]
     return counted | {"tallies": tallies, "levels": histograms.levels, "log": table}
 
 

@@ -8,8 +8,8 @@ from sim.compiled.general.forks import join, split
 from sim.compiled.general.origins import create, discard, end_cycle, move_on
 from sim.compiled.general.pool import append, first, is_empty, last, unlink
 from sim.compiled.general.records import ACCEPTED, REFUSED, TRANSIT, Balking, Kind
-from sim.compiled.general.regions import enter_regions, wait_outside
-from sim.compiled.general.routing import send
+from sim.compiled.general.regions import enter_regions, leave_regions, wait_outside
+from sim.compiled.general.routing import choose, send
 from sim.compiled.general.service import follow_heap, forget_work, run_patience
 from sim.compiled.jit import cold, hot
 from sim.compiled.records import NONE, Record, Rng, World
@@ -72,7 +72,7 @@ def deliver(world: World, now: float, rng: Rng) -> bool:
         if run.logging:
             log(world, visit, EventKind.ARRIVAL.value, slot, taken, nth, present)
     if taken < size:
-        _turn_away(world, index, present, now, rng)
+        _send_on(world, visit, present, now)
     return True
 
 
@@ -148,7 +148,7 @@ def decide_balking(world: World, visit: Record, job: Record, present: int, rng: 
 
 @cold
 def _screen(world: World, visit: Record, size: int, now: float, rng: Rng) -> int:
-    """Sort a batch into ACCEPTED and REFUSED, and count the first. Some may stop at a gate."""
+    """List the jobs of a batch that join as ACCEPTED, and count them."""
     station, taken = world.stations[visit.station], 0
     room = station.capacity - station.count
     for _ in range(size):
@@ -157,31 +157,44 @@ def _screen(world: World, visit: Record, size: int, now: float, rng: Rng) -> int
             continue
         job = world.jobs[slot]
         decide_balking(world, visit, job, station.count + taken, rng)
-        joins = job.balking != Balking.BALKS and (taken < room or visit.loses_batch)
-        append(world, ACCEPTED if joins else REFUSED, slot)
-        taken += joins
+        if job.balking != Balking.BALKS and (taken < room or visit.loses_batch):
+            append(world, ACCEPTED, slot)
+            taken += 1
+        else:
+            _turn_away(world, visit, slot, now, rng)
     if taken <= room:
         return taken
     for _ in range(taken):
-        append(world, REFUSED, unlink(world, first(world, ACCEPTED)))
+        _turn_away(world, visit, unlink(world, first(world, ACCEPTED)), now, rng)
     return 0
 
 
 @cold
-def _turn_away(world: World, index: int, present: int, now: float, rng: Rng) -> None:
-    """The last is dealt with first, as each that moves on goes ahead of the rest."""
-    run, visit = world.run[0], world.visits[index]
+def _turn_away(world: World, visit: Record, slot: int, now: float, rng: Rng) -> None:
+    """Send a job into the orbit. Or else list it as REFUSED, with the visit it is bound for."""
+    job = world.jobs[slot]
+    job.balking = Balking.UNDECIDED.value
+    if job.retries < visit.max_retries:
+        _join_orbit(world, visit, slot, now, rng)
+        return
+    _, target = choose(world, visit.overflow, rng)
+    job.retries, job.visit = 0, NONE if target == NONE else world.targets[target].visit
+    leave_regions(world, slot, job.visit, now)
+    append(world, REFUSED, slot)
+
+
+@cold
+def _send_on(world: World, visit: Record, present: int, now: float) -> None:
+    """The last of the REFUSED is dealt with first, as each that moves on goes ahead of the rest."""
+    run = world.run[0]
     lost, run.shed = run.shed, 0
     while not is_empty(world, REFUSED):
         slot = unlink(world, last(world, REFUSED))
-        job = world.jobs[slot]
-        job.balking = Balking.UNDECIDED.value
-        if job.retries < visit.max_retries:
-            _join_orbit(world, visit, slot, now, rng)
+        lost += 1
+        if world.jobs[slot].visit == NONE:
+            discard(world, slot, EventKind.LOSS.value, now)
         else:
-            job.retries = 0
-            lost += 1
-            move_on(world, slot, visit.overflow, EventKind.LOSS.value, now, rng)
+            send(world, slot, world.jobs[slot].visit, 1)
     world.sums[visit.row].lost += lost
     if lost and run.logging:
         log(world, visit, EventKind.LOSS.value, NONE, lost, 0, present)
