@@ -4,6 +4,7 @@ from analytic.load.mean_rates import UNLIMITED
 from analytic.load.stability import require_steady_state, station_loads
 from analytic.solve import applicable
 from scenarios.errors import UnstableError
+from scenarios.model.network import Network
 from scenarios.model.scenario import Scenario
 from scenarios.results.table import Result, rows_from
 
@@ -19,6 +20,7 @@ def check(model: Scenario) -> Result:
     def known(rate: float) -> float | None:
         return rate if rate < UNLIMITED**0.5 else None
 
+    closed = closed_stations(model)
     metrics = {
         load.station: {
             "arrival_rate": known(load.arrival_rate),
@@ -27,7 +29,12 @@ def check(model: Scenario) -> Result:
         }
         for load in loads
     }
-    if bounds := [load.station for load in loads if not (load.exact or load.overloaded)]:
+    if model.class_names:  # A closed class has no arrival rate until the model is solved.
+        metrics |= {name: dict.fromkeys(metrics[name]) for name in closed if name in metrics}
+    if closed or any(each.population for each in getattr(model, "classes", {}).values()):
+        notes.append("The load of closed jobs is left out. `solve` gives each utilization.")
+    open_loads = (load for load in loads if load.station not in closed)
+    if bounds := [load.station for load in open_loads if not (load.exact or load.overloaded)]:
         notes.append(
             f"The load at {', '.join(bounds)} is an upper bound: the true one depends on losses, "
             "blocking or other effects that only solving or simulating can tell."
@@ -42,3 +49,13 @@ def check(model: Scenario) -> Result:
         "applicable": [method.name for method in applicable(model)],
     }
     return Result(model, rows_from("check", metrics), tuple(notes), run, "check", "exact")
+
+
+def closed_stations(model: Scenario) -> list[str]:
+    """Those that only a fixed population of jobs visits."""
+    if not isinstance(model, Network):
+        return []
+    if model.closed and not model.draining:
+        return model.station_names
+    at = model.visits.at
+    return [name for name in model.stations if at(name) and all(v.closed for v in at(name))]

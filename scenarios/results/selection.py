@@ -12,7 +12,7 @@ from scenarios.results.table import METRICS, RowKey, percentile_of
 EVERY_METRIC = "all"
 
 #: The metric is the last word, with the decimals of a percentile. Names may hold dots too.
-_FORM = re.compile(r"(?:(.+)\.)??([^.]*_[pP]\d+\.\d+|[^.]*)", re.DOTALL)
+_FORM = re.compile(r"(?:(.+?)\.)??([^.]*_[pP]\d+\.\d+|[^.]*)", re.DOTALL)
 
 
 class Selector(NamedTuple):

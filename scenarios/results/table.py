@@ -158,8 +158,9 @@ class StationResult:
     """
 
     def __init__(self, result: "Result", station: str, job_class: str | None = None) -> None:
-        rows = result._places[station, job_class]
-        self._result, self._station, self._method = result, station, rows[0].method
+        rows = result._places.get((station, job_class), [])  # A method may give classes alone.
+        self._result, self._station = result, station
+        self._method = rows[0].method if rows else result.method
         self._detail = result.details.get((station, job_class) if job_class else station)
         with_intervals = result.kind in ("simulation", "bound", "saved")
         self.metrics: dict[str, float | None] = {
@@ -341,7 +342,7 @@ class Result(Table):
         return replace(self, rows=tuple(rows)) if len(rows) > len(self.rows) else self
 
     def __getitem__(self, station: str) -> StationResult:
-        if (station, None) not in self._places:
+        if (station, None) not in self._places and station not in self.stations:
             raise KeyError(f"There is no station {station}. {suggestion(station, self.stations)}")
         return StationResult(self, station)
 

@@ -24,7 +24,10 @@ from validation.plan.variable import Variable, variable_of
 
 #: A plan runs many simulations, so each has less time than one alone.
 DEFAULT_SECONDS = 60.0
+#: An exact answer needs no confirming, so its simulation is not waited for any longer.
+SECONDS_TO_CONFIRM_EXACT = 10.0
 
+_STANDINGS = {"approximate": ", an approximation,", "exact": ", which is exact,"}
 _VERDICTS: dict[Verdict, str] = {
     "confirmed": "An independent simulation confirms it",
     "consistent": "An independent simulation is consistent with it, to within its noise",
@@ -63,6 +66,9 @@ def plan(
 
     search, notes = Search(variable, evaluator), []
     answer = search.best()
+    if answer and answer.kind == "exact" and not (max_time or settings.completions):
+        brief = replace(checker.settings, max_time=SECONDS_TO_CONFIRM_EXACT)
+        checker = replace(checker, settings=brief)
     check = checker(answer.value, pilot=False) if answer and confirm else None
     if confirm and _needs_simulating(search, answer, check, checker):
         notes.append(_overruled(variable, search, answer))
@@ -151,8 +157,8 @@ def _success(
     goal, which = " and ".join(map(str, targets)), "least" if variable.least else "most"
     times = " times the scenario's arrivals" if variable.path is None else ""
     yield f"{variable.name} = {number(answer.value)}{times} is the {which} that meets {goal}."
-    approximate = ", an approximation," if answer.kind == "approximate" else ""
-    yield f"There, {answer.rows[0].method}{approximate} gives {_figures(answer)}."
+    standing = _STANDINGS.get(answer.kind or "", "")
+    yield f"There, {answer.rows[0].method}{standing} gives {_figures(answer)}."
     if check:
         yield f"{_VERDICTS[_verdict(check)]}: {_figures(check) or check.reason}."
     loads = [load for load in station_loads(variable.model_at(answer.value)) if load.exact]
