@@ -87,7 +87,7 @@ class Entrance(Target):
         elif queue.room:
             move()
         else:
-            sender.hold(job, queue)
+            sender.hold(job)
             queue.blocked.append(move)
 
     def _balks(self, present: int) -> bool:

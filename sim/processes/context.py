@@ -43,14 +43,22 @@ class Context:
     #: Moves that an event has set off. They are made in turn once it is over, so none interrupts
     #: another, and a long chain of them needs no recursion.
     steps: deque[Callable[[], None]] = field(default_factory=deque)
+    _draws: dict[Hashable, Draw] = field(default_factory=dict)
 
     def take_steps(self) -> None:
         while self.steps:
             self.steps.popleft()()
 
     def times(self, rng: RandomStream, time: Distribution | None, *key: Hashable) -> Draw:
-        """A function that draws this time, and tallies it under the key."""
-        return self.tallies.observed(key, rng.times(time)) if time else rng.times(None)
+        """A function that draws this time, and tallies it under the key.
+
+        The copies of a station share one, except that each replays a trace by itself.
+        """
+        if time is None:
+            return rng.times(None)
+        if time.replay or key not in self._draws:
+            self._draws[key] = self.tallies.observed(key, rng.times(time))
+        return self._draws[key]
 
     def batches(self, rng: RandomStream, batch: Batch, *key: Hashable) -> Callable[[int], int]:
         """The same for a batch, unless its size is fixed."""

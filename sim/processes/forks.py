@@ -14,8 +14,8 @@ from sim.replication import EventKind
 class Join(Target):
     """Where tasks of every class come. It counts those that wait for their siblings."""
 
-    def __init__(self, context: Context, name: str, row: Accumulator) -> None:
-        self.env, self.name, self.row, self.tasks = context.env, name, row, 0
+    def __init__(self, context: Context, row: Accumulator) -> None:
+        self.env, self.row, self.tasks = context.env, row, 0
 
     def receive(self, batch: list[Job]) -> None:
         for task in batch:
@@ -45,9 +45,9 @@ class Fork(Target):
     def receive(self, batch: list[Job]) -> None:
         for job in batch:
             if self.gates.let_in(job, self.receive):
-                tasks = list(Family(job, self).under_way)
-                for task, target in zip(tasks, self._distinct_copies(), strict=True):
-                    target.receive([task])
+                family = Family(job, self)
+                for target in self._distinct_copies():
+                    target.receive([Job(job.number, job.born, job.row, family)])
 
     def _distinct_copies(self) -> Iterator[Target]:
         unused: dict[Target, list[Target]] = {}
@@ -64,14 +64,13 @@ class Family:
         self._fork, self._join = fork, fork.join
         #: The regions in which the job's own place serves for all its tasks.
         self.regions: tuple[Region, ...] = (*job.regions, *job.owner.regions)
-        self.under_way = {Job(job.number, job.born, job.row, self): None for _ in fork.branches}
+        self._under_way = len(fork.branches)
         #: When each task that is at the join came there.
         self._arrivals: list[float] = []
-        job.waits_for = self.under_way.keys, self._join.name
 
     def arrive(self, task: Job) -> None:
         join, now = self._join, self._join.env.now
-        del self.under_way[task]
+        self._under_way -= 1
         self._arrivals.append(now)
         if not self._job:
             self._drop_arrivals()
@@ -85,8 +84,8 @@ class Family:
 
     def end(self, task: Job, fate: EventKind) -> None:
         """A task is lost, is killed or reneges."""
-        del self.under_way[task]
-        if self._job and len(self._arrivals) + len(self.under_way) < self._fork.needs:
+        self._under_way -= 1
+        if self._job and len(self._arrivals) + self._under_way < self._fork.needs:
             self._drop_arrivals()
             self._release(task).end(fate)
 
@@ -94,7 +93,7 @@ class Family:
         """The job's wait is that of the task that decides what becomes of it."""
         job, self._job = self._job, None
         assert job
-        job.waited_before, job.waits_for = job.waited_before + deciding.waited_before, None
+        job.waited_before += deciding.waited_before
         return job
 
     def _drop_arrivals(self) -> None:

@@ -1,6 +1,5 @@
 """A job, and what a station knows of it."""
 
-from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
 
 from sim.processes.countdown import Countdown
@@ -24,7 +23,7 @@ class Job:
     __slots__ = (
         "arrived", "born", "cycle_start", "length", "number", "owner", "patience", "position",
         "regions", "retries", "row", "server", "service", "started", "ticket", "waited",
-        "waited_before", "waiting_since", "waits_for", "work", "workload",
+        "waited_before", "waiting_since", "work", "workload",
     )  # fmt: skip
 
     #: Its class, at the queue where it is.
@@ -49,8 +48,6 @@ class Job:
         self.waited_before, self.retries = 0.0, 0
         #: The regions in which it has a place.
         self.regions: tuple[Region, ...] = ()
-        #: At a gate, or while its tasks are under way: the jobs that it waits for, and where.
-        self.waits_for: tuple[Callable[[], Iterable[Job]], str] | None = None
         #: When a closed job left its reference station; None while it is there.
         self.cycle_start: float | None = None
         self.server: Server | None = None

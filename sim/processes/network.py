@@ -9,7 +9,6 @@ from scenarios.model.visits import VisitKey, copy_name
 from sim.inputs.network import network_tallies
 from sim.output.bins import Bins
 from sim.processes.accumulator import Accumulator
-from sim.processes.deadlock import refuse_blocked_queues, refuse_closed_gates
 from sim.processes.replication import SimPyReplication
 from sim.processes.wiring import Wiring
 from sim.replication import Histograms, Reading, Start
@@ -19,7 +18,7 @@ from sim.rows import Rows
 class NetworkReplication(SimPyReplication):
     def __init__(self, network: Network, bins: Bins, start: Start) -> None:
         super().__init__(bins, start, network_tallies(network))
-        self._visits, self._rows, self._steady = network.visits, Rows(network), start.steady
+        self._rows = Rows(network)
         rows = {key: Accumulator() for key in network.visits.rows}
         self.accumulators = list(rows.values())
         self._parts = Wiring(self.context, network, rows)
@@ -49,9 +48,6 @@ class NetworkReplication(SimPyReplication):
         return rows.present(jobs)
 
     def read(self) -> Reading:
-        if self._steady:
-            refuse_blocked_queues(self._queues, self._visits)
-            refuse_closed_gates(self._parts.regions.values())
         reading = super().read()
         self._rows.complete(reading.sums)
         return reading

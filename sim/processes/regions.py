@@ -31,19 +31,19 @@ class Region:
         class_rows: Mapping[str | None, Accumulator],
     ) -> None:
         """Without classes, `class_rows` holds just `row`."""
-        self._context, self.name, self._row, self._class_rows = context, name, row, class_rows
+        self._context, self._name, self._row, self._class_rows = context, name, row, class_rows
         self._loses = region.when_full == "lose"
         self._capacity = region.total_capacity or NO_LIMIT
         self._limits: dict[str | None, int] = dict(region.class_capacities.items())
         #: Each job inside: its present class, and when it took its place.
         self._places: dict[Job, tuple[str | None, float]] = {}
         self.inside: Counter[str | None] = Counter()
-        self.outside: dict[str | None, deque[_Waiter]] = {name: deque() for name in class_rows}
+        self._outside: dict[str | None, deque[_Waiter]] = {name: deque() for name in class_rows}
         self._tickets, self._accounted = 0, 0.0
 
     def take(self, job: Job, job_class: str | None, go_on: Callable[[], None]) -> bool:
         """True if the job has a place at once. If it has to wait, `go_on` is called later."""
-        now, row, line = self.account(), self._class_rows[job_class], self.outside[job_class]
+        now, row, line = self.account(), self._class_rows[job_class], self._outside[job_class]
         if self._has_room(job_class):
             self._seat(job, job_class)
             return True
@@ -54,9 +54,8 @@ class Region:
             line.append(_Waiter(self._tickets, job, now, go_on))
             self._tickets += 1
             row.deferred += 1
-            job.waits_for = partial(self._holding_up, job_class), self.name
         else:
-            raise too_many_jobs(self.name, MAX_JOBS)
+            raise too_many_jobs(self._name, MAX_JOBS)
         return False
 
     def release(self, job: Job) -> None:
@@ -82,7 +81,7 @@ class Region:
         elapsed, self._accounted = now - self._accounted, now
         for job_class, row in self._class_rows.items():
             row.jobs += elapsed * self.inside[job_class]
-            row.waiting += elapsed * len(self.outside[job_class])
+            row.waiting += elapsed * len(self._outside[job_class])
             if row is not self._row and not self._has_room(job_class):
                 row.full += elapsed
         if not any(map(self._has_room, self._class_rows)):
@@ -93,11 +92,6 @@ class Region:
         limit = self._limits.get(job_class, NO_LIMIT)
         return len(self._places) < self._capacity and self.inside[job_class] < limit
 
-    def _holding_up(self, job_class: str | None) -> list[Job]:
-        """The jobs inside whose leaving would make room for this class."""
-        by_class = job_class in self._limits
-        return [job for job, (own, _) in self._places.items() if own == job_class or not by_class]
-
     def _seat(self, job: Job, job_class: str | None) -> None:
         self._places[job] = job_class, self._context.env.now
         job.regions = (*job.regions, self)
@@ -105,14 +99,14 @@ class Region:
         self._class_rows[job_class].admitted += 1
 
     def _admit_waiting(self) -> None:
-        outside = self.outside
+        outside = self._outside
         while ready := [name for name, line in outside.items() if line and self._has_room(name)]:
             job_class = min(ready, key=lambda name: outside[name][0].ticket)
             _, job, since, go_on = outside[job_class].popleft()
             self._seat(job, job_class)
             row, wait = self._class_rows[job_class], self._context.env.now - since
             row.delayed, row.deferred, row.wait = row.delayed + 1, row.deferred - 1, row.wait + wait
-            job.waited_before, job.waits_for = job.waited_before + wait, None
+            job.waited_before += wait
             self._context.steps.append(go_on)
 
 

@@ -2,15 +2,17 @@
 
 import math
 from collections.abc import Callable, Sequence
-from itertools import chain, cycle
+from itertools import count as counter
 from typing import NamedTuple
 
-from scenarios.errors import UsageError
 from scenarios.model.routing import DispatchRule
 from sim.processes.random import RandomStream
 from sim.processes.station import Queue
 from sim.processes.tallies import COUNT
 from sim.processes.targets import Target
+
+#: Targets to pick among: their route's number (or one for each), the targets, and how to pick.
+_Option = tuple[Sequence[int], Sequence[Target], Callable[[int], int] | None]
 
 
 class Route(NamedTuple):
@@ -31,26 +33,28 @@ class Router:
 
     def __init__(self, routes: Sequence[Route], rng: RandomStream) -> None:
         self._tallies = [route.tally for route in routes]
-        options = [[(i, target) for target in route.targets] for i, route in enumerate(routes)]
-        probabilities = [route.probability for route in routes]
-        if math.isnan(probabilities[0]):
-            options, probabilities = [list(chain.from_iterable(options))], [1.0]
 
-        def picker(among: list[tuple[int, Target]]) -> Callable[[int], int] | None:
-            if len(among) == 1:
-                return None
-            if dispatcher := routes[among[0][0]].dispatcher:
-                return dispatcher.among([target for _, target in among])
-            return lambda leaving: rng.index(len(among))
+        def option(numbers: Sequence[int], targets: Sequence[Target]) -> _Option:
+            if len(targets) == 1:
+                return numbers, targets, None
+            if dispatcher := routes[numbers[0]].dispatcher:
+                return numbers, targets, dispatcher.among(targets)
+            return numbers, targets, lambda leaving: rng.index(len(targets))
 
-        self._choose = rng.chooser([(among, picker(among)) for among in options], probabilities)
+        if math.isnan(routes[0].probability):
+            numbers = [number for number, route in enumerate(routes) for _ in route.targets]
+            options = [option(numbers, [each for route in routes for each in route.targets])]
+        else:
+            options = [option([number], route.targets) for number, route in enumerate(routes)]
+        self._choose = rng.chooser(options, [route.probability for route in routes])
 
     def choose(self, leaving: int = 0) -> tuple[int, Target]:
         """A route's number and a target. `leaving` jobs are yet to be taken out of the sender."""
-        among, pick = self._choose()
-        chosen = among[pick(leaving) if pick else 0]
-        self._tallies[chosen[0]][COUNT] += 1
-        return chosen
+        numbers, targets, pick = self._choose()
+        position = pick(leaving) if pick else 0
+        number = numbers[position if len(numbers) > 1 else 0]
+        self._tallies[number][COUNT] += 1
+        return number, targets[position]
 
 
 class Dispatcher:
@@ -69,17 +73,16 @@ class Dispatcher:
     def among(self, targets: Sequence[Target]) -> Callable[[int], int]:
         """A function that picks one of the targets, by its position."""
         rng, count = self._rng, len(targets)
-        turns = cycle(range(count))
-        rates = [self._rate(target) for target in targets] if self._rule == "least-delay" else None
+        turns, by_delay = counter(), self._rule == "least-delay"
 
         def cost(position: int, leaving: int) -> float:
-            queue = targets[position].queue
-            assert queue
-            jobs = len(queue.jobs) - (leaving if queue is self._sender else 0)
-            return (jobs + 1) / rates[position] if rates else jobs
+            target = targets[position]
+            assert target.queue
+            jobs = len(target.queue.jobs) - (leaving if target.queue is self._sender else 0)
+            return (jobs + 1) / target.nominal_rate if by_delay else jobs
 
         def in_turn(leaving: int) -> int:
-            return next(turns)
+            return next(turns) % count
 
         def better_of_two(leaving: int) -> int:
             return min(rng.sample(range(count), 2), key=lambda position: cost(position, leaving))
@@ -91,14 +94,3 @@ class Dispatcher:
             return tied[rng.index(len(tied)) if self._random_ties else 0]
 
         return {"round-robin": in_turn, "shortest-of-two": better_of_two}.get(self._rule, best)
-
-    def _rate(self, target: Target) -> float:
-        assert target.queue
-        station = target.queue.station
-        rate = station.for_class(target.gates.job_class).nominal_rate
-        if math.isnan(rate):
-            raise UsageError(
-                "least-delay needs the mean of each service time. Write the function as "
-                '{"distribution": "custom", "sampler": ..., "mean": ...}.'
-            )
-        return rate or max(each.nominal_rate for each in station.variants)

@@ -58,16 +58,16 @@ class Queue:
             self._staffing = Staffing(context, name, station, self._pool, self._review)
 
         #: The queues that stop this one while they are full, and those that this one stops.
-        self.blockers: list[Queue] = []
+        self._blockers: list[Queue] = []
         self._feeders: list[Queue] = []
-        #: Each finished job that holds a server here, and the queue where it waits for room.
-        self.held: dict[Job, Queue] = {}
+        #: The finished jobs that hold a server here until there is room where they go.
+        self.held: set[Job] = set()
         #: For each job that is held elsewhere until there is room here, the move that lets it in.
         self.blocked: deque[Callable[[], None]] = deque()
 
     def stop_when_full(self, blockers: Iterable["Queue"]) -> None:
         for blocker in blockers:
-            self.blockers.append(blocker)
+            self._blockers.append(blocker)
             blocker._feeders.append(self)
 
     def arrive(self, batch: list[Job], workload: Workload) -> None:
@@ -96,16 +96,16 @@ class Queue:
                 if job.waiting_since is not None:
                     row.delayed += 1
 
-    def hold(self, job: Job, until_room_at: "Queue") -> None:
+    def hold(self, job: Job) -> None:
         """A finished job stays, and keeps a server from the others."""
-        self.held[job] = until_room_at
+        self.held.add(job)
         job.begin_wait(self._env.now)
         self._settle()
 
     def let_go(self, job: Job, route: int) -> None:
         """A finished job leaves, whether or not it was held."""
         self.account()
-        self.held.pop(job, None)
+        self.held.discard(job)
         self._depart([job], route)
 
     def kill(self, rule: KillRule, size: int, job_class: str | None) -> None:
@@ -143,7 +143,7 @@ class Queue:
         """Serve the jobs that come first. Those that feed this queue may have to stop, or start."""
         pool, staffing = self._pool, self._staffing
         speed = self.station.speed_with(len(self.jobs)) if self.station.speed else 1.0
-        if self.blockers and not all(blocker.room for blocker in self.blockers):
+        if self._blockers and not all(blocker.room for blocker in self._blockers):
             speed = 0.0
         servers = staffing.at_hand() if staffing else pool.operative
         self.scheduler.settle(servers, len(self.held), speed)

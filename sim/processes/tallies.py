@@ -21,8 +21,11 @@ class Tallies:
         #: For each chain, the tally of the state that it is in, and since when.
         self._present: dict[tuple[Hashable, ...], tuple[int, float]] = {}
 
+    def count(self, key: tuple[Hashable, ...], index: int = 0) -> None:
+        self.counter(*key, index=index)[COUNT] += 1
+
     def counter(self, *key: Hashable, index: int = 0) -> list[float]:
-        """A tally in which to count events."""
+        """The tally itself, for whoever counts in it often."""
         return self._rows[self._layout.at(key, index)]
 
     def enter(self, key: tuple[Hashable, ...], state: int, whose: Hashable = None) -> None:

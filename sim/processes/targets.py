@@ -1,7 +1,10 @@
 """What a route can lead to. A queue's entrance, a fork and a join are targets too."""
 
+import math
+from functools import cached_property
 from typing import TYPE_CHECKING
 
+from scenarios.errors import UsageError
 from scenarios.model.values import KillRule
 from sim.processes.job import Job
 from sim.processes.origins import Origin
@@ -20,6 +23,18 @@ class Target:
     #: Whether a finished job must `claim` a place here, and holds its server until it has one.
     holds_senders = False
 
+    @cached_property
+    def nominal_rate(self) -> float:
+        """How fast the queue serves this class with every server busy."""
+        assert self.queue
+        station = self.queue.station
+        if math.isnan(rate := station.for_class(self.gates.job_class).nominal_rate):
+            raise UsageError(
+                "least-delay needs the mean of each service time. Write the function as "
+                '{"distribution": "custom", "sampler": ..., "mean": ...}.'
+            )
+        return rate or max(each.nominal_rate for each in station.variants)
+
     def receive(self, batch: list[Job]) -> None:
         """Jobs come from elsewhere in the network."""
         raise NotImplementedError
@@ -29,6 +44,7 @@ class Target:
         self.receive(origin.create(count, row, self.queue.name if self.queue else "a fork"))
 
     def claim(self, job: Job, sender: "Queue", route: int) -> None:
+        """A job has finished at `sender`, and stays there until it may leave by this route."""
         raise NotImplementedError
 
 

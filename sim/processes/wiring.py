@@ -37,7 +37,7 @@ class Wiring:
             name: [Queue(context, network, name, copy, rows) for copy in range(station.copy_count)]
             for name, station in network.stations.items()
         }
-        self.joins = {name: Join(context, name, rows[VisitKey(name)]) for name in network.joins}
+        self.joins = {name: Join(context, rows[VisitKey(name)]) for name in network.joins}
         self.regions = {name: self._region(name, rows) for name in network.regions}
         self._entrances = {key: self._entrances_to(visit) for key, visit in self._visits.items()}
         self._forks = {
