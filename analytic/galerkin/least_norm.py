@@ -23,8 +23,6 @@ from analytic.galerkin.operators import Sparse
 from analytic.markov.dense import Array, Integers
 from scenarios.errors import ConvergenceError
 
-#: The coefficient of a function that is no test function is divided by this in the norm.
-SURPLUS_SCALE = 0.6
 TYPICAL_ITERATIONS, MAX_ITERATIONS = 150, 1000
 #: Added to the diagonal of GGᵀ, relatively, as rows may depend on each other.
 RIDGE = 1e-11
@@ -58,12 +56,14 @@ class Preconditioner(NamedTuple):
     work: float
 
 
-def least_norm(matrix: Sparse, test: Indices, trial: Indices, limits: Limits) -> Solved:
-    """It overwrites the matrix."""
+def least_norm(
+    matrix: Sparse, test: Indices, trial: Indices, surplus_scale: float, limits: Limits
+) -> Solved:
+    """In the norm, `surplus_scale` divides the coefficients outside `test`. It overwrites G."""
     constant = matrix @ np.eye(1, len(trial)).ravel()
     if not len(test):  # No site ever changes, as when no job arrives.
         return Solved(np.eye(1, len(trial)).ravel(), 0.0, 0, 0.0)
-    scales = np.full(len(trial), SURPLUS_SCALE)
+    scales = np.full(len(trial), surplus_scale)
     scales[trial.find(test.keys)], scales[0] = 1.0, 0.0
     matrix.data *= scales[matrix.indices]
 

@@ -16,18 +16,15 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from analytic.galerkin.functions import has_service_phases
 from analytic.galerkin.generator import Term
 from analytic.galerkin.least_norm import Limits
 from analytic.galerkin.marginal import Marginal
-from analytic.galerkin.stages import Stage, stages
+from analytic.galerkin.stages import Stage, stages, tuning_for
 from analytic.markov.dense import Array
 from analytic.runtime import budget
 
 #: The a above. The estimate needs three stages.
 TWO_STAGES, MIN_STAGES = 0.3, 3
-#: Where services have phases, the stages converge more slowly. The estimate grows by this.
-PHASE_TYPE_FACTOR = 1.4
 #: What rounding and the truncation of the queues may add to a relative error.
 ROUNDING = 1e-8
 #: LSQR's relative residual, as a share of the tolerance, and the least that it can reach.
@@ -59,7 +56,7 @@ def refine(marginals: Sequence[Marginal], terms: Sequence[Term], tolerance: floa
     best: Refined | None = None
     residual = max(RESIDUAL_SHARE * min(tolerance, DEFAULT_TOLERANCE), MIN_RESIDUAL)
     work, allowed = 0.0, work_budget(len(marginals), tolerance)
-    factor = PHASE_TYPE_FACTOR if any(map(has_service_phases, marginals)) else 1.0
+    factor = tuning_for(marginals).error_factor
     with suppress(budget.Expired):
         for stage in stages(marginals, terms, Limits(residual, allowed)):
             unsolved = stage.solved.residual > residual
