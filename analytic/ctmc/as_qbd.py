@@ -8,11 +8,12 @@ import numpy as np
 from scipy import sparse
 
 from analytic.ctmc.generator import network_chain
+from analytic.ctmc.result import lattice_output
 from analytic.ctmc.space import Layout
 from analytic.ctmc.steady import Steady, recurrent_rows
 from analytic.load.stability import SATURATED, overloaded
 from analytic.markov.sparse import closed_classes, reachable_states
-from analytic.metrics import Measure, network_output
+from analytic.metrics import Measure
 from analytic.qbd.problem import MetricOptions, SolverOutput
 from analytic.qbd.process import QBD, Blocks, require_within_limits
 from analytic.qbd.queue_length import QBDSolution
@@ -52,7 +53,7 @@ class ChainAsQBD:
         for level, vector in state.lumped_levels:
             vectors[self._in_copy(level)] += vector
         weights = np.where(self._phase >= 0, vectors[self._level, self._phase], 0.0)
-        steady = Steady(chain, weights, {})
+        steady = Steady(chain, weights, {}, frozenset())
 
         examples = self._examples[:real]
         labels = {**chain.labels[long], f"{self._short}.jobs": chain.jobs[self._short]}
@@ -65,7 +66,7 @@ class ChainAsQBD:
             unseen = self._jobs_beyond_copy(state) if (station, reward) == (long, "waiting") else 0
             return steady.mean(station, reward) + unseen
 
-        output = network_output(self._network, jobs, mean)
+        output = lattice_output(self._network, jobs, mean)
         return output._replace(details={**output.details, long: solution})
 
     def _number_phases(self, inner: int) -> None:

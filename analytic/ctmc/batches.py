@@ -82,9 +82,12 @@ class Batches:
     def _returning(self, events: Events, path: Path, ratios: Array) -> None:
         """A batch that rejoins its own queue changes no state. E[min(s, m)] = (1 - q^m)/(1 - q)."""
         assert path.origin
-        served = (1 - ratios ** (self._waiting(events, path.origin) + 1)) / (1 - ratios)
+        waiting = self._waiting(events, path.origin)
+        served = (1 - ratios ** (waiting + 1)) / (1 - ratios)
         self._count(events, path.origin, "served", served)
         self._count(events, path.origin, "admitted", served)
+        # Only a batch that has emptied the line gets its server back.
+        self._count(events, path.origin, "delayed", served - ratios**waiting)
 
     def _one_job(
         self, events: Events, path: Path, batch: Batch, environment: str | None, first: bool
@@ -155,8 +158,12 @@ class Batches:
             changes[target] = changes.get(target, 0) - killed
             self._count(events, target, "killed", killed)
         elif target:
-            admitted = np.minimum(moved, space.tops[target] - self._found(events, path, moved))
+            found = self._found(events, path, moved)
+            admitted = np.minimum(moved, space.tops[target] - found)
             changes[target] = changes.get(target, 0) + admitted
+            stopped = space.blocked[target][space.with_jobs(events.states, changes)]
+            free = np.where(stopped, 0, space.operative[target][events.states] - found)
+            self._count(events, target, "delayed", admitted - np.clip(free, 0, admitted))
             self._count(events, target, "admitted", admitted)
             self._count(events, target, self._refusal(target), moved - admitted)
             if origin and self._refusal(target) == "lost":

@@ -11,7 +11,7 @@ import numpy as np
 from analytic.ctmc.batches import Batches, Events, Path, by_phase
 from analytic.ctmc.space import Layout, Owner, Space
 from analytic.ctmc.transitions import Chain, ChainBuilder
-from analytic.load.traffic import blockers, visit_of
+from analytic.load.traffic import visit_of
 from analytic.markov.dense import Array
 from scenarios.model.batch import Batch
 from scenarios.model.distribution import Distribution
@@ -61,7 +61,7 @@ class _Transitions:
             self.phase_changes(("source", name), source.d0)
             streams = list(self._phase_events(("source", name), np.array(source.d1)))
         else:
-            own = _rate(source.interarrival) or source.rate
+            own = rate_of(source.interarrival) or source.rate
             rates = by_phase(own if rate is None else rate, phases)
             streams = [Events(self._all, self._all, rates)]
         shares = self._shares(source)
@@ -81,9 +81,7 @@ class _Transitions:
 
     def service(self, name: str, station: Station) -> None:
         space, builder = self._space, self.builder
-        visit, blocked = visit_of(space.network, name), np.zeros(space.size, bool)
-        for successor in blockers(space.network, name):
-            blocked |= space.jobs[successor] == self._stations[successor].capacity
+        visit, blocked = visit_of(space.network, name), space.blocked[name]
         serving = np.where(blocked, 0, self._busy(name))
         builder.add_reward(name, "blocked", self._all, blocked)
         builder.add_reward(name, "serving", self._all, serving)
@@ -92,7 +90,7 @@ class _Transitions:
 
         phases = space.modulating(station.environment)
         streams = [
-            (serving * by_phase(_rate(stream.time) or stream.rate, phases), stream.batch)
+            (serving * by_phase(rate_of(stream.time) or stream.rate, phases), stream.batch)
             for stream in visit.service
         ]
         if station.unlike:
@@ -106,7 +104,7 @@ class _Transitions:
 
     def reneging(self, name: str) -> None:
         visit = visit_of(self._space.network, name)
-        if rate := _rate(visit.patience) or visit.patience_rate:
+        if rate := rate_of(visit.patience) or visit.patience_rate:
             waiting = self._space.jobs[name] - self._busy(name)
             rows, _, rates = Events(self._all, self._all, rate * waiting).scaled(1.0)
             self.builder.add_rates(
@@ -162,5 +160,5 @@ class _Transitions:
         return {name: chosen == position for position, name in enumerate(source.routes)}
 
 
-def _rate(time: Distribution | None) -> float:
+def rate_of(time: Distribution | None) -> float:
     return 1 / time.expectation if time else 0.0

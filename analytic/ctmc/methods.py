@@ -6,7 +6,7 @@ needs no truncation: that is Chakka's (1995, section 3.3) tandem, with every Mar
 
 import math
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 from analytic.load.traffic import visit_of
 from analytic.method import Method, WrongKind
@@ -15,14 +15,18 @@ from analytic.qbd.spectral import spectral_expansion
 from analytic.qbd.steady_state import InteriorSolver
 from analytic.station.qbd_methods import Formulation, exact_methods
 from scenarios.errors import ConvergenceError, LimitError, UnstableError, UsageError
-from scenarios.model.features import Feature, distributions, unhandled
+from scenarios.model.features import Feature, distributions, features, unhandled
 from scenarios.model.network import Network
 from scenarios.model.scenario import Scenario
 from scenarios.model.strip import Strip
 from scenarios.model.visits import VisitKey
 from scenarios.results.table import Kind, Result
 
-MARKOVIAN = (
+if TYPE_CHECKING:
+    from analytic.ctmc.problem import Problem
+
+#: With only these, a state is a count of jobs for each station, and some phases.
+PLAIN = (
     Feature.BREAKDOWNS,
     Feature.CAPACITY,
     Feature.BLOCKING,
@@ -38,23 +42,64 @@ MARKOVIAN = (
     Feature.MARKOVIAN_ARRIVALS,
     Feature.LOST_TO_FAILURE,
 )
+#: These need a state that says which jobs are where.
+SEARCHED = (
+    Feature.CLASSES,
+    Feature.PRIORITY,
+    Feature.PROCESSOR_SHARING,
+    Feature.LCFS,
+    Feature.LCFS_PREEMPTIVE,
+    Feature.RANDOM_ORDER,
+    Feature.INFINITE_SERVERS,
+    Feature.SPEED,
+    Feature.COPIES,
+    Feature.STATION_DISPATCH,
+    Feature.ROUND_ROBIN,
+    Feature.RANDOM_DISPATCH,
+    Feature.BLOCKING_AFTER_SERVICE,
+    Feature.RETRIES,
+    Feature.BATCH_LOSS,
+    Feature.BALKING,
+    Feature.OVERFLOW_ROUTES,
+    Feature.ABANDON_ROUTES,
+    Feature.SETUP,
+    Feature.NO_MIGRATION,
+    Feature.FORK_JOIN,
+    Feature.REGIONS,
+    Feature.ZERO_SERVICE,
+)
 #: These are Markovian too where every distribution is exponential.
 _TIMED = (
     Feature.PATIENCE_TIME,
     Feature.INTERARRIVAL_TIME,
     Feature.SERVICE_TIME,
     Feature.BREAKDOWN_TIME,
+    Feature.RETRY_TIME,
+    Feature.SETUP_TIME,
 )
 
 
 def why_not_markovian(model: Scenario, *also: Feature) -> str | None:
-    """None if the network is a Markov chain in its jobs and phases, or would be but for `also`."""
-    handled = {*MARKOVIAN, *also}
+    """None if the network is a Markov chain with only the `PLAIN` features and `also` these."""
+    handled = {*PLAIN, *also}
     if isinstance(model, Network) and all(
-        time.distribution == "exponential" for _, time in distributions(model)
+        time.distribution == "exponential" or time.mean == 0 for _, time in distributions(model)
     ):
         handled.update(_TIMED)
     return unhandled(model, handled)
+
+
+def is_plain(network: Network) -> bool:
+    return features(network).isdisjoint(SEARCHED)
+
+
+def problem_of(model: Network | Strip) -> "Problem":
+    from analytic.ctmc.problem import LatticeProblem, StripProblem
+    from analytic.ctmc.reachability.problem import SearchedProblem
+
+    if isinstance(model, Strip):
+        return StripProblem(model)
+    return LatticeProblem(model) if is_plain(model) else SearchedProblem(model)
 
 
 @dataclass(frozen=True)
@@ -69,25 +114,25 @@ class CTMC(Method):
 
     def why_not(self, model: Scenario) -> str | None:
         if isinstance(model, Network):
-            return why_not_markovian(model)
+            return why_not_markovian(model, *SEARCHED)
         return None if isinstance(model, Strip) else WrongKind("it needs a network of stations")
 
     def seconds(self, model: Scenario) -> float:
-        from analytic.ctmc import problem, truncation
+        from analytic.ctmc import truncation
 
         assert isinstance(model, Network | Strip)
         try:
-            return truncation.seconds(problem.problem_of(model), self._tolerance())
+            return truncation.seconds(problem_of(model), self._tolerance())
         except LimitError:
             return math.inf
         except (ConvergenceError, UnstableError):  # Solving says so just as quickly.
             return 0.0
 
     def solve(self, model: Scenario) -> Result:
-        from analytic.ctmc import problem, result, truncation
+        from analytic.ctmc import result, truncation
 
         assert isinstance(model, Network | Strip)
-        attempt = truncation.solve(problem.problem_of(model), self._tolerance())
+        attempt = truncation.solve(problem_of(model), self._tolerance())
         return result.result_of(self, model, attempt)
 
     def _tolerance(self) -> float | None:

@@ -1,6 +1,7 @@
 """A model as a family of chains, one for each truncation, with what each would cost."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import NamedTuple, Protocol
 
@@ -8,18 +9,18 @@ import numpy as np
 
 from analytic.ctmc.generator import network_chain
 from analytic.ctmc.servers import ServerStates
-from analytic.ctmc.space import Layout
+from analytic.ctmc.space import SMALL_CAPACITY, Layout
+from analytic.ctmc.steady import Steady, steady_state
 from analytic.ctmc.strip import strip_chain
 from analytic.ctmc.transitions import Chain
 from analytic.load.mean_rates import operative_distribution
 from analytic.load.stability import Load, station_loads
-from analytic.markov.limits import Shape
+from analytic.markov.limits import MAX_RATES, MAX_ROWS, MAX_STATES, Shape, too_large
+from scenarios.errors import LimitError
 from scenarios.model.network import Network
 from scenarios.model.station import Station
 from scenarios.model.strip import QUEUE, Strip
 
-#: A capacity up to this is never truncated.
-SMALL_CAPACITY = 16
 #: A tail is likely to be negligible once it has fallen by e so many times.
 DECAY_LENGTHS = 16
 
@@ -36,6 +37,8 @@ class Truncatable(NamedTuple):
     landing: int = 1
     #: A guess at the level that breakdowns drive it to. It serves only to estimate the time.
     backlog: float = 0.0
+    #: The row of the results whose losses a truncation below the capacity hides, if any.
+    station: str | None = None
 
 
 class Problem(Protocol):
@@ -43,25 +46,56 @@ class Problem(Protocol):
     #: Sets of stations among which a source dispatches.
     dispatch_groups: list[set[str]]
 
+    def steady(self, levels: Mapping[str, int]) -> Steady: ...
+
+    def seconds(self, levels: Mapping[str, int]) -> float: ...
+
+    def past_limits(self, levels: Mapping[str, int], slack: float = 1.0) -> LimitError | None:
+        """The error, if the chain is more than `slack` times as large as is allowed."""
+
+
+def past_limits(states: float, shape: Shape, slack: float) -> LimitError | None:
+    if states > slack * MAX_STATES:
+        return too_large(states)
+    if shape.states > slack * MAX_ROWS:
+        return too_large(shape.states, "states, with those inside batches,", MAX_ROWS)
+    if shape.rates > slack * MAX_RATES:
+        return too_large(shape.rates, "transitions", MAX_RATES)
+    return None
+
+
+class _Listed(ABC):
+    """A problem whose states can be counted beforehand, and listed all at once."""
+
+    @abstractmethod
     def states(self, levels: Mapping[str, int]) -> float: ...
 
+    @abstractmethod
     def shape(self, levels: Mapping[str, int]) -> Shape: ...
 
+    @abstractmethod
     def chain(self, levels: Mapping[str, int]) -> Chain: ...
 
+    def steady(self, levels: Mapping[str, int]) -> Steady:
+        return steady_state(self.chain(levels))
 
-def problem_of(model: Network | Strip) -> Problem:
-    return _NetworkProblem(model) if isinstance(model, Network) else _StripProblem(model)
+    def seconds(self, levels: Mapping[str, int]) -> float:
+        return self.shape(levels).seconds
+
+    def past_limits(self, levels: Mapping[str, int], slack: float = 1.0) -> LimitError | None:
+        return past_limits(self.states(levels), self.shape(levels), slack)
 
 
-class _NetworkProblem:
+class LatticeProblem(_Listed):
+    """A plain network, whose states are vectors of counts."""
+
     def __init__(self, network: Network) -> None:
         self._layout = layout = Layout(network, long_run=True)
         self.dispatch_groups = [set(s.routes) for s in network.sources.values() if s.dispatch]
         loads = {load.station: load for load in station_loads(network)}
         stations = {name: network.stations[name] for name in layout.open}
         self.queues = {
-            name: _truncatable(station, loads[name], layout.servers[name])
+            name: _truncatable(station, loads[name], layout.servers[name])._replace(station=name)
             for name, station in stations.items()
             if not station.blocks and (station.capacity or math.inf) > SMALL_CAPACITY
         }
@@ -82,12 +116,14 @@ class _NetworkProblem:
         return network_chain(self._layout, levels, {}, vanishing=True)
 
 
-class _StripProblem:
+class StripProblem(_Listed):
     def __init__(self, strip: Strip) -> None:
         self._strip, self._jump = strip, max(strip.longest_up, strip.longest_down)
         self._rates = np.count_nonzero([strip.lateral, *strip.up, *strip.down])
         low = strip.irregular_below
-        queue = Truncatable(strip.capacity, low + 8 * self._jump, 0.0, low, 2 * strip.longest_up)
+        queue = Truncatable(
+            strip.capacity, low + 8 * self._jump, 0.0, low, 2 * strip.longest_up, station=QUEUE
+        )
         self.queues = {QUEUE: queue}
         self.dispatch_groups: list[set[str]] = []
 

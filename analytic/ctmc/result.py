@@ -1,13 +1,19 @@
 """The `ctmc` method's answer, with its evidence and a note on each truncation."""
 
+from collections.abc import Mapping
+
+from analytic.ctmc.methods import is_plain
+from analytic.ctmc.reachability.rows import searched_output
+from analytic.ctmc.transitions import station_of
 from analytic.ctmc.truncation import Attempt
 from analytic.method import Method
-from analytic.metrics import QueueLength, build_result, network_output
+from analytic.metrics import Means, Measure, QueueLength, build_result, visits_output
 from analytic.qbd.problem import SolverOutput
-from analytic.qbd.queue_length import level_metrics
+from analytic.qbd.queue_length import JobsDistribution, level_metrics
 from scenarios.model.network import Network
 from scenarios.model.scenario import SYSTEM
 from scenarios.model.strip import QUEUE, Strip
+from scenarios.model.visits import VisitKey
 from scenarios.results.table import Result
 
 #: The Krylov solver's error is absolute, so it does not keep the digits of smaller probabilities.
@@ -27,10 +33,14 @@ def result_of(method: Method, model: Network | Strip, attempt: Attempt) -> Resul
             f"{method.name} cut off {where}. mean_jobs, throughput and mean_response may be out by "
             f"{accuracy:.0e} of their size, and a very small wait or probability by more.",
         )
-    if finite := [name for name in tails if attempt.problem.queues[name].capacity]:
-        for name in {*finite, SYSTEM} & metrics.keys():
-            known = {k: v for k, v in metrics[name].items() if k not in _AT_CAPACITY}
-            metrics = {**metrics, name: known}
+    queues = [attempt.problem.queues[name] for name in tails]
+    if finite := dict.fromkeys(q.station for q in queues if q.capacity and q.station):
+        for place in metrics:
+            name = place if isinstance(place, str) else place[0]
+            name = station_of(model, name) if isinstance(model, Network) else name
+            if name in (*finite, SYSTEM):
+                known = {k: v for k, v in metrics[place].items() if k not in _AT_CAPACITY}
+                metrics = {**metrics, place: known}
         notes += (
             f"p_full and loss_probability are left out for {', '.join(finite)}, cut off below "
             "capacity: a full queue is rarer than the mass at the cut.",
@@ -48,11 +58,22 @@ def result_of(method: Method, model: Network | Strip, attempt: Attempt) -> Resul
     return build_result(method, model, output, evidence=evidence, accuracy=accuracy)
 
 
+def lattice_output(
+    network: Network, jobs: Mapping[str, JobsDistribution], mean: Means
+) -> SolverOutput:
+    def of_visit(key: VisitKey, measure: Measure) -> float:
+        return jobs[key.station].mean() if measure == "jobs" else mean(key.station, measure)
+
+    return visits_output(network, of_visit, jobs, counts_delayed=True)
+
+
 def _output(model: Network | Strip, attempt: Attempt) -> SolverOutput:
     steady = attempt.steady
+    if isinstance(model, Network) and not is_plain(model):
+        return searched_output(model, steady)
     jobs = {name: steady.jobs(name) for name in model.station_names}
     if isinstance(model, Network):
-        return network_output(model, jobs, steady.mean)
+        return lattice_output(model, jobs, steady.mean)
     metrics = level_metrics(jobs[QUEUE], model.capacity)
     metrics["throughput"] = steady.mean(QUEUE, "served")
     return SolverOutput({QUEUE: metrics}, {QUEUE: QueueLength(jobs[QUEUE])})

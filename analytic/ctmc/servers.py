@@ -61,7 +61,7 @@ class ServerStates:
                 row = number, space.number(target), *rest
                 by_cause.setdefault((cause, seen[cause]), []).append(row)
 
-        states = space.states
+        self._space, states = space, space.states
         self.size = len(states)
         self.initial = np.array([start.get(state, 0.0) for state in states])
         self.operative = np.array([0 if c.halt else self._count - c.broken for c in states])
@@ -69,6 +69,16 @@ class ServerStates:
         self.changes = [(cause, self._table(rows)) for (cause, _), rows in by_cause.items()]
         #: For heterogeneous servers, the rate of completions by state and number of busy servers.
         self.speeds = np.array([self._speeds(c) for c in states if station.unlike])
+
+    def changes_from(self, number: int) -> list[tuple[int, Change]]:
+        """Each with the number of the state that it leads to."""
+        changes = self._changes(self._space.states[number])
+        return [(self._space.number(change.target), change) for change in changes if change.rate]
+
+    def working(self, number: int) -> list[int]:
+        """The heterogeneous servers that are operative in this state, fastest first."""
+        state = self._space.states[number]
+        return [] if state.halt else self._fastest_first(state)
 
     def _require_few_enough(self) -> None:
         """Each server is up or down, and under FCFS repair the order of those waiting counts."""

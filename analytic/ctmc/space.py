@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from analytic.ctmc.servers import ServerStates
-from analytic.load.traffic import sure_to_leave, visit_of
+from analytic.load.traffic import blockers, sure_to_leave, visit_of
 from analytic.markov.dense import Array, Integers
 from analytic.markov.limits import MAX_STATES, too_large
 from scenarios.graphs import closed_class
@@ -17,6 +17,9 @@ from scenarios.model.network import Network
 from scenarios.model.streams import Source
 from scenarios.model.values import highest
 from scenarios.model.visits import VisitKey
+
+#: A capacity up to this is never truncated.
+SMALL_CAPACITY = 16
 
 #: What has a phase: an environment, a source's arrival process or a station's servers.
 Owner = tuple[Literal["environment", "source", "servers"], str]
@@ -31,7 +34,7 @@ class Layout:
     def __init__(self, network: Network, long_run: bool = False) -> None:
         self.network = network
         stations = network.stations
-        entries = [n for s in network.sources.values() if _brings_jobs(s) for n in s.routes]
+        entries = [n for s in network.sources.values() if brings_jobs(s) for n in s.routes]
         fed = set(network.downstream(entries))
         #: The stations that jobs from outside can reach. Unbounded ones are truncated.
         self.open = [name for name in stations if name in fed]
@@ -53,8 +56,7 @@ class Layout:
             self.initial["environment", name] = np.eye(chain.phases)[chain.start]
         for name, source in network.sources.items():
             if source.d0:
-                first = (closed_class(source.hidden_rates) or [0])[0]
-                self.initial["source", name] = np.eye(len(source.d0))[first]
+                self.initial["source", name] = np.eye(len(source.d0))[first_phase(source)]
         for name, servers in self.servers.items():
             self.initial["servers", name] = servers.initial
         self.phases = math.prod(map(len, self.initial.values()))
@@ -124,6 +126,11 @@ class Space:
             name: servers.operative[self.phase["servers", name]]
             for name, servers in layout.servers.items()
         }
+        #: Whether a full station stops each one's service.
+        self.blocked = {name: np.zeros(self.size, bool) for name in self.jobs}
+        for name, blocked in self.blocked.items():
+            for successor in blockers(self.network, name):
+                blocked |= self.jobs[successor] == self.network.stations[successor].capacity
         self._no_phase = zeros
         self._index(vectors)
 
@@ -193,6 +200,11 @@ class Space:
                 return
 
 
-def _brings_jobs(source: Source) -> bool:
+def first_phase(source: Source) -> int:
+    """That of a Markovian arrival process at time 0."""
+    return (closed_class(source.hidden_rates) or [0])[0]
+
+
+def brings_jobs(source: Source) -> bool:
     rates = source.schedule.rates if source.schedule else source.rate
     return not source.kills and bool(highest(rates) or source.interarrival or np.any(source.d1))

@@ -2,14 +2,25 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, Literal
 
 import numpy as np
 
 from analytic.markov.dense import Array, Integers
 from analytic.markov.limits import MAX_RATES, MAX_ROWS, too_large
-from analytic.metrics import Measure
+from analytic.metrics import Measure, Place
+from scenarios.model.network import Network
+from scenarios.model.visits import VisitKey, copy_name
+
+#: Beside the usual measures, the jobs that are `retrying`; `held` by blocking after service,
+#: outside a region or at a join; `undrawn` as to their class; and `timed`, as their time counts
+#: towards a response. Whether a region is `full`. And the rates at which held jobs are `released`,
+#: closed jobs start `cycles`, and jobs in a region have `switched` from or to a class.
+Reward = Measure | Literal[
+    "retrying", "held", "undrawn", "timed", "timed waiting", "full",
+    "released", "cycles", "switched",
+]  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -19,15 +30,58 @@ class Chain:
     #: The rates between different states, as a sparse array.
     rates: Any
     states: int
-    #: The distribution over the real states at time 0.
+    #: The distribution at time 0, over the first states.
     initial: Array
-    #: By station: the most jobs that it holds, and the jobs in each real state.
-    tops: Mapping[str, int]
-    jobs: Mapping[str, Integers]
-    #: By station: labels, such as "operative", with their values in each real state.
-    labels: Mapping[str, Mapping[str, Integers]]
-    #: Those that are not zero everywhere, by station and name.
-    rewards: Mapping[tuple[str, Measure], Array]
+    #: By queue, or class at a queue: the most jobs that it holds, and the jobs in each real state.
+    tops: Mapping[Any, int]
+    jobs: Mapping[Any, Integers]
+    #: Likewise: labels, such as "operative", with their values in each real state.
+    labels: Mapping[Any, Mapping[str, Integers]]
+    #: Those that are not zero everywhere, by row of the results and name.
+    rewards: Mapping[tuple[Any, Any], Array]
+    #: For a class whose waiting jobs are not yet told from others, the probability that one of
+    #: those is its own. Its `jobs` include them all, and its label "drawn" counts the rest.
+    undrawn: Mapping[Place, float] = field(default_factory=dict)
+
+
+def place_of(key: VisitKey) -> Place:
+    """What a chain calls a row of the results."""
+    return key if key.job_class else key.station
+
+
+def station_of(network: Network, row: str) -> str:
+    """The station that a row is for, if it is one of a single copy; else the row's own name."""
+    names = (name for name, station in network.stations.items() if station.each_copy)
+    return next((name for name in names if row.rpartition("[")[0] == name), row)
+
+
+def places_of_copies(network: Network, key: VisitKey) -> list[Place]:
+    """The queues that a station's row stands for."""
+    copies = network.stations[key.station].copies if key.station in network.stations else None
+    names = [copy_name(key.station, i) for i in range(copies)] if copies else [key.station]
+    return [place_of(VisitKey(name, key.job_class)) for name in names]
+
+
+def thinned(table: Array, drawn: Integers, share: float) -> Array:
+    """The distribution of d + Binomial(n - d, share), where table[n, i] has d = drawn[i]."""
+    pmf = np.zeros(len(table))
+    for count in np.unique(drawn[drawn < len(table)]).tolist():
+        polynomial = np.zeros(len(table) - count)
+        for degree, weight in enumerate(table[count:, drawn == count].sum(axis=1)[::-1]):
+            moved = share * polynomial[:degree]
+            polynomial[:degree] *= 1 - share
+            polynomial[1 : degree + 1] += moved
+            polynomial[0] += weight
+        pmf[count:] += polynomial
+    return pmf
+
+
+def without_loops(rates: Any) -> Any:
+    from scipy import sparse
+
+    between = sparse.csr_array(rates - sparse.diags_array(rates.diagonal()))
+    between.eliminate_zeros()
+    return between
 
 
 class ChainBuilder:

@@ -6,9 +6,8 @@ from functools import cached_property
 from typing import NamedTuple
 
 from analytic.ctmc.problem import DECAY_LENGTHS, Problem, Truncatable
-from analytic.ctmc.steady import Steady, steady_state
+from analytic.ctmc.steady import Steady
 from analytic.load.stability import overloaded
-from analytic.markov.limits import MAX_RATES, MAX_ROWS, MAX_STATES, too_large
 from scenarios.errors import LimitError
 
 Truncation = Mapping[str, int]
@@ -52,13 +51,14 @@ class Attempt:
 
     @cached_property
     def steady(self) -> Steady:
-        return steady_state(self.problem.chain(self.truncation))
+        return self.problem.steady(self.truncation)
 
     @cached_property
     def tails(self) -> dict[str, Tail]:
         """Those of the queues that are really truncated."""
         queues = self.problem.queues
         short = [name for name, level in self.truncation.items() if level != queues[name].capacity]
+        short = [name for name in short if name not in self.steady.untruncated]
         tails = {name: _tail(self.steady, name, queues[name]) for name in short}
         for group in self.problem.dispatch_groups:  # Jobs may yet go to an unsaturated one.
             if not all(name in tails and tails[name].saturated for name in group):
@@ -86,11 +86,11 @@ def seconds(problem: Problem, tolerance: float | None) -> float:
     """Found by making the attempts that are quick or, if none is, from each queue's backlog."""
     spent = 0.0
     for attempt, likely in _attempts(problem, tolerance):
-        if (cost := problem.shape(attempt.truncation).seconds) > QUICK_SECONDS:
+        if (cost := problem.seconds(attempt.truncation)) > QUICK_SECONDS:
             if not spent:
                 backlogs = {name: math.ceil(q.backlog) for name, q in problem.queues.items()}
                 likely = _capped(problem, {n: max(likely[n], backlogs[n]) for n in likely})
-            return spent + max(cost, problem.shape(likely).seconds)
+            return spent + max(cost, problem.seconds(likely))
         spent += cost
     return spent
 
@@ -104,8 +104,8 @@ def _attempts(problem: Problem, tolerance: float | None) -> Iterator[tuple[Attem
             problem, {n: math.ceil(q.bulk + max(decays * q.decay_length, least)) for n, q in queues}
         )
 
-    if not _fits(problem, guess(8, 4)):
-        raise _past_the_limit(problem, guess(8, 4), {})
+    if error := problem.past_limits(guess(8, 4)):
+        raise error
     levels, likely = guess(4, 6), guess(DECAY_LENGTHS, 20)
     while True:
         yield (attempt := Attempt(problem, _whole_if_quick(problem, levels))), likely
@@ -116,20 +116,20 @@ def _attempts(problem: Problem, tolerance: float | None) -> Iterator[tuple[Attem
         likely = attempt.truncation_for(target)
         unsure = [name for name, tail in tails.items() if tail.error > TOO_SHORT]
         levels = likely
-        if unsure and problem.shape(likely).seconds > QUICK_SECONDS:
+        if unsure and problem.seconds(likely) > QUICK_SECONDS:
             levels = {
                 n: min(likely[n], c * (2 if n in unsure else 1))
                 for n, c in attempt.truncation.items()
             }
             levels = likely if levels == attempt.truncation else levels
-        if not _fits(problem, levels) or not _fits(problem, likely, slack=100):
-            raise _past_the_limit(problem, likely, tails)
+        if error := problem.past_limits(likely, slack=100) or problem.past_limits(levels):
+            raise _past_the_limit(problem.past_limits(likely) or error, tails)
 
 
 def _affordable_target(attempt: Attempt) -> float:
     def cost(target: float) -> float:
         levels = attempt.truncation_for(target)
-        return attempt.problem.shape(levels).seconds if _fits(attempt.problem, levels) else math.inf
+        return attempt.problem.seconds(levels) if _fits(attempt.problem, levels) else math.inf
 
     hardly_more = min(1.6 * cost(USUAL_TARGET), SLOW_SECONDS)
     allowed = dict.fromkeys(FINE_TARGETS, max(BRIEF_SECONDS, hardly_more))
@@ -148,23 +148,15 @@ def _capped(problem: Problem, levels: Truncation) -> Truncation:
 def _whole_if_quick(problem: Problem, levels: Truncation) -> Truncation:
     """A finite queue is truncated only where that saves much time."""
     whole = {name: problem.queues[name].capacity or level for name, level in levels.items()}
-    affordable = max(BRIEF_SECONDS, 2 * problem.shape(levels).seconds)
-    return whole if _fits(problem, whole) and problem.shape(whole).seconds <= affordable else levels
+    affordable = max(BRIEF_SECONDS, 2 * problem.seconds(levels))
+    return whole if _fits(problem, whole) and problem.seconds(whole) <= affordable else levels
 
 
 def _fits(problem: Problem, levels: Truncation, slack: float = 1.0) -> bool:
-    if problem.states(levels) > slack * MAX_STATES:
-        return False
-    shape = problem.shape(levels)
-    return shape.states <= slack * MAX_ROWS and shape.rates <= slack * MAX_RATES
+    return problem.past_limits(levels, slack) is None
 
 
-def _past_the_limit(problem: Problem, levels: Truncation, tails: Mapping[str, Tail]) -> LimitError:
-    error, shape = too_large(problem.states(levels)), problem.shape(levels)
-    if problem.states(levels) <= MAX_STATES:
-        error = too_large(shape.rates, "transitions", MAX_RATES)
-        if shape.states > MAX_ROWS:
-            error = too_large(shape.states, "states, with those inside batches,", MAX_ROWS)
+def _past_the_limit(error: LimitError, tails: Mapping[str, Tail]) -> LimitError:
     flat = [name for name, t in tails.items() if math.isinf(t.decay_length) and t.error > 1]
     doubt = f"The queue at {', '.join(flat)} shows no end, and may be overloaded."
     return LimitError(f"{doubt} {error}") if flat else error
