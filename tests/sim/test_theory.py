@@ -5,10 +5,10 @@ import math
 import pytest
 
 import spectraq as sq
-from tests.helpers.support import assert_covers, queue, simulate
+from tests.helpers.support import ENGINES, assert_covers, queue, simulate
 from tests.helpers.traces import fixed, takes
 
-pytestmark = pytest.mark.parametrize("engine", ["simpy"])
+pytestmark = pytest.mark.parametrize("engine", ENGINES)
 study = pytest.mark.study
 
 

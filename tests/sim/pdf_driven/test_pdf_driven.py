@@ -29,7 +29,7 @@ def alone(model, engine="compiled", precision=0.03, **options):
     return simulate(model, engine, precision=precision, variant="pdf-driven", **options)
 
 
-@pytest.mark.parametrize("engine", ["simpy"])
+@pytest.mark.parametrize("engine", ["compiled", pytest.param("simpy", marks=pytest.mark.study)])
 def test_jobs_keep_their_class_on_a_link(engine):
     """Both stations share one processor, so each class at b holds its load over 1 - 0.5 jobs.
 
@@ -44,7 +44,7 @@ def test_jobs_keep_their_class_on_a_link(engine):
             "b": {"discipline": "ps", "classes": {"x": station(0.8), "y": station(4)}},
         },
     )
-    result = alone(model, engine, precision=0.2)
+    result = alone(model, engine, precision=0.03 if engine == "compiled" else 0.2)
     at_a, x_at_b, y_at_b = 1 / 3, 2.5, 0.5
     expected = {"b.mean_jobs": 0.625, "system.mean_response": at_a + (x_at_b + y_at_b) / 2}
     assert_covers(result, expected, "x")

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import spectraq as sq
-from tests.helpers.support import queue
+from tests.helpers.support import ENGINES, queue
 from tests.helpers.traces import arriving, fixed, takes
 
-pytestmark = pytest.mark.parametrize("engine", ["simpy"])
+pytestmark = pytest.mark.parametrize("engine", ENGINES)
 
 #: The low job is served from 1.5 to 2.5 and from 4.5 to 9.5, and the high one between.
 PREEMPTION = sq.Network(
