@@ -7,3 +7,7 @@ class NotConverged(str):
 
 class MethodChoice(str):
     """Which method `auto` chose."""
+
+
+class Detail(str):
+    """Background that changes the meaning of no number. Tables give it only with --verbose."""

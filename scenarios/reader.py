@@ -4,11 +4,13 @@ import os
 import re
 import tomllib
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from scenarios.errors import Fault, ScenarioError, UsageError, nearest, suggestion
 from scenarios.files import read_text, tell
+from scenarios.kendall import Kendall, is_kendall
 from scenarios.model.availability import Availability
 from scenarios.model.network import Network
 from scenarios.model.scenario import DEFAULT_KIND, Scenario
@@ -40,6 +42,7 @@ def load(
     Args:
         scenario: The path of a scenario file, the name of a bundled example, or a dictionary of
             the same shape as a file. A path may also be that of a .jsimg, .jsimw or .jmva file.
+            One queue may be given in Kendall's notation, such as "M/M/3", with its parameters.
         settings: New values, each under the name of a parameter or under a dotted path.
         **parameters: New values for the scenario's parameters.
 
@@ -53,6 +56,10 @@ def load(
     if isinstance(scenario, Mapping):
         return _kind_of(scenario).from_dict(scenario, changes)
     try:
+        if names_a_queue(scenario):
+            queue = Kendall(str(scenario), changes)
+            queue.require_complete()
+            return Network.from_dict(queue.table, queue.unused)
         path = _locate(os.fspath(scenario))
         with reading_from(path.absolute().parent):
             if path.suffix.lower() in JMT_ENDINGS:
@@ -61,6 +68,20 @@ def load(
             return _kind_of(table).from_dict(table, changes)
     except ScenarioError as error:
         raise ScenarioError(error.faults, os.fspath(scenario)) from None
+
+
+def names_a_queue(scenario: object) -> bool:
+    """Whether it is in Kendall's notation. A file that has such a path comes first."""
+    return is_kendall(scenario) and not os.path.isfile(str(scenario))  # noqa: PTH113 - As below.
+
+
+def load_to_vary(scenario: Any, settings: Mapping[str, Any], varied: Mapping[str, Any]) -> Scenario:
+    """As `load`. Kendall's notation needs no value for what a study varies: `varied` gives one."""
+    if names_a_queue(scenario):
+        with suppress(ScenarioError):  # Then `load` reports it.
+            unused = Kendall(scenario, {**varied, **settings}).unused
+            settings = {k: v for k, v in varied.items() if k not in unused} | dict(settings)
+    return load(scenario, settings)
 
 
 def _load_jmt(path: Path, changes: Mapping[str, Any]) -> Network:

@@ -44,6 +44,7 @@ from scenarios.version import __version__
 from spectraq.api import check, compare, response_along, simulate, solve
 from spectraq.fitting import fit
 from spectraq.studies import atlas, plan, repair_order, reproduce, sweep
+from validation import tables as _tables  # noqa: F401 - It gives each kind of result its layout.
 from validation.atlas.result import Atlas
 from validation.compare.result import Comparison
 from validation.fit import Fit

@@ -14,7 +14,7 @@ from analytic.solve import MethodLike
 from scenarios.errors import UsageError
 from scenarios.model.network import Network
 from scenarios.model.scenario import Scenario
-from scenarios.reader import load
+from scenarios.reader import load_to_vary
 from scenarios.results.selection import is_time_percentile, percentiles_in
 from scenarios.results.table import Result, Table
 from sim.settings import Options
@@ -276,8 +276,11 @@ def response_along(result: Result, path: Sequence[str]) -> Journey:
     return along(network, result.details, path)
 
 
-def as_model(model: Model, each_copy: bool = False) -> Scenario:
-    loaded = model if isinstance(model, Scenario) else load(model)
+def as_model(
+    model: Model, each_copy: bool = False, varied: Mapping[str, Any] | None = None
+) -> Scenario:
+    """`varied` has a first value for each name that a study goes on to change."""
+    loaded = model if isinstance(model, Scenario) else load_to_vary(model, {}, varied or {})
     if not each_copy:
         return loaded
     stations = loaded.stations if isinstance(loaded, Network) else {}

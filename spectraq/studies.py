@@ -1,7 +1,7 @@
 """The studies: each runs the main verbs many times, on one model or on many."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
@@ -19,8 +19,10 @@ from validation.atlas.families import chosen
 from validation.atlas.result import Atlas
 from validation.atlas.run import MAX_EXPECTED_SECONDS, NETWORKS
 from validation.plan.result import Plan
+from validation.plan.variable import first_value
 from validation.repair_order.result import Ranking
 from validation.repair_order.run import rank_repairs
+from validation.sweep.grid import first_values
 from validation.sweep.result import Sweep
 from validation.sweep.run import Destination
 
@@ -56,7 +58,8 @@ def sweep(
         simulate: Whether to simulate each point too.
         metrics: Further percentiles to give rows for, such as "wait_p80" or "response_p99.9".
         each_copy: Give rows for each copy of a station, beside those for the group.
-        out: A .csv or .json file. Points are saved as they are finished, and the same call resumes.
+        out: A .csv, .json, .tex or .md file. Points are saved as they are finished, and the same
+            call resumes.
         method_options: Options of `solve`, such as {"tolerance": 1e-8}, for the methods that
             have them.
         **options: Those of a simulation.
@@ -69,10 +72,10 @@ def sweep(
         UsageError: The model, a range or an option is not acceptable; or `out` cannot be
             written, or holds the points of a different sweep.
     """
-    destination = None if out is None else _destination(Path(out))
+    destination = None if out is None else _destination(Path(out), as_list(metrics))
     with settings_for(sweep, options) as settings:
         result = validation.sweep.run.sweep(
-            as_model(model, each_copy),
+            as_model(model, each_copy, first_values(vary)),
             vary,
             settings,
             as_list(methods),
@@ -131,7 +134,7 @@ def plan(
     """
     with settings_for(plan, options) as settings:
         return validation.plan.run.plan(
-            as_model(model),
+            as_model(model, varied=first_value(least or most)),
             as_list(targets),
             least,
             most,
@@ -266,9 +269,14 @@ def reproduce(
         return run.reproduce(as_list(items), Path(out), Effort(seed, effort), settings)
 
 
-def _destination(path: Path) -> Destination:
-    writers = {".csv": Sweep.to_csv, ".json": Sweep.to_json}
+def _destination(path: Path, metrics: Sequence[str]) -> Destination:
+    writers: dict[str, Callable[[Sweep], str]] = {
+        ".csv": Sweep.to_csv,
+        ".json": Sweep.to_json,
+        ".tex": lambda table: table.to_latex(metrics),
+        ".md": lambda table: table.to_markdown(metrics),
+    }
     if (text := writers.get(path.suffix.lower())) is None:
-        raise UsageError(f"Cannot tell the format of {path}. End it in .csv or .json.")
+        raise UsageError(f"Cannot tell the format of {path}. End it in .csv, .json, .tex or .md.")
     require_writable(path)
     return Destination(path, lambda table: write_whole(path, text(table)))

@@ -2,7 +2,7 @@
 
 from analytic.load.mean_rates import UNLIMITED
 from analytic.load.stability import require_steady_state, station_loads
-from analytic.solve import applicable
+from analytic.solve import applicable, every_method
 from scenarios.errors import UnstableError
 from scenarios.model.network import Network
 from scenarios.model.scenario import Scenario
@@ -49,6 +49,12 @@ def check(model: Scenario) -> Result:
         "applicable": [method.name for method in applicable(model)],
     }
     return Result(model, rows_from("check", metrics), tuple(notes), run, "check", "exact")
+
+
+def why_not_each(model: Scenario) -> dict[str, str]:
+    """The reason of each method that does not apply."""
+    reasons = {name: method.why_not(model) for name, method in every_method().items()}
+    return {name: reason for name, reason in reasons.items() if reason}
 
 
 def closed_stations(model: Scenario) -> list[str]:

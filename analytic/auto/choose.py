@@ -143,7 +143,7 @@ def _first_answer(model: Scenario, choices: Iterable[_Choice], max_time: float |
     if failures:
         raise _all_failed(failures)
     raise NotApplicableError(
-        "No analytic method applies. Use `spectraq simulate`; `compare` gives each one's reason."
+        "No analytic method applies. Use `spectraq simulate`; `check -v` gives each one's reason."
     )
 
 

@@ -20,6 +20,7 @@ from analytic.runtime.child import killable
 from scenarios.errors import ConvergenceError, LimitError, SpectraqError, UsageError, suggestion
 from scenarios.model.availability import Availability
 from scenarios.model.scenario import SYSTEM, Scenario
+from scenarios.notes import Detail
 from scenarios.results.table import Estimate, Kind, Result, rows_from
 
 NOT_ITS_KIND = WrongKind('it needs kind = "availability"')
@@ -133,7 +134,7 @@ def _progress(steps: Sequence[Step]) -> Iterator[str]:
         if not step.states:
             yield "No failure can change whether this system is up."
         elif number == 1 or number > len(steps) - MAX_STEPS_SHOWN:
-            yield f"Step {number}, {step.algorithm}, {step.states:,} states: {_range(step)}"
+            yield Detail(f"Step {number}, {step.algorithm}, {step.states:,} states: {_range(step)}")
 
 
 class WholeChain(Method):

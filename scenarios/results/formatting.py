@@ -27,6 +27,9 @@ def with_interval(row: "Row") -> str:
     digits = min(math.floor(math.log10(abs(row.value))) - math.floor(math.log10(half)) + 2, 10)
     if max(row.high - row.value, row.value - row.low) > 1.5 * half:  # A ± would hide one end.
         return f"{number(row.value, digits)} {_ends(row, digits)}"
+    decimals = 1 - math.floor(math.log10(half))
+    if 0 <= decimals <= 7 and digits < 10:  # Zeros at the end are digits too.
+        return f"{row.value:.{decimals}f} ±{half:.{decimals}f}"
     return f"{number(row.value, digits)} ±{number(half, 2)}"
 
 

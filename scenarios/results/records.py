@@ -8,6 +8,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any
 
+from scenarios.results import markup
+from scenarios.results.layout import Part, View, layout, shown
 from scenarios.version import FORMAT
 
 if TYPE_CHECKING:
@@ -37,9 +39,33 @@ class Records(ABC):
         """The rows as CSV text, under a line of headings. An undefined value is an empty cell."""
         return csv_text(self.columns, self._records())
 
+    def to_latex(self, metrics: str | Sequence[str] = (), verbose: bool = False) -> str:
+        """The command's table as a LaTeX `tabular`, for the booktabs package.
+
+        The conclusion and the notes are comments beside it.
+
+        Args:
+            metrics: What to show in place of the usual ones, as for `--metric`.
+            verbose: Whether to show what `--verbose` does.
+        """
+        return markup.latex(self._parts(metrics, verbose))
+
+    def to_markdown(self, metrics: str | Sequence[str] = (), verbose: bool = False) -> str:
+        """The command's conclusion, table and notes as Markdown.
+
+        Args:
+            metrics: What to show in place of the usual ones, as for `--metric`.
+            verbose: Whether to show what `--verbose` does.
+        """
+        return markup.markdown(self._parts(metrics, verbose))
+
     def to_frame(self) -> "pandas.DataFrame":
         """The rows as a pandas data frame."""
         return data_frame(self.columns, self._records(), self._dtypes())
+
+    def _parts(self, metrics: str | Sequence[str], verbose: bool) -> list[Part]:
+        view = View([metrics] if isinstance(metrics, str) else metrics, verbose)
+        return shown(layout(self, view), verbose)
 
     def _records(self) -> list[Record]:
         return list(self.to_dict()["rows"])

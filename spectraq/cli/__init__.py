@@ -14,6 +14,7 @@ from spectraq.cli.compare import compare
 from spectraq.cli.convert import convert
 from spectraq.cli.examples import examples
 from spectraq.cli.fit import fit
+from spectraq.cli.help import GroupedCommand
 from spectraq.cli.interrupt import prompt_interrupts
 from spectraq.cli.output import NO_TRUSTWORTHY_ANSWER, say
 from spectraq.cli.plan import plan
@@ -26,6 +27,7 @@ from spectraq.cli.sweep import sweep
 app = typer.Typer(
     add_completion=False,
     no_args_is_help=True,
+    epilog="\b\nExample:\n  spectraq compare demo",
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
@@ -33,7 +35,7 @@ app = typer.Typer(
 _MAIN_VERBS = compare, solve, simulate, check, examples, convert
 _STUDIES = sweep, plan, repair_order, fit, atlas, reproduce
 for command in *_MAIN_VERBS, *_STUDIES:
-    app.command()(command)
+    app.command(cls=GroupedCommand)(command)
 
 
 def _show_version(wanted: bool) -> None:
@@ -49,10 +51,7 @@ def _spectraq(
         typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """Simulate queueing systems, solve them analytically, and see how far the two differ.
-
-    To begin: spectraq compare demo
-    """
+    """Simulate queueing systems, solve them analytically, and see how far the two differ."""
 
 
 def main() -> None:

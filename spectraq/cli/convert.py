@@ -1,6 +1,5 @@
 """`spectraq convert`"""
 
-import json
 from pathlib import Path
 
 from scenarios.errors import UsageError
@@ -16,20 +15,16 @@ def convert(files: Files) -> None:
 
     Example: spectraq convert model.jsimg --out model.toml
     """
-    output = files.output()
-    if output.format not in (None, "table", "json"):
-        raise UsageError("A scenario is written as TOML. Leave out --format, or ask for json.")
+    output = files.output(takes_toml=True)
     with files.opened() as model:
-        if output.format == "json":
-            output.write(json.dumps(model.to_dict(), indent=2) + "\n")
-            return
         elsewhere = (
             files.out and files.out.resolve().parent != Path(files.scenario).resolve().parent
         )
         if (
             elsewhere
+            and output.format != "json"
             and isinstance(model, Network)
             and any(t.replay for _, t in distributions(model))
         ):
             raise UsageError("The model replays a file that lies beside it. Write it there too.")
-        output.write(model.to_toml())
+        output.write_scenario(model)

@@ -4,13 +4,11 @@ from pathlib import Path
 from typing import Any
 
 from scenarios.errors import UsageError, suggestion
-from scenarios.results.formatting import number
 from scenarios.traces.reading import TraceError
 from spectraq import fitting
-from spectraq.cli import options, tables
+from spectraq.cli import options
 from spectraq.cli.options import Argument, Option, takes
-from spectraq.cli.output import Format, Output, Verbatim, say
-from validation.fit import Fit
+from spectraq.cli.output import Format, Output, say
 
 
 @takes(
@@ -35,11 +33,29 @@ from validation.fit import Fit
     overnight=Option(str, "Whether gaps from one day to the next count.", "keep|skip"),
     plot=Option(Path, "Draw the fit against the data.", "FILE"),
     sets=Option(list[str], "Give one of these options by name.", "NAME=VALUE"),
+    verbose=options.VERBOSE,
     **options.OUTPUT,
 )
-def fit(trace: str, sets: list[str], format: Format | None, out: Path | None, **given: Any) -> None:
-    """Fit measured times, and print the TOML for a scenario."""
-    output = Output(format, ("the trace", trace), out=out, plot=given.pop("plot"))
+def fit(
+    trace: str,
+    sets: list[str],
+    format: Format | None,
+    out: Path | None,
+    verbose: bool,
+    **given: Any,
+) -> None:
+    """Fit measured times, and print the TOML for a scenario.
+
+    Example: spectraq fit arrivals.csv --plot fit.png
+    """
+    output = Output(
+        format,
+        ("the trace", trace),
+        verbose=verbose,
+        takes_toml=True,
+        out=out,
+        plot=given.pop("plot"),
+    )
     for name, value in options.settings_of(sets).items():
         if name not in given:
             raise UsageError(f"--set {name}: fit has no such option. {suggestion(name, given)}")
@@ -49,28 +65,10 @@ def fit(trace: str, sets: list[str], format: Format | None, out: Path | None, **
     except TraceError as error:
         raise UsageError(f"{trace}: {error.for_command()}") from None
 
-    if out and out.suffix.lower() == ".toml" and format is None:
+    if output.format == "toml":
         output.write(fitted.toml)
         for note in fitted.notes:
             say(f"note: {note}")
     else:
-        output.show(fitted, lambda: _fit_table(fitted))
+        output.show(fitted)
     output.plot(fitted.figure)
-
-
-def _fit_table(fitted: Fit) -> list[Any]:
-    lines = [
-        [name.replace("_", " at lag "), *(number(value, 4) for value in pair)]
-        for name, pair in fitted.statistics.items()
-    ]
-    what = "times between jobs" if fitted.of == "arrivals" else "service times"
-    return [
-        f"{len(fitted.times):,} {what}, fitted as {fitted.description}.",
-        "",
-        tables.table(["statistic", "data", "fit"], lines, numeric=[1, 2]),
-        "",
-        f"The distribution functions are at most {fitted.distance:.3f} apart.",
-        *fitted.notes,
-        "",
-        Verbatim(fitted.toml.rstrip()),
-    ]

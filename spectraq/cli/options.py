@@ -4,7 +4,7 @@ An option has the name of the library's keyword that it stands for. So a command
 that it uses itself, and passes on the rest as they are.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from inspect import Parameter, Signature
@@ -17,7 +17,7 @@ from analytic.auto.atlas_ranks import with_arguments
 from scenarios.errors import ScenarioError, SpectraqError, UsageError
 from scenarios.model.scenario import Scenario
 from scenarios.overrides import parse_setting
-from scenarios.reader import load
+from scenarios.reader import load_to_vary
 from scenarios.results.table import Table
 from sim.settings import Engine
 from spectraq.cli.output import Format, Output
@@ -43,7 +43,11 @@ class Option(NamedTuple):
         negatable = self.kind is bool and self.default is not False
         flag = self.flag or (f"--{word}/--no-{word}" if negatable else f"--{word}")
         return typer.Option(
-            flag, help=self.help, metavar=self.metavar, case_sensitive=False, hidden=not self.help
+            *flag.split(),
+            help=self.help,
+            metavar=self.metavar,
+            case_sensitive=False,
+            hidden=not self.help,
         )
 
 
@@ -95,14 +99,23 @@ REPLICATIONS = Option(float, "Run the horizon so many times, not to a precision.
 CURVE_PLOT = Option(Path, "Draw the horizon in a .png, .svg or .pdf.", "FILE")
 
 OUTPUT = {
-    "format": Option(Format, "By default a table, or what --out's ending suggests."),
-    "out": Option(Path, "Write the result to this file.", "PATH"),
+    "format": Option(
+        Format,
+        "table, json, csv, latex or markdown. By default, what the ending of --out says.",
+        "NAME",
+    ),
+    "out": Option(Path, "Write to this .txt, .json, .csv, .tex or .md file.", "PATH"),
 }
+VERBOSE = Option(bool, "Show all that the summary leaves out.", flag="--verbose -v", default=False)
 FILES = {
     "scenario": Argument(
-        str, "A scenario file, or the name of a bundled example.", "SCENARIO", default=REQUIRED
+        str,
+        "A scenario file, a JMT file, a bundled example, or a queue such as M/M/3.",
+        "SCENARIO",
+        default=REQUIRED,
     ),
     "sets": SETS,
+    "verbose": VERBOSE,
     **OUTPUT,
 }
 SOLVING = {
@@ -144,22 +157,26 @@ class Files:
 
     scenario: str
     sets: list[str]
+    verbose: bool
     format: Format | None
     out: Path | None
 
-    def output(self, **others: Path | None) -> Output:
-        return Output(self.format, ("the scenario", self.scenario), out=self.out, **others)
+    def output(self, **others: Any) -> Output:
+        source = "the scenario", self.scenario
+        return Output(self.format, source, verbose=self.verbose, out=self.out, **others)
 
     def named_in(self, result: Noted) -> Noted:
         """The result, with this scenario filled in to the commands that its notes give."""
-        notes = (with_arguments(note, self.scenario, self.sets) for note in result.notes)
+        notes = (
+            type(note)(with_arguments(note, self.scenario, self.sets)) for note in result.notes
+        )
         return replace(result, notes=tuple(notes))
 
     @contextmanager
-    def opened(self) -> Iterator[Scenario]:
+    def opened(self, varied: Mapping[str, Any] | None = None) -> Iterator[Scenario]:
         """The model. Whatever goes wrong with it afterwards is reported under the file's name."""
         with terminal_monitor():
-            model = load(self.scenario, settings_of(self.sets))
+            model = load_to_vary(self.scenario, settings_of(self.sets), varied or {})
         try:
             yield model
         except SpectraqError as error:

@@ -1,9 +1,8 @@
 """Where a command's results and messages go."""
 
-import io
+import json
 import shutil
 import sys
-import textwrap
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Protocol
@@ -12,8 +11,16 @@ import typer
 
 from scenarios.errors import UsageError, printable
 from scenarios.files import require_writable, write_whole
+from scenarios.model.scenario import Scenario
+from scenarios.notes import Detail, MethodChoice
+from scenarios.results import markup
+from scenarios.results.layout import Part, View, layout, shown
+from scenarios.results.transient import OverTime
+from spectraq.cli.terminal import rendered, wrapped
 from validation.compare.result import Comparison
 from validation.plots.style import require_plot_path, save
+from validation.plots.transient import transient_figure
+from validation.report.text import listed
 from validation.report.write import write_report
 from validation.sweep.result import Sweep
 
@@ -22,9 +29,9 @@ if TYPE_CHECKING:
 
 FAILED, NO_TRUSTWORTHY_ANSWER, INTERRUPTED = 1, 3, 130
 MAX_FAILURES_SHOWN = 5
-WIDTH = 80
 
-Format = Literal["table", "json", "csv"]
+Format = Literal["table", "json", "csv", "latex", "markdown"]
+_ENDINGS = {".txt": "table", ".json": "json", ".csv": "csv", ".tex": "latex", ".md": "markdown"}
 
 
 class Saveable(Protocol):
@@ -36,37 +43,61 @@ class Saveable(Protocol):
     def to_csv(self) -> str: ...
 
 
-class Verbatim(str):
-    """Text that is to be pasted or copied, and so is never wrapped."""
-
-
 class Output:
     """A command's files, by their options. They are checked at once, so no long run is lost."""
 
     def __init__(
-        self, format: Format | None, source: tuple[str, str] | None = None, **files: Path | None
+        self,
+        format: Format | None,
+        source: tuple[str, str] | None = None,
+        *,
+        verbose: bool = False,
+        takes_toml: bool = False,
+        **files: Path | None,
     ) -> None:
         """`source` is what the command reads, in words and as a path. It is not written over."""
-        self._files = {name: path for name, path in files.items() if path}
-        suffix = self._files["out"].suffix.lower()[1:] if "out" in self._files else ""
-        self.format = format or (suffix if suffix in ("json", "csv") else "table")
+        self._files, self._verbose = {name: path for name, path in files.items() if path}, verbose
         _require_distinct(source, self._files)
+        self.format = format or _format_of(self._files.get("out"), takes_toml)
         for name, path in self._files.items():
             (require_plot_path if name == "plot" else require_writable)(path)
 
-    def show(self, result: Saveable, table: Callable[[], list[Any]]) -> None:
-        """`table` gives the things to print for the table format: text, and rich's tables."""
-        if self.format == "table":
-            if "out" in self._files:
-                self.write(_rendered(table(), on_terminal=False))
-            else:
-                _print_for_people(_rendered(table(), sys.stdout.isatty()))
+    def show(
+        self, result: Saveable, metrics: Sequence[str] = (), parts: Sequence[Part] = ()
+    ) -> None:
+        """`parts` stand in for the result's own layout."""
+        if self.format == "table" and "out" not in self._files:
+            _print_for_people(self.text(result, metrics, parts, sys.stdout.isatty()))
             return
-        self.write(result.to_json() if self.format == "json" else result.to_csv())
+        self.write(self.text(result, metrics, parts))
         # JSON holds its own notes, but those on a doubtful result must not go unseen.
-        if self.format == "csv" or not getattr(result, "converged", True):
-            for note in result.notes:
+        doubtful = self.format == "json" and not getattr(result, "converged", True)
+        for note in result.notes if self.format in ("csv", "latex") or doubtful else ():
+            if self.format != "latex" or not isinstance(note, Detail | MethodChoice):
                 say(f"note: {note}")
+
+    def text(
+        self,
+        result: Saveable,
+        metrics: Sequence[str] = (),
+        parts: Sequence[Part] = (),
+        on_terminal: bool = False,
+    ) -> str:
+        if self.format in ("json", "csv"):
+            return result.to_json() if self.format == "json" else result.to_csv()
+        parts = shown(parts or layout(result, View(metrics, self._verbose)), self._verbose)
+        if self.format == "table":
+            return rendered(parts, on_terminal)
+        return markup.latex(parts) if self.format == "latex" else markup.markdown(parts)
+
+    def write_scenario(self, model: Scenario, text: str | None = None) -> None:
+        """`text` is its file as it was written, with the comments."""
+        if self.format == "json":
+            self.write(json.dumps(model.to_dict(), indent=2) + "\n")
+        elif self.format in ("table", "toml"):
+            self.write(text or model.to_toml())
+        else:
+            raise UsageError(f"A scenario has no form in {self.format}. Ask for TOML or for json.")
 
     def write(self, text: str) -> None:
         """In UTF-8, to the file of `--out` or else to standard output."""
@@ -81,6 +112,12 @@ class Output:
 
     def plot(self, figure: Callable[[], "Figure"]) -> None:
         self.file("plot", lambda path: save(figure(), path))
+
+    def curves(self, result: object, metrics: Sequence[str] = ()) -> None:
+        """The series and the plot, where they were asked for. Nothing for a steady state."""
+        if isinstance(result, OverTime):
+            self.file("series", lambda path: write_whole(path, result.series_csv()))
+            self.plot(lambda: transient_figure(result, metrics))
 
     def report(self, result: Comparison | Sweep, metrics: Sequence[str]) -> None:
         self.file("report", lambda path: write_report(result, path, sys.argv[1:], metrics=metrics))
@@ -99,14 +136,6 @@ def say(message: str) -> None:
     print(printable(message), file=sys.stderr)
 
 
-def wrapped(text: str, width: int = WIDTH, indent: str = "") -> str:
-    """Lines that are run on get the `indent`. Options, names and paths are left whole."""
-    wrapper = textwrap.TextWrapper(
-        width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
-    )
-    return "\n".join(map(wrapper.fill, printable(text).split("\n")))
-
-
 def exit_if_failed(failures: Sequence[str]) -> None:
     for failure in failures[:MAX_FAILURES_SHOWN]:
         say(f"failed: {failure}")
@@ -119,6 +148,16 @@ def exit_if_cut_short(result: Any) -> None:
     fixed_length = result.run.get("precision") is None and not result.run.get("stopped_by")
     if not (result.converged or fixed_length):
         raise typer.Exit(NO_TRUSTWORTHY_ANSWER)
+
+
+def _format_of(out: Path | None, takes_toml: bool) -> str:
+    """A name with no ending, such as a pipe's, gets the table."""
+    endings = _ENDINGS | ({".toml": "toml"} if takes_toml else {})
+    ending = out.suffix.lower() if out else ""
+    if ending and ending not in endings:
+        known = listed(list(endings), "or")
+        raise UsageError(f"Cannot tell the format of {out}. End it in {known}, or give --format.")
+    return endings.get(ending, "table")
 
 
 def _print_for_people(text: str) -> None:
@@ -150,21 +189,3 @@ def _require_distinct(source: tuple[str, str] | None, files: dict[str, Path]) ->
                 if path.samefile(other) if both_exist else path.resolve() == other.resolve():
                     raise UsageError(f"{flag} {path} would overwrite {owner}. Name another file.")
             taken[flag] = path
-
-
-def _rendered(parts: list[Any], on_terminal: bool) -> str:
-    from rich.console import Console
-
-    text = io.StringIO()
-    console = Console(
-        file=text,
-        width=max(Console().width, WIDTH) if on_terminal else WIDTH,
-        force_terminal=on_terminal,
-        markup=False,
-        emoji=False,
-        highlight=False,
-    )
-    for part in parts:
-        shown = printable(part) if isinstance(part, str) else part
-        console.print(shown, soft_wrap=isinstance(part, Verbatim))
-    return "".join(f"{line.rstrip()}\n" for line in text.getvalue().splitlines())

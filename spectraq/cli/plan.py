@@ -4,15 +4,12 @@ from typing import Any
 
 import typer
 
-from scenarios.results.formatting import number, with_interval
 from spectraq import studies
-from spectraq.cli import options, tables
+from spectraq.cli import options
 from spectraq.cli.options import Files, Option, as_keywords, takes
 from spectraq.cli.output import FAILED, NO_TRUSTWORTHY_ANSWER
-from validation.plan.result import Plan
-from validation.report.text import seed_and_level
+from validation.plan.variable import first_value
 
-NEIGHBOURS_SHOWN = 3
 _NAME = "NAME[=LOW:HIGH]"
 
 
@@ -27,38 +24,16 @@ _NAME = "NAME[=LOW:HIGH]"
     **options.FILES,
 )
 def plan(files: Files, **given: Any) -> None:
-    """Find the least resource or most load that meets a target."""
+    """Find the least resource or most load that meets a target.
+
+    Example: spectraq plan demo --target "wait_p80 <= 0.5" --least processors
+    """
     output = files.output()
-    with files.opened() as model, as_keywords(given) as keywords:
+    varied = first_value(given["least"] or given["most"])
+    with files.opened(varied) as model, as_keywords(given) as keywords:
         result = files.named_in(studies.plan(model, **keywords))
-    output.show(result, lambda: _plan_table(result))
+    output.show(result)
     if result.value is None:
         raise typer.Exit(NO_TRUSTWORTHY_ANSWER)
     if result.verdict == "refuted":
         raise typer.Exit(FAILED)
-
-
-def _plan_table(result: Plan) -> list[Any]:
-    """The conclusion, then the values nearest to the answer; or, with none, the last tried."""
-    tried = list({row.tried: None for row in result.rows})
-    position = len(tried) - 1 if result.value is None else tried.index(result.value)
-    near = tried[max(position - NEIGHBOURS_SHOWN, 0) : position + 2]
-    rows = sorted((r for r in result.rows if r.tried in near), key=lambda r: near.index(r.tried))
-    lines = tables.grouped(
-        [
-            number(row.tried),
-            row.method,
-            f"{row.key.where}.{row.metric}" if row.method else "",
-            with_interval(row) if row.method else "",
-            row.outcome,
-        ]
-        for row in rows
-    )
-    return [
-        *tables.heading(result.model),
-        *result.notes,
-        "",
-        tables.table([result.name, "method", "metric", "value", "outcome"], lines, numeric=[0, 3]),
-        "",
-        f"{len(tried)} values were tried{seed_and_level(result.run)}.",
-    ]

@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 from scenarios.errors import UsageError
+from scenarios.results.layout import Grid, Part, Verbatim
 from scenarios.results.records import Listing
 from spectraq import studies
-from spectraq.cli import options, tables
+from spectraq.cli import options
 from spectraq.cli.options import Argument, Option, as_keywords, takes
-from spectraq.cli.output import NO_TRUSTWORTHY_ANSWER, Format, Output, Verbatim
+from spectraq.cli.output import NO_TRUSTWORTHY_ANSWER, Format, Output
 
 if TYPE_CHECKING:
     from validation.reproduce.result import Reproduction
@@ -30,11 +31,14 @@ if TYPE_CHECKING:
     effort=Option(float, "Multiply the length of every simulation by this.", default=1.0),
     seed=Option(int, "For the simulations and the random systems.", default=1),
     **options.shared("workers", "scheduler"),
-    format=Option(Format, "Of what is printed.", default="table"),
+    format=Option(Format, "table, json, csv, latex or markdown.", "NAME", default="table"),
     sets=Option(list[str], ""),
 )
 def reproduce(listing: bool, format: Format, sets: list[str], **given: Any) -> None:
-    """Regenerate the source papers' tables and figures."""
+    """Regenerate the source papers' tables and figures.
+
+    Example: spectraq reproduce sztrik --out papers
+    """
     if sets:
         raise UsageError(
             "reproduce takes no --set, as the papers fix their own parameters. To vary one of "
@@ -42,22 +46,20 @@ def reproduce(listing: bool, format: Format, sets: list[str], **given: Any) -> N
         )
     output = Output(format)
     if listing:
-        catalogue = _catalogue(given["items"])
-        lines = [list(row.values()) for row in catalogue.rows]
-        output.show(catalogue, lambda: [tables.table(catalogue.columns, lines)])
+        output.show(_catalogue(given["items"]))
         return
     with as_keywords(given) as keywords:
         result = studies.reproduce(**keywords)
-    output.show(result, lambda: _summary(result))
+    output.show(result, parts=_summary(result))
     if not result.complete:
         raise typer.Exit(NO_TRUSTWORTHY_ANSWER)
 
 
-def _summary(result: "Reproduction") -> list[Any]:
+def _summary(result: "Reproduction") -> list[Part]:
     from validation.reproduce.page import conclusion, summary
 
-    table = tables.table(*summary(result), numeric=[1, 2, 3, 4, 5])
-    return [table, "", conclusion(result), *result.notes, Verbatim(f"Open {result.index}")]
+    table = Grid(*summary(result), numeric=[1, 2, 3, 4, 5])
+    return [conclusion(result), table, *result.notes, Verbatim(f"Open {result.index}")]
 
 
 def _catalogue(choices: list[str]) -> Listing:

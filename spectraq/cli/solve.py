@@ -7,8 +7,6 @@ from spectraq import api
 from spectraq.cli import options
 from spectraq.cli.options import Files, Option, takes
 from spectraq.cli.output import exit_if_cut_short
-from spectraq.cli.over_time import curves_table, write_curves
-from spectraq.cli.tables import result_table
 
 
 @takes(
@@ -26,12 +24,15 @@ from spectraq.cli.tables import result_table
     **options.FILES,
 )
 def solve(files: Files, series: Path | None, plot: Path | None, **given: Any) -> None:
-    """Solve a model analytically."""
+    """Solve a model analytically.
+
+    Example: spectraq solve M/M/3 --set arrival_rate=2 --set service_rate=1
+    """
     options.require_horizon(given["horizon"], plot=plot, series=series)
     output = files.output(series=series, plot=plot)
     with files.opened() as model:
         own = options.take_method_options(given)
         result = files.named_in(api.solve(model, **given, **own))
-    output.show(result, lambda: [*result_table(result, given["metrics"]), *curves_table(result)])
-    write_curves(output, result)
+    output.show(result, given["metrics"])
+    output.curves(result)
     exit_if_cut_short(result)

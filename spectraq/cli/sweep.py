@@ -1,35 +1,31 @@
 """`spectraq sweep`"""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import typer
 
 from analytic.solve import every_method
-from scenarios.errors import SpectraqError, UsageError, printable
+from scenarios.errors import SpectraqError, UsageError
 from scenarios.files import write_whole
 from scenarios.model.scenario import SYSTEM
 from scenarios.names import find
-from scenarios.results.formatting import duration
 from sim.settings import Settings
 from sim.simulate import SIMULATION
 from spectraq.api import as_model
 from spectraq.cli import options
 from spectraq.cli.options import Files, Option, as_keywords, takes
-from spectraq.cli.output import INTERRUPTED, exit_if_cut_short, exit_if_failed, say, wrapped
+from spectraq.cli.output import INTERRUPTED, exit_if_cut_short, exit_if_failed, say
 from spectraq.progress import terminal_monitor
 from validation.compare.methods import ALL, AUTO
 from validation.plots.sweep import panels_of, sweep_figure
-from validation.report.text import seed_and_level, wide_table
 from validation.sweep import grid, run
 from validation.sweep.point import MODEL_STATUSES
 from validation.sweep.result import Sweep
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-WIDEST_TABLE = 100
 
 
 @takes(
@@ -55,6 +51,8 @@ def sweep(
     """Solve or simulate a model over ranges of its parameters.
 
     With --out, points are saved as they come, and the same command resumes.
+
+    Example: spectraq sweep demo --vary arrival_rate=1:3:5 --method qna --out errors.tex
     """
     output, out = files.output(plot=given.pop("plot"), report=given.pop("report")), files.out
     varied, own = grid.parse_vary(vary), options.take_method_options(given)
@@ -62,14 +60,16 @@ def sweep(
         if given[name] != options.SIMULATING[name].default:
             raise UsageError(f"--{name.replace('_', '-')} has no effect here. Add --simulate.")
 
-    def text(table: Sweep) -> str:
-        table = files.named_in(table)
-        if output.format == "table":
-            return "".join(f"{printable(line)}\n" for line in _lines(table, metrics))
-        return table.to_json() if output.format == "json" else table.to_csv()
+    def save(table: Sweep) -> None:
+        assert out
+        write_whole(out, output.text(files.named_in(table), metrics))
 
     try:
-        with files.opened() as model, as_keywords(given) as keywords, terminal_monitor() as monitor:
+        with (
+            files.opened(grid.first_values(varied)) as model,
+            as_keywords(given) as keywords,
+            terminal_monitor() as monitor,
+        ):
             result = run.sweep(
                 as_model(model, each_copy),
                 varied,
@@ -79,7 +79,7 @@ def sweep(
                 simulate=simulate,
                 metrics=metrics,
                 seed_chosen=given["seed"] is not None,
-                out=run.Destination(out, lambda t: write_whole(out, text(t))) if out else None,
+                out=run.Destination(out, save) if out else None,
             )
     except KeyboardInterrupt:
         say("Stopped. " + ("The same command resumes." if out else "With --out, a sweep resumes."))
@@ -87,9 +87,7 @@ def sweep(
 
     if resumed := result.run["resumed"]:
         say(f"Resumed: {resumed:,} of {result.run['points']:,} points were already done.")
-    output.write(text(result))
-    for note in files.named_in(result).notes if output.format == "csv" else ():
-        say(f"note: {note}")
+    output.show(files.named_in(result), metrics)
     if result.methods:
         output.report(result, metrics)
         output.plot(lambda: _figure(result, metrics))
@@ -122,30 +120,3 @@ def _exit_unless_sound(result: Sweep, named: Sequence[str]) -> None:
     if not result.converged:
         say("note: The simulation has not converged at every point. Those rows are marked.")
     exit_if_cut_short(result)
-
-
-def _lines(result: Sweep, metrics: Sequence[str]) -> Iterator[str]:
-    """Plain text, as rich would take seconds over a thousand points."""
-    if result.model.title:
-        yield from (result.model.title, "")
-    keys = result.headline(metrics)
-    if not keys:
-        yield from (f"No method gave {', '.join(metrics)}.", "")
-    while keys:
-        for count in range(min(len(keys), 5), 0, -1):
-            table = wide_table(result, keys[:count])
-            widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-            if sum(widths[:-1]) + 2 * len(widths) <= WIDEST_TABLE:
-                break
-        table.insert(1, ["─" * width for width in widths[:-1]] + [""])
-        words = (len(result.varied), len(widths) - 1)
-        for line in table:
-            cells = enumerate(zip(line, widths, strict=True))
-            yield "  ".join(
-                c.ljust(w) if i in words else c.rjust(w) for i, (c, w) in cells
-            ).rstrip()
-        yield ""
-        keys = keys[count:]
-    points, seconds = result.run["points"], result.run["seconds"]
-    yield f"{points:,} points in {duration(seconds)}{seed_and_level(result.run)}."
-    yield from map(wrapped, result.notes)

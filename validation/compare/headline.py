@@ -4,10 +4,10 @@ from collections.abc import Iterable, Sequence
 
 from scenarios.model.network import Network
 from scenarios.model.scenario import SYSTEM, Scenario
-from scenarios.results.selection import EVERY_METRIC, selector_of
+from scenarios.results.selection import selector_of
 from scenarios.results.table import Row, RowKey, percentile_of
 
-_LOSSES = ("loss_probability", "kill_probability", "abandon_probability")
+LOSSES = ("loss_probability", "kill_probability", "abandon_probability")
 
 
 def headline(model: Scenario, rows: Iterable[Row], metrics: Sequence[str] = ()) -> list[RowKey]:
@@ -37,13 +37,17 @@ def headline(model: Scenario, rows: Iterable[Row], metrics: Sequence[str] = ()) 
     return sorted(shown, key=lambda key: order.get(key.station, len(order)))
 
 
-def informative(model: Scenario, rows: Iterable[Row]) -> list[RowKey]:
-    """Every key but those that the model's structure fixes, or that repeat another row."""
-    return headline(model, rows, [EVERY_METRIC])
-
-
 def is_fixed(model: Scenario, key: RowKey) -> bool:
     return _standard(key.metric) in model.constants_from_start(key.station, key.job_class)
+
+
+def has_cycles(model: Scenario, job_class: str | None = None) -> bool:
+    """Whether these jobs circulate for ever, so that their throughput is an answer and no input."""
+    if not isinstance(model, Network):
+        return False
+    if job_class:
+        return model.visits.chain_of(job_class).population is not None
+    return model.closed and not model.draining
 
 
 def repeats_its_station(model: Scenario) -> bool:
@@ -56,18 +60,11 @@ def repeats_its_station(model: Scenario) -> bool:
 
 def _is_headline(model: Scenario, key: RowKey) -> bool:
     if key.station == SYSTEM:
-        cycles = ("throughput",) if key.metric == "throughput" and _has_cycles(model, key) else ()
-        return key.metric in ("mean_response", "unavailability", *cycles, *_LOSSES)
-    times = () if len(model.station_names) > 1 else ("mean_response", "response_p95", *_LOSSES)
+        if key.metric == "throughput":
+            return has_cycles(model, key.job_class)
+        return key.metric in ("mean_response", "unavailability", *LOSSES)
+    times = () if len(model.station_names) > 1 else ("mean_response", "response_p95", *LOSSES)
     return key.metric in ("mean_jobs", "mean_working", "mean_retrying", *times)
-
-
-def _has_cycles(model: Scenario, key: RowKey) -> bool:
-    if not isinstance(model, Network):
-        return False
-    if key.job_class:
-        return model.visits.chain_of(key.job_class).population is not None
-    return model.closed and not model.draining
 
 
 def _repeated_places(

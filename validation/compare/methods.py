@@ -28,6 +28,7 @@ from scenarios.errors import (
 )
 from scenarios.model.scenario import Scenario
 from scenarios.names import find
+from scenarios.notes import Detail
 from scenarios.results.table import Result
 from sim.simulate import SIMULATION
 
@@ -71,7 +72,7 @@ def solve_each(
     require_known_options(options, [*every_method().values(), *named])
     if not methods:
         results, left_out = try_each(model, options, max_time)
-        return results, {name: _in_words(why) for name, why in left_out.items()}
+        return results, {name: _in_words(name, why) for name, why in left_out.items()}
 
     check_steady_state(model, max_time)
     for method in named:
@@ -104,7 +105,7 @@ def try_each(
     for method in (each.with_options(options) for each in every_method().values()):
         try:
             if reason := budget.within(limit, method.name, partial(why_skip, method, model)):
-                skipped[method.name] = reason
+                skipped[method.name] = Detail(reason)
             elif result := if_quick(method, model, QUICK_SECONDS, limit):
                 solved.append(result)
             else:
@@ -116,7 +117,11 @@ def try_each(
     return solved, skipped
 
 
-def _in_words(why: str | SpectraqError) -> str:
+def _in_words(method: str, why: str | SpectraqError) -> str:
+    """That a built-in method cannot take a model is a detail, unless more time would help."""
     if isinstance(why, budget.OutOfTimeError):
         return why.reason
-    return why if isinstance(why, str) else f"it gave no answer: {why}"
+    if isinstance(why, str):
+        return why
+    beyond_it = method in METHODS and isinstance(why, LimitError | NotApplicableError)
+    return (Detail if beyond_it else str)(f"it gave no answer: {why}")

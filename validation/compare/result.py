@@ -125,7 +125,5 @@ class Diagnosis(Comparison):
         def revived(part: Any) -> Any:
             return Estimate(**part) if isinstance(part, dict) else part
 
-        return [
-            Finding(*(revived(each[key]) for key in Finding._fields[:-1]), each.get("class"))
-            for each in self.run["diagnosis"]
-        ]
+        saved = (each | {"job_class": each.get("class")} for each in self.run["diagnosis"])
+        return [Finding(*(revived(each[key]) for key in Finding._fields)) for each in saved]

@@ -2,16 +2,18 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 from analytic.auto.choose import QUICK_TIME_BUDGET
+from analytic.registry import METHODS
 from analytic.solve import MethodLike
 from scenarios.errors import UsageError
 from scenarios.model.scenario import Scenario
+from scenarios.notes import Detail
 from scenarios.results.selection import selector_of
-from scenarios.results.table import Result
+from scenarios.results.table import Result, RowKey
 from sim.settings import Settings
 from validation.compare.answers import compared_rows, disputes
 from validation.compare.confirmation import check_of, left_undecided, tested_method, with_second_run
@@ -79,7 +81,7 @@ def judge(
     apart = {of: distances(results, reference, simulation, of) for of in ("jobs", "response")}
     summaries: dict[str, dict[str, Any]] = {}
     excesses: list[str] = []
-    notes = list(_notes(simulation, solved))
+    notes = list(_notes(simulation, solved, shown))
     for result in results:
         own = [row for row in rows if row.method == result.method]
         if result.kind != "approximate":
@@ -114,16 +116,29 @@ def judge(
     )
 
 
-def _notes(simulation: Result, solved: Sequence[Result]) -> Iterator[str]:
-    """Each note once, under the names of its methods unless it names one itself."""
+def _notes(
+    simulation: Result, solved: Sequence[Result], shown: Collection[RowKey]
+) -> Iterator[str]:
+    """Each note once, under the names of its methods unless it names one itself.
+
+    It is a detail unless it is about a number that is taken on trust, or comes with a doubt.
+    """
     yield from simulation.notes
+    exact = [result for result in solved if result.kind == "exact"]
+    references = {next((r for r in exact if key in r.by_key), simulation) for key in shown}
     authors: dict[str, list[str]] = defaultdict(list)
+    warnings = set()
     for result in solved:
+        trusted = result in references or result.kind == "bound"
+        doubted = not result.converged or result.run.get("stability_unknown")
         for note in result.notes:
             authors[note].append(result.method)
+            if (trusted or doubted or result.method not in METHODS) and type(note) is not Detail:
+                warnings.add(note)
     for note, names in authors.items():
         if note not in simulation.notes:
-            yield note if any(name in note for name in names) else f"{', '.join(names)}: {note}"
+            named = note if any(name in note for name in names) else f"{', '.join(names)}: {note}"
+            yield named if note in warnings else Detail(named)
 
 
 def _refutations(

@@ -6,10 +6,11 @@ have been edited since they were saved.
 
 from dataclasses import replace
 from statistics import NormalDist
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from scenarios.model.network import Network
-from scenarios.results.table import Result, Row
+from scenarios.results.table import Result, Row, RowKey
+from sim.simulate import SIMULATION
 from validation.compare.answers import answers_of
 from validation.compare.result import Comparison
 from validation.compare.verdicts import FALSE_ALARM, Answer, ComparedRow, judged, worst
@@ -28,8 +29,8 @@ def with_saved_measures(comparison: Comparison) -> Comparison:
     if not measures or JMT in comparison.results:
         return comparison
     exact = [result for result in comparison.results.values() if result.kind == "exact"]
-    references = {}
-    for result in reversed([*exact, comparison["simulation"]]):
+    references: dict[RowKey, Answer] = {}
+    for result in reversed([*exact, comparison[SIMULATION]]):
         references |= answers_of(result)
     saved = [_answer(measure, bool(model.class_names), len(measures)) for measure in measures]
     answers = {answer.row.key: answer for answer in saved}
@@ -37,7 +38,7 @@ def with_saved_measures(comparison: Comparison) -> Comparison:
         judged(answer, references[key]) if key in references else ComparedRow(**vars(answer.row))
         for key, answer in answers.items()
     ]
-    about = {
+    about: dict[str, Any] = {
         "kind": "saved",
         "verdict": worst([row.verdict for row in rows]),
         "seconds": None,

@@ -41,8 +41,10 @@ class ComparedRow(Row):
             return ""
         if self.error_low is None or self.error_high is None:
             return percent(self.error)
-        noise = percent((self.error_high - self.error_low) / 2, signed=False)
-        return f"{percent(self.error)} ±{noise}"
+        noise = (self.error_high - self.error_low) / 2
+        lost_in_noise = abs(self.error) < 1e-4 < noise
+        error = f"{self.error:+.2%}" if lost_in_noise else percent(self.error)
+        return f"{error} ±{percent(noise, signed=False)}"
 
 
 class Answer(NamedTuple):

@@ -74,6 +74,11 @@ def variable_of(model: Scenario, text: str, least: bool) -> Variable:
     return replace(variable, low=start, high=high, ranged=True, from_zero=not low)
 
 
+def first_value(text: str | None) -> dict[str, float]:
+    """A value to start from, for a model that has none of its own."""
+    return {text.partition("=")[0].strip(): 1} if text else {}
+
+
 def _path(model: Scenario, name: str) -> str | None:
     if parameter := find(name.removeprefix("parameters."), model.parameters):
         return parameter

@@ -18,9 +18,20 @@ METHOD_HEADINGS = ("method", "kind", "time", "distance", "verdict")
 Groups = dict[RowKey, list[ComparedRow]]
 
 
-def listed(words: Sequence[str]) -> str:
+def listed(words: Sequence[str], last: str = "and") -> str:
     """As in "a, b and c"."""
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+    return f" {last} ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def reasons(skipped: Mapping[str, str]) -> list[str]:
+    """A line for each reason why methods were not used."""
+    names: dict[str, list[str]] = {}
+    for name, reason in skipped.items():
+        names.setdefault(reason, []).append(name)
+    lines = [f"{', '.join(own)}: {reason}" for reason, own in names.items()]
+    if len(lines) == 1:
+        return [f"Not used: {lines[0]}"]
+    return ["Not used:", *(f"  {line}" for line in lines)] if lines else []
 
 
 def seed_and_level(run: Mapping[str, Any]) -> str:

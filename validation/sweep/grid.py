@@ -49,6 +49,10 @@ def axes_of(vary: Mapping[str, Any]) -> dict[str, list[Any]]:
     return axes
 
 
+def first_values(vary: Mapping[str, Any]) -> Point:
+    return {name: values[0] for name, values in axes_of(vary).items()}
+
+
 def points_of(axes: Mapping[str, list[Any]]) -> list[Point]:
     """Every combination, curve by curve: the first name changes fastest."""
     names = list(axes)

@@ -1,0 +1,51 @@
+"""What `check` found."""
+
+from collections.abc import Iterator
+
+from scenarios.results.formatting import number
+from scenarios.results.layout import Grid, Hint, Part, View
+from scenarios.results.table import Result
+from validation.check import closed_stations, why_not_each
+from validation.report.text import listed, reasons
+from validation.tables.common import title
+
+_STEADY = {True: "yes", False: "no", None: "not known"}
+
+
+def check_layout(result: Result, view: View) -> Iterator[Part]:
+    stations, closed = result.run["stations"], closed_stations(result.model)
+    loads = {name: result[name].metrics for name in stations if name not in closed}
+    yield " ".join(_conclusion(result, {name: own["load"] for name, own in loads.items()}))
+    yield from title(result.model)
+    if loads:
+        lines = [
+            [
+                name,
+                *("" if value is None else number(value) for value in own.values()),
+                _STEADY[stations[name]["stable"]],
+            ]
+            for name, own in loads.items()
+        ]
+        yield Grid(
+            ["station", "arrival rate", "service capacity", "load", "stable"], lines, [1, 2, 3]
+        )
+    yield from result.notes
+    yield f"Methods that apply: {', '.join(result.run['applicable']) or 'none, so simulate'}."
+    yield Hint("--verbose says why the others do not.")
+    if view.verbose:
+        yield from reasons(why_not_each(result.model))
+
+
+def _conclusion(result: Result, loads: dict[str, float | None]) -> Iterator[str]:
+    unknown = [name for name, about in result.run["stations"].items() if about["stable"] is None]
+    if result.run["stable"] is False:
+        yield "The scenario is valid, but it has no steady state."
+    elif unknown:
+        yield f"The scenario is valid, but stability is not known at {listed(unknown)}."
+    else:
+        yield f"The scenario is valid{' and stable' if result.run['stations'] else ''}."
+    if known := {name: load for name, load in loads.items() if load}:
+        top = max(known, key=known.__getitem__)
+        exact = result.run["stations"][top]["exact"] or result.run["stable"] is False
+        which = "highest load" if len(known) > 1 else "load"
+        yield f"The {which} is {'' if exact else 'at most '}{number(known[top], 4)}, at {top}."

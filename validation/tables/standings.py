@@ -1,0 +1,144 @@
+"""What a comparison comes to: each method at its worst, and the conclusion."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from analytic.registry import METHODS
+from scenarios.results.formatting import percent
+from sim.simulate import SIMULATION
+from validation.compare.result import PDF_DRIVEN, Comparison
+from validation.compare.verdicts import ComparedRow, Verdict, worst
+from validation.report.text import every_row, listed, rows_shown
+from validation.tables.common import answer_in_words
+
+_ORDER_OF_KINDS = ("exact", "bound", "simulation", "approximate")
+_MAIN_METRICS = ("mean_jobs", "unavailability")
+_SUPPORT: dict[Verdict | None, str] = {
+    "agrees": "and the simulation bears it out",
+    "differs": "but the simulation refutes it",
+    "too noisy to tell": "but the simulation is too noisy to bear it out",
+    None: "but the simulation cannot test it",
+}
+
+
+class Standing(NamedTuple):
+    """One method, or exact ones that agree, with the row in which it does worst."""
+
+    methods: list[str]
+    kind: str
+    row: ComparedRow
+    verdict: Verdict | None
+
+
+def standings(comparison: Comparison, metrics: Sequence[str] = ()) -> list[Standing]:
+    """Exact methods and bounds, the simulation, a user's own, and the rest from the closest."""
+    shown = [row for rows in rows_shown(comparison, metrics).values() for row in rows]
+    others = [row for rows in every_row(comparison).values() for row in rows]
+    found: list[Standing] = []
+    for name, about in comparison.methods.items():
+        kind = about["kind"]
+        own = [row for row in shown if row.method == name and row.value is not None]
+        refuted = kind != "approximate" and about["verdict"] == "differs"
+        if not metrics and (refuted or not own):  # The cause may lie outside the headline.
+            beyond = [row for row in others if row.method == name and row.value is not None]
+            own += [row for row in beyond if row.verdict == "differs" or not own]
+        if not own or kind not in _ORDER_OF_KINDS:
+            continue
+        first = next((each for each in found if each.kind == "exact"), None)
+        if kind == "exact" and first and not refuted:
+            first.methods.append(name)
+            continue
+        row = _worst_row(own)
+        verdict = row.verdict if kind == "approximate" else worst([each.verdict for each in own])
+        found.append(Standing([name], kind, row, verdict))
+
+    def order(each: Standing) -> tuple[int, bool, float]:
+        approximate = each.kind == "approximate"
+        size = _size(each.row) if approximate else 0.0
+        return _ORDER_OF_KINDS.index(each.kind), approximate and not is_own(each.methods[0]), size
+
+    return sorted(found, key=order)
+
+
+def conclusion(comparison: Comparison, metrics: Sequence[str] = ()) -> str:
+    """The answer, whether the simulation bears it out, and which approximation is closest."""
+    ranked = standings(comparison, metrics)
+    sentences = [*_answer(comparison, ranked, metrics), *_closest(comparison, ranked)]
+    if comparison.failures:
+        sentences.append("The comparison fails.")
+    return " ".join(sentences)
+
+
+def is_own(method: str) -> bool:
+    """Whether it is a user's, and not built in."""
+    return method not in (*METHODS, SIMULATION, PDF_DRIVEN)
+
+
+def _worst_row(rows: Sequence[ComparedRow]) -> ComparedRow:
+    """In the main metric, unless only another shows the method to differ.
+
+    The reference has no error, and so shows its largest value.
+    """
+
+    def badness(row: ComparedRow) -> tuple[bool, bool, float, float]:
+        is_main = row.metric in _MAIN_METRICS
+        return row.verdict == "differs", is_main, round(_size(row), 9), row.value or 0.0
+
+    return max(rows, key=badness)
+
+
+def _size(row: ComparedRow) -> float:
+    """An error has no size where the reference is zero, and may yet be a difference."""
+    if row.error is None:
+        return float("inf") if row.verdict == "differs" else 0.0
+    return abs(row.error)
+
+
+def _answer(
+    comparison: Comparison, ranked: Sequence[Standing], metrics: Sequence[str]
+) -> Iterator[str]:
+    best = next((each for each in ranked if each.kind != "approximate"), None)
+    answer = best and answer_in_words(comparison[best.methods[0]], metrics)
+    if not (best and answer):
+        yield "No method gives these metrics."
+    elif best.kind == "simulation":
+        doubt = "" if comparison.converged else ", by a simulation that has not converged"
+        yield f"{answer}{doubt or ', by simulation, as there is no exact answer'}."
+    else:
+        about, curves = comparison.methods[best.methods[0]], comparison.run.get("curves", {})
+        refuted = "differs" in (about["verdict"], *(each["verdict"] for each in curves.values()))
+        support = _SUPPORT["differs" if refuted else best.verdict]
+        if best.kind == "bound" and best.row.reference_method != SIMULATION:
+            support = _SUPPORT[None]
+        if not comparison.converged and not refuted:
+            support = "but the simulation has not converged"
+        standing = "exact" if best.kind == "exact" else "guaranteed"
+        if refuted or is_own(best.methods[0]):
+            standing = f"what {best.methods[0]} gives"
+        yield f"{answer}. This is {standing}, {support}."
+
+
+def _closest(comparison: Comparison, ranked: Sequence[Standing]) -> Iterator[str]:
+    judged = [e for e in ranked if e.kind == "approximate" and e.row.error is not None]
+    if not judged:
+        return
+    closest = min(judged, key=lambda each: _size(each.row))
+    name, error = closest.methods[0], _error_in_words(closest, comparison)
+    own = [e for e in judged if e is not closest and is_own(e.methods[0])]
+    yours = listed([f"{e.methods[0]} is {_error_in_words(e, comparison)}" for e in own])
+    if len(judged) == 1:
+        yield f"The approximation {name} is {error}."
+    else:
+        yield f"The closest approximation is {name}, {error}{'; ' if yours else ''}{yours}."
+
+
+def _error_in_words(standing: Standing, comparison: Comparison) -> str:
+    row = standing.row
+    assert row.error is not None
+    if row.error_low is not None and row.error_low <= 0 <= (row.error_high or 0.0):
+        return f"within the noise at {row.error_text}"
+    where = f" in {row.metric}" if row.metric not in _MAIN_METRICS else ""
+    if len(comparison.model.row_names) > 1 or row.job_class:
+        where += f" at worst ({row.key.where})"
+    size = "under 0.01%" if abs(row.error) < 1e-4 else percent(row.error)
+    return f"off by {size}{where}"
