@@ -24,8 +24,12 @@ def with_derived(
             result = budget.within(limit, result.method, partial(result.with_metrics, wanted))
         except LimitError as error:
             result = replace(result, notes=(*result.notes, f"Percentiles are left out: {error}"))
-    reference = reference_station(result.model)
-    return _with_cycle(result, reference) if reference and "horizon" not in result.run else result
+    if not (reference := reference_station(result.model)):
+        return result
+    if "horizon" in result.run:  # Little's law does not hold over it.
+        note = f"No job leaves the system. The throughput of cycles is that of {reference}."
+        return replace(result, notes=(*result.notes, note))
+    return _with_cycle(result, reference)
 
 
 def intervals_at(measured: Any, metrics: Iterable[str], confidence: float) -> dict[str, Any]:

@@ -9,7 +9,6 @@ import typer
 from analytic.solve import every_method
 from scenarios.errors import SpectraqError, UsageError
 from scenarios.files import write_whole
-from scenarios.model.scenario import SYSTEM
 from scenarios.names import find
 from sim.settings import Settings
 from sim.simulate import SIMULATION
@@ -23,6 +22,7 @@ from validation.plots.sweep import panels_of, sweep_figure
 from validation.sweep import grid, run
 from validation.sweep.point import MODEL_STATUSES
 from validation.sweep.result import Sweep
+from validation.tables.sweep import first_keys
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -98,7 +98,10 @@ def _figure(result: Sweep, metrics: list[str]) -> "Figure":
     if not (keys := result.headline(metrics)):
         raise UsageError(f"No method gave {', '.join(metrics)} to plot. Add --simulate.")
     if not metrics:
-        keys = ([key for key in keys if key.station == SYSTEM] or keys)[:1]
+        keys = first_keys(result, keys)[:1]
+    drawn = {row.method for row in result.rows if row.key in keys and row.value is not None}
+    for method in (name for name in result.methods if name not in drawn):
+        say(f"note: {method} is not in the plot, as it gives no {keys[0]}.")
     panels = [(key, where) for key in keys for where in panels_of(result)]
     return sweep_figure(result, panels, result.model.title)
 

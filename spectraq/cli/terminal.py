@@ -96,9 +96,8 @@ def _rich_table(grid: Grid) -> Any:
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
     for i, heading in enumerate(grid.headings):
         justify: Any = "right" if i in grid.numeric else "left"
-        table.add_column(
-            Text(printable(heading)), justify=justify, overflow="fold", no_wrap=i in grid.numeric
-        )
+        whole = i in grid.numeric or any(line[i] in _STYLES for line in grid.lines)
+        table.add_column(Text(printable(heading)), justify=justify, overflow="fold", no_wrap=whole)
     for line in grid.lines:
         table.add_row(*(Text(printable(cell), _STYLES.get(cell, "")) for cell in line))
     return table

@@ -20,7 +20,7 @@ def test_compare_shows_the_methods_side_by_side_in_80_columns(cli):
     assert max(map(len, done.out.splitlines())) <= 80
     for words in "spectral", "matrix-geometric", "geometric-tail", "agrees", "differs", "seed 1":
         assert words in done.out
-    assert "product-form, no-wait, takacs: it cannot handle breakdowns" in done.out
+    assert len(done.out.splitlines()) <= 24
     assert "\x1b" not in done.out + done.err
     assert "<svg" in Path("demo.svg").read_text()
 
@@ -159,7 +159,7 @@ def test_notes_are_wrapped_in_a_table_and_on_a_terminal(cli, monkeypatch):
 
 def test_a_title_cannot_steer_the_terminal(cli):
     Path("my.toml").write_text('title = "[red]x[/red] \\u001b[2J"\n' + ONE.format(rate=0.5))
-    assert cli("solve my.toml").out.startswith(r"[red]x[/red] \x1b[2J")
+    assert r"[red]x[/red] \x1b[2J" in cli("solve my.toml").out.splitlines()
 
 
 def test_a_users_own_sim_py_is_named_plainly(tmp_path):

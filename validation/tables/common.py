@@ -10,6 +10,7 @@ from scenarios.results.formatting import duration, level, with_interval
 from scenarios.results.layout import Title
 from scenarios.results.table import Result, Row
 from validation.compare.headline import has_cycles, headline, repeats_its_station
+from validation.derived import reference_station
 from validation.report.text import listed
 
 MAX_KEY_FIGURES = 2
@@ -62,6 +63,8 @@ def _key_figures(result: Result, metrics: Sequence[str]) -> list[Row]:
     model = result.model
     rows = {key: row for key, row in result.by_key.items() if row.value is not None}
     place = _main_place(model)
+    if "horizon" in result.run:  # A cycle is worked out only for the steady state.
+        place = reference_station(model) or place
     if metrics and "all" not in metrics and (named := headline(model, rows.values(), metrics)):
         place = place if any(key.place == place for key in named) else named[0].place
         return [rows[key] for key in named if key.place == place][:MAX_KEY_FIGURES]

@@ -41,7 +41,7 @@ def result_layout(result: Result, view: View) -> Iterator[Part]:
     several = len({key.place for key in keys}) > 1 and EVERY_METRIC not in view.metrics
     by_place = several and not view.verbose
     if by_place and not view.metrics:
-        rows = [row for row in rows if row.metric in _AT_A_GLANCE] or rows
+        rows = [row for row in rows if row.metric in _AT_A_GLANCE and row.value is not None]
 
     yield " ".join(_conclusion(result, view.metrics))
     yield from common.title(result.model)

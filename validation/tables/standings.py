@@ -103,7 +103,7 @@ def _answer(
         yield "No method gives these metrics."
     elif best.kind == "simulation":
         doubt = "" if comparison.converged else ", by a simulation that has not converged"
-        yield f"{answer}{doubt or ', by simulation, as there is no exact answer'}."
+        yield f"{answer}{doubt or ', by simulation, as no exact method answered'}."
     else:
         about, curves = comparison.methods[best.methods[0]], comparison.run.get("curves", {})
         refuted = "differs" in (about["verdict"], *(each["verdict"] for each in curves.values()))
@@ -120,6 +120,7 @@ def _answer(
 
 def _closest(comparison: Comparison, ranked: Sequence[Standing]) -> Iterator[str]:
     judged = [e for e in ranked if e.kind == "approximate" and e.row.error is not None]
+    judged = [each for each in judged if each.methods != [PDF_DRIVEN]] or judged
     if not judged:
         return
     closest = min(judged, key=lambda each: _size(each.row))
@@ -136,9 +137,11 @@ def _error_in_words(standing: Standing, comparison: Comparison) -> str:
     row = standing.row
     assert row.error is not None
     if row.error_low is not None and row.error_low <= 0 <= (row.error_high or 0.0):
-        return f"within the noise at {row.error_text}"
+        return f"within the noise ({row.error_text})"
     where = f" in {row.metric}" if row.metric not in _MAIN_METRICS else ""
     if len(comparison.model.row_names) > 1 or row.job_class:
         where += f" at worst ({row.key.where})"
-    size = "under 0.01%" if abs(row.error) < 1e-4 else percent(row.error)
-    return f"off by {size}{where}"
+    if abs(row.error) < 1e-4:
+        return "right to within 0.01%"
+    size = percent(abs(row.error), signed=False)
+    return f"{size} too {'high' if row.error > 0 else 'low'}{where}"

@@ -21,7 +21,7 @@ MAX_COLUMNS = 4
 @layout.register
 def sweep_layout(sweep: Sweep, view: View) -> Iterator[Part]:
     every = sweep.headline(view.metrics)
-    keys = every if view.metrics or view.verbose else _first_keys(sweep, every)
+    keys = every if view.metrics or view.verbose else first_keys(sweep, every)
     if not keys:
         yield f"No method gave {', '.join(view.metrics)}."
     else:
@@ -35,7 +35,7 @@ def sweep_layout(sweep: Sweep, view: View) -> Iterator[Part]:
         yield Hint("For more, pass --verbose, or --metric NAME.")
 
 
-def _first_keys(sweep: Sweep, keys: Sequence[RowKey]) -> list[RowKey]:
+def first_keys(sweep: Sweep, keys: Sequence[RowKey]) -> list[RowKey]:
     """Those that the most methods give, and of those the ones about the whole system."""
     given = Counter(
         key for key, _ in {(r.key, r.method) for r in sweep.rows if r.value is not None}

@@ -8,7 +8,6 @@ from scipy import stats
 
 import spectraq as sq
 from analytic.load.blocking import line_capacity
-from spectraq.cli.tables import result_table
 from tests.helpers.support import queue
 from tests.helpers.times import erlang, line, time
 
@@ -102,7 +101,7 @@ def test_unknown_stability_is_said_beside_the_number():
     saved = json.loads(result.to_json())
     assert (saved["stable"], saved["stability_unknown"]) == (None, ["a"])
     assert any(note.startswith("Stability is not known at a") for note in saved["notes"])
-    assert result_table(result)[0].columns[2].header.plain == "exponential (stability not known)"
+    assert "exponential, with stability not known." in result.to_markdown().splitlines()[0]
     sweep = sq.sweep(model, {"sources.jobs.rate": [0.5]}, ["exponential"], workers=1)
     assert {row.note for row in sweep.rows} == {"stability not known"}
     assert sq.solve(queue(0.5, {"time": FIXED}), "qna").run["stable"] is True
