@@ -92,11 +92,18 @@ def _started(
     network: Network, term: Term, target: int, rates: dict[int, Array], expansion: Expansion
 ) -> float:
     """The term's arrivals per unit time whose service starts at once."""
-    site, actions = expansion.stations[target], term.factors[target]
-    before = site.operator(actions[:-1])(site.serving) if actions[:-1] else site.serving
-    factors = rates | {target: site.operator(actions)(site.serving) - before}
-    for j in blockers(network, network.station_names[target]):
-        factors[j] = factors.get(j, 1.0) * (1 - expansion.stations[j].full)
+    site, (*earlier, arrival) = expansion.stations[target], term.factors[target]
+    rooms = {
+        j: 1 - expansion.stations[j].full for j in blockers(network, network.station_names[target])
+    }
+    # What counts is whether there is room after the move, which may itself have made some.
+    room, receive = rooms.pop(target, np.ones(site.states)), site.operator((arrival,))
+    started = receive(site.serving * room) - site.serving * receive(room)
+    factors = rates | {
+        target: site.operator(tuple(earlier)).before(started) if earlier else started
+    }
+    for j, room in rooms.items():
+        factors[j] = expansion.stations[j].operator(term.factors[j])(room) if j in rates else room
     return float((term.weights * expansion.expected(factors)).sum())
 
 

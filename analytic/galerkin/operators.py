@@ -37,6 +37,14 @@ class Operator:
         """Mᵏf at [k], for a function f or for several as columns."""
         return np.reshape(self.stack @ functions, (len(self), *functions.shape))
 
+    def before(self, functions: Array) -> Array:
+        """Mᵏfₖ at [k], for a function fₖ for each k."""
+        if len(self) == 1:
+            return np.asarray(self.stack @ functions.T).T
+        starts = range(0, self.stack.shape[0], self.states)
+        blocks = (self.stack[start : start + self.states] for start in starts)
+        return np.array([block @ f for block, f in zip(blocks, functions, strict=True)])
+
     def after(self, rows: Array) -> Array:
         """vₖMᵏ at [k], for a row vₖ for each k."""
         if len(self) == 1:
