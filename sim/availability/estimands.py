@@ -11,7 +11,8 @@ from scenarios.model.scenario import SYSTEM
 from sim.inputs.expected import InputModel, Inputs, counted
 from sim.inputs.tallies import TallyLayout
 from sim.output.bins import Bins
-from sim.output.estimands import Estimands, Ratio, RowSpec
+from sim.output.estimands import Estimands
+from sim.output.specs import Ratio, RowSpec
 from sim.replication import Array, Sum
 
 MAX_EXCURSION = 100_000

@@ -7,12 +7,14 @@ that may yet move is struck off, so what remains is a deadlock for certain.
 from scenarios.errors import DeadlockError
 from scenarios.model.network import Network
 from scenarios.model.visits import VisitKey
+from sim.inputs.tallies import Moment, TallyLayout
 from sim.replication import Reading, Sum
 from sim.rows import Rows
 
 
 class DeadlockCheck:
-    def __init__(self, network: Network, rows: Rows) -> None:
+    def __init__(self, network: Network, rows: Rows, layout: TallyLayout) -> None:
+        self._layout = layout
         self._network, self._rows, self._visits = network, rows, network.visits
         #: For each station, those that stop it while they are full, and those that hold a server.
         self._stopping, self._holding = map(self._blockers, ("block", "block-after-service"))
@@ -20,8 +22,8 @@ class DeadlockCheck:
     def __call__(self, before: Reading | None, now: Reading) -> None:
         if not (self._stopping or self._holding or self._network.regions):
             return
-        full = {name for name in self._network.stations if self._stays_full(name, now)}
         held = {name for name in self._holding if before and self._is_held(name, before, now)}
+        full = {n for n in self._network.stations if self._stays_full(n, now, n in held)}
         lines = {name for name in self._network.regions if now.sums[self._rows[name], Sum.DEFERRED]}
         stuck = full | held | lines
 
@@ -30,13 +32,14 @@ class DeadlockCheck:
                 return self._awaited_by_region(name, now) <= stuck
             if not (full & stuck).isdisjoint(self._stopping.get(name, ())):
                 return True
-            awaited = {each for each in self._holding.get(name, ()) if self._has_full(each, now)}
+            blockers = {*self._holding.get(name, ()), *self._stopping.get(name, ())}
+            awaited = {each for each in blockers if self._has_full(each, now)}
             return name in held and bool(awaited) and awaited <= full & stuck
 
         while free := {name for name in stuck if not is_stuck(name)}:
             stuck -= free
         if stuck:
-            raise self._error(stuck, now)
+            raise self._error(stuck, full, now)
 
     def _blockers(self, rule: str) -> dict[str, set[str]]:
         blockers: dict[str, set[str]] = {}
@@ -50,28 +53,32 @@ class DeadlockCheck:
         """Whether one of the station's copies may be full."""
         return bool(now.present[self._rows[name]] >= (self._network.stations[name].capacity or 0))
 
-    def _stays_full(self, name: str, now: Reading) -> bool:
-        """Whether it is full, and only a service can make room."""
+    def _stays_full(self, name: str, now: Reading, is_held: bool) -> bool:
+        """Whether it is full, and only a service can make room. Held jobs cannot be killed."""
         station, jobs = self._network.stations[name], now.present[self._rows[name]]
         if not station.capacity or jobs < station.capacity * station.copy_count:
             return False
-        some_wait = not station.shares and station.capacity > station.server_count
+        has_line = station.capacity > station.server_count
+        if is_held and not has_line:
+            return True
         impatient = any(
             visit.impatient and now.present[self._rows[visit.key]]
             for visit in self._visits.at(name)
         )
-        return not (impatient and some_wait) and name not in self._network.attacked
+        return (
+            not (impatient and (has_line or station.can_fail))
+            and name not in self._network.attacked
+        )
 
     def _is_held(self, name: str, before: Reading, now: Reading) -> bool:
-        """Whether all along it had jobs and working servers, and yet served nobody."""
+        """Whether all along it had jobs and served none, even with all its servers working."""
         row, station = self._rows[name], self._network.stations[name]
-        sums = now.sums[row] - before.sums[row]
-        servers = station.server_count * station.copy_count
-        working = sums[Sum.OPERATIVE] > (1 - 1e-9) * servers * sums[Sum.TIME]
-        if station.can_fail:  # Then it is enough that servers have been at hand most of the time.
-            working = sums[Sum.OUTAGE] > 0 and sums[Sum.OPERATIVE] > 0
-        idle = not (sums[Sum.SERVING] or sums[Sum.SERVED] or sums[Sum.EMPTY])
-        return bool(working and idle)
+        sums, tally = now.sums[row] - before.sums[row], self._layout.first("servers", name)
+        all_working = now.tallies[tally, Moment.SUM] - before.tallies[tally, Moment.SUM]
+        may_be_down = station.can_fail or station.breakdowns.initial_broken
+        if may_be_down and all_working <= (station.copy_count - 1) * sums[Sum.TIME]:
+            return False
+        return bool(sums[Sum.TIME]) and not sums[[Sum.SERVING, Sum.SERVED, Sum.EMPTY]].any()
 
     def _awaited_by_region(self, name: str, now: Reading) -> set[str]:
         """Where the jobs that hold its places may be, or their tasks: at stations or at gates."""
@@ -87,14 +94,13 @@ class DeadlockCheck:
         row = self._rows[key.station]
         return bool(now.present[row] or now.sums[row, Sum.DEFERRED])
 
-    def _error(self, stuck: set[str], now: Reading) -> DeadlockError:
+    def _error(self, stuck: set[str], full: set[str], now: Reading) -> DeadlockError:
         network = self._network
         if stuck.isdisjoint(network.regions):
-            full = (name for name in network.stations if self._stays_full(name, now))
+            names = ", ".join(name for name in network.stations if name in stuck & full)
             return DeadlockError(
-                f"The network runs into deadlock at {', '.join(n for n in full if n in stuck)}: "
-                "each is full, and blocked by one of them. Raise a capacity, or set when_full = "
-                '"lose" at one.'
+                f"The network runs into deadlock at {names}: each is full, and blocked by one of "
+                'them. Raise a capacity, or set when_full = "lose" at one.'
             )
         joins = {
             key.station

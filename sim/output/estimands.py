@@ -86,13 +86,13 @@ def network_estimands(network: Network) -> Estimands:
     event_rate = sum(_peak_rate(source) for source in network.sources.values())
     event_rate += sum(rates[key] for key, visit in visits.items() if visit.closed or network.closed)
     event_rate = event_rate or min(rates.values(), default=1.0)
-    has_feedback = bool(congestible(network))
+    has_feedback, inputs = bool(congestible(network)), NetworkInputs(network)
     return Estimands(
         specs,
-        NetworkInputs(network),
+        inputs,
         Bins(Bins.bits_for(len(specs)), tuple(scales.tolist())),
         first_horizon=2.0 ** round(np.log2(128 / event_rate)),  # So that like models share it.
-        inspect=DeadlockCheck(network, rows),
+        inspect=DeadlockCheck(network, rows, inputs.layout),
         notes=notes,
         has_feedback=has_feedback,
         loads_may_mislead=has_feedback or len(network.classes) > 1,

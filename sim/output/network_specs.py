@@ -132,6 +132,7 @@ class NetworkSpecs:
             unbounded=waits and any(visit.key in self._unlimited for visit in visits),
             target=None,
             capacity=region.total_capacity or NO_LIMIT,
+            servers=region.total_capacity or sum(region.class_capacities.values()),
             outside=Sum.WAITING if waits else None,
         )
 

@@ -39,7 +39,7 @@ class RowSpec(NamedTuple):
     job_class: str | None = None
     #: Whether it is one copy of a station. The run waits for the group alone.
     is_copy: bool = False
-    #: How many jobs can be served at once.
+    #: How many jobs can be served at once, or be inside a region.
     servers: int = 0
     #: The column of the jobs that wait to get in, if any do.
     outside: Sum | None = None

@@ -4,7 +4,8 @@ from enum import IntEnum
 
 from scenarios.model.terminals import CPU, REPAIR, TERMINALS, Terminals
 from sim.output.bins import Bins
-from sim.output.estimands import JOBS, LEVELS, Estimands, Ratio, RowSpec
+from sim.output.estimands import Estimands
+from sim.output.specs import JOBS, LEVELS, Ratio, RowSpec
 from sim.replication import Sum
 from sim.terminals.inputs import TerminalsInputs
 

@@ -18,7 +18,7 @@ ALL_AT_ONCE = {"global_failure_rate": 0.1, "global_repair_rate": 0.2}
 TIMED = {"time": {"distribution": "deterministic", "mean": 0.5}}
 
 
-def sums_of(model, engine, horizon):
+def sums_of(model, engine, horizon, rows=0):
     maker = maker_for(model, engine, estimands_of(model).bins)
     found = []
     for seed in np.random.SeedSequence(1).spawn(32):
@@ -26,7 +26,7 @@ def sums_of(model, engine, horizon):
         for end in horizon / 10, horizon:
             while not replication.advance(Goal(time=end)):
                 pass
-            readings.append(replication.read().sums[0])
+            readings.append(replication.read().sums[rows])
         found.append(readings[1] - readings[0])
     return np.array(found)
 
@@ -50,6 +50,50 @@ def test_each_control_has_its_stated_mean(engine, service, more):
     assert {column for _, column, _ in controls} == {Sum.SERVING, Sum.OPERATIVE, Sum.OUTAGE}
     for _, column, rate in controls:
         assert stats.ttest_1samp(sums[:, column] / sums[:, Sum.TIME], rate).pvalue > FALSE_ALARM
+
+
+@pytest.mark.parametrize(
+    "station",
+    [
+        {"discipline": "ps", "servers": 2},
+        {"discipline": "srpt"},
+        {
+            "discipline": "priority-preemptive",
+            "breakdowns": {"failure_rate": 0.1, "repair_rate": 1},
+        },
+        {"discipline": "lcfs", "speed": [1, 2, 3]},
+        {"servers": "infinite", "breakdowns": ALL_AT_ONCE},
+    ],
+    ids=str,
+)
+def test_the_controls_of_classes_have_their_stated_means(station):
+    """One open class becomes another, beside a closed one whose work is not known.
+
+    Each assertion fails with a probability of FALSE_ALARM, nominally.
+    """
+    classes = {
+        "new": {"service": {"rate": 4}, "to": {"q": {"old": 0.5}}},
+        "old": {"service": TIMED},
+        "closed": {"service": {"rate": 3}, "to": "think"},
+    }
+    model = sq.Network(
+        classes={
+            "new": {},
+            "old": {},
+            "closed": {"priority": 2, "population": 1, "start": "think"},
+        },
+        sources={"jobs": {"class": "new", "rate": 0.6, "to": "q"}},
+        stations={
+            "q": station | {"classes": classes},
+            "think": {"servers": "infinite", "service": {"rate": 1}, "to": "q"},
+        },
+    )
+    sums = sums_of(model, "compiled", 3000, rows=slice(None))
+    controls = {control for each in network_controls(model).values() for control in each}
+    assert len(controls) >= 2
+    for row, column, rate in controls:
+        rates = sums[:, row, column] / sums[:, row, Sum.TIME]
+        assert stats.ttest_1samp(rates, rate).pvalue > FALSE_ALARM
 
 
 def test_a_feature_that_the_controls_do_not_know_leaves_none(monkeypatch):

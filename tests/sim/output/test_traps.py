@@ -3,8 +3,6 @@
 The expected values are exact, from the solvers, which share nothing with the simulators.
 """
 
-import itertools
-
 import numpy as np
 import pytest
 from scipy.stats import binom
@@ -14,7 +12,6 @@ from sim.engines import estimands_of, maker_for
 from sim.inputs.chains import Chain
 from sim.inputs.servers import ServerStates
 from sim.inputs.tallies import Moment
-from sim.parallel.stopwatch import Stopwatch
 from sim.replication import Goal, Start, Sum
 from tests.helpers.stiff_models import stiff_model
 from tests.helpers.support import ENGINES, FALSE_ALARM, assert_covers, queue, simulate
@@ -71,13 +68,6 @@ OUT_OF_REACH = {
         cpu={"service_rate": 1, "failure_rate": 1e-10, "repair_rate": 1e-9},
     ),
 }
-
-
-@pytest.fixture
-def counted_clock(monkeypatch):
-    """It moves on only when it is read, so that a run does the same work on any machine."""
-    ticks = itertools.count(step=0.04)
-    monkeypatch.setattr(Stopwatch, "seconds", property(lambda _: next(ticks)))
 
 
 @pytest.mark.parametrize("engine", ENGINES)
@@ -201,14 +191,50 @@ EVERY_INPUT = sq.Network(
 )
 
 
+GAMMA = {"distribution": "gamma", "mean": 0.5, "scv": 2}
+FLOW_INPUTS = sq.Network(
+    classes={"x": {}, "y": {"priority": 2}},
+    sources={
+        "xs": {"class": "x", "rate": 0.6, "to": {"fleet": 0.7, "split": 0.3}},
+        "ys": {"class": "y", "rate": 0.5, "to": "desk"},
+    },
+    forks={"split": {"to": ["left", "right"], "join": "merge"}},
+    joins={"merge": {"to": {"desk": 0.4}}},
+    stations={
+        "fleet": {
+            "copies": 3,
+            "service": {"time": GAMMA},
+            "setup_time": GAMMA,
+            "breakdowns": {"failure_rate": 0.1, "repair_rate": 1},
+            "to": {"desk": {"y": 0.3}},
+        },
+        "desk": {
+            "servers": {"starts": [0, 2], "counts": [2, 1], "period": 5},
+            "discipline": "priority",
+            "service": {"time": GAMMA},
+            "classes": {"y": {"service": {"time": GAMMA | {"mean": 1.5}}, "patience": GAMMA}},
+            "capacity": 3,
+            "when_full": "retry",
+            "retry_time": GAMMA,
+            "max_retries": 1,
+            "overflow_to": {"spare": 0.6},
+            "abandon_to": {"spare": 0.2},
+        },
+        **dict.fromkeys(["left", "right"], SERVER | {"to": "merge"}),
+        "spare": SERVER,
+    },
+)
+
+
 @pytest.mark.parametrize("engine", ENGINES)
-def test_each_engine_generates_what_is_expected_of_every_input(engine):
+@pytest.mark.parametrize(("model", "exact"), [(EVERY_INPUT, 30), (FLOW_INPUTS, 15)])
+def test_each_engine_generates_what_is_expected_of_every_input(engine, model, exact):
     """Each t-test fails with a probability of FALSE_ALARM, nominally."""
     from scipy.stats import ttest_1samp
 
     horizon = 600 if engine == "simpy" else 20_000
-    estimands = estimands_of(EVERY_INPUT)
-    maker, sums, tallies = maker_for(EVERY_INPUT, engine, estimands.bins), [], []
+    estimands = estimands_of(model)
+    maker, sums, tallies = maker_for(model, engine, estimands.bins), [], []
     for seed in np.random.SeedSequence(1).spawn(32):
         replication, readings = maker(Start(seed)), []
         for end in 50, horizon + seed.spawn_key[0] * 5:
@@ -226,7 +252,7 @@ def test_each_engine_generates_what_is_expected_of_every_input(engine):
             is_due = np.allclose(excess, 0) or ttest_1samp(excess, 0).pvalue > FALSE_ALARM
             assert is_due, inputs.describe(position)
             checked += inputs.exact
-    assert checked >= 30
+    assert checked >= exact
 
 
 @pytest.mark.parametrize("servers", [20, 5000])
