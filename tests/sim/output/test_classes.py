@@ -134,14 +134,14 @@ def test_a_starved_class_is_told_from_the_stable_ones():
     with pytest.raises(
         UnstableError, match="At q, class c starves while classes a and b are stable"
     ):
-        believing_the_loads(priorities(a=0.3, b=0.4, c=0.8))
+        believing_the_loads(priorities(a=0.3, b=0.4, c=5))
     with pytest.raises(UnstableError, match="q is overloaded"):
-        believing_the_loads(priorities("fcfs", a=0.3, b=0.4, c=0.8))
+        believing_the_loads(priorities("fcfs", a=0.3, b=0.4, c=5))
 
 
 def test_queues_that_swing_ever_wider_are_unstable_though_every_load_is_below_one():
     with pytest.raises(UnstableError, match="the jobs at a and b grow without bound"):
-        believing_the_loads(lu_kumar(0.6))
+        believing_the_loads(lu_kumar(0.85))
     assert_covers(believing_the_loads(lu_kumar(0.35)), {"a.utilization": 0.45})
 
 

@@ -65,6 +65,53 @@ MODELS = {
         0.05,
     ),
 }
+CLASS_MODELS = {
+    "a rare class of low priority": (
+        sq.Network(
+            classes={"rare": {"priority": 2}, "common": {}},
+            sources={
+                name: {"class": name, "rate": rate, "to": "q"}
+                for name, rate in (("rare", 0.01), ("common", 0.6))
+            },
+            stations={"q": {"service": {"rate": 1}, "discipline": "priority"}},
+        ),
+        0.05,
+    ),
+    "processor sharing, long jobs": (
+        sq.Network(
+            classes={"long": {}, "short": {}},
+            sources={
+                name: {"class": name, "rate": rate, "to": "q"}
+                for name, rate in (("long", 0.1), ("short", 1.5))
+            },
+            stations={
+                "q": {
+                    "discipline": "ps",
+                    "service": {"rate": 5},
+                    "classes": {"long": {"service": {"time": LOGNORMAL | {"mean": 4, "scv": 4}}}},
+                }
+            },
+        ),
+        0.05,
+    ),
+    "two closed classes": (
+        sq.Network(
+            classes={name: {"population": n, "start": "think"} for name, n in (("a", 2), ("b", 6))},
+            stations={
+                "cpu": {
+                    "discipline": "ps",
+                    "service": {"rate": 4},
+                    "classes": {"a": {"service": {"rate": 1}}},
+                    "to": "think",
+                },
+                "think": {"servers": "infinite", "service": {"rate": 0.3}, "to": "cpu"},
+            },
+        ),
+        0.02,
+    ),
+}
+MODELS |= CLASS_MODELS | {"waits in M/M/10": (queue(8, 1, servers=10), 0.02)}
+WAITS = ("p_wait", "wait_p95")
 WATCHED = ("mean_jobs", "throughput", "mean_response", "response_p95", "response_p99")
 
 
@@ -77,12 +124,17 @@ def comparisons(name, seeds):
     return [judge([exact], run) for run in runs]
 
 
-def coverage(runs):
-    """For each watched metric that is known exactly: the share of intervals that hold it."""
-    station = runs[0].model.station_names[0]
+def coverage(runs, metrics=WATCHED):
+    """For each watched metric that is known exactly: the share of intervals that hold it.
+
+    They are those of the first station, and of the first class if there are classes.
+    """
+    model = runs[0].model
+    place = model.station_names[0], next(iter(model.class_names), None)
     hits = {}
     for row in (row for run in runs for row in run.rows if row.method == "simulation"):
-        if row.station == station and row.metric in WATCHED and row.reference is not None:
+        watched = (row.station, row.job_class) == place and row.metric in metrics
+        if watched and row.reference is not None:
             hits.setdefault(row.metric, []).append(row.low <= row.reference <= row.high)
     return {metric: sum(each) / len(each) for metric, each in hits.items()}
 
@@ -110,7 +162,8 @@ def test_coverage_and_false_alarms(name):
     """A true coverage of 94.5% shows as under 92% for one metric in 30 with 300 seeds."""
     seeds = 600 if name in list(MODELS)[:3] else 300
     runs = comparisons(name, seeds)
-    shares, alarms = coverage(runs), sum(not run.passed for run in runs) / seeds
+    metrics = WATCHED + WAITS * name.startswith("waits")
+    shares, alarms = coverage(runs, metrics), sum(not run.passed for run in runs) / seeds
     cells = "  ".join(f"{metric} {share:.1%}" for metric, share in shares.items())
     print(f"{name}, {seeds} seeds: {cells}  false alarms {alarms:.2%}")
     assert all(run["simulation"].converged for run in runs)

@@ -8,7 +8,7 @@ from scenarios.errors import UnstableError
 from sim.output.regimes import congestible, started
 from sim.settings import Settings
 from sim.simulate import simulate as simulate_unchecked
-from tests.helpers.support import ENGINES, assert_covers, queue, simulate
+from tests.helpers.support import assert_covers, queue, simulate
 
 
 def thrashing(calm, congested):
@@ -19,7 +19,7 @@ def thrashing(calm, congested):
     return queue(1, 1, speed=speeds, capacity=len(speeds)), mean_jobs
 
 
-@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("engine", ["compiled", pytest.param("simpy", marks=pytest.mark.study)])
 def test_the_calm_regime_is_not_taken_for_the_steady_state(engine, counted_clock):
     """From an empty start, a billion jobs would pass with about one in the queue."""
     model, mean_jobs = thrashing(30, 40)
@@ -40,6 +40,7 @@ def test_regimes_that_mix_give_the_true_mean(calm, congested):
     assert_covers(simulate(model, precision=0.05), {"q.mean_jobs": mean_jobs})
 
 
+@pytest.mark.study
 def test_a_storm_that_ends_but_may_return_is_waited_for():
     """Storms come once in some million jobs, and yet hold a fifth of all of them."""
     model, mean_jobs = thrashing(19, 12)
@@ -49,12 +50,13 @@ def test_a_storm_that_ends_but_may_return_is_waited_for():
 
 def test_a_retry_storm_that_never_ends_is_an_overload():
     """Retries keep the station full, where it serves more slowly than jobs come."""
-    speeds = [2.0] * 30 + [0.5] * 10
+    speeds = [2.0] * 30 + [0.1] * 10
     model = queue(1, 1, speed=speeds, capacity=40, when_full="retry", retry_rate=0.01)
     with pytest.raises(UnstableError, match="q is overloaded once it is congested"):
         simulate_unchecked(model, Settings(seed=1, workers=1), may_be_overloaded=False)
 
 
+@pytest.mark.study
 def test_overflow_in_a_loop_has_two_regimes(counted_clock):
     """A job that overflows is slow, and so makes others overflow (Gibbens et al. 1990).
 

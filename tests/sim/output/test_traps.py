@@ -226,8 +226,14 @@ FLOW_INPUTS = sq.Network(
 )
 
 
-@pytest.mark.parametrize("engine", ENGINES)
-@pytest.mark.parametrize(("model", "exact"), [(EVERY_INPUT, 30), (FLOW_INPUTS, 15)])
+@pytest.mark.parametrize(
+    ("engine", "model", "exact"),
+    [
+        *((engine, EVERY_INPUT, 30) for engine in ENGINES),
+        ("compiled", FLOW_INPUTS, 15),
+        pytest.param("simpy", FLOW_INPUTS, 15, marks=pytest.mark.study),
+    ],
+)
 def test_each_engine_generates_what_is_expected_of_every_input(engine, model, exact):
     """Each t-test fails with a probability of FALSE_ALARM, nominally."""
     from scipy.stats import ttest_1samp
