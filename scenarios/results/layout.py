@@ -61,8 +61,9 @@ def layout(result: Any, view: View) -> Iterable[Part]:
 
 
 def shown(parts: Iterable[Part], verbose: bool) -> list[Part]:
-    """Details only if `verbose`, and hints only if not."""
-    return [part for part in parts if not isinstance(part, Hint if verbose else Detail)]
+    """Details only if `verbose`, and otherwise the hints, which come last."""
+    kept = (part for part in parts if not isinstance(part, Hint if verbose else Detail))
+    return sorted(kept, key=lambda part: isinstance(part, Hint))
 
 
 def grouped(lines: Iterable[Sequence[str]]) -> list[list[str]]:

@@ -22,7 +22,7 @@ def title(model: Scenario) -> list[Title]:
 
 def answer_in_words(result: Result, metrics: Sequence[str] = ()) -> str | None:
     """Such as "At cpu, mean_jobs is 4.3 and mean_response is 1.8". It has no full stop."""
-    if not (rows := _key_figures(result, metrics)):
+    if not (rows := key_figures(result, metrics)):
         return None
     key = rows[0].key
     where = "In the whole system" if key.station == SYSTEM else f"At {key.station}"
@@ -58,7 +58,7 @@ def rounds_summary(run: Mapping[str, Any]) -> str:
     )
 
 
-def _key_figures(result: Result, metrics: Sequence[str]) -> list[Row]:
+def key_figures(result: Result, metrics: Sequence[str]) -> list[Row]:
     """One or two numbers about one place: those that were named, if they can stand for the rest."""
     model = result.model
     rows = {key: row for key, row in result.by_key.items() if row.value is not None}

@@ -1,13 +1,13 @@
 """A comparison: a row for each method, or with `verbose` every method in every metric."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 from scenarios.notes import Detail
 from scenarios.results.formatting import level, percent, with_interval
 from scenarios.results.layout import Grid, Hint, Part, View, grouped, layout
 from scenarios.results.selection import EVERY_METRIC
 from scenarios.results.table import Estimate, RowKey
+from sim.simulate import SIMULATION
 from validation.compare.result import Comparison, Diagnosis, Finding
 from validation.compare.saved_measures import JMT
 from validation.report.text import (
@@ -20,6 +20,7 @@ from validation.report.text import (
 )
 from validation.tables import common
 from validation.tables.over_time import curves_layout
+from validation.tables.result import numbers_layout
 from validation.tables.standings import Standing, conclusion, is_own, standings
 
 MAX_SAVED_SHOWN = 12
@@ -34,6 +35,8 @@ def comparison_layout(comparison: Comparison, view: View) -> Iterator[Part]:
     yield from common.title(comparison.model)
     if view.verbose or EVERY_METRIC in view.metrics:
         yield _every_row(comparison, view.metrics)
+    elif comparison.methods.keys() <= {SIMULATION, JMT}:  # There is no error to show.
+        yield from (p for p in numbers_layout(comparison[SIMULATION], view) if isinstance(p, Grid))
     else:
         yield from _each_method(comparison, view.metrics)
     if view.verbose:
@@ -54,7 +57,7 @@ def comparison_layout(comparison: Comparison, view: View) -> Iterator[Part]:
     if "pdf_driven" in run:
         yield Detail(common.rounds_summary(run["pdf_driven"]))
     yield from map(Detail, _legend(comparison))
-    yield Hint("For more metrics, each method's notes and those left out, pass --verbose.")
+    yield Hint("--verbose gives more numbers, every note, and why other methods were not used.")
 
 
 def _each_method(comparison: Comparison, metrics: Sequence[str]) -> Iterator[Grid]:
@@ -70,7 +73,7 @@ def _each_method(comparison: Comparison, metrics: Sequence[str]) -> Iterator[Gri
 
     def line(each: Standing) -> list[str]:
         key = each.row.key
-        _, value, error, verdict = row_line(replace(each.row, verdict=each.verdict), comparison)
+        _, value, error, verdict = row_line(each.row, comparison)
         about = [*(() if one_place else [key.where]), *(() if one_metric else [key.metric])]
         return [
             ", ".join(each.methods),

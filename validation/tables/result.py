@@ -36,17 +36,9 @@ def result_layout(result: Result, view: View) -> Iterator[Part]:
     if "applicable" in run:
         yield from check_layout(result, view)
         return
-    keys = headline(result.model, result.rows, view.metrics or [EVERY_METRIC])
-    rows = [result.by_key[key] for key in keys]
-    several = len({key.place for key in keys}) > 1 and EVERY_METRIC not in view.metrics
-    by_place = several and not view.verbose
-    if by_place and not view.metrics:
-        rows = [row for row in rows if row.metric in _AT_A_GLANCE and row.value is not None]
-
     yield " ".join(_conclusion(result, view.metrics))
     yield from common.title(result.model)
-    if rows:
-        yield _by_place(result, rows) if by_place else _by_metric(result, rows)
+    yield from numbers_layout(result, view)
     yield from curves_layout(result, view)
     if "measures" in run:
         headings = ["station", "jobs found", "interarrival", "scv", "batch", "scv"]
@@ -57,6 +49,26 @@ def result_layout(result: Result, view: View) -> Iterator[Part]:
         yield common.rounds_summary(run)
     elif "events" in run:
         yield from common.simulation_summary(result.model, run)
+
+
+def numbers_layout(result: Result, view: View) -> Iterator[Part]:
+    """Every metric of a lone station; of a network, the main ones."""
+    keys = headline(result.model, result.rows, view.metrics or [EVERY_METRIC])
+    rows = [result.by_key[key] for key in keys]
+    several = len({key.place for key in keys}) > 1 and EVERY_METRIC not in view.metrics
+    by_place = several and not view.verbose
+    if by_place and not view.metrics:
+        regions = result.model.regions if isinstance(result.model, Network) else {}
+        rows = [
+            row
+            for row in rows
+            if row.value is not None
+            and (
+                row.metric in _AT_A_GLANCE or (row.metric == "mean_wait" and row.station in regions)
+            )
+        ]
+    if rows:
+        yield _by_place(result, rows) if by_place else _by_metric(result, rows)
     if len(rows) < len(keys):
         yield Hint("For more, pass --verbose, or --metric NAME.")
 

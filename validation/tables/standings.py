@@ -7,16 +7,17 @@ from analytic.registry import METHODS
 from scenarios.results.formatting import percent
 from sim.simulate import SIMULATION
 from validation.compare.result import PDF_DRIVEN, Comparison
-from validation.compare.verdicts import ComparedRow, Verdict, worst
+from validation.compare.verdicts import ComparedRow, Verdict
 from validation.report.text import every_row, listed, rows_shown
-from validation.tables.common import answer_in_words
+from validation.tables.common import answer_in_words, key_figures
 
 _ORDER_OF_KINDS = ("exact", "bound", "simulation", "approximate")
 _MAIN_METRICS = ("mean_jobs", "unavailability")
+#: The first of these that any stated figure has speaks for them all.
 _SUPPORT: dict[Verdict | None, str] = {
-    "agrees": "and the simulation bears it out",
     "differs": "but the simulation refutes it",
     "too noisy to tell": "but the simulation is too noisy to bear it out",
+    "agrees": "and the simulation bears it out",
     None: "but the simulation cannot test it",
 }
 
@@ -27,7 +28,6 @@ class Standing(NamedTuple):
     methods: list[str]
     kind: str
     row: ComparedRow
-    verdict: Verdict | None
 
 
 def standings(comparison: Comparison, metrics: Sequence[str] = ()) -> list[Standing]:
@@ -48,9 +48,7 @@ def standings(comparison: Comparison, metrics: Sequence[str] = ()) -> list[Stand
         if kind == "exact" and first and not refuted:
             first.methods.append(name)
             continue
-        row = _worst_row(own)
-        verdict = row.verdict if kind == "approximate" else worst([each.verdict for each in own])
-        found.append(Standing([name], kind, row, verdict))
+        found.append(Standing([name], kind, _worst_row(own)))
 
     def order(each: Standing) -> tuple[int, bool, float]:
         approximate = each.kind == "approximate"
@@ -105,16 +103,17 @@ def _answer(
         doubt = "" if comparison.converged else ", by a simulation that has not converged"
         yield f"{answer}{doubt or ', by simulation, as no exact method answered'}."
     else:
-        about, curves = comparison.methods[best.methods[0]], comparison.run.get("curves", {})
+        name = best.methods[0]
+        about, curves = comparison.methods[name], comparison.run.get("curves", {})
         refuted = "differs" in (about["verdict"], *(each["verdict"] for each in curves.values()))
-        support = _SUPPORT["differs" if refuted else best.verdict]
-        if best.kind == "bound" and best.row.reference_method != SIMULATION:
-            support = _SUPPORT[None]
+        stated = {row.key for row in key_figures(comparison[name], metrics)}
+        verdicts = {r.verdict for r in comparison.rows if r.method == name and r.key in stated}
+        support = _SUPPORT["differs" if refuted else next(v for v in _SUPPORT if v in verdicts)]
         if not comparison.converged and not refuted:
             support = "but the simulation has not converged"
         standing = "exact" if best.kind == "exact" else "guaranteed"
-        if refuted or is_own(best.methods[0]):
-            standing = f"what {best.methods[0]} gives"
+        if refuted or is_own(name):
+            standing = f"what {name} gives"
         yield f"{answer}. This is {standing}, {support}."
 
 

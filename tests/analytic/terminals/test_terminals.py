@@ -127,5 +127,5 @@ def test_refusals(cli, setting, status, words):
 
 def test_check_and_compare(cli):
     assert "recursive, ctmc" in cli("check terminals").out
-    done = cli("compare terminals --seed 1 --precision 0.03 --workers 1")
+    done = cli("compare terminals --seed 1 --precision 0.03 --workers 1 --verbose")
     assert (done.status, "terminals mean_working" in done.out) == (0, True)

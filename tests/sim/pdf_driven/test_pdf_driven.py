@@ -193,10 +193,7 @@ def test_renewal_traffic_is_diagnosed_as_a_matter_of_shape(cli, tmp_path):
     assert abs(finding.independence) < 3 * (finding.independence.high - finding.independence)
     assert finding.sentence in saved.notes
     assert json.loads(saved.to_json()) == json.loads((tmp_path / "d.json").read_text())
-
-    from spectraq.cli.compare import comparison_table
-
-    assert finding.sentence in comparison_table(saved, ["all"])
+    assert finding.sentence in saved.to_markdown(verbose=True)
 
 
 @pytest.mark.study

@@ -190,7 +190,7 @@ def test_the_worst_network_is_saved_with_the_command_that_repeats_its_reference(
 
 
 def test_the_table_names_every_method_once(cli):
-    done = cli("atlas --family one-pool --networks 2 --set servers=10:12 --seed 1 --workers 1")
+    done = cli("atlas --family one-pool --networks 2 --set servers=10:12 --seed 1 --workers 1 -v")
     assert "one-pool: 2 of 2 networks count, all solved exactly" in done.out
     assert re.search(r"^geometric-tail +[\d.]+% +[\d.]+% +[\d.]+%", done.out, re.M)
     assert "mmpp" in done.out.partition("Refused them all")[2]

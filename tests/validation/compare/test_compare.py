@@ -188,7 +188,10 @@ def test_unknown_stability_stands_beside_an_approximations_number(cli):
     model = sq.Network(sources={"jobs": {"rate": 0.5, "to": "a"}}, stations=stations)
     Path("m.toml").write_text(model.to_toml())
     done = cli("compare m.toml --method exponential --completions 3000 --seed 1 --workers 1")
-    lines = [line for line in done.out.splitlines() if line.startswith(("  exp", "  sim"))]
+    table = done.out.split("\n\n")[1]
+    lines = [
+        line for line in table.splitlines() if line.startswith(("exponential ", "simulation "))
+    ]
     assert lines
     assert all(("stability not known" in line) == ("exponential" in line) for line in lines)
 
