@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+MAX_LINES = 12
 _SECOND_METRICS = ("loss_probability", "availability", "throughput")
 
 
@@ -73,7 +74,10 @@ def plot_transient(
 
 
 def transient_figure(result: OverTime, metrics: Sequence[str] = ()) -> "Figure":
-    """A line of panels for each station, or in a large network for those with the most jobs."""
+    """A line of panels for each station, or in a large network for those with the most jobs.
+
+    Each class has a line of its own too, if they all fit.
+    """
     model = result.model
     names = fullest({name: result.curve(name).values.mean() for name in model.station_names})
     followed = dict.fromkeys(
@@ -81,17 +85,24 @@ def transient_figure(result: OverTime, metrics: Sequence[str] = ()) -> "Figure":
     )
     named = [metric for metric in metrics if metric in followed]
 
-    figure = new_figure(5 * max(len(named) or 2, 1.3), 0.4 + 3.0 * len(names))
-    panels = figure.subplots(len(names), len(named) or 2, squeeze=False)
-    for name, line in zip(names, panels, strict=True):
+    places = dict.fromkeys((each["station"], each.get("class")) for each in result.run["series"])
+    lines = [place for name in names for place in places if place[0] == name]
+    if len({own for _, own in lines if own}) < 2 or len(lines) > MAX_LINES:
+        lines = [(name, None) for name in names]
+
+    figure = new_figure(5 * max(len(named) or 2, 1.3), 0.4 + 3.0 * len(lines))
+    panels = figure.subplots(len(lines), len(named) or 2, squeeze=False)
+    for (name, job_class), line in zip(lines, panels, strict=True):
+        fixed = model.constants_from_start(name, job_class)
         second = next(
-            m
-            for m in _SECOND_METRICS
-            if m in followed and m not in model.constants_from_start(name)
+            m for m in _SECOND_METRICS if m not in fixed and _methods(result, name, m, job_class)
         )
         for metric, ax in zip(named or ("mean_jobs", second), line, strict=True):
-            plot_transient(result, name, metric, ax=ax)
-    for ax in panels.ravel()[1:]:
+            if _methods(result, name, metric, job_class):
+                plot_transient(result, name, metric, job_class=job_class, ax=ax)
+            else:
+                ax.remove()
+    for ax in figure.axes[1:]:
         ax.legend().remove()
     add_title(figure, result, 60 if len(named) == 1 else 100)
     return figure

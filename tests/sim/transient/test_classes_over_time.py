@@ -8,6 +8,7 @@ import pytest
 import spectraq as sq
 from tests.helpers.support import ENGINES, queue
 from tests.helpers.traces import arriving, fixed, takes
+from validation.plots.transient import transient_figure
 
 pytestmark = pytest.mark.parametrize("engine", ENGINES)
 
@@ -79,3 +80,8 @@ def test_the_log_has_the_copy_and_retries(engine, tmp_path):
     model = queue(None, {"time": fixed(20)}, {"jobs": jobs}, **keys)
     lines = logged(model, engine, tmp_path / "log.csv", ["job", "copy", "event"])
     assert lines == ["0 1 arrival", "1 2 arrival", "2 1 retry"]
+
+
+def test_the_figure_has_a_line_of_panels_for_each_class(engine):
+    figure = transient_figure(over(PREEMPTION, engine, 5), ["mean_jobs", "availability"])
+    assert [ax.get_title() for ax in figure.axes] == ["q", "q", "q, low", "q, high"]
