@@ -50,6 +50,7 @@ from validation.compare.result import Comparison
 from validation.fit import Fit
 from validation.plan.result import Plan
 from validation.plots.distributions import plot_distribution, plot_distribution_error
+from validation.plots.errors import plot_errors
 from validation.plots.evidence import plot_convergence, plot_eigenvalues
 from validation.plots.network import plot_network
 from validation.plots.sweep import plot_sweep, plot_sweep_error
@@ -110,6 +111,7 @@ __all__ = [
     "plot_distribution",
     "plot_distribution_error",
     "plot_eigenvalues",
+    "plot_errors",
     "plot_network",
     "plot_sweep",
     "plot_sweep_error",

@@ -6,7 +6,9 @@ import numpy as np
 
 from scenarios.errors import UsageError, require_known
 from scenarios.results.table import Result
-from validation.plots.style import add_legend, axes_or_new, line_style, literal, marker, whole_ticks
+from validation.plots.figure import Width, drawing, whole_ticks
+from validation.plots.legends import add_legend, entries_of
+from validation.plots.style import line_style, literal, method_styles
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -18,13 +20,14 @@ def eigenvalues_of(result: Result, station: str) -> Any:
 
 
 def plot_eigenvalues(
-    result: Result, station: str | None = None, *, ax: "Axes | None" = None
+    result: Result, station: str | None = None, *, width: Width = None, ax: "Axes | None" = None
 ) -> "Axes":
     """Draw the eigenvalues in the unit disc. The dominant one sets how fast the tail decays.
 
     Args:
         result: From `solve`, by spectral or matrix-geometric.
         station: By default the first that has eigenvalues.
+        width: Of a new figure: "column", "page" or a number of inches.
         ax: The Matplotlib axes to draw on; by default new ones.
 
     Returns:
@@ -42,7 +45,12 @@ def plot_eigenvalues(
             f"{result.method} found no eigenvalues here. They come from spectral and "
             "matrix-geometric, for a queue that can hold more jobs than it has servers."
         )
-    values, ax = eigenvalues_of(result, station), axes_or_new(ax)
+    with drawing(ax, width) as ax:
+        _draw_eigenvalues(ax, eigenvalues_of(result, station), station)
+    return ax
+
+
+def _draw_eigenvalues(ax: "Axes", values: Any, station: str) -> None:
     circle = np.exp(np.linspace(0, 2j * np.pi, 200))
     ax.plot(circle.real, circle.imag, color="0.4", linewidth=0.8)
     rest, dominant = values[:-1], values[-1]
@@ -54,9 +62,7 @@ def plot_eigenvalues(
     ax.set(xlabel="real part", ylabel="imaginary part", aspect="equal")
     ax.locator_params(nbins=5)
     ax.set_title(literal(f"{station}: eigenvalues"))
-    handles, labels = ax.get_legend_handles_labels()
-    add_legend(ax, handles[::-1], labels[::-1], loc="upper left", bbox_to_anchor=(1, 1))
-    return ax
+    add_legend(ax, dict(reversed(entries_of(ax).items())), beside=True)
 
 
 class Progress(NamedTuple):
@@ -75,11 +81,12 @@ def progress_of(result: Result) -> Progress:
     return Progress("refinement", "relative width of the bounds", widths)
 
 
-def plot_convergence(*results: Result, ax: "Axes | None" = None) -> "Axes":
+def plot_convergence(*results: Result, width: Width = None, ax: "Axes | None" = None) -> "Axes":
     """Draw how each decomposition converged, or how bounds narrowed, step by step.
 
     Args:
         *results: From `solve`. Each one that recorded its steps gets a line.
+        width: Of a new figure: "column", "page" or a number of inches.
         ax: The Matplotlib axes to draw on; by default new ones.
 
     Returns:
@@ -92,19 +99,17 @@ def plot_convergence(*results: Result, ax: "Axes | None" = None) -> "Axes":
     if not recorded:
         names = ", ".join(result.method for result in results)
         raise UsageError(f"There are no steps to plot for {names}. Use a decomposition or bounds.")
-    ax = axes_or_new(ax)
-    for index, (method, progress) in enumerate(recorded):
-        y = np.maximum(progress.values, np.finfo(float).eps)
-        style = line_style(index)
-        ax.plot(
-            1 + np.arange(len(y)), y, marker=marker(index), ms=4, label=literal(method), **style
+    styles = method_styles(dict(recorded))
+    with drawing(ax, width) as ax:
+        for method, progress in recorded:
+            y = np.maximum(progress.values, np.finfo(float).eps)
+            ax.plot(1 + np.arange(len(y)), y, label=literal(method), **styles[method])
+        ax.set(
+            xlabel=" or ".join({progress.step: None for _, progress in recorded}),
+            ylabel=" or\n".join({progress.measure: None for _, progress in recorded}),
+            yscale="log",
+            title="convergence",
         )
-    ax.set(
-        xlabel=" or ".join({progress.step: None for _, progress in recorded}),
-        ylabel=" or\n".join({progress.measure: None for _, progress in recorded}),
-        yscale="log",
-        title="convergence",
-    )
-    whole_ticks(ax)
-    add_legend(ax)
+        whole_ticks(ax)
+        add_legend(ax)
     return ax

@@ -1,6 +1,7 @@
 """A fitted model against the measured times."""
 
 import math
+import textwrap
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -8,14 +9,9 @@ import numpy as np
 
 from analytic.fitting.cycles import Folded
 from analytic.markov.dense import Array
-from validation.plots.style import (
-    SIMULATION_GREY,
-    add_legend,
-    axes_or_new,
-    line_style,
-    new_figure,
-    whole_ticks,
-)
+from validation.plots.figure import is_narrow, new_figure, panel_height, styled, whole_ticks
+from validation.plots.legends import add_legend, share_legend
+from validation.plots.style import SIMULATION_GREY, line_style
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -42,11 +38,13 @@ def fit_figure(
     cycle: Cycle | None = None,
 ) -> "Figure":
     """`sf` is the fit's survival function, and `correlations` are the data's and the fit's."""
-    figure = new_figure(12, 7 if cycle else 3.8)
-    panels = figure.subplot_mosaic("ccc;btl" if cycle else "btl")
-    body, tail, lags = (axes_or_new(panels[key]) for key in "btl")
+    rows = ["c", "b", "t", "l"] if is_narrow() else ["ccc", "btl"]
+    rows = rows if cycle else rows[1:]
+    figure = new_figure(12, 0.3 + len(rows) * panel_height(3.4, 12, len(rows[0])))
+    panels = figure.subplot_mosaic(";".join(rows))
+    body, tail, lags = (styled(panels[key]) for key in "btl")
     if cycle:
-        _plot_cycle(axes_or_new(panels["c"]), cycle)
+        _plot_cycle(styled(panels["c"]), cycle)
     ordered, count = np.sort(times), len(times)
 
     for axes, end in (body, np.quantile(ordered, 0.98) or ordered[-1]), (tail, ordered[-1]):
@@ -59,9 +57,11 @@ def fit_figure(
         axes.set_xlabel(f"{quantity}, $t$")
     body.set(title="distribution", ylabel=r"$P(T \leq t)$", ylim=(0, 1.02))
     tail.set(title="tail", ylabel="$P(T > t)$", ylim=(0.5 / count, 1.3), yscale="log")
-    add_legend(body, loc="lower right")
+    add_legend(body)
     _plot_autocorrelation(lags, *correlations, count)
-    figure.suptitle(f"{count:,} times, fitted as {description}")
+    share_legend(figure)
+    title = f"{count:,} times, fitted as {description}"
+    figure.suptitle(textwrap.fill(title, int(11 * figure.get_figwidth())))
     return figure
 
 
@@ -72,11 +72,11 @@ def _plot_cycle(axes: "Axes", cycle: Cycle) -> None:
         each.sum(axis=0).reshape(-1, 4 if weekly else 2).sum(axis=1) for each in folded[:2]
     )
     edges = np.linspace(0, folded.period / unit, len(counts) + 1)
-    axes.stairs(unit * counts / exposure, edges, fill=True, color="0.8", label="data")
+    axes.stairs(unit * counts / exposure, edges, fill=True, color=SIMULATION_GREY, label="data")
     parts = np.array([*schedule["starts"], folded.period]) / unit
     rates = unit * np.array(schedule["rates"])
     axes.stairs(rates, parts, baseline=None, label="fit", linewidth=1.8, **line_style(0))
-    axes.set(title="cycle", xlim=(0, edges[-1]), ylim=(0, 1.25 * axes.get_ylim()[1]))
+    axes.set(title="cycle", xlim=(0, edges[-1]))
     axes.set(xlabel="time within the period", ylabel="arrivals per hour" if day else "arrival rate")
     if weekly:
         axes.set(
@@ -84,7 +84,6 @@ def _plot_cycle(axes: "Axes", cycle: Cycle) -> None:
         )
     elif day:
         axes.set(xlabel="hour of the day", xticks=range(0, 25, 3))
-    add_legend(axes, loc="upper right", ncols=2)
 
 
 def _plot_autocorrelation(axes: "Axes", measured: Array, fitted: Array, count: int) -> None:
@@ -94,5 +93,4 @@ def _plot_autocorrelation(axes: "Axes", measured: Array, fitted: Array, count: i
     axes.plot(lags, fitted, label="fit", linewidth=1.4, marker=".", **line_style(0))
     axes.set(title="autocorrelation", xlabel="lag, in jobs")
     whole_ticks(axes)
-    axes.set_ylim(top=1.8 * max(noise, measured.max(), fitted.max()))
-    add_legend(axes, loc="upper right")
+    add_legend(axes)

@@ -1,141 +1,193 @@
-"""The diagram of a network: its stations, and the ways that jobs go between them."""
+"""The diagram of a network: its stations, their loads, and the ways that jobs go between them."""
 
 import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from analytic.load.verdict import Load
 from scenarios.errors import UsageError
 from scenarios.model.network import Network
 from scenarios.model.scenario import Scenario
-from scenarios.model.station import Station
-from scenarios.model.streams import Source
-from validation.plots.layout import BOX, CELL, Course, Link, Node, courses, links_of, positions_of
-from validation.plots.style import axes_or_new, line_style, literal
+from validation.plots.captions import loads_of
+from validation.plots.diagram import (
+    LINE,
+    NAME_SIZE,
+    TEXT_SIZE,
+    Arrow,
+    Box,
+    Diagram,
+    Outline,
+    Rectangle,
+    diagram_of,
+)
+from validation.plots.figure import NARROW, Width, asked_width, drawing, inches, new_figure
+from validation.plots.links import Node, links_of
+from validation.plots.style import line_style, literal
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
-MAX_STATIONS = 60
-#: With more links than this, their labels would hide each other; width shows the probability.
-MAX_LABELLED_LINKS = 32
-LONGEST_NAME = 14
+MAX_STATIONS, MAX_LINKS = 60, 300
+#: A diagram folds at this length in inches. To fit a given width it may shrink by SHRINK first.
+MAX_LENGTH, SHRINK = 12.0, 0.85
+
+_ALARM = line_style(1)["color"]
+_BOXES: dict[str, dict[str, Any]] = {
+    "source": {"fc": "white", "ec": "0.55", "rounding": 0.2},
+    "station": {"fc": "#E8F1F8", "ec": "0.15", "rounding": 0.04},
+    "fork": {"fc": "0.88", "ec": "0.15", "rounding": 0.0},
+    "join": {"fc": "0.88", "ec": "0.15", "rounding": 0.0},
+}
+_ARROWS: dict[str, dict[str, Any]] = {
+    "route": {"color": "0.2", "linestyle": "-"},
+    "task": {"color": "0.2", "linestyle": "-"},
+    "kills": line_style(1),
+    "overflow": {"color": line_style(0)["color"], "linestyle": line_style(3)["linestyle"]},
+    "abandon": {"color": "#006B4E", "linestyle": line_style(2)["linestyle"]},
+}
 
 
 def can_be_drawn(model: Scenario) -> bool:
-    return isinstance(model, Network) and len(model.stations) <= MAX_STATIONS
+    if not isinstance(model, Network) or len(model.stations) > MAX_STATIONS:
+        return False
+    return len(links_of(model)) <= MAX_LINKS
 
 
-def diagram_size(network: Network) -> tuple[float, float]:
-    """The size in inches at which the text fits the boxes."""
-    width, height = np.ptp(list(positions_of(network).values()), axis=0) + CELL * [1, 1.25]
-    return float(width), float(height)
-
-
-def plot_network(model: Scenario, *, ax: "Axes | None" = None) -> "Axes":
-    """Draw a network's sources, stations and routes. Negative customers and signals are dashed.
+def plot_network(model: Scenario, *, width: Width = None, ax: "Axes | None" = None) -> "Axes":
+    """Draw a network: its sources, stations, forks, joins and regions, with routes and loads.
 
     Args:
         model: A `Network`, such as `load` gives.
+        width: Of a new figure: "column", "page" or a number of inches.
         ax: The Matplotlib axes to draw on; by default new ones.
 
     Returns:
         The axes.
 
     Raises:
-        UsageError: The model is not a network, or has more than 60 stations.
+        UsageError: The model is not a network, or has more than 60 stations or 300 routes.
     """
-    from matplotlib.patches import FancyBboxPatch
-
-    if not (isinstance(model, Network) and can_be_drawn(model)):
-        raise UsageError(f"A diagram needs a network of at most {MAX_STATIONS} stations.")
-    positions, size = positions_of(model), diagram_size(model)
-    if ax is None:
-        ax = axes_or_new(None)
-        ax.figure.set_size_inches(size)  # type: ignore[union-attr]
-    room = np.multiply(ax.figure.bbox.size, ax.get_position(original=True).size) / ax.figure.dpi
-    font = 9 * min(1.0, 1.3 * room[0] / size[0], 1.3 * room[1] / size[1])
-    corners = np.array(list(positions.values()))
-    (left, bottom), (right, top) = corners.min(axis=0) - CELL / 2, corners.max(axis=0) + CELL / 2
-    ax.set(xlim=(left, right), ylim=(bottom - 0.15, top + 0.15), aspect="equal")
-    ax.set_axis_off()
-
-    boxes = {}
-    for (kind, name), position in positions.items():
-        is_station = kind == "station"
-        look: Any = {"fc": "#E8F1F8", "ec": "0.15"} if is_station else {"fc": "white", "ec": "0.6"}
-        rounding = f"round,pad=0,rounding_size={0.05 if is_station else 0.27}"
-        box = FancyBboxPatch(
-            position - BOX / 2, BOX[0], BOX[1], boxstyle=rounding, zorder=3, **look
-        )
-        boxes[kind, name] = ax.add_patch(box)
-        about = _station(model.stations[name]) if is_station else _source(model.sources[name])
-        short = name if len(name) <= LONGEST_NAME else f"{name[:7]}…{name[-6:]}"
-        centred: dict[str, Any] = {"ha": "center", "va": "center", "zorder": 4}
-        ax.text(
-            position[0], position[1] + 0.15, literal(short), size=font, weight="bold", **centred
-        )
-        ax.text(position[0], position[1] - 0.09, about, size=0.8 * font, linespacing=1.0, **centred)
-    links = links_of(model)
-    between = courses(links, positions)
-    labelled = len(between) <= MAX_LABELLED_LINKS
-    for link in links:
-        _draw_link(ax, link, between.get(link), boxes, 0.8 * font if labelled else 0.0)
+    network, given = _drawable(model), ax
+    room = inches(width) if ax is None else ax.bbox.width / ax.figure.dpi
+    diagram = _fitted(network, room)
+    with drawing(ax, width, _size(diagram, room)) as ax:
+        _draw(ax, network, diagram, fills_figure=given is None)
     return ax
 
 
-def _draw_link(
-    ax: "Axes", link: Link, course: Course | None, boxes: dict[Node, Any], font: float
-) -> None:
-    from matplotlib.patches import FancyArrowPatch
+def network_figure(model: Scenario) -> "Figure":
+    network = _drawable(model)
+    diagram = _fitted(network, asked_width())
+    figure = new_figure(*_size(diagram, asked_width()))
+    _draw(figure.subplots(), network, diagram, fills_figure=True)
+    return figure
 
-    box, ends = boxes[link.start], {}
-    here = np.array([box.get_x(), box.get_y()]) + BOX / 2
-    if course and link.end:
-        start, end, bend, spot, _ = course
-        ends = {"patchA": box, "patchB": boxes[link.end]}
-    elif link.end is None:
-        ahead = np.array([other.get_bbox().min for other in boxes.values()]) + BOX / 2 - here
-        crowded = ((ahead * [1, -1] > 0.1) & (abs(ahead) < 0.95 * CELL)).all(axis=1).any()
-        side = np.array([-1 if crowded else 1, 1])  # To the left, if a box is close on the right.
-        start, end, bend = here + BOX * side * [0.45, -0.5], here + BOX * side * [0.68, -0.85], 0.0
-        spot = end + side * [0.05, -0.08]
-    else:
-        start, end, bend = here + BOX * [0.2, 0.5], here + BOX * [-0.2, 0.5], 1.1
-        spot = here + BOX * [0, 1.08]
-    share = 1.0 if math.isnan(link.probability) else link.probability
-    colour = line_style(1)["color"] if link.kills else "0.25"
-    arrow = FancyArrowPatch(
-        start,
-        end,
-        arrowstyle="-|>",
-        connectionstyle=f"arc3,rad={bend}",
-        mutation_scale=10,
-        color=colour,
-        linestyle="--" if link.kills else "-",
-        linewidth=0.4 + share,
-        shrinkA=0,
-        shrinkB=1,
-        **ends,
+
+def _drawable(model: Scenario) -> Network:
+    if not isinstance(model, Network):
+        raise UsageError("Only a queueing network has a diagram, and this model is not one.")
+    if not can_be_drawn(model):
+        raise UsageError(
+            f"A diagram has room for {MAX_STATIONS} stations and {MAX_LINKS} routes. Give like "
+            "stations as `copies`, or draw a part at a time."
+        )
+    return model
+
+
+def _fitted(network: Network, width: float | None) -> Diagram:
+    """A narrow diagram runs down the page, if that lets its type be larger."""
+    if width is None:
+        return diagram_of(network, MAX_LENGTH)
+    across = diagram_of(network, math.inf if width < NARROW else width / SHRINK - 1.5)
+    if SHRINK * across.area.size[0] <= width:
+        return across
+    return min(across, diagram_of(network, math.inf, True), key=lambda each: each.area.size[0])
+
+
+def _size(diagram: Diagram, width: float | None) -> tuple[float, float]:
+    natural, height = diagram.area.size
+    return width or natural, height * min(1.0, (width or natural) / natural)
+
+
+def _draw(ax: "Axes", network: Network, diagram: Diagram, fills_figure: bool) -> None:
+    """Type and lines shrink with the diagram, where the axes are too small for it."""
+    figure: Any = ax.figure
+    if fills_figure:
+        figure.set_layout_engine("none")
+        ax.set_position((0, 0, 1, 1))
+    room = figure.bbox.size * ax.get_position(original=True).size / figure.dpi
+    scale = min(1.0, *room / diagram.area.size)
+    (left, bottom), (right, top) = Rectangle(diagram.area.centre, room / scale).corners
+    ax.set(xlim=(left, right), ylim=(bottom, top), aspect="equal")
+    ax.set_axis_off()
+    loads = loads_of(network)
+    for outline in reversed(diagram.outlines):
+        _draw_outline(ax, outline, scale)
+    for node, box in diagram.boxes.items():
+        is_station = node.kind == "station"
+        copied = is_station and network.stations[node.name].copy_count > 1
+        _draw_box(ax, node, box, loads.get(node.name) if is_station else None, copied, scale)
+    for arrow in diagram.arrows:
+        _draw_arrow(ax, arrow, scale)
+
+
+def _draw_outline(ax: "Axes", outline: Outline, scale: float) -> None:
+    colour = line_style(3 + outline.region % 3)["color"]
+    _rectangle(ax, outline.area, 0.08, fc=(colour, 0.1), ec=colour, ls="--", lw=scale, zorder=1)
+    (left, _), (_, top) = outline.area.corners
+    _text(
+        ax, (left + 0.06, top - 0.1), outline.caption, TEXT_SIZE * scale, ha="left", style="italic"
     )
-    ax.add_patch(arrow)
-    text = "" if share == 1 else f"{share:.2g}"
-    if font and (text := text if link.end else f"out {text}".strip()):
-        backing = {"fc": "white", "ec": "none", "pad": 0.6}
-        ax.text(*spot, text, size=font, color=colour, ha="center", va="center", bbox=backing)  # type: ignore[call-arg]
 
 
-def _station(station: Station) -> str:
-    count = station.server_count
-    room = f", holds {station.capacity}" if station.capacity else ""
-    rate = f"rate {station.nominal_rate / count:.3g}" if not station.unlike else "unlike"
-    fails = ", can fail" if station.can_fail else ""
-    return f"{count} server{'s' if count > 1 else ''}{room}\n{rate}{fails}"
+def _draw_box(
+    ax: "Axes", node: Node, box: Box, load: Load | None, copied: bool, scale: float
+) -> None:
+    (x, y), (width, height) = box.area
+    if node.kind == "exit":
+        _text(ax, (x, y), box.lines[0], TEXT_SIZE * scale, color="0.3")
+        return
+    look = _BOXES[node.kind] | {"lw": 0.9 * scale, "zorder": 3}
+    if load and load.overloaded:
+        look |= {"fc": "#FCE5D6", "ec": _ALARM, "lw": 2.2 * scale}
+    for shift in (0.07, 0.035) if copied else ():
+        _rectangle(ax, box.area._replace(centre=box.area.centre + shift), **look | {"zorder": 1.5})
+    _rectangle(ax, box.area, **look)
+    if load:  # A bar along the foot of the box, which a load of 1 fills.
+        length = (width - 0.1) * min(load.load, 1.0)
+        bar = Rectangle(
+            np.array([x - (width - length) / 2 + 0.05, y - height / 2 + 0.04]), [length, 0.035]
+        )
+        colour = _ALARM if load.overloaded else line_style(0)["color"]
+        _rectangle(ax, bar, 0.0, fc=colour, lw=0, zorder=3.5)
+    top = y + height / 2 - 0.13
+    _text(ax, (x, top), box.name, NAME_SIZE * scale, weight="bold")
+    for i, line in enumerate(box.lines, 1):
+        _text(ax, (x, top - 0.015 - i * LINE), line, TEXT_SIZE * scale)
 
 
-def _source(source: Source) -> str:
-    rate = f"rate {source.rate:.3g}" if isinstance(source.rate, float) else "modulated"
-    timing = "renewal" if source.interarrival else "scheduled" if source.schedule else rate
-    batches = None if source.batch.single else "in batches"
-    detail = "negative" if source.kills else source.dispatch or batches
-    return f"{timing}\n{detail}" if detail else timing
+def _draw_arrow(ax: "Axes", arrow: Arrow, scale: float) -> None:
+    """Its width grows with the probability."""
+    look, tip = _ARROWS[arrow.link.kind], arrow.path[-1]
+    shaft = arrow.path[: np.flatnonzero(np.hypot(*(arrow.path - tip).T) > 0.085)[-1] + 1]
+    heading = (tip - shaft[-1]) / np.hypot(*(tip - shaft[-1]))
+    base, wing = tip - 0.085 * heading, 0.032 * heading[::-1] * [1, -1]
+    ax.plot(*np.vstack([shaft, base]).T, linewidth=(0.5 + 0.8 * arrow.link.share) * scale, **look)
+    ax.fill(*np.array([tip, base + wing, base - wing]).T, color=look["color"], lw=0, zorder=3.2)
+    if label := arrow.link.label:
+        backing = {"fc": "white", "ec": "none", "pad": 0.8 * scale}
+        _text(ax, arrow.label.centre, label, TEXT_SIZE * scale, color=look["color"], bbox=backing)
+
+
+def _rectangle(ax: "Axes", area: Rectangle, rounding: float, **look: Any) -> None:
+    from matplotlib.patches import FancyBboxPatch
+
+    shape = f"round,pad=0,rounding_size={rounding}"
+    ax.add_patch(FancyBboxPatch(area.corners[0], *area.size, boxstyle=shape, **look))  # type: ignore[misc]
+
+
+def _text(ax: "Axes", at: Any, text: str, size: float, **look: Any) -> None:
+    lines = "\n".join(map(literal, text.split("\n")))
+    ax.text(at[0], at[1], lines, size=size, **{"ha": "center", "va": "center", "zorder": 4} | look)

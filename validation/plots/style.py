@@ -1,23 +1,14 @@
-"""The look that all plots share, and how they are saved."""
+"""The colours, lines and markers that all plots share."""
 
-import io
-import textwrap
-import warnings
-from collections.abc import Mapping
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+import zlib
+from collections.abc import Iterable
+from typing import Any
 
-from scenarios.errors import UsageError, printable
-from scenarios.files import require_writable, write_whole
-from scenarios.results.table import Table
+from analytic.registry import METHODS
+from scenarios.errors import printable
+from sim.simulate import SIMULATION
+from validation.compare.result import PDF_DRIVEN
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-
-FORMATS = ("png", "svg", "pdf")
-#: A figure has room for only a few of a large network's stations.
-MAX_STATIONS = 6
 SIMULATION_GREY = "0.6"
 
 # Okabe and Ito's colours. Each has its own dashes too, for greyscale.
@@ -33,9 +24,19 @@ _DASHES = (
     (0, (2, 3)),
 )
 _MARKERS = "os^Dv<>p"
+_FILLS = ("full", "none", "left", "bottom", "right")
+_BUILT_IN = (*reversed(METHODS), PDF_DRIVEN)
+
+# Users' methods are darker, and have markers that no built-in method has.
+_OWN_COLOURS = ("#000000", "#332288", "#882255")
+_OWN_MARKERS = ("*", "P", "X", (4, 1, 0), (6, 1, 0))
+_OWN_DASHES = _DASHES[:4]
+
+Style = dict[str, Any]
 
 
-def line_style(index: int) -> dict[str, Any]:
+def line_style(index: int) -> Style:
+    """For curves that are told apart by something other than their method."""
     return {"color": _COLOURS[index % len(_COLOURS)], "linestyle": _DASHES[index % len(_DASHES)]}
 
 
@@ -43,69 +44,58 @@ def marker(index: int) -> str:
     return _MARKERS[index % len(_MARKERS)]
 
 
+def is_own(method: str) -> bool:
+    return method not in (*_BUILT_IN, SIMULATION)
+
+
+def method_styles(methods: Iterable[str]) -> dict[str, Style]:
+    """Each method's look, with users' own methods first. No two share a marker.
+
+    The look follows from the name, so it is the same in every figure. The exception is a user's
+    method whose marker another has taken.
+    """
+    names, taken = sorted(methods, key=lambda name: not is_own(name)), set[int]()
+    styles = {name: _built_in_style(name) for name in names if not is_own(name)}
+    for name in sorted(filter(is_own, names)):
+        code, count = zlib.crc32(name.encode(errors="replace")), len(_OWN_MARKERS)
+        slot = next((i % count for i in range(code, code + count) if i % count not in taken), None)
+        taken.add(len(taken) if slot is None else slot)
+        styles[name] = {
+            "color": _OWN_COLOURS[code % len(_OWN_COLOURS)],
+            "linestyle": _OWN_DASHES[code % len(_OWN_DASHES)],
+            "linewidth": 2.0,
+            "marker": _OWN_MARKERS[(len(taken) if slot is None else slot) % count],
+            "fillstyle": _FILLS[(len(taken) - 1) // count % len(_FILLS)],
+            "markersize": 8.0,
+            "zorder": 4,
+        }
+    return {name: styles[name] for name in names}
+
+
+def _built_in_style(name: str) -> Style:
+    """Exact methods are solid, and the rest have dashes."""
+    if name == SIMULATION:
+        return {"color": "0.3", "linestyle": "-", "linewidth": 0.8, "marker": "o", "markersize": 4}
+    index, shapes = _BUILT_IN.index(name), _MARKERS[1:]
+    lap, shape = divmod(index, len(shapes))
+    exact = name in METHODS and METHODS[name].kind == "exact"
+    return {
+        "color": _COLOURS[index % (len(_COLOURS) - 1)],
+        "linestyle": "-" if exact else _DASHES[1 + (index + lap) % (len(_DASHES) - 1)],
+        "linewidth": 1.3,
+        "marker": shapes[shape],
+        "fillstyle": _FILLS[lap % len(_FILLS)],
+        "markerfacecoloralt": "white",
+        "markersize": 5.0,
+    }
+
+
+def sparse_markers(position: int, count: int) -> Style:
+    """A few markers along a long curve, staggered so that curves which coincide show them all."""
+    return {"markevery": (0.02 + 0.25 * position / count, 0.25)}
+
+
 def literal(text: str) -> str:
     """A user's text, so that Matplotlib draws it as it is and not as mathematics."""
     escaped = printable(text).replace("$", r"\$")
     return f"\u200b{escaped}" if text.startswith("_") else escaped  # Legends skip "_name".
-
-
-def new_figure(width: float = 6.4, height: float = 4.0) -> "Figure":
-    from matplotlib.figure import Figure
-
-    return Figure(figsize=(width, height), layout="constrained")
-
-
-def axes_or_new(axes: "Axes | None") -> "Axes":
-    """New axes come from pyplot, so that they show in a notebook or with `pyplot.show`."""
-    if axes is None:
-        from matplotlib import pyplot
-
-        axes = pyplot.subplots(layout="constrained")[1]
-    axes.grid(True, color="0.92")
-    axes.set_axisbelow(True)
-    axes.spines[["top", "right"]].set_visible(False)
-    return axes
-
-
-def add_legend(axes: "Axes", *entries: Any, **more: Any) -> None:
-    """It has a frame, so that its symbols are not taken for data."""
-    axes.legend(*entries, **{"fontsize": "small", "edgecolor": "0.85", "framealpha": 0.9} | more)
-
-
-def whole_ticks(axes: "Axes") -> None:
-    axes.locator_params("x", integer=True, min_n_ticks=1)
-
-
-def fullest(mean_jobs: Mapping[str, float]) -> list[str]:
-    """The stations with the most jobs, in the order given."""
-    kept = sorted(mean_jobs, key=lambda name: -mean_jobs[name])[:MAX_STATIONS]
-    return [name for name in mean_jobs if name in kept]
-
-
-def add_title(figure: "Figure", result: Table, width: int = 100) -> None:
-    """The model's, with what the figure leaves out and whether it can be trusted."""
-    title = result.model.title or ""
-    if len(result.model.station_names) > MAX_STATIONS:
-        title += f" (the {MAX_STATIONS} stations with most jobs)"
-    if not result.converged:
-        title += " (simulation not converged)"
-    figure.suptitle(literal(textwrap.fill(title, width)))
-
-
-def require_plot_path(path: Path) -> None:
-    if path.suffix.lower()[1:] not in FORMATS:
-        raise UsageError(f"Cannot tell the format of {path}. End it in .png, .svg or .pdf.")
-    require_writable(path)
-
-
-def save(figure: "Figure", path: Path) -> None:
-    require_plot_path(path)
-    write_whole(path, image_of(figure, path.suffix.lower()[1:]))
-
-
-def image_of(figure: "Figure", format: str) -> bytes:
-    image = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
-        figure.savefig(image, format=format, dpi=150)
-    return image.getvalue()

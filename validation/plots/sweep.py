@@ -12,15 +12,18 @@ import numpy as np
 from scenarios.errors import UsageError, suggestion
 from scenarios.results.table import RowKey
 from sim.simulate import SIMULATION
-from validation.plots.style import (
-    add_legend,
-    axes_or_new,
-    line_style,
-    literal,
-    marker,
+from validation.plots.figure import (
+    Width,
+    add_title,
+    drawing,
+    is_narrow,
     new_figure,
+    panel_height,
     whole_ticks,
 )
+from validation.plots.legends import add_legend, entries_of, share_legend
+from validation.plots.style import line_style, literal, marker, method_styles
+from validation.plots.sweep_panels import key_named
 from validation.sweep.grid import Point
 from validation.sweep.point import UNSTABLE
 from validation.sweep.result import Sweep, SweepRow, label, written
@@ -30,7 +33,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MAX_PANELS = 6
-MAX_LEGEND_ENTRIES = 16
+MAX_LEGEND_ENTRIES = 24
+MAX_MARKERS = 10
 #: Values that span more than this factor are drawn on a logarithmic scale.
 WIDEST_LINEAR_SPAN = 100.0
 
@@ -46,6 +50,15 @@ class _Curve(NamedTuple):
     def column(self, name: str) -> Any:
         return np.array([row and getattr(row, name) for row in self.rows], dtype=float)
 
+    def errors(self) -> Any:
+        """In per cent, with their ends. A simulation that is the reference has its noise."""
+        found = np.array([self.column(name) for name in ("error", "error_low", "error_high")])
+        if self.method == SIMULATION:
+            own = np.array([self.column(name) for name in ("value", "low", "high")])
+            is_reference = np.isnan(self.column("reference")) & (own[0] > 0)
+            found[:, is_reference] = own[:, is_reference] / own[0, is_reference] - 1
+        return 100 * found
+
     def has_status(self, status: str) -> Any:
         return np.array([row is not None and row.status == status for row in self.rows])
 
@@ -57,16 +70,20 @@ def plot_sweep(
     *,
     x: str | None = None,
     where: Mapping[str, Any] | None = None,
+    job_class: str | None = None,
+    width: Width = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
     """Draw a metric against a varied name: methods as lines, and the simulation as points.
 
     Args:
         sweep: From `sweep`, or from `load_result`.
-        metric: By default the first headline metric.
+        metric: By default one that the sweep's methods give.
         station: By default the first that has the metric.
         x: The varied name along the axis; by default the first.
         where: Values that fix other varied names. Each value of the rest gets its own curve.
+        job_class: One class of job; by default all together.
+        width: Of a new figure: "column", "page" or a number of inches.
         ax: The Matplotlib axes to draw on; by default new ones.
 
     Returns:
@@ -75,19 +92,19 @@ def plot_sweep(
     Raises:
         UsageError: The sweep has no such metric, station, name or value.
     """
-    key, x = _key(sweep, metric, station), _axis(sweep, x)
+    key, x = key_named(sweep, metric, station, job_class), _axis(sweep, x)
     curves = list(_curves(sweep, key, x, where or {}))
-    ax = axes_or_new(ax)
-    positions = _lay_out_x(ax, x, sweep.varied[x])
-    for curve in curves:
-        _draw(ax, positions, curve, *map(curve.column, ("value", "low", "high")))
     values = np.concatenate([curve.column("value") for curve in curves])
     values = values[np.isfinite(values)]
-    if len(values) and values.min() > 0 and values.max() > WIDEST_LINEAR_SPAN * values.min():
-        ax.set_yscale("log")
-    _mark_unstable(ax, positions, curves)
-    ax.set_ylabel(literal(str(key)))
-    _legend(ax)
+    with drawing(ax, width) as ax:
+        positions = _lay_out_x(ax, x, sweep.varied[x])
+        for curve in curves:
+            _draw(ax, positions, curve, *map(curve.column, ("value", "low", "high")))
+        if len(values) and values.min() > 0 and values.max() > WIDEST_LINEAR_SPAN * values.min():
+            ax.set_yscale("log")
+        _mark_unstable(ax, positions, curves)
+        ax.set_ylabel(literal(textwrap.fill(str(key), 24)))
+        _legend(ax, sweep, key)
     return ax
 
 
@@ -98,16 +115,20 @@ def plot_sweep_error(
     *,
     x: str | None = None,
     where: Mapping[str, Any] | None = None,
+    job_class: str | None = None,
+    width: Width = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
     """Draw the relative errors of the curves of `plot_sweep`, in per cent, with their intervals.
 
     Args:
         sweep: From `sweep`, or from `load_result`.
-        metric: By default the first headline metric.
+        metric: By default one that the sweep's methods give.
         station: By default the first that has the metric.
         x: The varied name along the axis; by default the first.
         where: Values that fix other varied names. Each value of the rest gets its own curve.
+        job_class: One class of job; by default all together.
+        width: Of a new figure: "column", "page" or a number of inches.
         ax: The Matplotlib axes to draw on; by default new ones.
 
     Returns:
@@ -116,76 +137,54 @@ def plot_sweep_error(
     Raises:
         UsageError: The sweep has no such metric, station, name or value, or has no reference.
     """
-    key, x = _key(sweep, metric, station), _axis(sweep, x)
+    key, x = key_named(sweep, metric, station, job_class), _axis(sweep, x)
     if not sweep.has_errors(key):
         raise UsageError(
             f"There is nothing to compare {key.metric} with. Simulate, or add a method."
         )
     curves = list(_curves(sweep, key, x, where or {}))
-    ax = axes_or_new(ax)
-    positions = _lay_out_x(ax, x, sweep.varied[x])
-    for curve in curves:
-        errors = [100 * curve.column(name) for name in ("error", "error_low", "error_high")]
-        _draw(ax, positions, curve, *errors)
-    ax.axhline(0, color="0.5", linewidth=0.7, zorder=1)
-    low, high = ax.get_ylim()
-    if max(-low, high) > 300:
-        ax.set_yscale("symlog", linthresh=10)
-        ax.yaxis.set_major_formatter("{x:g}")
     references = {r.reference_method: None for c in curves for r in c.rows if r and r.reference}
     against = next(iter(references)) if len(references) == 1 else "the reference"
-    ax.set_ylabel(literal(f"error against\n{against} (%)"))
-    _legend(ax)
+    with drawing(ax, width) as ax:
+        positions = _lay_out_x(ax, x, sweep.varied[x])
+        for curve in curves:
+            _draw(ax, positions, curve, *curve.errors())
+        ax.axhline(0, color="0.5", linewidth=0.7, zorder=1)
+        low, high = ax.get_ylim()
+        if max(-low, high) > 300:
+            ax.set_yscale("symlog", linthresh=10)
+            ax.yaxis.set_major_formatter("{x:g}")
+        ax.set_ylabel(literal(f"error (%) against\n{against}"))
+        _legend(ax, sweep, key)
     return ax
 
 
-def panels_of(sweep: Sweep) -> list[Point]:
-    """With several lines to a curve, each value of the other names gets a panel of its own."""
-    others = list(sweep.varied)[1:]
-    if len(sweep.methods.keys() - {SIMULATION}) <= 1:
-        return [{}]
-    return [dict(zip(others, v, strict=True)) for v in product(*map(sweep.varied.get, others))]  # type: ignore[arg-type]
-
-
 def sweep_figure(
-    sweep: Sweep, panels: Sequence[tuple[RowKey, Point]], title: str | None = None
+    sweep: Sweep, panels: Sequence[tuple[RowKey, Point]], titled: bool = True
 ) -> "Figure":
     """For each key and its fixed values, the metric over its error."""
-    if len(panels) > MAX_PANELS:
-        title = f"{title or ''} (the first {MAX_PANELS} of {len(panels)} panels)"
+    left_out = f"the first {MAX_PANELS} of {len(panels)} panels" if panels[MAX_PANELS:] else ""
     panels = panels[:MAX_PANELS]
-    across = 2 if len(panels) == 4 else min(len(panels), 3)
-    down = -(-len(panels) // across)
+    across = 1 if is_narrow() else 2 if len(panels) == 4 else min(len(panels), 3)
+    down, width = -(-len(panels) // across), max(4.8 * across, 6.4)
     tall = any(sweep.has_errors(key) for key, _ in panels)
-    figure = new_figure(6.4 if across == 1 else 4.8 * across, (5.2 if tall else 3.8) * down)
+    figure = new_figure(width, panel_height(3.4, width, across) * (1.5 if tall else 1) * down)
     cells = figure.add_gridspec(down, across)
     for i, (key, where) in enumerate(panels):
-        station, metric = key.station, key.metric
+        chosen: Any = {**key._asdict(), "where": where}
         if sweep.has_errors(key):
-            upper, lower = cells[i].subgridspec(2, 1, height_ratios=[2, 1]).subplots(sharex=True)  # type: ignore[misc]
-            plot_sweep(sweep, metric, station, where=where, ax=upper).set_xlabel("")
-            plot_sweep_error(sweep, metric, station, where=where, ax=lower).legend().remove()
+            upper, lower = cells[i].subgridspec(2, 1, height_ratios=[5, 3]).subplots(sharex=True)  # type: ignore[misc]
+            plot_sweep(sweep, **chosen, ax=upper).set_xlabel("")
+            plot_sweep_error(sweep, **chosen, ax=lower)
         else:
-            upper = plot_sweep(sweep, metric, station, where=where, ax=figure.add_subplot(cells[i]))
+            upper = plot_sweep(sweep, **chosen, ax=figure.add_subplot(cells[i]))
         unnamed = len(sweep.varied) > 1 and not where
         heading = " and ".join(sweep.methods) if unnamed else label(where)
         upper.set_title(literal(heading), fontsize="medium")
-    if title:
-        figure.suptitle(literal(textwrap.fill(title, 70 if across == 1 else 50 * across)), size=11)
+    share_legend(figure)
+    if titled:
+        add_title(figure, sweep, left_out)
     return figure
-
-
-def _key(sweep: Sweep, metric: str | None, station: str | None) -> RowKey:
-    present = dict.fromkeys(row.key for row in sweep.rows if row.value is not None)
-    if not present:
-        raise UsageError("No point of this sweep has an answer, so there is nothing to plot.")
-    if station not in (stations := dict.fromkeys([None, *(key.station for key in present)])):
-        raise UsageError(f"There is no {station}. {suggestion(station, filter(None, stations))}")  # type: ignore[arg-type]
-    for key in [*sweep.headline([metric] if metric else ()), *present]:
-        if key in present and station in (None, key.station) and metric in (None, key.metric):
-            return key
-    known = dict.fromkeys(key.metric for key in present if station in (None, key.station))
-    raise UsageError(f"This sweep has no {metric}. {suggestion(str(metric), known)}")
 
 
 def _axis(sweep: Sweep, name: str | None) -> str:
@@ -207,15 +206,16 @@ def _curves(sweep: Sweep, key: RowKey, x: str, where: Point) -> Iterator[_Curve]
             found[group][row.method][repr(row.point[x])] = row
 
     lines = [name for name in sweep.methods if name != SIMULATION]
+    styles = method_styles(sweep.methods)
     for g, (group, by_method) in enumerate(found.items()):
-        for method in (name for name in sweep.methods if name in by_method):
+        for position, method in enumerate(name for name in styles if name in by_method):
             rows = [by_method[method].get(repr(value)) for value in _ordered(sweep.varied[x])]
-            index = lines.index(method) if method in lines else 0
-            style = line_style(g if len(lines) <= 1 else index) | {"marker": marker(g + index)}
-            if len(found) > 1:
-                style["color"] = line_style(g)["color"]
-            elif method == SIMULATION:
-                style["color"] = "black"
+            style, step = styles[method], 1 + len(rows) // MAX_MARKERS
+            if len(found) > 1:  # The line tells the method, and the colour and marker the group.
+                style = style | {"color": line_style(g)["color"], "marker": marker(g)}
+                style |= {"markersize": 4, "fillstyle": "full" if method == SIMULATION else "none"}
+            if method != SIMULATION:
+                style = style | {"markevery": (position % step, step)}
             # Simulated points have the colour of their line, so they need no legend of their own.
             name = method if not group or (lines and method == SIMULATION) else f"{method}, {group}"
             if group and lines == [method]:
@@ -254,16 +254,17 @@ def _lay_out_x(ax: "Axes", name: str, values: Sequence[Any]) -> Any:
 
 
 def _draw(ax: "Axes", x: Any, curve: _Curve, y: Any, low: Any, high: Any) -> None:
-    style = dict(curve.style, markersize=4)
+    style = dict(curve.style)
     if not np.isfinite(y).any():
         return
     if curve.method != SIMULATION:
         # A value between two gaps has no line to show it.
         known = np.pad(np.isfinite(y), 1)
         alone = known[1:-1] & ~known[:-2] & ~known[2:]
-        marks = {"markevery": list(alone)} if alone.any() else {"marker": ""}
-        ax.plot(x, y, label=curve.label, linewidth=1.5, **style | marks)
-        ax.fill_between(x, low, high, color=style["color"], alpha=0.15, linewidth=0)
+        first, step = style["markevery"]
+        alone[first::step] = True
+        ax.plot(x, y, label=curve.label, **style | {"markevery": list(alone)})
+        ax.fill_between(x, low, high, color=style["color"], alpha=0.12, linewidth=0)
         return
     doubtful = curve.has_status("not converged")
     bars = np.abs([y - low, high - y])
@@ -296,12 +297,15 @@ def _mark_unstable(ax: "Axes", x: Any, curves: list[_Curve]) -> None:
         )
 
 
-def _legend(ax: "Axes") -> None:
-    entries: dict[str, Any] = {}
-    for handle, text in zip(*ax.get_legend_handles_labels(), strict=True):
-        entries.setdefault(text, handle)
+def _legend(ax: "Axes", sweep: Sweep, key: RowKey) -> None:
+    """It names the methods that do not give this metric too, so that none is missed."""
+    from matplotlib.lines import Line2D
+
+    entries = entries_of(ax)
+    given = {row.method for row in sweep.rows if row.key == key and row.value is not None}
+    for name in (name for name in sweep.methods if name not in given):
+        entries[literal(f"{name} (gives no {key.where}.{key.metric})")] = Line2D([], [], ls="none")
     labels = sorted(entries, key=lambda text: text in ("not converged", *UNSTABLE))
-    handles = [entries[text] for text in labels]
-    step = -(-len(handles) // MAX_LEGEND_ENTRIES) or 1
+    step = -(-len(labels) // MAX_LEGEND_ENTRIES) or 1
     title = f"one curve in {step}" if step > 1 else None
-    add_legend(ax, handles[::step], labels[::step], title=title)
+    add_legend(ax, {text: entries[text] for text in labels[::step]}, title=title)

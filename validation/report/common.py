@@ -4,7 +4,6 @@ import shlex
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
-from analytic.load.stability import station_loads
 from analytic.solve import every_method
 from scenarios.model.network import Network
 from scenarios.model.scenario import Scenario
@@ -14,8 +13,9 @@ from sim.engines import python_samplers
 from sim.simulate import SIMULATION
 from validation.compare.result import PDF_DRIVEN
 from validation.compare.verdicts import ComparedRow
-from validation.plots.network import can_be_drawn, diagram_size, plot_network
-from validation.report.page import Code, Grid, Section, drawn
+from validation.plots.captions import load_text, loads_of, servers_of
+from validation.plots.network import can_be_drawn, network_figure
+from validation.report.page import Code, Grid, Section, picture
 from validation.report.text import listed
 
 MAX_FAILURES = 5
@@ -50,10 +50,12 @@ def model_section(model: Scenario, varied: Iterable[str] = ()) -> Section:
         blocks.append(f"This is the scenario before {listed(list(varied))} took other values.")
     if isinstance(model, Network):
         if can_be_drawn(model):
-            size = diagram_size(model)
-            blocks.append(drawn(lambda ax: plot_network(model, ax=ax), "The network", size))
-        headings = ["station", "servers", "capacity", "breakdowns", "load"]
-        blocks.append(Grid(headings, list(_stations(model)), [1, 2, 4]))
+            blocks.append(picture(network_figure(model), "The network, with routes and loads"))
+        headings = ["station", "servers", "discipline", "capacity", "breakdowns", "load"]
+        blocks.append(Grid(headings, list(_stations(model)), [1, 3, 5]))
+        if model.classes:
+            headings = ["class", "kind", "population", "priority"]
+            blocks.append(Grid(headings, list(_classes(model)), [2, 3]))
     if python_samplers(model):
         blocks.append("The model holds Python objects, so it has no scenario file.")
     else:
@@ -100,14 +102,21 @@ def _size(row: ComparedRow) -> float:
 
 
 def _stations(network: Network) -> Iterator[list[str]]:
-    loads = {load.station: load for load in station_loads(network)}
+    loads = loads_of(network)
     for name, station in network.stations.items():
         load = loads.get(name)
-        known = load and 0 < load.load < 1e6
         yield [
-            name,
-            str(station.server_count),
+            name if station.copy_count == 1 else f"{name} ({station.copy_count} copies)",
+            servers_of(station),
+            station.discipline,
             str(station.capacity or "unbounded"),
             "yes" if station.can_fail else "no",
-            f"{'' if load.exact else '≤ '}{load.load:.3g}" if load and known else "",
+            load_text(load) if load else "",
         ]
+
+
+def _classes(network: Network) -> Iterator[list[str]]:
+    closed = {key.job_class for key, visit in network.visits.items() if visit.closed}
+    for name, job_class in network.classes.items():
+        kind = "closed" if name in closed else "open"
+        yield [name, kind, str(job_class.population or ""), str(job_class.priority)]

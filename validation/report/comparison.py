@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from functools import partial
 from itertools import chain
 from typing import Any
 
@@ -10,18 +9,15 @@ from scenarios.model.scenario import SYSTEM
 from scenarios.results.formatting import level, with_interval
 from sim.simulate import SIMULATION
 from validation.compare.result import Comparison, Diagnosis, TransientComparison
-from validation.plots.distributions import (
-    distributions_shown,
-    plot_distribution,
-    plot_distribution_error,
-    solved_distributions,
-)
+from validation.plots.distributions import distributions_figure, distributions_shown
+from validation.plots.errors import errors_figure
 from validation.plots.evidence import (
     eigenvalues_of,
     plot_convergence,
     plot_eigenvalues,
     progress_of,
 )
+from validation.plots.figure import sized
 from validation.plots.transient import transient_figure
 from validation.report import common
 from validation.report.page import (
@@ -47,6 +43,7 @@ from validation.report.text import (
 )
 
 MAX_KEY_FIGURES = 4
+PAGE_WIDTH = 10.5
 _BY_TRUST = ("exact", "bound", "simulation")
 
 
@@ -61,11 +58,12 @@ def comparison_page(
         Section("Every metric", common.long_grid(_grid(comparison, every_row(comparison))), True),
     ]
     sections = [
+        _errors(comparison, metrics),
         common.model_section(comparison.model),
         Section("Results", results),
         _over_time(comparison, metrics),
         _methods(comparison),
-        Section("Distributions", list(_distributions(comparison))),
+        _distributions(comparison, metrics),
         Section("Behind the solutions", [Gallery(_evidence(comparison))]),
         Section("Notes", [Bullets(comparison.notes)]),
         common.repeat_section(comparison, command, _rebuilt(comparison), comparison.methods),
@@ -114,10 +112,10 @@ def _key_points(comparison: Comparison, shown: Groups) -> Iterator[str]:
     if len(best) > MAX_KEY_FIGURES:
         best = [row for row in best if row.station == SYSTEM] or best
     for row in best[:MAX_KEY_FIGURES]:
-        yield f"{row.metric} at {row.station} is {with_interval(row)}, by {row.method}."
+        yield f"{row.key} is {with_interval(row)}, by {row.method}."
     alike = defaultdict(list)
     for row in common.worst_rows(chain(*shown.values()), comparison.methods):
-        alike[f"{row.error_text}, in {row.metric} at {row.station}"].append(row.method)
+        alike[f"{row.error_text}, in {row.key}"].append(row.method)
     for error, methods in alike.items():
         yield f"The largest error of {listed(methods)} is {error}."
     if isinstance(comparison, Diagnosis):
@@ -149,27 +147,20 @@ def _methods(comparison: Comparison) -> Section:
     return Section("Methods", [methods, legend, unused])
 
 
-def _distributions(comparison: Comparison) -> Iterator[Section]:
-    for station, of in distributions_shown(comparison):
-        what = f"{'Jobs' if of == 'jobs' else 'Response time'} at {station}"
-        body = partial(plot_distribution, comparison, station, of=of)
-        plots = {"distribution": body, "tail": partial(body, tail=True)}
-        if any(solved_distributions(comparison, station, of)):
-            plots["error"] = partial(plot_distribution_error, comparison, station, of=of)
-        pictures = [
-            drawn(partial(_one_of_three, plot, name), f"{what}: {name}", (4.2, 3.2))
-            for name, plot in plots.items()
-        ]
-        yield Section(what, [Gallery(pictures)])
+def _errors(comparison: Comparison, metrics: Sequence[str]) -> Section:
+    if len(comparison.methods) == 1 or not rows_shown(comparison, metrics):
+        return Section("Errors", [])
+    with sized(PAGE_WIDTH):
+        figure = errors_figure(comparison, metrics)
+    return Section("Errors", [picture(figure, "Each method's error at each station")])
 
 
-def _one_of_three(plot: Any, name: str, ax: Any) -> None:
-    """The first one's legend serves all three."""
-    plot(ax=ax)
-    if name != "error":
-        ax.set_title(name)
-    if name != "distribution":
-        ax.legend().remove()
+def _distributions(comparison: Comparison, metrics: Sequence[str]) -> Section:
+    if not distributions_shown(comparison, metrics):
+        return Section("Distributions", [])
+    with sized(PAGE_WIDTH):
+        figure = distributions_figure(comparison, metrics)
+    return Section("Distributions", [picture(figure, "Each distribution, its tail and its error")])
 
 
 def _evidence(comparison: Comparison) -> Iterator[Picture]:

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from scenarios.errors import printable
 from scenarios.version import __version__
-from validation.plots.style import image_of, new_figure
+from validation.plots.figure import image_of, new_figure
+from validation.plots.legends import make_room_for_legend
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -84,7 +85,8 @@ def drawn(
 ) -> Picture:
     """The picture that `plot` draws on fresh axes."""
     figure = new_figure(*size)
-    plot(figure.subplots())
+    plot(axes := figure.subplots())
+    make_room_for_legend(axes)
     return picture(figure, description)
 
 

@@ -8,7 +8,9 @@ from typing import cast
 from scenarios.results.formatting import duration, number, percent
 from scenarios.results.table import RowKey
 from sim.simulate import SIMULATION
-from validation.plots.sweep import panels_of, sweep_figure
+from validation.plots.figure import sized
+from validation.plots.sweep import sweep_figure
+from validation.plots.sweep_panels import covering, panels_of
 from validation.report import common
 from validation.report.page import Bullets, Gallery, Grid, Page, Section, Tone, picture
 from validation.report.text import listed, wide_table
@@ -16,10 +18,12 @@ from validation.sweep.grid import key_of
 from validation.sweep.result import Sweep, SweepRow, label, written
 
 MAX_PLOTS = 12
+PLOT_WIDTH = 5.0
 
 
 def sweep_page(sweep: Sweep, command: Sequence[str] | None, metrics: Sequence[str]) -> Page:
     keys = sweep.headline(metrics)
+    keys = keys if metrics else covering(sweep, keys)
     shown = [r for r in sweep.rows if r.key in keys and r.value is not None]
     headings, *lines = wide_table(sweep, keys)
     numeric = [i for i, heading in enumerate(headings[:-1]) if i != len(sweep.varied)]
@@ -52,7 +56,7 @@ def _conclusion(sweep: Sweep, rows: list[SweepRow]) -> tuple[str, Tone]:
     least, most = (pick(best, key=lambda row: row.value or 0.0) for pick in (min, max))
     sources = listed(list({row.method: None for row in best}))
     text = (
-        f"{least.metric} at {least.station} runs from {number(least.value, 4)} "
+        f"{least.key} runs from {number(least.value, 4)} "
         f"({label(least.point)}) to {number(most.value, 4)} ({label(most.point)}), by {sources}."
     )
     unchecked = any(sweep.methods[row.method]["kind"] == "approximate" for row in best)
@@ -76,7 +80,7 @@ def _key_points(sweep: Sweep, shown: list[SweepRow]) -> Iterator[str]:
         errors = [abs(r.error) for r in shown if r.method == worst.method and r.error is not None]
         yield (
             f"{worst.method} has a median error of {percent(median(errors), signed=False)}. Its "
-            f"worst is {worst.error_text}, in {worst.metric} at {worst.station} with "
+            f"worst is {worst.error_text}, in {worst.key} with "
             f"{label(worst.point)}."
         )
     marked = {(key_of(row.point), row.status) for row in sweep.rows if row.status != "ok"}
@@ -88,8 +92,8 @@ def _plots(sweep: Sweep, answered: set[RowKey], keys: list[RowKey]) -> Section:
     panels = [(key, where) for key in keys if key in answered for where in panels_of(sweep)]
     pictures = Gallery()
     for key, where in panels[:MAX_PLOTS]:
-        figure = sweep_figure(sweep, [(key, where)])
-        figure.set_size_inches(figure.get_size_inches() * [0.72, 0.85])
+        with sized(PLOT_WIDTH):
+            figure = sweep_figure(sweep, [(key, where)], titled=False)
         pictures.append(picture(figure, f"{key} {label(where)}".strip()))
     note = [f"These are the first {MAX_PLOTS} of {len(panels)}."] if len(panels) > MAX_PLOTS else []
     return Section("Plots", [*note, pictures])

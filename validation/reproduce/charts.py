@@ -10,12 +10,14 @@ from numpy.typing import ArrayLike
 from scenarios.errors import UnstableError
 from scenarios.results.records import csv_text
 from scenarios.results.table import Estimate, defined
-from validation.plots.style import add_legend, axes_or_new, image_of, line_style, marker, new_figure
+from validation.plots.figure import image_of, new_figure, styled
+from validation.plots.legends import add_legend, make_room_for_legend
+from validation.plots.style import line_style, marker
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-WIDTH, HEIGHT = 4.8, 3.7
+WIDTH, HEIGHT = 4.8, 3.5
 _HATCHES = ("", "///", "...", "xx")
 
 
@@ -44,7 +46,7 @@ class Chart:
 
     def to_svg(self) -> bytes:
         figure = new_figure(WIDTH, HEIGHT)
-        axes = axes_or_new(figure.subplots())
+        axes = styled(figure.subplots())
         for position, curve in enumerate(self.curves):
             _draw(axes, curve, position, len(self.curves))
         axes.set(xlabel=self.x_label, ylabel=self.y_label)
@@ -54,7 +56,8 @@ class Chart:
             axes.locator_params("x", nbins=7, integer=counted)
         axes.set_title(f"Figure {self.number}: {self.title}", fontsize=10, loc="left")
         if len(self.curves) > 1:
-            add_legend(axes, fontsize=8, handlelength=2.8)
+            add_legend(axes)
+            make_room_for_legend(axes)
         return image_of(figure, "svg")
 
     def to_csv(self) -> str:

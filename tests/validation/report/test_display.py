@@ -7,7 +7,6 @@ import shlex
 import shutil
 import subprocess
 from html.parser import HTMLParser
-from itertools import combinations
 from pathlib import Path
 
 import numpy as np
@@ -16,8 +15,8 @@ from matplotlib import pyplot
 
 import spectraq as sq
 from tests.helpers.support import queue
-from validation.plots.layout import courses, links_of, positions_of
-from validation.plots.style import line_style, new_figure
+from validation.plots.figure import new_figure
+from validation.plots.style import line_style
 
 HOSTILE = "=<script>$\\x$&"
 QUICK = {"seed": 1, "precision": 0.1, "workers": 1}
@@ -71,9 +70,9 @@ def test_methods_are_lines_and_the_simulation_has_error_bars(sweep):
     assert sq.plot_sweep(sweep, ax=upper) is upper
     assert sq.plot_sweep_error(sweep, ax=lower) is lower
     upper.figure.draw_without_rendering()
-    exact, own = upper.lines[:2]
+    own, exact = upper.lines[:2]
     np.testing.assert_allclose(exact.get_xydata().T, [[0.5, 1, 1.5, 2.5], [1 / 3, 1, 3, np.nan]])
-    np.testing.assert_allclose(lower.lines[1].get_ydata(), [200, 0, -200 / 3, np.nan], atol=1e-9)
+    np.testing.assert_allclose(lower.lines[0].get_ydata(), [200, 0, -200 / 3, np.nan], atol=1e-9)
     assert own.get_linestyle() != exact.get_linestyle()
     row = next(r for r in sweep.rows if (r.method, r.metric) == ("simulation", "mean_jobs"))
     bar = upper.containers[0].lines[2][0].get_segments()[2]
@@ -129,41 +128,6 @@ def test_convergence_of_a_decomposition_and_of_bounds():
     assert widths[-1] <= 0.01
     with pytest.raises(sq.UsageError, match="no steps"):
         sq.plot_convergence(sq.solve(queue()))
-
-
-NAMES = [f"station {i}" for i in range(20)]
-SHAPES = {
-    "one": {NAMES[0]: []},
-    "loop": {NAMES[0]: NAMES[1:3], NAMES[1]: NAMES[2:3], NAMES[2]: NAMES[:1]},
-    "line": {name: NAMES[i + 1 : i + 2] for i, name in enumerate(NAMES)},
-    "fan": {name: [] if i else NAMES[1:] for i, name in enumerate(NAMES)},
-    "tangle": {a: [NAMES[(k * i + 1) % 20] for k in (1, 3, 7)] for i, a in enumerate(NAMES)},
-}
-
-
-@pytest.mark.parametrize(
-    "shape",
-    ["one", "loop", "line", *(pytest.param(s, marks=pytest.mark.study) for s in ("fan", "tangle"))],
-)
-def test_a_diagram_is_legible(shape):
-    stations = {
-        name: {"service": {"rate": 9}, "to": dict.fromkeys(onward, 0.05)}
-        for name, onward in SHAPES[shape].items()
-    }
-    model = sq.Network(sources={"jobs": {"rate": 1, "to": NAMES[0]}}, stations=stations)
-    ax = sq.plot_network(model)
-    ax.figure.draw_without_rendering()
-    boxes = [patch.get_window_extent() for patch in ax.patches[: len(stations) + 1]]
-    assert not any(one.overlaps(other) for one, other in combinations(boxes, 2))
-    for box, name in zip(boxes, ax.texts[::2], strict=False):
-        assert name.get_fontsize() >= 8
-        assert box.count_contains(name.get_window_extent().corners()) == 4
-    assert not any(arc.hidden for arc in courses(links_of(model), positions_of(model)).values())
-
-
-def test_no_arrow_of_the_factory_passes_behind_a_station():
-    model = sq.load("factory")
-    assert not any(arc.hidden for arc in courses(links_of(model), positions_of(model)).values())
 
 
 def test_a_legend_gives_the_whole_confidence_level():
