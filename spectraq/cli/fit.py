@@ -32,6 +32,7 @@ from spectraq.cli.output import Format, Output, say
     encoding=Option(str, "Such as cp1250 or shift_jis.", "NAME"),
     overnight=Option(str, "Whether gaps from one day to the next count.", "keep|skip"),
     plot=Option(Path, "Draw the fit against the data.", "FILE"),
+    plot_width=options.PLOT_WIDTH,
     sets=Option(list[str], "Give one of these options by name.", "NAME=VALUE"),
     verbose=options.VERBOSE,
     **options.OUTPUT,
@@ -55,6 +56,7 @@ def fit(
         takes_toml=True,
         out=out,
         plot=given.pop("plot"),
+        plot_width=given.pop("plot_width"),
     )
     for name, value in options.settings_of(sets).items():
         if name not in given:

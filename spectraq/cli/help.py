@@ -11,7 +11,7 @@ _GROUPS = {
     "Methods": (*options.SOLVING, "max_time"),
     "Simulation": (*options.SIMULATING, "variant", "measures", "event_log"),
     "Over time": (*options.TRANSIENT, "replications"),
-    "Output": (*options.ROWS, *options.OUTPUT, "verbose", "plot", "report"),
+    "Output": (*options.ROWS, *options.OUTPUT, "verbose", "plot", "figure", "plot_width", "report"),
 }
 
 

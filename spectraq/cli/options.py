@@ -97,6 +97,7 @@ REPORT = Option(Path, "Write a self-contained HTML report.", "FILE.html")
 VARIANT = Option(Variant, "pdf-driven simulates each station alone.", default="job-driven")
 REPLICATIONS = Option(float, "Run the horizon so many times, not to a precision.", "N")
 CURVE_PLOT = Option(Path, "Draw the horizon in a .png, .svg or .pdf.", "FILE")
+PLOT_WIDTH = Option(str, "Size the plot for print: column, page or a number of inches.", "WIDTH")
 
 OUTPUT = {
     "format": Option(

@@ -18,7 +18,7 @@ from scenarios.results.layout import Part, View, layout, shown
 from scenarios.results.transient import OverTime
 from spectraq.cli.terminal import rendered, wrapped
 from validation.compare.result import Comparison
-from validation.plots.style import require_plot_path, save
+from validation.plots.figure import Width, inches, require_plot_path, save, sized
 from validation.plots.transient import transient_figure
 from validation.report.text import listed
 from validation.report.write import write_report
@@ -53,12 +53,16 @@ class Output:
         *,
         verbose: bool = False,
         takes_toml: bool = False,
+        plot_width: Width = None,
         **files: Path | None,
     ) -> None:
         """`source` is what the command reads, in words and as a path. It is not written over."""
         self._files, self._verbose = {name: path for name, path in files.items() if path}, verbose
         _require_distinct(source, self._files)
         self.format = format or _format_of(self._files.get("out"), takes_toml)
+        self._plot_width = inches(plot_width)
+        if plot_width and "plot" not in self._files:
+            raise UsageError("--plot-width has no effect here. Add --plot FILE.")
         for name, path in self._files.items():
             (require_plot_path if name == "plot" else require_writable)(path)
 
@@ -111,7 +115,11 @@ class Output:
             raise
 
     def plot(self, figure: Callable[[], "Figure"]) -> None:
-        self.file("plot", lambda path: save(figure(), path))
+        def write(path: Path) -> None:
+            with sized(self._plot_width):
+                save(figure(), path)
+
+        self.file("plot", write)
 
     def curves(self, result: object, metrics: Sequence[str] = ()) -> None:
         """The series and the plot, where they were asked for. Nothing for a steady state."""

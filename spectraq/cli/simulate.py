@@ -16,6 +16,7 @@ from spectraq.cli.output import exit_if_cut_short, say
     **options.TRANSIENT,
     replications=options.REPLICATIONS,
     plot=options.CURVE_PLOT,
+    plot_width=options.PLOT_WIDTH,
     measures=Option(bool, "Add jobs' ages, and arrivals given the queue length.", default=False),
     event_log=Option(Path, "Stream what happens to each job here.", "FILE.csv"),
     **options.FILES,
@@ -26,11 +27,13 @@ def simulate(files: Files, series: Path | None, plot: Path | None, **given: Any)
     Example: spectraq simulate jackson --precision 0.02 --metric wait_p80
     """
     options.require_horizon(given["horizon"], plot=plot, series=series)
-    output = files.output(series=series, plot=plot, event_log=given["event_log"])
+    output = files.output(
+        series=series, plot=plot, plot_width=given.pop("plot_width"), event_log=given["event_log"]
+    )
     with files.opened() as model, as_keywords(given) as keywords:
         result = api.simulate(model, **keywords)
     output.show(result, given["metrics"])
-    output.curves(result)
+    output.curves(result, given["metrics"])
     if event_log := given["event_log"]:
         say(f"Wrote {event_log}")
     exit_if_cut_short(result)

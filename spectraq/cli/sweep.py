@@ -18,11 +18,11 @@ from spectraq.cli.options import Files, Option, as_keywords, takes
 from spectraq.cli.output import INTERRUPTED, exit_if_cut_short, exit_if_failed, say
 from spectraq.progress import terminal_monitor
 from validation.compare.methods import ALL, AUTO
-from validation.plots.sweep import panels_of, sweep_figure
+from validation.plots.sweep import sweep_figure
+from validation.plots.sweep_panels import panels_for
 from validation.sweep import grid, run
 from validation.sweep.point import MODEL_STATUSES
 from validation.sweep.result import Sweep
-from validation.tables.sweep import first_keys
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     simulate=Option(bool, "Simulate each point too.", default=False),
     **options.ROWS,
     plot=Option(Path, "Draw the curves in a .png, .svg or .pdf.", "FILE"),
+    plot_width=options.PLOT_WIDTH,
     report=options.REPORT,
     **options.SOLVING,
     **options.SIMULATING,
@@ -54,7 +55,8 @@ def sweep(
 
     Example: spectraq sweep demo --vary arrival_rate=1:3:5 --method qna --out errors.tex
     """
-    output, out = files.output(plot=given.pop("plot"), report=given.pop("report")), files.out
+    output = files.output(**{key: given.pop(key) for key in ("plot", "plot_width", "report")})
+    out = files.out
     varied, own = grid.parse_vary(vary), options.take_method_options(given)
     for name in () if simulate else run.SIMULATION_OPTIONS:
         if given[name] != options.SIMULATING[name].default:
@@ -95,15 +97,12 @@ def sweep(
 
 
 def _figure(result: Sweep, metrics: list[str]) -> "Figure":
-    if not (keys := result.headline(metrics)):
-        raise UsageError(f"No method gave {', '.join(metrics)} to plot. Add --simulate.")
-    if not metrics:
-        keys = first_keys(result, keys)[:1]
+    panels = panels_for(result, metrics)
+    keys = [key for key, _ in panels]
     drawn = {row.method for row in result.rows if row.key in keys and row.value is not None}
     for method in (name for name in result.methods if name not in drawn):
         say(f"note: {method} is not in the plot, as it gives no {keys[0]}.")
-    panels = [(key, where) for key in keys for where in panels_of(result)]
-    return sweep_figure(result, panels, result.model.title)
+    return sweep_figure(result, panels)
 
 
 def _exit_unless_sound(result: Sweep, named: Sequence[str]) -> None:
