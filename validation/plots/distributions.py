@@ -39,7 +39,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 POINTS = 150
-MAX_ROWS = 12
+MAX_ROWS, MAX_NARROW_ROWS = 12, 4
 DEEPEST_TAIL = 1e-4
 
 _LABELS = {
@@ -186,8 +186,11 @@ def distributions_figure(comparison: Comparison, metrics: Sequence[str] = ()) ->
     """Body, tail and error of each of `distributions_shown`. A narrow figure has only the tails."""
     if not (every := distributions_shown(comparison, metrics)):
         raise UsageError("This model has no distribution to plot. Leave out --figure.")
-    subjects, across = every[:MAX_ROWS], 1 if is_narrow() else 3
-    figure = new_figure(13, panel_height(3.0, 13, across) * len(subjects))
+    subjects = every[: MAX_NARROW_ROWS if is_narrow() and not metrics else MAX_ROWS]
+    solved = any(any(solved_distributions(comparison, subject)) for subject in subjects)
+    across = 1 if is_narrow() else 3 if solved else 2
+    width = 4.3 * across
+    figure = new_figure(width, panel_height(3.0, width, across) * len(subjects))
     panels = figure.subplots(len(subjects), across, squeeze=False)
     for subject, row in zip(subjects, panels, strict=True):
         chosen: Any = subject._asdict()
@@ -195,11 +198,16 @@ def distributions_figure(comparison: Comparison, metrics: Sequence[str] = ()) ->
         tail.set_title(literal(f"{subject.where}: tail"))
         if across > 1:
             plot_distribution(comparison, **chosen, ax=row[0])
+        if across > 2:
             plot_distribution_error(comparison, **chosen, ax=row[2])
     share_legend(figure)
     crowded = len(comparison.model.station_names) > MAX_STATIONS
     left_out = f"the {MAX_STATIONS} stations with most jobs" if crowded else ""
-    add_title(figure, comparison, left_out if every == subjects else f"the first {MAX_ROWS} rows")
+    add_title(
+        figure,
+        comparison,
+        left_out if every == subjects else f"the first {len(subjects)} of {len(every)}",
+    )
     return figure
 
 

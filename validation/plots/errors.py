@@ -7,13 +7,14 @@ import numpy as np
 
 from scenarios.errors import UsageError, require_known
 from scenarios.results.formatting import level
+from scenarios.results.selection import EVERY_METRIC
 from scenarios.results.table import Estimate, RowKey
 from sim.simulate import SIMULATION
 from validation.compare.diagnose import METRIC
-from validation.compare.headline import headline, informative
+from validation.compare.headline import headline
 from validation.compare.result import PARTS, Comparison, Diagnosis
 from validation.compare.verdicts import ComparedRow
-from validation.plots.figure import Width, add_title, drawing, is_narrow, new_figure, styled
+from validation.plots.figure import Width, add_title, drawing, new_figure, styled
 from validation.plots.legends import add_legend, share_legend
 from validation.plots.style import Style, literal, method_styles
 
@@ -60,7 +61,7 @@ def plot_errors(
     with drawing(ax, width, (WIDTH, _height(comparison, keys))) as ax:
         _draw(ax, comparison, keys, errors, with_simulation=part is None)
         if part:
-            ax.set_xlabel(f"error from {part} (%)")
+            _scale(ax, f"error from {part}")
     return ax
 
 
@@ -78,10 +79,6 @@ def errors_figure(comparison: Comparison, metrics: Sequence[str] = ()) -> "Figur
     if parts:
         rest[0].set_xlabel(whole.get_xlabel())
         whole.set(title="error", xlabel="")
-        if is_narrow():
-            whole.locator_params(
-                "x", **{"nbins" if whole.get_xscale() == "linear" else "numticks": 3}
-            )
     if parts or not _is_wide(whole):
         share_legend(figure)
     add_title(figure, comparison, f"the first {MAX_KEYS} rows" if every != keys else "")
@@ -101,7 +98,9 @@ def _keys(comparison: Comparison, metrics: Sequence[str]) -> list[RowKey]:
     keys = list(dict.fromkeys([*_diagnosed(comparison), *keys]))
     for method, own in errors.items():
         if not (metrics or method == SIMULATION or own.keys() & keys):
-            given = [key for key in informative(model, rows) if key in own] or list(own)
+            given = [key for key in headline(model, rows, [EVERY_METRIC]) if key in own] or list(
+                own
+            )
             keys += [key for key in given if key.metric == given[0].metric]
     if not keys:
         raise UsageError(
@@ -174,13 +173,30 @@ def _draw(
     _label_rows(ax, keys)
     references = {row.reference_method for row in comparison.rows if row.key in keys} - {None}
     against = "the reference" if len(references) > 1 else next(iter(references), SIMULATION)
-    ax.set_xlabel(literal(f"error against {against} (%)"))
-    ax.use_sticky_edges = False
-    if np.abs(ax.dataLim.intervalx).max() > WIDEST_LINEAR:
-        ax.set_xscale("symlog", linthresh=LINEAR_WITHIN)
-    ax.xaxis.set_major_formatter(lambda x, _: f"{x:+g}".replace("-", "−") if x else "0")
-    ax.autoscale(axis="x")
+    _scale(ax, f"error against {against}")
     add_legend(ax, entries, beside=_is_wide(ax))
+
+
+def _scale(ax: "Axes", label: str) -> None:
+    """Large errors would leave no room to see the small ones on a linear axis."""
+    from matplotlib.ticker import MaxNLocator, SymmetricalLogLocator
+
+    room, unit = ax.bbox.width / ax.figure.dpi, "%"
+    ax.use_sticky_edges = False
+    if (largest := np.abs(ax.dataLim.intervalx).max()) > WIDEST_LINEAR:
+        ax.set_xscale("symlog", linthresh=LINEAR_WITHIN)
+        steps = (1.0, 3.0) if room > 2 * np.log10(largest) else (1.0,)
+        ticks = SymmetricalLogLocator(linthresh=LINEAR_WITHIN, base=10, subs=steps)
+        ticks.set_params(numticks=max(2, int(3 * room)))
+        ax.xaxis.set_major_locator(ticks)
+        unit = "%, log scale"
+    elif ax.get_xscale() == "linear":
+        ax.xaxis.set_major_locator(MaxNLocator(int(np.clip(2 * room, 3, 8)), steps=[1, 2, 5, 10]))
+    ax.xaxis.set_major_formatter(
+        lambda x, _: f"{x:+g}".replace("-", "\N{MINUS SIGN}") if x else "0"
+    )
+    ax.autoscale(axis="x")
+    ax.set_xlabel(literal(f"{label} ({unit})"))
 
 
 def _points(

@@ -26,11 +26,12 @@ _DASHES = (
 _MARKERS = "os^Dv<>p"
 _FILLS = ("full", "none", "left", "bottom", "right")
 _BUILT_IN = (*reversed(METHODS), PDF_DRIVEN)
+_APPROXIMATE_COLOURS = (*_COLOURS[1:6], "#8C564B", "#999933", "#00555A")
 
 # Users' methods are darker, and have markers that no built-in method has.
 _OWN_COLOURS = ("#000000", "#332288", "#882255")
 _OWN_MARKERS = ("*", "P", "X", (4, 1, 0), (6, 1, 0))
-_OWN_DASHES = _DASHES[:4]
+_OWN_DASHES = _DASHES[1:5]
 
 Style = dict[str, Any]
 
@@ -54,33 +55,34 @@ def method_styles(methods: Iterable[str]) -> dict[str, Style]:
     The look follows from the name, so it is the same in every figure. The exception is a user's
     method whose marker another has taken.
     """
-    names, taken = sorted(methods, key=lambda name: not is_own(name)), set[int]()
+    names = sorted(methods, key=lambda name: not is_own(name))
     styles = {name: _built_in_style(name) for name in names if not is_own(name)}
-    for name in sorted(filter(is_own, names)):
+    free: list[int] = []
+    for position, name in enumerate(sorted(filter(is_own, names))):
         code, count = zlib.crc32(name.encode(errors="replace")), len(_OWN_MARKERS)
-        slot = next((i % count for i in range(code, code + count) if i % count not in taken), None)
-        taken.add(len(taken) if slot is None else slot)
+        free = free or list(range(count))
+        free.remove(shape := code % count if code % count in free else free[0])
         styles[name] = {
             "color": _OWN_COLOURS[code % len(_OWN_COLOURS)],
             "linestyle": _OWN_DASHES[code % len(_OWN_DASHES)],
             "linewidth": 2.0,
-            "marker": _OWN_MARKERS[(len(taken) if slot is None else slot) % count],
-            "fillstyle": _FILLS[(len(taken) - 1) // count % len(_FILLS)],
-            "markersize": 8.0,
+            "marker": _OWN_MARKERS[shape],
+            "fillstyle": _FILLS[position // count % len(_FILLS)],
+            "markersize": 7.5,
             "zorder": 4,
         }
     return {name: styles[name] for name in names}
 
 
 def _built_in_style(name: str) -> Style:
-    """Exact methods are solid, and the rest have dashes."""
+    """Exact methods are blue and solid, as their lines coincide. The rest have dashes."""
     if name == SIMULATION:
         return {"color": "0.3", "linestyle": "-", "linewidth": 0.8, "marker": "o", "markersize": 4}
     index, shapes = _BUILT_IN.index(name), _MARKERS[1:]
     lap, shape = divmod(index, len(shapes))
     exact = name in METHODS and METHODS[name].kind == "exact"
     return {
-        "color": _COLOURS[index % (len(_COLOURS) - 1)],
+        "color": _COLOURS[0] if exact else _APPROXIMATE_COLOURS[index % len(_APPROXIMATE_COLOURS)],
         "linestyle": "-" if exact else _DASHES[1 + (index + lap) % (len(_DASHES) - 1)],
         "linewidth": 1.3,
         "marker": shapes[shape],

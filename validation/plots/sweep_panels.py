@@ -8,6 +8,7 @@ from scenarios.model.scenario import SYSTEM
 from scenarios.results.selection import EVERY_METRIC
 from scenarios.results.table import RowKey, percentile_of
 from sim.simulate import SIMULATION
+from validation.plots.figure import is_narrow
 from validation.plots.style import is_own
 from validation.sweep.grid import Point
 from validation.sweep.result import Sweep
@@ -19,9 +20,10 @@ def panels_for(sweep: Sweep, metrics: Sequence[str] = ()) -> list[tuple[RowKey, 
     if metrics:
         keys = sweep.headline(metrics)
     else:
+        has_room = len(wheres) == 1 and not is_narrow()
         overall = {key for key in sweep.headline() if key.station == SYSTEM}
         best = _most_given(sweep, sorted(_candidates(sweep), key=lambda key: key not in overall))
-        alike = _like(best, sweep.headline([EVERY_METRIC])) if len(wheres) == 1 else []
+        alike = _like(best, sweep.headline([EVERY_METRIC])) if has_room else []
         givers = _givers(sweep)
         keys = covering(sweep, [k for k in alike if givers.get(k) == givers[best]] or [best])
     if not keys:

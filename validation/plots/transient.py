@@ -100,7 +100,8 @@ def _usual(result: OverTime) -> Iterator[RowKey]:
             fixed = model.constants_from_start(key.station, key.job_class)
             seconds = (key._replace(metric=m) for m in _SECOND_METRICS if m not in fixed)
             yield key
-            yield from islice((second for second in seconds if second in followed), 1)
+            if not is_narrow():
+                yield from islice((second for second in seconds if second in followed), 1)
 
 
 def _draw(ax: "Axes", result: OverTime, key: RowKey) -> None:

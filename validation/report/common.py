@@ -8,6 +8,7 @@ from analytic.solve import every_method
 from scenarios.model.network import Network
 from scenarios.model.scenario import Scenario
 from scenarios.results.formatting import number
+from scenarios.results.layout import View, layout
 from scenarios.results.table import Table
 from sim.engines import python_samplers
 from sim.simulate import SIMULATION
@@ -21,6 +22,11 @@ from validation.report.text import listed
 MAX_FAILURES = 5
 MAX_LINES = 2000
 MAX_UNFOLDED_LINES = 60
+
+
+def conclusion(result: Table, metrics: Sequence[str]) -> str:
+    """The words that the terminal opens with."""
+    return str(next(iter(layout(result, View(metrics=metrics)))))
 
 
 def worst_rows(

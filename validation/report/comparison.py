@@ -5,8 +5,7 @@ from collections.abc import Iterator, Sequence
 from itertools import chain
 from typing import Any
 
-from scenarios.model.scenario import SYSTEM
-from scenarios.results.formatting import level, with_interval
+from scenarios.results.formatting import level
 from sim.simulate import SIMULATION
 from validation.compare.result import Comparison, Diagnosis, TransientComparison
 from validation.plots.distributions import distributions_figure, distributions_shown
@@ -18,6 +17,7 @@ from validation.plots.evidence import (
     progress_of,
 )
 from validation.plots.figure import sized
+from validation.plots.style import is_own
 from validation.plots.transient import transient_figure
 from validation.report import common
 from validation.report.page import (
@@ -42,9 +42,8 @@ from validation.report.text import (
     rows_shown,
 )
 
-MAX_KEY_FIGURES = 4
+MAX_KEY_ERRORS = 3
 PAGE_WIDTH = 10.5
-_BY_TRUST = ("exact", "bound", "simulation")
 
 
 def comparison_page(
@@ -68,7 +67,7 @@ def comparison_page(
         Section("Notes", [Bullets(comparison.notes)]),
         common.repeat_section(comparison, command, _rebuilt(comparison), comparison.methods),
     ]
-    conclusion, tone = _conclusion(comparison)
+    conclusion, tone = common.conclusion(comparison, metrics), _tone(comparison)
     key_points = [*comparison.failures[: common.MAX_FAILURES], *_key_points(comparison, shown)]
     return Page(comparison.model.title or "Comparison", conclusion, tone, key_points, sections)
 
@@ -82,42 +81,27 @@ def _rebuilt(comparison: Comparison) -> list[str]:
     return words
 
 
-def _conclusion(comparison: Comparison) -> tuple[str, Tone]:
+def _tone(comparison: Comparison) -> Tone:
+    """It is good if the simulation bears out the most trustworthy kind of method."""
     if not comparison.passed:
-        return "The comparison failed.", "bad"
-    if not comparison.converged:
-        return "The simulation did not converge, so it confirms nothing.", "caution"
+        return "bad"
     solvers = {name: about for name, about in comparison.methods.items() if name != SIMULATION}
-    if not solvers:
-        return "No analytic method applies, so these figures rest on the simulation.", "caution"
-    sure = [name for name, about in solvers.items() if about["kind"] != "approximate"]
-    agreeing = [name for name in sure or solvers if solvers[name]["verdict"] == "agrees"]
-    if sure and comparison.reference != SIMULATION and comparison.reference not in agreeing:
-        agreeing = []  # They may agree with the reference, and yet not with the simulation.
-    if agreeing:
-        caveat = "" if sure else ", to within its noise"
-        return f"The simulation bears out {listed(agreeing)}{caveat}.", "good"
-    if all(about["verdict"] == "differs" for about in solvers.values()):
-        return "Every approximation differs measurably from the simulation.", "caution"
-    return "The simulation is too noisy to bear out any method.", "caution"
+    if comparison.reference != SIMULATION:
+        solvers = {comparison.reference: solvers[comparison.reference]}
+    sure = [about for about in solvers.values() if about["kind"] != "approximate"]
+    agrees = any(about["verdict"] == "agrees" for about in sure or solvers.values())
+    return "good" if agrees and comparison.converged else "caution"
 
 
 def _key_points(comparison: Comparison, shown: Groups) -> Iterator[str]:
     if "horizon" in comparison.run:
         yield f"These figures are averages from time 0 to {comparison.run['horizon']:g}."
-    kinds, best = {name: about["kind"] for name, about in comparison.methods.items()}, []
-    for rows in shown.values():
-        sure = [row for row in rows if row.value is not None and kinds[row.method] in _BY_TRUST]
-        best += sorted(sure, key=lambda row: _BY_TRUST.index(kinds[row.method]))[:1]
-    if len(best) > MAX_KEY_FIGURES:
-        best = [row for row in best if row.station == SYSTEM] or best
-    for row in best[:MAX_KEY_FIGURES]:
-        yield f"{row.key} is {with_interval(row)}, by {row.method}."
     alike = defaultdict(list)
     for row in common.worst_rows(chain(*shown.values()), comparison.methods):
         alike[f"{row.error_text}, in {row.key}"].append(row.method)
-    for error, methods in alike.items():
-        yield f"The largest error of {listed(methods)} is {error}."
+    for rank, (error, methods) in enumerate(alike.items()):
+        if rank < MAX_KEY_ERRORS or any(map(is_own, methods)):
+            yield f"The largest error of {listed(methods)} is {error}."
     if isinstance(comparison, Diagnosis):
         yield from (f.sentence for f in comparison.findings if f.sentence in comparison.notes)
 

@@ -5,9 +5,8 @@ from collections.abc import Iterator, Sequence
 from statistics import median
 from typing import cast
 
-from scenarios.results.formatting import duration, number, percent
+from scenarios.results.formatting import duration, percent
 from scenarios.results.table import RowKey
-from sim.simulate import SIMULATION
 from validation.plots.figure import sized
 from validation.plots.sweep import sweep_figure
 from validation.plots.sweep_panels import covering, panels_of
@@ -42,27 +41,18 @@ def sweep_page(sweep: Sweep, command: Sequence[str] | None, metrics: Sequence[st
         Section("Notes", [Bullets(sweep.notes)]),
         common.repeat_section(sweep, command, rebuilt, sweep.methods),
     ]
-    conclusion, tone = _conclusion(sweep, [r for r in shown if r.key == keys[0]])
+    conclusion, tone = common.conclusion(sweep, metrics), _tone(sweep, shown)
     key_points = [*sweep.failures[: common.MAX_FAILURES], *_key_points(sweep, shown)]
     return Page(sweep.model.title or "Sweep", conclusion, tone, key_points, sections)
 
 
-def _conclusion(sweep: Sweep, rows: list[SweepRow]) -> tuple[str, Tone]:
-    if sweep.failures:
-        return "Methods that should agree do not.", "bad"
-    best = [row for row in rows if row.reference_method in (None, row.method)]
-    if not best:
-        return "No point has an answer in the metrics shown.", "bad"
-    least, most = (pick(best, key=lambda row: row.value or 0.0) for pick in (min, max))
-    sources = listed(list({row.method: None for row in best}))
-    text = (
-        f"{least.key} runs from {number(least.value, 4)} "
-        f"({label(least.point)}) to {number(most.value, 4)} ({label(most.point)}), by {sources}."
-    )
+def _tone(sweep: Sweep, shown: list[SweepRow]) -> Tone:
+    """It calls for caution if an approximation is all that a point has."""
+    if sweep.failures or not shown:
+        return "bad"
+    best = (row for row in shown if row.reference_method in (None, row.method))
     unchecked = any(sweep.methods[row.method]["kind"] == "approximate" for row in best)
-    if unchecked:
-        text += " Nothing here checks the approximation."
-    return text, "good" if sweep.converged and not unchecked else "caution"
+    return "good" if sweep.converged and not unchecked else "caution"
 
 
 def _key_points(sweep: Sweep, shown: list[SweepRow]) -> Iterator[str]:
@@ -71,11 +61,6 @@ def _key_points(sweep: Sweep, shown: list[SweepRow]) -> Iterator[str]:
         for k, v in sweep.varied.items()
     ]
     yield f"The sweep varies {listed(spans)}."
-    checks = [row for row in shown if row.method == SIMULATION and row.verdict]
-    if points := {key_of(row.point) for row in checks}:
-        doubted = {key_of(row.point) for row in checks if row.verdict == "differs"}
-        agreed = {key_of(row.point) for row in checks if row.verdict == "agrees"} - doubted
-        yield f"The simulation bears out the exact answer at {len(agreed)} of {len(points)} points."
     for worst in cast(list[SweepRow], common.worst_rows(shown, sweep.methods)):
         errors = [abs(r.error) for r in shown if r.method == worst.method and r.error is not None]
         yield (

@@ -161,6 +161,21 @@ def test_a_report_is_self_contained_and_keeps_text_as_text(report):
     assert positions == sorted(positions)
 
 
+@pytest.mark.parametrize(
+    "command",
+    [
+        pytest.param("compare m.toml --precision 0.1 --seed 1", marks=pytest.mark.study),
+        "sweep m.toml --vary rate=1,1.5",
+    ],
+)
+def test_a_report_opens_as_the_terminal_does(cli, command):
+    Path("m.toml").write_text(MODEL.to_toml())
+    opening = cli(f"{command} --method spectral --report a.html").out.partition("\n\n")[0].split()
+    shown = Parsed(Path("a.html").read_text("utf-8")).text.partition("Conclusion")[2].split()
+    assert len(opening) > 5
+    assert shown[: len(opening)] == opening
+
+
 @pytest.mark.study
 @pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium")
 def test_a_report_fits_wide_and_narrow_screens(report, tmp_path):
