@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PACKAGES := spectraq validation sim analytic scenarios
 
-.PHONY: demo test lint studies coverage bench schema
+.PHONY: demo test lint studies coverage bench schema renew-docs
 
 demo: .venv/with-package
 	$(BIN)/spectraq compare demo
@@ -24,6 +24,9 @@ coverage: .venv/with-dev
 
 schema: .venv/with-package
 	$(BIN)/python -m scenarios.schema > docs/scenario.schema.json
+
+renew-docs: .venv/with-package
+	$(BIN)/python -m manual.renew $(PAGES)
 
 bench: .venv/with-bench
 	$(BIN)/python -m benchmarks

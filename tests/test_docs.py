@@ -1,63 +1,37 @@
-"""Runs every example in the README and in docs/, page by page, from top to bottom.
+"""Runs every example in the README and in docs/. `manual/examples.py` has the conventions."""
 
-- A `python` block runs as a doctest if it has `>>>`, and as a script otherwise.
-- A `toml` or `python` block whose first line is `# NAME.toml` or `# NAME.py` is saved as that file
-  (`csv` blocks are named by the line `<!-- NAME.csv -->` before them). Whole scenarios must load.
-- Each `$ spectraq ...` line of a `console` block must exit with 0, or with N if it ends `# exit N`.
-  One that ends `# slow` is left to `make studies`.
-"""
-
-import doctest
 import re
-import tomllib
-from pathlib import Path
 
 import pytest
 
-import spectraq as sq
-from tests.helpers.support import ROOT
+from manual import PAGES
+from manual.examples import has_slow_examples, run_examples
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"^(?:<!-- (\S+) -->\n)?```(\w+)\n(.*?)^```", re.M | re.S)
+SLOW_PAGES = [page for page in PAGES if has_slow_examples(page.read_text("utf-8"))]
 
 
-def run_page(page, cli, slow):
-    names = {}
-    for named, language, text in BLOCK.findall(page.read_text("utf-8")):
-        heading = re.match(r"# (\S+\.(?:toml|py))\n", text)
-        if file := named or (heading and heading[1]):
-            Path(file).write_text(text, "utf-8")
-            if language == "toml":
-                sq.load(file)
-        elif language == "toml":
-            tomllib.loads(text)
-        elif language == "python" and ">>>" in text:
-            test = doctest.DocTestParser().get_doctest(text, names, page.name, str(page), 0)
-            runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS)
-            assert not runner.run(test, clear_globs=False).failed
-            names = test.globs
-        elif language == "python":
-            exec(compile(text, str(page), "exec"), names)
-        elif language == "console":
-            for line in re.findall(r"^\$ spectraq (.*)", text.replace("\\\n", ""), re.M):
-                command, _, remark = (part.strip() for part in line.partition(" # "))
-                if slow or remark != "slow":
-                    done = cli(command)
-                    status = int(remark[5:]) if remark.startswith("exit ") else 0
-                    assert done.status == status, (line, done.err)
+@pytest.fixture(autouse=True)
+def empty_folder(monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+
+
+def check_examples(page, slow):
+    for example in run_examples(page.read_text("utf-8"), slow):
+        assert example.is_current or not example.shown, (
+            f"{example.source}\nprinted\n{example.printed}\nbut the page shows\n{example.shown}\n"
+            "If the change is meant, run `make renew-docs`."
+        )
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_examples_run(page, cli):
-    run_page(page, cli, slow=False)
+def test_examples_print_what_the_page_shows(page):
+    check_examples(page, slow=False)
 
 
 @pytest.mark.study
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if "# slow" in page.read_text("utf-8")], ids=lambda p: p.name
-)
-def test_slow_examples_run(page, cli):
-    run_page(page, cli, slow=True)
+@pytest.mark.parametrize("page", SLOW_PAGES, ids=lambda page: page.name)
+def test_slow_examples_print_what_the_page_shows(page):
+    check_examples(page, slow=True)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
