@@ -95,7 +95,8 @@ def _source(source: Source) -> Iterator[str]:
     if source.job_class:
         yield f"class {source.job_class}"
     if source.interarrival:
-        yield f"mean gap {source.interarrival.mean:.3g}"
+        gap = source.interarrival.mean
+        yield "gaps from Python" if gap is None else f"mean gap {gap:.3g}"
     elif source.schedule:
         yield "scheduled"
     else:

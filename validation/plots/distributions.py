@@ -232,7 +232,7 @@ def _label(ax: "Axes", comparison: Comparison, subject: Subject, y_label: str, t
         whole_ticks(ax)
     entries = entries_of(ax)
     for name in filter(is_own, comparison.results):
-        if literal(name) not in entries and comparison[name].kind != "saved":
+        if literal(name) not in entries:
             entries[literal(f"{name} (no distribution)")] = Line2D([], [], linestyle="none")
     add_legend(ax, entries)
 

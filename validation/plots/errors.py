@@ -14,7 +14,7 @@ from validation.compare.diagnose import METRIC
 from validation.compare.headline import headline
 from validation.compare.result import PARTS, Comparison, Diagnosis
 from validation.compare.verdicts import ComparedRow
-from validation.plots.figure import Width, add_title, drawing, new_figure, styled
+from validation.plots.figure import Width, add_title, drawing, is_narrow, new_figure, styled
 from validation.plots.legends import add_legend, share_legend
 from validation.plots.style import Style, literal, method_styles
 
@@ -196,7 +196,8 @@ def _scale(ax: "Axes", label: str) -> None:
         lambda x, _: f"{x:+g}".replace("-", "\N{MINUS SIGN}") if x else "0"
     )
     ax.autoscale(axis="x")
-    ax.set_xlabel(literal(f"{label} ({unit})"))
+    gap = "\n" if is_narrow() and len(label + unit) > 32 else " "
+    ax.set_xlabel(f"{literal(label)}{gap}({unit})")
 
 
 def _points(

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 MAX_COLUMNS = 5
 #: The room that tick labels and an axis label take, in lines of type.
-_BELOW_AXIS = 3.3
+_BELOW_AXIS = 3.6
 _LOOK = {"frameon": False, "handlelength": 3.0, "columnspacing": 1.0, "borderaxespad": 0.2}
 
 #: What each legend was made from. Its own handles are copies, which lose error bars and fills.
@@ -46,7 +46,8 @@ def add_legend(
         legend = axes.legend(shown.values(), shown, loc=2, bbox_to_anchor=(1.01, 1), **look)
     else:
         alone = len(figure.axes) == 1
-        shift = ScaledTranslation(0, -_BELOW_AXIS * size / 72, figure.dpi_scale_trans)
+        lines = _BELOW_AXIS + 1.2 * axes.get_xlabel().count("\n")
+        shift = ScaledTranslation(0, -lines * size / 72, figure.dpi_scale_trans)
         across = figure.transSubfigure if alone else axes.transAxes
         anchor = blended_transform_factory(across, axes.transAxes + shift)
         look |= {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": anchor}

@@ -8,6 +8,7 @@ from analytic.registry import METHODS
 from scenarios.errors import printable
 from sim.simulate import SIMULATION
 from validation.compare.result import PDF_DRIVEN
+from validation.compare.saved_measures import JMT
 
 SIMULATION_GREY = "0.6"
 
@@ -25,7 +26,7 @@ _DASHES = (
 )
 _MARKERS = "os^Dv<>p"
 _FILLS = ("full", "none", "left", "bottom", "right")
-_BUILT_IN = (*reversed(METHODS), PDF_DRIVEN)
+_BUILT_IN = (*reversed(METHODS), PDF_DRIVEN, JMT)
 _APPROXIMATE_COLOURS = (*_COLOURS[1:6], "#8C564B", "#999933", "#00555A")
 
 # Users' methods are darker, and have markers that no built-in method has.

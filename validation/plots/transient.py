@@ -78,6 +78,8 @@ def transient_figure(result: OverTime, metrics: Sequence[str] = ()) -> "Figure":
     else:
         crowded = False
     left_out = f"the {MAX_STATIONS} stations with most jobs" if crowded else ""
+    if len(keys) > MAX_PANELS and not metrics:
+        keys = [key for key in keys if not key.job_class]
     if len(keys) > MAX_PANELS:
         keys, left_out = keys[:MAX_PANELS], f"the first {MAX_PANELS} of {len(keys)} panels"
 
@@ -118,7 +120,7 @@ def _draw(ax: "Axes", result: OverTime, key: RowKey) -> None:
         else:
             look = {"zorder": 3, **style, **sparse_markers(position, len(styles))}
             ax.plot(times, values, label=literal(method), **look)
-    title = literal(key.where)
+    title = literal(", ".join(filter(None, [key.station, key.job_class])))
     ax.set(xlabel="time", ylabel=key.metric, title=title, xlim=(0, result.run["horizon"]))
     ax.set_ylim(0, 1.05 * ax.get_ylim()[1])
     add_legend(ax)

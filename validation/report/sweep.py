@@ -17,7 +17,7 @@ from validation.sweep.grid import key_of
 from validation.sweep.result import Sweep, SweepRow, label, written
 
 MAX_PLOTS = 12
-PLOT_WIDTH = 5.0
+PLOT_WIDTH = 3.8
 
 
 def sweep_page(sweep: Sweep, command: Sequence[str] | None, metrics: Sequence[str]) -> Page:
