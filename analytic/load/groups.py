@@ -41,7 +41,8 @@ def region_load(work: Work, name: str) -> Load:
         )
 
     least = 0.0
-    for job_class, limit in [*region.class_capacities.items()] or [(None, max(places))]:
+    limits: list[tuple[str | None, int]] = [*region.class_capacities.items()]
+    for job_class, limit in limits or [(None, max(places))]:
         own = [visit for visit in inside if job_class in (None, visit.key.job_class)]
         if not (forked or (job_class and len(visits.chain_of(job_class).classes) > 1)):
             least = max(least, work.busy(own, lambda _: 1.0)[0] / limit)

@@ -96,6 +96,7 @@ def _traps(network: Network) -> list[str]:
     """The places that jobs from a source can reach, and from which they find no way out."""
     visits = network.visits
     last = [key for key, node in visits.nodes.items() if any(exits(network, node))]
+    last += [key for key, join in visits.joins.items() if not join.routes]  # Tasks end there.
     trapped = visits.fed.difference(visits.upstream(last))
     return [
         f"{key.station} as {key.job_class}" if key.job_class else key.station
