@@ -4,11 +4,8 @@ import pytest
 
 import spectraq as sq
 from analytic.load.stability import station_loads
+from tests.helpers.class_networks import rate
 from tests.helpers.support import queue
-
-
-def rate(value, **more):
-    return {"service": {"rate": value}, **more}
 
 
 def stable(model):

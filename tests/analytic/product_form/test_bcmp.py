@@ -5,10 +5,7 @@ import pytest
 from scipy import stats
 
 import spectraq as sq
-
-
-def rate(value, **more):
-    return {"service": {"rate": value}, **more}
+from tests.helpers.class_networks import closed_classes, rate
 
 
 def timed(distribution, mean, **more):
@@ -19,10 +16,6 @@ def solved(**model):
     return sq.solve(sq.Network(**model), "product-form")
 
 
-def closed(**populations):
-    return {name: {"population": jobs, "start": "users"} for name, jobs in populations.items()}
-
-
 @pytest.mark.parametrize(
     ("first", "second", "think"),
     [(1000, 0, 1.0), (1000, 0, 15.0), (1000, 0, 400.0), (995, 5, 15.0)],
@@ -31,7 +24,7 @@ def test_64_servers_and_1000_jobs_against_high_precision(first, second, think):
     """Users think, use one of 64 cores, and then a disk. The second class needs three times the
     core's time and half the thinking."""
     result = solved(
-        classes=closed(a=first, b=second),
+        classes=closed_classes(a=first, b=second),
         stations={
             "users": rate(1 / think, servers="inf", to="cpu", classes={"b": rate(2 / think)}),
             "cpu": rate(1.0, servers=64, discipline="ps", to="disk", classes={"b": rate(1 / 3)}),
@@ -72,8 +65,8 @@ def test_classes_that_behave_alike_share_the_answer_of_one_class():
         "cpu": rate(1.0, servers=3, speed=[1, 1, 1, 0.9, 0.8], to={"disk": 0.5, "users": 0.5}),
         "disk": rate(1.5, to="cpu"),
     }
-    one = solved(classes=closed(a=24), stations=stations)
-    many = solved(classes=closed(a=12, b=6, c=4, d=2, e=0), stations=stations)
+    one = solved(classes=closed_classes(a=24), stations=stations)
+    many = solved(classes=closed_classes(a=12, b=6, c=4, d=2, e=0), stations=stations)
     for name in stations:
         assert many[name].metrics == pytest.approx(one[name].metrics, rel=1e-11)
         assert many[name]["c"].mean_jobs == pytest.approx(one[name].mean_jobs / 6, rel=1e-11)
@@ -113,7 +106,7 @@ def test_an_open_class_slows_a_single_server_for_the_closed_ones(load):
         cpu = {"discipline": "ps", "classes": {"a": rate(speed, to="users"), "web": rate(1.0)}}
         return {"users": rate(1e-3, servers="inf", to="cpu"), "cpu": cpu}
 
-    classes, web = closed(a=30) | {"web": {}}, {"class": "web", "to": "cpu"}
+    classes, web = closed_classes(a=30) | {"web": {}}, {"class": "web", "to": "cpu"}
     mixed = solved(classes=classes, sources={"web": web | {"rate": load}}, stations=stations(5e4))
     alone = solved(
         classes=classes, sources={"web": web | {"rate": 0}}, stations=stations(5e4 * (1 - load))
@@ -144,7 +137,7 @@ def test_system_rows_follow_jobs_from_their_origin():
 def test_copies_are_stations_written_out():
     def model(disks):
         users = rate(0.5, servers="inf", to=dict.fromkeys(disks, 1 / len(disks)))
-        return solved(classes=closed(a=4, b=3), stations={"users": users, **disks})
+        return solved(classes=closed_classes(a=4, b=3), stations={"users": users, **disks})
 
     disk = rate(1.0, discipline="ps", to="users", classes={"b": rate(3.0)})
     copied = model({"disk": disk | {"copies": 3, "each_copy": True}})
@@ -167,7 +160,7 @@ def test_copies_are_stations_written_out():
     ],
 )
 def test_a_refusal_says_which_condition_fails_and_where(cpu, reason):
-    classes = closed(a=2, b=2)
+    classes = closed_classes(a=2, b=2)
     classes["b"]["priority"] = 2
     stations = {"users": rate(1, servers="inf", to="cpu"), "cpu": cpu | {"to": "users"}}
     with pytest.raises(sq.NotApplicableError, match=reason):
@@ -177,4 +170,4 @@ def test_a_refusal_says_which_condition_fails_and_where(cpu, reason):
 def test_populations_past_the_limit_are_refused_at_once():
     stations = {"users": rate(1, servers="inf", to="cpu"), "cpu": rate(1, to="users")}
     with pytest.raises(sq.LimitError, match="Use amva"):
-        solved(classes=closed(a=1000, b=1000, c=1000), stations=stations)
+        solved(classes=closed_classes(a=1000, b=1000, c=1000), stations=stations)
