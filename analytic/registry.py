@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from functools import partial
 
+from analytic.amva import methods as amva
 from analytic.auto.choose import exact_solvers, solvers_for_simplified
 from analytic.auto.simplified_times import SimplifiedTimes
 from analytic.availability import methods as availability
@@ -39,6 +40,7 @@ _ORDER = (
     "weighted-modulated",
     "weighted",
     "qna",
+    "amva",
     "poisson-modulated",
     "poisson",
     "exponential",
@@ -59,6 +61,7 @@ def _built_in() -> tuple[Method, ...]:
     """A method that passes work on to others may choose among those that come before it here."""
     packages = station, product_form, ctmc, decomposition, terminals, availability, dispatch
     methods: list[Method] = [method for package in packages for method in package.METHODS]
+    methods += amva.METHODS
     methods.append(NoWait(partial(exact_solvers, candidates=_families(methods))))
     solvers = partial(solvers_for_simplified, candidates=_families(methods))
     methods.append(SimplifiedTimes("phase-fit", 3, solvers))

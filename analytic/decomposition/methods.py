@@ -7,7 +7,7 @@ from analytic.decomposition.matching import SHAPE_NAMES, Matching, Shape, poisso
 from analytic.decomposition.metrics import solver_output
 from analytic.decomposition.mmpp import InterruptedPoisson
 from analytic.decomposition.modulation import NONE, Modulation, Reach
-from analytic.decomposition.qna import QNA
+from analytic.decomposition.qna import MulticlassQNA
 from analytic.decomposition.reduced import ReducedRate
 from analytic.decomposition.scheme import Scheme
 from analytic.load.traffic import feedback
@@ -180,5 +180,5 @@ METHODS = (
     JointStateLocal("joint-state-local"),
     *(Decomposition(name, shape) for shape, name in SHAPE_NAMES.items()),
     *(Modulated(f"{name}-modulated", shape) for shape, name in SHAPE_NAMES.items()),
-    QNA(),
+    MulticlassQNA(),
 )

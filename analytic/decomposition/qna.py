@@ -10,6 +10,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from analytic.aggregation import MergingClasses
 from analytic.decomposition.qna_moments import Completions, arrivals, completions
 from analytic.load.stability import SATURATED, overloaded
 from analytic.load.traffic import feedback, routing_matrix, total_rates, visit_of, without_feedback
@@ -88,6 +89,10 @@ class QNA(Method):
         notes = tuple(f"{self.name} {note}" for note in _notes(model))
         output = SolverOutput(metrics, details, notes)
         return build_result(self, model, output, evidence={"residual": flows.residual})
+
+
+class MulticlassQNA(MergingClasses, QNA):
+    mixes: ClassVar = True
 
 
 class _Flows:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
+from analytic.aggregation import MergingClasses
 from analytic.method import Method
 from analytic.station import methods as station
 from scenarios.errors import UsageError
@@ -56,4 +57,10 @@ class Galerkin(Method):
         return self.tolerance
 
 
-METHODS = (Galerkin(),)
+class MulticlassGalerkin(MergingClasses, Galerkin):
+    """Its estimate of its error would not cover that of mixing unlike classes."""
+
+    mixes: ClassVar = False
+
+
+METHODS = (MulticlassGalerkin(),)

@@ -1,0 +1,1 @@
+"""Approximate mean value analysis, for networks with classes."""
