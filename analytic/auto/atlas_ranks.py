@@ -57,11 +57,14 @@ class Region:
         record = self.records.get(method)
         return record.station_rank if record and record.station_rank else math.inf
 
+    def span(self, trait: str) -> tuple[float, float]:
+        return self.traits.get(trait, (TRAITS[trait].absent,) * 2)
+
     def distance(self, traits: Mapping[str, float]) -> float:
         """How far the traits lie outside the ranges, with a little for lying off their middles."""
         total = 0.0
         for name, value in traits.items():
-            at, low, high = map(TRAITS[name].scaled, (value, *self.traits[name]))
+            at, low, high = map(TRAITS[name].scaled, (value, *self.span(name)))
             total += max(low - at, at - high, 0) + abs(at - (low + high) / 2) / 100
         return total
 
@@ -69,7 +72,7 @@ class Region:
         """Each way in which the network differs from all of this family."""
         yield from (f"it has {x}" for x in sorted(features_of(network) - {*self.features}))
         for name, value in traits_of(network).items():
-            (words, scaled), (low, high) = TRAITS[name], self.traits[name]
+            (words, scaled, _), (low, high) = TRAITS[name], self.span(name)
             if scaled(value) < scaled(low) - SLACK:
                 yield f"its {words} is below {low:.3g}"
             elif scaled(value) > scaled(high) + SLACK:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from analytic.load.bcmp import mean_service
 from analytic.load.mean_rates import MeanRates
 from analytic.load.stability import station_loads
 from analytic.load.traffic import path_sums, routing_matrix, without_feedback
@@ -26,6 +27,8 @@ class Trait(NamedTuple):
     words: str
     #: Onto a scale on which a step of 1 makes a network clearly different.
     scaled: Callable[[float], float]
+    #: Its value in the networks of a family that was surveyed without it.
+    absent: float = 0.0
 
 
 def _nearness_to_one(share: float) -> float:
@@ -50,16 +53,23 @@ TRAITS = {
     "bursts": Trait("sources' index of dispersion", math.log),
     "buffer": Trait("smallest finite number of waiting places", math.log1p),
     "kills": Trait("share of a station's capacity that kills take", lambda x: math.log(x + 0.1)),
+    "population": Trait("closed population", math.log1p),
+    "class_spread": Trait("ratio between its classes' mean service times", math.log, 1.0),
 }
 
 
 def traits_of(network: Network) -> Mapping[str, float]:
     """Each is that of the station, or source, at which it is most marked."""
     stations = list(network.stations.values())
+    visits = [visit for visit in network.visits.values() if not visit.instant]
     batches = [(source.batch, source.environment) for source in network.sources.values()]
-    batches += [(stream.batch, s.environment) for s in stations for stream in s.service]
+    batches += [
+        (stream.batch, network.stations[visit.key.station].environment)
+        for visit in visits
+        for stream in visit.service
+    ]
     sizes = [batch.mean(i) for batch, under in batches for i in range(network.phases(under))]
-    scvs = _finite(s.service_time.variability if s.service_time else 1.0 for s in stations)
+    scvs = _finite(v.service_time.variability if v.service_time else 1.0 for v in visits)
     sources = [source for source in network.sources.values() if not source.kills]
     return {
         "stations": len(stations),
@@ -79,6 +89,8 @@ def traits_of(network: Network) -> Mapping[str, float]:
             (max(s.capacity - s.server_count, 0) for s in stations if s.capacity), default=0
         ),
         "kills": max(_kills(network, name) for name in network.stations),
+        "population": sum(v.initial_jobs for v in network.visits.values() if v.closed),
+        "class_spread": max(_class_spread(network, name) for name in network.stations),
     }
 
 
@@ -96,8 +108,9 @@ def _forms(network: Network) -> Iterator[str]:
             yield f"{source.kills} kills"
     streams: list[Stream] = [*network.sources.values()]
     for station in network.stations.values():
-        streams += station.service
-        yield from _shape(station.service_time, "service")
+        for each in station.variants:
+            streams += each.service
+            yield from _shape(each.service_time, "service")
         rules = station.breakdowns
         present = {
             "modulated service": station.environment,
@@ -120,6 +133,12 @@ def _shape(time: Distribution | None, role: str) -> Iterator[str]:
 
 def _least_exponential(scvs: Iterable[float]) -> float:
     return max(_finite(scvs), key=lambda scv: abs(_log_scv(scv) - _log_scv(1)), default=1.0)
+
+
+def _class_spread(network: Network, name: str) -> float:
+    station = network.stations[name]
+    means = _finite(mean_service(station, v) for v in network.visits.at(name) if not v.instant)
+    return max(means) / min(means) if means and not station.infinite else 1.0
 
 
 def _downtime(network: Network, name: str) -> float:
@@ -145,13 +164,14 @@ def _kills(network: Network, name: str) -> float:
     means = MeanRates(network)
     killers = [s for s in network.sources.values() if s.kills and name in s.routes]
     rate = sum(means.offered(source)[0] * source.routes[name] for source in killers)
-    return float(rate / (rate + means.service(name)[1])) if rate > 0 else 0.0
+    keys = [visit.key for visit in network.visits.at(name) if rate > 0 and not visit.instant]
+    return max((float(rate / (rate + means.service(*key)[1])) for key in keys), default=0.0)
 
 
 def _feedback(network: Network) -> float:
     """The highest probability that a job comes back to a station by way of another."""
     # Slightly less than all, so that a loop with no exit is not singular.
-    routing = without_feedback(routing_matrix(network)) * (1 - 1e-12)
+    routing = np.nan_to_num(without_feedback(routing_matrix(network))) * (1 - 1e-12)
     visits = path_sums(routing, np.eye(len(routing))).diagonal()
     return round(float(1 - 1 / visits.max()), 9)
 

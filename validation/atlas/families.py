@@ -3,6 +3,7 @@
 import zlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -11,7 +12,7 @@ import numpy as np
 from scenarios.errors import UsageError, suggestion
 from scenarios.model.network import Network
 from scenarios.names import find
-from validation.atlas import recipes
+from validation.atlas import class_recipes, recipes
 
 Range = tuple[float, float]
 
@@ -24,7 +25,7 @@ class Parameter(NamedTuple):
     whole: bool = False
 
 
-PARAMETERS = {
+LINE_PARAMETERS = {
     "stations": Parameter((2, 5), (1, 200), whole=True),
     "load": Parameter((0.3, 0.8), (0.01, 0.99)),
     "feedback": Parameter((0, 0), (0, 0.99)),
@@ -36,9 +37,16 @@ PARAMETERS = {
     "bursts": Parameter((0, 0), (0, 1e6)),
     "kills": Parameter((0, 0), (0, 10)),
 }
+#: Only the families with classes have these.
+CLASS_PARAMETERS = {
+    "classes": Parameter((2, 3), (1, 20), whole=True),
+    "spread": Parameter((1.5, 10), (1, 1000)),
+    "population": Parameter((4, 40), (1, 100_000), whole=True),
+}
+PARAMETERS = LINE_PARAMETERS | CLASS_PARAMETERS
 
 #: A Kronecker sequence: these steps, modulo 1, cover the ranges evenly however few are taken.
-_STRIDES = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19, 23, 29])
+_STRIDES = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37, 41])
 
 
 @dataclass(frozen=True)
@@ -67,11 +75,21 @@ class Family:
 
 
 def _line(name: str, completions: int = 12_000_000, **ranges: Range) -> Family:
-    usual = {key: parameter.usual for key, parameter in PARAMETERS.items()}
+    usual = {key: parameter.usual for key, parameter in LINE_PARAMETERS.items()}
     return Family(name, usual | ranges, recipes.line, 0.02, completions)
 
 
+def _classes(name: str, disciplines: Sequence[str], *, closed: bool, **ranges: Range) -> Family:
+    usual = {key: PARAMETERS[key].usual for key in ("servers", "load", "classes", "spread")}
+    usual["stations"] = (2, 4)
+    if closed:
+        usual |= {"population": PARAMETERS["population"].usual, "stations": (1, 3)}
+    recipe = partial(class_recipes.closed if closed else class_recipes.open_, disciplines)
+    return Family(name, usual | ranges, recipe, 0.02, 12_000_000)
+
+
 _LOOPS, _SLOW = (0.2, 0.7), (4, 40)
+_PRIORITIES = "priority", "priority-preemptive"
 
 FAMILIES = {
     family.name: family
@@ -97,6 +115,11 @@ FAMILIES = {
         _line(
             "heavy-pool", slowness=(0.2, 200), stations=(1, 1), servers=(2, 40), load=(0.8, 0.99)
         ),
+        _classes("closed-classes", ["ps"], closed=True, servers=(1, 16), population=(4, 100)),
+        _classes("closed-priorities", _PRIORITIES, closed=True),
+        _classes("closed-fcfs", ["fcfs"], closed=True),
+        _classes("open-priorities", _PRIORITIES, closed=False),
+        _classes("open-fcfs", ["fcfs"], closed=False),
     )
 }
 
@@ -145,7 +168,7 @@ def _with(family: Family, ranges: Mapping[str, Range]) -> Family:
     if family.recipe is recipes.chakka:
         if ranges["stations"][0] < 2:
             raise UsageError("The family chakka needs two or more stations. Choose another.")
-    elif ranges["scv"] != (1, 1) and (ranges["batch"][1] > 1 or ranges["bursts"][1]):
+    elif ranges.get("scv", (1, 1)) != (1, 1) and (ranges["batch"][1] > 1 or ranges["bursts"][1]):
         raise UsageError(
             f"In {family.name}, an scv other than 1 cannot go with batches or bursts. "
             "Choose the families with --family."

@@ -2,7 +2,8 @@
 
 python -m validation.atlas.publish ATLAS.json ...
 
-A family that is in several of the files is taken from the last.
+A family that is in several of the files is taken from the last, and one that is in none stays as it
+was published. So does the table of calibration, which pools the families, unless all are given.
 """
 
 import json
@@ -10,6 +11,7 @@ import re
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from analytic.auto import atlas_ranks
 from analytic.auto.atlas_ranks import Record, Region
@@ -26,9 +28,9 @@ _CALIBRATION = (
 _KEPT = ("networks", "counted", "noise", "station_noise", "features", "traits")
 
 
-def ranks_text(sources: Mapping[str, Atlas]) -> str:
+def ranks_text(sources: Mapping[str, Atlas], kept: Mapping[str, Any] | None = None) -> str:
     """What `auto` needs to know of each family, from its atlas, with a line for each record."""
-    families = {
+    families = dict(kept or {}) | {
         name: {"seed": atlas.run["seed"]}
         | {key: about[key] for key in _KEPT}
         | {
@@ -113,14 +115,14 @@ def main(*paths: Path) -> None:
         if not any(row.station_rank for row in atlas.rows):
             sys.exit(f"{path} ranks no method by its worst station. Run that atlas again.")
         sources |= dict.fromkeys(atlas.families, atlas)
-    write_whole(atlas_ranks.FILE, ranks_text(sources))
+    published = json.loads(read_text(atlas_ranks.FILE)) if atlas_ranks.FILE.exists() else {}
+    write_whole(atlas_ranks.FILE, ranks_text(sources, published))
     atlas_ranks.regions.cache_clear()
 
-    page = read_text(PAGE)
-    for heading, table in (
-        (_RANKS, ranks_table(atlas_ranks.regions())),
-        (_CALIBRATION, _table(_CALIBRATION, _calibration_lines(sources))),
-    ):
+    page, tables = read_text(PAGE), {_RANKS: ranks_table(atlas_ranks.regions())}
+    if published.keys() <= sources.keys():
+        tables[_CALIBRATION] = _table(_CALIBRATION, _calibration_lines(sources))
+    for heading, table in tables.items():
         page = re.sub(rf"^{re.escape(heading)}\n(\|.*\n)*", table, page, flags=re.M)
     write_whole(PAGE, page)
     print(f"Wrote {atlas_ranks.FILE} and {PAGE}")

@@ -13,7 +13,7 @@ Values = Mapping[str, float]
 
 
 def chakka(values: Values, rng: np.random.Generator) -> Table:
-    return chakka_network(int(values["stations"]), rng, _random_routing, _short)
+    return chakka_network(int(values["stations"]), rng, _random_routing, short)
 
 
 def chakka_network(
@@ -61,9 +61,9 @@ def line(values: Values, rng: np.random.Generator) -> Table:
     sources = [_source(values, rate, rng) if rate else {} for rate in map(float, outside)]
     table = _joined(sources, stations, routing)
     if values["bursts"]:
-        _add_bursts(table, _short(1 / values["bursts"]))
+        _add_bursts(table, short(1 / values["bursts"]))
     for name in table["stations"] if values["kills"] else ():
-        rate = _short(values["kills"] * rng.uniform(0.5, 1))
+        rate = short(values["kills"] * rng.uniform(0.5, 1))
         table["sources"][f"kills_{name}"] = {"rate": rate, "kills": "tail", "to": name}
     return table
 
@@ -101,7 +101,7 @@ def _station(
     if slowness:
         repair = speed / slowness
         failure = repair * (1 / availability - 1)
-        station["breakdowns"] = {"failure_rate": _short(failure), "repair_rate": _short(repair)}
+        station["breakdowns"] = {"failure_rate": short(failure), "repair_rate": short(repair)}
     if values["buffer"]:
         station["capacity"] = servers + int(values["buffer"])
     return station
@@ -116,20 +116,20 @@ def _source(values: Values, rate: float, rng: np.random.Generator) -> Table:
 def _stream(jobs: float, batch: float) -> Table:
     """So many jobs per unit time, in geometric batches of this mean size."""
     if batch == 1:
-        return {"rate": _short(jobs)}
-    return {"rate": _short(jobs / batch), "batch": {"geometric": _short(1 - 1 / batch)}}
+        return {"rate": short(jobs)}
+    return {"rate": short(jobs / batch), "batch": {"geometric": short(1 - 1 / batch)}}
 
 
 def _time(mean: float, scv: float, rng: np.random.Generator) -> Table:
     shape = ("gamma", "lognormal", "weibull")[rng.integers(3)]
-    return {"distribution": shape, "mean": _short(mean), "scv": _short(scv)}
+    return {"distribution": shape, "mean": short(mean), "scv": short(scv)}
 
 
 def _add_bursts(table: Table, switching: float) -> None:
     """The first source alternates between 1.8 and 0.2 times its rate."""
     table["environments"] = {"bursts": {"generator": [[0, switching], [switching, 0]]}}
     source = next(iter(table["sources"].values()))
-    source |= {"environment": "bursts", "rate": [_short(k * source["rate"]) for k in (1.8, 0.2)]}
+    source |= {"environment": "bursts", "rate": [short(k * source["rate"]) for k in (1.8, 0.2)]}
 
 
 def _joined(sources: Sequence[Table], stations: Sequence[Table], routing: Array) -> Table:
@@ -145,6 +145,6 @@ def _joined(sources: Sequence[Table], stations: Sequence[Table], routing: Array)
     }
 
 
-def _short(value: float) -> float:
+def short(value: float) -> float:
     """Few enough digits to read in a saved file."""
     return float(f"{value:.5g}")

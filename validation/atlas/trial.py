@@ -12,7 +12,7 @@ from analytic.run import run_method
 from scenarios.errors import NotApplicableError, SpectraqError
 from scenarios.model.network import Network
 from scenarios.model.scenario import SYSTEM
-from scenarios.results.table import Result
+from scenarios.results.table import Result, Row
 from sim.settings import Settings
 from sim.simulate import SIMULATION
 from validation.atlas.families import Family
@@ -33,7 +33,7 @@ MeanJobs = Mapping[str, float]
 
 
 class Reference(NamedTuple):
-    """Mean jobs by station and under `system`, with their relative half-widths at 95%."""
+    """Mean jobs by station, by "station.class" and in all, with relative half-widths at 95%."""
 
     method: str
     jobs: MeanJobs
@@ -66,7 +66,7 @@ class Trial:
         return self.errors(method).get(SYSTEM)
 
     def station_error(self, method: str) -> float | None:
-        """The largest absolute relative error at any station, if the method gives them all."""
+        """The largest absolute relative error of any station or class there, if all are given."""
         errors = [abs(e) for name, e in self.errors(method).items() if name != SYSTEM]
         return max(errors) if 0 < len(errors) == len(self.reference.jobs) - 1 else None
 
@@ -153,17 +153,21 @@ def _simulation(network: Network, completions: int, seed: int) -> Reference:
     if result.run["stopped_by"] == "interrupt":
         raise KeyboardInterrupt
     jobs = _mean_jobs(result)
-    noise = dict.fromkeys([SYSTEM, *network.stations], math.inf)
-    for row in result.rows:
-        if row.metric == "mean_jobs" and row.value and row.low is not None and row.high is not None:
-            noise[row.station] = (row.high - row.low) / 2 / row.value
+    noise = dict.fromkeys([SYSTEM, *network.stations, *jobs], math.inf)
+    for row in _measured(result):
+        if row.value and row.low is not None and row.high is not None:
+            noise[row.key.where] = (row.high - row.low) / 2 / row.value
     converged = result.converged and math.isfinite(max(noise.values()))
     return Reference(SIMULATION, jobs, noise, converged, completions, seed)
 
 
-def _mean_jobs(result: Result) -> dict[str, float]:
+def _measured(result: Result) -> list[Row]:
     rows = (row for row in result.rows if row.metric == "mean_jobs")
-    jobs = {row.station: row.value for row in rows if row.value is not None}
-    if jobs.keys() == set(result.model.station_names):
-        jobs[SYSTEM] = sum(jobs.values())
+    return [row for row in rows if not (row.station == SYSTEM and row.job_class)]
+
+
+def _mean_jobs(result: Result) -> dict[str, float]:
+    jobs = {row.key.where: row.value for row in _measured(result) if row.value is not None}
+    if SYSTEM not in jobs and jobs.keys() >= set(names := result.model.station_names):
+        jobs[SYSTEM] = sum(jobs[name] for name in names)
     return jobs

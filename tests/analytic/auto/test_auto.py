@@ -73,6 +73,7 @@ def test_traits_of_a_network_worked_by_hand():
     expected = {"stations": 3, "servers": 1, "load": 0.3, "feedback": 0.5, "batch": 1}
     expected |= {"slowness": 5 / 0.002, "scv": 1, "scv_spread": 1, "arrival_scv": 1}
     expected |= {"downtime": 0.4, "bursts": 1, "buffer": 0, "kills": 0}
+    expected |= {"population": 0, "class_spread": 1}
     assert traits_of(sq.load("unreliable-feedback")) == pytest.approx(expected)
 
 
@@ -89,6 +90,9 @@ def test_traits_of_a_network_worked_by_hand():
         ("finite-buffers", {}),
         ("variable-times", {"scv": 4}),
         ("one-general", {}),
+        ("closed-classes", {}),
+        ("closed-fcfs", {}),
+        ("open-priorities", {}),
     ],
 )
 def test_a_fresh_network_is_placed_in_its_own_family(family, ranges):

@@ -16,7 +16,7 @@ POOLS = {"families": "one-pool", "parameters": {"servers": (2, 5)}, "seed": 3, "
 LINES = {"families": "steady-times", "precision": 0.05, "completions": 10**6, "seed": 3}
 
 
-@pytest.mark.parametrize("name", [name for name in FAMILIES if name != "chakka"])
+@pytest.mark.parametrize("name", [name for name, f in FAMILIES.items() if "batch" in f.ranges])
 def test_networks_are_stable_and_have_the_traits_drawn(name):
     family = FAMILIES[name]
     for number in 1, 2, 3:
@@ -27,6 +27,28 @@ def test_networks_are_stable_and_have_the_traits_drawn(name):
         ):
             low, high = family.ranges[trait]
             assert 0.999 * low <= traits[trait] <= 1.001 * high, trait
+
+
+@pytest.mark.parametrize("name", [name for name, f in FAMILIES.items() if "classes" in f.ranges])
+def test_networks_with_classes_are_stable_and_within_their_ranges(name):
+    family = FAMILIES[name]
+    for number in 1, 2, 3:
+        network = family.network(7, number)
+        traits = traits_of(network)
+        assert sq.check(network).run["stable"]
+        assert 1 < traits["class_spread"] <= family.ranges["spread"][1]
+        trait = "population" if network.closed else "load"
+        low, high = family.ranges[trait]
+        assert 0.999 * low <= traits[trait] <= 1.001 * high
+
+
+def test_each_class_at_a_station_counts_in_the_worst_error():
+    atlas = sq.atlas("closed-classes", ["amva"], networks=1, seed=1, workers=1)
+    trial = atlas.trials["closed-classes"][1]
+    exact = sq.solve(atlas.networks["closed-classes"][1], "product-form")["n1"]
+    assert trial.reference.jobs["n1"] == pytest.approx(exact.mean_jobs)
+    assert trial.reference.jobs["n1.c2"] == pytest.approx(exact["c2"].mean_jobs)
+    assert trial.station_error("amva") >= abs(trial.errors("amva")["n1.c2"]) > 0
 
 
 def test_chakkas_family_follows_his_recipe():
