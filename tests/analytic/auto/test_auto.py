@@ -7,7 +7,6 @@ import spectraq as sq
 from analytic.auto import atlas_ranks
 from analytic.auto.choose import why_skip
 from analytic.auto.traits import traits_of
-from analytic.galerkin.methods import Galerkin
 from analytic.registry import METHODS
 from tests.helpers.support import ROOT, queue
 from tests.helpers.times import time
@@ -26,11 +25,6 @@ def drawn(family, **ranges):
 def region_of(network):
     names = [k for k, m in METHODS.items() if m.kind == "approximate" and not why_skip(m, network)]
     return atlas_ranks.region_of(network, names)
-
-
-@pytest.fixture
-def without_galerkin(monkeypatch):
-    monkeypatch.setattr(Galerkin, "why_not", lambda self, model: "it is set aside")
 
 
 def test_the_ranks_cover_every_family_and_every_approximation():
@@ -156,7 +150,7 @@ def test_no_error_is_quoted_for_a_model_unlike_those_measured(model, reason):
     assert "%" not in note
 
 
-def test_an_error_is_quoted_for_a_model_like_those_measured():
+def test_an_error_is_quoted_for_a_model_like_those_measured(without_galerkin):
     assert sq.solve(two_servers(LOGNORMAL)).notes[1].startswith("Typical error of phase-fit")
 
 
@@ -175,7 +169,9 @@ def test_the_burstiness_of_a_source_worked_by_hand():
         ),
     ],
 )
-def test_the_note_gives_the_command_that_measures_the_error(words, sets, tmp_path, cli):
+def test_the_note_gives_the_command_that_measures_the_error(
+    words, sets, tmp_path, cli, without_galerkin
+):
     path = tmp_path / "my shop.toml"
     path.write_text(two_servers(time("pareto", 1, scv=2)).to_toml())
     given = [str(path), "--set", "stations.q.service.time.mean=1.1"]

@@ -26,7 +26,7 @@ def test_phase_fit_keeps_the_means_of_mg1():
     assert result["q"].mean_jobs == pytest.approx(0.8 + 0.64 * 4 / 0.4, rel=1e-9)
 
 
-def test_auto_takes_phase_fit_where_nothing_is_exact():
+def test_auto_takes_phase_fit_where_nothing_is_exact(without_galerkin):
     rules = {
         "failure_time": time("weibull", 20, scv=0.6),
         "repair_time": time("lognormal", 1, scv=2),
