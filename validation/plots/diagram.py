@@ -17,6 +17,8 @@ from validation.plots.links import Link, Node, links_of, nodes_of
 NAME_SIZE, TEXT_SIZE, LINE = 9.0, 8.0, 0.14
 MAX_NAME_LENGTH, MAX_LINE_LENGTH, MAX_FACTS = 24, 20, 7
 LOOP_HEIGHT, REGION_MARGIN = 0.26, 0.08
+#: How far the boxes that stand for a station's copies show behind its own.
+STACK = 0.07
 
 
 class Rectangle(NamedTuple):
@@ -157,6 +159,10 @@ def _place_label(label: str, path: Any, taken: list[Rectangle], others: Any) -> 
     return Rectangle(path[np.argmin(cost[:150] + np.minimum(crossed, 5))], size)
 
 
+def is_copied(network: Network, node: Node) -> bool:
+    return node.kind == "station" and network.stations[node.name].copy_count > 1
+
+
 def _is_in(network: Network, region: str, node: Node) -> bool:
     return node.kind not in ("source", "exit") and node.name in network.regions[region].stations
 
@@ -164,6 +170,8 @@ def _is_in(network: Network, region: str, node: Node) -> bool:
 def _outlines(network: Network, boxes: Mapping[Node, Box]) -> Iterator[Outline]:
     """Smaller regions come first, and each outline takes in those of the regions inside it."""
     areas = {node: box.area for node, box in boxes.items() if node.kind != "exit"}
+    for node in (node for node in areas if is_copied(network, node)):
+        areas[node] = Rectangle(areas[node].centre + STACK / 2, areas[node].size + STACK)
     names = sorted(network.regions, key=lambda name: len(network.regions[name].stations))
     for index, name in enumerate(names):
         members = [node for node in areas if _is_in(network, name, node)]

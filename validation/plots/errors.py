@@ -81,7 +81,8 @@ def errors_figure(comparison: Comparison, metrics: Sequence[str] = ()) -> "Figur
         whole.set(title="error", xlabel="")
     if parts or not _is_wide(whole):
         share_legend(figure)
-    add_title(figure, comparison, f"the first {MAX_KEYS} rows" if every != keys else "")
+    left_out = f"the first {MAX_KEYS} rows" if every != keys else ""
+    add_title(figure, comparison, left_out if len(comparison.methods) > 1 else "no method answered")
     return figure
 
 
@@ -157,13 +158,16 @@ def _draw(
     from matplotlib.lines import Line2D
 
     styles = method_styles(name for name in comparison.methods if name != SIMULATION)
+    answered = {row.method for row in comparison.rows if row.key in keys and row.reference == 0}
     entries: dict[str, Any] = {}
     for position, (name, style) in enumerate(styles.items()):
         offset = 0.84 * ((position + 0.5) / len(styles) - 0.5)
         points = list(_points(errors[name], keys, offset))
         if points:
             _draw_method(ax, literal(name), style, np.array(points))
-        entries[literal(name if points else f"{name} (not given)")] = Line2D([], [], **style)
+        lack = "its reference is zero" if name in answered else "not given"
+        label = name if points or not with_simulation else f"{name} ({lack})"
+        entries[literal(label)] = Line2D([], [], **style)
     if with_simulation and (points := list(_points(errors[SIMULATION], keys, 0.0))):
         y, value, low, high = np.array(points).T
         label = f"simulation, {level(comparison.run['confidence'])} interval"
@@ -212,10 +216,11 @@ def _points(
 def _draw_method(ax: "Axes", label: str, style: Style, points: Any) -> None:
     y, value, low, high = points.T
     look = {"color": style["color"], "linewidth": 0.7 * style["linewidth"]}
-    ax.hlines(y, 0, value, linestyles=[style["linestyle"]], **look)
+    ax.hlines(y, 0, value, linestyles=style["linestyle"], **look)
     if np.isfinite(low).any():
         ax.hlines(y, low, high, color=style["color"], linewidth=4, alpha=0.3)
-    ax.plot(value, y, label=label, **style | {"linestyle": "none"})
+    (markers,) = ax.plot(value, y, label=label, **style)
+    markers.set_linestyle("none")
 
 
 def _label_rows(ax: "Axes", keys: Sequence[RowKey]) -> None:

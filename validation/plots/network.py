@@ -13,6 +13,7 @@ from validation.plots.captions import loads_of
 from validation.plots.diagram import (
     LINE,
     NAME_SIZE,
+    STACK,
     TEXT_SIZE,
     Arrow,
     Box,
@@ -20,6 +21,7 @@ from validation.plots.diagram import (
     Outline,
     Rectangle,
     diagram_of,
+    is_copied,
 )
 from validation.plots.figure import NARROW, Width, asked_width, drawing, inches, new_figure
 from validation.plots.links import Node, links_of
@@ -126,9 +128,8 @@ def _draw(ax: "Axes", network: Network, diagram: Diagram, fills_figure: bool) ->
     for outline in reversed(diagram.outlines):
         _draw_outline(ax, outline, scale)
     for node, box in diagram.boxes.items():
-        is_station = node.kind == "station"
-        copied = is_station and network.stations[node.name].copy_count > 1
-        _draw_box(ax, node, box, loads.get(node.name) if is_station else None, copied, scale)
+        load = loads.get(node.name) if node.kind == "station" else None
+        _draw_box(ax, node, box, load, is_copied(network, node), scale)
     for arrow in diagram.arrows:
         _draw_arrow(ax, arrow, scale)
 
@@ -152,7 +153,7 @@ def _draw_box(
     look = _BOXES[node.kind] | {"lw": 0.9 * scale, "zorder": 3}
     if load and load.overloaded:
         look |= {"fc": "#FCE5D6", "ec": _ALARM, "lw": 2.2 * scale}
-    for shift in (0.07, 0.035) if copied else ():
+    for shift in (STACK, STACK / 2) if copied else ():
         _rectangle(ax, box.area._replace(centre=box.area.centre + shift), **look | {"zorder": 1.5})
     _rectangle(ax, box.area, **look)
     if load:  # A bar along the foot of the box, which a load of 1 fills.
@@ -190,4 +191,5 @@ def _rectangle(ax: "Axes", area: Rectangle, rounding: float, **look: Any) -> Non
 
 def _text(ax: "Axes", at: Any, text: str, size: float, **look: Any) -> None:
     lines = "\n".join(map(literal, text.split("\n")))
-    ax.text(at[0], at[1], lines, size=size, **{"ha": "center", "va": "center", "zorder": 4} | look)
+    look = {"ha": "center", "va": "center", "zorder": 4, **look}
+    ax.text(at[0], at[1], lines, size=size, **look)

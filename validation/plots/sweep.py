@@ -263,7 +263,8 @@ def _draw(ax: "Axes", x: Any, curve: _Curve, y: Any, low: Any, high: Any) -> Non
         alone = known[1:-1] & ~known[:-2] & ~known[2:]
         first, step = style["markevery"]
         alone[first::step] = True
-        ax.plot(x, y, label=curve.label, **style | {"markevery": list(alone)})
+        style["markevery"] = list(alone)
+        ax.plot(x, y, label=curve.label, **style)
         ax.fill_between(x, low, high, color=style["color"], alpha=0.12, linewidth=0)
         return
     doubtful = curve.has_status("not converged")

@@ -116,7 +116,7 @@ def _draw(ax: "Axes", result: OverTime, key: RowKey) -> None:
         if method == SIMULATION:
             label = f"simulation, {level(result.run['confidence'])} band"
             ax.fill_between(times, low, high, color=SIMULATION_GREY, alpha=0.6, lw=0, label=label)
-            ax.plot(times, values, **style | {"marker": ""})
+            ax.plot(times, values, color=style["color"], linewidth=style["linewidth"])
         else:
             look = {"zorder": 3, **style, **sparse_markers(position, len(styles))}
             ax.plot(times, values, label=literal(method), **look)
