@@ -145,6 +145,7 @@ def test_users_text_stays_text():
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="It needs TeX, with booktabs.")
+@pytest.mark.study
 def test_the_latex_compiles(tmp_path):
     tables = sq.compare(tandem(NAMES), **RUN).to_latex(verbose=True)
     document = (
