@@ -269,7 +269,7 @@ def _draw(ax: "Axes", x: Any, curve: _Curve, y: Any, low: Any, high: Any) -> Non
         return
     doubtful = curve.has_status("not converged")
     bars = np.abs([y - low, high - y])
-    style |= {"linestyle": "none", "capsize": 2, "elinewidth": 1, "zorder": 3}
+    style |= {"linestyle": "none", "capsize": 2, "elinewidth": 1, "zorder": 5}
     for these, more in (
         (~doubtful, {"label": curve.label}),
         (doubtful, {"label": "not converged", "markerfacecolor": "white"}),
