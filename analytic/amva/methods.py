@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from analytic.amva.linearizer import MAX_LINEARIZED_CHAINS, linearizer
-from analytic.load.bcmp import BCMP_FEATURES, is_symmetric, why_not_bcmp
+from analytic.load.bcmp import BCMP_FEATURES, is_symmetric, why_not_bcmp, work_rates
 from analytic.markov.dense import Array
 from analytic.method import Method, WrongKind
 from analytic.metrics import Measure, build_result
@@ -14,6 +14,7 @@ from analytic.product_form.chains import Chains, closed_loops, why_not_chains
 from scenarios.model.features import Feature, features
 from scenarios.model.network import Network
 from scenarios.model.scenario import Scenario
+from scenarios.model.station import Station
 from scenarios.results.table import Kind, Result
 
 #: An open network with no more than these is left to the decompositions.
@@ -79,7 +80,17 @@ def _notes(network: Network) -> Iterator[str]:
             f"amva estimates the waits at {', '.join(beyond)} from the mean and the variance of "
             "each class's service, and takes arrivals there to be as in a product-form network."
         )
+    if thrashing := [name for name, station in network.stations.items() if _thrashes(station)]:
+        yield (
+            f"The more jobs there are at {', '.join(thrashing)}, the fewer can be served. The "
+            "queue may then swing between short and long, and amva may be far off. Simulate too."
+        )
     yield "amva gives means only: no percentiles, no p_wait and no p_empty."
+
+
+def _thrashes(station: Station) -> bool:
+    rates = work_rates(station, len(station.speed))
+    return bool((rates[1:] < rates[:-1]).any())
 
 
 METHODS = (AMVA(),)

@@ -60,6 +60,13 @@ def test_equal_rates_at_several_servers_follow_cobham():
     assert waits == pytest.approx([delayed / 2 / 0.5, delayed / 2 / 0.5 / 0.25], rel=1e-4)
 
 
+@pytest.mark.parametrize(("speed", "warned"), [([1, 0.6], False), ([1, 0.6, 0.5], True)])
+def test_it_warns_of_a_station_that_serves_less_as_it_fills(speed, warned):
+    stations = {"users": rate(1.0, to="cpu"), "cpu": rate(1.0, servers=2, speed=speed, to="users")}
+    result = sq.solve(sq.Network(classes=closed_classes(a=5), stations=stations), "amva")
+    assert any("far off" in note for note in result.notes) is warned
+
+
 def test_it_refuses_to_serve_short_jobs_first():
     with pytest.raises(sq.NotApplicableError, match="short jobs first at q"):
         sq.solve(open_classes({"q": rate(2.0, discipline="sjf")}, a=1.0), "amva")
