@@ -159,7 +159,7 @@ def test_a_sweep_plots_any_percentile_of_one_class():
 
 @pytest.mark.study
 def test_a_report_knows_classes(tmp_path):
-    comparison = sq.compare(CLASSES, "mg1", **QUICK)
+    comparison = sq.compare(CLASSES, "mg1", completions=3000, seed=1, workers=1, engine="simpy")
     sq.write_report(comparison, tmp_path / "a.html", metrics=["low.mean_wait"])
     assert "mean_wait of low at q" in (tmp_path / "a.html").read_text("utf-8")
 
