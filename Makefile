@@ -1,11 +1,12 @@
 PYTHON ?= python3
 BIN := .venv/bin
+MKDOCS := NO_MKDOCS_2_WARNING=1 $(BIN)/python -m mkdocs
 PACKAGES := spectraq validation sim analytic scenarios
 
-.PHONY: demo test lint studies coverage bench schema renew-docs
+.PHONY: demo test lint studies coverage bench schema docs serve-docs renew-docs
 
 demo: .venv/with-package
-	$(BIN)/spectraq compare demo
+	$(BIN)/spectraq compare demo --seed 1
 
 test: .venv/with-dev
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 8
@@ -25,7 +26,13 @@ coverage: .venv/with-dev
 schema: .venv/with-package
 	$(BIN)/python -m scenarios.schema > docs/scenario.schema.json
 
-renew-docs: .venv/with-package
+docs: .venv/with-dev
+	$(MKDOCS) build
+
+serve-docs: .venv/with-dev
+	$(MKDOCS) serve
+
+renew-docs: .venv/with-notebook
 	$(BIN)/python -m manual.renew $(PAGES)
 
 bench: .venv/with-bench

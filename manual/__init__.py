@@ -5,4 +5,5 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent.parent
 DOCS = ROOT / "docs"
 FIGURES = DOCS / "figures"
+NOTEBOOK = DOCS / "tour.ipynb"
 PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]

@@ -3,6 +3,7 @@
 - In a `console` block, each `$ spectraq ...` or `$ cat FILE` is followed by its output. It must
   exit with 0, or with N if it ends `# exit N`. One that ends `# slow` is left to `make studies`.
 - In a `python` block, each `>>>` is followed by its output. A block without any is a script.
+  A `py` block is not run.
 - A `toml` or `python` block whose first line is `# NAME.toml` or `# NAME.py` is saved as that file.
   So is any block that follows the line `<!-- NAME.csv -->`. Whole scenarios must load.
 - The line `<!-- slow -->` before a block leaves all of it to `make studies`.
@@ -20,6 +21,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
+
+import matplotlib
 
 import spectraq
 from manual.outputs import matches
@@ -58,7 +61,12 @@ def has_slow_examples(page: str) -> bool:
     return "# slow" in page or "<!-- slow -->" in page
 
 
-def run_examples(page: str, slow: bool) -> Iterator[Example]:
+def run_examples(page: str, slow: bool) -> list[Example]:
+    with matplotlib.rc_context():  # A page's own style must not reach the next page.
+        return list(_examples(page, slow))
+
+
+def _examples(page: str, slow: bool) -> Iterator[Example]:
     names: dict[str, Any] = {"__name__": "example"}
     for block in _BLOCK.finditer(page):
         mark, kind, body = block.groups()

@@ -13,10 +13,12 @@ from tempfile import TemporaryDirectory
 import matplotlib
 from PIL import Image
 
-from manual import FIGURES, PAGES
+from manual import FIGURES, NOTEBOOK, PAGES
 from manual.examples import run_examples
 from manual.outputs import abridged_like
 
+#: All pictures get one resolution, so that their type has one size on the page.
+PICTURE_DPI = 130
 MAX_PICTURE_WIDTH = 1400
 PICTURE_COLOURS = 128
 
@@ -43,7 +45,9 @@ def pictures_of(page: str) -> list[str]:
 
 def _save_small(source: Path, target: Path) -> None:
     picture = Image.open(source).convert("RGB")
-    picture.thumbnail((MAX_PICTURE_WIDTH, picture.height), Image.Resampling.LANCZOS)
+    dpi, _ = picture.info.get("dpi", (PICTURE_DPI, PICTURE_DPI))
+    width = min(round(picture.width * PICTURE_DPI / dpi), MAX_PICTURE_WIDTH)
+    picture.thumbnail((width, picture.height), Image.Resampling.LANCZOS)
     target.parent.mkdir(exist_ok=True)
     picture.quantize(PICTURE_COLOURS, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(
         target, optimize=True
@@ -52,9 +56,14 @@ def _save_small(source: Path, target: Path) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("pages", nargs="*", type=Path, default=PAGES)
+    parser.add_argument("pages", nargs="*", type=Path, default=[*PAGES, NOTEBOOK])
     parser.add_argument("--skip-slow", action="store_true", help="leave the slow examples alone")
     options = parser.parse_args()
     matplotlib.use("Agg")
     for path in options.pages:
-        renew(path.resolve(), slow=not options.skip_slow)
+        if path.suffix == ".ipynb":
+            from manual.notebook import renew_notebook
+
+            renew_notebook(path)
+        else:
+            renew(path.resolve(), slow=not options.skip_slow)

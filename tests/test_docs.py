@@ -1,11 +1,13 @@
 """Runs every example in the README and in docs/. `manual/examples.py` has the conventions."""
 
+import json
 import re
 
 import pytest
 
-from manual import PAGES
+from manual import NOTEBOOK, PAGES
 from manual.examples import has_slow_examples, run_examples
+from manual.outputs import matches
 
 SLOW_PAGES = [page for page in PAGES if has_slow_examples(page.read_text("utf-8"))]
 
@@ -32,6 +34,16 @@ def test_examples_print_what_the_page_shows(page):
 @pytest.mark.parametrize("page", SLOW_PAGES, ids=lambda page: page.name)
 def test_slow_examples_print_what_the_page_shows(page):
     check_examples(page, slow=True)
+
+
+def test_the_notebook_runs_and_prints_what_it_shows(capsys):
+    """Its cells run in this process, as a kernel would load the simulator all over again."""
+    names = {}
+    for cell in json.loads(NOTEBOOK.read_text("utf-8"))["cells"]:
+        if cell["cell_type"] == "code":
+            exec("".join(line for line in cell["source"] if not line.startswith("%")), names)
+            shown = [line for output in cell["outputs"] for line in output.get("text", ())]
+            assert matches("".join(shown), capsys.readouterr().out)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -57,4 +57,4 @@ def test_renewal_writes_outputs_and_pictures(tmp_path):
 
 def test_a_command_must_end_as_the_page_says():
     with pytest.raises(ExampleFailed, match="exited with 0"):
-        list(run_examples("```console\n$ spectraq --version # exit 3\n```\n", slow=False))
+        run_examples("```console\n$ spectraq --version # exit 3\n```\n", slow=False)
