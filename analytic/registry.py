@@ -28,6 +28,7 @@ _ORDER = (
     "matrix-geometric",
     "spectral",
     "takacs",
+    "level-dependent",
     "ctmc",
     "bounds",
     "phase-fit",

@@ -10,6 +10,7 @@ from analytic.station.general.mg1 import MG1
 from analytic.station.general.mg_infinity import MGInfinity
 from analytic.station.general.pollaczek_khinchine import PollaczekKhinchine
 from analytic.station.general.takacs import Takacs
+from analytic.station.level_dependent.methods import LevelDependent
 from analytic.station.phase_type.methods import PhaseTypeStation
 from analytic.station.qbd_methods import RawStrip, dominant_methods, exact_methods
 
@@ -32,4 +33,5 @@ METHODS = (
     MG1(),
     MGInfinity(),
     Takacs(),
+    LevelDependent(),
 )

@@ -1,8 +1,10 @@
 """The search for every state that a network can reach, and the chain that they form."""
 
+import gc
 from array import array
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -21,7 +23,7 @@ from analytic.runtime import budget
 from scenarios.model.visits import VisitKey
 
 MAX_SEARCHED = 400_000
-#: What is left in vanishing states once this share of it is, is dropped.
+#: A series is summed until its terms fall below this share.
 NEGLIGIBLE = 1e-18
 
 
@@ -59,7 +61,8 @@ class Graph:
         dynamics = Dynamics(layout, levels)
         start = list(dynamics.start(layout.initial_jobs(long_run)))
         space = StateSpace((state for _, state in start), _require_size)
-        self._search(dynamics, space)
+        with _no_collection():
+            self._search(dynamics, space)
 
         vanishing = np.array([state.vanishing for state in space.states])
         self._order, self._real = np.argsort(vanishing, kind="stable"), int((~vanishing).sum())
@@ -163,6 +166,18 @@ def censored(chain: Chain) -> Chain:
     }
     initial = rows[[0]].toarray()[0]
     return replace(chain, rates=without_loops(rows[1:]), initial=initial, rewards=rewards)
+
+
+@contextmanager
+def _no_collection() -> Iterator[None]:
+    """States hold no cycles, and looking for some would double the time of the search."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 def _require_size(states: int) -> None:

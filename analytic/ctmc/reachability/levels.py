@@ -8,12 +8,13 @@ queue needs no truncation at all. Neither form is assumed: both are read off the
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from analytic.ctmc.reachability.graph import Graph
+from analytic.ctmc.reachability.graph import NEGLIGIBLE, Graph
 from analytic.ctmc.reachability.layout import Layout
 from analytic.ctmc.reachability.state import Runs, State, replaced
 from analytic.ctmc.steady import Steady, recurrent_rows
@@ -29,6 +30,8 @@ from analytic.qbd.process import Blocks
 #: The short chain has so many levels above the last irregular one.
 LEVELS_SHOWN = 5
 ROUNDING = 1e-12
+#: A tail with no more probabilities than this is listed, which makes its percentiles quicker.
+MAX_LISTED = 10_000_000
 
 
 class IrregularError(Exception):
@@ -167,16 +170,30 @@ class _MatrixGeometric(Steady):
     first: Integers
     second: Integers
 
+    @cached_property
+    def _listed_tail(self) -> Array | None:
+        """As far as its terms could show in a sum."""
+        tail, length = self.tail, 1
+        while tail.powers.advance(tail.first, length).sum() * length**2 > NEGLIGIBLE:
+            length *= 2
+        return tail.levels(0, length) if length * len(self.first) <= MAX_LISTED else None
+
     def _vectors(self, place: Place, phase: Integers, phases: int) -> LevelVectors:
         jobs, real = self.chain.jobs[place], np.flatnonzero(self.first < self.chain.states)
         rows = self.first[real]
         if (jobs[rows] == jobs[self.second[real]]).all():
             return super()._vectors(place, phase, phases)
         parts: list[Part] = [(0, Listed(self._table(place, self.listed, phase, phases)), 1.0)]
+        powers, levels = self.tail.powers, self._listed_tail
         for start in np.unique(jobs[rows]).tolist():
             basis, chosen = np.zeros((len(self.first), phases)), jobs[rows] == start
             basis[real[chosen], phase[rows[chosen]]] = 1.0
-            parts.append((start, Geometric(self.tail.first, self.tail.powers, basis), 1.0))
+            own = (
+                Geometric(self.tail.first, powers, basis)
+                if levels is None
+                else Listed(levels @ basis)
+            )
+            parts.append((start, own, 1.0))
         return Combined(parts, max(start + own.length for start, own, _ in parts), phases)
 
 

@@ -89,8 +89,18 @@ class Rearrangement:
 
     def line(self) -> Line:
         """The settled line, without any order of arrival that can make no difference."""
-        runs = merged(sorted(self.runs, key=self._queue.sort_key))
+        runs = merged(sorted(self._runs_with_needed_statuses(), key=self._queue.sort_key))
         return Line(self._line.servers, runs, self._line.held, self.on, self._starting())
+
+    def _runs_with_needed_statuses(self) -> list[tuple[Entry, int]]:
+        """If only jobs of the first priority have started, those interrupted are next anyway."""
+        queue = self._queue
+        if queue.status_when_interrupted == WAITING or queue.random or queue.newest_first:
+            return self.runs
+        first = min(queue.priorities.values())
+        if any(self.rank(each)[0] != first for each in self.having(SERVING, INTERRUPTED)):
+            return self.runs
+        return [(e if e.status == SERVING else Entry(e.job, WAITING), n) for e, n in self.runs]
 
     def _last_in_service(self) -> int:
         serving = self.having(SERVING)

@@ -13,15 +13,17 @@ from analytic.ctmc.reachability.size import count_states, mean_servers, offered_
 from analytic.ctmc.reachability.state import Job
 from analytic.ctmc.steady import Steady, steady_state
 from analytic.markov.limits import Shape, too_large
-from analytic.qbd.process import MAX_PHASES
 from scenarios.errors import LimitError
 from scenarios.model.network import Network
 from scenarios.model.visits import Arrivals, Visit, VisitKey
 
 #: To find one transition; and with forks, so much more for each job that can have split.
-SECONDS_PER_TRANSITION, SECONDS_PER_FAMILY = 2e-5, 5e-6
+SECONDS_PER_TRANSITION, SECONDS_PER_FAMILY = 2e-5, 4e-6
 #: To solve a QBD, for each cube of its phases.
-SECONDS_PER_CUBE = 4e-9
+SECONDS_PER_CUBE = 2.5e-9
+MAX_PHASES = 2800
+#: A geometric tail is negligible after falling by e so many times.
+REACH = 24
 
 Levels = Mapping[str, int]
 
@@ -48,6 +50,8 @@ class SearchedProblem:
             if self._may_repeat(each)
         }
         self._is_qbd = {name: self.queues[name].regular_from < math.inf for name in self._bottoms}
+        #: The truncation that each would need, as its last solution as a QBD showed.
+        self._reach = dict.fromkeys(self._bottoms, 0)
 
     def steady(self, levels: Levels) -> Steady:
         if long := self._long(levels):
@@ -59,8 +63,11 @@ class SearchedProblem:
                     raise error from None
                 return self.steady(levels)
             if self._as_qbd(long, levels):
-                return short.untruncated()
-            return steady_state(short.truncated_at(levels[long]))
+                steady = short.untruncated()
+                decay_length = _decay_length(steady.evidence["dominant_eigenvalue"])
+                self._reach[long] = self._bottoms[long] + math.ceil(REACH * decay_length)
+                return steady
+            return steady_state(short.truncated_at(self._whole(long, levels)[long]))
         return steady_state(self._search(levels).chain({}))
 
     def seconds(self, levels: Levels) -> float:
@@ -72,7 +79,7 @@ class SearchedProblem:
         search = self._states(searched) * self._degree * each
         if long and self._as_qbd(long, levels):
             return search + self._qbd_seconds(long, levels)
-        return search + self._shape(levels).seconds
+        return search + self._shape(self._whole(long, levels)).seconds
 
     def past_limits(self, levels: Levels, slack: float = 1.0) -> LimitError | None:
         long = self._long(levels)
@@ -81,6 +88,7 @@ class SearchedProblem:
             return too_large(searched, limit=MAX_SEARCHED)
         if long and self._as_qbd(long, levels):
             return None
+        levels = self._whole(long, levels)
         return past_limits(self._states(levels), self._shape(levels), slack)
 
     def _search(self, levels: Levels) -> Graph:
@@ -96,7 +104,12 @@ class SearchedProblem:
     def _shape(self, levels: Levels) -> Shape:
         states, population = min(self._states(levels), 1e30), self.layout.visits.population
         width = states / (max([population, *levels.values()]) + 1)
-        return Shape(states, states * self._degree, width, population + sum(levels.values()))
+        depth, (*_, second, first) = (
+            population + sum(levels.values()),
+            sorted([0, 0, *levels.values()]),
+        )
+        tube = max(first / max(second, population), 1.0) if second or population else 1.0
+        return Shape(states, states * self._degree, width, depth, tube)
 
     @cached_property
     def _degree(self) -> float:
@@ -141,6 +154,9 @@ class SearchedProblem:
             ]
         return len(found) == 1
 
+    def _whole(self, long: str | None, levels: Levels) -> Levels:
+        return {**levels, long: max(levels[long], self._reach[long])} if long else levels
+
     def _shortened(self, long: str, levels: Levels) -> Levels:
         return {**levels, long: self._bottoms[long] + LEVELS_SHOWN}
 
@@ -154,7 +170,10 @@ class SearchedProblem:
 
     def _as_qbd(self, long: str, levels: Levels) -> bool:
         seconds = self._qbd_seconds(long, levels)
-        return self._is_qbd[long] and seconds <= 0.1 + self._shape(levels).seconds
+        return (
+            self._is_qbd[long]
+            and seconds <= 0.1 + 2 * self._shape(self._whole(long, levels)).seconds
+        )
 
     def _qbd_seconds(self, long: str, levels: Levels) -> float:
         phases = self._states(levels) / (levels[long] + 1)
@@ -193,7 +212,10 @@ class SearchedProblem:
             )
             is_orbit = self.layout.pools.get(open_queue.place, -1) in self.layout.orbits
             waits_outside = open_queue.place != UNDER_WAY and not is_orbit
-            return Truncatable(None, 0.0, _decay_length(load), 1 if waits_outside else math.inf)
+            decay_length = (
+                0.0 if is_orbit and self._retries_end(open_queue) else _decay_length(load)
+            )
+            return Truncatable(None, 0.0, decay_length, 1 if waits_outside else math.inf)
         station = queue.station
         _, load = self._load(queue, max(queue.priorities[each] for each in open_queue.classes))
         work = sum(self._work[queue.visits[each].key] for each in open_queue.classes)
@@ -210,6 +232,12 @@ class SearchedProblem:
             0.0 if limited else _decay_length(load),
             math.inf if varies else _irregular_levels(queue),
             station=queue.station_name if station.capacity else None,
+        )
+
+    def _retries_end(self, orbit: OpenQueue) -> bool:
+        visits = self.layout.visits.items()
+        return all(
+            v.max_retries is not None for k, v in visits if orbit_of(k.station) == orbit.place
         )
 
     def _bears_on(self, queue: Queue, pool: OpenQueue) -> bool:

@@ -89,7 +89,7 @@ class _Row:
         if not (killed + abandoned + self["dropped"] or strays or kept):
             metrics |= littles_law(self["timed"], self["timed waiting"], throughput)
         metrics |= {"mean_jobs": self["jobs"], "mean_waiting": self["waiting"]}
-        if any(visit.when_full == "retry" for visit in visits.values()):
+        if any(visit.when_full == "retry" for visit in own):
             metrics["mean_retrying"] = self["retrying"]
         # The wait of a job that splits is that of its last task, which Little's law cannot tell.
         waits = ("mean_wait", "mean_waiting") if network.forks else ()
