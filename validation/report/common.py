@@ -13,6 +13,7 @@ from scenarios.results.table import Table
 from sim.engines import python_samplers
 from sim.simulate import SIMULATION
 from validation.compare.result import PDF_DRIVEN
+from validation.compare.saved_measures import JMT
 from validation.compare.verdicts import ComparedRow
 from validation.plots.captions import load_text, loads_of, servers_of
 from validation.plots.network import can_be_drawn, network_figure
@@ -79,7 +80,7 @@ def repeat_section(
     if command is None:
         words = list(rebuilt)
         for name in methods:
-            if name not in (SIMULATION, PDF_DRIVEN):
+            if name not in (SIMULATION, PDF_DRIVEN, JMT):
                 words += ["--method", name if name in every_method() else f"FILE.py:{name}"]
         for name, value in run.get("options", {}).items():
             words += ["--option", f"{name}={str(value).lower()}"]

@@ -113,8 +113,8 @@ def _saved(comparison: Comparison, view: View) -> Iterator[Part]:
     yield Grid(["station", "metric", "ours", JMT, "verdict"], grouped(lines), [2, 3])
     confidence = comparison.methods[JMT]["evidence"]["confidence"]
     intervals = f", with {level(confidence)} intervals" if confidence else ""
-    some = f"{len(kept)} of " if len(kept) < len(rows) else ""
-    yield f"These are {some}the {len(rows)} results that JMT saved in the file{intervals}."
+    some = f" These are {len(kept)} of the {len(rows)}." if len(kept) < len(rows) else ""
+    yield f"JMT saved its results in the file{intervals}.{some}"
 
 
 def _diagnosis(findings: Sequence[Finding], view: View) -> Iterator[Part]:
