@@ -36,6 +36,7 @@ nav:
       - jmt.md
       - your-own-method.md
       - studies.md
+      - random-networks.md
       - figures.md
       - measured-data.md
       - distributions.md
@@ -59,6 +60,8 @@ nav:
       - statistics.md
       - stopping.md
       - bands.md
+      - stability.md
+      - single-station.md
       - exact-networks.md
       - decompositions.md
       - galerkin.md
