@@ -34,11 +34,12 @@ class Curves:
     def __init__(self, times: Array, rows: int) -> None:
         self.progress = np.zeros(1, PROGRESS)
         self.steps, self.instants, sums, states = np.zeros((4, len(times), rows, len(Sum)))
-        self._rest = times, sums, states, states.view(SUMS)[..., 0]
+        self._rest = times, sums, states
 
     @property
     def arrays(self) -> tuple[Any, ...]:
-        return self.progress, self.steps, self.instants, *self._rest
+        by_name = self._rest[-1].view(SUMS)[..., 0]  # A kept view would be pickled as a copy.
+        return self.progress, self.steps, self.instants, *self._rest, by_name
 
     def totals(
         self, tallies: Array, counts: Record, complete: Callable[[Array], Array] = np.copy
