@@ -9,6 +9,7 @@ from typing import Any
 
 from analytic.runtime import budget, child
 from scenarios.errors import printable
+from sim.compiled import disk_cache
 
 #: Work that has reported nothing is shown after this long. With start-up, that is two seconds.
 QUIET_SECONDS = 1.5
@@ -27,7 +28,8 @@ class TerminalMonitor:
         self._lock = threading.Lock()
 
     def compiling(self) -> None:
-        message = "Compiling the simulator. This takes some 15 seconds, and happens only once."
+        once = "" if disk_cache.problems else ", and happens only once"
+        message = f"Compiling the simulator. This takes some 15 seconds{once}."
         print(message, file=sys.stderr, flush=True)
 
     def update(self, activity: str, share_done: float | None) -> None:

@@ -6,17 +6,30 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
-import numba
-from numba.extending import overload
+from scenarios.errors import UsageError
+from sim.compiled import disk_cache
+from sim.compiled.failure import explaining_failure
 
-from sim.compiled.generators import lend_generators
+# Every kernel imports this module, so all that leans on Numba's internals is first loaded here.
+with explaining_failure():
+    import numba
+    from numba.core import event
+    from numba.extending import overload
+
+    from sim.compiled import generators, pointers  # noqa: F401
+
+    generators.lend_generators()
+    if numba.config.DISABLE_JIT:
+        raise UsageError(
+            "NUMBA_DISABLE_JIT is set, so the compiled engine cannot run. "
+            "Unset it, or use --engine simpy."
+        )
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # The kernel allocates nothing, so it can do without reference counts.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 _INNER = {**_OPTIONS, "no_cpython_wrapper": True}
-lend_generators()
 
 
 def hot(function: Function) -> Function:
@@ -36,10 +49,9 @@ def entry(function: Function) -> Function:
     kernels' sources, and of the enumerations that they read, in its name covers the rest.
     """
     function.__qualname__ += f"_{_digest()}"
-    try:
-        return numba.njit(cache=True, **_OPTIONS)(function)  # type: ignore[no-any-return]
-    except RuntimeError:  # There is nowhere to write the cache.
-        return numba.njit(**_OPTIONS)(function)  # type: ignore[no-any-return]
+    compiled = numba.njit(**_OPTIONS)(function)
+    disk_cache.keep_on_disk(compiled, _digest())
+    return compiled  # type: ignore[no-any-return]
 
 
 def by_kernel(functions: Mapping[type, Callable[..., Any]]) -> Callable[..., Any]:
@@ -68,7 +80,6 @@ def _digest() -> str:
 
 def prepare(function: Any, arguments: tuple[Any, ...], announce: Callable[[], None]) -> None:
     """Load an entry function, or compile it; in that case `announce` is called first."""
-    from numba.core import event
 
     class Announcer(event.Listener):  # type: ignore[misc]
         announced = False
@@ -81,5 +92,8 @@ def prepare(function: Any, arguments: tuple[Any, ...], announce: Callable[[], No
         def on_end(self, _: Any) -> None:
             pass
 
-    with event.install_listener("numba:compile", Announcer()):
+    announcer = Announcer()
+    with explaining_failure(), event.install_listener("numba:compile", announcer):
         function.compile(tuple(map(numba.typeof, arguments)))
+    if announcer.announced:
+        disk_cache.warn_if_not_kept()
