@@ -2,7 +2,7 @@
 
 `_solvers` chooses the method. A small chain goes to dense GTH elimination. One whose graph is
 narrow, as with one or two queues, is factorised. A wide one would fill in, and is solved by a
-Krylov method. Those two answers are refined from residuals in extended precision until they stop
+Krylov method. Those two answers are refined from residuals with compensated sums until they stop
 changing, so that slow rates are not lost beside fast ones.
 """
 
@@ -16,6 +16,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.sparse.linalg import LinearOperator, bicgstab, gcrotmk, splu
 
+from analytic.markov.compensated import net_inflow
 from analytic.markov.dense import Array, blas_threads_for, stationary
 from analytic.markov.dissection import Graph, hubs_last
 from analytic.runtime import budget
@@ -116,17 +117,14 @@ class _Balance:
 
     def __init__(self, rates: Any, banded: bool) -> None:
         self.rates, self.size, self.banded = rates, rates.shape[0], banded
-        self._precise = rates.astype(np.longdouble)
-        self._leaving = self._precise @ np.ones(self.size, np.longdouble)
-        self.leaving: Array = self._leaving.astype(float)
+        self.leaving: Array = rates @ np.ones(self.size)
 
     @cached_property
     def graph(self) -> Graph:
         return Graph(self.rates)
 
     def net_inflow(self, weights: Array) -> Array:
-        precise = weights.astype(np.longdouble)
-        return np.asarray(self._precise.T @ precise - self._leaving * precise, dtype=float)
+        return net_inflow(self.rates, weights)
 
     def residual(self, weights: Array) -> float:
         return float(np.abs(self.net_inflow(weights)).sum() / (weights @ self.leaving or 1.0))
