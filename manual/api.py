@@ -19,10 +19,12 @@ MEMBERS = {
     "Result": ("to_frame", "to_json", "to_csv", "to_latex", "to_markdown"),
     "Transient": ("curve", "series_csv"),
     "Atlas": ("worst", "save_worst"),
-    "Fit": ("figure", "toml"),
+    "Fit": ("figure",),
     "Method": ("why_not", "solve", "seconds", "twin", "with_options"),
 }
 GROUPS = "Functions", "Plots", "Models", "Results and methods", "Errors"
+#: These lead their groups, and the other names follow in alphabetical order.
+FIRST = "load", "solve", "simulate", "compare", "sweep", "Network", "Source", "Station", "Result"
 LINE_LENGTH = 80
 
 _TABLE_HEADINGS = {
@@ -35,7 +37,7 @@ _ENTRY = re.compile(r"^(\S.*?): (.*(?:\n .*)*)", re.M)
 
 
 def reference() -> str:
-    exported = {name: getattr(spectraq, name) for name in spectraq.__all__}
+    exported = {name: getattr(spectraq, name) for name in (*FIRST, *spectraq.__all__)}
     pieces = []
     for group in GROUPS:
         pieces.append(f"## {group}")

@@ -57,10 +57,6 @@ class Example:
         return matches(self.shown, self.printed)
 
 
-def has_slow_examples(page: str) -> bool:
-    return "# slow" in page or "<!-- slow -->" in page
-
-
 def run_examples(page: str, slow: bool) -> list[Example]:
     with matplotlib.rc_context():  # A page's own style must not reach the next page.
         return list(_examples(page, slow))

@@ -49,9 +49,8 @@ def _save_small(source: Path, target: Path) -> None:
     width = min(round(picture.width * PICTURE_DPI / dpi), MAX_PICTURE_WIDTH)
     picture.thumbnail((width, picture.height), Image.Resampling.LANCZOS)
     target.parent.mkdir(exist_ok=True)
-    picture.quantize(PICTURE_COLOURS, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(
-        target, optimize=True
-    )
+    paletted = picture.quantize(PICTURE_COLOURS, Image.Quantize.MAXCOVERAGE, kmeans=1)
+    paletted.save(target, optimize=True)
 
 
 if __name__ == "__main__":

@@ -1,20 +1,22 @@
 """Runs every example in the README and in docs/. `manual/examples.py` has the conventions."""
 
 import json
+import os
 import re
+from pathlib import Path
 
 import pytest
 
 from manual import NOTEBOOK, PAGES
-from manual.examples import has_slow_examples, run_examples
+from manual.examples import run_examples
 from manual.outputs import matches
-
-SLOW_PAGES = [page for page in PAGES if has_slow_examples(page.read_text("utf-8"))]
+from spectraq.cli.output import Output
 
 
 @pytest.fixture(autouse=True)
-def empty_folder(monkeypatch, tmp_path):
+def empty_folder_and_one_core(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0}, raising=False)
 
 
 def check_examples(page, slow):
@@ -26,13 +28,15 @@ def check_examples(page, slow):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_examples_print_what_the_page_shows(page):
+def test_examples_print_what_the_page_shows(page, monkeypatch):
+    """Drawing takes most of a command's time, so `--plot` is left to the test below."""
+    monkeypatch.setattr(Output, "plot", lambda output, _: output.file("plot", Path.touch))
     check_examples(page, slow=False)
 
 
 @pytest.mark.study
-@pytest.mark.parametrize("page", SLOW_PAGES, ids=lambda page: page.name)
-def test_slow_examples_print_what_the_page_shows(page):
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_examples_with_the_slow_ones_and_the_plots(page):
     check_examples(page, slow=True)
 
 
