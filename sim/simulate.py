@@ -17,7 +17,8 @@ from sim.engines import estimands_of, maker_for, python_samplers
 from sim.output.balance import balance
 from sim.output.estimands import Estimands
 from sim.output.regimes import TwoStarts, is_congested, started
-from sim.output.samples import measured
+from sim.output.samples import Sample, measured
+from sim.output.specs import is_unvisited
 from sim.output.stopping_rule import REPLICATIONS, Outcome, RunLengthControl, streams_for
 from sim.parallel.delegated import ReplayedWorker, TravellingWorker, as_executor, width
 from sim.parallel.stopwatch import Stopwatch
@@ -121,6 +122,10 @@ def result_of(
     shortfall = outcome.shortfall or _coarse_clock(estimands, outcome)
     if shortfall:
         notes.insert(0, not_converged(shortfall, stopwatch, settings, outcome.seconds_needed))
+    elif unvisited := _unvisited(estimands, samples):
+        notes.append(
+            f"No job got into {unvisited} in this run, so only upper bounds are known there."
+        )
     run = {
         **how_it_ran(settings, "job-driven", shortfall, stopwatch),
         "events": sum(reading.events for reading in outcome.latest),
@@ -148,6 +153,12 @@ def how_it_ran(
         "converged": not shortfall,
         "stopped_by": stopwatch.stopped_by if shortfall else None,
     }
+
+
+def _unvisited(estimands: Estimands, samples: Sequence[Sample]) -> str:
+    rows = zip(estimands.specs, np.sum([each.sums for each in samples], axis=0), strict=True)
+    labels = [spec.label for spec, totals in rows if is_unvisited(spec, totals)]
+    return ", ".join(labels[:3]) + (f" or {len(labels) - 3} more" if len(labels) > 3 else "")
 
 
 def _coarse_clock(estimands: Estimands, outcome: Outcome) -> str | None:

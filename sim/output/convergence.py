@@ -11,9 +11,12 @@ from sim.output.doubt import HUGE, MAX_DOUBT, Doubt, Suspect
 from sim.output.estimands import Estimands
 from sim.output.intervals import relative_half_width
 from sim.output.samples import Sample, check_inputs, control_values, estimate, widened
+from sim.output.specs import RowSpec, is_unvisited
 from sim.replication import Array, Sum
 
 MIN_SERVICES = 100
+#: A station that no job has come to is waited for during so many services, over the precision².
+JOBS_FOR_UNVISITED = 10
 #: A run that falls short names an input as the cause at this tolerance: see `Assessment.suspect`.
 TOLERANCE_TO_BLAME = 0.5
 
@@ -51,8 +54,11 @@ class Assessment:
 
     @cached_property
     def need(self) -> Need:
+        totals = self._sums.sum(axis=0)
         needs = [
-            _turnover(spec.label, self._sums[:, row].sum(axis=0))
+            self._unvisited(spec)
+            if is_unvisited(spec, totals[row])
+            else _turnover(spec, totals[row])
             for row, spec in enumerate(self._estimands.specs)
             if spec.active and spec.responses and not spec.is_copy
         ]
@@ -70,6 +76,14 @@ class Assessment:
         if need.growth > 1 and (suspect := self.suspect(TOLERANCE_TO_BLAME)):
             return need._replace(reason=lacks(suspect))
         return need
+
+    def _unvisited(self, spec: RowSpec) -> Need:
+        """If jobs are due there at a known rate, the doubt keeps the run going. But a dispatcher
+        or an overflow may never send any, so that the wait for one must have an end.
+        """
+        ended = self._sums[:, self._estimands.queue_rows][..., [Sum.SERVED, Sum.LOST]].sum()
+        growth = JOBS_FOR_UNVISITED / self._precision**2 / max(ended, 1.0)
+        return Need(float(growth), f"no job had come to {spec.label}")
 
     @property
     def noise(self) -> float:
@@ -105,8 +119,8 @@ class Assessment:
             description = f"{spec.target} at {spec.label}"
             if spec.active and spec.target and (ratio := spec.ratios.get(spec.target)):
                 sums, controls = self._sums[:, row], control_values(spec, self._samples)
-                if sums[:, Sum.SERVED].any() and not sums[:, Sum.JOBS].any():
-                    continue  # Its services take no time.
+                if spec.waits and not sums[:, Sum.JOBS].any():
+                    continue  # A station has had no jobs, or its services take no time.
                 value = estimate(sums, ratio, self._confidence, controls)
                 whole = value and widened(value, ratio, sums, doubt)
                 noise, total = map(relative_half_width, (value, whole))
@@ -118,7 +132,7 @@ def lacks(suspect: Suspect) -> str:
     return f"it had not seen enough of the {suspect.description} ({suspect.seen})"
 
 
-def _turnover(name: str, totals: Array) -> Need:
+def _turnover(spec: RowSpec, totals: Array) -> Need:
     """A queue that is all but stuck looks precise, and a few services would give all its times.
 
     If jobs leave but none is served, there may never be one, and no time is reported.
@@ -126,5 +140,6 @@ def _turnover(name: str, totals: Array) -> Need:
     count, what = totals[Sum.SERVED], "services"
     if not count:
         count, what = totals[Sum.KILLED] + totals[Sum.ABANDONED], "departures"
+        count += 0 if spec.levels else totals[Sum.LOST]
     growth = MIN_SERVICES / count if count else math.inf
-    return Need(float(growth), f"only {count:.0f} {what} at {name} were seen")
+    return Need(float(growth), f"only {count:.0f} {what} at {spec.label} were seen")

@@ -14,7 +14,7 @@ from sim.output.doubt import MAX_DOUBT, NO_DOUBT, Doubt, InputCheck, Storm
 from sim.output.estimands import Estimands
 from sim.output.histograms import JobsHistogram, TimeHistogram, WaitHistogram
 from sim.output.intervals import ratio_estimate
-from sim.output.specs import Ratio, RowSpec
+from sim.output.specs import Ratio, RowSpec, is_unvisited
 from sim.parallel.workers import Segment
 from sim.replication import Array, Histograms, Reading, Sum
 
@@ -148,6 +148,10 @@ class Measured:
                 metrics[name] = Estimate(value)
 
         totals = self._sums.sum(axis=0)
+        if is_unvisited(self._spec, totals) and totals[Sum.TIME]:
+            jobs = Estimate(0.0, 0.0, unseen * self._spec.servers)
+            metrics |= dict.fromkeys(("mean_jobs", "mean_waiting"), jobs)
+            metrics["throughput"] = Estimate(0.0, 0.0, unseen * self._windows / totals[Sum.TIME])
         if totals[Sum.ADMITTED] and not totals[Sum.SERVED]:
             most = unseen * totals[Sum.ADMITTED] / totals[Sum.TIME]
             metrics["throughput"] = Estimate(0.0, 0.0, most)

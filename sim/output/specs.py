@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from scenarios.model.visits import VisitKey
 from sim.output.control_variates import Control
-from sim.replication import NO_LIMIT, Sum
+from sim.replication import NO_LIMIT, Array, Sum
 
 
 class Ratio(NamedTuple):
@@ -56,6 +56,11 @@ class RowSpec(NamedTuple):
     @property
     def label(self) -> str:
         return f"{self.name} (class {self.job_class})" if self.job_class else self.name
+
+
+def is_unvisited(spec: RowSpec, totals: Array) -> bool:
+    """Whether it is a station's row that jobs might come to, and yet it has had none."""
+    return spec.active and spec.waits and not totals[[Sum.JOBS, Sum.ADMITTED]].any()
 
 
 LEVELS = {

@@ -116,3 +116,20 @@ def test_a_long_outage_behind_a_blocked_station_is_no_deadlock():
     regions = {"line": {"stations": ["a", "b"], "capacity": 3, "when_full": "lose"}}
     result = simulate(network(1, "a", stations, regions=regions), precision=0.05)
     assert_covers(result, {"b.availability": 0.5})
+
+
+def test_an_overflow_that_never_comes_is_bounded_and_not_waited_for():
+    stations = {"main": SERVER | {"capacity": 60, "overflow_to": "spare"}, "spare": SERVER}
+    result = simulate(network(0.5, "main", stations))
+    assert_covers(
+        result, {"main.mean_jobs": 1, "spare.mean_jobs": 1e-18, "spare.throughput": 1e-18}
+    )
+    assert result["spare"].mean_response is None
+    assert "No job got into spare" in result.notes[0]
+
+
+def test_a_route_that_is_known_to_be_rare_is_waited_for(counted_clock):
+    stations = {"main": SERVER | {"to": {"spare": 1e-12}}, "spare": SERVER}
+    result = simulate(network(0.5, "main", stations), max_time=60)
+    assert not result.converged
+    assert "route from main to spare" in result.notes[0]
