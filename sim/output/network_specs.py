@@ -6,10 +6,12 @@ from scenarios.model.exits import exits
 from scenarios.model.network import Network
 from scenarios.model.scenario import SYSTEM
 from scenarios.model.visits import Visit, VisitKey, leaves
-from sim.output.specs import JOBS, Ratio, RowSpec
+from sim.output.regimes import depth
+from sim.output.specs import JOBS, LONG_QUEUE, Ratio, RowSpec
 from sim.replication import NO_LIMIT, Sum
 from sim.rows import Rows
 
+LONG_ORBIT = 100
 WAITING = {"mean_waiting": Ratio(Sum.WAITING, controlled=True)}
 DELAYED = {"p_wait": Ratio(Sum.DELAYED, (Sum.ADMITTED,), is_share=True)}
 RETRYING = {"mean_retrying": Ratio(Sum.RETRYING)}
@@ -63,6 +65,9 @@ class NetworkSpecs:
             ratios["p_full"] = Ratio(Sum.FULL, scale=1 / copies, is_share=True)
             ratios["availability"] = Ratio(Sum.OPERATIVE, scale=1 / servers, is_share=True)
         retries = _retry(visits) and not is_copy  # A job that retries belongs to no one copy.
+        long_queue = LONG_QUEUE + servers
+        if retries:  # Each job in an orbit costs events, so a growing one must be found sooner.
+            long_queue = LONG_ORBIT + max(depth(self._network, visit) for visit in visits)
         return RowSpec(
             key.station,
             ratios | (RETRYING if retries else {}),
@@ -74,6 +79,7 @@ class NetworkSpecs:
             initial_jobs=sum(v.initial_jobs for v in visits) * copies // station.copy_count,
             is_copy=is_copy,
             servers=servers,
+            long_queue=long_queue,
             outside=Sum.RETRYING if retries else None,
         )
 
@@ -132,7 +138,8 @@ class NetworkSpecs:
             unbounded=waits and any(visit.key in self._unlimited for visit in visits),
             target=None,
             capacity=region.total_capacity or NO_LIMIT,
-            servers=region.total_capacity or sum(region.class_capacities.values()),
+            long_queue=LONG_QUEUE
+            + (region.total_capacity or sum(region.class_capacities.values())),
             outside=Sum.WAITING if waits else None,
         )
 

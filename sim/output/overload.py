@@ -10,7 +10,7 @@ from scenarios.model.scenario import SYSTEM
 from sim.output.estimands import Estimands
 from sim.output.samples import Sample
 from sim.output.specs import RowSpec
-from sim.output.warm_up import LONG_QUEUE, grows_steadily
+from sim.output.warm_up import grows_steadily
 from sim.replication import Array, Sum
 
 DOUBLINGS_OF_GROWTH = 3
@@ -35,7 +35,7 @@ class Growth:
         self._rows = list(compress(watched, self._queues))
         self._specs = [estimands.specs[row] for row in self._rows]
         self._unbounded = np.array([spec.unbounded for spec in self._specs], bool)
-        self._servers = np.array([spec.servers for spec in self._specs])
+        self._long_queues = np.array([spec.long_queue for spec in self._specs])
         by_class = {spec.name for spec in self._specs if spec.job_class}
         finest = [bool(spec.job_class) or spec.name not in by_class for spec in self._specs]
         self._finest = np.array(finest, bool)
@@ -46,8 +46,7 @@ class Growth:
     def follow(self, means: Array) -> None:
         """Take the next doubling. It is enough that a congested start never recovers."""
         means = means[self._queues, means.shape[1] // 2 if self._halved else 0 :]
-        queued = means[..., 0].min(axis=1) > LONG_QUEUE + self._servers
-        rising = grows_steadily(means) & queued & self._unbounded
+        rising = grows_steadily(means, self._long_queues) & self._unbounded
         self._streaks = np.where(rising, self._streaks + 1, 0)
         self._history.append(means.mean(axis=2))
 
@@ -63,7 +62,7 @@ class Growth:
             return False
         counted = self._unbounded & self._finest
         then, now = (self._history[i][counted].sum(axis=0) for i in (-1 - DOUBLINGS_OF_GROWTH, -1))
-        long = then > LONG_QUEUE + self._servers[counted].sum()
+        long = then > self._long_queues[counted].max(initial=0)
         return bool((long & (now > MIN_GROWTH_IN_ALL * then)).all())
 
     def error(self, samples: Sequence[Sample]) -> UnstableError:

@@ -83,14 +83,14 @@ def started(network: Network, congested: bool) -> Network:
     places = [key for key in visits if (key in prone) == congested and key not in in_forks]
     # The slowest class comes first, as its jobs keep a station congested for longest.
     places.sort(key=lambda key: service_rate(network.stations[key.station], visits[key]))
-    for key in places:
-        if key in visits.fed and congested:
-            jobs[key] = min(_depth(network, visits[key]), _room(network, key, jobs))
     for home in [key for key in visits if jobs[key] and key not in {*places, *visits.fed}]:
         loop = set(visits.downstream([home])).intersection(visits.upstream([home]))
         for key in filter(loop.__contains__, places):
             moved = min(jobs[home], _room(network, key, jobs))
             jobs[home], jobs[key] = jobs[home] - moved, jobs[key] + moved
+    for key in places:
+        if key in visits.fed and congested:
+            jobs[key] = min(depth(network, visits[key]), _room(network, key, jobs))
 
     nodes = {**visits.nodes, **{k: v._replace(initial_jobs=jobs[k]) for k, v in visits.items()}}
     timed = filter(visits.timed, network.stations)
@@ -112,7 +112,7 @@ def _in_forks(visits: Visits) -> Iterator[VisitKey]:
         yield from reachable(fork.tasks, onward)
 
 
-def _depth(network: Network, visit: Visit) -> int:
+def depth(network: Network, visit: Visit) -> int:
     """Enough jobs to fill the lists and the servers, and to keep those busy by coming back."""
     station = network.stations[visit.key.station]
     delays = [time.expectation for time in (visit.patience, visit.retry) if time]
@@ -124,10 +124,14 @@ def _depth(network: Network, visit: Visit) -> int:
 
 
 def _room(network: Network, key: VisitKey, jobs: Mapping[VisitKey, int]) -> int:
-    """How many more jobs can start there. Those that will retry need no room at the station."""
+    """How many more jobs can start there. Those that will retry need no room at the station,
+    unless that could cost a closed loop one of its jobs.
+    """
     visits, station = network.visits, network.stations[key.station]
     visit, rooms = visits[key], [MAX_JOBS]
-    if station.capacity and visit.when_full != "retry":
+    circulating = (each for each in visits.at(key.station) if each.key not in visits.fed)
+    none_lost = all(each.max_retries is None for each in circulating)
+    if station.capacity and not (visit.when_full == "retry" and none_lost):
         # Stations that all start full might be in a deadlock that they could not have reached.
         places = station.capacity - (visit.when_full in ("block", "block-after-service"))
         rooms.append(places * station.copy_count - sum(jobs[v.key] for v in visits.at(key.station)))

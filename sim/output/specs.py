@@ -7,6 +7,8 @@ from scenarios.model.visits import VisitKey
 from sim.output.control_variates import Control
 from sim.replication import NO_LIMIT, Array, Sum
 
+LONG_QUEUE = 1000
+
 
 class Ratio(NamedTuple):
     """A metric: one sum over the total of some others, times `scale`."""
@@ -39,8 +41,10 @@ class RowSpec(NamedTuple):
     job_class: str | None = None
     #: Whether it is one copy of a station. The run waits for the group alone.
     is_copy: bool = False
-    #: How many jobs can be served at once, or be inside a region.
+    #: How many jobs can be served at once.
     servers: int = 0
+    #: A shorter queue is never taken as a sign of overload.
+    long_queue: int = LONG_QUEUE
     #: The column of the jobs that wait to get in, if any do.
     outside: Sum | None = None
     #: For a join, the tasks that each job needs.

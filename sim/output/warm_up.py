@@ -4,16 +4,16 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sim.output.estimands import Estimands
 from sim.output.intervals import critical_value
+from sim.output.specs import LONG_QUEUE
 from sim.replication import Array, Reading, Sum
 
 #: Consecutive windows may be this correlated, which makes each a few relaxation times long.
 MAX_CORRELATION = 0.15
 FALSE_ALARM = 0.05
-#: A shorter queue is never taken as a sign of overload.
-LONG_QUEUE = 1000
 
 
 def job_time(estimands: Estimands, sums: Array) -> Array:
@@ -55,10 +55,10 @@ def is_steady(means: Array) -> bool:
     return bool((np.abs(growth.mean(axis=1)) <= limit * error).all())
 
 
-def grows_steadily(means: Array) -> Array:
+def grows_steadily(means: Array, long_queues: ArrayLike = LONG_QUEUE) -> Array:
     """For each station, whether its jobs rose in proportion to time in every replication.
 
     The windows cover the second half of the run so far, in which such growth is a factor of 1.67.
     """
     first, last = means[..., 0], means[..., -1]
-    return np.asarray((last > 1.4 * first).all(axis=1) & (first > LONG_QUEUE).all(axis=1))
+    return np.asarray((last > 1.4 * first).all(axis=1) & (first.min(axis=1) > long_queues))

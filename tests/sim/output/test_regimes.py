@@ -96,3 +96,13 @@ def test_only_feedback_calls_for_a_congested_start():
     assert not congestible(queue(1, 1, speed=[1, 2], balking=[0, 0.5], patience_rate=1))
     assert congestible(queue(1, 1, balking=[0.9, 0]))
     assert congestible(queue(1, 2, patience_rate=1, abandon_to="q"))
+
+
+def test_a_congested_start_crowds_out_no_closed_job():
+    station = {"capacity": 3, "when_full": "retry", "retry_rate": 1, "max_retries": 1}
+    model = sq.Network(
+        classes={"open": {}, "closed": {"population": 1, "start": "q"}},
+        sources={"jobs": {"class": "open", "rate": 0.5, "to": "q"}},
+        stations={"q": station | {"service": {"rate": 1}, "classes": {"closed": {"to": "q"}}}},
+    )
+    assert [visit.initial_jobs for visit in started(model, True).visits.values()] == [2, 1]
