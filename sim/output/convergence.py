@@ -69,7 +69,7 @@ class Assessment:
                 width = max(total, 2 * (total - noise))
                 reason = f"{description} was known only to ±{total:.2%}"
             needs.append(Need(min(width / self._precision, HUGE) ** 2, reason))
-        need = max(needs, default=Need())
+        need = max(needs, key=lambda each: each.growth, default=Need())
         unaccounted = max(doubt.share for doubt in self._doubts) / MAX_DOUBT
         if unaccounted > max(need.growth, 1):
             return Need(min(unaccounted, 2.0), lacks(self._prime_suspect))
@@ -142,4 +142,8 @@ def _turnover(spec: RowSpec, totals: Array) -> Need:
         count, what = totals[Sum.KILLED] + totals[Sum.ABANDONED], "departures"
         count += 0 if spec.levels else totals[Sum.LOST]
     growth = MIN_SERVICES / count if count else math.inf
+    if spec.job_class and totals[Sum.JOBS] and not count:
+        return Need(
+            growth, f"class {spec.job_class} was never served at {spec.name}, and may starve"
+        )
     return Need(float(growth), f"only {count:.0f} {what} at {spec.label} were seen")

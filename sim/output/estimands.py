@@ -23,11 +23,9 @@ from sim.output.control_variates import network_controls
 from sim.output.deadlock import DeadlockCheck
 from sim.output.network_specs import NetworkSpecs
 from sim.output.regimes import congestible
-from sim.output.specs import JOBS, LEVELS, Ratio, RowSpec
+from sim.output.specs import LEVELS, RowSpec
 from sim.replication import NO_LIMIT, Reading
 from sim.rows import Rows
-
-__all__ = ["JOBS", "LEVELS", "Estimands", "Ratio", "RowSpec"]
 
 _MAKE_NO_QUEUE = "interarrival", "patience", "failure_time", "retry_time"
 

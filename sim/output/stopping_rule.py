@@ -18,7 +18,7 @@ from scenarios.errors import UsageError
 from sim.output.convergence import TOLERANCE_TO_BLAME, Assessment, lacks
 from sim.output.doubt import HUGE, Storm
 from sim.output.estimands import Estimands
-from sim.output.overload import DOUBLINGS_OF_GROWTH, Growth
+from sim.output.overload import Growth
 from sim.output.regimes import gaps, storm_of
 from sim.output.samples import Sample
 from sim.output.warm_up import is_steady, job_time, window_means
@@ -26,8 +26,6 @@ from sim.parallel.stopwatch import Stopwatch
 from sim.parallel.workers import WorkerPool
 from sim.replication import Array, Goal, Reading, Sum
 from sim.settings import Settings
-
-__all__ = ["DOUBLINGS_OF_GROWTH"]
 
 REPLICATIONS = 32
 WINDOWS = 4
@@ -41,8 +39,8 @@ SECONDS_TO_FORECAST = 1.0
 MAX_NOISE_TO_FORECAST = 0.3
 #: A run gives up once it expects to need this many times its time limit.
 FORECAST_MARGIN = 2.0
-#: If no replication has yet changed its regime, a run needs this many times as long, or more.
-GROWTH_TO_MIX = 100
+#: With no change of regime yet, or no departure from a queue, a run needs this many times as long.
+GROWTH_IF_NONE = 100
 #: By then, nothing more will ever happen.
 MAX_HORIZON = 1e150
 
@@ -205,7 +203,7 @@ class RunLengthControl:
             f"jobs after a congested start and {empty.mean():.3g} after an empty one"
         )
         unmixed = congested.min() > empty.max() and is_steady(congested[None])
-        seconds = GROWTH_TO_MIX * watch.seconds
+        seconds = GROWTH_IF_NONE * watch.seconds
         if unmixed and self._can_forecast and seconds > FORECAST_MARGIN * watch.limit:
             self._outcome.shortfall, self._outcome.seconds_needed = self._unsettled, seconds
             watch.give_up()
@@ -270,6 +268,8 @@ class RunLengthControl:
         if not watch.limit_is_chosen and assessment.noise < MAX_NOISE_TO_FORECAST:
             growth = (assessment.noise / self._precision) ** 2
             needs.append((growth * assessment.time, assessment.need.reason))
+        if self._outcome.window and math.isinf(assessment.need.growth):  # A queue is stuck.
+            needs.append((GROWTH_IF_NONE * assessment.time, assessment.need.reason))
         time, reason = max(needs, default=(0.0, ""))
         if (seconds := time * self._seconds_per_time) > FORECAST_MARGIN * watch.limit:
             self._outcome.shortfall, self._outcome.seconds_needed = reason, seconds

@@ -15,8 +15,9 @@ from scenarios.errors import UnstableError
 from sim.output.convergence import Assessment, lacks
 from sim.output.estimands import Estimands
 from sim.output.intervals import critical_value
+from sim.output.overload import DOUBLINGS_OF_GROWTH
 from sim.output.samples import Sample
-from sim.output.stopping_rule import COARSEST_PRECISION, DOUBLINGS_OF_GROWTH, Watcher, staggered
+from sim.output.stopping_rule import COARSEST_PRECISION, Watcher, staggered
 from sim.output.warm_up import grows_steadily, is_steady
 from sim.parallel.workers import WorkerPool
 from sim.pdf_driven.iteration import WINDOWS, Round

@@ -139,6 +139,17 @@ def test_a_starved_class_is_told_from_the_stable_ones():
         believing_the_loads(priorities("fcfs", a=0.3, b=0.4, c=5))
 
 
+def test_a_closed_class_that_is_never_served_is_named(counted_clock):
+    classes = {
+        name: {"priority": i, "population": 1, "start": "q"} for i, name in ((1, "a"), (2, "b"))
+    }
+    station = {"service": {"rate": 1}, "discipline": "priority-preemptive", "to": "q"}
+    result = simulate(sq.Network(classes=classes, stations={"q": station}), max_time=30)
+    assert not result.converged
+    assert "class b was never served at q, and may starve" in result.notes[0]
+    assert result.run["seconds"] < 15
+
+
 def test_queues_that_swing_ever_wider_are_unstable_though_every_load_is_below_one():
     with pytest.raises(UnstableError, match="the jobs at a and b grow without bound"):
         believing_the_loads(lu_kumar(0.85))

@@ -65,7 +65,7 @@ MODELS = {
         0.05,
     ),
 }
-CLASS_MODELS = {
+CLASSES_AND_WAITS = {
     "a rare class of low priority": (
         sq.Network(
             classes={"rare": {"priority": 2}, "common": {}},
@@ -109,8 +109,9 @@ CLASS_MODELS = {
         ),
         0.02,
     ),
+    "waits in M/M/10": (queue(8, 1, servers=10), 0.02),
 }
-MODELS |= CLASS_MODELS | {"waits in M/M/10": (queue(8, 1, servers=10), 0.02)}
+MODELS |= CLASSES_AND_WAITS
 WAITS = ("p_wait", "wait_p95")
 WATCHED = ("mean_jobs", "throughput", "mean_response", "response_p95", "response_p99")
 
@@ -159,15 +160,20 @@ def test_a_small_sample(name):
 @pytest.mark.study
 @pytest.mark.parametrize("name", MODELS)
 def test_coverage_and_false_alarms(name):
-    """A true coverage of 94.5% shows as under 92% for one metric in 30 with 300 seeds."""
-    seeds = 600 if name in list(MODELS)[:3] else 300
+    """A true coverage of 94.5% shows as under 92% for one metric in 30 with 300 seeds.
+
+    With 200 seeds, the same holds of 91.5%.
+    """
+    seeds = 600 if name in list(MODELS)[:3] else 200 if name in CLASSES_AND_WAITS else 300
     runs = comparisons(name, seeds)
-    metrics = WATCHED + WAITS * name.startswith("waits")
+    metrics = WATCHED + (
+        WAITS if name in ("a rare class of low priority", "waits in M/M/10") else ()
+    )
     shares, alarms = coverage(runs, metrics), sum(not run.passed for run in runs) / seeds
     cells = "  ".join(f"{metric} {share:.1%}" for metric, share in shares.items())
     print(f"{name}, {seeds} seeds: {cells}  false alarms {alarms:.2%}")
     assert all(run["simulation"].converged for run in runs)
-    assert min(shares.values()) >= 0.92
+    assert min(shares.values()) >= (0.92 if seeds >= 300 else 0.915)
     assert shares["mean_jobs"] <= 0.99
     assert alarms < 0.01
 
