@@ -36,6 +36,8 @@ nav:
       - jmt.md
       - your-own-method.md
       - studies.md
+      - plans.md
+      - clusters.md
       - random-networks.md
       - figures.md
       - measured-data.md
