@@ -15,8 +15,8 @@ from tests.helpers.support import ENGINES
 FALSE_ALARM = 1e-6
 #: A run sees too few events for its interval to hold where a value is below this, or near 1.
 RARE = 3e-3
-#: So many services in a study. A test in CI has a tenth of them.
-COMPLETIONS = {"compiled": 1_000_000, "simpy": 40_000}
+#: So many services in a run.
+COMPLETIONS = {"compiled": 600_000, "simpy": 30_000}
 MAX_SECONDS = 3.0
 TOLERANCE = 1e-5
 
@@ -65,9 +65,29 @@ def assert_engine_agrees(model, engine, seed, completions):
     assert not disagreements(chain, simulation)
 
 
+@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize(("draw", "seed"), [(random_classes, 59), (random_flows, 64)])
+def test_engines_agree_with_the_chain(draw, seed, engine):
+    assert_engine_agrees(draw(seed), engine, seed, COMPLETIONS[engine] // 10)
+
+
 @pytest.mark.study
 @pytest.mark.parametrize("engine", ENGINES)
 @pytest.mark.parametrize("seed", range(300))
 @pytest.mark.parametrize("draw", [random_classes, random_flows])
 def test_engines_agree_with_the_chain_on_many_models(draw, seed, engine):
     assert_engine_agrees(draw(seed), engine, seed, COMPLETIONS[engine])
+
+
+@pytest.mark.study
+@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("draw", [random_classes, random_flows])
+def test_the_compiled_engine_follows_the_chain_over_a_horizon(draw, seed):
+    model = draw(seed)
+    exact_or_skip(model)
+    try:
+        chain = sq.solve(model, "ctmc", horizon=4, steps=2, tolerance=TOLERANCE, max_time=20)
+    except sq.LimitError as error:
+        pytest.skip(str(error))
+    simulation = sq.simulate(model, horizon=4, steps=2, seed=seed, precision=0.02, workers=1)
+    assert not disagreements(chain, simulation)

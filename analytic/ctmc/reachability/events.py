@@ -51,7 +51,7 @@ class Dynamics:
         view = Step(Choices(), self._layout, self._levels, state)
         events: list[tuple[str | None, Event]] = []
         if state.vanishing:
-            events = [(None, self._at_once(view) or (1.0, _go_on, ()))]
+            events = [(None, event)] if (event := self._at_once(view)) else []
         else:
             for name, source in self._network.sources.items():
                 events += [(name if source.schedule else None, e) for e in _of_source(view, name)]
@@ -70,16 +70,18 @@ class Dynamics:
     ) -> Outcome:
         step = Step(choices, self._layout, self._levels, state)
         action(step, *arguments)
-        while any(step.pools) and not step.agenda and moves.let_in(step):
-            pass
+        if let_in := moves.next_to_let_in(step):
+            let_in()
         after = renumbered(self._layout, step.state) if step.families else step.state
-        if step.agenda or (self._instant and self._at_once(step)):
+        if self._at_once(step):
             after = after._replace(vanishing=True)
         return after, step.tallies
 
     def _at_once(self, step: Step) -> Event | None:
-        """A service that takes no time. It ends once everything on the agenda has moved."""
-        for number in () if step.agenda else self._instant:
+        """What happens next at this instant. A service that takes no time ends after all moves."""
+        if step.agenda or moves.next_to_let_in(step):
+            return 1.0, _go_on, ()
+        for number in self._instant:
             queue = self._layout.queues[number]
             for position, job, _ in queue.activity(step.lines[number]).efforts:
                 visit = queue.visits[job.job_class]
@@ -157,8 +159,9 @@ def _begin(step: Step, initial_jobs: Mapping[Any, int]) -> None:
 
 
 def _go_on(step: Step) -> None:
-    batch, step.agenda = step.agenda[0], step.agenda[1:]
-    moves.arrive(step, batch)
+    if step.agenda:
+        batch, step.agenda = step.agenda[0], step.agenda[1:]
+        moves.arrive(step, batch)
 
 
 def _fire(step: Step, name: str, next_phase: int | None) -> None:

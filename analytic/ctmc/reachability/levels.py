@@ -16,7 +16,7 @@ from scipy import sparse
 
 from analytic.ctmc.reachability.graph import NEGLIGIBLE, Graph
 from analytic.ctmc.reachability.layout import Layout
-from analytic.ctmc.reachability.state import Runs, State, replaced
+from analytic.ctmc.reachability.state import WAITING, Runs, State, replaced
 from analytic.ctmc.steady import Steady, recurrent_rows
 from analytic.ctmc.transitions import Chain, without_loops
 from analytic.load.stability import SATURATED
@@ -198,7 +198,7 @@ class _MatrixGeometric(Steady):
 
 
 def _phase(layout: Layout, state: State, name: str, level: int) -> Hashable:
-    """All of a state but its level, which is taken off the open queue's last run."""
+    """All of a state but its level, which is taken off the last run that waits."""
     place = layout.open_queues[name].place
 
     def shortened(runs: Runs[Any]) -> Runs[Any]:
@@ -207,7 +207,8 @@ def _phase(layout: Layout, state: State, name: str, level: int) -> Hashable:
         ]
         if not own:
             raise IrregularError
-        return replaced(runs, own[-1], (runs[own[-1]][0], runs[own[-1]][1] - level))
+        last = max(own, key=lambda i: (getattr(runs[i][0], "status", WAITING), i))
+        return replaced(runs, last, (runs[last][0], runs[last][1] - level))
 
     if place in layout.pools:
         number = layout.pools[place]

@@ -4,7 +4,8 @@ What could go on without end, such as a geometric batch, is put on the state's a
 from a vanishing state. Leaving out the time spent in those gives back the true chain exactly.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 
 from analytic.ctmc.reachability import regions
 from analytic.ctmc.reachability.dispatch import destination
@@ -73,27 +74,35 @@ def end(step: Step, job: Job, outcome: Reward, fresh: bool = False) -> None:
         end(step, family.job, outcome)
 
 
-def let_in(step: Step) -> bool:
-    """Move one job for which there is now room: a held one, or one outside a region."""
-    layout = step.layout
-    for number, queue in enumerate(layout.queues):
-        if step.pool(pool := held_for(queue.name)) and not step.is_full(number):
-            job, origin, next_class = step.take_from(pool, 0)
-            sender = layout.queues[origin]
-            step.set_line(origin, step.choices.draw(sender.release(step.lines[origin])))
-            step.count(sender.name, job, "released")
-            count_service(step, origin, job)
-            job = regions.leave(step, job, VisitKey(queue.station_name, next_class))
-            enter(step, Move(job, queue.station_name, number))
-            return True
-    for name in layout.network.regions:
+def next_to_let_in(step: Step) -> Callable[[], None] | None:
+    """The move of one job for which there is now room: a held one, or one outside a region."""
+    if step.agenda or not any(step.pools):
+        return None
+    for number, queue in enumerate(step.layout.queues):
+        if step.pool(held_for(queue.name)) and not step.is_full(number):
+            return partial(_unblock, step, number)
+    for name in step.layout.network.regions:
         if (position := regions.first_to_fit(step, name)) is not None:
-            move = step.take_from(outside(name), position)
-            step.count(name, move.job, "delayed")
-            step.count(name, move.job, "released")
-            arrive(step, Arriving((move._replace(job=regions.enter(step, move.job, name)),)))
-            return True
-    return False
+            return partial(_open_gate, step, name, position)
+    return None
+
+
+def _unblock(step: Step, number: int) -> None:
+    queue = step.layout.queues[number]
+    job, origin, next_class = step.take_from(held_for(queue.name), 0)
+    sender = step.layout.queues[origin]
+    step.set_line(origin, step.choices.draw(sender.release(step.lines[origin])))
+    step.count(sender.name, job, "released")
+    count_service(step, origin, job)
+    job = regions.leave(step, job, VisitKey(queue.station_name, next_class))
+    enter(step, Move(job, queue.station_name, number))
+
+
+def _open_gate(step: Step, name: str, position: int) -> None:
+    move = step.take_from(outside(name), position)
+    step.count(name, move.job, "delayed")
+    step.count(name, move.job, "released")
+    arrive(step, Arriving((move._replace(job=regions.enter(step, move.job, name)),)))
 
 
 def count_service(step: Step, number: int, job: Job) -> None:
@@ -171,12 +180,15 @@ def _admit(step: Step, move: Move, batch: Arriving) -> Arriving:
         job = job._replace(origin=origin)
     line, served = step.choices.draw(queue.admit(step.lines[move.queue], job))
     step.set_line(move.queue, line)
-    if served and queue.preemptive and queue.newest_first:
-        served = batch.started < queue.activity(line).busy
-        batch = batch._replace(started=batch.started + served)
     step.count(queue.name, job, "admitted")
-    if not served or step.is_stopped(move.queue):
+    if step.is_stopped(move.queue):
+        step.count(queue.name, job, "delayed", 1 + batch.started)
+        return batch._replace(started=0)
+    preempts = queue.preemptive and queue.newest_first
+    if not served or (preempts and batch.started >= queue.activity(line).busy):
         step.count(queue.name, job, "delayed")
+    elif preempts or move.queue in step.layout.blockers[move.queue]:
+        return batch._replace(started=batch.started + 1)
     return batch
 
 

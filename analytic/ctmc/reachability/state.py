@@ -75,7 +75,7 @@ class Arriving(NamedTuple):
     moves: tuple[Move, ...]
     #: The probability that another like it follows the last of them.
     ratio: float = 0.0
-    #: How many have taken a server, where later ones would take it from them.
+    #: How many have started, where later ones can pre-empt them or fill the station and stop it.
     started: int = 0
     #: Under "lose-batch": those that have fitted so far, and whether one has not.
     fitting: tuple[Move, ...] = ()
