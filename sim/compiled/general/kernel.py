@@ -8,11 +8,11 @@ from sim.compiled.draws import batch_size
 from sim.compiled.general.accounting import account, account_visit, add_waits_so_far, census_of
 from sim.compiled.general.admission import count_delayed, create_batch, deliver, retry
 from sim.compiled.general.departures import complete, unblock
-from sim.compiled.general.pool import is_empty
-from sim.compiled.general.records import TRANSIT
+from sim.compiled.general.pool import first, is_empty, unlink
+from sim.compiled.general.records import LET_IN, TRANSIT
 from sim.compiled.general.regions import account_region, add_spell
 from sim.compiled.general.removals import abandon, interrupt_jobs, kill
-from sim.compiled.general.routing import choose
+from sim.compiled.general.routing import choose, send
 from sim.compiled.general.scheduling import settle
 from sim.compiled.general.servers import change_shift, end_setup, schedule_roster
 from sim.compiled.jit import cold, entry, hot
@@ -60,6 +60,10 @@ def run_events(arrays: Any, rngs: Rngs, until: float, completions: int, budget: 
             continue
         if run.vacancies:
             unblock(world, now)
+            continue
+        if not is_empty(world, LET_IN):
+            slot = unlink(world, first(world, LET_IN))
+            send(world, slot, world.jobs[slot].visit, 1)
             continue
 
         if tree[1].due > until or run.completions >= completions:

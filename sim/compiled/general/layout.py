@@ -92,7 +92,7 @@ class GeneralLayout(Layout):
         self._numbering = numbering = Numbering(network)
         self._routes = Routes(network, numbering, tables)
         self._kernel_rows = KernelRows(network, self._rows)
-        for _ in records.TRANSIT, records.ACCEPTED, records.REFUSED:
+        for _ in records.LISTS:
             self._list()
         for group, copies in enumerate(numbering.stations.values(), EVERYWHERE + 1):
             for index in copies:
@@ -281,10 +281,13 @@ class GeneralLayout(Layout):
             for index in self._numbering.stations[name]
         ]
         for name, station, index, record in copies:
-            staffed = bool(station.roster or station.setup)
+            record["staffed"] = staffed = bool(station.roster or station.setup)
             if staffed or station.can_fail or station.unlike or station.breakdowns.initial_broken:
-                record["assigned"] = staffed or (self._visits.timed(name) and not station.shares)
-                record["pool"] = self._pool(name, index, record["row"], record["assigned"])
+                record["assigned"] = self._visits.timed(name) and not station.shares
+                record["special"] |= staffed or record["assigned"]
+                record["pool"] = self._pool(
+                    name, index, record["row"], staffed or record["assigned"]
+                )
         for name, station, index, _ in copies:
             if station.roster:
                 self._roster(name, index, station.roster)

@@ -32,8 +32,9 @@ class Balking(IntEnum):
     BALKS = 2
 
 
-#: The lists that every network has: the jobs on their way, and the two parts of an arriving batch.
-TRANSIT, ACCEPTED, REFUSED = range(3)
+#: The lists that every network has: the jobs on their way; those that a region has let in, which
+#: follow them; and the two parts of an arriving batch.
+TRANSIT, LET_IN, ACCEPTED, REFUSED = LISTS = range(4)
 
 # The jobs in service are in the heap with the station's number, keyed by the virtual time at which
 # each will be done. That was `virtual_time` at `anchor`, and has since grown at `speed`. Each such
@@ -41,14 +42,15 @@ TRANSIT, ACCEPTED, REFUSED = range(3)
 # which the station has been blocked. `in_service` counts the busy servers, and `held` the finished
 # jobs that wait for room elsewhere. `blocked` lists those that wait for room here. An operative
 # server counts as `multiplicity` servers, which is vast for the one unit of an infinite station.
+# A `staffed` station has a roster or setups. Where servers are `assigned`, each job keeps its own.
 # `direction` is 1 where the older of two equal jobs comes first, and -1 where the newer does.
 STATION = record_type(
     ints="count capacity multiplicity tickets",
     floats="since virtual_time anchor speed share attained stopped",
-    small_ints="""waiting in_service held operative servers on_duty blockers row visit visits
-        order direction max_heap pool speeds speeds_at feeders feeders_at blocked
+    small_ints="""waiting in_service held operative servers on_duty unassigned blockers
+        row visit visits order direction max_heap pool speeds speeds_at feeders feeders_at blocked
         setup_time setup_clock number copy_number""",
-    flags="""unsettled modulated special shares preemptive fifo assigned heterogeneous
+    flags="""unsettled modulated special shares preemptive fifo staffed assigned heterogeneous
         only_when_busy blocks was_full vacated""",
 )
 

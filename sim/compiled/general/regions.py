@@ -5,7 +5,7 @@ Regions are numbered in the order in which a job enters them.
 
 from sim.compiled.general.accounting import add_wait
 from sim.compiled.general.pool import append, first, place, unlink
-from sim.compiled.general.records import TRANSIT
+from sim.compiled.general.records import LET_IN
 from sim.compiled.jit import cold, hot
 from sim.compiled.records import NONE, Record, World
 
@@ -123,5 +123,4 @@ def _admit_waiting(world: World, region: Record, now: float) -> None:
         sums.delayed += 1
         sums.wait += now - job.arrived
         add_wait(world, job, now - job.arrived)
-        job.batch = 1
-        append(world, TRANSIT, slot)
+        append(world, LET_IN, slot)

@@ -92,7 +92,7 @@ def interrupt_jobs(world: World, pool: Record, now: float, rng: Rng) -> None:
     Where jobs are free to move, and are not lost, it is enough that there will be fewer servers.
     """
     station, running = touch(world, pool.station, now), world.heaps[pool.station]
-    if station.shares or not (station.assigned or pool.interrupted == Interrupted.LOST):
+    if not (station.assigned or pool.interrupted == Interrupted.LOST):
         return
     while running.size:
         if pool.next_change == Change.GLOBAL_FAILURE:

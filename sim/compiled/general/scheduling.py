@@ -8,7 +8,13 @@ from sim.compiled.draws import set_service_rate
 from sim.compiled.general import heaps
 from sim.compiled.general.accounting import touch
 from sim.compiled.general.disciplines import comes_first, last_in_service, next_job
-from sim.compiled.general.servers import match_servers, plan_setups, share_servers, take_server
+from sim.compiled.general.servers import (
+    assign_servers,
+    match_servers,
+    plan_setups,
+    servers_at_hand,
+    share_servers,
+)
 from sim.compiled.general.service import preempt, redraw, start, stop_waiting, virtual_time
 from sim.compiled.jit import cold, hot
 from sim.compiled.records import NONE, Interrupted, Record, Rng, World
@@ -23,18 +29,17 @@ def settle(world: World, index: int, now: float, rng: Rng) -> None:
     if station.modulated:
         _follow_phase(world, index, now, rng)
     servers = max(station.operative * station.multiplicity - station.held, 0)
-    if station.shares and station.assigned:
-        servers = share_servers(world, station)
+    if station.staffed:
+        servers = servers_at_hand(world, station)
     places = NO_LIMIT if station.shares and servers else servers
     if running.size > places:
         _make_way(world, index, places, now, rng)
-    while station.waiting:
-        server = _server_for_next(world, index, places, now, rng)
-        if server == NONE:
-            break
+    while station.waiting and (
+        running.size < places or (station.preemptive and _overtakes(world, index, now, rng))
+    ):
         slot = next_job(world, station, station.visit, station.visits, rng)
         stop_waiting(world, station, slot, now)
-        start(world, station, slot, server, now, rng)
+        start(world, station, slot, now, rng)
 
     station.in_service = min(running.size, servers)
     station.share = 1.0 if running.size <= servers else servers / running.size
@@ -48,20 +53,6 @@ def settle(world: World, index: int, now: float, rng: Rng) -> None:
         due = max(station.anchor + (work if speed == 1 else work / speed), now)
     if due != world.tree[world.run[0].leaves + index].due:
         set_clock(world, index, due)
-
-
-@hot
-def _server_for_next(world: World, index: int, places: int, now: float, rng: Rng) -> int:
-    """A server for the next job, or NONE. Where jobs do not keep their servers, any will do."""
-    station = world.stations[index]
-    assigned = station.assigned and not station.shares
-    if world.heaps[index].size < places:
-        server = take_server(world, station) if assigned else 0
-        if server != NONE:
-            return server
-    if station.preemptive and _overtakes(world, index, now, rng):
-        return take_server(world, station) if assigned else 0
-    return NONE
 
 
 @cold
@@ -101,7 +92,11 @@ def _follow_phase(world: World, index: int, now: float, rng: Rng) -> None:
 def _settle_special(world: World, index: int, now: float, rng: Rng) -> float:
     """The rest, for a station with more than the usual to see to. Returns each job's speed."""
     station = world.stations[index]
-    if station.heterogeneous and not station.assigned:
+    if station.shares and station.staffed:
+        share_servers(world, station)
+    elif station.unassigned:
+        assign_servers(world, index, now, rng)
+    elif station.heterogeneous and not station.assigned:
         match_servers(world, index, now, rng)
     if station.setup_time != NONE:
         plan_setups(world, station, now, rng)

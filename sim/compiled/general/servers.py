@@ -6,34 +6,56 @@ from sim.compiled.accounting import enter, set_clock
 from sim.compiled.draws import duration
 from sim.compiled.general import heaps
 from sim.compiled.general.accounting import touch
+from sim.compiled.general.disciplines import comes_first
 from sim.compiled.general.service import redraw
 from sim.compiled.jit import cold, hot
 from sim.compiled.records import NONE, Record, Rng, World
 
 
-@cold
-def take_server(world: World, station: Record) -> int:
-    """Mark the lowest server that can take a job as busy, and return it; or NONE."""
-    first = world.pools[station.pool].server
-    for index in range(first, first + station.on_duty):
-        server = world.servers[index]
-        if not (server.busy | server.broken | server.off):
-            server.busy = True
-            return index
-    return NONE
+@hot
+def _is_at_hand(world: World, station: Record, index: int) -> bool:
+    """A server that is off duty only finishes its job."""
+    server = world.servers[index]
+    on_duty = index - world.pools[station.pool].server < station.on_duty
+    return (on_duty or (server.busy and not station.shares)) and not (server.broken or server.off)
 
 
 @cold
-def share_servers(world: World, station: Record) -> int:
-    """Under processor sharing: mark as busy the servers that the jobs can use, and count them."""
-    first, busy = world.pools[station.pool].server, 0
-    wanted = station.count if station.operative else 0
+def servers_at_hand(world: World, station: Record) -> int:
+    """For a station with a roster or setups."""
+    first, count = world.pools[station.pool].server, 0
     for index in range(first, first + station.servers):
-        server = world.servers[index]
-        ready = index < first + station.on_duty and not (server.broken or server.off)
-        server.busy = ready and busy < wanted
-        busy += server.busy
-    return busy
+        count += _is_at_hand(world, station, index)
+    return count if station.operative else 0
+
+
+@cold
+def share_servers(world: World, station: Record) -> None:
+    """Under processor sharing, the lowest servers at hand are the busy ones."""
+    first, wanted = world.pools[station.pool].server, station.in_service
+    for index in range(first, first + station.servers):
+        world.servers[index].busy = busy = wanted > 0 and _is_at_hand(world, station, index)
+        wanted -= busy
+
+
+@cold
+def assign_servers(world: World, index: int, now: float, rng: Rng) -> None:
+    """Of the jobs that have just started, the best takes the lowest free server, and so on."""
+    station, running = world.stations[index], world.heaps[index]
+    server = world.pools[station.pool].server
+    while station.unassigned:
+        best = NONE
+        for position in range(running.size):
+            slot = heaps.entry_at(world, running, position).job
+            job = world.jobs[slot]
+            if job.server == NONE and (best == NONE or comes_first(station, job, world.jobs[best])):
+                best = slot
+        while world.servers[server].busy or not _is_at_hand(world, station, server):
+            server += 1
+        world.jobs[best].server, world.servers[server].busy = server, True
+        station.unassigned -= 1
+    if station.heterogeneous:
+        redraw(world, index, now, rng)
 
 
 @cold

@@ -37,17 +37,18 @@ def _draw_length(world: World, visit: Record, job: Record, rng: Rng) -> None:
 
 @hot
 def _work_at_rate(world: World, station: Record, job: Record, rng: Rng) -> float:
-    if station.heterogeneous:
+    if station.heterogeneous and job.server != NONE:
         return after(0.0, world.servers[job.server].service_rate, rng)
     return after(0.0, world.visits[job.visit].service_rate, rng)
 
 
 @hot
-def start(world: World, station: Record, slot: int, server: int, now: float, rng: Rng) -> None:
-    """Put a job that is in no line into service."""
+def start(world: World, station: Record, slot: int, now: float, rng: Rng) -> None:
+    """Put a job that is in no line into service. If it needs a server of its own, that follows."""
     job = world.jobs[slot]
     visit = world.visits[job.visit]
-    job.server, job.started = server, True
+    job.server, job.started = NONE, True
+    station.unassigned += station.assigned
     if visit.service_time == NONE:
         job.work = _work_at_rate(world, station, job, rng)
     elif math.isnan(job.work):
@@ -55,7 +56,8 @@ def start(world: World, station: Record, slot: int, server: int, now: float, rng
     job.key = key_of(station, visit, job)
     begin_spell(station, visit, job, now)
     done = virtual_time(station, now) + job.work
-    heaps.push(world, world.heaps[visit.station], slot, done, job.ticket)
+    heaps.push(world, world.heaps[visit.station], slot, done, station.tickets)
+    station.tickets += 1
 
 
 @hot
@@ -72,7 +74,9 @@ def stop(world: World, station: Record, slot: int, now: float) -> None:
     visit = world.visits[job.visit]
     heaps.remove(world, world.heaps[visit.station], slot)
     end_spell(station, visit, job, now)
-    if station.assigned and not station.shares:
+    if station.assigned and job.server == NONE:
+        station.unassigned -= 1
+    elif station.assigned:
         world.servers[job.server].busy = False
 
 
