@@ -1,16 +1,16 @@
 """How a batch arrives: the regions' gates, then balking, then capacity; and who is turned away."""
 
-from sim.compiled.draws import duration, duration_for
+from sim.compiled.draws import duration
 from sim.compiled.general import heaps
 from sim.compiled.general.accounting import add_wait, census_of, count_jobs, log, touch
 from sim.compiled.general.disciplines import join_line
 from sim.compiled.general.forks import join, split
-from sim.compiled.general.origins import create, discard, end_cycle, move_on
+from sim.compiled.general.origins import create, discard, move_on
 from sim.compiled.general.pool import append, first, is_empty, last, unlink
 from sim.compiled.general.records import ACCEPTED, REFUSED, TRANSIT, Balking, Kind
 from sim.compiled.general.regions import enter_regions, leave_regions, wait_outside
 from sim.compiled.general.routing import choose, send
-from sim.compiled.general.service import follow_heap, forget_work, run_patience
+from sim.compiled.general.service import begin_stay, follow_heap, run_patience
 from sim.compiled.jit import cold, hot
 from sim.compiled.records import NONE, Record, Rng, World
 from sim.replication import EventKind
@@ -33,7 +33,7 @@ def create_batch(world: World, now: float) -> bool:
         run.wanted = size
         return False
     for nth in range(size - 1, -1, -1):
-        slot = create(world, visit, run.numbered + nth, now)
+        slot = create(world, run.target, run.numbered + nth, now)
         if not run.from_source:  # Initial jobs never balk.
             world.jobs[slot].balking = Balking.JOINS.value
         send(world, slot, run.target, size - nth)
@@ -68,28 +68,13 @@ def deliver(world: World, now: float, rng: Rng) -> bool:
         run.arrived, run.arrived_at = taken, index
     for nth in range(taken):
         slot = unlink(world, first(world, ACCEPTED if screened else TRANSIT))
-        _admit(world, station, visit, slot, now, rng)
+        begin_stay(world, station, visit, slot, now, rng)
+        join_line(world, station, visit, slot)
         if run.logging:
             log(world, visit, EventKind.ARRIVAL.value, slot, taken, nth, present)
     if taken < size:
         _send_on(world, visit, present, now)
     return True
-
-
-@hot
-def _admit(world: World, station: Record, visit: Record, slot: int, now: float, rng: Rng) -> None:
-    job = world.jobs[slot]
-    if visit.reference:
-        end_cycle(world, job, visit.origin, now)
-    job.arrived, job.waited, job.ticket = now, -now, station.tickets
-    job.started = job.in_service = False
-    job.retries, job.balking, job.patience = 0, Balking.UNDECIDED.value, 0.0
-    station.tickets += 1
-    if visit.patience_time != NONE:
-        job.patience = duration_for(world, visit.patience_time, job.log_row, rng)
-    forget_work(world, station, visit, job, rng)
-    append(world, visit.jobs, slot)
-    join_line(world, station, visit, slot)
 
 
 @hot
@@ -107,7 +92,7 @@ def count_delayed(world: World, now: float, rng: Rng) -> None:
     run.arrived = 0
 
 
-@cold
+@hot
 def _pass_through(world: World, slot: int, now: float, rng: Rng) -> bool:
     """The first job in transit comes to a fork or a join. The rest of its batch follow singly."""
     run, visit = world.run[0], world.visits[world.jobs[slot].visit]

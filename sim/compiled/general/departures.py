@@ -17,10 +17,15 @@ from sim.replication import EventKind
 
 
 @hot
+def finisher(world: World, index: int) -> int:
+    return heaps.entry_at(world, world.heaps[index], 0).job  # type: ignore[no-any-return]
+
+
+@cold
 def complete(world: World, index: int, now: float, rng: Rng) -> None:
     """A server finishes its job, and takes the rest of its batch from those of the same class."""
     station, run = touch(world, index, now), world.run[0]
-    slot = heaps.entry_at(world, world.heaps[index], 0).job
+    slot = finisher(world, index)
     own = world.jobs[slot].visit
     visit, present = world.visits[own], station.count
     stop(world, station, slot, now)
@@ -48,13 +53,18 @@ def complete(world: World, index: int, now: float, rng: Rng) -> None:
 
 
 @hot
-def _depart(world: World, visit: Record, slot: int, bound_for: int, batch: int, now: float) -> None:
-    job = world.jobs[slot]
+def count_departure(world: World, visit: Record, job: Record, now: float) -> None:
     wait = count_wait(world, visit, job, now)
     count_served(world, visit.row, visit.time_offset, now - job.arrived, wait)
     world.run[0].completions += 1
     if visit.reference:
         begin_cycle(world, job, now)
+
+
+@hot
+def _depart(world: World, visit: Record, slot: int, bound_for: int, batch: int, now: float) -> None:
+    job = world.jobs[slot]
+    count_departure(world, visit, job, now)
     if bound_for == NONE:
         leave_served(world, slot, now)
     else:

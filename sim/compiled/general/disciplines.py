@@ -1,6 +1,7 @@
 """Queueing disciplines. Each is an order on jobs: by `key`, and then by arrival.
 
-Each class has its own line. Where that is in order of arrival, it needs no heap.
+Each class has its own line. Where that is in order of arrival, it needs no heap. An empty
+line has the head of its visit's list in front, which has an infinite key and the last ticket.
 """
 
 from sim.compiled.general import heaps
@@ -31,9 +32,12 @@ def join_line(world: World, station: Record, visit: Record, slot: int) -> None:
     if job.started and not station.preemptive:
         job.key = -1 / job.key  # Below zero, and in the same order.
     if not station.fifo:
-        heaps.push(world, world.heaps[visit.line], slot, job.key, job.ticket * station.direction)
-    elif not visit.waiting or (job.started and job.ticket < world.jobs[visit.first_waiting].ticket):
-        visit.first_waiting = slot
+        line = world.heaps[visit.line]
+        heaps.push(world, line, slot, job.key, job.ticket * station.direction)
+        visit.first_waiting = heaps.entry_at(world, line, 0).job
+    else:
+        older = job.ticket < world.jobs[visit.first_waiting].ticket
+        visit.first_waiting = slot if older else visit.first_waiting
     visit.waiting += 1
     station.waiting += 1
 
@@ -43,8 +47,10 @@ def leave_line(world: World, station: Record, visit: Record, slot: int) -> None:
     visit.waiting -= 1
     station.waiting -= 1
     if not station.fifo:
-        heaps.remove(world, world.heaps[visit.line], slot)
-    elif visit.waiting and slot == visit.first_waiting:
+        line = world.heaps[visit.line]
+        heaps.remove(world, line, slot)
+        visit.first_waiting = heaps.entry_at(world, line, 0).job if line.size else visit.jobs
+    elif slot == visit.first_waiting:
         slot = world.jobs[slot].next
         while world.jobs[slot].in_service:
             slot = world.jobs[slot].next
@@ -53,27 +59,30 @@ def leave_line(world: World, station: Record, visit: Record, slot: int) -> None:
 
 @hot
 def next_job(world: World, station: Record, first_visit: int, visits: int, rng: Rng) -> int:
-    """The job that is served next among so many visits, or NONE. It stays in its line."""
-    best = NONE
-    for index in range(first_visit, first_visit + visits):
-        visit = world.visits[index]
-        if visit.waiting:
-            head = visit.first_waiting
-            if not station.fifo:
-                head = heaps.entry_at(world, world.heaps[visit.line], 0).job
-            if best == NONE or comes_first(station, world.jobs[head], world.jobs[best]):
-                best = head
-    if station.order == Order.RANDOM and best != NONE:
+    """The job that is served next among so many visits, where one waits. It stays in its line."""
+    best: int = world.visits[first_visit].first_waiting
+    index = first_visit + 1
+    while index < first_visit + visits:
+        head = world.visits[index].first_waiting
+        best = head if comes_first(station, world.jobs[head], world.jobs[best]) else best
+        index += 1
+    if station.order == Order.RANDOM:
         return _any_like(world, first_visit, visits, world.jobs[best].started, rng)
     return best
+
+
+@hot
+def count_waiting(world: World, first_visit: int, visits: int) -> int:
+    waiting = 0
+    for index in range(first_visit, first_visit + visits):
+        waiting += world.visits[index].waiting
+    return waiting
 
 
 @cold
 def _any_like(world: World, first_visit: int, visits: int, started: bool, rng: Rng) -> int:
     """A random one of the waiting jobs that have started, or of those that have not."""
-    waiting = 0
-    for index in range(first_visit, first_visit + visits):
-        waiting += world.visits[index].waiting
+    waiting = count_waiting(world, first_visit, visits)
     while True:
         index, position = first_visit, int(rng.random() * waiting)
         while position >= world.visits[index].waiting:

@@ -4,12 +4,12 @@ from sim.compiled.general.accounting import census_of
 from sim.compiled.general.origins import move_on, release_job
 from sim.compiled.general.pool import allocate, free, new_job
 from sim.compiled.general.routing import dispatch, send
-from sim.compiled.jit import cold
+from sim.compiled.jit import hot
 from sim.compiled.records import NONE, Rng, World
 from sim.replication import EventKind
 
 
-@cold
+@hot
 def split(world: World, slot: int, rng: Rng) -> None:
     """A job is at a fork. Its routes are listed last task first, as each goes ahead of the rest."""
     job, index = world.jobs[slot], allocate(world)
@@ -23,7 +23,7 @@ def split(world: World, slot: int, rng: Rng) -> None:
         send(world, task, world.targets[target].visit, 1)
 
 
-@cold
+@hot
 def join(world: World, slot: int, now: float, rng: Rng) -> None:
     """A task is at its join. Only their number is kept, and the time that they have waited."""
     task = world.jobs[slot]

@@ -5,9 +5,11 @@ from typing import Any
 from sim.compiled.arrivals import change_phase, fires
 from sim.compiled.breakdowns import change_servers
 from sim.compiled.draws import batch_size
+from sim.compiled.general import fast_path
 from sim.compiled.general.accounting import account, account_visit, add_waits_so_far, census_of
 from sim.compiled.general.admission import count_delayed, create_batch, deliver, retry
-from sim.compiled.general.departures import complete, unblock
+from sim.compiled.general.departures import complete, finisher, unblock
+from sim.compiled.general.origins import create
 from sim.compiled.general.pool import first, is_empty, unlink
 from sim.compiled.general.records import LET_IN, TRANSIT
 from sim.compiled.general.regions import account_region, add_spell
@@ -25,8 +27,7 @@ from sim.compiled.start import copy_records, reset_shared, start_clocks
 def run_events(arrays: Any, rngs: Rngs, until: float, completions: int, budget: int) -> int:
     """Run to a time or a count of completions, for `budget` events at most. Returns a Stop.
 
-    Whatever an event sets off takes further turns of this loop, so that nothing recurses. A step
-    for which the arrays are too small is not begun: the caller makes room, and calls again.
+    Where the arrays are too small to go on, the caller makes room and calls again.
     """
     world = by_reference(arrays)
     arrivals, services, changes = rngs
@@ -37,35 +38,10 @@ def run_events(arrays: Any, rngs: Rngs, until: float, completions: int, budget: 
         for index in range(len(arrays.rosters)):
             schedule_roster(world, world.rosters[index])
 
+    unfinished = True
     while True:
-        while run.unsettled:
-            run.unsettled -= 1
-            settle(world, world.unsettled[run.unsettled], now, services)
-        if run.arrived:
-            count_delayed(world, now, services)
-        if run.logged * 2 > len(arrays.log):
+        if unfinished and not _follow_through(world, len(arrays.log), now, services):
             return Stop.NEEDS_ROOM.value
-
-        if run.size:
-            if run.rule != Rule.JOIN:
-                kill(world, run.target, now, services)
-            elif not create_batch(world, now):
-                return Stop.NEEDS_ROOM.value
-            run.size, run.from_source = 0, False
-            if run.unsettled:
-                continue
-        if not is_empty(world, TRANSIT):
-            if not deliver(world, now, services):
-                return Stop.NEEDS_ROOM.value
-            continue
-        if run.vacancies:
-            unblock(world, now)
-            continue
-        if not is_empty(world, LET_IN):
-            slot = unlink(world, first(world, LET_IN))
-            send(world, slot, world.jobs[slot].visit, 1)
-            continue
-
         if tree[1].due > until or run.completions >= completions:
             run.now = now if run.completions >= completions else until
             return Stop.GOAL.value
@@ -74,26 +50,80 @@ def run_events(arrays: Any, rngs: Rngs, until: float, completions: int, budget: 
 
         run.events += 1
         run.now = now = tree[1].due
-        if tree[1].clock < run.stations:
-            complete(world, tree[1].clock, now, services)
-            continue
-        clock = world.clocks[tree[1].clock]
-        if clock.kind != Clock.SOURCE:
-            _ring(world, clock, now, services, changes)
-        elif fires(world, world.sources[clock.owner], now, arrivals):
-            _send(world, world.sources[clock.owner], arrivals)
+        index, slot, unfinished = tree[1].clock, NONE, False
+        if index < run.stations:
+            done = finisher(world, index)
+            if world.visits[world.jobs[done].visit].fast_path:
+                slot = fast_path.serve(world, index, done, now, services)
+            else:
+                complete(world, index, now, services)
+                unfinished = True
+        elif world.clocks[index].kind == Clock.SOURCE:
+            source = world.sources[world.clocks[index].owner]
+            if fires(world, source, now, arrivals):
+                slot = _emit(world, source, now, arrivals)
+                unfinished = slot == NONE
+        else:
+            _ring(world, world.clocks[index], now, services, changes)
+            unfinished = True
+
+        if slot != NONE:
+            if fast_path.can_join(world, world.visits[world.jobs[slot].visit]):
+                fast_path.join(world, slot, now, services)
+            else:
+                send(world, slot, world.jobs[slot].visit, 1)
+                unfinished = True
+
+
+@cold
+def _follow_through(world: World, log_size: int, now: float, rng: Rng) -> bool:
+    """Take the steps that an event has set off, one at a time, so that nothing recurses.
+
+    False if the arrays are too small for the next, which is then not begun.
+    """
+    run = world.run[0]
+    while True:
+        while run.unsettled:
+            run.unsettled -= 1
+            settle(world, world.unsettled[run.unsettled], now, rng)
+        if run.arrived:
+            count_delayed(world, now, rng)
+        if run.logged * 2 > log_size:
+            return False
+
+        if run.size:
+            if run.rule != Rule.JOIN:
+                kill(world, run.target, now, rng)
+            elif not create_batch(world, now):
+                return False
+            run.size, run.from_source = 0, False
+        elif not is_empty(world, TRANSIT):
+            job = world.jobs[first(world, TRANSIT)]
+            if job.batch == 1 and fast_path.can_join(world, world.visits[job.visit]):
+                fast_path.join(world, unlink(world, first(world, TRANSIT)), now, rng)
+            elif not deliver(world, now, rng):
+                return False
+        elif run.vacancies:
+            unblock(world, now)
+        elif not is_empty(world, LET_IN):
+            slot = unlink(world, first(world, LET_IN))
+            send(world, slot, world.jobs[slot].visit, 1)
+        else:
+            return True
 
 
 @hot
-def _send(world: World, source: Record, rng: Rng) -> None:
+def _emit(world: World, source: Record, now: float, rng: Rng) -> int:
+    """Make and return a single job, which is in no list. Or else describe the batch in `run`."""
     run, target = world.run[0], world.targets[choose(world, source.route, rng)[1]]
+    size = batch_size(world, world.streams[source.stream], rng)
+    if size == 1 and source.rule == Rule.JOIN and run.vacant and not run.logging:
+        run.numbered += 1
+        return create(world, target.visit, run.numbered - 1, now)
     run.target = target.visit if source.rule == Rule.JOIN else target.station
-    run.rule, run.job_class, run.from_source = (
-        source.rule,
-        world.routes[source.route].job_class,
-        True,
-    )
-    run.size = batch_size(world, world.streams[source.stream], rng)
+    run.size, run.rule, run.from_source = size, source.rule, True
+    run.job_class = world.routes[source.route].job_class
+    return NONE
 
 
 @cold

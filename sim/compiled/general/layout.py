@@ -47,6 +47,8 @@ class GeneralLayout(Layout):
             classes=bool(self._network.classes),
             logging=logging,
         )
+        special = shared["stations"]["special"][shared["visits"]["station"]]
+        shared["visits"]["fast_path"] &= ~special & (not logging)
         return GeneralArrays(
             **shared,
             entries=np.zeros(0, records.ENTRY),
@@ -122,7 +124,7 @@ class GeneralLayout(Layout):
 
     def _list(self) -> int:
         head = len(self._tables.records["jobs"])
-        return self._tables.add("jobs", previous=head, next=head)
+        return self._tables.add("jobs", previous=head, next=head, key=math.inf, ticket=NO_LIMIT)
 
     def _blockers(self, name: str) -> list[str]:
         successors = stations_of(key for visit in self._visits.at(name) for key in visit.successors)
@@ -174,14 +176,15 @@ class GeneralLayout(Layout):
             for key, fields in visits.items():
                 if copy and self._visits[key].dispatch == "round-robin":  # Each has its own turn.
                     fields["route"] = self._onward(self._visits[key])
-                group = tables.records["heaps"][index]["group"]
+                jobs, group = self._list(), tables.records["heaps"][index]["group"]
                 tables.add(
                     "visits",
                     **fields,
                     **self._times(self._visits[key]),
                     station=index,
                     row=self._kernel_rows.add_visit(key, row),
-                    jobs=self._list(),
+                    jobs=jobs,
+                    first_waiting=jobs,
                     line=NONE if fifo else tables.add("heaps", group=group),
                 )
 
@@ -207,9 +210,26 @@ class GeneralLayout(Layout):
             "impatient": visit.impatient,
             "loses_batch": visit.when_full == "lose-batch",
             "holds_senders": visit.when_full == "block-after-service",
+            "fast_path": self._fits_fast_path(visit),
             "plain": not (visit.balking or self._network.regions),
             "sheds": not (visit.balking or visit.regions or overflows),
         }
+
+    def _fits_fast_path(self, visit: Visit) -> bool:
+        visits = self._visits
+        near = [
+            *visits.at(visit.key.station),
+            *(visits[k] for k in visit.successors if k in visits),
+        ]
+        return not (
+            visit.impatient
+            or visit.balking
+            or self._network.regions
+            or any(route.kills for route in visit.routes)
+            or any(other.when_full == "block-after-service" for other in near)
+            or len(visit.service) > 1
+            or any(not s.batch.single or s.batch.geometric is not None for s in visit.service)
+        )
 
     def _onward(self, visit: Visit) -> int:
         return self._routes.choice(visit.routes, self._tallies["routes", visit.key], visit)

@@ -13,10 +13,11 @@ from sim.replication import EventKind
 
 
 @hot
-def create(world: World, visit: Record, number: int, now: float) -> int:
-    """A job enters the network, in the class of this visit."""
+def create(world: World, bound_for: int, number: int, now: float) -> int:
+    """A job enters the network, in the class of the visit that it is bound for."""
+    visit = world.visits[bound_for]
     slot = new_job(world, now, number, world.run[0].row, visit.origin, NONE)
-    world.jobs[slot].cycle_start = math.nan
+    world.jobs[slot].visit, world.jobs[slot].cycle_start = bound_for, math.nan
     census_of(world, visit.origin, now).jobs += 1
     if not visit.closed:
         world.sums[visit.origin].admitted += 1

@@ -42,10 +42,11 @@ TRANSIT, LET_IN, ACCEPTED, REFUSED = LISTS = range(4)
 # which the station has been blocked. `in_service` counts the busy servers, and `held` the finished
 # jobs that wait for room elsewhere. `blocked` lists those that wait for room here. An operative
 # server counts as `multiplicity` servers, which is vast for the one unit of an infinite station.
+# The servers `at_hand` have `places` for so many jobs.
 # A `staffed` station has a roster or setups. Where servers are `assigned`, each job keeps its own.
 # `direction` is 1 where the older of two equal jobs comes first, and -1 where the newer does.
 STATION = record_type(
-    ints="count capacity multiplicity tickets",
+    ints="count capacity multiplicity tickets at_hand places",
     floats="since virtual_time anchor speed share attained stopped",
     small_ints="""waiting in_service held operative servers on_duty unassigned blockers
         row visit visits order direction max_heap pool speeds speeds_at feeders feeders_at blocked
@@ -55,7 +56,7 @@ STATION = record_type(
 )
 
 # `jobs` lists those that are present, in order of arrival. Of these, `waiting` are in the heap
-# `line`; or, at a `fifo` station, the oldest of them is `first_waiting`. For `busy_time` and
+# `line`, unless the station is `fifo`, and `first_waiting` is next. For `busy_time` and
 # `waits_so_far`, see `accounting`.
 # `route`, `overflow`, `abandon` and `retry` are the first routes of choices. A fork has a route for
 # each of its `tasks`. The `links` from `gates_at` give its gate to each region, or NONE.
@@ -65,7 +66,7 @@ VISIT = record_type(
     small_ints="""count waiting in_service kind station row jobs line first_waiting route origin
         stream streams service_time patience_time job_class overflow abandon balking balking_at
         retry retry_time gates_at tasks needs join""",
-    flags="plain closed reference impatient loses_batch holds_senders sheds",
+    flags="fast_path plain closed reference impatient loses_batch holds_senders sheds",
 )
 
 # A choice is among so many `alternatives`, by the running totals at `totals_at`: see its first

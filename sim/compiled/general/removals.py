@@ -4,7 +4,7 @@ from sim.compiled.breakdowns import Change
 from sim.compiled.general import heaps
 from sim.compiled.general.accounting import count_jobs, count_wait, log, touch
 from sim.compiled.general.departures import note_vacancy
-from sim.compiled.general.disciplines import any_in_service, next_job
+from sim.compiled.general.disciplines import any_in_service, count_waiting, next_job
 from sim.compiled.general.origins import discard, move_on
 from sim.compiled.general.pool import append, first, last, unlink
 from sim.compiled.general.records import REFUSED
@@ -31,7 +31,8 @@ def kill(world: World, index: int, now: float, rng: Rng) -> None:
         if run.rule != Rule.HEAD:
             slot = _newest(world, first_visit, visits, run.rule == Rule.TAIL_SAFE)
         elif victims and not station.shares:
-            slot = next_job(world, station, first_visit, visits, rng)
+            waiting = count_waiting(world, first_visit, visits)
+            slot = next_job(world, station, first_visit, visits, rng) if waiting else NONE
         else:
             slot = _hit_in_service(world, index, first_visit, visits, victims > 0, rng)
         if slot == NONE:

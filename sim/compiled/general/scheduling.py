@@ -28,31 +28,47 @@ def settle(world: World, index: int, now: float, rng: Rng) -> None:
     station.unsettled = False
     if station.modulated:
         _follow_phase(world, index, now, rng)
-    servers = max(station.operative * station.multiplicity - station.held, 0)
+    station.at_hand = max(station.operative * station.multiplicity - station.held, 0)
     if station.staffed:
-        servers = servers_at_hand(world, station)
-    places = NO_LIMIT if station.shares and servers else servers
-    if running.size > places:
-        _make_way(world, index, places, now, rng)
+        station.at_hand = servers_at_hand(world, station)
+    station.places = NO_LIMIT if station.shares and station.at_hand else station.at_hand
+    if running.size > station.places:
+        _make_way(world, index, station.places, now, rng)
     while station.waiting and (
-        running.size < places or (station.preemptive and _overtakes(world, index, now, rng))
+        running.size < station.places or (station.preemptive and _overtakes(world, index, now, rng))
     ):
-        slot = next_job(world, station, station.visit, station.visits, rng)
-        stop_waiting(world, station, slot, now)
-        start(world, station, slot, now, rng)
-
-    station.in_service = min(running.size, servers)
-    station.share = 1.0 if running.size <= servers else servers / running.size
+        start_next(world, station, now, rng)
+    share_out(station, running)
     speed = _settle_special(world, index, now, rng) if station.special else station.share
-    if speed != station.speed:
-        station.virtual_time, station.anchor = virtual_time(station, now), now
-        station.speed = speed
-    due = math.inf
-    if running.size and speed:
-        work = heaps.entry_at(world, running, 0).key - station.virtual_time
-        due = max(station.anchor + (work if speed == 1 else work / speed), now)
-    if due != world.tree[world.run[0].leaves + index].due:
-        set_clock(world, index, due)
+    run_at(world, index, speed, now)
+
+
+@hot
+def start_next(world: World, station: Record, now: float, rng: Rng) -> None:
+    slot = next_job(world, station, station.visit, station.visits, rng)
+    stop_waiting(world, station, slot, now)
+    start(world, station, slot, now, rng)
+
+
+@hot
+def share_out(station: Record, running: Record) -> None:
+    station.in_service = min(running.size, station.at_hand)
+    station.share = (
+        station.at_hand / max(running.size, station.at_hand, 1) if station.shares else 1.0
+    )
+
+
+@hot
+def run_at(world: World, index: int, speed: float, now: float) -> None:
+    """Set the speed of every job in service, and the clock for the first to be done."""
+    station, running = world.stations[index], world.heaps[index]
+    due = heaps.entry_at(world, running, 0).key if running.size else math.inf
+    if station.special or station.shares:  # Elsewhere, virtual time is the time itself.
+        changes = speed != station.speed
+        station.virtual_time = virtual_time(station, now) if changes else station.virtual_time
+        station.anchor, station.speed = now if changes else station.anchor, speed
+        due = max(station.anchor + (due - station.virtual_time) / speed, now) if speed else math.inf
+    set_clock(world, index, due)
 
 
 @cold

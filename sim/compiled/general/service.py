@@ -11,8 +11,9 @@ from sim.compiled.draws import after, duration_for
 from sim.compiled.general import heaps
 from sim.compiled.general.accounting import begin_spell, end_spell
 from sim.compiled.general.disciplines import join_line, key_of, leave_line
-from sim.compiled.general.pool import unlink
-from sim.compiled.general.records import Order
+from sim.compiled.general.origins import end_cycle
+from sim.compiled.general.pool import append, unlink
+from sim.compiled.general.records import Balking, Order
 from sim.compiled.jit import cold, hot
 from sim.compiled.records import NONE, Interrupted, Record, Rng, World
 
@@ -23,7 +24,25 @@ def virtual_time(station: Record, now: float) -> float:
 
 
 @hot
-def forget_work(world: World, station: Record, visit: Record, job: Record, rng: Rng) -> None:
+def begin_stay(
+    world: World, station: Record, visit: Record, slot: int, now: float, rng: Rng
+) -> None:
+    """A job joins a station's list, but as yet has neither a server nor a turn."""
+    job = world.jobs[slot]
+    if visit.reference:
+        end_cycle(world, job, visit.origin, now)
+    job.arrived, job.waited, job.ticket = now, -now, station.tickets
+    job.started = job.in_service = False
+    job.retries, job.balking, job.patience = 0, Balking.UNDECIDED.value, 0.0
+    station.tickets += 1
+    if visit.patience_time != NONE:
+        job.patience = duration_for(world, visit.patience_time, job.log_row, rng)
+    _forget_work(world, station, visit, job, rng)
+    append(world, visit.jobs, slot)
+
+
+@hot
+def _forget_work(world: World, station: Record, visit: Record, job: Record, rng: Rng) -> None:
     """A job's work is drawn as it starts, unless the discipline needs to know it before."""
     job.work = math.nan
     if station.order == Order.LENGTH or station.order == Order.REMAINING_WORK:
@@ -91,7 +110,7 @@ def preempt(world: World, station: Record, slot: int, rule: int, now: float, rng
     if rule == Interrupted.RESTART:
         job.work = job.length
     elif rule == Interrupted.RESAMPLE:
-        forget_work(world, station, visit, job, rng)
+        _forget_work(world, station, visit, job, rng)
     stop(world, station, slot, now)
     join_line(world, station, visit, slot)
     if visit.impatient:

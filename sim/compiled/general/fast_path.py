@@ -1,0 +1,67 @@
+"""The fast path for the commonest events: one job joins, or is served by, a simple station.
+
+Such a job is served singly, and does not balk, renege, block or signal. There is no region and no
+log. These functions do what `deliver`, `complete` and `settle` would, with the same random numbers.
+"""
+
+from sim.compiled.general.accounting import account, count_jobs
+from sim.compiled.general.departures import count_departure
+from sim.compiled.general.disciplines import join_line
+from sim.compiled.general.origins import leave_served
+from sim.compiled.general.pool import unlink
+from sim.compiled.general.routing import choose
+from sim.compiled.general.scheduling import run_at, share_out, start_next
+from sim.compiled.general.service import begin_stay, start, stop
+from sim.compiled.jit import hot
+from sim.compiled.records import NONE, Record, Rng, World
+
+
+@hot
+def can_join(world: World, visit: Record) -> bool:
+    if not visit.fast_path:
+        return False
+    station, running = world.stations[visit.station], world.heaps[visit.station]
+    if station.preemptive and running.size >= station.places:
+        return False
+    fits = min(station.count + 1, station.max_heap) <= running.room
+    return fits & (station.count < station.capacity)  # type: ignore[no-any-return]
+
+
+@hot
+def join(world: World, slot: int, now: float, rng: Rng) -> None:
+    """The job is in no list."""
+    visit = world.visits[world.jobs[slot].visit]
+    station, running = world.stations[visit.station], world.heaps[visit.station]
+    account(world, station, now)
+    count_jobs(world, station, visit, 1, now)
+    world.sums[visit.row].admitted += 1
+    begin_stay(world, station, visit, slot, now, rng)
+    if running.size < station.places:
+        start(world, station, slot, now, rng)
+        share_out(station, running)
+        run_at(world, visit.station, station.share, now)
+    else:
+        world.sums[visit.row].delayed += 1
+        join_line(world, station, visit, slot)
+
+
+@hot
+def serve(world: World, index: int, slot: int, now: float, rng: Rng) -> int:
+    """Returns the job, which is then in no list; or NONE if it has left the network."""
+    station, job = world.stations[index], world.jobs[slot]
+    visit = world.visits[job.visit]
+    account(world, station, now)
+    stop(world, station, slot, now)
+    unlink(world, slot)
+    count_jobs(world, station, visit, -1, now)
+    _, target = choose(world, visit.route, rng)
+    if station.waiting:
+        start_next(world, station, now, rng)
+    share_out(station, world.heaps[index])
+    run_at(world, index, station.share, now)
+    count_departure(world, visit, job, now)
+    if target == NONE:
+        leave_served(world, slot, now)
+        return NONE
+    job.visit = world.targets[target].visit
+    return slot
