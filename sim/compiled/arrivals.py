@@ -12,8 +12,7 @@ def fires(world: World, source: Record, now: float, rng: Rng) -> bool:
     world.run[0].row = source.row
     if source.timing != Timing.POISSON:
         return _step(world, source, now, rng)
-    stream = world.streams[source.stream]
-    set_clock(world, source.clock, after(now, stream_rate(world, stream), rng))
+    set_clock(world, source.clock, after(now, source.rate, rng))
     return True
 
 
@@ -54,7 +53,7 @@ def schedule_source(world: World, source: Record, now: float, rng: Rng) -> None:
             due, source.first_at_zero = now, False
     else:
         if source.timing == Timing.POISSON:
-            rate = stream_rate(world, world.streams[source.stream])
+            rate = source.rate = stream_rate(world, world.streams[source.stream])
         elif source.timing == Timing.MARKOVIAN:
             rate = world.numbers[source.table_at + (source.phase + 1) * 2 * source.phases - 1]
         else:

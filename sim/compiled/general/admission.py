@@ -4,7 +4,7 @@ from sim.compiled.draws import duration
 from sim.compiled.general import heaps
 from sim.compiled.general.accounting import add_wait, census_of, count_jobs, log, touch
 from sim.compiled.general.disciplines import join_line
-from sim.compiled.general.forks import join, split
+from sim.compiled.general.forks import split_or_join
 from sim.compiled.general.origins import create, discard, move_on
 from sim.compiled.general.pool import append, first, is_empty, last, unlink
 from sim.compiled.general.records import ACCEPTED, REFUSED, TRANSIT, Balking, Kind
@@ -100,12 +100,8 @@ def _pass_through(world: World, slot: int, now: float, rng: Rng) -> bool:
         run.wanted = visit.tasks + 1
         return False
     unlink(world, slot)
-    if run.regions and not _pass_gates(world, slot, now):
-        return True
-    if visit.kind == Kind.FORK:
-        split(world, slot, rng)
-    else:
-        join(world, slot, now, rng)
+    if not run.regions or _pass_gates(world, slot, now):
+        split_or_join(world, slot, now, rng)
     return True
 
 

@@ -1,4 +1,4 @@
-"""The fast path for the commonest events: one job joins, or is served by, a simple station.
+"""The fast path for the commonest events: one job moves from one simple place to another.
 
 Such a job is served singly, and does not balk, renege, block or signal. There is no region and no
 log. These functions do what `deliver`, `complete` and `settle` would, with the same random numbers.
@@ -7,31 +7,34 @@ log. These functions do what `deliver`, `complete` and `settle` would, with the 
 from sim.compiled.general.accounting import account, count_jobs
 from sim.compiled.general.departures import count_departure
 from sim.compiled.general.disciplines import join_line
+from sim.compiled.general.forks import split_or_join
 from sim.compiled.general.origins import leave_served
 from sim.compiled.general.pool import unlink
+from sim.compiled.general.records import Kind
 from sim.compiled.general.routing import choose
 from sim.compiled.general.scheduling import run_at, share_out, start_next
 from sim.compiled.general.service import begin_stay, start, stop
 from sim.compiled.jit import hot
-from sim.compiled.records import NONE, Record, Rng, World
+from sim.compiled.records import NONE, Rng, World
 
 
 @hot
-def can_join(world: World, visit: Record) -> bool:
+def arrive(world: World, slot: int, now: float, rng: Rng) -> bool:
+    """A job that is in no list comes where it is bound. False if the fast path cannot take it."""
+    visit = world.visits[world.jobs[slot].visit]
     if not visit.fast_path:
         return False
+    if visit.kind != Kind.STATION:
+        if visit.tasks >= world.run[0].vacant:
+            return False
+        split_or_join(world, slot, now, rng)
+        return True
     station, running = world.stations[visit.station], world.heaps[visit.station]
+    if station.count == station.capacity or min(station.count + 1, station.max_heap) > running.room:
+        return False
     if station.preemptive and running.size >= station.places:
         return False
-    fits = min(station.count + 1, station.max_heap) <= running.room
-    return fits & (station.count < station.capacity)  # type: ignore[no-any-return]
 
-
-@hot
-def join(world: World, slot: int, now: float, rng: Rng) -> None:
-    """The job is in no list."""
-    visit = world.visits[world.jobs[slot].visit]
-    station, running = world.stations[visit.station], world.heaps[visit.station]
     account(world, station, now)
     count_jobs(world, station, visit, 1, now)
     world.sums[visit.row].admitted += 1
@@ -43,6 +46,7 @@ def join(world: World, slot: int, now: float, rng: Rng) -> None:
     else:
         world.sums[visit.row].delayed += 1
         join_line(world, station, visit, slot)
+    return True
 
 
 @hot

@@ -3,6 +3,7 @@
 from sim.compiled.general.accounting import census_of
 from sim.compiled.general.origins import move_on, release_job
 from sim.compiled.general.pool import allocate, free, new_job
+from sim.compiled.general.records import Kind
 from sim.compiled.general.routing import dispatch, send
 from sim.compiled.jit import hot
 from sim.compiled.records import NONE, Rng, World
@@ -10,7 +11,16 @@ from sim.replication import EventKind
 
 
 @hot
-def split(world: World, slot: int, rng: Rng) -> None:
+def split_or_join(world: World, slot: int, now: float, rng: Rng) -> None:
+    """For a job in no list. The pool must have more vacant slots than a fork has tasks."""
+    if world.visits[world.jobs[slot].visit].kind == Kind.FORK:
+        _split(world, slot, rng)
+    else:
+        _join(world, slot, now, rng)
+
+
+@hot
+def _split(world: World, slot: int, rng: Rng) -> None:
     """A job is at a fork. Its routes are listed last task first, as each goes ahead of the rest."""
     job, index = world.jobs[slot], allocate(world)
     fork, family = world.visits[job.visit], world.families[index]
@@ -24,7 +34,7 @@ def split(world: World, slot: int, rng: Rng) -> None:
 
 
 @hot
-def join(world: World, slot: int, now: float, rng: Rng) -> None:
+def _join(world: World, slot: int, now: float, rng: Rng) -> None:
     """A task is at its join. Only their number is kept, and the time that they have waited."""
     task = world.jobs[slot]
     family = world.families[task.family]

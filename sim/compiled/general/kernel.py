@@ -67,12 +67,12 @@ def run_events(arrays: Any, rngs: Rngs, until: float, completions: int, budget: 
             _ring(world, world.clocks[index], now, services, changes)
             unfinished = True
 
-        if slot != NONE:
-            if fast_path.can_join(world, world.visits[world.jobs[slot].visit]):
-                fast_path.join(world, slot, now, services)
+        while slot != NONE:
+            if fast_path.arrive(world, slot, now, services):
+                slot = NONE if is_empty(world, TRANSIT) else unlink(world, first(world, TRANSIT))
             else:
                 send(world, slot, world.jobs[slot].visit, 1)
-                unfinished = True
+                slot, unfinished = NONE, True
 
 
 @cold
@@ -98,10 +98,7 @@ def _follow_through(world: World, log_size: int, now: float, rng: Rng) -> bool:
                 return False
             run.size, run.from_source = 0, False
         elif not is_empty(world, TRANSIT):
-            job = world.jobs[first(world, TRANSIT)]
-            if job.batch == 1 and fast_path.can_join(world, world.visits[job.visit]):
-                fast_path.join(world, unlink(world, first(world, TRANSIT)), now, rng)
-            elif not deliver(world, now, rng):
+            if not deliver(world, now, rng):
                 return False
         elif run.vacancies:
             unblock(world, now)

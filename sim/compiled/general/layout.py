@@ -47,8 +47,7 @@ class GeneralLayout(Layout):
             classes=bool(self._network.classes),
             logging=logging,
         )
-        special = shared["stations"]["special"][shared["visits"]["station"]]
-        shared["visits"]["fast_path"] &= ~special & (not logging)
+        shared["visits"]["fast_path"] &= not (logging or self._network.regions)
         return GeneralArrays(
             **shared,
             entries=np.zeros(0, records.ENTRY),
@@ -109,6 +108,9 @@ class GeneralLayout(Layout):
             self._station(name)
         self._forks_and_joins()
         self._servers_and_timers()
+        for visit in tables.records["visits"]:
+            if "station" in visit and tables.records["stations"][visit["station"]]["special"]:
+                visit["fast_path"] = False
 
         self.row_count = self._kernel_rows.count
         for _ in range(self.row_count):
@@ -224,7 +226,6 @@ class GeneralLayout(Layout):
         return not (
             visit.impatient
             or visit.balking
-            or self._network.regions
             or any(route.kills for route in visit.routes)
             or any(other.when_full == "block-after-service" for other in near)
             or len(visit.service) > 1
@@ -251,6 +252,7 @@ class GeneralLayout(Layout):
                 "visits",
                 **self._node(key, fork.regions),
                 kind=Kind.FORK,
+                fast_path=True,
                 route=self._routes.tasks(fork),
                 tasks=len(fork.tasks),
                 needs=fork.needs,
@@ -262,6 +264,7 @@ class GeneralLayout(Layout):
                 "visits",
                 **self._node(key, join.regions),
                 kind=Kind.JOIN,
+                fast_path=True,
                 row=self._rows[key.station],
                 route=self._routes.choice(join.routes, tallies) if join.routes else NONE,
             )

@@ -36,7 +36,7 @@ def leave_served(world: World, slot: int, now: float) -> None:
     free(world, slot)
 
 
-@cold
+@hot
 def move_on(world: World, slot: int, first_route: int, fate: int, now: float, rng: Rng) -> None:
     """Send a job along one of a choice's routes. If that is the way out, it ends with this fate."""
     _, target = choose(world, first_route, rng)

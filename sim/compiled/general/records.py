@@ -62,7 +62,7 @@ STATION = record_type(
 # each of its `tasks`. The `links` from `gates_at` give its gate to each region, or NONE.
 VISIT = record_type(
     ints="time_offset max_retries",
-    floats="since busy_time waits_so_far service_rate priority patience_rate",
+    floats="since busy_time waits_so_far service_rate mean_service priority patience_rate",
     small_ints="""count waiting in_service kind station row jobs line first_waiting route origin
         stream streams service_time patience_time job_class overflow abandon balking balking_at
         retry retry_time gates_at tasks needs join""",

@@ -99,8 +99,10 @@ def _make_way(world: World, index: int, places: int, now: float, rng: Rng) -> No
 def _follow_phase(world: World, index: int, now: float, rng: Rng) -> None:
     station = world.stations[index]
     station.modulated = False
-    for visit in range(station.visit, station.visit + station.visits):
-        set_service_rate(world, world.visits[visit])
+    for number in range(station.visit, station.visit + station.visits):
+        visit = world.visits[number]
+        set_service_rate(world, visit)
+        visit.mean_service = 1 / visit.service_rate
     redraw(world, index, now, rng)
 
 

@@ -58,7 +58,7 @@ def _draw_length(world: World, visit: Record, job: Record, rng: Rng) -> None:
 def _work_at_rate(world: World, station: Record, job: Record, rng: Rng) -> float:
     if station.heterogeneous and job.server != NONE:
         return after(0.0, world.servers[job.server].service_rate, rng)
-    return after(0.0, world.visits[job.visit].service_rate, rng)
+    return rng.standard_exponential() * world.visits[job.visit].mean_service  # type: ignore[no-any-return]
 
 
 @hot
@@ -69,12 +69,14 @@ def start(world: World, station: Record, slot: int, now: float, rng: Rng) -> Non
     job.server, job.started = NONE, True
     station.unassigned += station.assigned
     if visit.service_time == NONE:
-        job.work = _work_at_rate(world, station, job, rng)
-    elif math.isnan(job.work):
-        _draw_length(world, visit, job, rng)
+        work = _work_at_rate(world, station, job, rng)
+    else:
+        if math.isnan(job.work):
+            _draw_length(world, visit, job, rng)
+        work = job.work
     job.key = key_of(station, visit, job)
     begin_spell(station, visit, job, now)
-    done = virtual_time(station, now) + job.work
+    done = virtual_time(station, now) + work
     heaps.push(world, world.heaps[visit.station], slot, done, station.tickets)
     station.tickets += 1
 
