@@ -17,12 +17,12 @@ def ours(model, completions, engine="compiled", workers=1):
     return result.run["completions"], result["system"].mean_response
 
 
-def speeds(contenders):
+def speeds(contenders, timer=timed):
     """Completions a second. The contenders take turns, so that all meet the same machine."""
     seen = {name: [] for name in contenders}
     for _ in range(ROUNDS):
         for name, (work, expected, tolerance) in contenders.items():
-            seconds, (completions, response) = timed(work)
+            seconds, (completions, response) = timer(work)
             require_close(name, response, expected, tolerance)
             seen[name].append(completions / seconds)
     return {name: statistics.median(rates) for name, rates in seen.items()}

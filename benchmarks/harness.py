@@ -1,5 +1,6 @@
 """What a benchmark reports, and how it times things."""
 
+import os
 import subprocess
 import sys
 import time
@@ -33,6 +34,13 @@ def timed(work: Callable[[], T], repeats: int = 1) -> tuple[float, T]:
         result = work()
         times.append(time.perf_counter() - started)
     return min(times), result
+
+
+def cpu_timed(work: Callable[[], T]) -> tuple[float, T]:
+    """The processor time that `work` takes, with any program that it runs, and what it returns."""
+    started = sum(os.times()[:4])
+    result = work()
+    return sum(os.times()[:4]) - started, result
 
 
 class Finished(NamedTuple):
