@@ -100,7 +100,7 @@ def in_line(build):
     import line_solver as line
 
     model, routes = line.Network("model"), {}
-    with contextlib.redirect_stdout(io.StringIO()):
+    with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
         build(line, model, routes)
         routing = model.initRoutingMatrix()
         for jobs, own in routes.items():

@@ -45,18 +45,19 @@ def _time_bin(run: Record, row: int, offset: int, time: float) -> int:
 
 @hot
 def count_response(world: World, row: int, offset: int, response: float, wait: float) -> None:
+    world.responses[_time_bin(world.run[0], row, offset, response)] += 1
     sums = world.sums[row]
     sums.response += response
     sums.wait += wait
-    world.responses[_time_bin(world.run[0], row, offset, response)] += 1
 
 
 @hot
 def count_served(world: World, row: int, offset: int, response: float, wait: float) -> None:
     """A job leaves a station, which has a histogram of waits too."""
-    world.sums[row].served += 1
+    wait_bin = _time_bin(world.run[0], row, offset, wait)
     count_response(world, row, offset, response, wait)
-    world.waits[_time_bin(world.run[0], row, offset, wait)] += wait > 0
+    world.sums[row].served += 1
+    world.waits[wait_bin] += wait > 0
 
 
 @hot

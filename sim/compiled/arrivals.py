@@ -12,7 +12,7 @@ def fires(world: World, source: Record, now: float, rng: Rng) -> bool:
     world.run[0].row = source.row
     if source.timing != Timing.POISSON:
         return _step(world, source, now, rng)
-    set_clock(world, source.clock, after(now, source.rate, rng))
+    set_clock(world, source.clock, now + rng.standard_exponential() * source.mean_gap)
     return True
 
 
@@ -53,7 +53,8 @@ def schedule_source(world: World, source: Record, now: float, rng: Rng) -> None:
             due, source.first_at_zero = now, False
     else:
         if source.timing == Timing.POISSON:
-            rate = source.rate = stream_rate(world, world.streams[source.stream])
+            rate = stream_rate(world, world.streams[source.stream])
+            source.mean_gap = 1 / rate
         elif source.timing == Timing.MARKOVIAN:
             rate = world.numbers[source.table_at + (source.phase + 1) * 2 * source.phases - 1]
         else:

@@ -163,7 +163,7 @@ STREAM = record_type(ints="modulator rate_at rate_stride sizes size size_at size
 SOURCE = record_type(
     ints="""stream clock timing choice rule route routes routes_at
         interarrival row table_at phases phase tally state""",
-    floats="rate period cycle_start entered",
+    floats="mean_gap period cycle_start entered",
     flags="first_at_zero",
 )
 

@@ -14,16 +14,16 @@ from sim.replication import EventKind
 @hot
 def account(world: World, station: Record, now: float) -> None:
     """Bring a station's integrals for all classes together up to now."""
-    sums, run = world.sums[station.row], world.run[0]
-    elapsed, station.since = now - station.since, now
+    row, jobs, elapsed, run = station.row, station.count, now - station.since, world.run[0]
+    if run.classes:  # Otherwise its one visit has the same row.
+        world.levels[row * run.level_bins + level_bin(run, jobs)] += elapsed
+    station.since = now
     station.attained += elapsed * station.share
     if station.blockers:
         station.stopped += elapsed
-    if station.count == station.capacity:
-        sums.full += elapsed
-    sums.operative += elapsed * station.operative
-    if run.classes:  # Otherwise its one visit has the same row.
-        world.levels[station.row * run.level_bins + level_bin(run, station.count)] += elapsed
+    if jobs == station.capacity:
+        world.sums[row].full += elapsed
+    world.sums[row].operative += elapsed * station.operative
 
 
 @hot
@@ -36,11 +36,10 @@ def touch(world: World, index: int, now: float) -> Record:
 @hot
 def count_jobs(world: World, station: Record, visit: Record, change: int, now: float) -> None:
     """So many jobs join a visit, or leave it."""
-    run = world.run[0]
-    elapsed, visit.since = now - visit.since, now
-    world.sums[visit.row].jobs += elapsed * visit.count
-    world.levels[visit.row * run.level_bins + level_bin(run, visit.count)] += elapsed
-    visit.count += change
+    row, jobs, elapsed, run = visit.row, visit.count, now - visit.since, world.run[0]
+    world.levels[row * run.level_bins + level_bin(run, jobs)] += elapsed
+    world.sums[row].jobs += elapsed * jobs
+    visit.since, visit.count = now, jobs + change
     station.count += change
 
 
@@ -97,7 +96,8 @@ def census_of(world: World, row: int, now: float) -> Record:
     census, sums = world.census[row], world.sums[row]
     elapsed, census.since = now - census.since, now
     sums.jobs += elapsed * census.jobs
-    sums.retrying += elapsed * census.retrying
+    if census.retrying:
+        sums.retrying += elapsed * census.retrying
     return census
 
 

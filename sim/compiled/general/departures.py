@@ -28,7 +28,7 @@ def complete(world: World, index: int, now: float, rng: Rng) -> None:
     slot = finisher(world, index)
     own = world.jobs[slot].visit
     visit, present = world.visits[own], station.count
-    stop(world, station, slot, now)
+    stop(world, station, visit, slot, now)
     unlink(world, slot)
     size = min(service_batch_size(world, visit, rng), visit.waiting + 1)
     count_jobs(world, station, visit, -size, now)

@@ -4,6 +4,8 @@ Such a job is served singly, and does not balk, renege, block or signal. There i
 log. These functions do what `deliver`, `complete` and `settle` would, with the same random numbers.
 """
 
+from sim.compiled.accounting import set_clock
+from sim.compiled.general import heaps
 from sim.compiled.general.accounting import account, count_jobs
 from sim.compiled.general.departures import count_departure
 from sim.compiled.general.disciplines import join_line
@@ -15,7 +17,7 @@ from sim.compiled.general.routing import choose
 from sim.compiled.general.scheduling import run_at, share_out, start_next
 from sim.compiled.general.service import begin_stay, start, stop
 from sim.compiled.jit import hot
-from sim.compiled.records import NONE, Rng, World
+from sim.compiled.records import NONE, Record, Rng, World
 
 
 @hot
@@ -29,7 +31,8 @@ def arrive(world: World, slot: int, now: float, rng: Rng) -> bool:
             return False
         split_or_join(world, slot, now, rng)
         return True
-    station, running = world.stations[visit.station], world.heaps[visit.station]
+    index = visit.station
+    station, running = world.stations[index], world.heaps[index]
     if station.count == station.capacity or min(station.count + 1, station.max_heap) > running.room:
         return False
     if station.preemptive and running.size >= station.places:
@@ -40,9 +43,8 @@ def arrive(world: World, slot: int, now: float, rng: Rng) -> bool:
     world.sums[visit.row].admitted += 1
     begin_stay(world, station, visit, slot, now, rng)
     if running.size < station.places:
-        start(world, station, slot, now, rng)
-        share_out(station, running)
-        run_at(world, visit.station, station.share, now)
+        start(world, station, visit, slot, now, rng)
+        _set_going(world, station, index, now)
     else:
         world.sums[visit.row].delayed += 1
         join_line(world, station, visit, slot)
@@ -55,17 +57,27 @@ def serve(world: World, index: int, slot: int, now: float, rng: Rng) -> int:
     station, job = world.stations[index], world.jobs[slot]
     visit = world.visits[job.visit]
     account(world, station, now)
-    stop(world, station, slot, now)
+    stop(world, station, visit, slot, now)
     unlink(world, slot)
     count_jobs(world, station, visit, -1, now)
     _, target = choose(world, visit.route, rng)
     if station.waiting:
         start_next(world, station, now, rng)
-    share_out(station, world.heaps[index])
-    run_at(world, index, station.share, now)
+    _set_going(world, station, index, now)
     count_departure(world, visit, job, now)
     if target == NONE:
         leave_served(world, slot, now)
         return NONE
     job.visit = world.targets[target].visit
     return slot
+
+
+@hot
+def _set_going(world: World, station: Record, index: int, now: float) -> None:
+    running = world.heaps[index]
+    if station.shares:
+        share_out(station, running)
+        run_at(world, index, station.share, now)
+    else:
+        station.in_service = running.size
+        set_clock(world, index, heaps.least_key(world, running))

@@ -1,5 +1,7 @@
 """Binary heaps of jobs, with the least (key, tie) on top. Any job can be taken out."""
 
+import math
+
 from sim.compiled.jit import cold, hot
 from sim.compiled.records import Record, World
 
@@ -9,6 +11,11 @@ LANES = 2
 @hot
 def entry_at(world: World, heap: Record, position: int) -> Record:
     return world.entries[heap.at + position]
+
+
+@hot
+def least_key(world: World, heap: Record) -> float:
+    return entry_at(world, heap, 0).key if heap.size else math.inf
 
 
 @hot

@@ -16,21 +16,23 @@ from sim.replication import EventKind
 def create(world: World, bound_for: int, number: int, now: float) -> int:
     """A job enters the network, in the class of the visit that it is bound for."""
     visit = world.visits[bound_for]
-    slot = new_job(world, now, number, world.run[0].row, visit.origin, NONE)
+    origin = visit.origin
+    slot = new_job(world, now, number, world.run[0].row, origin, NONE)
     world.jobs[slot].visit, world.jobs[slot].cycle_start = bound_for, math.nan
-    census_of(world, visit.origin, now).jobs += 1
+    census_of(world, origin, now).jobs += 1
     if not visit.closed:
-        world.sums[visit.origin].admitted += 1
+        world.sums[origin].admitted += 1
     return slot
 
 
 @hot
 def leave_served(world: World, slot: int, now: float) -> None:
     job = world.jobs[slot]
-    census = census_of(world, job.origin, now)
+    origin = job.origin
+    census = census_of(world, origin, now)
     census.jobs -= 1
-    world.sums[job.origin].served += 1
-    count_response(world, job.origin, census.time_offset, now - job.born, job.waited_before)
+    world.sums[origin].served += 1
+    count_response(world, origin, census.time_offset, now - job.born, job.waited_before)
     if world.run[0].regions:
         leave_regions(world, slot, NONE, now)
     free(world, slot)

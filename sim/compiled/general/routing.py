@@ -19,7 +19,8 @@ def choose(world: World, first_route: int, rng: Rng) -> tuple[int, int]:
     if route.targets > 1:
         target = dispatch(world, route, rng)
         position += world.targets[target].offset
-    world.routes[first_route + position].taken += 1
+        route = world.routes[first_route + position]
+    route.taken += 1
     return position, target
 
 

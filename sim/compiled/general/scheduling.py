@@ -46,8 +46,9 @@ def settle(world: World, index: int, now: float, rng: Rng) -> None:
 @hot
 def start_next(world: World, station: Record, now: float, rng: Rng) -> None:
     slot = next_job(world, station, station.visit, station.visits, rng)
-    stop_waiting(world, station, slot, now)
-    start(world, station, slot, now, rng)
+    visit = world.visits[world.jobs[slot].visit]
+    stop_waiting(world, station, visit, slot, now)
+    start(world, station, visit, slot, now, rng)
 
 
 @hot
@@ -62,7 +63,7 @@ def share_out(station: Record, running: Record) -> None:
 def run_at(world: World, index: int, speed: float, now: float) -> None:
     """Set the speed of every job in service, and the clock for the first to be done."""
     station, running = world.stations[index], world.heaps[index]
-    due = heaps.entry_at(world, running, 0).key if running.size else math.inf
+    due = heaps.least_key(world, running)
     if station.special or station.shares:  # Elsewhere, virtual time is the time itself.
         changes = speed != station.speed
         station.virtual_time = virtual_time(station, now) if changes else station.virtual_time

@@ -55,21 +55,20 @@ def _draw_length(world: World, visit: Record, job: Record, rng: Rng) -> None:
 
 
 @hot
-def _work_at_rate(world: World, station: Record, job: Record, rng: Rng) -> float:
+def _work_at_rate(world: World, station: Record, visit: Record, job: Record, rng: Rng) -> float:
     if station.heterogeneous and job.server != NONE:
         return after(0.0, world.servers[job.server].service_rate, rng)
-    return rng.standard_exponential() * world.visits[job.visit].mean_service  # type: ignore[no-any-return]
+    return rng.standard_exponential() * visit.mean_service  # type: ignore[no-any-return]
 
 
 @hot
-def start(world: World, station: Record, slot: int, now: float, rng: Rng) -> None:
+def start(world: World, station: Record, visit: Record, slot: int, now: float, rng: Rng) -> None:
     """Put a job that is in no line into service. If it needs a server of its own, that follows."""
-    job = world.jobs[slot]
-    visit = world.visits[job.visit]
+    job, running = world.jobs[slot], world.heaps[visit.station]
     job.server, job.started = NONE, True
     station.unassigned += station.assigned
     if visit.service_time == NONE:
-        work = _work_at_rate(world, station, job, rng)
+        work = _work_at_rate(world, station, visit, job, rng)
     else:
         if math.isnan(job.work):
             _draw_length(world, visit, job, rng)
@@ -77,22 +76,20 @@ def start(world: World, station: Record, slot: int, now: float, rng: Rng) -> Non
     job.key = key_of(station, visit, job)
     begin_spell(station, visit, job, now)
     done = virtual_time(station, now) + work
-    heaps.push(world, world.heaps[visit.station], slot, done, station.tickets)
     station.tickets += 1
+    heaps.push(world, running, slot, done, station.tickets)
 
 
 @hot
-def stop_waiting(world: World, station: Record, slot: int, now: float) -> None:
-    visit = world.visits[world.jobs[slot].visit]
+def stop_waiting(world: World, station: Record, visit: Record, slot: int, now: float) -> None:
     leave_line(world, station, visit, slot)
     if visit.impatient:
         _pause_patience(world, slot, now)
 
 
 @hot
-def stop(world: World, station: Record, slot: int, now: float) -> None:
+def stop(world: World, station: Record, visit: Record, slot: int, now: float) -> None:
     job = world.jobs[slot]
-    visit = world.visits[job.visit]
     heaps.remove(world, world.heaps[visit.station], slot)
     end_spell(station, visit, job, now)
     if station.assigned and job.server == NONE:
@@ -113,7 +110,7 @@ def preempt(world: World, station: Record, slot: int, rule: int, now: float, rng
         job.work = job.length
     elif rule == Interrupted.RESAMPLE:
         _forget_work(world, station, visit, job, rng)
-    stop(world, station, slot, now)
+    stop(world, station, visit, slot, now)
     join_line(world, station, visit, slot)
     if visit.impatient:
         run_patience(world, visit, slot, now, rng)
@@ -122,10 +119,11 @@ def preempt(world: World, station: Record, slot: int, rule: int, now: float, rng
 @cold
 def withdraw(world: World, station: Record, slot: int, now: float) -> int:
     """Take a job out of service or out of its line, and return it. It still counts as present."""
+    visit = world.visits[world.jobs[slot].visit]
     if world.jobs[slot].in_service:
-        stop(world, station, slot, now)
+        stop(world, station, visit, slot, now)
     else:
-        stop_waiting(world, station, slot, now)
+        stop_waiting(world, station, visit, slot, now)
     return unlink(world, slot)
 
 
@@ -136,8 +134,9 @@ def redraw(world: World, index: int, now: float, rng: Rng) -> None:
     for position in range(running.size):
         entry = heaps.entry_at(world, running, position)
         job = world.jobs[entry.job]
-        if world.visits[job.visit].service_time == NONE:
-            entry.key = virtual_time(station, now) + _work_at_rate(world, station, job, rng)
+        visit = world.visits[job.visit]
+        if visit.service_time == NONE:
+            entry.key = virtual_time(station, now) + _work_at_rate(world, station, visit, job, rng)
     heaps.reorder(world, running)
 
 
@@ -165,5 +164,4 @@ def _pause_patience(world: World, slot: int, now: float) -> None:
 @cold
 def follow_heap(world: World, index: int, clock: int) -> None:
     """Set a clock to the earliest of a heap of times."""
-    heap = world.heaps[index]
-    set_clock(world, clock, heaps.entry_at(world, heap, 0).key if heap.size else math.inf)
+    set_clock(world, clock, heaps.least_key(world, world.heaps[index]))

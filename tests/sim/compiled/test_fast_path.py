@@ -1,4 +1,4 @@
-"""The kernel's fast path changes no number."""
+"""The kernels' fast paths change no number."""
 
 import numpy as np
 import pytest
@@ -8,16 +8,22 @@ from sim.compiled.network import CompiledNetwork
 from sim.output.estimands import network_estimands
 from sim.replication import Goal, Start
 from tests.helpers.general_networks import random_network as with_general_times
+from tests.helpers.mixed_networks import random_network as with_classes
 from tests.helpers.random_models import random_network, random_station
 
 EXAMPLES = "jackson multiprocessor demo mmck closed-ring g-network shortest-queue factory"
+
+
+def flags(arrays):
+    """Each kernel keeps them in another table."""
+    return getattr(arrays, "visits", arrays.stations)["fast_path"]
 
 
 def everything_counted(model, fast_path):
     replication = CompiledNetwork(model, network_estimands(model).bins)(
         Start(np.random.SeedSequence(1))
     )
-    replication._arrays.stations["fast_path"] &= fast_path
+    flags(replication._arrays)[:] &= fast_path
     while not replication.advance(Goal(time=2000.0)):
         pass
     reading = replication.read()
@@ -26,8 +32,8 @@ def everything_counted(model, fast_path):
 
 def takes_the_fast_path(model):
     layout = CompiledNetwork(model, network_estimands(model).bins).layout
-    assert not layout.arrays(logging=True).stations["fast_path"].any()
-    return layout.arrays(logging=False).stations["fast_path"].any()
+    assert not flags(layout.arrays(logging=True)).any()
+    return flags(layout.arrays(logging=False)).any()
 
 
 def assert_unchanged(model):
@@ -59,7 +65,8 @@ def test_with_kills_at_a_timed_server_and_at_a_pool_behind_it(kills):
 
 
 @pytest.mark.parametrize(
-    ("draw", "count"), [(random_station, 150), (random_network, 150), (with_general_times, 600)]
+    ("draw", "count"),
+    [(random_station, 150), (random_network, 150), (with_general_times, 600), (with_classes, 80)],
 )
 def test_on_random_models(draw, count):
     models = list(filter(takes_the_fast_path, map(draw, range(count))))
