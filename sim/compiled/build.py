@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, ClassVar
 
@@ -294,7 +294,7 @@ class Layout(ABC):
             **batch,
         )
 
-    def _distribution(self, time: Distribution | None, *tallied_as: str) -> int:
+    def _distribution(self, time: Distribution | None, *tallied_as: Hashable) -> int:
         if time is None:
             return NONE
         name = "replay" if time.replay else time.distribution.replace("erlang", "gamma")

@@ -14,7 +14,7 @@ from sim.compiled.failure import explaining_failure
 with explaining_failure():
     import numba
     from numba.core import event
-    from numba.extending import overload
+    from numba.extending import intrinsic
 
     from sim.compiled import generators, pointers  # noqa: F401
 
@@ -54,18 +54,14 @@ def entry(function: Function) -> Function:
     return compiled  # type: ignore[no-any-return]
 
 
-def by_kernel(functions: Mapping[type, Callable[..., Any]]) -> Callable[..., Any]:
-    """For compiled code: the function that goes with the type of the first argument's tuple."""
+def by_kernel(functions: Mapping[type, Any]) -> Any:
+    """For compiled code: given a kernel's arrays, the function for the type of their tuple."""
 
-    def generic(arrays: Any, *others: Any) -> Any:
-        return functions[type(arrays)](arrays, *others)
+    def choose(typing_context: Any, arrays: Any) -> Any:
+        chosen = numba.typeof(functions[arrays.instance_class])
+        return chosen(arrays), lambda context, *_: context.get_dummy_value()
 
-    def choose(arrays, *others):  # type: ignore[no-untyped-def]
-        chosen = functions[arrays.instance_class]
-        return lambda arrays, *others: chosen(arrays, *others)
-
-    overload(generic, jit_options=_INNER)(choose)
-    return generic
+    return intrinsic(choose)
 
 
 @cache

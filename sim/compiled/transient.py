@@ -23,9 +23,9 @@ from sim.replication import NO_LIMIT, Array, Goal, Histograms, Start, StreamTota
 PROGRESS = record_type(ints="runs loaded read")
 _TIME, _EMPTY, _COLUMNS = Sum.TIME.value, Sum.EMPTY.value, len(Sum)
 
-_run_events = by_kernel({FcfsArrays: fcfs.run_events, GeneralArrays: general.run_events})
-_observe = by_kernel({FcfsArrays: fcfs.observe, GeneralArrays: general.observe})
-_restart = by_kernel({FcfsArrays: fcfs.restart, GeneralArrays: general.restart})
+_run_events_for = by_kernel({FcfsArrays: fcfs.run_events, GeneralArrays: general.run_events})
+_observe_for = by_kernel({FcfsArrays: fcfs.observe, GeneralArrays: general.observe})
+_restart_for = by_kernel({FcfsArrays: fcfs.restart, GeneralArrays: general.restart})
 
 
 class Curves:
@@ -87,17 +87,17 @@ def repeat_network(
             run.target, run.size = initial[progress.loaded, 0], initial[progress.loaded, 1]
             run.rule, completions = Rule.JOIN.value, 0
             progress.loaded += 1
-        stop = _run_events(arrays, rngs, until, completions, last_event - run.events)
+        stop = _run_events_for(arrays)(arrays, rngs, until, completions, last_event - run.events)
         if stop != Stop.GOAL.value:
             return stop  # type: ignore[no-any-return]
         if completions:
-            _observe(arrays, states[progress.read])
+            _observe_for(arrays)(arrays, states[progress.read])
             for row in range(len(accumulators)):
                 accumulators[row, _EMPTY] += arrays.levels[row, 0]
                 arrays.levels[row, 0] = 0.0
             _take_reading(curves, accumulators)
             if not progress.read:
-                _restart(arrays, fresh)
+                _restart_for(arrays)(arrays, fresh)
             last_event -= run.stations  # A reading costs about an event for each station.
             if run.events >= last_event:
                 return Stop.PAUSE.value

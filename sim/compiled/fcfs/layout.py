@@ -52,7 +52,7 @@ class FcfsLayout(Layout):
     def handles(network: Network) -> bool:
         return features(network) <= HANDLED
 
-    def arrays(self, logging: bool) -> FcfsArrays:
+    def arrays(self, logging: bool) -> Any:
         stations, system = self._constant["stations"], self._rows.system
         timed = (stations["service_time"] != NONE) | (stations["patience_time"] != NONE)
         shared = self._shared_arrays(
@@ -63,7 +63,8 @@ class FcfsLayout(Layout):
             detailed=logging or timed.any(),
         )
         shared["stations"]["fast_path"] &= not (logging or self._logs)
-        return FcfsArrays(**shared, jobs=np.zeros(0, JOB), details=np.zeros(0, JOB_DETAIL))
+        own = {"jobs": np.zeros(0, JOB), "details": np.zeros(0, JOB_DETAIL)}
+        return FcfsArrays(**shared, **own)
 
     def with_room(self, arrays: Any) -> Any:
         """Lay the rings out again, each a power of two that holds what it needs."""

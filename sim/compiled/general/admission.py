@@ -188,7 +188,8 @@ def _join_orbit(world: World, visit: Record, slot: int, now: float, rng: Rng) ->
     job.arrived = now
     _count_retrying(world, visit.row, 1, now)
     due = now + duration(world, visit.retry_time, rng)
-    heaps.push(world, world.heaps[run.orbit], slot, due, job.number)
+    run.retries += 1
+    heaps.push(world, world.heaps[run.orbit], slot, due, run.retries)
     follow_heap(world, run.orbit, run.retry_clock)
     if run.logging:
         log(world, visit, EventKind.RETRY.value, slot, 1, 0, world.stations[visit.station].count)

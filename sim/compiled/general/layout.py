@@ -37,7 +37,7 @@ class GeneralLayout(Layout):
         "rosters": records.ROSTER,
     }
 
-    def arrays(self, logging: bool) -> GeneralArrays:
+    def arrays(self, logging: bool) -> Any:
         shared = self._shared_arrays(
             records.RUN,
             **self._timers,
@@ -48,14 +48,14 @@ class GeneralLayout(Layout):
             logging=logging,
         )
         shared["visits"]["fast_path"] &= not (logging or self._network.regions)
-        return GeneralArrays(
-            **shared,
-            entries=np.zeros(0, records.ENTRY),
-            positions=np.zeros(0, np.int32),
-            families=np.zeros(0, records.FAMILY),
-            places=np.zeros(0, records.PLACE),
-            vacancies=np.zeros(len(shared["stations"]), np.int64),
-        )
+        own = {
+            "entries": np.zeros(0, records.ENTRY),
+            "positions": np.zeros(0, np.int32),
+            "families": np.zeros(0, records.FAMILY),
+            "places": np.zeros(0, records.PLACE),
+            "vacancies": np.zeros(len(shared["stations"]), np.int64),
+        }
+        return GeneralArrays(**shared, **own)
 
     def with_room(self, arrays: Any) -> Any:
         run, lists = arrays.run[0], len(self._constant["jobs"])

@@ -118,7 +118,7 @@ ROSTER = record_type(
 # `orbit` are heaps of times, each with a clock. `vacancies` stations have room for a blocked job.
 RUN = record_type(
     ints=f"""{RUN_FIELDS} job_class vacant wanted free unused shed arrived arrived_at
-        deadlines patience_clock orbit retry_clock regions vacancies""",
+        deadlines patience_clock orbit retry_clock retries regions vacancies""",
     floats="now",
     flags="started logging classes from_source",
 )

@@ -18,7 +18,7 @@ def has_room(region: Record, gate: Record) -> bool:
 @cold
 def add_spell(world: World, region: Record, rows: Record, elapsed: float) -> None:
     """Add so much time in a region's present state to the `rows`."""
-    full = True
+    full = region.gates > 0
     for index in range(region.gate, region.gate + region.gates):
         gate = world.gates[index]
         sums, room = rows[gate.row], has_room(region, gate)
