@@ -6,6 +6,7 @@ from analytic.ctmc.methods import is_plain
 from analytic.ctmc.reachability.rows import searched_output
 from analytic.ctmc.transitions import station_of
 from analytic.ctmc.truncation import Attempt
+from analytic.load.traffic import blockers
 from analytic.method import Method
 from analytic.metrics import Means, Measure, QueueLength, build_result, visits_output
 from analytic.qbd.problem import SolverOutput
@@ -64,7 +65,16 @@ def lattice_output(
     def of_visit(key: VisitKey, measure: Measure) -> float:
         return jobs[key.station].mean() if measure == "jobs" else mean(key.station, measure)
 
-    return visits_output(network, of_visit, jobs, counts_delayed=True)
+    output = visits_output(network, of_visit, jobs, counts_delayed=True)
+    streams = [*network.sources.values(), *(s for v in network.visits.values() for s in v.service)]
+    if all(stream.batch.single or stream.batch.geometric is None for stream in streams):
+        return output
+    # A geometric batch moves a job at a time. Its first cannot know that its last will fill a
+    # station that blocks itself, and so stop it.
+    metrics = {name: dict(own) for name, own in output.metrics.items()}
+    for name in (name for name in network.stations if name in blockers(network, name)):
+        del metrics[name]["p_wait"]
+    return output._replace(metrics=metrics)
 
 
 def _output(model: Network | Strip, attempt: Attempt) -> SolverOutput:

@@ -133,8 +133,12 @@ class Queue:
 
     def first_line(self, choices: Choices, runs: Runs[Job]) -> Line:
         servers = choices.draw([(p, n) for n, p in enumerate(self.servers.initial.tolist()) if p])
-        entries = tuple((self._entry(job), count) for job, count in runs)
-        return _settled(Rearrangement(choices, self, Line(servers, entries)))
+        line = Line(servers)
+        for job, count in runs:  # Each class arrives as a batch, in the order of the classes.
+            work = Rearrangement(choices, self, line)
+            work.runs.append((self._entry(job), count))
+            line = _settled(work)
+        return line
 
     def _entry(self, job: Job) -> Entry:
         return Entry(job, SERVING if self.shares else WAITING)

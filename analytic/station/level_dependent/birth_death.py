@@ -81,7 +81,7 @@ def tridiagonal(up: Array, down: Array, leaving: Array, inflows: Array) -> Array
     from scipy.linalg.lapack import dgtsv
 
     if len(leaving) == 1:
-        return inflows / leaving[0]
+        return inflows / float(leaving[0])
     return np.asarray(dgtsv(-up, leaving, -down, inflows)[3])
 
 

@@ -64,7 +64,7 @@ def first_top(rates: Rates, retry_rate: float) -> int:
     """A guess at the largest orbit to list. Far out, its distribution is negative binomial."""
     assert rates.capacity
     jobs = np.array([rates.capacity - 1, rates.capacity])
-    nearly_full, full = rates.leaving(jobs, np.minimum(jobs, rates.servers))
+    nearly_full, full = map(float, rates.leaving(jobs, np.minimum(jobs, rates.servers)))
     if not 0 < rates.arrival < full:
         return 1
     shape = max(rates.arrival - nearly_full, 0.0) / retry_rate + 1
