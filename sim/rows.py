@@ -47,12 +47,21 @@ class Rows:
         self._open_origins: list[int] = []
         #: The system rows that stand for a whole chain, and the rows of that chain's visits.
         self._chains: dict[int, list[int]] = {}
+        #: For those of them whose jobs never split, the rows of every place where one can wait.
+        self._waiting: dict[int, list[int]] = {}
+        places = {*network.stations, *network.regions}
         for chain in visits.chains:
             keys = (VisitKey(SYSTEM, name) for name in chain.classes)
             origins = [self._rows[key] for key in keys if key in self._rows]
             self._open_origins += origins if chain.population is None else []
             if len(origins) == 1:
                 self._chains[origins[0]] = [self[key] for key in chain.keys]
+            if len(origins) == 1 and not network.forks:
+                self._waiting[origins[0]] = [
+                    row
+                    for (name, job_class), row in self._rows.items()
+                    if name in places and job_class in chain.classes
+                ]
 
     def __getitem__(self, key: VisitKey | str) -> int:
         """A class in which no job enters has the system row of the first origin in its chain."""
@@ -72,6 +81,9 @@ class Rows:
     def complete(self, sums: Array) -> None:
         """Fill in what follows from the engine's own sums, over whatever it has left there."""
         sums[self._open_origins, Sum.CYCLES] = sums[self._open_origins, Sum.SERVED]
+        # An engine credits a wait when it ends, and that of a job that starves never does.
+        for origin, rows in self._waiting.items():
+            sums[origin, Sum.WAITING] = sums[rows][:, [Sum.WAITING, Sum.RETRYING]].sum()
         if len(self.parts):
             sums[:, BY_CLASS] = self._add_classes(sums[:, BY_CLASS])
         stations, system = sums[self.stations], sums[self.system]

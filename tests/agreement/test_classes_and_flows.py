@@ -66,7 +66,7 @@ def assert_engine_agrees(model, engine, seed, completions):
 
 
 @pytest.mark.parametrize("engine", ENGINES)
-@pytest.mark.parametrize(("draw", "seed"), [(random_classes, 59), (random_flows, 64)])
+@pytest.mark.parametrize(("draw", "seed"), [(random_classes, 21), (random_flows, 64)])
 def test_engines_agree_with_the_chain(draw, seed, engine):
     assert_engine_agrees(draw(seed), engine, seed, COMPLETIONS[engine] // 10)
 
