@@ -59,7 +59,7 @@ def _entry(name: str, item: Any) -> Iterator[str]:
     yield f"### `{name}`"
     if not inspect.isclass(item):
         yield _signature(f"spectraq.{name}", item)
-    elif (parent := item.__base__.__name__) in spectraq.__all__:
+    elif (parent := item.__mro__[1].__name__) in spectraq.__all__:
         yield f"A kind of [`{parent}`](#{parent.lower()})."
     yield _markdown(item)
     for member in MEMBERS.get(name, ()):
