@@ -11,6 +11,10 @@ from tests.helpers.support import ENGINES, assert_covers, simulate, values
 KNOWN = tomllib.loads((Path(__file__).parent / "known_values.toml").read_text())["known"]
 #: These mix so slowly that CI takes them at a coarser precision.
 SLOW = {"multiprocessor", "reboot", "bursty"}
+LONG_IN_SIMPY = {
+    *("blocking-tandem", "gamma-service", "g-queue-two-streams", "jackson", "reboot"),
+    *("unlike-fcfs", "unlike-non-preemptive"),
+}
 
 
 def cases(wanted):
@@ -35,6 +39,8 @@ def test_solvers(known, method):
 
 @pytest.mark.parametrize(("known", "engine"), cases(lambda method: method in ENGINES))
 def test_engines(known, engine):
+    if engine == "simpy" and known["example"] in LONG_IN_SIMPY:
+        pytest.skip("test_engines_closely runs it, among the studies")
     coarse = {"compiled": 0.04, "simpy": 0.15}[engine] if known["example"] in SLOW else None
     result = simulate(model_of(known), engine, precision=coarse)
     assert_covers(result, known["values"])
