@@ -17,7 +17,14 @@ import numpy as np
 from analytic.runtime import budget
 from scenarios.errors import LimitError
 from scenarios.installation import search_path
-from scenarios.process import Subprocess, UnsendableError, packed, tell_parent, unpacked
+from scenarios.process import (
+    Subprocess,
+    UnsendableError,
+    WorkerLostError,
+    packed,
+    tell_parent,
+    unpacked,
+)
 
 T = TypeVar("T")
 
@@ -111,10 +118,10 @@ class _Child(Subprocess):
                     started = True
                     if activity:
                         budget.report(activity)
-                case Exception() if started:
+                case WorkerLostError() if started:
                     raise LimitError(
-                        "The solver's process ended, perhaps for lack of memory. "
-                        "Make the model smaller, or simulate."
+                        f"The solver's process ended {self.cause_of_death()}. "
+                        "Make the model smaller, try another method, or simulate."
                     )
                 case Exception():
                     raise UnsendableError
