@@ -1,5 +1,6 @@
 """The `spectraq` command. Each subcommand is a function in a module of this package."""
 
+import errno
 import os
 import sys
 from typing import Annotated
@@ -67,6 +68,14 @@ def main() -> None:
     except MemoryError:
         say("error: There is not enough memory for this model. Make it smaller.")
         sys.exit(NO_TRUSTWORTHY_ANSWER)
-    except BrokenPipeError:
+    except OSError as error:
+        if not _is_closed_pipe(error):
+            raise
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(141)
+
+
+def _is_closed_pipe(error: OSError) -> bool:
+    """Windows may call it an invalid argument."""
+    on_windows = sys.platform == "win32" and error.errno == errno.EINVAL and not error.filename
+    return on_windows or isinstance(error, BrokenPipeError)

@@ -6,13 +6,13 @@ counts only once its newline is written, so a kill at any moment loses no finish
 
 import json
 import os
-import sys
 from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
 from scenarios.errors import UsageError
 from validation.compare.verdicts import ComparedRow
+from validation.sweep.lock import try_lock
 from validation.sweep.point import Gap, PointResult
 
 SUFFIX = ".points.jsonl"
@@ -29,7 +29,9 @@ class Journal:
             self._file = self._path.open("a+b")
         except OSError as error:
             raise self._unwritable(error) from None
-        self._lock()
+        if not try_lock(self._file):
+            self._file.close()
+            raise UsageError(f"Another sweep is writing {out}. Wait, or name another --out.")
         #: The result of each finished point, by its key.
         self.found: dict[str, PointResult] = {}
 
@@ -96,19 +98,6 @@ class Journal:
             self._file.flush()
         except OSError as error:
             raise self._unwritable(error) from None
-
-    def _lock(self) -> None:
-        if sys.platform != "win32":
-            import fcntl
-
-            try:
-                fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                self._file.close()
-                problem = f"Another sweep is writing {self._out}. Wait, or name another --out."
-                raise UsageError(problem) from None
-            except OSError:
-                pass  # Some network file systems have no locks.
 
     def _unwritable(self, error: OSError) -> UsageError:
         return UsageError(f"Cannot write {self._path}: {error.strerror}. Choose another place.")
