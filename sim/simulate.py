@@ -20,9 +20,11 @@ from sim.output.regimes import TwoStarts, is_congested, started
 from sim.output.samples import Sample, measured
 from sim.output.specs import is_unvisited
 from sim.output.stopping_rule import REPLICATIONS, Outcome, RunLengthControl, streams_for
-from sim.parallel.delegated import ReplayedWorker, TravellingWorker, as_executor, width
+from sim.parallel.cores import available_cores
+from sim.parallel.delegated import ReplayedWorker, TravellingWorker
+from sim.parallel.executors import as_executor, width
 from sim.parallel.stopwatch import Stopwatch
-from sim.parallel.workers import WorkerPool, available_cores
+from sim.parallel.workers import WorkerPool
 from sim.replication import CLOCK_STEPS, Listener, Maker, Start
 from sim.settings import Settings
 
@@ -80,11 +82,8 @@ def worker_pool(maker: Maker, starts: Sequence[Start], settings: Settings) -> Wo
         workers = 1 if is_simpy and listened_to else settings.workers or available_cores()
         return WorkerPool(maker, starts, workers, remote=is_simpy)
     executor = as_executor(settings.executor)
-    make_worker = (
-        partial(ReplayedWorker, executor, settings.time_limit)
-        if is_simpy
-        else partial(TravellingWorker, executor)
-    )
+    kind = ReplayedWorker if is_simpy else TravellingWorker
+    make_worker = partial(kind, executor, settings.time_limit)
     workers = settings.workers or width(executor) or len(starts)
     return WorkerPool(maker, starts, workers, remote=False, make_worker=make_worker)
 

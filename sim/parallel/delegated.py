@@ -1,7 +1,8 @@
 """Replications on a concurrent.futures executor, whose workers remember nothing for us.
 
 Every task is a pure function of its arguments. An executor that loses a worker can therefore run
-the task again elsewhere, and the numbers are those of a local run.
+the task again elsewhere, and the numbers are those of a local run. No wait here is longer than a
+moment, so time limits and Ctrl-C hold even if the executor never answers.
 """
 
 import pickle
@@ -10,47 +11,24 @@ import time
 import zlib
 from collections import OrderedDict
 from collections.abc import Sequence
-from concurrent.futures import CancelledError, Executor, Future, wait
+from concurrent.futures import Executor, Future, wait
 from contextlib import suppress
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
-from scenarios.errors import SpectraqError
 from scenarios.process import WorkerLostError
+from sim.parallel.executors import cancel, result_of, submit
 from sim.parallel.workers import SHIFT_SECONDS, Segment, Worker
 from sim.replication import Goal, Histograms, Maker, Start
 
-T = TypeVar("T")
 Goals = Sequence[Sequence[Goal]]
 
 #: Long enough to outweigh the cost of sending replications there and back.
 REMOTE_SHIFT_SECONDS = 2.0
+#: When a run is stopped, a shift that is out has this long to come back.
+GRACE_SECONDS = 0.5
 MAX_REMEMBERED = 32
-
-
-def as_executor(executor: Any) -> Executor:
-    """A Dask client may stand for its executor."""
-    is_client = hasattr(executor, "get_executor")
-    return executor.get_executor(pure=False) if is_client else executor  # type: ignore[no-any-return]
-
-
-def width(executor: Executor) -> int | None:
-    """How many tasks the executor runs at once, if it tells, as the standard ones do."""
-    return getattr(executor, "_max_workers", None)
-
-
-def result_of(future: Future[T]) -> T:
-    """The result of a task that hands back, and does not raise, any error but ours."""
-    try:
-        return future.result()
-    except (SpectraqError, MemoryError):
-        raise
-    except (Exception, CancelledError) as error:
-        raise WorkerLostError(
-            f"The executor could not finish a task ({type(error).__name__}: {error}). "
-            "Check that its workers are running, and have this version of spectraq."
-        ) from error
 
 
 class TravellingWorker:
@@ -59,26 +37,51 @@ class TravellingWorker:
     They travel together, so that the tables that they share are sent once.
     """
 
-    def __init__(self, executor: Executor, maker: Maker, starts: Sequence[Start]) -> None:
-        self._executor, self._worker, self._done = executor, Worker(maker, starts), 0.0
+    def __init__(
+        self, executor: Executor, time_limit: float, maker: Maker, starts: Sequence[Start]
+    ) -> None:
+        self._executor, self._deadline = executor, time.perf_counter() + time_limit
+        self._worker, self._done = Worker(maker, starts), 0.0
+        self._future: Future[tuple[bytes, float]] | None = None
 
     def assign(self, goals: Goals) -> None:
         self._worker.assign(goals)
         self._done = 0.0
 
     def work(self) -> float:
-        if self._done < 1:
-            packed, self._done = result_of(self._executor.submit(_shift, _packed(self._worker)))
-            self._worker = _unpacked(packed)
+        end = time.perf_counter() + SHIFT_SECONDS
+        while self._done < 1 and (now := time.perf_counter()) < end:
+            if not self._future:
+                seconds = min(max(self._deadline - now, SHIFT_SECONDS), REMOTE_SHIFT_SECONDS)
+                self._future = submit(self._executor, _shift, _packed(self._worker), seconds)
+            self._take_back(end - now)
         return self._done
 
     def collect(self) -> list[Segment]:
+        """A shift that does not come back counts for nothing."""
+        with suppress(WorkerLostError):
+            self._take_back(GRACE_SECONDS)
+        self.close()
         return self._worker.collect()
 
+    def close(self) -> None:
+        future, self._future = self._future, None
+        cancel([future] if future else [])
 
-def _shift(packed: bytes) -> tuple[bytes, float]:
+    def _take_back(self, seconds: float) -> None:
+        if (future := self._future) and _is_done(future, seconds):
+            packed, self._done = result_of(future)
+            self._worker, self._future = _unpacked(packed), None
+
+
+def _is_done(future: Future[Any], seconds: float) -> bool:
+    wait([future], seconds)
+    return future.done()  # `wait` overlooks a cancelled task that its executor has not yet met.
+
+
+def _shift(packed: bytes, seconds: float) -> tuple[bytes, float]:
     worker = _unpacked(packed)
-    done = worker.work(REMOTE_SHIFT_SECONDS)
+    done = worker.work(seconds)
     return _packed(worker), done
 
 
@@ -99,6 +102,7 @@ class ReplayedWorker:
         self._executor, self._deadline = executor, time.perf_counter() + time_limit
         self._origin = secrets.token_hex(16), pickle.dumps((maker, starts))
         self._rounds: list[Goals] = []
+        self._future: Future[list[Segment] | None] = Future()
         unstarted = Worker(maker, starts)
         unstarted.assign([[Goal()] for _ in starts])
         self._latest = unstarted.collect()
@@ -106,7 +110,7 @@ class ReplayedWorker:
     def assign(self, goals: Goals) -> None:
         self._rounds = [*self._rounds, goals]
         seconds = self._deadline - time.perf_counter() + REMOTE_SHIFT_SECONDS
-        self._future = self._executor.submit(_replay, *self._origin, self._rounds, seconds)
+        self._future = submit(self._executor, _replay, *self._origin, self._rounds, seconds)
 
     def work(self) -> float:
         wait([self._future], SHIFT_SECONDS)
@@ -118,8 +122,11 @@ class ReplayedWorker:
             Segment(readings[-1:], Histograms(*map(np.zeros_like, histograms)))
             for readings, histograms in self._latest
         ]
-        self._future.cancel()
+        self.close()
         return self._latest
+
+    def close(self) -> None:
+        cancel([self._future])
 
     def _segments(self) -> list[Segment] | None:
         return result_of(self._future) if self._future.done() else None

@@ -5,7 +5,6 @@ on how many workers there are. Work is done in short shifts, between which the c
 progress or stop.
 """
 
-import os
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -60,6 +59,9 @@ class Worker:
             unfinished = [each.read()] if len(readings) < len(goals) else []
             segments.append(Segment([*readings, *unfinished], each.take_histograms()))
         return segments
+
+    def close(self) -> None:
+        """Nothing is held but memory."""
 
 
 class RemoteWorker:
@@ -132,10 +134,5 @@ class WorkerPool:
 
     def __exit__(self, *_: object) -> None:
         for worker in self._workers:
-            if isinstance(worker, RemoteWorker):
-                worker.close()
+            worker.close()
         self._threads.shutdown()
-
-
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -192,7 +192,8 @@ def as_keywords(given: dict[str, Any]) -> Iterator[Any]:
     if "option" in given:
         given["method_options"] = take_method_options(given)
     address = given.pop("scheduler")
-    with nullcontext() if address is None else connected(address) as executor:
+    cluster = nullcontext() if address is None else connected(address, given.get("max_time"))
+    with cluster as executor:
         yield given | {"executor": executor}
 
 

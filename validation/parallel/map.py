@@ -1,18 +1,27 @@
 """Runs one function on many items: here, in local processes, or on any executor."""
 
-import sys
+import math
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Collection, Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import closing
 from typing import Any, NamedTuple, TypeVar
 
-from analytic.plugins import USER_MODULE
-from scenarios.process import Subprocess, UnsendableError, WorkerLostError, packed, unpacked
-from sim.parallel.delegated import as_executor, result_of, width
-from sim.parallel.workers import available_cores
+from scenarios.process import Subprocess, UnsendableError, WorkerLostError
+from sim.parallel.cores import available_cores
+from sim.parallel.executors import (
+    DaskExecutor,
+    as_executor,
+    cancel,
+    differences,
+    result_of,
+    submit,
+    versions,
+    width,
+)
+from validation.parallel.sending import Parcel, parcel
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
@@ -23,6 +32,10 @@ WORTH_WORKERS_SECONDS = 2.0
 BATCH_SECONDS = 0.25
 MAX_BATCH = 100
 MAX_TASKS = 512
+#: A wait with no limit would be deaf to Ctrl-C on Windows.
+POLL_SECONDS = 0.2
+#: The longest wait for a scheduler to say whether it has workers.
+REPLY_SECONDS = 10.0
 
 
 def completed(
@@ -32,12 +45,13 @@ def completed(
     workers: int | None = None,
     executor: Executor | None = None,
     note: Callable[[str], None] = lambda text: None,
+    max_wait: float | None = None,
 ) -> Generator[tuple[int, Answer], None, None]:
     """Each item's index and answer, once, in the order in which they are finished.
 
     `work` must be a pure function, as it is run again if a worker is lost. It may be a lambda or
     a closure. If it cannot be sent to the workers it is run here, and `note` is told why. Close
-    the generator to stop the work.
+    the generator to stop the work. `max_wait` limits the wait on a cluster with no workers.
     """
     waiting = deque(range(len(items)))
     if executor is None and workers is None and available_cores() > 1:
@@ -45,7 +59,7 @@ def completed(
     count = min(workers or available_cores(), len(waiting))
     try:
         if executor is not None and waiting:
-            yield from _spread(as_executor(executor), work, items, waiting)
+            yield from _spread(as_executor(executor), work, items, waiting, max_wait)
         elif count > 1:
             with closing(ProcessPool(count)) as pool:
                 yield from _spread(pool, work, items, waiting)
@@ -122,46 +136,74 @@ def _while_quick(
 
 
 def _spread(
-    executor: Executor, work: Callable[[Item], Answer], items: Sequence[Item], waiting: deque[int]
+    executor: Executor,
+    work: Callable[[Item], Answer],
+    items: Sequence[Item],
+    waiting: deque[int],
+    max_wait: float | None = None,
 ) -> Iterator[tuple[int, Answer]]:
     """Whatever is unfinished when this raises is left in `waiting`."""
-    packed_work, size = _packed(work), 1
+    sent_work, size = parcel(work), 1
     most = 2 * (width(executor) or MAX_TASKS // 2)
     running: dict[Future[_Report], list[int]] = {}
     try:
         while waiting or running:
             while waiting and len(running) < most:
                 batch = [waiting[i] for i in range(min(size, 1 + len(waiting) // most))]
-                task = executor.submit(_run_batch, packed_work, _packed([items[i] for i in batch]))
+                sent_items = parcel([items[i] for i in batch])
+                task = submit(executor, _run_batch, sent_work, sent_items, versions())
                 running[task] = [waiting.popleft() for _ in batch]
-            for task in wait(running, return_when=FIRST_COMPLETED).done:
-                report, batch = result_of(task), running.pop(task)
+            errors = []  # They wait until every answer that has come is handed on.
+            for task in _finished(executor, running, max_wait):
+                report, batch = _report_of(task), running.pop(task)
                 waiting.extendleft(reversed(batch[len(report.answers) :]))
                 yield from zip(batch, report.answers, strict=False)
                 if report.error:
-                    raise report.error
+                    errors.append(report.error)
                 fitting = BATCH_SECONDS * len(report.answers) / max(report.seconds, 1e-6)
                 size = min(max(int(fitting), 1), MAX_BATCH)
+            if errors:
+                raise errors[0]
     finally:
-        for task, batch in running.items():
-            task.cancel()
+        cancel(running)
+        for batch in running.values():
             waiting.extend(batch)
 
 
-def _packed(thing: Any) -> bytes:
-    import cloudpickle  # type: ignore[import-untyped]
+def _finished(
+    executor: Executor, tasks: Collection[Future[_Report]], max_wait: float | None
+) -> list[Future[_Report]]:
+    """Wait for one task at least. A cluster would keep them for ever if it had no workers."""
+    cluster = executor if isinstance(executor, DaskExecutor) else None
+    patience = min(max_wait or math.inf, cluster.max_wait) if cluster else math.inf
+    since = time.monotonic()
+    while not (done := [task for task in tasks if task.done()]):
+        if cluster and time.monotonic() > since + patience:
+            if not cluster.has_workers(REPLY_SECONDS):
+                raise WorkerLostError(
+                    f"The cluster has finished nothing for {patience:g} s, and has no workers or "
+                    "does not answer. Check that its scheduler and workers are running."
+                )
+            since = time.monotonic()
+        wait(tasks, POLL_SECONDS, FIRST_COMPLETED)
+    return done
 
-    for name, module in list(sys.modules.items()):
-        if name.startswith(USER_MODULE):  # The workers need not have the user's file.
-            cloudpickle.register_pickle_by_value(module)
-    return packed(thing)
 
-
-def _run_batch(packed_work: bytes, packed_items: bytes) -> _Report:
+def _report_of(task: Future[_Report]) -> _Report:
     try:
-        work, items = unpacked(packed_work), unpacked(packed_items)
-    except UnsendableError as error:
+        return result_of(task)
+    except WorkerLostError as error:
         return _Report([], 0.0, error)
+
+
+def _run_batch(sent_work: Parcel, sent_items: Parcel, senders: dict[str, str]) -> _Report:
+    try:
+        work, items = sent_work.opened(), sent_items.opened()
+    except UnsendableError as error:
+        unlike = differences(senders)
+        return _Report(
+            [], 0.0, UnsendableError(f"{error}; they have {unlike}") if unlike else error
+        )
     answers, started, failure = [], time.perf_counter(), None
     with _ONE_BLAS_THREAD:
         for item in items:

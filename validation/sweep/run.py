@@ -15,7 +15,7 @@ from scenarios.results.selection import EVERY_METRIC, is_time_percentile, percen
 from scenarios.results.table import METRICS
 from scenarios.version import __version__
 from sim.engines import estimands_of
-from sim.parallel.workers import available_cores
+from sim.parallel.cores import available_cores
 from sim.settings import Settings
 from sim.simulate import SIMULATION, prepared_maker, with_usable_engine
 from validation.compare.methods import ALL, AUTO, named
@@ -125,6 +125,7 @@ def sweep(
             workers=settings.workers,
             executor=executor,
             note=notes.append,
+            max_wait=settings.max_time,
         )
         order, next_save = list(left), 0.0
         try:

@@ -1,6 +1,7 @@
 import json
 import os
 import re
+import signal
 import subprocess
 import sys
 import threading
@@ -140,3 +141,39 @@ def test_a_real_cluster_gives_the_local_numbers_though_a_worker_is_killed(
         scheduler.wait()
         monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.2)
         assert "no Dask scheduler" in cli(f"simulate demo --scheduler {address}").err
+
+
+@pytest.mark.study
+@pytest.mark.skipif(sys.platform == "win32", reason="It sends Unix signals.")
+@pytest.mark.parametrize("fate", ["SIGKILL", "SIGSTOP"])
+def test_a_scheduler_that_dies_or_freezes_gives_one_error_and_loses_no_point(tmp_path, fate):
+    pytest.importorskip("distributed")
+    with ExitStack() as stack:
+        log, worker_log = tmp_path / "scheduler.log", tmp_path / "worker.log"
+        scheduler = start(stack, log, "scheduler", "--port", "0")
+        address = await_line(scheduler, log, r"Scheduler at:\s+(tcp://127\.0\.0\.1:\d+)")
+        worker = start(stack, worker_log, "worker", address, "--no-nanny", "--nthreads=1")
+        await_line(worker, worker_log, "(Registered to)")
+        (tmp_path / "mine.py").write_text(
+            "import time\n\ndef slow(model):\n    time.sleep(0.5)\n    return 1\n"
+        )
+        line = (
+            "sweep demo --vary arrival_rate=1:2:200 --method mine.py:slow --out a.csv --simulate "
+            f"--engine simpy --completions 100 --max-time 8 --scheduler {address}"
+        )
+        sweep = subprocess.Popen(
+            [sys.executable, "-m", "spectraq", *line.split()],
+            cwd=tmp_path,
+            env=os.environ | {"PYTHONPATH": str(ROOT)},
+            stderr=subprocess.PIPE,
+            text=True,
+        )
+        stack.callback(sweep.kill)
+        while not (tmp_path / "a.csv").exists():
+            assert sweep.poll() is None, sweep.stderr.read()
+            time.sleep(0.05)
+        scheduler.send_signal(signal.Signals[fate])
+        _, error = sweep.communicate(timeout=60)
+    assert (sweep.returncode, error.count("\n")) == (3, 1), error
+    assert "scheduler and workers are running" in error
+    assert "slow" in (tmp_path / "a.csv").read_text()
