@@ -1,15 +1,31 @@
 PYTHON ?= python3
+NEWEST_PYTHON ?= $(shell for minor in $$(seq 30 -1 11); do \
+	python3.$$minor -c '' 2>/dev/null && echo python3.$$minor && break; done)
+TESTS ?= -n auto --maxprocesses 8
 BIN := .venv/bin
 MKDOCS := NO_MKDOCS_2_WARNING=1 $(BIN)/python -m mkdocs
 PACKAGES := spectraq validation sim analytic scenarios
 
-.PHONY: demo test lint studies coverage bench schema docs serve-docs renew-docs
+.PHONY: demo test test-oldest test-newest lint studies coverage bench schema docs serve-docs renew-docs
 
 demo: .venv/with-package
 	$(BIN)/spectraq compare demo --seed 1
 
 test: .venv/with-dev
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 8
+
+# These two make a fresh environment each time. TESTS narrows what they run.
+test-oldest:
+	$(PYTHON) -m venv --clear .venv-oldest
+	.venv-oldest/bin/python tests/helpers/oldest_versions.py > .venv-oldest/constraints.txt
+	.venv-oldest/bin/pip install --quiet --constraint .venv-oldest/constraints.txt --editable ".[dev]"
+	OPENBLAS_NUM_THREADS=1 .venv-oldest/bin/pytest -q $(TESTS)
+
+test-newest:
+	$(NEWEST_PYTHON) -m venv --clear .venv-newest
+	.venv-newest/bin/python --version
+	.venv-newest/bin/pip install --quiet --editable ".[dev]"
+	OPENBLAS_NUM_THREADS=1 .venv-newest/bin/pytest -q $(TESTS)
 
 lint: .venv/with-dev
 	$(BIN)/ruff check .
