@@ -17,14 +17,14 @@ ROUNDING_ERROR = 1e-11
 
 _NUMBER = re.compile(r"[-+]?\d+(?:,\d{3}(?!\d))*(?:\.\d+)?(?:e[-+]?\d+)?")
 _DURATION = re.compile(rf"{_NUMBER.pattern}\s+(?:[µm]?s|min|seconds?|minutes?)\b")
-_TOKEN = re.compile(rf"\.\.\.|{_NUMBER.pattern}|\w+|\S")
+_TOKEN = re.compile(rf"[-+]?\.\.\.|{_NUMBER.pattern}|\w+|\S")
 
 
 def matches(shown: str, printed: str) -> bool:
     actual = _tokens(printed)
     ends = {0}
     for token in _tokens(shown):
-        if token == ELLIPSIS and ends:
+        if token.endswith(ELLIPSIS) and ends:
             ends = set(range(min(ends), len(actual) + 1))
         else:
             ends = {at + 1 for at in ends if at < len(actual) and _same(token, actual[at])}

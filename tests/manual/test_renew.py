@@ -14,6 +14,7 @@ from manual.renew import renew
         ("residual 3e-16", "residual 1.1e-15"),
         ("a\n...\nd", "a\nb\nc\nd"),
         ("...", ""),
+        ("off by -...%", "off by -12.1%"),
     ],
 )
 def test_outputs_match(shown, printed):
