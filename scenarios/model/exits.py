@@ -62,7 +62,10 @@ def constants(network: "Network", name: str, job_class: str | None) -> dict[str,
     """The metrics of one row that the structure fixes in the long run."""
     visits = network.visits
     if name in network.regions:
-        return {} if network.regions[name].when_full == "lose" else {"loss_probability": 0.0}
+        region = network.regions[name]
+        if not any(name in node.regions for node in visits.nodes.values()):
+            return {"p_full": 0.0, "loss_probability": 0.0}
+        return {} if region.when_full == "lose" else {"loss_probability": 0.0}
     if name == SYSTEM:
         keys = visits.chain_of(job_class).keys if job_class else visits
         fixed = _unused_exits(network, [visits[key] for key in keys])

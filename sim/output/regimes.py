@@ -117,7 +117,7 @@ def depth(network: Network, visit: Visit) -> int:
     station = network.stations[visit.key.station]
     delays = [time.expectation for time in (visit.patience, visit.retry) if time]
     delays += [1 / visit.patience_rate] if visit.patience_rate else []
-    away = np.nan_to_num(sum(delays) * service_rate(station, visit))
+    away = min(sum(delays) * service_rate(station, visit), MAX_JOBS) if delays else 0.0
     onset = max(len(station.speed), len(visit.balking)) + station.server_count * (1 + away)
     each = (station.capacity or 0) + DEPTH * onset + MIN_JOBS
     return int(min(each * station.copy_count, MAX_JOBS / len(network.visits.at(visit.key.station))))

@@ -47,6 +47,7 @@ def marker(index: int) -> str:
 
 
 def is_own(method: str) -> bool:
+    """Whether it is a user's, and not built in."""
     return method not in (*_BUILT_IN, SIMULATION)
 
 

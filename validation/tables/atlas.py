@@ -10,7 +10,7 @@ from scenarios.results.layout import Grid, Hint, Part, Title, View, layout
 from validation.atlas.result import Atlas
 from validation.atlas.summary import AtlasRow
 
-_HEADINGS = ("method", "median", "p90", "worst", "on no.", "station p90", "not answered")
+_HEADINGS = ("method", "median", "p90", "worst", "worst on", "station p90", "not answered")
 
 
 @layout.register

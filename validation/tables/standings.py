@@ -3,11 +3,10 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from analytic.registry import METHODS
 from scenarios.results.formatting import percent
-from sim.simulate import SIMULATION
 from validation.compare.result import PDF_DRIVEN, Comparison
 from validation.compare.verdicts import ComparedRow, Verdict
+from validation.plots.style import is_own
 from validation.report.text import every_row, listed, rows_shown
 from validation.tables.common import answer_in_words, key_figures
 
@@ -65,11 +64,6 @@ def conclusion(comparison: Comparison, metrics: Sequence[str] = ()) -> str:
     if comparison.failures:
         sentences.append("The comparison fails.")
     return " ".join(sentences)
-
-
-def is_own(method: str) -> bool:
-    """Whether it is a user's, and not built in."""
-    return method not in (*METHODS, SIMULATION, PDF_DRIVEN)
 
 
 def _worst_row(rows: Sequence[ComparedRow]) -> ComparedRow:
