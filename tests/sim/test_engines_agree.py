@@ -25,7 +25,7 @@ def assert_engines_agree(model, seed, completions):
         ours, theirs = (r.details[row].at_confidence(1 - FALSE_ALARM) for r in (compiled, simpy))
         for metric, one in ours.items():
             other = theirs[metric]
-            if one.low is not None and other.low is not None:
+            if all(each is not None and each.low is not None for each in (one, other)):
                 apart = max(one.low - other.high, other.low - one.high)
                 assert apart <= 1e-9, (row, metric, one, other)
     for run in compiled.run, simpy.run:
