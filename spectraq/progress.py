@@ -29,7 +29,7 @@ class TerminalMonitor:
 
     def compiling(self) -> None:
         once = "" if disk_cache.problems else ", and happens only once"
-        message = f"Compiling the simulator. This takes some 15 seconds{once}."
+        message = f"Compiling the simulator. This takes 20 to 40 seconds{once}."
         print(message, file=sys.stderr, flush=True)
 
     def update(self, activity: str, share_done: float | None) -> None:

@@ -1,6 +1,7 @@
 """What flow control must satisfy across a network, beyond each part's own rules."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from functools import partial
 from graphlib import CycleError, TopologicalSorter
 from typing import TYPE_CHECKING, TypeVar
 
@@ -59,16 +60,30 @@ def admission_faults(network: "Network") -> Iterator[Fault]:
         if visit.when_full == "retry" and not visit.retry:
             problem = "needs the time between attempts. Add a retry_rate above zero, or retry_time."
             yield Fault(problem, path_of(network, key, "when_full"), "retry")
-    overflows = {k: targets_of(v.overflow_routes) for k, v in visits.items() if not v.max_retries}
-    if loop := _cycle(overflows):
-        problem = f"can pass a job round {_names(loop)} for ever, in no time. Break the loop."
-        yield Fault(problem, path_of(network, loop[0], "overflow_to"))
+    for key in visits:
+        if key in (loop := reachable(_overflows(visits[key]), partial(_at_once, visits))):
+            problem = f"can pass a job round {_names(loop)} for ever, in no time. Break the loop."
+            yield Fault(problem, path_of(network, key, "overflow_to"))
+            break
     takes_time = [key for key, visit in visits.items() if not visit.instant]
     ends = [key for key, n in visits.nodes.items() if leaves(getattr(n, "routes", ()))]
     free = set(visits.upstream([*takes_time, *ends]))
     if stuck := [key for key in visits if key not in free]:
         problem = f"takes no time, and jobs go round {_names(stuck)} for ever. Give one a time."
         yield Fault(problem, path_of(network, stuck[0], "service"))
+
+
+def _overflows(visit: Visit) -> list[VisitKey]:
+    """Where a job that is turned away goes at once, without trying again first."""
+    return targets_of(visit.overflow_routes) if visit.max_retries == 0 else []
+
+
+def _at_once(visits: Visits, key: VisitKey) -> list[VisitKey]:
+    """Where a job that arrives here can be in the same instant."""
+    node = visits.nodes[key]
+    if isinstance(node, Visit):
+        return [*_overflows(node), *(node.successors if node.instant else ())]
+    return list(node.tasks) if isinstance(node, ForkVisit) else node.onward
 
 
 def kill_faults(network: "Network") -> Iterator[Fault]:

@@ -147,6 +147,13 @@ def test_jobs_are_followed_through_forks_and_joins():
         ({"stations__c__retry_rate": 1}, ["retry_rate", "no effect"]),
         ({"stations__c": SERVICE | {"capacity": 1, "when_full": "retry"}}, ["retry_rate"]),
         ({"stations__c": SERVICE | {"capacity": 1, "overflow_to": "c"}}, ["overflow_to", "loop"]),
+        (
+            {
+                "stations__c": SERVICE | {"capacity": 1, "overflow_to": "split"},
+                "stations__a": INSTANT | {"to": "merge"},
+            },
+            ["c.overflow_to", "split", "loop"],
+        ),
         ({"stations__c": INSTANT | {"to": "c"}}, ["takes no time"]),
         ({"stations__c__setup_time": INSTANT["service"]["time"]}, ["setup_time", "above zero"]),
         ({"stations__c__dispatch": "round-robin"}, ["dispatch", "copies"]),
