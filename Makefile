@@ -12,7 +12,7 @@ demo: .venv/with-package
 	$(BIN)/spectraq compare demo --seed 1
 
 test: .venv/with-dev
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 8
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 8 --dist worksteal
 
 # These two make a fresh environment each time. TESTS narrows what they run.
 test-oldest:

@@ -142,6 +142,7 @@ def test_depth_runs_from_poisson_to_joint_state():
     assert any("a depth of 1" in note for note in results[1].notes)
 
 
+@pytest.mark.study
 def test_fifty_nodes_are_too_many_for_joint_state_but_not_for_its_local_form():
     model = random_network(50, unreliable=True)
     with pytest.raises(sq.LimitError, match="joint-state-local"):

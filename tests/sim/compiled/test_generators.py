@@ -12,7 +12,7 @@ from sim.compiled.generators import lend_generators
 
 def generators_alive():
     gc.collect()
-    return sum(isinstance(each, np.random.Generator) for each in gc.get_objects())
+    return sum(type(each) is np.random.Generator for each in gc.get_objects())
 
 
 @pytest.mark.parametrize(

@@ -148,6 +148,7 @@ def test_response_times_are_banded_from_the_first_few_jobs():
     assert_at_level({"mean_response": 1 - np.mean(misses, axis=0)}, 20)
 
 
+@pytest.mark.study
 def test_tails_in_a_small_sample():
     assert_at_level(tail_coverage("M/M/1 at load 0.8", 15), 15)
 

@@ -120,6 +120,7 @@ def test_what_is_too_rare_to_matter_is_not_waited_for(engine):
 
 
 @pytest.mark.parametrize("more", [{}, {"only_when_busy": True}], ids=str)
+@pytest.mark.study
 def test_a_pool_that_wears_down_slowly(more):
     """All 20 servers work at first, and for thousands of services. In the long run, 12 do."""
     rules = {"failure_rate": 1e-3, "repair_rate": 1.2e-2, "crews": 1, **more}
@@ -129,6 +130,7 @@ def test_a_pool_that_wears_down_slowly(more):
     assert_covers(simulate(model, precision=0.05), {f"q.{m}": exact[m] for m in metrics})
 
 
+@pytest.mark.study
 def test_a_long_tailed_service_time():
     """With the nominal 95%, this fails with a probability of 1e-3. Plain intervals hold in 73%."""
     model = queue(0.1, {"time": {"distribution": "lognormal", "mean": 1, "scv": 10}})

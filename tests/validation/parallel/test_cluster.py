@@ -85,6 +85,7 @@ def await_line(process, log, pattern):
     return found[1]
 
 
+@pytest.mark.study
 def test_a_real_cluster_gives_the_local_numbers_though_a_worker_is_killed(
     cli, tmp_path, monkeypatch
 ):
