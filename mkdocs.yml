@@ -46,6 +46,8 @@ nav:
       - flow-control.md
       - transients.md
       - response-times.md
+      - galerkin.md
+      - diagnosis.md
       - unlike-processors.md
       - terminals.md
       - availability.md
@@ -55,6 +57,9 @@ nav:
       - scenarios.md
       - commands.md
       - methods.md
+      - general-methods.md
+      - data-files.md
+      - event-log.md
       - python.md
       - api.md
       - benchmarks.md
@@ -64,11 +69,12 @@ nav:
       - bands.md
       - stability.md
       - single-station.md
+      - response-methods.md
       - exact-networks.md
       - decompositions.md
-      - galerkin.md
+      - galerkin-method.md
       - amva.md
-      - diagnosis.md
+      - bounds.md
       - atlas.md
       - beyond.md
       - code-map.md
