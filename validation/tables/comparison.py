@@ -10,6 +10,7 @@ from scenarios.results.table import Estimate, RowKey
 from sim.simulate import SIMULATION
 from validation.compare.result import Comparison, Diagnosis, Finding
 from validation.compare.saved_measures import JMT
+from validation.plots.style import is_own
 from validation.report.text import (
     METHOD_HEADINGS,
     curve_verdicts,
@@ -21,7 +22,7 @@ from validation.report.text import (
 from validation.tables import common
 from validation.tables.over_time import curves_layout
 from validation.tables.result import numbers_layout
-from validation.tables.standings import Standing, conclusion, is_own, standings
+from validation.tables.standings import Standing, conclusion, standings
 
 MAX_SAVED_SHOWN = 12
 

@@ -8,11 +8,11 @@ from scenarios.results.formatting import duration, number, percent
 from scenarios.results.layout import Grid, Hint, Part, View, layout
 from scenarios.results.table import RowKey
 from sim.simulate import SIMULATION
+from validation.plots.style import is_own
 from validation.report.text import listed, seed_and_level, wide_table
 from validation.sweep.grid import key_of
 from validation.sweep.result import Sweep, SweepRow, label
 from validation.tables.common import title
-from validation.tables.standings import is_own
 
 #: How many columns of numbers are shown unless more are asked for.
 MAX_COLUMNS = 4
