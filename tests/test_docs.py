@@ -21,7 +21,7 @@ def empty_folder_and_one_core(monkeypatch, tmp_path):
 
 def check_examples(page, slow):
     for example in run_examples(page.read_text("utf-8"), slow):
-        assert example.is_current or not example.shown, (
+        assert example.is_current, (
             f"{example.source}\nprinted\n{example.printed}\nbut the page shows\n{example.shown}\n"
             "If the change is meant, run `make renew-docs`."
         )
