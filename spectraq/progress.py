@@ -28,8 +28,8 @@ class TerminalMonitor:
         self._lock = threading.Lock()
 
     def compiling(self) -> None:
-        once = "" if disk_cache.problems else ", and happens only once"
-        message = f"Compiling the simulator. This takes 20 to 40 seconds{once}."
+        once = "" if disk_cache.problems else ", once for each kind of model"
+        message = f"Compiling the simulator. This can take a minute or more{once}."
         print(message, file=sys.stderr, flush=True)
 
     def update(self, activity: str, share_done: float | None) -> None:

@@ -68,7 +68,7 @@ def test_with_no_writable_folder_nothing_is_promised(compiles, monkeypatch, capl
     assert compiles()
     assert "NUMBA_CACHE_DIR" in caplog.text
     TerminalMonitor(draws=False).compiling()
-    assert "only once" not in capsys.readouterr().err
+    assert "once" not in capsys.readouterr().err
 
 
 def test_the_entries_of_older_sources_go(compiles, tmp_path, monkeypatch):
