@@ -33,11 +33,18 @@ def check(model: Scenario) -> Result:
         metrics |= {name: dict.fromkeys(metrics[name]) for name in closed if name in metrics}
     if closed or any(each.population for each in getattr(model, "classes", {}).values()):
         notes.append("The load of closed jobs is left out. `solve` gives each utilization.")
+    notes += (
+        f"The arrival rate and load at {load.station} leave out {', '.join(load.left_out)}: those "
+        "jobs cannot overload it. Solve or simulate to get its utilization."
+        for load in loads
+        if load.left_out
+    )
     open_loads = (load for load in loads if load.station not in closed)
     if bounds := [load.station for load in open_loads if not (load.exact or load.overloaded)]:
         notes.append(
             f"The load at {', '.join(bounds)} is an upper bound: the true one depends on losses, "
-            "blocking or other effects that only solving or simulating can tell."
+            "blocking, the distributions of failure and repair times, or other effects that only "
+            "solving or simulating can tell."
         )
     if not problem:
         notes += dict.fromkeys(load.doubt for load in loads if load.doubt)

@@ -32,6 +32,8 @@ class Load:
     doubt: str | None = None
     #: What the overload is, where the usual sentence would not say it.
     problem: str | None = None
+    #: The open classes that are not counted, as they take no service from a long queue.
+    left_out: tuple[str, ...] = ()
 
     @property
     def load(self) -> float:

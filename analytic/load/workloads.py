@@ -78,7 +78,11 @@ class Workloads:
         growing = [visit for visit in here if visit.key in work.unbounded]
         if growing:
             last = max(growing, key=lambda visit: len(work.rivals(visit)))
-            load = load_between(name, work.served(work.rivals(last)), self._load_with(last))
+            rivals = work.rivals(last)
+            load = load_between(name, work.served(rivals), self._load_with(last))
+            counted = {visit.key for visit in rivals}
+            others = [v.key for v in here if v.key in self._visits.fed and v.key not in counted]
+            load = replace(load, left_out=tuple(str(key.job_class) for key in others))
         else:
             load = self._of_finite(name, [v for v in here if v.key in self._visits.fed])
         if here and not load.arrival_rate:

@@ -60,6 +60,7 @@ def html_table(
     lines: Iterable[Sequence[Any]],
     title: str | None = None,
     notes: Iterable[str] = (),
+    conclusion: str | None = None,
 ) -> str:
     """A table for a notebook, in which all text is escaped."""
 
@@ -71,7 +72,8 @@ def html_table(
         return f"<tr>{''.join(tagged(tag, cell) for cell in cells)}</tr>"
 
     return (  # The classes keep MathJax from reading a user's $ as mathematics.
-        '<div class="tex2jax_ignore mathjax_ignore"><table>'
+        '<div class="tex2jax_ignore mathjax_ignore">'
+        f"{tagged('p', conclusion) if conclusion else ''}<table>"
         f"{tagged('caption', title) if title else ''}<thead>{line('th', headings)}</thead>"
         f"<tbody>{''.join(line('td', cells) for cells in lines)}</tbody></table>"
         f"{''.join(tagged('p', note) for note in notes)}</div>"

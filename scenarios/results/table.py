@@ -270,7 +270,11 @@ class Table(Records):
         notes = [*getattr(self, "failures", ()), *self.notes]
         if len(records) > len(lines):
             notes.append(f"The first {len(lines)} of {len(records):,} rows. to_frame() has all.")
-        return html_table(columns, lines, self.model.title, notes)
+        return html_table(columns, lines, self.model.title, notes, self._conclusion())
+
+    def _conclusion(self) -> str | None:
+        """What a notebook shows above the rows."""
+        return None
 
     def _records(self) -> list[Record]:
         return [row.to_dict() for row in self.rows]

@@ -179,3 +179,48 @@ def test_help_fits_and_ends_with_an_example(cli, command):
     assert lines[-1].startswith(f"  spectraq {command} ")
     assert "Output:" in lines
     assert max(map(len, lines)) <= 80
+
+
+@pytest.mark.parametrize(("discipline", "load"), [("priority", 0.4), ("fcfs", 0.4), ("lcfs", 0.9)])
+def test_check_names_a_class_that_the_load_leaves_out(discipline, load):
+    desk = {"service": {"rate": 1}, "classes": {"routine": {"patience_rate": 1}}}
+    model = sq.Network(
+        classes={"urgent": {"priority": 1}, "routine": {"priority": 2}},
+        sources={
+            "a": {"class": "urgent", "rate": 0.4, "to": "desk"},
+            "b": {"class": "routine", "rate": 0.5, "to": "desk"},
+        },
+        stations={"desk": {**desk, "discipline": discipline}},
+    )
+    checked = sq.check(model)
+    assert checked["desk"].load == pytest.approx(load)
+    assert ("at desk leave out routine" in checked.to_markdown()) == (discipline != "lcfs")
+
+
+@pytest.fixture(scope="module")
+def short_comparison():
+    return sq.compare(queue(0.5), "spectral", engine="simpy", completions=2000, seed=1, workers=1)
+
+
+@pytest.mark.parametrize("verbose", [False, True])
+@pytest.mark.parametrize(("error", "explained"), [(-0.08, True), (0.02, False), (0.08, True)])
+def test_agreement_outside_the_interval_is_explained(short_comparison, error, explained, verbose):
+    off = {"error": error, "error_low": error - 0.06, "error_high": error + 0.06}
+    rows = tuple(
+        replace(row, verdict="agrees", **off) if row.method == "simulation" else row
+        for row in short_comparison.rows
+    )
+    text = replace(short_comparison, rows=rows).to_markdown(verbose=verbose)
+    assert ("miss by chance" in text) == explained
+
+
+def test_a_comparison_in_a_notebook_opens_with_its_conclusion(short_comparison):
+    opening, _ = short_comparison._repr_html_().split("<table>")
+    assert "mean_jobs is 0.333333" in opening  # M/M/1 at load 0.25.
+    assert "This is exact" in opening
+
+
+def test_a_sweep_does_not_let_noise_pass_for_disagreement():
+    short = {"engine": "simpy", "completions": 2000, "seed": 1, "workers": 1}
+    sweep = sq.sweep(queue(0.5), {"sources.jobs.rate": [1.4, 1.6]}, simulate=True, **short)
+    assert "at 0 of 2 points. It is too noisy to tell at 2." in sweep.to_markdown("mean_jobs")

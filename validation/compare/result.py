@@ -62,6 +62,9 @@ class Comparison(Table):
             raise KeyError(f"There is no result for {method}. {suggestion(method, self.results)}")
         return self.results[method]
 
+    def _conclusion(self) -> str:
+        return str(self._parts((), verbose=False)[0])
+
     def _heading(self) -> dict[str, Any]:
         return {
             "kind": "comparison",

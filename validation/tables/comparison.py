@@ -1,6 +1,7 @@
 """A comparison: a row for each method, or with `verbose` every method in every metric."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
 
 from scenarios.notes import Detail
 from scenarios.results.formatting import level, percent, with_interval
@@ -10,6 +11,7 @@ from scenarios.results.table import Estimate, RowKey
 from sim.simulate import SIMULATION
 from validation.compare.result import Comparison, Diagnosis, Finding
 from validation.compare.saved_measures import JMT
+from validation.compare.verdicts import ComparedRow
 from validation.plots.style import is_own
 from validation.report.text import (
     METHOD_HEADINGS,
@@ -36,6 +38,7 @@ def comparison_layout(comparison: Comparison, view: View) -> Iterator[Part]:
     yield from common.title(comparison.model)
     if view.verbose or EVERY_METRIC in view.metrics:
         yield _every_row(comparison, view.metrics)
+        yield from _chance_misses(chain(*rows_shown(comparison, view.metrics).values()))
     elif comparison.methods.keys() <= {SIMULATION, JMT}:  # There is no error to show.
         yield from (p for p in numbers_layout(comparison[SIMULATION], view) if isinstance(p, Grid))
     else:
@@ -61,7 +64,7 @@ def comparison_layout(comparison: Comparison, view: View) -> Iterator[Part]:
     yield Hint("--verbose gives more numbers, every note, and why other methods were not used.")
 
 
-def _each_method(comparison: Comparison, metrics: Sequence[str]) -> Iterator[Grid]:
+def _each_method(comparison: Comparison, metrics: Sequence[str]) -> Iterator[Part]:
     """A line for each method; and for each metric, if some are named."""
     ranked = [
         each for named in [[m] for m in metrics] or [[]] for each in standings(comparison, named)
@@ -87,6 +90,17 @@ def _each_method(comparison: Comparison, metrics: Sequence[str]) -> Iterator[Gri
     where = [] if one_place and one_metric else ["metric" if one_place else "worst at"]
     headings = ["method", *where, keys[0].metric if one_metric else "value", "error", "verdict"]
     yield Grid(headings, list(map(line, ranked)), [len(headings) - 3, len(headings) - 2])
+    yield from _chance_misses(each.row for each in ranked)
+
+
+def _chance_misses(rows: Iterable[ComparedRow]) -> Iterator[str]:
+    """Why a simulated value agrees, if the interval that is printed misses the reference."""
+    agreeing = (row for row in rows if row.method == SIMULATION and row.verdict == "agrees")
+    if any((row.error_low or 0.0) > 0 or (row.error_high or 0.0) < 0 for row in agreeing):
+        yield (
+            "The simulation is off by more than its ± and still agrees. Of the many values tested, "
+            "some miss by chance, so the verdict uses wider intervals."
+        )
 
 
 def _every_row(comparison: Comparison, metrics: Sequence[str]) -> Grid:

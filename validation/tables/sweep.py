@@ -72,8 +72,12 @@ def _conclusion(sweep: Sweep, key: RowKey, keys: Sequence[RowKey]) -> Iterator[s
     checks = [r for r in rows if r.method == SIMULATION and key_of(r.point) in exact]
     if points := {key_of(row.point) for row in checks}:
         agreed = {key_of(row.point) for row in checks if row.verdict == "agrees"}
-        agreed -= {key_of(row.point) for row in checks if row.verdict == "differs"}
+        refuted = {key_of(row.point) for row in checks if row.verdict == "differs"}
+        agreed -= refuted
         yield f"The simulation bears this out at {len(agreed):,} of {len(points):,} points."
+        noisy = {key_of(row.point) for row in checks if row.verdict == "too noisy to tell"}
+        if undecided := noisy - agreed - refuted:
+            yield f"It is too noisy to tell at {len(undecided):,}."
     yield from _closest(sweep, rows)
     if sweep.failures:
         yield "Methods that should agree do not."
