@@ -13,7 +13,13 @@ KNOWN = tomllib.loads((Path(__file__).parent / "known_values.toml").read_text())
 SLOW = {"multiprocessor", "reboot", "bursty"}
 LONG_IN_SIMPY = {
     *("blocking-tandem", "gamma-service", "g-queue-two-streams", "jackson", "reboot"),
-    *("unlike-fcfs", "unlike-non-preemptive"),
+    *(
+        "unlike-fcfs",
+        "unlike-non-preemptive",
+        "unlike-preemptive",
+        "map-arrivals",
+        "multiprocessor",
+    ),
 }
 
 

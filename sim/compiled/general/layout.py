@@ -226,6 +226,7 @@ class GeneralLayout(Layout):
         return not (
             visit.impatient
             or visit.balking
+            or self._network.stations[visit.key.station].discipline == "random"
             or any(route.kills for route in visit.routes)
             or any(other.when_full == "block-after-service" for other in near)
             or len(visit.service) > 1

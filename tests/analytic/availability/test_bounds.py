@@ -38,6 +38,7 @@ def check_every_step(model, truth, strategy, budget, slack=0):
 
 @examples(40)
 @given(systems(), st.sampled_from(STRATEGIES), st.integers(0, 130))
+@pytest.mark.study
 def test_every_step_contains_the_value_of_the_whole_chain(system, strategy, budget):
     model, _ = system
     check_every_step(model, unavailability(model, "ctmc"), strategy, budget, slack=1e-14)

@@ -38,6 +38,7 @@ def test_two_batch_servers_in_a_loop():
     )
 
 
+@pytest.mark.study
 def test_a_smaller_tolerance_takes_more_equations_and_is_met(exact):
     equations = []
     for tolerance in 0.05, 1e-4:

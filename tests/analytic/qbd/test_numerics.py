@@ -156,6 +156,7 @@ def test_the_time_unit_changes_nothing(example, method, factor):
 
 
 @pytest.mark.parametrize("factor", [2.0**20, 2.0**-20])
+@pytest.mark.study
 def test_nor_does_it_change_a_simulation(factor):
     """A power of two leaves every rounding as it was, so the run is the same event for event."""
     expected = values(simulate(sq.load("everything")))

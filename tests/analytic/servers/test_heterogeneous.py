@@ -77,6 +77,7 @@ def with_everything(policy):
 
 @pytest.mark.parametrize("policy", POLICIES)
 @pytest.mark.parametrize("engine", ["compiled", pytest.param("simpy", marks=pytest.mark.study)])
+@pytest.mark.study
 def test_engines_agree_under_every_policy(policy, engine):
     model = with_everything(policy)
     exact = means(sq.solve(model, percentiles=True), [*MEANS, "response_p95"])

@@ -209,6 +209,7 @@ MIXTURES = {
 
 
 @pytest.mark.parametrize("name", MIXTURES)
+@pytest.mark.study
 def test_the_two_methods_and_a_simulation_agree(name):
     """Some 200 values at FALSE_ALARM each: 0.2% in all for a new seed."""
     model = MIXTURES[name]

@@ -141,6 +141,7 @@ def test_no_closed_form_is_given_that_cannot_be_trusted():
 
 
 @pytest.mark.parametrize("name", COMBINED)
+@pytest.mark.study
 def test_combined_features_match_the_simulator(name):
     exact = values(sq.solve(COMBINED[name], "spectral", percentiles=True))
     simulation = simulate(COMBINED[name], precision=0.005)

@@ -132,6 +132,7 @@ quick_methods = partial(of_methods, seconds=0.02)
 
 
 @pytest.mark.parametrize("name", sq.examples())
+@pytest.mark.study
 def test_examples_under_the_quick_methods(name):
     model = sq.load(name)
     assert_same_answers(model, partial(of_methods, seconds=0) if name in SLOW else quick_methods)
@@ -142,6 +143,7 @@ def test_examples_under_every_command(name):
     assert_same_answers(sq.load(name), of_commands)
 
 
+@pytest.mark.study
 def test_a_network_that_is_cut_into_stations():
     question = partial(simulated, variant="pdf-driven", **SHORT_RUN)
     assert_same_answers(sq.load("g-network"), lambda model: {"pdf-driven": question})

@@ -83,6 +83,7 @@ def test_what_is_no_time_is_refused_wherever_it_stands(time, reason):
 
 
 @pytest.mark.parametrize(("time", "mean", "square"), ACCEPTED)
+@pytest.mark.study
 def test_solver_and_engine_both_give_the_pollaczek_khinchine_wait(time, mean, square):
     model, wait = queue(0.3, {"time": time}), 0.3 * square / (2 * (1 - 0.3 * mean))
     assert sq.solve(model)["q"].mean_wait == pytest.approx(wait)

@@ -66,7 +66,12 @@ def test_with_kills_at_a_timed_server_and_at_a_pool_behind_it(kills):
 
 @pytest.mark.parametrize(
     ("draw", "count"),
-    [(random_station, 150), (random_network, 150), (with_general_times, 600), (with_classes, 80)],
+    [
+        (random_station, 150),
+        (random_network, 150),
+        (with_classes, 80),
+        pytest.param(with_general_times, 600, marks=pytest.mark.study),
+    ],
 )
 def test_on_random_models(draw, count):
     models = list(filter(takes_the_fast_path, map(draw, range(count))))

@@ -22,6 +22,7 @@ def generators_alive():
         *[(name, {"horizon": 10, "replications": 64}) for name in ("mmc", "raw-strip")],
     ],
 )
+@pytest.mark.study
 def test_a_simulation_leaves_no_generator_alive(name, options):
     sq.simulate(name, seed=1, workers=1, **options)  # Compiling may keep some.
     before = generators_alive()

@@ -133,6 +133,7 @@ def test_only_the_start_is_certain():
     assert all((low[1:] < 5) & (high[1:] > 5) & (high[1:] - low[1:] < 0.05))
 
 
+@pytest.mark.study
 def test_response_times_are_banded_from_the_first_few_jobs():
     """In M/M/∞ from empty, jobs end at the rate 1 - e^-t, and response time at 1 - (1+t) e^-t."""
     times = np.linspace(0, 2, 11)
@@ -154,6 +155,7 @@ def test_tails_in_a_small_sample():
 
 
 @pytest.mark.parametrize("name", ["a rush, then a drained queue", "before the first batch"])
+@pytest.mark.study
 def test_transients_in_a_small_sample(name):
     assert_at_level(transient_coverage(name, 15), 15)
 

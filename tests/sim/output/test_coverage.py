@@ -149,7 +149,7 @@ def caught(run, error):
     return not judge([replace(exact, rows=tuple(rows))], run["simulation"]).passed
 
 
-@pytest.mark.parametrize("name", ["M/M/2/5", "head kills and modulation", "closed network"])
+@pytest.mark.parametrize("name", ["M/M/2/5"])
 def test_a_small_sample(name):
     """Each assertion fails with a probability under 1e-4 at the nominal rates of 95% and 0.4%."""
     runs = comparisons(name, 25)

@@ -70,7 +70,7 @@ OUT_OF_REACH = {
 }
 
 
-@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("engine", ["compiled", pytest.param("simpy", marks=pytest.mark.study)])
 @pytest.mark.parametrize("lacking", OUT_OF_REACH)
 def test_what_is_out_of_reach_is_declined_at_the_start(lacking, engine, counted_clock):
     result = simulate(OUT_OF_REACH[lacking], engine, precision=0.05, max_time=60)
@@ -97,6 +97,7 @@ def test_the_intervals_of_a_declined_run_allow_for_what_it_lacks(counted_clock):
     assert jobs < 1.2 < 1.5 < jobs.high < 3
 
 
+@pytest.mark.study
 def test_a_station_downstream_inherits_the_doubt(counted_clock):
     """The outages add 0.1% at the roomy first station. Its backlog would swamp the second."""
     outages = {"global_failure_rate": 4e-9, "global_repair_rate": 1e-4}
@@ -139,6 +140,7 @@ def test_a_long_tailed_service_time():
     assert held >= binom.ppf(1e-3, 30, 0.95)
 
 
+@pytest.mark.study
 def test_a_precision_that_is_out_of_reach_is_declined_unless_a_time_is_given(counted_clock):
     declined, timed = (simulate(queue(), precision=1e-6, **time) for time in ({}, {"max_time": 3}))
     assert declined.run["seconds"] < 3 < timed.run["seconds"]

@@ -61,6 +61,7 @@ def lossy_tandem():
 
 
 @pytest.mark.parametrize(("engine", "precision"), [("compiled", 0.02), ("simpy", 0.1)])
+@pytest.mark.study
 def test_a_station_is_fed_the_shape_of_its_feeders_departures(engine, precision):
     model, jobs = lossy_tandem()
     result = alone(model, engine, precision)
@@ -70,6 +71,7 @@ def test_a_station_is_fed_the_shape_of_its_feeders_departures(engine, precision)
     assert result.run["variant"] == "pdf-driven"
 
 
+@pytest.mark.study
 def test_gaps_and_batches_are_drawn_apart():
     """M/M^Y/1 holds a geometric number of jobs, which gives both distributions in closed form."""
     serves = {"rate": 1, "batch": {"geometric": 0.5}}
@@ -106,6 +108,7 @@ def test_loops_and_signals_give_the_product_form():
     assert_covers(alone(model), expected)
 
 
+@pytest.mark.study
 def test_a_loop_that_jobs_leave_only_by_being_lost_settles():
     """Flow is conserved only if b loses jobs as fast as they enter."""
     result = alone(network(a=station(6, to="b"), b=station(3, capacity=1, to="a")))
@@ -139,6 +142,7 @@ def test_the_numbers_do_not_depend_on_the_workers():
     assert others == [first, first]
 
 
+@pytest.mark.study
 def test_a_run_out_of_time_says_so():
     result = alone(sq.load("batch-loop"), max_time=1e-6)
     assert not result.converged
@@ -181,6 +185,7 @@ def test_the_larger_part_is_named_only_beyond_the_noise(value, pdf, dominant, wo
     assert split("q", "m", value, noisy, reference, trusted=False).dominant is None
 
 
+@pytest.mark.study
 def test_renewal_traffic_is_diagnosed_as_a_matter_of_shape(cli, tmp_path):
     model, jobs = lossy_tandem()
     (tmp_path / "m.toml").write_text(model.to_toml())

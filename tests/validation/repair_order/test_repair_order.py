@@ -111,6 +111,7 @@ def test_local_search_climbs_from_a_bad_order_to_the_optimum():
     assert orders.improved(best[::-1], lambda: True) == best
 
 
+@pytest.mark.study
 def test_local_search_is_labelled():
     ranking = sq.repair_order(processors(drawn(8), crews=1), seed=1, precision=0.02)
     assert (ranking.best.method, ranking.best.low) == ("local-search", None)
