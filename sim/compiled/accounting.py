@@ -7,27 +7,23 @@ from sim.compiled.records import NONE, Record, World
 
 
 @hot
-def _bits(value: float) -> int:
-    """Numbers that are not negative are in the same order as their bits."""
-    return np.float64(value).view(np.int64)  # type: ignore[return-value]
-
-
-@hot
 def set_clock(world: World, clock: int, due: float) -> None:
-    """Replay the matches on this clock's way up the tournament. A tie goes to the left child."""
-    tree, node, earliest = world.tree, world.run[0].leaves + clock, _bits(due)
+    """Replay the matches on this clock's way up the tournament. A tie goes to the lower clock."""
+    tree, node = world.tree, world.run[0].leaves + clock
     tree[node].due = due
     while node > 1:
         rival = tree[node ^ 1]
-        clock = rival.clock if _bits(rival.due) - (node & 1) < earliest else clock
-        earliest = min(earliest, _bits(rival.due))
+        loses = (rival.due < due) | ((rival.due == due) & (rival.clock < clock))
+        clock = rival.clock if loses else clock
+        due = min(due, rival.due)
         node >>= 1
-        tree[node].due, tree[node].clock = np.int64(earliest).view(np.float64), clock
+        tree[node].due = due
+        tree[node].clock = clock
 
 
 @hot
 def coarse_bin(value: float, shift: int, offset: int) -> int:
-    return (_bits(value) >> shift) - offset
+    return (np.float64(value).view(np.int64) >> shift) - offset  # type: ignore[return-value]
 
 
 @hot
