@@ -1,7 +1,9 @@
 """How the kernel's functions are compiled."""
 
+import gc
 import hashlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
@@ -17,6 +19,7 @@ with explaining_failure():
     from numba.extending import intrinsic
 
     from sim.compiled import generators, pointers  # noqa: F401
+    from sim.compiled.pipeline import Pipeline
 
     generators.lend_generators()
     if numba.config.DISABLE_JIT:
@@ -28,7 +31,13 @@ with explaining_failure():
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # The kernel allocates nothing, so it can do without reference counts.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_OPTIONS = {
+    "nogil": True,
+    "error_model": "numpy",
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+    "pipeline_class": Pipeline,
+}
 _INNER = {**_OPTIONS, "no_cpython_wrapper": True}
 
 
@@ -89,7 +98,19 @@ def prepare(function: Any, arguments: tuple[Any, ...], announce: Callable[[], No
             pass
 
     announcer = Announcer()
-    with explaining_failure(), event.install_listener("numba:compile", announcer):
+    with explaining_failure(), event.install_listener("numba:compile", announcer), _without_gc():
         function.compile(tuple(map(numba.typeof, arguments)))
     if announcer.announced:
         disk_cache.warn_if_not_kept()
+
+
+@contextmanager
+def _without_gc() -> Iterator[None]:
+    """Compiling makes millions of objects that stay alive, and the collector would scan them."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()

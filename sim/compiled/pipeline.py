@@ -1,0 +1,82 @@
+"""Has LLVM optimise a kernel once, as a whole.
+
+Numba optimises every function and makes machine code for it, each time together with all that it
+calls. That is half of its work, and is thrown away, since only the entry function's copy ever runs.
+"""
+
+from contextlib import suppress
+from graphlib import TopologicalSorter
+from typing import Any
+
+from numba.core import codegen, compiler
+
+#: Numba's passes for what no kernel has: `with`, closures, array expressions and unrolled tuples.
+_IDLE_PASSES = {
+    "with_lifting",
+    "inline_closure_likes",
+    "make_function_op_code_to_jit_function",
+    "find_literally",
+    "literal_unroll",
+    "LiteralPropagation",
+    "nopython_rewrites",
+}
+
+
+class Pipeline(compiler.Compiler):  # type: ignore[misc]
+    def define_pipelines(self) -> Any:
+        state = self.state
+        kind = _Part if state.flags.no_cpython_wrapper else _Whole
+        state.library = kind(state.targetctx.codegen(), state.func_id.func_qualname)
+        state.library.enable_object_caching()
+        pipelines = super().define_pipelines()
+        for pipeline in pipelines:
+            pipeline.passes = [p for p in pipeline.passes if p[0].name() not in _IDLE_PASSES]
+            pipeline.finalize()
+        return pipelines
+
+
+class _Library(codegen.JITCodeLibrary):  # type: ignore[misc]
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+
+class _Part(_Library):
+    """The code of a function that only a kernel calls. It stays as Numba wrote it."""
+
+    def finalize(self) -> None:
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        return 0
+
+    @property
+    def codegen(self) -> Any:
+        return self
+
+    def set_env(self, name: str, environment: Any) -> None:
+        """Numba asks this of `codegen`, but there is no machine code to put it in."""
+
+
+class _Whole(_Library):
+    """The code of an entry function, with all its parts."""
+
+    def finalize(self) -> None:
+        callees: dict[Any, list[Any]] = {}
+        unseen = list(self._linking_libraries)
+        while unseen:
+            if (library := unseen.pop()) not in callees:
+                callees[library] = library._linking_libraries if isinstance(library, _Part) else []
+                unseen += callees[library]
+        # Callers go first, because the linker drops a function that nothing has called yet.
+        self._linking_libraries = list(TopologicalSorter(callees).static_order())[::-1]
+        super().finalize()
+
+    def _optimize_final_module(self) -> None:
+        for function in self._final_module.functions:
+            if function.linkage.name == "linkonce_odr":
+                function.linkage = "internal"
+        with suppress(AttributeError, TypeError):  # Numba's own way, below, only takes longer.
+            passes, builder = self._codegen._module_pass_manager(opt=2, loop_vectorize=False)
+            passes.run(self._final_module, builder)
+            return
+        super()._optimize_final_module()
