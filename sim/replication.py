@@ -21,8 +21,8 @@ A region has the JOBS inside, those WAITING outside, FULL, LOST and DEFERRED. AD
 WAIT grow as a job takes its place, and SERVED and RESPONSE as it gives it up, for whatever reason.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any, NamedTuple, Protocol
 
@@ -72,11 +72,27 @@ class Sum(IntEnum):
     CYCLES = 18
 
 
+class Sampler(Protocol):
+    """Wants snapshots of a network's state at regular times, and adds them up."""
+
+    @property
+    def spacing(self) -> float: ...
+
+    @property
+    def chains(self) -> tuple[tuple[Hashable, ...], ...]:
+        """The tallies' keys for the chains whose states it needs."""
+
+    def __call__(self, snapshots: NDArray[np.int64], /) -> Array:
+        """Each column has the jobs at every station, and then the state of each of `chains`."""
+
+
 class Goal(NamedTuple):
     """Run until this time, or until so many service completions, whichever comes first."""
 
     time: float = np.inf
     completions: int = NO_LIMIT
+    #: Once a goal has had one, all that follow have the same.
+    sampler: Sampler | None = None
 
 
 @dataclass(frozen=True)
@@ -90,6 +106,8 @@ class Reading:
     tallies: Array
     events: int
     completions: int
+    #: The total of what the goals' `sampler` has returned.
+    sampled: Array | float = field(default=0.0, kw_only=True)
 
     @property
     def time(self) -> float:

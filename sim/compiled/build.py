@@ -84,6 +84,11 @@ class Layout(ABC):
         """The tables whose records tally the time in each of their states."""
         return [arrays.pools, arrays.sources, arrays.modulators]
 
+    def chain_position(self, arrays: Any, key: tuple[Hashable, ...]) -> int:
+        """Among all the records of `chains`, that of the one which has these tallies."""
+        tallies = np.concatenate([chains["tally"] for chains in self.chains(arrays)])
+        return int(np.flatnonzero(tallies == self._tallies.first(*key))[0])
+
     def histograms(self) -> Histograms:
         extra = self.row_count - len(self._rows)
         scales = (*self._bins.time_scales, *[1.0] * extra)

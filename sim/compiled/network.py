@@ -11,6 +11,7 @@ import numpy as np
 
 from scenarios.model.network import Network
 from sim.compiled.fcfs.layout import FcfsLayout
+from sim.compiled.fcfs.snapshots import Snapshots
 from sim.compiled.general.layout import GeneralLayout
 from sim.compiled.jit import prepare
 from sim.compiled.records import Family, Rngs, Rule, Stop, as_matrix
@@ -42,6 +43,7 @@ class NetworkReplication:
         self._listener, self._rngs = start.listener, _generators(start)
         self._arrays = layout.with_room(layout.arrays(logging=start.listener is not None))
         self._empty_before = np.zeros(layout.row_count)
+        self._snapshots: Snapshots | None = None
         if start.steady:
             times = self._arrays.distributions
             traces = times["family"] == Family.REPLAY
@@ -52,9 +54,14 @@ class NetworkReplication:
             self._deliver()
 
     def advance(self, goal: Goal) -> bool:
+        if goal.sampler and not self._snapshots:
+            self._snapshots = Snapshots(goal.sampler, self._layout, self._arrays)
+            self._arrays = self._arrays._replace(snapshots=self._snapshots.room())
         stop = self._run(goal)
         if stop == Stop.NEEDS_ROOM:
             self._deliver()
+        elif stop == Stop.PAUSE and self._snapshots:
+            self._snapshots.take(self._arrays)
         return stop == Stop.GOAL
 
     def read(self) -> Reading:
@@ -66,7 +73,8 @@ class NetworkReplication:
         sums[:, Sum.EMPTY] = self._empty_before + arrays.levels[:, 0]
         present = layout.complete(as_matrix(instant))[:, Sum.JOBS].astype(np.int64)
         counts = int(run["events"]), int(run["completions"])
-        return Reading(layout.complete(sums), present, self._tallies(), *counts)
+        sampled = self._snapshots.take(arrays) if self._snapshots else 0.0
+        return Reading(layout.complete(sums), present, self._tallies(), *counts, sampled=sampled)
 
     def take_histograms(self) -> Histograms:
         taken = Histograms(self._arrays.levels, self._arrays.responses, self._arrays.waits)

@@ -36,6 +36,11 @@ class Tallies:
         self._rows[tally][COUNT] += tally != left
         self._present[key, whose] = tally, now
 
+    def state(self, key: tuple[Hashable, ...]) -> int:
+        """Of a chain that has no copies."""
+        tally = next(tally for (each, _), (tally, _) in self._present.items() if each == key)
+        return tally - self._layout.first(*key)
+
     def observed(
         self, key: tuple[Hashable, ...], draw: Callable[Arguments, Number]
     ) -> Callable[Arguments, Number]:

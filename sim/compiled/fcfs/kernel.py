@@ -46,6 +46,11 @@ def run_events(arrays: Any, rngs: Rngs, until: float, completions: int, budget: 
             run.size, run.in_transit = 0, False
             continue
 
+        if tree[1].due > run.next_snapshot <= until:
+            if run.snapshots * run.snapshot_width == len(arrays.snapshots):
+                return Stop.PAUSE.value
+            _take_snapshot(world, len(arrays.pools), len(arrays.sources), len(arrays.modulators))
+            continue
         if tree[1].due > until or run.completions >= completions:
             run.now = now if run.completions >= completions else until
             return Stop.GOAL.value
@@ -76,6 +81,24 @@ def run_events(arrays: Any, rngs: Rngs, until: float, completions: int, budget: 
             change_phase(world, world.modulators[clock.owner], now, changes)
         else:
             abandon(world, clock.owner, now, services)
+
+
+@cold
+def _take_snapshot(world: World, pools: int, sources: int, modulators: int) -> None:
+    """Record the jobs at each station, and the states of the layout's `chains`."""
+    run = world.run[0]
+    at = run.snapshots * run.snapshot_width
+    for index in range(run.stations):
+        world.snapshots[at + index] = world.stations[index].count
+    at += run.stations
+    for index in range(pools):
+        world.snapshots[at + index] = world.pools[index].state
+    for index in range(sources):
+        world.snapshots[at + pools + index] = world.sources[index].state
+    for index in range(modulators):
+        world.snapshots[at + pools + sources + index] = world.modulators[index].state
+    run.snapshots += 1
+    run.next_snapshot += run.spacing
 
 
 @hot

@@ -59,10 +59,12 @@ class FcfsLayout(Layout):
             RUN,
             system=system,
             system_time_offset=self._bins.time_offsets[system],
+            next_snapshot=math.inf,
             logging=logging,
             detailed=logging or timed.any(),
         )
         shared["stations"]["fast_path"] &= not (logging or self._logs)
+        shared["snapshots"] = np.zeros(0, np.int64)
         own = {"jobs": np.zeros(0, JOB), "details": np.zeros(0, JOB_DETAIL)}
         return FcfsArrays(**shared, **own)
 

@@ -24,10 +24,10 @@ JOB_DETAIL = record_type(ints="number server row", floats="ticket work length pa
 
 # `system` is a row of `sums`. Jobs that are on their way are new, unless they are `in_transit`.
 RUN = record_type(
-    ints=f"{RUN_FIELDS} system system_time_offset slots",
-    floats="now",
+    ints=f"{RUN_FIELDS} system system_time_offset slots snapshots snapshot_width",
+    floats="now next_snapshot spacing",
     flags="started in_transit logging detailed",
 )
 
 #: `jobs` and `details` hold all the rings, then the batch in transit, and then a spare slot.
-FcfsArrays = namedtuple("FcfsArrays", f"{SHARED_ARRAYS} details")  # type: ignore[misc]
+FcfsArrays = namedtuple("FcfsArrays", f"{SHARED_ARRAYS} details snapshots")  # type: ignore[misc]
