@@ -21,7 +21,7 @@ from sim.output.samples import Sample, measured
 from sim.output.specs import is_unvisited
 from sim.output.stopping_rule import REPLICATIONS, Outcome, RunLengthControl, streams_for
 from sim.parallel.cores import available_cores
-from sim.parallel.delegated import ReplayedWorker, TravellingWorker
+from sim.parallel.delegated import ReplayedWorker, Tasks, TravellingWorker
 from sim.parallel.executors import as_executor, width
 from sim.parallel.stopwatch import Stopwatch
 from sim.parallel.workers import WorkerPool
@@ -67,14 +67,16 @@ def run_replications(
         Start(seed, listener=listeners and listeners(i), congested=is_congested(i, count))
         for i, seed in enumerate(seeds)
     ]
-    with Stopwatch(settings) as watch, worker_pool(maker, starts, settings) as pool:
+    with Stopwatch(settings) as watch, worker_pool(maker, starts, settings, watch) as pool:
         control = RunLengthControl(pool, estimands, settings, watch)
         if settings.completions:
             return control.for_completions(settings.completions), watch
         return control.to_precision(may_be_overloaded), watch
 
 
-def worker_pool(maker: Maker, starts: Sequence[Start], settings: Settings) -> WorkerPool:
+def worker_pool(
+    maker: Maker, starts: Sequence[Start], settings: Settings, stopwatch: Stopwatch
+) -> WorkerPool:
     """On the settings' executor, or else on local cores. Listeners stay in this process."""
     is_simpy = settings.engine == "simpy"
     listened_to = any(start.listener for start in starts)
@@ -83,7 +85,7 @@ def worker_pool(maker: Maker, starts: Sequence[Start], settings: Settings) -> Wo
         return WorkerPool(maker, starts, workers, remote=is_simpy)
     executor = as_executor(settings.executor)
     kind = ReplayedWorker if is_simpy else TravellingWorker
-    make_worker = partial(kind, executor, settings.time_limit)
+    make_worker = partial(kind, Tasks(executor, stopwatch))
     workers = settings.workers or width(executor) or len(starts)
     return WorkerPool(maker, starts, workers, remote=False, make_worker=make_worker)
 
@@ -178,6 +180,7 @@ def not_converged(
     limit = f"{settings.time_limit:g} s"
     cause, remedy = {
         "interrupt": ("was interrupted", "Let it run on."),
+        "executor": ("lost its executor", stopwatch.failure),
         "max-time": (
             f"cannot finish within its limit of {limit}",
             "Raise --max-time, or --precision.",

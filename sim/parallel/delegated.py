@@ -10,18 +10,20 @@ import secrets
 import time
 import zlib
 from collections import OrderedDict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, Future, wait
 from contextlib import suppress
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
 from scenarios.process import WorkerLostError
 from sim.parallel.executors import cancel, result_of, submit
+from sim.parallel.stopwatch import Stopwatch
 from sim.parallel.workers import SHIFT_SECONDS, Segment, Worker
 from sim.replication import Goal, Histograms, Maker, Start
 
+T = TypeVar("T")
 Goals = Sequence[Sequence[Goal]]
 
 #: Long enough to outweigh the cost of sending replications there and back.
@@ -31,17 +33,43 @@ GRACE_SECONDS = 0.5
 MAX_REMEMBERED = 32
 
 
+class Tasks:
+    """One run's tasks. If the executor fails once some have come back, the run ends with those."""
+
+    def __init__(self, executor: Executor, stopwatch: Stopwatch) -> None:
+        self._executor, self._stopwatch, self._any_came_back = executor, stopwatch, False
+
+    @property
+    def seconds_left(self) -> float:
+        return self._stopwatch.limit - self._stopwatch.seconds
+
+    def submit(self, function: Callable[..., T], *arguments: object) -> Future[T]:
+        return submit(self._executor, function, *arguments)
+
+    def result(self, future: Future[T], seconds: float) -> T | None:
+        """None if it has not come back after so long, or never will."""
+        wait([future], seconds)
+        if not future.done():  # `wait` overlooks a cancelled task that its executor has not met.
+            return None
+        try:
+            answer = result_of(future)
+        except WorkerLostError as error:
+            if not (self._any_came_back or self._stopwatch.stopped_by):
+                raise
+            self._stopwatch.lose_executor(error)
+            return None
+        self._any_came_back = True
+        return answer
+
+
 class TravellingWorker:
     """Compiled replications, which go out for each shift and come back changed.
 
     They travel together, so that the tables that they share are sent once.
     """
 
-    def __init__(
-        self, executor: Executor, time_limit: float, maker: Maker, starts: Sequence[Start]
-    ) -> None:
-        self._executor, self._deadline = executor, time.perf_counter() + time_limit
-        self._worker, self._done = Worker(maker, starts), 0.0
+    def __init__(self, tasks: Tasks, maker: Maker, starts: Sequence[Start]) -> None:
+        self._tasks, self._worker, self._done = tasks, Worker(maker, starts), 0.0
         self._future: Future[tuple[bytes, float]] | None = None
 
     def assign(self, goals: Goals) -> None:
@@ -52,15 +80,14 @@ class TravellingWorker:
         end = time.perf_counter() + SHIFT_SECONDS
         while self._done < 1 and (now := time.perf_counter()) < end:
             if not self._future:
-                seconds = min(max(self._deadline - now, SHIFT_SECONDS), REMOTE_SHIFT_SECONDS)
-                self._future = submit(self._executor, _shift, _packed(self._worker), seconds)
+                seconds = min(max(self._tasks.seconds_left, SHIFT_SECONDS), REMOTE_SHIFT_SECONDS)
+                self._future = self._tasks.submit(_shift, _packed(self._worker), seconds)
             self._take_back(end - now)
         return self._done
 
     def collect(self) -> list[Segment]:
         """A shift that does not come back counts for nothing."""
-        with suppress(WorkerLostError):
-            self._take_back(GRACE_SECONDS)
+        self._take_back(GRACE_SECONDS)
         self.close()
         return self._worker.collect()
 
@@ -69,14 +96,9 @@ class TravellingWorker:
         cancel([future] if future else [])
 
     def _take_back(self, seconds: float) -> None:
-        if (future := self._future) and _is_done(future, seconds):
-            packed, self._done = result_of(future)
+        if self._future and (shift := self._tasks.result(self._future, seconds)):
+            packed, self._done = shift
             self._worker, self._future = _unpacked(packed), None
-
-
-def _is_done(future: Future[Any], seconds: float) -> bool:
-    wait([future], seconds)
-    return future.done()  # `wait` overlooks a cancelled task that its executor has not yet met.
 
 
 def _shift(packed: bytes, seconds: float) -> tuple[bytes, float]:
@@ -96,10 +118,8 @@ def _unpacked(packed: bytes) -> Worker:
 class ReplayedWorker:
     """SimPy replications. Their generators cannot be sent, so a task replays them from the seed."""
 
-    def __init__(
-        self, executor: Executor, time_limit: float, maker: Maker, starts: Sequence[Start]
-    ) -> None:
-        self._executor, self._deadline = executor, time.perf_counter() + time_limit
+    def __init__(self, tasks: Tasks, maker: Maker, starts: Sequence[Start]) -> None:
+        self._tasks = tasks
         self._origin = secrets.token_hex(16), pickle.dumps((maker, starts))
         self._rounds: list[Goals] = []
         self._future: Future[list[Segment] | None] = Future()
@@ -109,16 +129,15 @@ class ReplayedWorker:
 
     def assign(self, goals: Goals) -> None:
         self._rounds = [*self._rounds, goals]
-        seconds = self._deadline - time.perf_counter() + REMOTE_SHIFT_SECONDS
-        self._future = submit(self._executor, _replay, *self._origin, self._rounds, seconds)
+        seconds = self._tasks.seconds_left + REMOTE_SHIFT_SECONDS
+        self._future = self._tasks.submit(_replay, *self._origin, self._rounds, seconds)
 
     def work(self) -> float:
-        wait([self._future], SHIFT_SECONDS)
-        return float(self._segments() is not None)
+        return float(self._tasks.result(self._future, SHIFT_SECONDS) is not None)
 
     def collect(self) -> list[Segment]:
         """A round that was cut short counts for nothing."""
-        self._latest = self._segments() or [
+        self._latest = self._tasks.result(self._future, 0.0) or [
             Segment(readings[-1:], Histograms(*map(np.zeros_like, histograms)))
             for readings, histograms in self._latest
         ]
@@ -127,9 +146,6 @@ class ReplayedWorker:
 
     def close(self) -> None:
         cancel([self._future])
-
-    def _segments(self) -> list[Segment] | None:
-        return result_of(self._future) if self._future.done() else None
 
 
 #: Where a process left some replications, and after how many rounds. It only saves replaying.

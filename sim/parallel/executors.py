@@ -1,5 +1,6 @@
 """Tasks on someone else's executor, which may be slow, gone, or set up unlike this machine."""
 
+import logging
 import math
 import platform
 import threading
@@ -19,13 +20,20 @@ T = TypeVar("T")
 LIBRARIES = "numpy", "scipy", "numba", "pydantic", "simpy", "cloudpickle"
 #: The longest wait for a scheduler to hear that tasks are cancelled.
 CANCEL_SECONDS = 0.2
+#: The longest wait, before work begins, for it to say that it has workers.
+GREETING_SECONDS = 2.0
 
 
 def as_executor(executor: Any) -> Executor:
     """A Dask client may stand for its executor."""
     if not hasattr(executor, "get_executor"):
         return executor  # type: ignore[no-any-return]
-    return DaskExecutor(executor)
+    cluster = DaskExecutor(executor)
+    if not cluster.has_workers(GREETING_SECONDS):
+        logging.getLogger("spectraq").warning(
+            "note: The cluster has no workers yet, or does not answer. Waiting for it."
+        )
+    return cluster
 
 
 class DaskExecutor(Executor):
@@ -34,7 +42,7 @@ class DaskExecutor(Executor):
     def __init__(self, client: Any, threads: int | None = None, max_wait: float = math.inf) -> None:
         self._client, self._executor = client, client.get_executor(pure=False)
         self._max_workers = threads  # As the standard executors tell.
-        #: How long a study waits while there are no workers. A batch queue may take hours.
+        #: The longest that a study waits while there are no workers, whatever its time limit.
         self.max_wait = max_wait
 
     def submit(self, function: Callable[..., T], /, *arguments: Any) -> Future[T]:  # type: ignore[override]

@@ -1,4 +1,4 @@
-"""Stops a run when its time is up, or at Ctrl-C, without losing what it has."""
+"""Stops a run at its time limit, at Ctrl-C or if its executor fails, without losing what it has."""
 
 import signal
 import threading
@@ -16,8 +16,10 @@ class Stopwatch:
         self._monitor = settings.monitor
         self._started = time.perf_counter()
         self._previous: Any = None
-        #: "max-time" or "interrupt", once the run has been told to stop.
+        #: "max-time", "interrupt" or "executor", once the run has been told to stop.
         self.stopped_by: str | None = None
+        #: What went wrong with the executor, and the remedy.
+        self.failure = ""
 
     @property
     def seconds(self) -> float:
@@ -34,6 +36,11 @@ class Stopwatch:
     def give_up(self) -> None:
         """Stop now, as the time would run out first."""
         self.stopped_by = self.stopped_by or "max-time"
+
+    def lose_executor(self, error: Exception) -> None:
+        """Stop now, as nothing is left to do the work."""
+        if not self.stopped_by:
+            self.stopped_by, self.failure = "executor", str(error)
 
     def __enter__(self) -> Self:
         on_main_thread = threading.current_thread() is threading.main_thread()

@@ -91,14 +91,15 @@ class Rounds:
                 return
 
     def _round(self, length: float) -> tuple[list[Round], list[Sample]] | None:
-        """None if the run is stopped first. The first round, which is short, always ends."""
+        """None if the run is stopped first. On this machine the first round, a short one, ends."""
         activity = f"Round {len(self.history) + 1}"
         lengths = length * staggered(self.pool.size)
-        if self.history and not self.watch(activity, None):
+        must_end = not self.history and self.settings.executor is None
+        if not (self.watch(activity, None) or must_end):
             return None
         segments, finished = self.pool.run(
             [[Goal(time=each)] for each in lengths.tolist()],
-            lambda _: self.watch(activity, None) or not self.history,
+            lambda _: self.watch(activity, None) or must_end,
         )
         rounds = [cast(Round, segment.readings[-1]) for segment in segments]
         self.events += sum(each.events for each in rounds)

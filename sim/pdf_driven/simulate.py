@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from scenarios.errors import UsageError
+from scenarios.errors import ConvergenceError, UsageError
 from scenarios.model.scenario import SYSTEM, Scenario
 from scenarios.results.table import Result, rows_from
 from sim.inputs.network import NetworkInputs
@@ -44,10 +44,15 @@ def simulate_pdf_driven(
     seeds = np.random.SeedSequence(settings.seed, spawn_key=(_STREAM,)).spawn(COPIES)
     with (
         Stopwatch(settings) as stopwatch,
-        worker_pool(maker, [Start(seed) for seed in seeds], settings) as pool,
+        worker_pool(maker, [Start(seed) for seed in seeds], settings, stopwatch) as pool,
     ):
         rounds = Rounds(pool, estimands, settings, stopwatch.watch)
         rounds.run(may_be_overloaded)
+    if not rounds.history:
+        raise ConvergenceError(
+            "The simulation was stopped before its first round had ended. "
+            + (stopwatch.failure or "Check that the executor has workers, or raise --max-time.")
+        )
 
     level, shortfall = settings.confidence, rounds.shortfall
     details = measured(model, estimands, rounds.samples, level, rounds.window)

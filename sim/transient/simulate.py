@@ -63,12 +63,12 @@ def simulate_transient(
     maker = _maker(model, estimands, settings, times, listeners, count)
     maker.prepare(settings.announce_compiling)
     starts = [Start(seed) for seed in np.random.SeedSequence(settings.seed).spawn(count)]
-    with Stopwatch(settings) as stopwatch, worker_pool(maker, starts, settings) as pool:
+    with Stopwatch(settings) as stopwatch, worker_pool(maker, starts, settings, stopwatch) as pool:
         streams, shortfall = _repeat(pool, estimands, settings, wanted, batch, stopwatch.watch)
     if not streams:
         raise ConvergenceError(
             "The simulation was stopped before any run reached the horizon. "
-            "Raise --max-time, or lower --horizon."
+            + (stopwatch.failure or "Raise --max-time, or lower --horizon.")
         )
 
     if shortfall:

@@ -159,6 +159,8 @@ def _why_undecided(record: dict[str, Any]) -> str:
         return f"a second run to confirm it gave no answer: {record['error']}"
     if record["stopped_by"] == "interrupt":
         return "a second run to confirm it was interrupted."
+    if record["stopped_by"] == "executor":
+        return "a second run to confirm it lost its executor."
     if record["stopped_by"]:
         return "there was no time to confirm it with a second run. Raise --max-time."
     return "a second run to confirm it did not converge. Give it a longer run."

@@ -34,6 +34,8 @@ MAX_BATCH = 100
 MAX_TASKS = 512
 #: A wait with no limit would be deaf to Ctrl-C on Windows.
 POLL_SECONDS = 0.2
+#: How long a study with no time limit waits on a cluster that has no workers.
+DEFAULT_WAIT_SECONDS = 600.0
 #: The longest wait for a scheduler to say whether it has workers.
 REPLY_SECONDS = 10.0
 
@@ -175,7 +177,7 @@ def _finished(
 ) -> list[Future[_Report]]:
     """Wait for one task at least. A cluster would keep them for ever if it had no workers."""
     cluster = executor if isinstance(executor, DaskExecutor) else None
-    patience = min(max_wait or math.inf, cluster.max_wait) if cluster else math.inf
+    patience = min(max_wait or DEFAULT_WAIT_SECONDS, cluster.max_wait) if cluster else math.inf
     since = time.monotonic()
     while not (done := [task for task in tasks if task.done()]):
         if cluster and time.monotonic() > since + patience:

@@ -85,6 +85,15 @@ def await_line(process, log, pattern):
     return found[1]
 
 
+def start_with_one_worker(stack, folder):
+    log, worker_log = folder / "scheduler.log", folder / "worker.log"
+    scheduler = start(stack, log, "scheduler", "--port", "0")
+    address = await_line(scheduler, log, r"Scheduler at:\s+(tcp://127\.0\.0\.1:\d+)")
+    worker = start(stack, worker_log, "worker", address, "--no-nanny", "--nthreads=1")
+    await_line(worker, worker_log, "(Registered to)")
+    return scheduler, address
+
+
 @pytest.mark.study
 def test_a_real_cluster_gives_the_local_numbers_though_a_worker_is_killed(
     cli, tmp_path, monkeypatch
@@ -150,11 +159,7 @@ def test_a_real_cluster_gives_the_local_numbers_though_a_worker_is_killed(
 def test_a_scheduler_that_dies_or_freezes_gives_one_error_and_loses_no_point(tmp_path, fate):
     pytest.importorskip("distributed")
     with ExitStack() as stack:
-        log, worker_log = tmp_path / "scheduler.log", tmp_path / "worker.log"
-        scheduler = start(stack, log, "scheduler", "--port", "0")
-        address = await_line(scheduler, log, r"Scheduler at:\s+(tcp://127\.0\.0\.1:\d+)")
-        worker = start(stack, worker_log, "worker", address, "--no-nanny", "--nthreads=1")
-        await_line(worker, worker_log, "(Registered to)")
+        scheduler, address = start_with_one_worker(stack, tmp_path)
         (tmp_path / "mine.py").write_text(
             "import time\n\ndef slow(model):\n    time.sleep(0.5)\n    return 1\n"
         )
@@ -178,3 +183,25 @@ def test_a_scheduler_that_dies_or_freezes_gives_one_error_and_loses_no_point(tmp
     assert (sweep.returncode, error.count("\n")) == (3, 1), error
     assert "scheduler and workers are running" in error
     assert "slow" in (tmp_path / "a.csv").read_text()
+
+
+@pytest.mark.study
+@pytest.mark.parametrize("engine", ENGINES)
+def test_a_simulation_whose_scheduler_dies_ends_with_what_it_has(tmp_path, engine):
+    pytest.importorskip("distributed")
+    with ExitStack() as stack:
+        scheduler, address = start_with_one_worker(stack, tmp_path)
+        executor = stack.enter_context(cluster.connected(address))
+        submit, tasks = executor.submit, []
+
+        def submit_and_kill(*arguments):
+            if len(tasks) == 3:
+                scheduler.kill()
+            tasks.append(submit(*arguments))
+            return tasks[-1]
+
+        executor.submit = submit_and_kill
+        result = sq.simulate(queue(), engine=engine, seed=1, precision=1e-3, executor=executor)
+    assert (result.converged, result.run["stopped_by"]) == (False, "executor")
+    assert result["q"].mean_jobs > 0
+    assert "scheduler and workers are running" in result.notes[0]

@@ -12,6 +12,7 @@ from scenarios.process import WorkerLostError
 from sim.parallel import delegated, executors
 from sim.parallel.stopwatch import Stopwatch
 from tests.helpers.support import ENGINES, queue
+from validation.parallel import map as spreading
 from validation.parallel import sending
 from validation.parallel.map import completed
 
@@ -55,6 +56,15 @@ def test_time_limits_hold_on_a_cluster_with_no_workers(empty_cluster):
         assert (result.run["events"], result["q"].mean_jobs) == (0, None)
     with pytest.raises(WorkerLostError, match="no workers"):
         sq.sweep("demo", {"arrival_rate": [1, 2]}, max_time=0.1, executor=empty_cluster)
+    with pytest.raises(sq.ConvergenceError, match="first round"):
+        sq.simulate(queue(), variant="pdf-driven", max_time=0.1, executor=empty_cluster)
+
+
+def test_a_study_with_no_time_limit_says_that_it_waits_and_ends(empty_cluster, caplog, monkeypatch):
+    monkeypatch.setattr(spreading, "DEFAULT_WAIT_SECONDS", 0.1)
+    with pytest.raises(WorkerLostError, match="no workers"):
+        sq.sweep("demo", {"arrival_rate": [1, 2]}, executor=empty_cluster)
+    assert "no workers yet" in caplog.text
 
 
 @pytest.mark.parametrize("engine", ENGINES)
@@ -72,6 +82,21 @@ def test_ctrl_c_keeps_what_was_done_before_the_workers_left(engine, monkeypatch)
     assert result.run["stopped_by"] == "interrupt"
     assert result.run["events"] > 0
     assert all(future.cancelled() for future in executor.kept)
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"engine": "simpy"}, {"horizon": 5}, {"variant": "pdf-driven"}], ids=str
+)
+def test_a_simulation_keeps_what_was_done_before_the_scheduler_went(options, monkeypatch):
+    monkeypatch.setattr(delegated, "REMOTE_SHIFT_SECONDS", 60)  # So that a task is a whole round.
+    gone = OSError("scheduler has gone")
+    options = {"seed": 1, "precision": 1e-4, "max_time": 1e9, **options}
+    result = sq.simulate(queue(), executor=Failing(2, gone), **options)
+    assert (result.converged, result.run["stopped_by"]) == (False, "executor")
+    assert result["q"].mean_jobs > 0
+    assert "scheduler has gone" in result.notes[0]
+    with pytest.raises(WorkerLostError, match="scheduler has gone"):
+        sq.simulate(queue(), executor=Failing(0, gone), **options)
 
 
 def test_every_answer_that_came_is_handed_on_before_the_error():
