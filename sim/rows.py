@@ -1,5 +1,6 @@
 """The rows of a network's readings, and those that follow from others."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -47,21 +48,22 @@ class Rows:
         self._open_origins: list[int] = []
         #: The system rows that stand for a whole chain, and the rows of that chain's visits.
         self._chains: dict[int, list[int]] = {}
-        #: For those of them whose jobs never split, the rows of every place where one can wait.
-        self._waiting: dict[int, list[int]] = {}
-        places = {*network.stations, *network.regions}
+        #: For a system row, the rows whose waiting jobs, at any instant, are just its own. There
+        #: are none if its jobs fork, or come to share a class with those of another origin.
+        self.waiting = {} if visits.forks else {self.system: self._places(network, [None])}
         for chain in visits.chains:
             keys = (VisitKey(SYSTEM, name) for name in chain.classes)
             origins = [self._rows[key] for key in keys if key in self._rows]
             self._open_origins += origins if chain.population is None else []
             if len(origins) == 1:
                 self._chains[origins[0]] = [self[key] for key in chain.keys]
-            if len(origins) == 1 and not network.forks:
-                self._waiting[origins[0]] = [
-                    row
-                    for (name, job_class), row in self._rows.items()
-                    if name in places and job_class in chain.classes
-                ]
+                if not any(fork.job_class in chain.classes for fork in visits.forks):
+                    self.waiting[origins[0]] = self._places(network, chain.classes)
+
+    def _places(self, network: Network, classes: Sequence[str | None]) -> list[int]:
+        """The rows of these classes at every place where a job can wait."""
+        names = {*network.stations, *network.regions}
+        return [row for (name, own), row in self._rows.items() if name in names and own in classes]
 
     def __getitem__(self, key: VisitKey | str) -> int:
         """A class in which no job enters has the system row of the first origin in its chain."""
@@ -81,11 +83,11 @@ class Rows:
     def complete(self, sums: Array) -> None:
         """Fill in what follows from the engine's own sums, over whatever it has left there."""
         sums[self._open_origins, Sum.CYCLES] = sums[self._open_origins, Sum.SERVED]
-        # An engine credits a wait when it ends, and that of a job that starves never does.
-        for origin, rows in self._waiting.items():
-            sums[origin, Sum.WAITING] = sums[rows][:, [Sum.WAITING, Sum.RETRYING]].sum()
         if len(self.parts):
             sums[:, BY_CLASS] = self._add_classes(sums[:, BY_CLASS])
+        # An engine credits a wait when it ends, and that of a job that starves never does.
+        for row, places in self.waiting.items():
+            sums[row, Sum.WAITING] = sums[places][:, [Sum.WAITING, Sum.RETRYING]].sum()
         stations, system = sums[self.stations], sums[self.system]
         if self.derives_system:
             system[Sum.ADMITTED] -= stations[:, Sum.LOST].sum() - system[Sum.LOST]

@@ -225,6 +225,11 @@ class Station(Part):
         return self.discipline in ("lcfs-preemptive", "priority-preemptive", "srpt")
 
     @property
+    def overtakes(self) -> bool:
+        """Whether later jobs can keep going before one that waits."""
+        return not self.shares and self.discipline not in ("fcfs", "random")
+
+    @property
     def by_length(self) -> bool:
         """Whether the discipline looks at how long jobs take."""
         return self.discipline in ("sjf", "srpt") and not self.infinite

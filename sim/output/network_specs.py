@@ -95,9 +95,12 @@ class NetworkSpecs:
             if arrivals.recurrent and not arrivals.kills
             for entry in arrivals.routes
         )
+        # An engine's own sum has only the waits that have ended.
+        knows_waits = self._rows[key] in self._rows.waiting or not self._may_starve()
+        waiting = WAITING if knows_waits else {}
         return RowSpec(
             SYSTEM,
-            JOBS | WAITING | (PER_CYCLE if closed else {}) | (RETRYING if retries else {}),
+            JOBS | waiting | (PER_CYCLE if closed else {}) | (RETRYING if retries else {}),
             levels=False,
             active=entering or self._any_active([visit for visit in own if visit.reference]),
             target=None,
@@ -149,6 +152,14 @@ class NetworkSpecs:
 
     def _any_active(self, visits: Sequence[Visit]) -> bool:
         return any(visit.key in self._active for visit in visits)
+
+    def _may_starve(self) -> bool:
+        """Whether later jobs may overtake one for ever, with no growing queue to show it."""
+        return any(
+            self._network.stations[key.station].overtakes
+            and not (visit.impatient or self._is_unbounded(visit))
+            for key, visit in self._visits.items()
+        )
 
     def _is_unbounded(self, visit: Visit) -> bool:
         """Whether nothing but service keeps its jobs, and those that retry, from piling up."""

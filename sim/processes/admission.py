@@ -132,7 +132,7 @@ class Orbit:
 
         def try_again(_: Alarm) -> None:
             queue.count_retrying(entrance.workload, -1)
-            job.waited_before += delay
+            job.add_wait(delay)
             self._entrances[self._context.services.index(len(self._entrances))].receive([job])
 
         Alarm(self._context.env, delay, Order.ARRIVAL, try_again)

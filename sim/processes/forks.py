@@ -89,11 +89,14 @@ class Family:
             self._drop_arrivals()
             self._release(task).end(fate)
 
+    def count_wait(self, wait: float) -> None:
+        """A task's waits count in the system only if it comes to decide what becomes of its job."""
+
     def _release(self, deciding: Job) -> Job:
         """The job's wait is that of the task that decides what becomes of it."""
         job, self._job = self._job, None
         assert job
-        job.waited_before += deciding.waited_before
+        job.add_wait(deciding.waited_before)
         return job
 
     def _drop_arrivals(self) -> None:

@@ -61,7 +61,8 @@ class Job:
     def end_stay(self, now: float) -> None:
         if self.waiting_since is not None:
             self.end_wait(now)
-        self.waited_before += self.waited
+        if self.waited:
+            self.add_wait(self.waited)
         if self.patience:
             self.patience.stop()
             self.patience = None
@@ -74,6 +75,11 @@ class Job:
         if self.waiting_since is not None:
             self.waited += now - self.waiting_since
             self.waiting_since = None
+
+    def add_wait(self, wait: float) -> None:
+        """A wait is over: at a station, in an orbit, outside a region or in one of its tasks."""
+        self.waited_before += wait
+        self.owner.count_wait(wait)
 
     def leave_server(self) -> None:
         if self.server:

@@ -27,10 +27,12 @@ class Origin:
             self.row.admitted += count
         return [Job(number, now, log_row, self) for number in range(first, first + count)]
 
+    def count_wait(self, wait: float) -> None:
+        self.row.waiting += wait
+
     def end(self, job: Job, fate: EventKind) -> None:
         now, row = self._env.now, self.row
         self.account(now, -1)
-        row.waiting += job.waited_before
         if fate == EventKind.SERVICE:
             row.count_served(now - job.born, job.waited_before)
         elif fate == EventKind.LOSS:
@@ -43,7 +45,6 @@ class Origin:
     def send_off(self, job: Job) -> None:
         """A closed job has been served at its reference station, in this class: a cycle begins."""
         self.row.served += 1
-        self.row.waiting += job.waited_before
         job.cycle_start, job.waited_before = self._env.now, 0.0
 
     def take_back(self, job: Job) -> None:
@@ -52,7 +53,6 @@ class Origin:
         assert isinstance(before, Origin)
         if job.cycle_start is not None:
             before.row.count_cycle(now - job.cycle_start, job.waited_before)
-        before.row.waiting += job.waited_before
         job.cycle_start, job.waited_before, job.owner = None, 0.0, self
         before.account(now, -1)
         self.account(now, +1)

@@ -106,7 +106,7 @@ class Region:
             self._seat(job, job_class)
             row, wait = self._class_rows[job_class], self._context.env.now - since
             row.delayed, row.deferred, row.wait = row.delayed + 1, row.deferred - 1, row.wait + wait
-            job.waited_before += wait
+            job.add_wait(wait)
             self._context.steps.append(go_on)
 
 

@@ -16,7 +16,8 @@ from sim.output.estimands import Estimands
 from sim.output.samples import Measured, Sample
 from sim.output.specs import Ratio
 from sim.replication import Array, StreamTotals, Sum
-from sim.transient.rows import is_one_count, relative_staffing, roster_of, where_jobs_wait
+from sim.rows import Rows
+from sim.transient.rows import is_one_count, relative_staffing, roster_of
 
 #: A mean time has no interval with fewer jobs than this behind it.
 MIN_JOBS = 10
@@ -60,8 +61,8 @@ class OverHorizon(Measured):
             self._at_an_instant = ("mean_jobs",)
         if key.station != SYSTEM:
             return
-        if (rows := where_jobs_wait(network, key.job_class)) is None:
-            del self._ratios["mean_waiting"]
+        if (rows := Rows(network).waiting.get(network.visits.rows[key])) is None:
+            self._ratios.pop("mean_waiting", None)
         else:
             waiting = [each.steps[:, rows][..., [Sum.WAITING, Sum.RETRYING]] for each in readings]
             self._steps[..., Sum.WAITING] = np.sum(waiting, axis=(2, 3))

@@ -14,20 +14,6 @@ def is_one_count(network: Network, name: str) -> bool:
     return name not in network.stations or network.stations[name].copy_count == 1
 
 
-def where_jobs_wait(network: Network, origin: str | None) -> list[int] | None:
-    """The rows whose waiting jobs, at any instant, are just those of one system row.
-
-    The system row itself may learn of a wait only when the job leaves. There are no such rows if
-    jobs fork, or if those of several origins come to share a class.
-    """
-    visits = network.visits
-    classes = visits.chain_of(origin).classes if origin else (None,)
-    if network.forks or len(set(classes).intersection(visits.origins)) > 1:
-        return None
-    places = {*network.stations, *network.regions}
-    return [row for (name, own), row in visits.rows.items() if name in places and own in classes]
-
-
 def roster_of(network: Network, name: str) -> Roster | None:
     """That of the station, or of the copy, which has the rows of this name."""
     station = network.stations.get(name) or network.stations.get(name.rpartition("[")[0])
