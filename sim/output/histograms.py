@@ -71,8 +71,13 @@ class Histogram:
         low = self._inverse(least, above) if least[0] > above else 0.0
         seen = most[-1] < below
         high = self._inverse(most, below) if seen else self._extrapolated(most[-1], below)
-        blur = self._blur(max(int(np.searchsorted(-beyond, -tail)) - 1, 0))
-        return Estimate(value, max(min(low, value) - blur, 0.0), max(high, value) + blur)
+        # An end may fall in the bin of an atom, such as a fixed service time, and the value not.
+        own, below_it, above_it = (
+            self._blur(int(np.clip(np.searchsorted(-curve, -at) - 1, 0, len(self.edges) - 2)))
+            for curve, at in ((beyond, tail), (least, above), (most, below))
+        )
+        low, high = min(low, value) - max(own, below_it), max(high, value) + max(own, above_it)
+        return Estimate(value, max(low, 0.0), high)
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}(from {self.edges[0]:.4g} to {self.edges[-1]:.4g})"

@@ -167,3 +167,12 @@ def test_coverage(name):
     shares = assert_at_level(coverage, 150)
     print(f"{name}, 150 seeds: mean {shares.mean():.1%}, lowest {shares.min():.1%}")
     assert shares.mean() >= 0.94
+
+
+@pytest.mark.parametrize("seed", [1, 6, 7])
+def test_a_quantile_at_the_edge_of_an_atom_is_within_its_interval(seed):
+    """At a load of 1/2, just half the jobs of M/D/1 never wait. False alarms: under 1 in 1,000."""
+    model = sq.load("M/D/1", arrival_rate=0.5, service_rate=1)
+    response = sq.simulate(model, precision=0.1, seed=seed, workers=1)["queue"].response
+    median = response.quantile(0.5, 0.9998)
+    assert median.low <= 1 <= median.high
