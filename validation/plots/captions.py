@@ -28,11 +28,15 @@ def load_text(load: Load) -> str:
     return f"{sign}{load.load:.3g}" if load.load < MAX_LOAD else "∞"
 
 
-def load_caption(network: Network, load: Load) -> str:
-    if load.overloaded:
-        return f"overloaded: {load_text(load)}"
+def load_caveat(network: Network, load: Load) -> str:
+    """The jobs that a load leaves out, if there are any."""
     mixed = any(visit.closed for visit in network.visits.at(load.station))
-    return f"{'open ' if mixed else ''}load {load_text(load)}"
+    left_out = [*load.left_out, *(["closed jobs"] if mixed else [])]
+    return f"not counting {', '.join(left_out)}" if left_out else ""
+
+
+def load_caption(load: Load) -> str:
+    return f"{'overloaded:' if load.overloaded else 'load'} {load_text(load)}"
 
 
 def servers_of(station: Station) -> str:
@@ -61,9 +65,8 @@ def _station(network: Network, name: str) -> Iterator[str]:
     station, visits = network.stations[name], network.visits.at(name)
     if station.copy_count > 1:
         yield f"{station.copy_count} copies"
-    yield f"{servers_of(station)} {'unlike ' if station.unlike else ''}server" + (
-        "" if servers_of(station) == "1" else "s"
-    )
+    count = "infinitely many" if station.infinite else servers_of(station)
+    yield f"{count} {'unlike ' if station.unlike else ''}server{'' if count == '1' else 's'}"
     rates = {station.for_class(visit.key.job_class).nominal_rate for visit in visits}
     if not visits:
         yield "never reached"
@@ -78,7 +81,9 @@ def _station(network: Network, name: str) -> Iterator[str]:
         yield f"holds {station.capacity}"
     for visit in visits:
         if visit.initial_jobs:
-            yield f"starts with {visit.initial_jobs} {visit.key.job_class or ''}".strip()
+            jobs = f"{visit.initial_jobs} job{'' if visit.initial_jobs == 1 else 's'}"
+            whose = f"{visit.key.job_class}: " if visit.key.job_class else ""
+            yield f"{whose}{jobs} at the start"
     yield from dict.fromkeys(visit.dispatch for visit in visits if visit.dispatch)
     yield from dict.fromkeys(visit.when_full for visit in visits if visit.when_full != "lose")
     traits = {

@@ -1,5 +1,6 @@
 """A network's diagram as plain geometry: boxes, arrows and labels. Lengths are in inches."""
 
+import textwrap
 import warnings
 from collections.abc import Hashable, Iterator, Mapping
 from functools import cache
@@ -9,7 +10,13 @@ import numpy as np
 
 from scenarios.errors import printable
 from scenarios.model.network import Network
-from validation.plots.captions import facts_about, load_caption, loads_of, region_caption
+from validation.plots.captions import (
+    facts_about,
+    load_caption,
+    load_caveat,
+    loads_of,
+    region_caption,
+)
 from validation.plots.layout import Edge, Extent, lay_out
 from validation.plots.links import Link, Node, links_of, nodes_of
 
@@ -137,7 +144,7 @@ def _boxes(network: Network) -> Iterator[tuple[Node, Box]]:
             joins = lines and len(lines[-1]) + len(fact) + 2 <= MAX_LINE_LENGTH
             lines.append(f"{lines.pop()}, {fact}" if joins else fact)
         if node.kind == "station" and (load := loads.get(node.name)):
-            lines.append(load_caption(network, load))
+            lines += load_caption(load), *textwrap.wrap(load_caveat(network, load), MAX_LINE_LENGTH)
         name, half = " ".join(printable(node.name).split()), MAX_NAME_LENGTH // 2
         name = name if len(name) <= MAX_NAME_LENGTH else f"{name[:half]}…{name[1 - half :]}"
         width = max(text_size(name, NAME_SIZE, "bold")[0], text_size("\n".join(lines))[0])

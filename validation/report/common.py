@@ -15,7 +15,7 @@ from sim.simulate import SIMULATION
 from validation.compare.result import PDF_DRIVEN
 from validation.compare.saved_measures import JMT
 from validation.compare.verdicts import ComparedRow
-from validation.plots.captions import load_text, loads_of, servers_of
+from validation.plots.captions import load_caveat, load_text, loads_of, servers_of
 from validation.plots.network import can_be_drawn, network_figure
 from validation.report.page import Code, Grid, Section, picture
 from validation.report.text import listed
@@ -118,7 +118,7 @@ def _stations(network: Network) -> Iterator[list[str]]:
             station.discipline,
             str(station.capacity or "unbounded"),
             "yes" if station.can_fail else "no",
-            load_text(load) if load else "",
+            ", ".join(filter(None, [load_text(load), load_caveat(network, load)])) if load else "",
         ]
 
 

@@ -18,14 +18,7 @@ def check_layout(result: Result, view: View) -> Iterator[Part]:
     yield " ".join(_conclusion(result, {name: own["load"] for name, own in loads.items()}))
     yield from title(result.model)
     if loads:
-        lines = [
-            [
-                name,
-                *("" if value is None else number(value) for value in own.values()),
-                _STEADY[stations[name]["stable"]],
-            ]
-            for name, own in loads.items()
-        ]
+        lines = [line for name in loads for line in _lines(result, name)]
         yield Grid(
             ["station", "arrival rate", "service capacity", "load", "stable"], lines, [1, 2, 3]
         )
@@ -34,6 +27,16 @@ def check_layout(result: Result, view: View) -> Iterator[Part]:
     yield Hint("--verbose says why the others do not.")
     if view.verbose:
         yield from reasons(why_not_each(result.model))
+
+
+def _lines(result: Result, station: str) -> Iterator[list[str]]:
+    """The station's, and then one for each class there."""
+    cells: dict[str, list[str]] = {}
+    for row in (row for row in result.rows if row.station == station):
+        cells.setdefault(row.key.where, []).append("" if row.value is None else number(row.value))
+    stable = _STEADY[result.run["stations"][station]["stable"]]
+    for where, own in cells.items():
+        yield [where, *own, stable if where == station else ""]
 
 
 def _conclusion(result: Result, loads: dict[str, float | None]) -> Iterator[str]:
@@ -46,6 +49,9 @@ def _conclusion(result: Result, loads: dict[str, float | None]) -> Iterator[str]
         yield f"The scenario is valid{' and stable' if result.run['stations'] else ''}."
     if known := {name: load for name, load in loads.items() if load}:
         top = max(known, key=known.__getitem__)
-        exact = result.run["stations"][top]["exact"] or result.run["stable"] is False
+        about = result.run["stations"][top]
+        aside = f", not counting {listed(about['left_out'])}" if "left_out" in about else ""
+        exact = about["exact"] or result.run["stable"] is False
         which = "highest load" if len(known) > 1 else "load"
-        yield f"The {which} is {'' if exact else 'at most '}{number(known[top], 4)}, at {top}."
+        size = f"{'' if exact else 'at most '}{number(known[top], 4)}"
+        yield f"The {which} is {size}, at {top}{aside}."

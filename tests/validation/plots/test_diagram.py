@@ -115,7 +115,7 @@ def test_forks_regions_copies_overflow_and_abandonment_are_drawn():
     assert labels["desk", "spare"] == "overflow"
     assert labels["spare", "later"] == "abandon\n0.25"
     assert labels["split", "disk"] == "2 tasks"
-    for words in "3 copies", "needs 1", "pool: holds 5", "infinite servers", "lost":
+    for words in "3 copies", "needs 1", "pool: holds 5", "infinitely many servers", "lost":
         assert words in texts
 
 
