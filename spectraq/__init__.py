@@ -47,7 +47,7 @@ from spectraq.studies import atlas, plan, repair_order, reproduce, sweep
 from validation import tables as _tables  # noqa: F401 - It gives each kind of result its layout.
 from validation.atlas.result import Atlas
 from validation.compare.result import Comparison
-from validation.fit import Fit
+from validation.fit import Fit, plot_fit
 from validation.plan.result import Plan
 from validation.plots.distributions import plot_distribution, plot_distribution_error
 from validation.plots.errors import plot_errors
@@ -112,6 +112,7 @@ __all__ = [
     "plot_distribution_error",
     "plot_eigenvalues",
     "plot_errors",
+    "plot_fit",
     "plot_network",
     "plot_sweep",
     "plot_sweep_error",

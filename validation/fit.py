@@ -14,16 +14,19 @@ from analytic.fitting.cycles import BINS_A_DAY, Folded, ScheduledGaps, dispersio
 from analytic.fitting.interarrival import Gaps
 from analytic.fitting.model_selection import MAX_PERIODS, Model, choose, choose_schedule, cycle_in
 from analytic.markov.dense import Array
-from scenarios.errors import UsageError
+from scenarios.errors import UsageError, require_known
 from scenarios.model.streams import Source
+from scenarios.results.formatting import number
 from scenarios.results.records import Records
 from scenarios.results.table import defined
 from scenarios.traces.headings import meaning_of
 from scenarios.traces.trace import Trace
 from scenarios.version import FORMAT, __version__
-from validation.plots.fit import Cycle, fit_figure
+from validation.plots.figure import Width, drawing, sized
+from validation.plots.fit import PANELS, Cycle, Fitted, draw_panel, fit_figure
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 Of = Literal["arrivals", "service"]
@@ -97,12 +100,16 @@ class Fit(Records):
     def notes(self) -> tuple[str, ...]:
         return (*self._remarks, *self._shortfalls())
 
-    def figure(self) -> "Figure":
-        """Any cycle, the distribution, its tail and the autocorrelation, against the data."""
-        quantity = "time between jobs" if self.of == "arrivals" else "service time"
-        return fit_figure(
-            self.times, self.sf, self.autocorrelation, quantity, self.description, self._cycle
-        )
+    def figure(self, width: Width = None) -> "Figure":
+        """Any cycle, the distribution, its tail and the autocorrelation, against the data.
+
+        `plot_fit` draws one of them, on axes of your own if you wish.
+
+        Args:
+            width: "column", "page" or a number of inches.
+        """
+        with sized(width):
+            return fit_figure(self._fitted(), self.description)
 
     def to_dict(self) -> dict[str, Any]:
         lines = ((name, *pair) for name, pair in self.statistics.items())
@@ -122,6 +129,10 @@ class Fit(Records):
 
     def __repr__(self) -> str:
         return "\n".join([self.to_frame().to_string(index=False), *self.notes, self.toml])
+
+    def _fitted(self) -> Fitted:
+        quantity = "time between jobs" if self.of == "arrivals" else "service time"
+        return Fitted(self.times, self.sf, self.autocorrelation, quantity, self._cycle)
 
     def _shortfalls(self) -> Iterator[str]:
         count, (measured, fitted) = len(self.times), self.statistics["scv"]
@@ -163,6 +174,32 @@ class SavedFit(Fit):
 
     def to_dict(self) -> dict[str, Any]:
         return dict(self._saved)
+
+
+def plot_fit(
+    fit: Fit, panel: str | None = None, *, width: Width = None, ax: "Axes | None" = None
+) -> "Axes":
+    """Draw one aspect of a fit against the measured times.
+
+    Args:
+        fit: From `fit`. One that was saved holds no times.
+        panel: "cycle", "distribution", "tail" or "autocorrelation". By default the cycle of a
+            schedule, and otherwise the distribution.
+        width: Of a new figure: "column", "page" or a number of inches.
+        ax: The Matplotlib axes to draw on; by default new ones.
+
+    Returns:
+        The axes.
+
+    Raises:
+        UsageError: The fit has no such panel, or was saved.
+    """
+    fitted = fit._fitted()
+    panel = panel or ("cycle" if fitted.cycle else "distribution")
+    require_known("panel", panel, PANELS)
+    with drawing(ax, width) as ax:
+        draw_panel(ax, fitted, panel)
+    return ax
 
 
 def fit_trace(
@@ -215,11 +252,18 @@ def _scheduled(trace: Trace, period: float | None, notes: list[str]) -> Fit:
     if zero:
         cycle = "week" if weekly else "day"
         notes.append(f"The rate repeats every {cycle}, and time 0 is {zero} (UTC, for Unix times).")
+        notes += _per_hour(keys["schedule"]["rates"], period / (7 * 24 if weekly else 24))
     elif not day:
         notes.append("Time 0 of the schedule is that of the first job.")
     notes += _unsteady(folded)
     cycle_shown = Cycle(folded, keys["schedule"], day if zero else None)
     return Fit(times, "arrivals", description, keys, _gaps_of(keys), tuple(notes), cycle_shown)
+
+
+def _per_hour(rates: list[float], hour: float) -> Iterator[str]:
+    least, most = (number(hour * pick(rates), 3) for pick in (min, max))
+    if least != most:
+        yield f"It runs from {least} to {most} arrivals an hour."
 
 
 def _unsteady(folded: Folded) -> Iterator[str]:

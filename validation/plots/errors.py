@@ -229,7 +229,7 @@ def _label_rows(ax: "Axes", keys: Sequence[RowKey]) -> None:
     if len(places) == 1 and len(keys) > 1:
         shared, labels = keys[0].where, metrics
     else:
-        shared = max(metrics, key=metrics.count)
+        shared = next((each for each in metrics if 2 * metrics.count(each) > len(keys)), "")
         labels = [k.where if k.metric == shared else f"{k.where}\n{k.metric}" for k in keys]
     ax.set_yticks(range(len(keys)), list(map(literal, labels)))
     ax.set_yticks(np.arange(len(keys) - 1) + 0.5, minor=True)

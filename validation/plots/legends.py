@@ -1,7 +1,7 @@
 """Legends. They stand outside the axes, where they cannot cover data."""
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
 
@@ -68,14 +68,15 @@ def make_room_for_legend(axes: "Axes") -> None:
         _lengthen(axes.figure, legend)
 
 
-def share_legend(figure: "Figure") -> None:
+def share_legend(figure: "Figure", without: Collection[str] = (), title: str = "") -> None:
     """One legend at the foot of the figure, in place of those of its panels."""
     entries: dict[str, Any] = {}
     look: dict[str, Any] = {**_LOOK, "loc": "outside lower center"}
     for legend in filter(None, [axes.get_legend() for axes in figure.axes]):
-        entries |= {k: v for k, v in _entries[legend].items() if k not in entries}
+        entries |= {k: v for k, v in _entries[legend].items() if k not in (*entries, *without)}
         size = legend.get_texts()[0].get_fontsize()
-        look |= {"fontsize": size, "title_fontsize": size, "title": legend.get_title().get_text()}
+        heading = "; ".join(filter(None, [title, legend.get_title().get_text()]))
+        look |= {"fontsize": size, "title_fontsize": size, "title": heading}
         legend.remove()
     if entries:
         _lengthen(figure, _widest(figure.legend, entries, 0.98 * figure.bbox.width, look))

@@ -2,8 +2,8 @@
 
 import textwrap
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
-from itertools import product
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import islice, product
 from numbers import Real
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -22,8 +22,8 @@ from validation.plots.figure import (
     whole_ticks,
 )
 from validation.plots.legends import add_legend, entries_of, share_legend
-from validation.plots.style import line_style, literal, marker, method_styles
-from validation.plots.sweep_panels import key_named
+from validation.plots.style import is_own, line_style, literal, marker, method_styles
+from validation.plots.sweep_panels import MAX_PANELS, MAX_STACKED, key_named
 from validation.sweep.grid import Point
 from validation.sweep.point import UNSTABLE
 from validation.sweep.result import Sweep, SweepRow, label, written
@@ -32,11 +32,12 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-MAX_PANELS = 6
 MAX_LEGEND_ENTRIES = 24
 MAX_MARKERS = 10
 #: Values that span more than this factor are drawn on a logarithmic scale.
 WIDEST_LINEAR_SPAN = 100.0
+#: Of a metric and of its error, in inches where they are stacked in one column.
+_HEIGHTS = (1.15, 0.7)
 
 
 class _Curve(NamedTuple):
@@ -143,8 +144,7 @@ def plot_sweep_error(
             f"There is nothing to compare {key.metric} with. Simulate, or add a method."
         )
     curves = list(_curves(sweep, key, x, where or {}))
-    references = {r.reference_method: None for c in curves for r in c.rows if r and r.reference}
-    against = next(iter(references)) if len(references) == 1 else "the reference"
+    against = _reference_of(row for curve in curves for row in curve.rows)
     with drawing(ax, width) as ax:
         positions = _lay_out_x(ax, x, sweep.varied[x])
         for curve in curves:
@@ -163,28 +163,73 @@ def sweep_figure(
     sweep: Sweep, panels: Sequence[tuple[RowKey, Point]], titled: bool = True
 ) -> "Figure":
     """For each key and its fixed values, the metric over its error."""
-    left_out = f"the first {MAX_PANELS} of {len(panels)} panels" if panels[MAX_PANELS:] else ""
-    panels = panels[:MAX_PANELS]
-    across = 1 if is_narrow() else 2 if len(panels) == 4 else min(len(panels), 3)
-    down, width = -(-len(panels) // across), max(4.8 * across, 6.4)
-    tall = any(sweep.has_errors(key) for key, _ in panels)
-    figure = new_figure(width, panel_height(3.4, width, across) * (1.5 if tall else 1) * down)
-    cells = figure.add_gridspec(down, across)
-    for i, (key, where) in enumerate(panels):
+    most = MAX_STACKED if is_narrow() else MAX_PANELS
+    left_out = f"the first {most} of {len(panels)} panels" if panels[most:] else ""
+    panels = panels[:most]
+    stacked = is_narrow() and len(panels) > 1
+    errors = [sweep.has_errors(key) for key, _ in panels]
+    figure, axes = _stacked(errors) if stacked else _side_by_side(errors)
+    for (key, where), (upper, *lower) in zip(panels, axes, strict=True):
         chosen: Any = {**key._asdict(), "where": where}
-        if sweep.has_errors(key):
-            upper, lower = cells[i].subgridspec(2, 1, height_ratios=[5, 3]).subplots(sharex=True)  # type: ignore[misc]
-            plot_sweep(sweep, **chosen, ax=upper).set_xlabel("")
-            plot_sweep_error(sweep, **chosen, ax=lower)
-        else:
-            upper = plot_sweep(sweep, **chosen, ax=figure.add_subplot(cells[i]))
+        plot_sweep(sweep, **chosen, ax=upper)
+        for ax in lower:
+            plot_sweep_error(sweep, **chosen, ax=ax)
+            upper.set_xlabel("")
         unnamed = len(sweep.varied) > 1 and not where
         heading = " and ".join(sweep.methods) if unnamed else label(where)
-        upper.set_title(literal(heading), fontsize="medium")
-    share_legend(figure)
+        if where or not stacked or upper is axes[0][0]:
+            upper.set_title(literal(heading), fontsize="medium")
+        if stacked:  # There is no height for long labels.
+            upper.set_ylabel(literal(f"{key.metric}\n{key.where}"))
+            for ax in lower:
+                ax.set_ylabel("error (%)")
+    if stacked:
+        for ax in figure.axes:
+            ax.label_outer()
+        figure.align_ylabels()
+    keys = {key for key, _ in panels}
+    rows = [row for row in sweep.rows if row.key in keys and row.value is not None]
+    share_legend(
+        figure,
+        without={_not_given(row.method) for row in rows},
+        title=literal(f"errors are against {_reference_of(rows)}")
+        if stacked and any(errors)
+        else "",
+    )
     if titled:
         add_title(figure, sweep, left_out)
     return figure
+
+
+def _side_by_side(errors: Sequence[bool]) -> tuple["Figure", list[list["Axes"]]]:
+    """The axes of each panel: one, or two if it has `errors`."""
+    across = 2 if len(errors) == 4 else min(len(errors), 3)
+    down, width = -(-len(errors) // across), max(4.8 * across, 6.4)
+    height = panel_height(3.4, width, across) * (1.5 if any(errors) else 1)
+    figure = new_figure(width, height * down)
+    cells, axes = figure.add_gridspec(down, across), []
+    for i, has_errors in enumerate(errors):
+        heights = _HEIGHTS[: 1 + has_errors]
+        panel = cells[i].subgridspec(len(heights), 1, height_ratios=heights)
+        axes.append(list(panel.subplots(sharex=True, squeeze=False).flat))
+    return figure, axes
+
+
+def _stacked(errors: Sequence[bool]) -> tuple["Figure", list[list["Axes"]]]:
+    """The same in one column, with one x axis for them all."""
+    heights = [height for has_errors in errors for height in _HEIGHTS[: 1 + has_errors]]
+    figure = new_figure(height=sum(heights) + 0.4)
+    column = iter(figure.subplots(len(heights), sharex=True, height_ratios=heights))
+    return figure, [list(islice(column, 1 + has_errors)) for has_errors in errors]
+
+
+def _reference_of(rows: Iterable[SweepRow | None]) -> str:
+    references = {str(row.reference_method) for row in rows if row and row.reference}
+    return references.pop() if len(references) == 1 else "the reference"
+
+
+def _not_given(method: str) -> str:
+    return literal(f"{method} (not given)")
 
 
 def _axis(sweep: Sweep, name: str | None) -> str:
@@ -299,13 +344,13 @@ def _mark_unstable(ax: "Axes", x: Any, curves: list[_Curve]) -> None:
 
 
 def _legend(ax: "Axes", sweep: Sweep, key: RowKey) -> None:
-    """It names the methods that do not give this metric too, so that none is missed."""
+    """It names a user's method that does not give this metric too, so that it is not missed."""
     from matplotlib.lines import Line2D
 
     entries = entries_of(ax)
     given = {row.method for row in sweep.rows if row.key == key and row.value is not None}
-    for name in (name for name in sweep.methods if name not in given):
-        entries[literal(f"{name} (gives no {key.where}.{key.metric})")] = Line2D([], [], ls="none")
+    for name in (name for name in sweep.methods if is_own(name) and name not in given):
+        entries[_not_given(name)] = Line2D([], [], ls="none")
     labels = sorted(entries, key=lambda text: text in ("not converged", *UNSTABLE))
     step = -(-len(labels) // MAX_LEGEND_ENTRIES) or 1
     title = f"one curve in {step}" if step > 1 else None

@@ -13,12 +13,19 @@ from validation.plots.style import is_own
 from validation.sweep.grid import Point
 from validation.sweep.result import Sweep
 
+MAX_PANELS, MAX_STACKED = 6, 4
+
 
 def panels_for(sweep: Sweep, metrics: Sequence[str] = ()) -> list[tuple[RowKey, Point]]:
-    """The named metrics; or else one that the methods give, for the system if they can."""
+    """The named metrics; or else one that the methods give, for the system if they can.
+
+    Where there is no room for every station, each named metric still gets a panel.
+    """
     wheres = panels_of(sweep)
     if metrics:
         keys = sweep.headline(metrics)
+        if len(metrics) > 1 and len(keys) > (MAX_STACKED if is_narrow() else MAX_PANELS):
+            keys = [key for text in metrics for key in _overall(sweep.headline([text]))]
     else:
         has_room = len(wheres) == 1 and not is_narrow()
         overall = {key for key in sweep.headline() if key.station == SYSTEM}
@@ -29,6 +36,11 @@ def panels_for(sweep: Sweep, metrics: Sequence[str] = ()) -> list[tuple[RowKey, 
     if not keys:
         raise UsageError(f"No method gave {', '.join(metrics)} to plot. Add --simulate.")
     return list(product(keys, wheres))
+
+
+def _overall(keys: Sequence[RowKey]) -> Sequence[RowKey]:
+    """The one of these that speaks for most: the system's, or else the first."""
+    return [key for key in keys if key.place == SYSTEM] or keys[:1]
 
 
 def panels_of(sweep: Sweep) -> list[Point]:

@@ -59,7 +59,7 @@ def plot_transient(
     """
     if not isinstance(result, OverTime):
         raise UsageError("This result is of a steady state. Give a horizon to get curves.")
-    visited = (key.station for key in _followed(result) if key.job_class == job_class)
+    visited = (key.station for key in curves_of(result) if key.job_class == job_class)
     key = RowKey(station or next(visited, SYSTEM), metric, job_class)
     result.curve(key.station, metric, job_class=job_class)  # Refuses what it does not hold.
     with drawing(ax, width) as ax:
@@ -69,7 +69,7 @@ def plot_transient(
 
 def transient_figure(result: OverTime, metrics: Sequence[str] = ()) -> "Figure":
     """A panel for each metric at each station and class; in a large network, the fullest."""
-    model, followed = result.model, _followed(result)
+    model, followed = result.model, curves_of(result)
     kept = fullest({name: result.curve(name).values.mean() for name in model.station_names})
     keys = [key for key in headline(model, result.rows, metrics) if metrics and key in followed]
     if len({key.station for key in keys} - {SYSTEM}) > MAX_STATIONS or not keys:
@@ -96,7 +96,7 @@ def transient_figure(result: OverTime, metrics: Sequence[str] = ()) -> "Figure":
 
 def _usual(result: OverTime) -> Iterator[RowKey]:
     """The jobs at each station or of each class there, and a second metric that can vary."""
-    model, followed = result.model, _followed(result)
+    model, followed = result.model, curves_of(result)
     for key in headline(model, result.rows, ["mean_jobs"]):
         if key.station != SYSTEM and key in followed:
             fixed = model.constants_from_start(key.station, key.job_class)
@@ -107,7 +107,7 @@ def _usual(result: OverTime) -> Iterator[RowKey]:
 
 
 def _draw(ax: "Axes", result: OverTime, key: RowKey) -> None:
-    styles = method_styles(_followed(result)[key])
+    styles = method_styles(curves_of(result)[key])
     for position, (method, style) in enumerate(styles.items()):
         times, *columns = result.curve(key.station, key.metric, method, job_class=key.job_class)
         if key.metric not in (*AT_AN_INSTANT, *SO_FAR):  # It is drawn at the middle of its step.
@@ -126,7 +126,7 @@ def _draw(ax: "Axes", result: OverTime, key: RowKey) -> None:
     add_legend(ax)
 
 
-def _followed(result: OverTime) -> dict[RowKey, list[str]]:
+def curves_of(result: OverTime) -> dict[RowKey, list[str]]:
     """The methods that have each curve."""
     found: dict[RowKey, list[str]] = {}
     for each in result.run["series"]:

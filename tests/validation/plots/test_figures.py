@@ -11,7 +11,9 @@ import spectraq as sq
 from analytic.registry import METHODS
 from tests.helpers.support import queue
 from validation.plots.errors import errors_figure
+from validation.plots.figure import sized
 from validation.plots.style import method_styles
+from validation.plots.sweep import sweep_figure
 from validation.plots.sweep_panels import panels_for
 from validation.plots.transient import transient_figure
 
@@ -84,9 +86,7 @@ def test_a_diagnosis_shows_two_parts_that_sum_to_the_error(comparison):
 def test_a_sweep_plots_what_a_method_of_means_gives(sweep):
     assert [key[:2] for key, _ in panels_for(sweep)] == [("a", "mean_jobs"), ("b", "mean_jobs")]
     np.testing.assert_allclose(line_of(sq.plot_sweep_error(sweep), "mine").get_ydata(), [50, -50])
-    assert "mine (gives no a.throughput)" in legend_of(
-        sq.plot_sweep(sweep, "throughput").get_legend()
-    )
+    assert "mine (not given)" in legend_of(sq.plot_sweep(sweep, "throughput").get_legend())
 
 
 @pytest.mark.parametrize(
@@ -171,3 +171,22 @@ def test_distributions_and_transients_know_classes():
     curves = sq.simulate(CLASSES, horizon=5, replications=8, **run)
     (ax,) = transient_figure(curves, ["q.high.mean_jobs"]).axes
     np.testing.assert_array_equal(ax.lines[0].get_ydata(), curves.curve(job_class="high").values)
+
+
+def test_metrics_in_one_column_keep_their_order_and_fit_a_page(sweep):
+    metrics = ["b.throughput", "a.mean_jobs", "b.mean_jobs"]
+    with sized("column"):
+        figure = sweep_figure(sweep, panels_for(sweep, metrics))
+    labels = [ax.get_ylabel() for ax in figure.axes if ax.get_ylabel() != "error (%)"]
+    assert labels == ["throughput\nb", "mean_jobs\na", "mean_jobs\nb"]
+    assert figure.get_figheight() < 7
+    assert set(legend_of(figure.legends[0])) == set(sweep.methods)
+
+
+def test_a_fit_is_drawn_on_given_axes_or_at_a_given_width():
+    fit = sq.fit(np.random.default_rng(1).exponential(size=200), of="service", model="moments")
+    ax = pyplot.subplots()[1]
+    assert sq.plot_fit(fit, "tail", ax=ax) is ax and ax.get_yscale() == "log"
+    assert fit.figure("column").get_figwidth() == 3.4
+    with pytest.raises(sq.UsageError, match="no cycle"):
+        sq.plot_fit(fit, "cycle")
