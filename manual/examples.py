@@ -10,6 +10,7 @@
 """
 
 import io
+import logging
 import re
 import shlex
 import sys
@@ -95,7 +96,12 @@ def _captured(run: Callable[[], object]) -> str:
     """Both streams, interleaved as on a terminal."""
     text = io.StringIO()
     try:
-        with redirect_stdout(text), redirect_stderr(text):
+        # Without a test runner's handlers, logged notes go to standard error, as for a user.
+        with (
+            redirect_stdout(text),
+            redirect_stderr(text),
+            patch.object(logging.root, "handlers", []),
+        ):
             run()
     except Exception as error:
         error.add_note(text.getvalue())

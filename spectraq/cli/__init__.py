@@ -1,6 +1,7 @@
 """The `spectraq` command. Each subcommand is a function in a module of this package."""
 
 import errno
+import logging
 import os
 import sys
 from typing import Annotated
@@ -17,7 +18,7 @@ from spectraq.cli.examples import examples
 from spectraq.cli.fit import fit
 from spectraq.cli.help import GroupedCommand
 from spectraq.cli.interrupt import prompt_interrupts
-from spectraq.cli.output import NO_TRUSTWORTHY_ANSWER, say
+from spectraq.cli.output import NO_TRUSTWORTHY_ANSWER, LoggedNotes, say
 from spectraq.cli.plan import plan
 from spectraq.cli.repair_order import repair_order
 from spectraq.cli.reproduce import reproduce
@@ -59,6 +60,7 @@ def main() -> None:
     for stream in sys.stdout, sys.stderr:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
+    logging.lastResort = LoggedNotes(logging.WARNING)
     try:
         with prompt_interrupts():
             app(prog_name="spectraq")

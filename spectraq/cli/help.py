@@ -2,8 +2,10 @@
 
 from typing import Any
 
+from typer import BadParameter
 from typer.core import TyperCommand
 
+from scenarios.errors import UsageError
 from spectraq.cli import options
 
 _OWN = "Options"
@@ -22,6 +24,13 @@ class GroupedCommand(TyperCommand):
         about, _, example = help.partition("Example:")
         super().__init__(*args, help=about, **kwargs)
         self._example = " ".join(example.split())
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """A value that an option cannot take is reported as every other error is."""
+        try:
+            return super().parse_args(ctx, args)
+        except BadParameter as error:
+            raise UsageError(f"{error.format_message()} See `{ctx.command_path} --help`.") from None
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
         names = {param.name for param in self.params}

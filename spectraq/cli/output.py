@@ -1,7 +1,7 @@
 """Where a command's results and messages go."""
 
 import json
-import shutil
+import logging
 import sys
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
@@ -16,7 +16,7 @@ from scenarios.notes import Detail, MethodChoice
 from scenarios.results import markup
 from scenarios.results.layout import Part, View, layout, shown
 from scenarios.results.transient import OverTime
-from spectraq.cli.terminal import rendered, wrapped
+from spectraq.cli.terminal import rendered, terminal_width, wrapped
 from validation.compare.result import Comparison
 from validation.plots.figure import Width, inches, require_plot_path, save, sized
 from validation.plots.transient import transient_figure
@@ -140,8 +140,15 @@ class Output:
 def say(message: str) -> None:
     """On a terminal it is wrapped between words. In a log it stays one line, to be searched."""
     if sys.stderr.isatty():
-        message = wrapped(message, shutil.get_terminal_size().columns, "  ")
+        message = wrapped(message, terminal_width(), "  ")
     print(printable(message), file=sys.stderr)
+
+
+class LoggedNotes(logging.Handler):
+    """Says what the library logs, such as how it read a file."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        say(self.format(record))
 
 
 def exit_if_failed(failures: Sequence[str]) -> None:

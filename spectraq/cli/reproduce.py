@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 from scenarios.errors import UsageError
-from scenarios.results.layout import Grid, Part, Verbatim
+from scenarios.results.layout import Grid, Hint, Part, Title, Verbatim
 from scenarios.results.records import Listing
 from spectraq import studies
 from spectraq.cli import options
@@ -32,9 +32,10 @@ if TYPE_CHECKING:
     seed=Option(int, "For the simulations and the random systems.", default=1),
     **options.shared("workers", "scheduler"),
     format=Option(Format, "table, json, csv, latex or markdown.", "NAME", default="table"),
+    verbose=options.VERBOSE,
     sets=Option(list[str], ""),
 )
-def reproduce(listing: bool, format: Format, sets: list[str], **given: Any) -> None:
+def reproduce(listing: bool, format: Format, verbose: bool, sets: list[str], **given: Any) -> None:
     """Regenerate the source papers' tables and figures.
 
     Example: spectraq reproduce sztrik --out papers
@@ -44,22 +45,33 @@ def reproduce(listing: bool, format: Format, sets: list[str], **given: Any) -> N
             "reproduce takes no --set, as the papers fix their own parameters. To vary one of "
             "their models, give its example to solve or sweep: `spectraq examples` lists them."
         )
-    output = Output(format)
+    output = Output(format, verbose=verbose)
     if listing:
         output.show(_catalogue(given["items"]))
         return
     with as_keywords(given) as keywords:
         result = studies.reproduce(**keywords)
-    output.show(result, parts=_summary(result))
+    output.show(result, parts=_summary(result, verbose))
     if not result.complete:
         raise typer.Exit(NO_TRUSTWORTHY_ANSWER)
 
 
-def _summary(result: "Reproduction") -> list[Part]:
+def _summary(result: "Reproduction", verbose: bool) -> list[Part]:
     from validation.reproduce.page import conclusion, summary
 
-    table = Grid(*summary(result), numeric=[1, 2, 3, 4, 5])
-    return [conclusion(result), table, *result.notes, Verbatim(f"Open {result.index}")]
+    parts: list[Part] = [conclusion(result), Grid(*summary(result), numeric=[1, 2, 3, 4, 5])]
+    columns = ["quantity", "printed", "ours", "verdict"]
+    for paper in result.papers if verbose else ():
+        for item, outcome in result.of(paper):
+            if lines := [[getattr(entry, name) for name in columns] for entry in outcome.entries]:
+                parts += Title(f"{paper.key}:{item.name}"), Grid(columns, lines, [1, 2])
+    hint = Hint("For every printed value beside ours, pass --verbose.")
+    return [
+        *parts,
+        *result.notes,
+        Verbatim(f"Open {result.index}"),
+        *([hint] if result.rows else []),
+    ]
 
 
 def _catalogue(choices: list[str]) -> Listing:

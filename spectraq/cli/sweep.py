@@ -108,7 +108,8 @@ def _figure(result: Sweep, metrics: list[str]) -> "Figure":
 def _exit_unless_sound(result: Sweep, named: Sequence[str]) -> None:
     """Some points may lack an answer. If what was asked for answered at none, that is an error."""
     excused = set(result.methods)
-    if excused - {SIMULATION}:  # Then "auto" and "all" have answered, under other names.
+    # "auto" and "all" answer under other names. With no method named, the simulation is enough.
+    if excused - {SIMULATION} or (excused and not named):
         excused.add(AUTO)
         if find(ALL, named):
             excused.update(name for name in every_method() if not find(name, named))

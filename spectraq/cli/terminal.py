@@ -23,7 +23,8 @@ def rendered(parts: Sequence[Part], on_terminal: bool = False) -> str:
     from rich.console import Console
 
     text = io.StringIO()
-    width = max(Console().width, WIDTH) if on_terminal else WIDTH
+    prose_width = terminal_width() if on_terminal else WIDTH
+    width = max(prose_width, WIDTH)  # A narrower table would break its numbers.
     console = Console(
         file=text,
         width=width,
@@ -46,9 +47,20 @@ def rendered(parts: Sequence[Part], on_terminal: bool = False) -> str:
         else:
             style = {Title: "bold", Hint: "dim"}.get(type(part))
             indent = "    " if part.startswith(" ") else ""
-            words = printable(part) if isinstance(part, Verbatim) else wrapped(part, width, indent)
+            words = (
+                printable(part)
+                if isinstance(part, Verbatim)
+                else wrapped(part, prose_width, indent)
+            )
             console.print(words, style=style, soft_wrap=True)
     return "".join(f"{line.rstrip()}\n" for line in text.getvalue().splitlines())
+
+
+def terminal_width() -> int:
+    """The width of the terminal, though another stream may go to a file."""
+    from rich.console import Console
+
+    return Console().width
 
 
 def wrapped(text: str, width: int = WIDTH, indent: str = "") -> str:

@@ -171,8 +171,14 @@ def _success(
     if unsure:
         yield (
             f"{variable.name} = {number(unsure[0].value)} may do too, but that is not shown "
-            f"({unsure[0].outcome}). A finer --precision or --tolerance would tell."
+            f"({unsure[0].outcome}). {_remedy(unsure[0])} would tell."
         )
+
+
+def _remedy(trial: Trial) -> str:
+    if trial.outcome == "not converged":
+        return "A longer --max-time"
+    return f"A finer {'--precision' if trial.kind == 'simulation' else '--tolerance'}"
 
 
 def _failure(variable: Variable, targets: Sequence[Target], trials: list[Trial]) -> Iterator[str]:
