@@ -9,5 +9,9 @@ class MethodChoice(str):
     """Which method `auto` chose."""
 
 
+class Gap(str):
+    """That a metric which was asked for is not given, and what would give it."""
+
+
 class Detail(str):
     """Background that changes the meaning of no number. Tables give it only with --verbose."""

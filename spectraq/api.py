@@ -2,8 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from typing import Any, TypeVar, Unpack
+from typing import Any, Unpack
 
 import analytic.solve
 import validation.check
@@ -16,12 +15,12 @@ from scenarios.model.network import Network
 from scenarios.model.scenario import Scenario
 from scenarios.reader import load_to_vary
 from scenarios.results.selection import is_time_percentile, percentiles_in
-from scenarios.results.table import Result, Table
+from scenarios.results.table import Result
 from sim.settings import Options
 from spectraq.progress import terminal_monitor
 from spectraq.simulation_options import names_simulation_options, settings_for
 from validation.compare.diagnose import compare_with_pdf_driven
-from validation.compare.headline import headline
+from validation.compare.gaps import noting_gaps
 from validation.compare.result import Comparison
 from validation.compare.run import Choices, require_known_metrics
 from validation.compare.saved_measures import with_saved_measures
@@ -30,7 +29,6 @@ from validation.derived import with_derived
 from validation.simulation import Request, Variant, simulate_as_asked
 
 Model = Scenario | str | os.PathLike[str] | Mapping[str, Any]
-Noted = TypeVar("Noted", bound=Table)
 
 
 def solve(
@@ -114,7 +112,7 @@ def solve(
             if any(map(is_time_percentile, percentiles_in(metrics))):
                 options.setdefault("percentiles", True)
             result = analytic.solve.solve(model, method, max_time, **options)
-        return _noting_gaps(with_derived(result, metrics, max_time), metrics)
+        return noting_gaps(with_derived(result, metrics, max_time), metrics)
 
 
 @names_simulation_options
@@ -166,7 +164,7 @@ def simulate(
         model, metrics = as_model(model, each_copy), as_list(metrics)
         require_known_metrics(metrics, model)
         result = simulate_as_asked(model, settings, request)
-        return _noting_gaps(with_derived(result, metrics), metrics)
+        return noting_gaps(with_derived(result, metrics), metrics)
 
 
 @names_simulation_options
@@ -225,11 +223,11 @@ def compare(
         model = as_model(model, each_copy)
         require_known_metrics(choices.metrics, model)
         if horizon is not None:
-            return _noting_gaps(compare_over(model, settings, request, choices), choices.metrics)
+            return noting_gaps(compare_over(model, settings, request, choices), choices.metrics)
         run = compare_with_pdf_driven if variant == "pdf-driven" else validation.compare.run.compare
         if diagnose:
             run = validation.compare.diagnose.diagnose
-        return _noting_gaps(with_saved_measures(run(model, settings, choices)), choices.metrics)
+        return noting_gaps(with_saved_measures(run(model, settings, choices)), choices.metrics)
 
 
 def check(model: Model) -> Result:
@@ -288,17 +286,6 @@ def as_model(
     if not paths:
         raise UsageError("each-copy has no effect, as no station has copies. Leave it out.")
     return loaded.set(dict.fromkeys(paths, True))
-
-
-def _noting_gaps(result: Noted, metrics: Sequence[str]) -> Noted:
-    """With a note on each metric that was asked for and has no row."""
-    missing = [text for text in metrics if not headline(result.model, result.rows, [text])]
-    if not missing:
-        return result
-    note = f"This model has no {', '.join(missing)}."
-    if isinstance(result, Result) and result.kind != "simulation":
-        note = f"{result.method} gives no {', '.join(missing)}. Try another method, or simulate."
-    return replace(result, notes=(*result.notes, note))
 
 
 def as_list(one_or_many: Any) -> list[Any]:

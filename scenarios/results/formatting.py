@@ -39,7 +39,9 @@ def _ends(row: "Row", digits: int) -> str:
 
 def percent(share: float, signed: bool = True) -> str:
     sign = "+" if signed else ""
-    if abs(share) < 5e-5:
+    if 1e-6 <= abs(share) < 5e-5:
+        return f"{100 * share:{sign}.1g}%"
+    if abs(share) < 1e-6:
         return f"{share:{sign}.0e}" if share else "0"
     if abs(share) >= 100:
         return f"x{share + 1:.2g}"

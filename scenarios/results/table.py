@@ -39,6 +39,8 @@ METRICS = (
     "p_wait",
     "wait_p95",
     "mean_retrying",
+    "mean_thinking",
+    "mean_busy",
 )
 RESPONSE_PERCENTILES = {"response_p50": 0.5, "response_p95": 0.95, "response_p99": 0.99}
 MAX_ROWS_SHOWN = 200

@@ -83,7 +83,7 @@ def test_any_percentile_is_solved_simulated_and_judged():
 
 def test_a_percentile_that_a_method_lacks_is_noted():
     result = sq.solve(queue(1, 2), "qna", metrics="wait_p80")
-    assert "qna gives no wait_p80. Try another method, or simulate." in result.notes
+    assert "qna gives no wait_p80. Use --method product-form, or simulate." in result.notes
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ LOSSES = ("loss_probability", "kill_probability", "abandon_probability")
 
 
 def headline(model: Scenario, rows: Iterable[Row], metrics: Sequence[str] = ()) -> list[RowKey]:
-    """The keys of the rows that people look at first; or those of the named `metrics`."""
+    """The keys of the rows that people look at first; or those of the `metrics`, in their order."""
     present = list(dict.fromkeys(row.key for row in rows))
     places = list(dict.fromkeys((key.station, key.job_class) for key in present))
     fixed = {place: model.constants_from_start(*place) for place in places}
@@ -22,8 +22,8 @@ def headline(model: Scenario, rows: Iterable[Row], metrics: Sequence[str] = ()) 
         if (key.station, key.job_class) not in repeats
         and _standard(key.metric) not in fixed[key.station, key.job_class]
     ]
-    chosen = set() if metrics else {key for key in informative if _is_headline(model, key)}
-    for selector in (selector_of(text, model) for text in metrics):
+    ranks = {} if metrics else {key: 0 for key in informative if _is_headline(model, key)}
+    for rank, selector in enumerate(selector_of(text, model) for text in metrics):
         own = set(filter(selector.matches, informative))
         if selector.job_class:  # Where it is the only class, its rows are those that were meant.
             own |= {
@@ -31,10 +31,10 @@ def headline(model: Scenario, rows: Iterable[Row], metrics: Sequence[str] = ()) 
                 for key in filter(selector.matches, present)
                 if key.station != SYSTEM and key.metric not in fixed[key.station, key.job_class]
             }
-        chosen |= own or set(filter(selector.matches, present))
+        ranks = dict.fromkeys(own or filter(selector.matches, present), rank) | ranks
     order = {name: position for position, name in enumerate([*model.row_names, SYSTEM])}
-    shown = (key for key in present if key in chosen)
-    return sorted(shown, key=lambda key: order.get(key.station, len(order)))
+    shown = (key for key in present if key in ranks)
+    return sorted(shown, key=lambda key: (ranks[key], order.get(key.station, len(order))))
 
 
 def is_fixed(model: Scenario, key: RowKey) -> bool:

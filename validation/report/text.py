@@ -1,15 +1,18 @@
 """The lines and phrases that the terminal and the reports share."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import groupby
 from typing import Any
 
 from analytic.load.approximation import STABILITY_UNKNOWN
 from scenarios.results.formatting import duration, level, percent, with_interval
 from scenarios.results.table import RowKey, Table
+from sim.simulate import SIMULATION
 from validation.compare.headline import headline
+from validation.compare.methods import AUTO
 from validation.compare.result import PARTS, Comparison
-from validation.compare.verdicts import ComparedRow
+from validation.compare.verdicts import Answer, ComparedRow, interval_of, judged
 from validation.sweep.point import MODEL_STATUSES
 from validation.sweep.result import Sweep, written
 
@@ -47,7 +50,19 @@ def every_row(comparison: Comparison) -> Groups:
     for row in comparison.rows:
         if row.metric not in PARTS:
             groups.setdefault(row.key, []).append(row)
-    return groups
+    return {key: _against_bounds(rows, comparison) for key, rows in groups.items()}
+
+
+def _against_bounds(rows: list[ComparedRow], comparison: Comparison) -> list[ComparedRow]:
+    """Where only bounds and the simulation answer, the narrower is shown as the reference."""
+    kinds = [comparison.methods[row.method]["kind"] for row in rows]
+    if kinds != ["bound", "simulation"] or rows[0].error is None:
+        return rows
+    bounds, simulated = (comparison[row.method].by_key[row.key] for row in rows)
+    sure, noisy = (Answer(row, *interval_of(row), 0.0) for row in (bounds, simulated))
+    if sure.most - sure.least >= noisy.most - noisy.least:
+        return rows
+    return [replace(judged(each, sure), verdict=rows[0].verdict) for each in (sure, noisy)]
 
 
 def rows_shown(comparison: Comparison, metrics: Sequence[str]) -> Groups:
@@ -90,11 +105,12 @@ def method_lines(comparison: Comparison) -> list[list[str]]:
 def wide_table(sweep: Sweep, keys: Sequence[RowKey]) -> list[list[str]]:
     """A line of headings, then one for each method at each point, with a column for each key."""
     with_errors = [key for key in keys if sweep.has_errors(key)]
-    several = len({key.place for key in keys}) > 1 or len(sweep.model.station_names) > 1
-    several = several or any(key.job_class for key in keys)
+    several = len({key.station for key in keys}) > 1 or len(sweep.model.station_names) > 1
     headings = [*sweep.varied, "method"]
     for key in keys:
-        headings.append(f"{key.where}.{key.metric}" if several else key.metric)
+        headings.append(
+            ".".join(filter(None, [several and key.station, key.job_class, key.metric]))
+        )
         if key in with_errors:
             headings.append("error")
 
@@ -114,6 +130,8 @@ def wide_table(sweep: Sweep, keys: Sequence[RowKey]) -> list[list[str]]:
             line.append("")
         else:
             line.append((first.note or "") if first.status == "ok" else first.status)
+        if first.method == AUTO and sweep.methods.keys() == {SIMULATION} and line[-1]:
+            continue  # It answered nowhere, which one note says.
         said = first.status != "ok" or any(line[len(sweep.varied) + 1 :])
         if said and line != lines[-1]:
             lines.append(line)

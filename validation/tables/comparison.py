@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 
-from scenarios.notes import Detail
+from scenarios.notes import Detail, Gap
 from scenarios.results.formatting import level, percent, with_interval
 from scenarios.results.layout import Grid, Hint, Part, View, grouped, layout
 from scenarios.results.selection import EVERY_METRIC
@@ -52,7 +52,8 @@ def comparison_layout(comparison: Comparison, view: View) -> Iterator[Part]:
     ):
         yield Detail(verdict) if about["verdict"] == "agrees" else verdict
     yield from _diagnosis(findings, view)
-    for note in comparison.notes:
+    yield from common.methods_lacking(comparison, comparison.methods, view.metrics)
+    for note in (note for note in comparison.notes if not isinstance(note, Gap)):
         yield Detail(note) if note in sentences else note
     yield from reasons(
         {k: why for k, why in comparison.skipped.items() if view.verbose or type(why) is not Detail}
@@ -160,7 +161,7 @@ def _part(part: Estimate) -> str:
 
 def _legend(comparison: Comparison) -> Iterator[str]:
     methods = comparison.methods.values()
-    yield f"Errors are relative to {comparison.reference}."
+    yield "Errors are relative to the line that is marked as the reference."
     if any(about["kind"] == "bound" for about in methods):
         yield "The range of bounds is guaranteed."
     if any(about["distance"] for about in methods):

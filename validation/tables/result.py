@@ -6,12 +6,13 @@ from typing import Any
 
 from analytic.load.approximation import STABILITY_UNKNOWN
 from scenarios.model.network import Network
-from scenarios.notes import Detail, MethodChoice
+from scenarios.notes import Detail, Gap, MethodChoice
 from scenarios.results.formatting import level, number, with_interval
 from scenarios.results.layout import Grid, Hint, Part, View, grouped, layout
 from scenarios.results.selection import EVERY_METRIC
 from scenarios.results.table import Result, Row
 from validation.compare.headline import LOSSES, headline
+from validation.report.text import listed
 from validation.tables import common
 from validation.tables.check import check_layout
 from validation.tables.over_time import curves_layout
@@ -44,7 +45,8 @@ def result_layout(result: Result, view: View) -> Iterator[Part]:
         headings = ["station", "jobs found", "interarrival", "scv", "batch", "scv"]
         yield Grid(headings, grouped(_given_lines(run["measures"])), range(1, 6))
         yield Hint("For every queue length, and the distributions, pass --format json.")
-    yield from (Detail(note) if isinstance(note, MethodChoice) else note for note in result.notes)
+    for note in (note for note in result.notes if not isinstance(note, Gap)):
+        yield Detail(note) if isinstance(note, MethodChoice) else note
     if "rounds" in run:
         yield common.rounds_summary(run)
     elif "events" in run:
@@ -74,8 +76,19 @@ def numbers_layout(result: Result, view: View) -> Iterator[Part]:
 
 
 def _conclusion(result: Result, metrics: Sequence[str]) -> Iterator[str]:
-    if answer := common.answer_in_words(result, metrics):
+    answer, gaps = common.answer_in_words(result, metrics), common.gaps(result, metrics)
+    if answer:
         yield f"{answer}."
+    elif metrics and not gaps:
+        yield f"Here {listed(metrics)} {'are' if metrics[1:] else 'is'} undefined."
+    if answer or not gaps:
+        yield from _standing(result)
+    yield from gaps
+    if not metrics and (busiest := _busiest(result)):
+        yield f"The busiest station is {busiest}."
+
+
+def _standing(result: Result) -> Iterator[str]:
     if result.run.get("stability_unknown"):
         yield f"This is an approximation, by {result.method}, with {STABILITY_UNKNOWN}."
     elif result.kind != "simulation":
@@ -84,12 +97,17 @@ def _conclusion(result: Result, metrics: Sequence[str]) -> Iterator[str]:
         yield "The simulation has not converged, so this may mislead."
     elif "rounds" in result.run:
         yield "This is an approximation, as each station was simulated alone."
+
+
+def _busiest(result: Result) -> str | None:
+    """None if there is no other queue, or one that is as busy."""
     stations = result.model.stations if isinstance(result.model, Network) else {}
     queues = {name for name, station in stations.items() if not station.infinite}
     busy = [r for r in result.rows if r.metric == "utilization" and r.key.place in queues]
-    if len(busy) > 1:
-        top = max(busy, key=lambda row: row.value or 0.0)
-        yield f"The busiest station is {top.station}."
+    busy.sort(key=lambda row: -(row.value or 0.0))
+    if len(busy) < 2 or math.isclose(busy[0].value or 0.0, busy[1].value or 0.0, rel_tol=1e-6):
+        return None
+    return busy[0].station
 
 
 def _by_metric(result: Result, rows: Sequence[Row]) -> Grid:
@@ -111,7 +129,8 @@ def _by_metric(result: Result, rows: Sequence[Row]) -> Grid:
 
 def _by_place(result: Result, rows: Sequence[Row]) -> Grid:
     """A line for each station and class, and a column for each metric."""
-    places: dict[str, dict[str, str]] = {}
+    in_order = headline(result.model, result.rows, [EVERY_METRIC])
+    places: dict[str, dict[str, str]] = {key.where: {} for key in in_order}
     for row in rows:
         places.setdefault(row.key.where, {})[row.metric] = with_interval(row)
     columns = list(dict.fromkeys(row.metric for row in rows))
@@ -121,6 +140,7 @@ def _by_place(result: Result, rows: Sequence[Row]) -> Grid:
     lines = [
         [where, *((own | {name: errors.get(where, "")}).get(column, "") for column in columns)]
         for where, own in places.items()
+        if own
     ]
     return Grid(["station", *columns], lines, range(1, len(columns) + 1), labels=1)
 

@@ -1,14 +1,18 @@
 """What a comparison comes to: each method at its worst, and the conclusion."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
+from scenarios.model.network import Network
+from scenarios.model.scenario import Scenario
 from scenarios.results.formatting import percent
+from validation.compare.headline import has_cycles
 from validation.compare.result import PDF_DRIVEN, Comparison
 from validation.compare.verdicts import ComparedRow, Verdict
 from validation.plots.style import is_own
 from validation.report.text import every_row, listed, rows_shown
-from validation.tables.common import answer_in_words, key_figures
+from validation.tables.common import answer_in_words, gaps, key_figures
 
 _ORDER_OF_KINDS = ("exact", "bound", "simulation", "approximate")
 _MAIN_METRICS = ("mean_jobs", "unavailability")
@@ -33,6 +37,7 @@ def standings(comparison: Comparison, metrics: Sequence[str] = ()) -> list[Stand
     """Exact methods and bounds, the simulation, a user's own, and the rest from the closest."""
     shown = [row for rows in rows_shown(comparison, metrics).values() for row in rows]
     others = [row for rows in every_row(comparison).values() for row in rows]
+    delays = _delays(comparison.model)
     found: list[Standing] = []
     for name, about in comparison.methods.items():
         kind = about["kind"]
@@ -47,7 +52,7 @@ def standings(comparison: Comparison, metrics: Sequence[str] = ()) -> list[Stand
         if kind == "exact" and first and not refuted:
             first.methods.append(name)
             continue
-        found.append(Standing([name], kind, _worst_row(own)))
+        found.append(Standing([name], kind, _worst_row(own, delays)))
 
     def order(each: Standing) -> tuple[int, bool, float]:
         approximate = each.kind == "approximate"
@@ -61,20 +66,29 @@ def conclusion(comparison: Comparison, metrics: Sequence[str] = ()) -> str:
     """The answer, whether the simulation bears it out, and which approximation is closest."""
     ranked = standings(comparison, metrics)
     sentences = [*_answer(comparison, ranked, metrics), *_closest(comparison, ranked)]
+    sentences += gaps(comparison, metrics)
     if comparison.failures:
         sentences.append("The comparison fails.")
     return " ".join(sentences)
 
 
-def _worst_row(rows: Sequence[ComparedRow]) -> ComparedRow:
+def _delays(model: Scenario) -> set[str]:
+    """The stations where no job has to wait, such as one where users think."""
+    if not isinstance(model, Network):
+        return set()
+    everyone = model.visits.population if has_cycles(model) else math.inf
+    return {name for name, s in model.stations.items() if s.infinite or s.server_count >= everyone}
+
+
+def _worst_row(rows: Sequence[ComparedRow], delays: Collection[str]) -> ComparedRow:
     """In the main metric, unless only another shows the method to differ.
 
-    The reference has no error, and so shows its largest value.
+    The reference has no error, and so shows its longest queue.
     """
 
-    def badness(row: ComparedRow) -> tuple[bool, bool, float, float]:
-        is_main = row.metric in _MAIN_METRICS
-        return row.verdict == "differs", is_main, round(_size(row), 9), row.value or 0.0
+    def badness(row: ComparedRow) -> tuple[bool, bool, float, bool, float]:
+        is_main, queues = row.metric in _MAIN_METRICS, row.station not in delays
+        return row.verdict == "differs", is_main, round(_size(row), 9), queues, row.value or 0.0
 
     return max(rows, key=badness)
 
@@ -82,7 +96,7 @@ def _worst_row(rows: Sequence[ComparedRow]) -> ComparedRow:
 def _size(row: ComparedRow) -> float:
     """An error has no size where the reference is zero, and may yet be a difference."""
     if row.error is None:
-        return float("inf") if row.verdict == "differs" else 0.0
+        return math.inf if row.verdict == "differs" else 0.0
     return abs(row.error)
 
 
@@ -92,10 +106,13 @@ def _answer(
     best = next((each for each in ranked if each.kind != "approximate"), None)
     answer = best and answer_in_words(comparison[best.methods[0]], metrics)
     if not (best and answer):
-        yield "No method gives these metrics."
+        if not gaps(comparison, metrics):
+            yield "No method gives these metrics."
     elif best.kind == "simulation":
         doubt = "" if comparison.converged else ", by a simulation that has not converged"
-        yield f"{answer}{doubt or ', by simulation, as no exact method answered'}."
+        exact = any(about["kind"] == "exact" for about in comparison.methods.values())
+        why = f"no exact method {'gives that' if exact else 'answered'}"
+        yield f"{answer}{doubt or f', by simulation, as {why}'}."
     else:
         name = best.methods[0]
         about, curves = comparison.methods[name], comparison.run.get("curves", {})

@@ -12,22 +12,26 @@ from validation.plots.style import is_own
 from validation.report.text import listed, seed_and_level, wide_table
 from validation.sweep.grid import key_of
 from validation.sweep.result import Sweep, SweepRow, label
-from validation.tables.common import title
+from validation.tables.common import methods_lacking, title
 
 #: How many columns of numbers are shown unless more are asked for.
 MAX_COLUMNS = 4
+#: All but so many metrics give way, so that the table fits so many characters.
+MIN_KEYS, MAX_WIDTH = 2, 80
 
 
 @layout.register
 def sweep_layout(sweep: Sweep, view: View) -> Iterator[Part]:
     every = sweep.headline(view.metrics)
-    keys = every if view.metrics or view.verbose else first_keys(sweep, every)
+    keys = every if view.metrics or view.verbose else _first_keys(sweep, every)
     if not keys:
-        yield f"No method gave {', '.join(view.metrics)}."
+        advice = "" if SIMULATION in sweep.methods else " Add --simulate."
+        yield f"No method gave {listed(view.metrics, 'or')}.{advice}"
     else:
         yield " ".join(_conclusion(sweep, keys[0], every))
         yield from title(sweep.model)
         yield _grid(sweep, keys)
+    yield from methods_lacking(sweep, sweep.methods, view.metrics)
     yield from sweep.notes
     points, seconds = sweep.run["points"], sweep.run["seconds"]
     yield f"{points:,} points in {duration(seconds)}{seed_and_level(sweep.run)}."
@@ -35,13 +39,23 @@ def sweep_layout(sweep: Sweep, view: View) -> Iterator[Part]:
         yield Hint("For more, pass --verbose, or --metric NAME.")
 
 
-def first_keys(sweep: Sweep, keys: Sequence[RowKey]) -> list[RowKey]:
+def _first_keys(sweep: Sweep, keys: Sequence[RowKey]) -> list[RowKey]:
     """Those that the most methods give, and of those the ones about the whole system."""
     given = Counter(
         key for key, _ in {(r.key, r.method) for r in sweep.rows if r.value is not None}
     )
     ranked = sorted(keys, key=lambda key: (-given[key], key.station != SYSTEM))
-    return ranked[: MAX_COLUMNS // 2 if keys and sweep.has_errors(ranked[0]) else MAX_COLUMNS]
+    kept = ranked[: MAX_COLUMNS // 2 if keys and sweep.has_errors(ranked[0]) else MAX_COLUMNS]
+    while len(kept) > MIN_KEYS and _width(_grid(sweep, kept)) > MAX_WIDTH:
+        kept.pop()
+    return kept
+
+
+def _width(grid: Grid) -> int:
+    return (
+        sum(max(map(len, column)) + 2 for column in zip(grid.headings, *grid.lines, strict=True))
+        - 2
+    )
 
 
 def _grid(sweep: Sweep, keys: Sequence[RowKey]) -> Grid:
