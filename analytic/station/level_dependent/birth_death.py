@@ -63,9 +63,20 @@ class Solution(NamedTuple):
 
 
 def log_recursion(log_ratios: Array, log_terms: Array) -> Array:
-    """log x, where x_0 = t_0 and x_n = r_n x_(n-1) + t_n. The x may pass the range of a float."""
-    products = np.append(0.0, np.cumsum(log_ratios, dtype=np.longdouble))
-    return np.asarray(products + np.logaddexp.accumulate(log_terms - products), float)
+    """log x, where x_0 = t_0 and x_n = r_n x_(n-1) + t_n. The x may pass the range of a float.
+
+    The x of even index obey a recursion of the same form and half the length. Solving that first
+    lets rounding build up over log n steps, and not over n.
+    """
+    if len(log_terms) == 1:
+        return log_terms.copy()
+    to_odd, to_even = log_ratios[::2], log_ratios[1::2]
+    odd, even = log_terms[1::2], log_terms[::2].copy()
+    even[1:] = np.logaddexp(even[1:], to_even + odd[: len(to_even)])
+    logs = np.empty(len(log_terms))
+    logs[::2] = log_recursion(to_odd[: len(to_even)] + to_even, even)
+    logs[1::2] = np.logaddexp(odd, to_odd + logs[:-1:2])
+    return logs
 
 
 def logarithm(values: Any) -> Array:

@@ -2,10 +2,12 @@
 
 import math
 
+import numpy as np
 import pytest
 
 import spectraq as sq
 from analytic.registry import METHODS
+from analytic.station.level_dependent.birth_death import log_recursion
 from tests.helpers.agreement import assert_agree, exact
 from tests.helpers.support import assert_covers, queue, simulate, values
 
@@ -119,3 +121,12 @@ def test_what_it_cannot_take_is_named():
 def test_a_station_with_no_arrivals_is_empty(station):
     found = sq.solve(queue(0, 1, **station), METHOD)["q"]
     assert (found.mean_jobs, found.p_empty) == (0, 1)
+
+
+@pytest.mark.parametrize("length", [1, 2, 7, 1_000_000])
+def test_a_long_recursion_keeps_its_digits_where_a_long_double_is_a_double(monkeypatch, length):
+    """x_n = x_(n-1) / 1000 + 1 is a geometric sum."""
+    monkeypatch.setattr(np, "longdouble", np.float64)
+    logs = log_recursion(np.full(length - 1, np.log(1e-3)), np.zeros(length))
+    expected = (1 - 1e-3 ** np.minimum(np.arange(1, length + 1), 10)) / (1 - 1e-3)
+    assert abs(np.exp(logs) - expected).max() < 1e-14
