@@ -10,6 +10,7 @@ I - R, and so holds at saturation too.
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -22,6 +23,8 @@ from scenarios.errors import ConvergenceError
 #: The relative error allowed in each entry of A0 G, which is not tested on short spans.
 G_RTOL = 16 * EPSILON
 MIN_SPAN_TO_TEST = 32
+#: The limit on E[J²] / E[J], at which rounding reaches the fifth digit of E[J].
+MAX_SPREAD = 1e11
 
 
 @dataclass(frozen=True)
@@ -84,7 +87,20 @@ def cyclic_reduction(blocks: Blocks, upper_boundary: UpperBoundary | None) -> In
     rate_matrix = up @ fundamental_matrix(lateral + returns, row_sums(down))
     powers = Powers(rate_matrix, reach=None)
     evidence = {"iterations": len(spans) - 1, "dominant_eigenvalue": powers.radius()}
-    return Interior(returns, lambda first: Geometric(first, powers, np.eye(len(up))), evidence)
+    return Interior(returns, partial(_tail, powers), evidence)
+
+
+def _tail(powers: Powers, first: Array) -> Geometric:
+    """The rounding of R grows j-fold in R^j. That can spoil the mean through a rare phase alone."""
+    tail = Geometric(first, powers, np.eye(len(first)))
+    if tail.length > MAX_SPREAD:
+        _, mean, square = tail.sums(0, tail.length, 2, -1).sum(axis=1)
+        if square > MAX_SPREAD * mean:
+            raise ConvergenceError(
+                f"At times the queue spreads over some {square / mean:.1e} levels, so that "
+                "rounding would show in its mean. Try spectral, lower the load, or set a capacity."
+            )
+    return tail
 
 
 def _finite(blocks: Blocks, upper_boundary: UpperBoundary, spans: list[Span]) -> Interior:

@@ -12,6 +12,7 @@ from typing import Protocol
 import numpy as np
 
 from analytic.markov.dense import Array, flushed, spectral_radius
+from analytic.markov.double_double import DoubleDouble, Matrix
 from scenarios.errors import ConvergenceError
 
 MAX_DOUBLINGS = 62
@@ -75,17 +76,18 @@ class Listed:
 class Powers:
     """T, T², T⁴, ... of a square matrix, as far as `reach` needs, or until they vanish."""
 
-    def __init__(self, matrix: Array, reach: int | None) -> None:
+    def __init__(self, matrix: Matrix, reach: int | None) -> None:
         self.squares: list[Array] = []
-        square = flushed(matrix.copy())
-        while (largest := abs(square).max()) and (reach is None or 2 ** len(self.squares) <= reach):
+        for square in _squares(matrix):
+            largest = abs(square).max()
+            if not largest or (reach is not None and 2 ** len(self.squares) > reach):
+                break
             if len(self.squares) == MAX_DOUBLINGS or largest > 1e100:
                 raise ConvergenceError(
                     "The queue is too close to saturation to solve in double precision. "
                     "Lower the load a little, or set a capacity."
                 )
             self.squares.append(square)
-            square = flushed(square.dot(square))
         #: Powers from this one on are zero if they `vanish`, and otherwise are not wanted.
         self.limit: int = 2 ** len(self.squares)
         self.vanish = not largest
@@ -111,6 +113,17 @@ class Powers:
         value = float(image.sum() / vector.sum())
         exact = (abs(image - value * vector) <= 1e-14 * image).all()
         return value if exact else spectral_radius(self.squares[0])
+
+
+def _squares(matrix: Matrix) -> Iterator[Array]:
+    """Each is worked out in the precision of the matrix, and then rounded."""
+    while isinstance(matrix, DoubleDouble):
+        yield matrix.high
+        matrix @= matrix
+    square = matrix.copy()
+    while True:
+        yield flushed(square)
+        square = square.dot(square)
 
 
 class Geometric:

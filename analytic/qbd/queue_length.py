@@ -176,7 +176,7 @@ class QBDSolution:
     @cached_property
     def spectrum(self) -> NDArray[np.complex128]:
         """Every eigenvalue of the regular levels that is neither 0 nor infinite, smallest first."""
-        from analytic.qbd.spectral import spectrum
+        from analytic.qbd.spectrum import spectrum
 
         process = self._state.process
         return spectrum(process.regular) if process.interior > 0 else np.zeros(0, complex)

@@ -1,36 +1,30 @@
-"""Spectral expansion (Chakka 1995, chapters 2 and 4), in a Schur basis.
+"""Spectral expansion (Chakka 1995, chapters 2 and 4), by invariant subspaces.
 
 At the regular levels v_j B + v_(j+1) A + v_(j+2) C = 0, so v_j is a sum of terms ψ λ^j over the
 eigenvalues of B + Aλ + Cλ². The eigenvectors ψ become parallel as the phases grow in number, so
-an orthonormal basis of the space that they span stands in for them, and a triangular matrix for
-the eigenvalues. Repeated and defective eigenvalues then need no special case.
+a basis of the space that they span stands in for them, and a matrix for the eigenvalues. Repeated
+and defective eigenvalues then need no special case.
 
-No probability flows, on balance, from one level to the next. Imposing that takes out the
-eigenvalue 1, and with it the double root that would otherwise appear at saturation.
+The effect of a slow rate is a small difference between such terms. So they are found and combined
+in double-double arithmetic, and rounded only then.
 """
 
-from typing import NamedTuple
+from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 
-from analytic.markov.dense import Array, blas_threads_for, spectral_radius
+from analytic.markov.dense import Array, blas_threads_for
+from analytic.markov.double_double import DoubleDouble
 from analytic.qbd.level_vectors import Combined, Geometric, LevelVectors, Mirrored, Powers
+from analytic.qbd.pencil import QZ_SLOW_FROM, Schur, Subspace, ordered, pencil_of, subspace
 from analytic.qbd.process import Blocks
 from analytic.qbd.steady_state import Interior, UpperBoundary
 from analytic.runtime.child import killable
 from scenarios.errors import ConvergenceError
 
-#: From this many phases, the QZ decomposition takes LAPACK about a second.
-QZ_SLOW_FROM = 250
-
-
-class Pencil(NamedTuple):
-    """Pairs (v_j, v_(j+1)) are y_j @ basis, where later @ y_(j+1) = earlier @ y_j."""
-
-    earlier: Array
-    later: Array
-    basis: Array
+#: Two eigenvalues can be parted if their log moduli differ by this much, and also by this much
+#: over the length of the queue.
+WIDE_GAP, WIDE_GAP_OVER_QUEUE = 1e-6, 1e-3
 
 
 def spectral_expansion(blocks: Blocks, upper_boundary: UpperBoundary | None) -> Interior:
@@ -41,7 +35,7 @@ def _checked_expansion(blocks: Blocks, upper_boundary: UpperBoundary | None) -> 
     import scipy.linalg  # noqa: F401 - Late, as it is slow; but before its threads are limited.
 
     try:
-        with blas_threads_for(len(blocks.up)):
+        with blas_threads_for(len(blocks.up)), np.errstate(all="ignore"):
             return _expansion(blocks, upper_boundary)
     except (np.linalg.LinAlgError, ValueError) as error:
         raise ConvergenceError(
@@ -49,111 +43,72 @@ def _checked_expansion(blocks: Blocks, upper_boundary: UpperBoundary | None) -> 
         ) from error
 
 
-def spectrum(blocks: Blocks) -> NDArray[np.complex128]:
-    """The eigenvalues of B + Aλ + Cλ² that are neither zero nor infinite, smallest first."""
-    return killable(_spectrum, blocks, when=len(blocks.up) >= QZ_SLOW_FROM)
-
-
-def _spectrum(blocks: Blocks) -> NDArray[np.complex128]:
-    import scipy.linalg
-
-    phases = len(blocks.up)
-    with blas_threads_for(phases):
-        pencil = _pencil(blocks)
-        alpha, beta = scipy.linalg.eigvals(pencil.earlier, pencil.later, homogeneous_eigvals=True)
-        zeros, infinite = _null_chains(blocks), _null_chains(blocks.mirrored())
-    kept = _by_size(alpha, beta)[zeros : len(alpha) - infinite]
-    values = np.append(alpha[kept] / beta[kept], 1.0)
-    return np.asarray(values[np.lexsort((values.imag, np.abs(values).round(12)))], np.complex128)
-
-
-def _null_chains(blocks: Blocks) -> int:
-    """How often 0 is an eigenvalue, by ranks: rounding scatters a defective zero far from 0."""
-    earlier, later, _ = _pencil(blocks)
-    count = 0
-    while len(earlier):
-        _, sizes, rows = np.linalg.svd(earlier)
-        rank = int((sizes > 1e-13).sum())
-        if rank == len(earlier):
-            break
-        count += len(earlier) - rank
-        rest = np.linalg.qr(later @ rows[rank:].T, mode="complete")[0][:, len(earlier) - rank :]
-        earlier, later = rest.T @ earlier @ rows[:rank].T, rest.T @ later @ rows[:rank].T
-    return count
-
-
 def _expansion(blocks: Blocks, upper_boundary: UpperBoundary | None) -> Interior:
-    phases = len(blocks.up)
-    pencil, up_step, inside = _smallest(_pencil(blocks), phases)
-    last = None if upper_boundary is None else upper_boundary.length - 1
-    up_powers = Powers(up_step, reach=upper_boundary and upper_boundary.length)
-    pair, reflection = inside, None
+    phases, length = len(blocks.up), upper_boundary and upper_boundary.length
+    pencil, identity = pencil_of(blocks), np.eye(2 * phases)
+    form = Schur(pencil.earlier.high.T, pencil.later.high.T, identity, identity)
+    form, count = ordered(form, partial(_from_bottom, length))
+    lower = _fit_for_rounding(subspace(pencil, form, count), length)
+    moduli = np.sort(abs(np.linalg.eigvals(lower.step.high)))
+    evidence = {"dominant_eigenvalue": float(moduli[phases - 1])}
+    powers = Powers(lower.step, reach=length)
+    from_bottom = partial(Geometric, powers=powers, basis=lower.basis.high[:, :phases])
+    if upper_boundary is None or upper_boundary.length > powers.limit:
+        return Interior(_returns(lower.basis, blocks), from_bottom, evidence)
 
-    if upper_boundary and last and phases > 1 and last < up_powers.limit:
-        # The other N - 1 eigenvalues, outside the unit disc, give terms that decay from the top.
-        reverse = Pencil(pencil.later, pencil.earlier, pencil.basis)
-        _, down_step, outside = _smallest(reverse, phases - 1)
-        down_powers = Powers(down_step, reach=upper_boundary.length)
-        condition = np.vstack([upper_boundary.step, -np.eye(phases)])
-        reaching = inside @ condition @ np.linalg.pinv(outside @ condition)
-        reflected = -up_powers.advance(np.eye(phases), last) @ reaching
-        pair = pair + down_powers.advance(reflected, last) @ outside
-        reflection = reflected, down_powers, outside[:, :phases]
-
-    weights_from_first = np.linalg.inv(pair[:, :phases])
+    # The other eigenvalues, outside the unit disc, give terms that decay from the top.
+    last = upper_boundary.length - 1
+    form, rest = ordered(form.reversed(), lambda logs: len(logs) - count)
+    upper = subspace(pencil.reversed(), form, rest)
+    powers = Powers(upper.step, reach=length)
+    from_top = partial(Geometric, powers=powers, basis=upper.basis.high[:, :phases])
+    at_bottom = DoubleDouble.block([[lower.basis], [upper.advanced(last)]])
+    at_top = DoubleDouble.block([[lower.advanced(last)], [upper.basis]])
+    mismatch = at_top[:, :phases] @ _top_step(upper_boundary, blocks) - at_top[:, phases:]
+    weights = DoubleDouble.block([[at_bottom[:, :phases], mismatch]]).inverse()[:phases]
 
     def expand(first: Array) -> LevelVectors:
-        weights = first @ weights_from_first
-        from_bottom = Geometric(weights, up_powers, inside[:, :phases])
-        if upper_boundary is None or reflection is None:
-            return from_bottom
-        reflected, powers, basis = reflection
-        from_top = Mirrored(Geometric(weights @ reflected, powers, basis))
-        parts = (0, from_bottom, 1.0), (upper_boundary.length - from_top.length, from_top, 1.0)
-        return Combined(parts, upper_boundary.length, phases)
+        low, high = np.split((DoubleDouble.of(first[None]) @ weights).high[0], [count])
+        reflected = Mirrored(from_top(high))
+        parts = (0, from_bottom(low), 1.0), (last + 1 - reflected.length, reflected, 1.0)
+        return Combined(parts, last + 1, phases)
 
-    returns = np.maximum(weights_from_first @ pair[:, phases:] @ blocks.down, 0.0)
-    return Interior(returns, expand, {"dominant_eigenvalue": spectral_radius(up_step)})
+    return Interior(_returns(weights @ at_bottom, blocks), expand, evidence)
 
 
-def _pencil(blocks: Blocks) -> Pencil:
-    """The recurrence in first-order form, on the pairs that carry no net flow."""
-    local = blocks.local
-    phases = len(local)
-    scale = np.maximum(-local.diagonal(), 1e-300)
-    identity, zero = np.eye(phases), np.zeros((phases, phases))
-    earlier = np.block([[zero, -blocks.up / scale], [identity, -local / scale]])
-    later = np.block([[identity, zero], [zero, blocks.down / scale]])
+def _from_bottom(length: int | None, logs: Array) -> int:
+    """How many eigenvalues, of these sorted log moduli, give terms that start at the bottom.
 
-    up_rates = blocks.up.sum(axis=1)
-    basis = _perpendicular(np.concatenate([up_rates, -blocks.down.sum(axis=1)]))
-    equations = _perpendicular(np.concatenate([up_rates, -scale]))  # One of them is now implied.
-    return Pencil(equations @ earlier.T @ basis.T, equations @ later.T @ basis.T, basis)
-
-
-def _perpendicular(vector: Array) -> Array:
-    """Orthonormal rows that span everything perpendicular to `vector`."""
-    order = np.argsort(-np.abs(vector))  # Reflect onto the largest entry, to spare the small ones.
-    rows = np.empty((len(vector) - 1, len(vector)))
-    rows[:, order] = np.linalg.qr(vector[order, None], mode="complete")[0][:, 1:].T
-    return rows
-
-
-def _smallest(pencil: Pencil, count: int) -> tuple[Pencil, Array, Array]:
-    """The pencil in Schur form with its `count` smallest eigenvalues first, and their subspace.
-
-    That is a step and a basis: n levels from an end, (v_j, v_(j+1)) = c @ step^n @ basis.
+    The smaller half do. In a finite queue so may others, if they grow little over its length. That
+    keeps together those which are too close to part, as at saturation with fixed batches.
     """
-    import scipy.linalg
-
-    def chosen(alpha: Array, beta: Array) -> NDArray[np.bool_]:
-        return np.isin(np.arange(len(alpha)), _by_size(alpha, beta)[:count])
-
-    earlier, later, _, _, _, z = scipy.linalg.ordqz(pencil.earlier, pencil.later, sort=chosen)
-    ordered = Pencil(earlier, later, z.T @ pencil.basis)
-    step = scipy.linalg.solve_triangular(later[:count, :count], earlier[:count, :count]).T
-    return ordered, step, ordered.basis[:count]
+    half = len(logs) // 2
+    if length is None:
+        return half
+    gaps = np.minimum(np.diff(logs[half - 1 :]), max(WIDE_GAP, WIDE_GAP_OVER_QUEUE / length))
+    return half + int(gaps[: 1 + (logs[half:] * length < 1).sum()].argmax())
 
 
-def _by_size(alpha: Array, beta: Array) -> NDArray[np.intp]:
-    return np.argsort(np.arctan2(np.abs(alpha), np.abs(beta)), kind="stable")
+def _fit_for_rounding(terms: Subspace, length: int | None) -> Subspace:
+    """The same terms, in a basis in which their sums do not cancel.
+
+    If they are as many as the phases, their weights can be the probabilities at the first level.
+    Among more terms, some grow with the level. Their weights are small, and so are kept apart.
+    """
+    count, pair = terms.basis.high.shape
+    if length is None or 2 * count == pair:
+        return terms.rebased(terms.basis[:, :count])
+    return terms.rebased(DoubleDouble.of(np.linalg.svd(terms.advanced(length).high)[0]))
+
+
+def _top_step(upper_boundary: UpperBoundary, blocks: Blocks) -> DoubleDouble:
+    """Its step, mended so that all that goes up comes down. A leak would rival the slow rates."""
+    step, ones = DoubleDouble.of(upper_boundary.step), np.ones((len(blocks.up), 1))
+    rising = DoubleDouble.of(blocks.up) @ ones
+    leak = (rising - step @ blocks.down @ ones).high
+    return step + step.high * leak / np.where(rising.high > 0, rising.high, 1.0)
+
+
+def _returns(pairs: DoubleDouble, blocks: Blocks) -> Array:
+    """From the pairs (v_0, v_1) in which v_0 is each unit vector."""
+    return np.maximum((pairs[:, len(blocks.up) :] @ blocks.down).high, 0.0)

@@ -155,7 +155,7 @@ def _verify(state: SteadyState, mean_level: float) -> None:
         raise ConvergenceError(
             f"The solution fails its own check: the balance equations are off by {residual:.1e} "
             f"and the flows between phases by {imbalance:.1e}. The rates may be too far apart "
-            "for this method. Of the others, matrix-geometric copes best with that; or simulate."
+            "for this method. Try the other of spectral and matrix-geometric, or simulate."
         )
     if not 0 <= mean_level * EPSILON <= ROUNDING_TOLERANCE:
         raise ConvergenceError(

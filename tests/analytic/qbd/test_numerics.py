@@ -72,27 +72,70 @@ STIFF = [
     ((1e6, 1e2, 1e-9, 1e-6), 2, 8),
     ((0.5, 1.0, 1e-9, 1e-9), 2, 200),
     ((1e-9, 1e-9, 1e6, 1e6), 3, 25),
+    ((2e3, 1e3, 1e-7, 1e-3), 4, None),
+    ((2e3, 1e3, 1e-7, 1e-3), 4, 30),
 ]
 
 
 @pytest.mark.parametrize(("rates", "servers", "capacity"), STIFF, ids=str)
 def test_stiff_models(rates, servers, capacity):
-    result = sq.solve(model_of(rates, servers, capacity), percentiles=False)["q"]
-    found = result.mean_jobs, result.p_empty, result.p_full
-    assert found == pytest.approx(precise(rates, servers, capacity), rel=1e-7, abs=0)
-    assert result.jobs.joint(50).min() >= 0
+    expected = precise(rates, servers, capacity)
+    for method in EXACT:
+        result = sq.solve(model_of(rates, servers, capacity), method, percentiles=False)["q"]
+        found = result.mean_jobs, result.p_empty, result.p_full
+        assert found == pytest.approx(expected, rel=1e-7, abs=0), method
+        assert result.jobs.joint(50).min() >= 0
 
 
-@pytest.mark.parametrize(("rates", "servers", "capacity"), STIFF, ids=str)
-def test_spectral_is_right_or_refuses_a_stiff_model(rates, servers, capacity):
-    try:
-        result = sq.solve(model_of(rates, servers, capacity), "spectral", percentiles=False)["q"]
-    except sq.ConvergenceError as error:
-        assert "matrix-geometric" in str(error)
-    else:
-        assert result.mean_jobs == pytest.approx(
-            precise(rates, servers, capacity)[0], rel=1e-6, abs=0
-        )
+@pytest.mark.parametrize("rates", [(1.5, 1.0, 1e-10, 1e-9), (0.5, 1.0, 1e-15, 1e-12)], ids=str)
+def test_spectral_answers_where_rounding_stops_matrix_geometric(rates):
+    model = model_of(rates, 2)
+    with pytest.raises(sq.ConvergenceError, match="spectral"):
+        sq.solve(model, "matrix-geometric", percentiles=False)
+    result = sq.solve(model, percentiles=False)
+    assert result.method == "spectral"
+    assert result["q"].mean_jobs == pytest.approx(precise(rates, 2)[0], rel=1e-10)
+
+
+def test_spectral_refuses_rates_too_far_apart_to_refine():
+    with pytest.raises(sq.ConvergenceError):
+        sq.solve(model_of((1.5, 1.0, 1e-20, 1e-19), 2), "spectral")
+
+
+def modulated(switching, **station):
+    rates = [[-switching, switching], [3 * switching, -3 * switching]]
+    jobs = {"rate": [0.5, 3.0], "environment": "e", "batch": {"geometric": 0.2}}
+    return queue(None, 1.0, {"jobs": jobs}, {"e": {"generator": rates}}, servers=3, **station)
+
+
+def rebooting(reboot_rate, **station):
+    halts = {"coverage": 0.9, "reconfiguration_rate": 1e3, "reboot_rate": reboot_rate}
+    breakdowns = {"failure_rate": 1e-9, "repair_rate": 1e-2, **halts}
+    return queue(1.5, 1.0, servers=3, breakdowns=breakdowns, **station)
+
+
+@pytest.mark.parametrize("rate", [1e-9, 1e9])
+@pytest.mark.parametrize("build", [modulated, rebooting])
+@pytest.mark.parametrize("capacity", [40, 10**6, None])
+def test_spectral_on_stiff_modulation_and_reboots(build, rate, capacity):
+    """No queue here gets to 10¹¹, and with a capacity cyclic reduction loses no digits."""
+    found = sq.solve(build(rate, capacity=capacity), "spectral", percentiles=False)["q"]
+    reference = "ctmc" if capacity == 40 else "matrix-geometric"
+    expected = sq.solve(build(rate, capacity=capacity or 10**11), reference, percentiles=False)["q"]
+    for metric in "mean_jobs", "p_empty", "throughput":
+        assert getattr(found, metric) == pytest.approx(getattr(expected, metric), rel=1e-6)
+
+
+@pytest.mark.parametrize(("size_in", "size_out", "servers"), [(2, 2, 1), (3, 3, 3), (2, 4, 3)])
+@pytest.mark.parametrize(("capacity", "reference"), [(51, "ctmc"), (10**6, "matrix-geometric")])
+def test_spectral_at_saturation_with_fixed_batches(size_in, size_out, servers, capacity, reference):
+    """The eigenvalue -1, or another root of unity, is then double."""
+    jobs = {"rate": servers * size_out / size_in, "batch": {"size": size_in}}
+    service = {"rate": 1.0, "batch": {"size": size_out}}
+    model = queue(None, service, {"jobs": jobs}, servers=servers, capacity=capacity)
+    found, expected = (sq.solve(model, m, percentiles=False)["q"] for m in ("spectral", reference))
+    for metric in "mean_jobs", "p_empty", "p_full":
+        assert getattr(found, metric) == pytest.approx(getattr(expected, metric), rel=1e-8)
 
 
 @pytest.mark.parametrize("method", EXACT)
