@@ -1,15 +1,18 @@
 """The options of a simulation, checked."""
 
 import secrets
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Integral, Real
 from typing import Any, Literal, Protocol, Self, TypedDict, get_args
 
 from scenarios.errors import UsageError, suggestion
 
 Engine = Literal["compiled", "simpy"]
+
+#: This is precise enough for the verdicts of a comparison, which need 10%.
+PRECISION_TO_JUDGE = 0.09
 
 
 class Monitor(Protocol):
@@ -31,6 +34,8 @@ class Options(TypedDict, total=False):
     max_time: float | None
     completions: int | None
     executor: Executor | None
+    precision_of: Mapping[str, float] | None
+    control_variates: bool
 
 
 @dataclass(frozen=True)
@@ -52,6 +57,12 @@ class Settings:
     monitor: Monitor | None = field(default=None, compare=False)
     #: Runs the replications, in place of `workers` on this machine.
     executor: Executor | None = field(default=None, compare=False)
+    #: The relative half-width wanted for further metrics, such as {"cpu.response_p99": 0.02}.
+    precision_of: Mapping[str, float] | None = None
+    control_variates: bool = True
+    #: Metrics that the caller will judge, and the precision that it needs to. Unlike those of
+    #: `precision_of`, they only keep control variates from shortening the run.
+    judged: Mapping[str, float] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -67,9 +78,21 @@ class Settings:
         if self.engine not in get_args(Engine):
             hint = suggestion(str(self.engine), get_args(Engine))
             raise UsageError(f"There is no engine {self.engine}. {hint}")
-        for name, example in ("precision", "0.01 for 1%"), ("confidence", "0.95"):
-            if not (isinstance(value := getattr(self, name), Real) and 0 < float(value) < 1):
+        if not isinstance(further := self.precision_of or {}, Mapping):
+            raise UsageError(
+                f"precision_of = {further!r}: must give each metric its precision, such as "
+                '{"response_p99": 0.02}.'
+            )
+        shares = [
+            ("precision", self.precision, "0.01 for 1%"),
+            ("confidence", self.confidence, "0.95"),
+            *((f"precision of {name}", value, "0.01 for 1%") for name, value in further.items()),
+        ]
+        for name, value, example in shares:
+            if not (isinstance(value, Real) and 0 < float(value) < 1):
                 raise UsageError(f"{name} = {value}: must be between 0 and 1, such as {example}.")
+        if further and self.completions:
+            raise UsageError("precision-of has no effect with completions. Leave out one of them.")
         if self.max_time is not None and not self.max_time > 0:
             raise UsageError(f"max-time = {self.max_time}: must be a number of seconds above 0.")
         if self.executor is not None and not hasattr(self.executor, "submit"):
@@ -82,9 +105,18 @@ class Settings:
             if (value := getattr(self, name)) is not None:
                 object.__setattr__(self, name, whole(name, value, least))
 
+    def judging(self, metrics: Iterable[str], precision: float = PRECISION_TO_JUDGE) -> Self:
+        return replace(self, judged=dict.fromkeys(metrics, precision))
+
     @property
     def time_limit(self) -> float:
         return self.max_time or 600.0
+
+    @property
+    def unusual(self) -> dict[str, Any]:
+        """The settings that a result records only where they are not the usual ones."""
+        further = {"precision_of": dict(self.precision_of)} if self.precision_of else {}
+        return further | ({} if self.control_variates else {"control_variates": False})
 
     def announce_compiling(self) -> None:
         if self.monitor:

@@ -16,8 +16,9 @@ from scenarios.results.table import Result, rows_from
 from sim.engines import estimands_of, maker_for, python_samplers
 from sim.output.balance import balance
 from sim.output.estimands import Estimands
+from sim.output.measured import measured, plain_estimates
 from sim.output.regimes import TwoStarts, is_congested, started
-from sim.output.samples import Sample, measured
+from sim.output.samples import Sample, check_inputs, fails_balance
 from sim.output.specs import is_unvisited
 from sim.output.stopping_rule import REPLICATIONS, Outcome, RunLengthControl, streams_for
 from sim.parallel.cores import available_cores
@@ -29,6 +30,11 @@ from sim.replication import CLOCK_STEPS, Listener, Maker, Start
 from sim.settings import Settings
 
 SIMULATION = "simulation"
+_CONTRADICTION = (
+    "Not converged: the states that the simulation went through do not balance under the model's "
+    "own rates. Try another --seed. If this comes back, it is a fault in spectraq: please report "
+    "it, and do not use these numbers."
+)
 
 
 def simulate(
@@ -44,7 +50,7 @@ def simulate(
     `listeners` gives each replication, by its number, a listener to its event log.
     """
     settings, notes = with_usable_engine(model, settings)
-    estimands = estimands_of(model)
+    estimands = estimands_of(model).as_asked(model, settings)
     if settings.completions and not any(spec.active for spec in estimands.specs):
         raise UsageError("No jobs flow in this model, so no run has so many completions. Add some.")
     maker = prepared_maker(model, estimands, settings)
@@ -123,6 +129,9 @@ def result_of(
     shortfall = outcome.shortfall or _coarse_clock(estimands, outcome)
     if shortfall:
         notes.insert(0, not_converged(shortfall, stopwatch, settings, outcome.seconds_needed))
+    elif _contradicts_model(estimands, samples):
+        shortfall = _CONTRADICTION
+        notes.insert(0, NotConverged(shortfall))
     elif unvisited := _unvisited(estimands, samples):
         notes.append(
             f"No job got into {unvisited} in this run, so only upper bounds are known there."
@@ -137,6 +146,8 @@ def result_of(
         **balance(estimands, outcome.latest),
         "seconds": stopwatch.seconds,
     }
+    if outcome.window and (plain := plain_estimates(estimands, samples, settings.confidence)):
+        run["without_control_variates"] = plain
     rows = rows_from(SIMULATION, metrics)
     return Result(model, rows, (*notes, *estimands.notes), run, SIMULATION, "simulation", details)
 
@@ -151,9 +162,17 @@ def how_it_ran(
         "seed": settings.seed,
         "precision": None if settings.completions else settings.precision,
         "confidence": settings.confidence,
+        **settings.unusual,
         "converged": not shortfall,
         "stopped_by": stopwatch.stopped_by if shortfall else None,
     }
+
+
+def _contradicts_model(estimands: Estimands, samples: Sequence[Sample]) -> bool:
+    """An input that is too rare to have been seen upsets the balance too, and is no fault."""
+    if not fails_balance(estimands, samples):
+        return False
+    return not any(map(any, check_inputs(estimands, samples).doubts()))
 
 
 def _unvisited(estimands: Estimands, samples: Sequence[Sample]) -> str:

@@ -224,6 +224,7 @@ def compare(
         require_known_metrics(choices.metrics, model)
         if horizon is not None:
             return noting_gaps(compare_over(model, settings, request, choices), choices.metrics)
+        settings = settings.judging(choices.metrics)
         run = compare_with_pdf_driven if variant == "pdf-driven" else validation.compare.run.compare
         if diagnose:
             run = validation.compare.diagnose.diagnose

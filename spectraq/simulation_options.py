@@ -24,7 +24,10 @@ engine: "compiled", or the far slower "simpy".
     workers: How many cores to use; by default all. The numbers do not depend on it.
     max_time: The seconds allowed for each simulation, by default 600, and for each method.
     completions: Simulate this many service completions in all, and not to a precision.
-    executor: A `concurrent.futures` executor that does the work in place of this machine."""
+    executor: A `concurrent.futures` executor that does the work in place of this machine.
+    precision_of: The relative half-widths wanted for further metrics, such as
+        {"response_p99": 0.02, "cpu.loss_probability": 0.1}.
+    control_variates: False leaves every mean as it was measured, which takes a longer run."""
 
 
 def names_simulation_options(function: Function) -> Function:

@@ -12,6 +12,7 @@ from scenarios.model.scenario import SYSTEM, Scenario
 from scenarios.model.visits import stations_of
 from scenarios.results.selection import percentiles_in
 from scenarios.results.table import Estimate, Metrics, Result, percentile_of
+from sim.output.measured import intervals_of
 
 
 def with_derived(
@@ -35,11 +36,8 @@ def with_derived(
 def intervals_at(measured: Any, metrics: Iterable[str], confidence: float) -> dict[str, Any]:
     """A simulated row's metrics at another level, with any further percentiles among `metrics`."""
     found = dict(measured.at_confidence(confidence))
-    for metric in metrics:
-        if metric not in found and (percentile := percentile_of(metric)):
-            histogram = getattr(measured, percentile[0], None)
-            found[metric] = histogram and histogram.quantile(percentile[1], confidence)
-    return found
+    further = [metric for metric in metrics if metric not in found and percentile_of(metric)]
+    return found | intervals_of(measured, further, confidence)
 
 
 def reference_station(model: Scenario) -> str | None:

@@ -126,6 +126,18 @@ class Chain:
             backlog[continuing] = np.maximum(_solver(within)(drift[continuing]), 0.0)
         return backlog
 
+    def potential(self, rates: Array) -> Array:
+        """From each state, the total excess of `rates` over their mean that is still to come.
+
+        This solves Poisson's equation. For a chain that is too large, `rates` stand in for it.
+        """
+        excess = rates - self.probabilities @ rates
+        if self.size > MAX_DENSE_STATES or not self.exit_rates.any():
+            return np.asarray(excess)
+        matrix = np.diag(self.exit_rates) + self.exit_rates.max() * self.probabilities
+        np.subtract.at(matrix, (self.origins, self.targets), self.rates)
+        return np.asarray(np.linalg.lstsq(matrix, excess, rcond=None)[0])
+
     @cached_property
     def _generator(self) -> Any:
         from scipy import sparse

@@ -96,7 +96,7 @@ class Modulation:
         }
         for origin, source in network.sources.items():
             if source.environment == modulator:
-                rates = np.broadcast_to(_job_rates(source), network.phases(modulator))[phases]
+                rates = np.broadcast_to(job_rates(source), network.phases(modulator))[phases]
                 for name, surge in self.surges(origin, chain, rates).items():
                     surges[name] = surges.get(name, 0.0) + surge
         for name, surge in surges.items():
@@ -135,7 +135,7 @@ class Modulation:
     def job_rates(self, visit: Visit) -> Array:
         """The same for one class alone, in each phase."""
         phases = self.network.phases(self.network.stations[visit.key.station].environment)
-        return np.asarray(sum(map(_job_rates, visit.service), np.zeros(phases)))
+        return np.asarray(sum(map(job_rates, visit.service), np.zeros(phases)))
 
     def _phase_rates(self, name: str, loads: Loads) -> Array:
         """The same in each phase, for the classes as they have been mixed."""
@@ -183,7 +183,7 @@ def _mean_patience(visit: Visit) -> float:
     return visit.patience.expectation if visit.patience else 1 / (visit.patience_rate or 1)
 
 
-def _job_rates(stream: Stream) -> Array:
+def job_rates(stream: Stream) -> Array:
     """One rate, or one for each phase. Only the batches vary where there is no `rate`."""
     time = getattr(stream, "time", None) or getattr(stream, "interarrival", None)
     events = np.array(1 / max(time.expectation, 1e-100) if time else stream.rate or 0.0)

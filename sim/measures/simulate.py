@@ -20,7 +20,8 @@ from sim.output.bins import OCTAVES, Bins
 from sim.output.estimands import Estimands, network_estimands
 from sim.output.histograms import JobsHistogram, TimeHistogram
 from sim.output.intervals import ratio_estimate
-from sim.output.samples import Measured, Sample, check_inputs
+from sim.output.measured import Measured
+from sim.output.samples import Sample, check_inputs
 from sim.replication import Array, EventKind, Goal, Listener, Maker, Reading, Start
 from sim.settings import Settings
 from sim.simulate import SIMULATION, prepared_maker, result_of, run_replications, with_usable_engine
@@ -236,7 +237,7 @@ def simulate_with_measures(
     if len(model.stations) > MAX_STATIONS:
         raise LimitError(f"--measures takes {MAX_STATIONS} stations at most. Use --event-log.")
     settings, notes = with_usable_engine(model, replace(settings, executor=None))
-    estimands = network_estimands(model)
+    estimands = network_estimands(model).as_asked(model, settings)
     if not any(spec.active for spec in estimands.specs):
         raise UsageError("No jobs flow in this model, so there is nothing to measure. Add some.")
     maker = _Watching(prepared_maker(model, estimands, settings), Scales(estimands))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +11,9 @@ import numpy as np
 from sim.output.doubt import HUGE, MAX_DOUBT, Doubt, Suspect
 from sim.output.estimands import Estimands
 from sim.output.intervals import relative_half_width
-from sim.output.samples import Sample, check_inputs, control_values, estimate, widened
-from sim.output.specs import RowSpec, is_unvisited
+from sim.output.measured import Measured, intervals_of
+from sim.output.samples import Sample, check_inputs, controls_of, estimate, snapshot_sums, widened
+from sim.output.specs import RowSpec, Target, is_unvisited
 from sim.replication import Array, Sum
 
 MIN_SERVICES = 100
@@ -19,6 +21,8 @@ MIN_SERVICES = 100
 JOBS_FOR_UNVISITED = 10
 #: A run that falls short names an input as the cause at this tolerance: see `Assessment.suspect`.
 TOLERANCE_TO_BLAME = 0.5
+#: A metric that is only judged is given up if it needs this many times the longest run allowed it.
+HOPELESS = 25
 
 
 class Need(NamedTuple):
@@ -40,9 +44,15 @@ class Assessment:
     """What a sample still needs, to give every row's target metric to `precision`."""
 
     def __init__(
-        self, estimands: Estimands, samples: Sequence[Sample], precision: float, confidence: float
+        self,
+        estimands: Estimands,
+        samples: Sequence[Sample],
+        precision: float,
+        confidence: float,
+        window: float = 0.0,
     ) -> None:
-        self._estimands, self._samples = estimands, samples
+        """`window` is a length of time over which the model forgets its past, if that is known."""
+        self._estimands, self._samples, self._window = estimands, samples, window
         self._precision, self._confidence = precision, confidence
         self._sums = np.array([sample.sums for sample in samples])
         self._check = check_inputs(estimands, samples)
@@ -69,6 +79,8 @@ class Assessment:
                 width = max(total, 2 * (total - noise))
                 reason = f"{description} was known only to ±{total:.2%}"
             needs.append(Need(min(width / self._precision, HUGE) ** 2, reason))
+        if self._window:
+            needs += [self.further_need, self._need_to_judge()]
         need = max(needs, key=lambda each: each.growth, default=Need())
         unaccounted = max(doubt.share for doubt in self._doubts) / MAX_DOUBT
         if unaccounted > max(need.growth, 1):
@@ -76,6 +88,41 @@ class Assessment:
         if need.growth > 1 and (suspect := self.suspect(TOLERANCE_TO_BLAME)):
             return need._replace(reason=lacks(suspect))
         return need
+
+    @cached_property
+    def further_need(self) -> Need:
+        """That of the metrics which have a precision of their own."""
+        return max(self._needs_of(self._estimands.targets), default=Need())
+
+    def _need_to_judge(self) -> Need:
+        """The generator's control must not cut short what the other metrics have to show.
+
+        So the run waits for them, but for no longer than it would have taken without that control.
+        """
+        if snapshot_sums(self._samples) is None:
+            return Need()
+        needs = [need for need in self._needs_of(self._estimands.judged) if need.growth > 1]
+        noises = (width.noise for width in (self._widths_with(window=0.0) if needs else ()))
+        longest = (min(max(noises, default=0.0), 1.0) / self._precision) ** 2
+        need = max((each for each in needs if each.growth < HOPELESS * longest), default=Need())
+        return need._replace(growth=min(need.growth, longest))
+
+    def _needs_of(self, targets: Sequence[Target]) -> list[Need]:
+        needs, estimands, level = [], self._estimands, self._confidence
+        for row, own in groupby(sorted(targets), key=lambda target: target.row):
+            doubt = self._doubts[row]
+            measured = Measured(estimands, row, self._samples, level, {}, self._window, doubt)
+            precisions = {metric: precision for _, metric, precision in reversed([*own])}
+            for metric, value in intervals_of(measured, precisions, level).items():
+                precision = precisions[metric]
+                if value is not None and value.high == 0:
+                    continue  # Such as a percentile of the wait, where few jobs wait.
+                width, label = relative_half_width(value), estimands.specs[row].label
+                found = f"was known only to ±{width:.2%}" if value else "had been zero throughout"
+                needs.append(
+                    Need(min(width / precision, HUGE) ** 2, f"{metric} at {label} {found}")
+                )
+        return needs
 
     def _unvisited(self, spec: RowSpec) -> Need:
         """If jobs are due there at a known rate, the doubt keeps the run going. But a dispatcher
@@ -114,11 +161,17 @@ class Assessment:
 
     @cached_property
     def _widths(self) -> list[_Width]:
+        return self._widths_with(self._window)
+
+    def _widths_with(self, window: float) -> list[_Width]:
         widths = []
         for row, (spec, doubt) in enumerate(zip(self._estimands.specs, self._doubts, strict=True)):
             description = f"{spec.target} at {spec.label}"
             if spec.active and spec.target and (ratio := spec.ratios.get(spec.target)):
-                sums, controls = self._sums[:, row], control_values(spec, self._samples)
+                sums, controls = (
+                    self._sums[:, row],
+                    controls_of(self._estimands, row, self._samples, window),
+                )
                 if spec.waits and not sums[:, Sum.JOBS].any():
                     continue  # A station has had no jobs, or its services take no time.
                 value = estimate(sums, ratio, self._confidence, controls)

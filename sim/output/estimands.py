@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from scenarios.errors import UsageError
 from scenarios.model.distribution import diverges
 from scenarios.model.features import distributions
 from scenarios.model.network import Network
-from scenarios.model.scenario import SYSTEM
+from scenarios.model.scenario import SYSTEM, Scenario
 from scenarios.model.streams import Source
 from scenarios.model.strip import QUEUE, Strip
 from scenarios.model.values import highest
@@ -21,13 +22,18 @@ from sim.inputs.traffic import is_insensitive, service_rate
 from sim.output.bins import Bins
 from sim.output.control_variates import network_controls
 from sim.output.deadlock import DeadlockCheck
+from sim.output.generator import Generator, generator_of
 from sim.output.network_specs import NetworkSpecs
 from sim.output.regimes import congestible
-from sim.output.specs import LEVELS, RowSpec
+from sim.output.specs import LEVELS, RowSpec, Target, targets_of
 from sim.replication import NO_LIMIT, Reading
 from sim.rows import Rows
+from sim.settings import PRECISION_TO_JUDGE, Settings
 
 _MAKE_NO_QUEUE = "interarrival", "patience", "failure_time", "retry_time"
+#: What `compare` shows by default, beside the means that control variates sharpen.
+_SHOWN_OF_NETWORK = [f"{SYSTEM}.{what}_probability" for what in ("loss", "kill", "abandon")]
+_SHOWN_OF_ONE_STATION = [*_SHOWN_OF_NETWORK, f"{SYSTEM}.response_p95"]
 
 
 @dataclass(frozen=True)
@@ -47,6 +53,36 @@ class Estimands:
     #: Whether the queues may grow without bound although every station's load is below 1.
     loads_may_mislead: bool = False
     closed_population: int = 0
+    #: Of a Markovian network. It gives each station, and the system, one more control variate.
+    generator: Generator | None = None
+    #: Further metrics that the run must know to a precision of their own.
+    targets: Sequence[Target] = ()
+    #: Metrics that the generator's control must not leave too noisy to be judged.
+    judged: Sequence[Target] = ()
+
+    def without_controls(self) -> "Estimands":
+        specs = [spec._replace(controls=()) for spec in self.specs]
+        return replace(self, specs=specs, generator=None)
+
+    def as_asked(self, model: Scenario, settings: Settings) -> "Estimands":
+        """With the user's further precisions, and without control variates if they are unwanted."""
+        targets: list[Target] = []
+        for text, precision in (settings.precision_of or {}).items():
+            if (found := targets_of(text, precision, model, self.specs)) is None:
+                raise UsageError(
+                    f"This simulation does not measure {text}, so it cannot aim at a precision in "
+                    "it. `--metric all` shows what it measures."
+                )
+            targets += found
+        if not settings.control_variates:
+            return replace(self.without_controls(), targets=targets)
+        judged: list[Target] = []
+        if self.generator:
+            shown = _SHOWN_OF_ONE_STATION if self.generator.stations == 1 else _SHOWN_OF_NETWORK
+            wanted = {**dict.fromkeys(shown, PRECISION_TO_JUDGE), **settings.judged}
+            for text, precision in wanted.items():
+                judged += targets_of(text, precision, model, self.specs) or ()
+        return replace(self, targets=targets, judged=judged)
 
     @property
     def queue_rows(self) -> list[int]:
@@ -95,6 +131,7 @@ def network_estimands(network: Network) -> Estimands:
         has_feedback=has_feedback,
         loads_may_mislead=has_feedback or len(network.classes) > 1,
         closed_population=sum(chain.population or 0 for chain in visits.chains),
+        generator=generator_of(network),
     )
 
 

@@ -2,7 +2,7 @@
 
 import math
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,12 +12,21 @@ from sim.replication import Array
 ROUNDING = 1e-12
 #: The skewness of an average over its relative standard error, beyond what the logarithm removes.
 SKEWNESS_PER_ERROR = 3.0
-#: Controls may shrink a standard error by this much at most. What they leave unexplained beyond
-#: that is a rare event, whose variance 32 samples cannot be trusted to show.
+#: The inputs' controls may shrink a standard error by this much at most. What they leave
+#: unexplained beyond that is a rare event, whose variance 32 samples cannot be trusted to show.
 MAX_GAIN = 8.0
 #: A control whose mean lies this many standard deviations from zero has not been sampled, as when
 #: no failure has come yet. A fit to it would be an extrapolation.
 MAX_CONTROL_OFFSET = 1.0
+
+
+class Controls(NamedTuple):
+    """Control variates for one row, as [sample, control]. Each is known to have a mean of zero."""
+
+    values: Array
+    max_gain: float = MAX_GAIN
+    #: Whether a mean is all but linear in them. If not, its logarithm is taken to be.
+    linear: bool = False
 
 
 @cache
@@ -37,9 +46,9 @@ def ratio_and_error(top: Array, bottom: Array) -> tuple[Array, Array]:
 
 
 def ratio_estimate(
-    top: Array, bottom: Array, confidence: float, is_share: bool, controls: Array | None = None
+    top: Array, bottom: Array, confidence: float, is_share: bool, controls: Controls | None = None
 ) -> Estimate | None:
-    """None if the ratio is undefined. Each column of `controls` is known to have a mean of zero.
+    """None if the ratio is undefined.
 
     Averages of queues are skewed to the right, so the interval is symmetric in the logarithm, or
     for a share in the log-odds. It then never leaves the possible range.
@@ -52,9 +61,11 @@ def ratio_estimate(
         return Estimate(value)
     samples, deviations = len(top), (top - value * bottom) / bottom.mean()
     relative_se = error / max(value * (1 - value) if is_share else value, 1e-300)
-    if controls is not None and 0 < error < value / 4 and samples > 4 * controls.shape[1]:
-        shift, controlled_error, used = _regressed(deviations, controls)
-        value, error = value * math.exp(shift / value), max(controlled_error, error / MAX_GAIN)
+    if controls and 0 < error < value / 4 and samples >= 4 * controls.values.shape[1]:
+        shift, controlled_error, used = _regressed(deviations, controls.values)
+        linear = controls.linear and abs(shift) < value / 2
+        value = value + shift if linear else value * math.exp(shift / value)
+        error = max(controlled_error, error / controls.max_gain)
         samples -= used
     if value == 0 or (is_share and value >= 1 - ROUNDING):
         return Estimate(round(value), round(value), round(value))

@@ -1,9 +1,13 @@
 """What one row of the results reports, in terms of its sums."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from itertools import product
 from typing import NamedTuple
 
+from scenarios.model.scenario import Scenario
 from scenarios.model.visits import VisitKey
+from scenarios.results.selection import EVERY_METRIC, selector_of
+from scenarios.results.table import METRICS, RowKey, percentile_of
 from sim.output.control_variates import Control
 from sim.replication import NO_LIMIT, Array, Sum
 
@@ -60,6 +64,41 @@ class RowSpec(NamedTuple):
     @property
     def label(self) -> str:
         return f"{self.name} (class {self.job_class})" if self.job_class else self.name
+
+    def measures(self, metric: str) -> bool:
+        if percentile := percentile_of(metric):
+            kept = {"jobs": self.levels, "response": self.responses}
+            return kept.get(percentile[0], self.responses and self.waits)
+        return metric in self.ratios
+
+
+class Target(NamedTuple):
+    """The relative half-width that is wanted for one metric of one row."""
+
+    row: int
+    metric: str
+    precision: float
+
+
+def targets_of(
+    text: str, precision: float, model: Scenario, specs: Sequence[RowSpec]
+) -> list[Target] | None:
+    """For `[STATION.][CLASS.]METRIC`, less what the model fixes. None if nothing measures it."""
+    selector = selector_of(text, model)
+    metrics = METRICS if selector.metric == EVERY_METRIC else [selector.metric]
+    found = [
+        (row, spec, metric)
+        for (row, spec), metric in product(enumerate(specs), metrics)
+        if selector.matches(RowKey(spec.name, metric, spec.job_class))
+        and spec.measures(metric)
+        and (selector.station or not spec.is_copy)
+    ]
+    targets = [
+        Target(row, metric, precision)
+        for row, spec, metric in found
+        if spec.active and metric not in model.constants(spec.name, spec.job_class)
+    ]
+    return targets if found else None
 
 
 def is_unvisited(spec: RowSpec, totals: Array) -> bool:

@@ -18,6 +18,7 @@ from scenarios.errors import UsageError
 from sim.output.convergence import TOLERANCE_TO_BLAME, Assessment, lacks
 from sim.output.doubt import HUGE, Storm
 from sim.output.estimands import Estimands
+from sim.output.generator_controls import GeneratorSampler
 from sim.output.overload import Growth
 from sim.output.regimes import gaps, storm_of
 from sim.output.samples import Sample
@@ -29,6 +30,8 @@ from sim.settings import Settings
 
 REPLICATIONS = 32
 WINDOWS = 4
+#: On the compiled engine, a shorter first stretch would cost less than reading its results does.
+FIRST_HORIZONS = {"compiled": 4, "simpy": 1}
 #: A run of fixed length with wider intervals than this is too short for them to be trusted.
 COARSEST_PRECISION = 0.1
 #: A run of fixed length gets one more stream for each so many completions.
@@ -74,10 +77,12 @@ class RunLengthControl:
         #: For a unit of simulated time, in the last segment.
         self._seconds_per_time = 0.0
         self._precision, self._confidence = settings.precision, settings.confidence
+        self._first_horizon = estimands.first_horizon * FIRST_HORIZONS[settings.engine]
         self._outcome = Outcome()
         self._lengths = staggered(pool.size)
         self._unsettled = "the queues had not settled"
         self._storm: Storm | None = None
+        self._sampler: GeneratorSampler | None = None
 
     def to_precision(self, may_be_overloaded: bool) -> Outcome:
         outcome = self._outcome
@@ -88,6 +93,7 @@ class RunLengthControl:
         # The segment that passed the test is discarded too. It was chosen for looking calm, and
         # would make the intervals too narrow.
         horizon = 1.5 * began
+        self._start_sampling()
         samples, _, finished = self._run(self._timed([horizon]), self._reporting("Measuring"))
         if not finished:
             self._extend(samples)
@@ -159,11 +165,11 @@ class RunLengthControl:
 
     def _warm_up(self, may_be_overloaded: bool) -> float:
         """Double the run until its second half passes. Returns the horizon reached."""
-        outcome, start, horizon = self._outcome, 0.0, self._estimands.first_horizon
+        outcome, start, horizon = self._outcome, 0.0, self._first_horizon
         may_be_overloaded |= self._estimands.loads_may_mislead
         growth, activity = Growth(self._estimands), "Warming up"
         while (self._watch(activity, None) or not start) and horizon < MAX_HORIZON:
-            ends = np.linspace(start, horizon, WINDOWS + 1)[1:]
+            ends = np.linspace(start, horizon, WINDOWS + 1 if start else 2)[1:]
             samples, runs, finished = self._run(self._timed(ends), self._reporting(activity))
             if not finished:
                 self._extend(samples)
@@ -219,11 +225,21 @@ class RunLengthControl:
         beyond = job_time(self._estimands, early) - usual * early[..., Sum.TIME]
         return storm_of(beyond, self._estimands.watched_rows, self._outcome.window)
 
+    def _start_sampling(self) -> None:
+        """Take snapshots from here on, if the model has a generator to apply to them."""
+        latest, generator = self._outcome.latest, self._estimands.generator
+        if generator and (services := sum(reading.completions for reading in latest)):
+            time = sum(reading.time for reading in latest)
+            self._sampler = GeneratorSampler.of(generator, self._outcome.window, time / services)
+
     def _reporting(self, activity: str) -> Callable[[float], bool]:
         return lambda done: self._watch(activity, None)
 
     def _timed(self, ends: Sequence[float] | np.ndarray) -> list[list[Goal]]:
-        return [[Goal(time=float(end * length)) for end in ends] for length in self._lengths]
+        return [
+            [Goal(time=float(end * length), sampler=self._sampler) for end in ends]
+            for length in self._lengths
+        ]
 
     def _run(
         self, goals: list[list[Goal]], carry_on: Callable[[float], bool]
@@ -248,7 +264,10 @@ class RunLengthControl:
 
     def _assessed(self, precision: float | None = None) -> Assessment:
         samples = [each for each in self._outcome.samples if each.time] or self._outcome.samples
-        return Assessment(self._estimands, samples, precision or self._precision, self._confidence)
+        # A run of fixed length has no precision to meet in further metrics.
+        window = 0.0 if precision else self._outcome.window
+        precision = precision or self._precision
+        return Assessment(self._estimands, samples, precision, self._confidence, window)
 
     @property
     def _can_forecast(self) -> bool:
@@ -267,6 +286,8 @@ class RunLengthControl:
         needs = [(s.time_needed, lacks(s)) for s in assessment.suspects if s.impact > 2 * reachable]
         if not watch.limit_is_chosen and assessment.noise < MAX_NOISE_TO_FORECAST:
             growth = (assessment.noise / self._precision) ** 2
+            if self._outcome.window and assessment.further_need.growth < HUGE:
+                growth = max(growth, assessment.further_need.growth)
             needs.append((growth * assessment.time, assessment.need.reason))
         if self._outcome.window and math.isinf(assessment.need.growth):  # A queue is stuck.
             needs.append((GROWTH_IF_NONE * assessment.time, assessment.need.reason))

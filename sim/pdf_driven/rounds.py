@@ -132,7 +132,8 @@ class Rounds:
 
     def _assessed(self, samples: list[Sample]) -> Assessment:
         precision = COARSEST_PRECISION if self.settings.completions else self.settings.precision
-        return Assessment(self.estimands, samples, precision, self.settings.confidence)
+        level = self.settings.confidence
+        return Assessment(self.estimands, samples, precision, level, self.window)
 
     def _refuse_growth(self, growing: Array) -> None:
         for row, times in zip(self.estimands.queue_rows, growing, strict=True):

@@ -9,7 +9,7 @@ from scenarios.model.scenario import SYSTEM, Scenario
 from scenarios.results.table import Result, rows_from
 from sim.inputs.network import NetworkInputs
 from sim.output.estimands import network_estimands
-from sim.output.samples import measured
+from sim.output.measured import measured
 from sim.parallel.stopwatch import Stopwatch
 from sim.pdf_driven.decomposition import Decomposition, require_separable
 from sim.pdf_driven.iteration import Iterations
@@ -36,6 +36,7 @@ def simulate_pdf_driven(
     estimands = network_estimands(network)
     specs = [spec._replace(responses=spec.name != SYSTEM) for spec in estimands.specs]
     estimands = replace(estimands, specs=specs, inputs=NetworkInputs(network, routed=False))
+    estimands = estimands.as_asked(network, settings)
     if not network.fed:
         raise UsageError("No jobs flow in this model, so it has no traffic to pass on. Add some.")
 

@@ -13,7 +13,8 @@ from scenarios.results.table import Estimate
 from scenarios.results.transient import AT_AN_INSTANT, SO_FAR
 from sim.output.bands import Band
 from sim.output.estimands import Estimands
-from sim.output.samples import Measured, Sample
+from sim.output.measured import Measured
+from sim.output.samples import Sample
 from sim.output.specs import Ratio
 from sim.replication import Array, StreamTotals, Sum
 from sim.rows import Rows

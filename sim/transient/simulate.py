@@ -54,11 +54,12 @@ def simulate_transient(
         raise NotApplicableError("Only networks and strips run over a horizon. Leave it out.")
     if settings.completions:
         raise UsageError("completions has no effect with a horizon. Give replications instead.")
+    if settings.precision_of:
+        raise UsageError("precision-of has no effect with a horizon. Give replications instead.")
     wanted = None if replications is None else whole("replications", replications, 1)
     settings, notes = with_usable_engine(model, settings)
-    estimands = estimands_of(model)
     # Control variates rest on long-run rates, which a finite horizon does not have.
-    estimands = replace(estimands, specs=[spec._replace(controls=()) for spec in estimands.specs])
+    estimands = estimands_of(model).without_controls()
     count, batch = min(wanted or REPLICATIONS, REPLICATIONS), largest_batch(model)
     maker = _maker(model, estimands, settings, times, listeners, count)
     maker.prepare(settings.announce_compiling)

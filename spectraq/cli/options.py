@@ -5,7 +5,7 @@ that it uses itself, and passes on the rest as they are.
 """
 
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass, replace
 from inspect import Parameter, Signature
 from pathlib import Path
@@ -131,6 +131,10 @@ SIMULATING = {
     "precision": Option(
         float, "Relative half-width wanted for each mean_jobs, or unavailability.", default=0.01
     ),
+    "precision_of": Option(
+        list[str], "A precision for one more metric, such as response_p99=0.02.", "NAME=VALUE"
+    ),
+    "control_variates": Option(bool, "Sharpen the means with known averages.", default=True),
     "confidence": Option(float, "Level of the intervals.", default=0.95),
     "seed": Option(int, "By default a fresh one, which is reported."),
     "workers": Option(int, "By default one for each core."),
@@ -191,10 +195,20 @@ def as_keywords(given: dict[str, Any]) -> Iterator[Any]:
     """The options as the library takes them. Any cluster stays connected until the block ends."""
     if "option" in given:
         given["method_options"] = take_method_options(given)
+    if "precision_of" in given:
+        given["precision_of"] = dict(map(_precision_of, given["precision_of"]))
     address = given.pop("scheduler")
     cluster = nullcontext() if address is None else connected(address, given.get("max_time"))
     with cluster as executor:
         yield given | {"executor": executor}
+
+
+def _precision_of(text: str) -> tuple[str, float]:
+    metric, _, value = text.rpartition("=")
+    with suppress(ValueError):
+        if metric:
+            return metric.strip(), float(value)
+    raise UsageError(f"--precision-of {text}: write NAME=VALUE, such as response_p99=0.02.")
 
 
 def take_method_options(given: dict[str, Any]) -> dict[str, Any]:

@@ -58,9 +58,10 @@ def sweep(
     output = files.output(**{key: given.pop(key) for key in ("plot", "plot_width", "report")})
     out = files.out
     varied, own = grid.parse_vary(vary), options.take_method_options(given)
-    for name in () if simulate else run.SIMULATION_OPTIONS:
-        if given[name] != options.SIMULATING[name].default:
-            raise UsageError(f"--{name.replace('_', '-')} has no effect here. Add --simulate.")
+    for name in () if simulate else (*run.SIMULATION_OPTIONS, "precision_of", "control_variates"):
+        if given[name] not in (options.SIMULATING[name].default, []):
+            flag = f"--{'no-' * (given[name] is False)}{name.replace('_', '-')}"
+            raise UsageError(f"{flag} has no effect here. Add --simulate.")
 
     def save(table: Sweep) -> None:
         assert out

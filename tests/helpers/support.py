@@ -31,8 +31,11 @@ def values(result):
 
 
 def simulate(model, engine="compiled", seed=1, precision=None, **options):
-    """A seeded run, in this process, that is short enough for CI."""
-    precision = precision or PRECISION[engine]
+    """A seeded run, in this process, that is short enough for CI.
+
+    It has no control variates, which could hide a fault in an engine.
+    """
+    precision, options = precision or PRECISION[engine], {"control_variates": False, **options}
     return sq.simulate(model, engine=engine, seed=seed, precision=precision, workers=1, **options)
 
 

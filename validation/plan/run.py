@@ -96,7 +96,7 @@ def plan(
         tuple(rows),
         tuple(dict.fromkeys(notes)),
         {"wanted": "least" if least else "most", "options": evaluator.options}
-        | ({key: getattr(settings, key) for key in how} if simulated else {}),
+        | ({key: getattr(settings, key) for key in how} | settings.unusual if simulated else {}),
         variable.name,
         tuple(map(str, wanted)),
         answer.value if answer else None,

@@ -112,7 +112,9 @@ class Evaluator:
         if pilot and self.settings.precision < PILOT_PRECISION and not self.settings.completions:
             seconds = min(PILOT_SECONDS, self.settings.time_limit)
             stages.insert(0, replace(self.settings, precision=PILOT_PRECISION, max_time=seconds))
-        for settings in stages:
+        wanted = [f"{target.key.where}.{target.metric}" for target in self.targets]
+        for stage in stages:
+            settings = stage.judging(wanted, stage.precision)
             result = with_derived(simulate_steady_state(model, settings), self._metrics)
             stop_if_interrupted(result.run)
             trial = self._judged(value, result)

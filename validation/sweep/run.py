@@ -79,6 +79,8 @@ def sweep(
         notes.append("A sweep this long solves for response percentiles only with --percentiles.")
     how = {name: getattr(settings, name) for name in SIMULATION_OPTIONS} if simulate else {}
     how |= {"precision": None} if how.get("completions") else {}
+    how |= settings.unusual if simulate else {}
+    settings = settings.judging(metrics)
     seed = settings.seed if simulate else None
     found: dict[str, PointResult] = {}
 

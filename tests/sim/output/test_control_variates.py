@@ -9,7 +9,7 @@ from scenarios.model.features import Feature
 from sim.engines import estimands_of, maker_for
 from sim.output import control_variates
 from sim.output.control_variates import network_controls
-from sim.output.intervals import ratio_estimate
+from sim.output.intervals import Controls, ratio_estimate
 from sim.replication import Goal, Start, Sum
 from tests.helpers.support import ENGINES, FALSE_ALARM, queue
 
@@ -123,7 +123,7 @@ def test_the_square_of_an_outage_explains_what_its_length_does_not():
     time = sums[:, Sum.TIME]
     excess = np.transpose([sums[:, c] - rate * time for _, c, rate in network_controls(model)[0]])
     both, length = (
-        ratio_estimate(sums[:, Sum.JOBS], time, 1 - FALSE_ALARM, False, controls)
+        ratio_estimate(sums[:, Sum.JOBS], time, 1 - FALSE_ALARM, False, Controls(controls))
         for controls in (excess, excess[:, :-1])
     )
     assert both.high - both.low < 0.75 * (length.high - length.low)
