@@ -12,7 +12,7 @@ import numpy as np
 
 from analytic.load.bcmp import by_priority, has_priorities, mean_service
 from analytic.load.mean_rates import UNLIMITED, MeanRates
-from analytic.load.traffic import ALMOST_ONE, routing_matrix, serves_batches, total_rates
+from analytic.load.traffic import ALMOST_ONE, routing_matrix, total_rates
 from analytic.markov.dense import Array
 from analytic.method import Method
 from analytic.metrics import Metrics, littles_law
@@ -83,7 +83,7 @@ def _why_not(network: Network, mixes: bool) -> str | None:
             for own in station.classes.values()
         ):
             return f"it can let the classes at {name} differ only in service and routes"
-        if len(here) > 1 and any(map(serves_batches, here)):
+        if len(here) > 1 and any(visit.serves_batches for visit in here):
             return f"it cannot handle classes that are served in batches at {name}"
         served_alike = all(visit.service == here[0].service for visit in here)
         if not served_alike and (station.environment or not mixes):

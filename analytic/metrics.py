@@ -113,17 +113,6 @@ def build_result(method: Method, model: Scenario, output: SolverOutput, **run: A
     return Result(model, rows, output.notes, run, method.name, method.kind, output.details)
 
 
-def network_output(
-    network: Network, jobs: Mapping[str, JobsDistribution], mean: Means
-) -> SolverOutput:
-    """`visits_output` for a network without classes, whose means go by the station's name."""
-
-    def of_visit(key: VisitKey, measure: Measure) -> float:
-        return jobs[key.station].mean() if measure == "jobs" else mean(key.station, measure)
-
-    return visits_output(network, of_visit, jobs)
-
-
 def visits_output(
     network: Network,
     mean: VisitMeans,

@@ -10,7 +10,13 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from analytic.fitting.cycles import BINS_A_DAY, Folded, ScheduledGaps, dispersion
+from analytic.fitting.cycles import (
+    BINS_A_DAY,
+    Folded,
+    ScheduledGaps,
+    dispersion,
+    sample_autocorrelation,
+)
 from analytic.fitting.interarrival import Gaps
 from analytic.fitting.model_selection import MAX_PERIODS, Model, choose, choose_schedule, cycle_in
 from analytic.markov.dense import Array
@@ -297,10 +303,7 @@ def _kind_of_times(trace: Trace, model: Model, notes: list[str]) -> Of:
 
 def autocorrelation(times: Array) -> Array:
     """From lag 1 on. Equal times have none."""
-    centred = times / times.mean() - 1
-    lags = range(1, min(LAGS, len(times) // 4) + 1)
-    spread = centred @ centred if np.ptp(times) else math.inf
-    return np.array([centred[:-lag] @ centred[lag:] / spread for lag in lags])
+    return sample_autocorrelation(times, min(LAGS, len(times) // 4))
 
 
 def is_correlated(times: Array) -> bool:

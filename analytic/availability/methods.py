@@ -17,7 +17,7 @@ from analytic.markov.dense import blas_threads_for, fundamental_matrix
 from analytic.method import Method, WrongKind, cut_short, require_count
 from analytic.runtime import budget
 from analytic.runtime.child import killable
-from scenarios.errors import ConvergenceError, LimitError, SpectraqError, UsageError, suggestion
+from scenarios.errors import ConvergenceError, LimitError, SpectraqError, UsageError, require_known
 from scenarios.model.availability import Availability
 from scenarios.model.scenario import SYSTEM, Scenario
 from scenarios.notes import Detail
@@ -79,9 +79,7 @@ class Bounding(Method):
         is_number = isinstance(self.tolerance, Real) and not isinstance(self.tolerance, bool)
         if not (is_number and 0 < self.tolerance < np.inf):
             raise UsageError(f"tolerance = {self.tolerance}: must be above 0, such as 0.001.")
-        if self.strategy not in get_args(Strategy):
-            hint = suggestion(str(self.strategy), get_args(Strategy))
-            raise UsageError(f"There is no strategy {self.strategy}. {hint}")
+        require_known("strategy", self.strategy, get_args(Strategy))
         require_count("depth", self.depth, 1, MAX_STATES)
         if self.max_states is not None:
             require_count("max_states", self.max_states, 1, MAX_STATES)

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 
 from analytic.ctmc.methods import is_plain
 from analytic.ctmc.reachability.rows import searched_output
-from analytic.ctmc.transitions import station_of
 from analytic.ctmc.truncation import Attempt
 from analytic.load.traffic import blockers
 from analytic.method import Method
@@ -38,7 +37,7 @@ def result_of(method: Method, model: Network | Strip, attempt: Attempt) -> Resul
     if finite := dict.fromkeys(q.station for q in queues if q.capacity and q.station):
         for place in metrics:
             name = place if isinstance(place, str) else place[0]
-            name = station_of(model, name) if isinstance(model, Network) else name
+            name = model.station_of(name) if isinstance(model, Network) else name
             if name in (*finite, SYSTEM):
                 known = {k: v for k, v in metrics[place].items() if k not in _AT_CAPACITY}
                 metrics = {**metrics, place: known}

@@ -49,12 +49,6 @@ def place_of(key: VisitKey) -> Place:
     return key if key.job_class else key.station
 
 
-def station_of(network: Network, row: str) -> str:
-    """The station that a row is for, if it is one of a single copy; else the row's own name."""
-    names = (name for name, station in network.stations.items() if station.each_copy)
-    return next((name for name in names if row.rpartition("[")[0] == name), row)
-
-
 def places_of_copies(network: Network, key: VisitKey) -> list[Place]:
     """The queues that a station's row stands for."""
     copies = network.stations[key.station].copies if key.station in network.stations else None

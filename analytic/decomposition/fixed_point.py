@@ -8,7 +8,7 @@ import numpy as np
 
 from analytic.markov.dense import Array
 from scenarios.errors import ConvergenceError
-from scenarios.graphs import reachable
+from scenarios.graphs import strong_components
 
 TOLERANCE = 1e-9
 #: How many earlier sweeps the acceleration draws on.
@@ -37,15 +37,8 @@ def iterate(feeders: Feeders, traffic: Traffic, update: Update, max_sweeps: int)
 
 def components(feeders: Feeders) -> Iterator[tuple[str, ...]]:
     """The strongly connected components, upstream first, each roughly in the order of flow."""
-    upstream = {name: reachable([name], feeders.__getitem__) for name in feeders}
-    above = {name: set(found) for name, found in upstream.items()}
-    leader: dict[str, str] = {}
-    members = {}
-    for name in feeders:
-        if name not in leader:
-            behind = [other for other in upstream[name][1:] if name in above[other]]
-            members[name] = (name, *reversed(behind))
-            leader.update(dict.fromkeys(members[name], name))
+    members = {first: (first, *reversed(rest)) for first, *rest in strong_components(feeders)}
+    leader = {name: first for first, group in members.items() for name in group}
     needs = {
         first: [leader[f] for name in group for f in feeders[name] if leader[f] != first]
         for first, group in members.items()

@@ -17,7 +17,7 @@ from analytic.decomposition.fixed_point import Traffic
 from analytic.decomposition.modulation import NONE, Modulation, Reach, Scope
 from analytic.decomposition.nodes import Node, feeders_of, links_into, widened
 from analytic.decomposition.scheme import Scheme
-from analytic.load.traffic import serves_batches, visit_of
+from analytic.load.traffic import visit_of
 from analytic.markov.dense import Array
 from analytic.station.exponential.queue import Effect, Flow, Queue
 from scenarios.model.network import Network
@@ -56,7 +56,7 @@ def geometric_flow(effect: Effect, jobs: Array, batches: Array) -> Flow:
 
 def sends_batches(network: Network) -> bool:
     """Whether any batches move between stations."""
-    return any(serves_batches(visit_of(network, name)) for name in feeders_of(links_into(network)))
+    return any(visit_of(network, name).serves_batches for name in feeders_of(links_into(network)))
 
 
 class Matching(Scheme):
@@ -81,7 +81,7 @@ class Matching(Scheme):
 
     def batched_streams(self, name: str) -> int:
         feeders = [visit_of(self.network, link.feeder) for link in self.links[name]]
-        count = sum(map(serves_batches, feeders))
+        count = sum(visit.serves_batches for visit in feeders)
         return 0 if self._shape is poisson else min(count, 1) if self._aggregate else count
 
     def first_guess(self, name: str, throughput: float) -> Array:

@@ -46,7 +46,7 @@ class DispatchBounds(Method):
             return "it cannot handle sources that send their jobs in different ways"
         if live[0].kills or set(live[0].to) != set(model.stations):
             return "it cannot handle stations that no job is dispatched to"
-        if any(station.successors for station in model.stations.values()):
+        if any(visit.successors for visit in model.visits.values()):
             return "it cannot handle jobs that move on after service"
         return None
 

@@ -25,7 +25,10 @@ class TooManyStates(Exception):
 
 
 class Region:
-    """Within a group of equal stations, a state lists the queues longest first."""
+    """Within a group of equal stations, a state lists the queues longest first.
+
+    Unlike `markov.explore`, which takes one state at a time, it is searched a whole layer at once.
+    """
 
     def __init__(self, queues: ParallelQueues, height: int, deficit: int, max_states: int) -> None:
         self._queues, self._deficit = queues, deficit

@@ -147,6 +147,11 @@ class ScheduledGaps:
         return float(np.quantile(self._ascending, probability))
 
     def autocorrelation(self, lags: int) -> Array:
-        centred = self.times - self.times.mean()
-        products = [centred[:-lag] @ centred[lag:] for lag in range(1, lags + 1)]
-        return np.asarray(np.array(products) / (centred @ centred))
+        return sample_autocorrelation(self.times, lags)
+
+
+def sample_autocorrelation(times: Array, lags: int) -> Array:
+    """At lags 1 to `lags`. Equal times have none."""
+    centred = times / times.mean() - 1
+    spread = centred @ centred if np.ptp(times) else math.inf
+    return np.array([centred[:-lag] @ centred[lag:] / spread for lag in range(1, lags + 1)])

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from functools import lru_cache
+from functools import lru_cache, reduce
+from operator import getitem
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,12 +11,9 @@ import numpy as np
 from analytic.fitting.moments import match_moments
 from analytic.markov.dense import stationary
 from analytic.markov.phase_type import order_of
-from scenarios.model.breakdowns import DELAYS
-from scenarios.model.classes import ClassAtStation
 from scenarios.model.distribution import Distribution
-from scenarios.model.features import distributions
+from scenarios.model.features import distributions, keyed_distributions
 from scenarios.model.network import Network
-from scenarios.model.station import Station
 
 #: The most phases that one time may get: the first of these at which a station needs no more
 #: than MAX_STATION_PHASES phases in all.
@@ -101,31 +99,15 @@ def _fitted(first: float, second: float, third: float, max_order: int) -> tuple[
 
 
 def _times(network: Network, table: Table) -> Iterator[tuple[str, Distribution, Table, str]]:
-    """Each distribution with its path, and the part of `table` that holds it under a key."""
-    for name, source in network.sources.items():
-        if source.interarrival:
-            path = f"sources.{name}.interarrival"
-            yield path, source.interarrival, table["sources"][name], "interarrival"
-    for name, station in network.stations.items():
-        own = table["stations"][name]
-        yield from _own_times(f"stations.{name}", station, own)
-        for job_class, part in station.classes.items():
-            path = f"stations.{name}.classes.{job_class}"
-            yield from _own_times(path, part, own["classes"][job_class])
-        for key in (f"{delay}_time" for delay in DELAYS):
-            if time := getattr(station.breakdowns, key):
-                yield f"stations.{name}.breakdowns.{key}", time, own["breakdowns"], key
+    """Each distribution with its path, and the part of `table` that holds it under a key.
 
-
-def _own_times(
-    path: str, part: Station | ClassAtStation, table: Table
-) -> Iterator[tuple[str, Distribution, Table, str]]:
-    """A service that takes no time needs no phases, and stays as it is."""
-    if part.service and (time := part.service[0].time) and time.expectation:
-        yield f"{path}.service.time", time, table["service"][0], "time"
-    for key in "patience", "retry_time", "setup_time":
-        if time := getattr(part, key, None):
-            yield f"{path}.{key}", time, table, key
+    A service that takes no time needs no phases, and stays as it is.
+    """
+    for keys, time in keyed_distributions(network):
+        if time.expectation:
+            owner = reduce(getitem, keys[:-1], table)
+            # A time is the only stream in the list of a service.
+            yield ".".join(keys), time, owner[0] if isinstance(owner, list) else owner, keys[-1]
 
 
 def _without_memory(method: str, network: Network, table: Table) -> Iterator[str]:

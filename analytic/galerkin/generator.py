@@ -25,6 +25,7 @@ from analytic.galerkin.sites import (
     Site,
     StationSite,
 )
+from analytic.load import traffic
 from analytic.markov.dense import Array
 from analytic.station.phase_type.arrival_state import markovian_arrivals
 from scenarios.model.batch import Batch
@@ -75,9 +76,8 @@ def kronecker_form(network: Network) -> tuple[list[Site], list[Term]]:
 
 
 def blockers(network: Network, name: str) -> list[int]:
-    """The stations that stop this one from serving while they are full."""
-    successors = network.stations[name].successors
-    return [j for j, (k, s) in enumerate(network.stations.items()) if s.blocks and k in successors]
+    """The numbers of the stations that stop this one from serving while they are full."""
+    return sorted(map(network.station_names.index, traffic.blockers(network, name)))
 
 
 def _of_station(network: Network, name: str, number: dict[str, int]) -> Iterator[Term]:

@@ -2,6 +2,7 @@
 
 import math
 
+from analytic.load.traffic import blockers
 from scenarios.graphs import reachable
 from scenarios.model.features import Feature, distributions, unhandled
 from scenarios.model.network import Network
@@ -51,11 +52,10 @@ def why_not(model: Scenario) -> str | None:
 def _can_deadlock(network: Network, name: str) -> bool:
     """Whether it is on a cycle of stations that each block the one before, and shed no job."""
 
-    def blockers(origin: str) -> list[str]:
-        blocking = (k for k in network.stations[origin].successors if network.stations[k].blocks)
-        return [k for k in blocking if not _sheds_jobs(network, k)]
+    def lasting(origin: str) -> list[str]:
+        return [each for each in blockers(network, origin) if not _sheds_jobs(network, each)]
 
-    return name in reachable(blockers(name), blockers)
+    return name in reachable(lasting(name), lasting)
 
 
 def _sheds_jobs(network: Network, name: str) -> bool:

@@ -15,7 +15,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from analytic.load.traffic import blockers, serves_batches, visit_of
+from analytic.load.traffic import blockers, visit_of
 from analytic.markov.dense import Array
 from analytic.markov.quadrature import has_quadrature, quadrature
 from scenarios.model.distribution import Distribution, exponential
@@ -79,7 +79,7 @@ def _serves_each_job_in_full(network: Network, name: str) -> bool:
         return False
     time = _service_time(station)
     return (
-        not serves_batches(visit)
+        not visit.serves_batches
         and station.breakdowns.interrupted != "resample"
         and has_quadrature(time)
         and math.isfinite(time.expectation)

@@ -6,15 +6,14 @@ probabilities of the routes within a branch are known, but not how the jobs divi
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from enum import Enum, auto
 from typing import NamedTuple
 
 from analytic.load.mean_rates import MeanRates
-from analytic.load.traffic import serves_batches
 from scenarios.graphs import reachable
 from scenarios.model.network import Network
-from scenarios.model.visits import Arrivals, ForkVisit, Visit, VisitKey, VisitRoute
+from scenarios.model.visits import Arrivals, ForkVisit, Visit, VisitKey, successors_of
 
 #: A visit or a fork, or else the name of a source.
 Origin = VisitKey | str
@@ -66,7 +65,7 @@ def branches_of(network: Network, means: MeanRates) -> dict[Origin, list[Branch]
     lossy |= {key for key in visits.forks if _behind_losing_gate(network, key)}
     for key, fork in visits.forks.items():
         tasks = [(task, 1.0) for task in fork.tasks]
-        onward = _moves(visits.joins[fork.join].routes).items()
+        onward = successors_of(visits.joins[fork.join].routes).items()
         found[key] = [Branch(key, Fate.SERVED, _merged(network, [*tasks, *onward]))]
         if lossy.intersection(tasks_of(network, fork)):
             found[key].append(Branch(key, Fate.LOST, _merged(network, tasks)))
@@ -90,16 +89,16 @@ def joining_when_long(visit: Visit) -> float:
 
 def _of_visit(network: Network, means: MeanRates, visit: Visit) -> Iterator[Branch]:
     key, station = visit.key, network.stations[visit.key.station]
-    admitted = list(_sent(network, key, visit, _moves(visit.routes)))
+    admitted = list(_sent(network, key, visit, visit.successors))
     if station.loses_interrupted:
         admitted.append(Branch(key, Fate.LOST, {}))
     if key in network.visits.signalled:
         admitted.append(Branch(key, Fate.KILLED, {}, limit=_most_killed(network, means, key)))
     if visit.impatient:
-        onward = _merged(network, _moves(visit.abandon_routes).items())
+        onward = _merged(network, successors_of(visit.abandon_routes).items())
         admitted.append(Branch(key, Fate.ABANDONED, onward))
 
-    overflow = _merged(network, _moves(visit.overflow_routes).items())
+    overflow = _merged(network, successors_of(visit.overflow_routes).items())
     shares = {1.0}
     if visit.max_retries is not None:
         shares = {1 - each(visit.balking or [0]) ** (visit.max_retries + 1) for each in (min, max)}
@@ -125,14 +124,6 @@ def _sent(
         yield Branch(origin, Fate.SERVED, {k: n / sum(copies.values()) for k, n in copies.items()})
     else:
         yield from (Branch(origin, Fate.SERVED, {key: 1.0}, dispatched=True) for key in routes)
-
-
-def _moves(routes: Sequence[VisitRoute]) -> Routes:
-    moves: dict[VisitKey, float] = defaultdict(float)
-    for probability, target, kills in routes:
-        if target and not kills:
-            moves[target] += probability
-    return moves
 
 
 def _merged(network: Network, moves: Iterable[tuple[VisitKey, float]]) -> Routes:
@@ -164,14 +155,14 @@ def _most_killed(network: Network, means: MeanRates, key: VisitKey) -> float:
 def _most_turned_away(network: Network, means: MeanRates, visit: Visit) -> float:
     """A station that blocks loses only the jobs that no server holds back."""
     visits, key = network.visits, visit.key
-    if visit.when_full not in ("block", "block-after-service"):
+    if not visit.blocks_senders:
         return math.inf
     for node in visits.nodes.values():
         if key in node.onward and not (
             isinstance(node, Visit)
             and node.onward.count(key) == sum(route.target == key for route in node.routes)
             and node.regions == visit.regions
-            and not serves_batches(node)
+            and not node.serves_batches
         ):
             return math.inf
     return sum(

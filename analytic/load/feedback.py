@@ -11,10 +11,9 @@ import numpy as np
 
 from analytic.load.bcmp import BCMP_FEATURES, by_priority, why_not_bcmp
 from analytic.load.branches import Origin
-from analytic.load.traffic import serves_batches
 from analytic.load.verdict import SATURATED, Load, load_between
 from analytic.load.work import Work
-from scenarios.graphs import reachable
+from scenarios.graphs import reachable, strong_components
 from scenarios.model.features import features
 from scenarios.model.visits import Visit, VisitKey
 
@@ -38,7 +37,7 @@ def doubts(work: Work, loads: Mapping[VisitKey, float]) -> dict[VisitKey, str]:
     # The most that a closed chain can take is known, whatever happens upstream of it.
     affects |= {key: [] for key in visits if key not in visits.fed}
 
-    for loop in _loops(affects):
+    for loop in (set(group) for group in strong_components(affects) if len(group) > 1):
         members = [visit for key, visit in visits.items() if key in loop]
         if not _is_stable(work, members, loads):
             names = ", ".join(dict.fromkeys(visit.key.station for visit in members))
@@ -48,22 +47,6 @@ def doubts(work: Work, loads: Mapping[VisitKey, float]) -> dict[VisitKey, str]:
             )
             found |= dict.fromkeys(reachable(loop, affects.__getitem__), doubt)
     return found
-
-
-def _loops(graph: Mapping[VisitKey, Sequence[VisitKey]]) -> Iterator[set[VisitKey]]:
-    """The strongly connected components that have more than one member."""
-    behind: dict[VisitKey, list[VisitKey]] = {key: [] for key in graph}
-    for key, targets in graph.items():
-        for target in targets:
-            behind[target].append(key)
-    done: set[VisitKey] = set()
-    for key in graph:
-        if key not in done:
-            loop = set(reachable([key], graph.__getitem__))
-            loop.intersection_update(reachable([key], behind.__getitem__))
-            done |= loop
-            if len(loop) > 1:
-                yield loop
 
 
 def _gates(work: Work, keys: Collection[VisitKey]) -> set[str]:
@@ -107,7 +90,7 @@ def _reroutes(visit: Visit) -> bool:
 def _is_proportional(work: Work, name: str, here: Sequence[Visit]) -> bool:
     """Processor sharing, or order of arrival with one mean service time (Bramson 1996)."""
     station = work.network.stations[name]
-    if station.capacity or any(map(serves_batches, here)):
+    if station.capacity or any(visit.serves_batches for visit in here):
         return False
     rates = np.array([work.rates[visit.key] for visit in here])
     in_order = station.discipline == "fcfs" or (

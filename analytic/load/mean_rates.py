@@ -13,7 +13,7 @@ from analytic.load.completion_time import (
     completions_on_restart,
     restarts_for_ever,
 )
-from analytic.load.traffic import blockers, serves_batches
+from analytic.load.traffic import blockers
 from analytic.markov.dense import Array, stationary
 from analytic.markov.quadrature import support
 from analytic.servers.identical import IdenticalServers
@@ -127,7 +127,7 @@ class MeanRates:
         kills = sum(s.routes[busy] * _poisson_rate(s) for s in heads) / station.server_count
         signalled = any(r.kills == "head" and r.target == VisitKey(busy) for r in routes)
         # A batch can take an interrupted job from the head of the queue, with the work done on it.
-        in_batches = serves_batches(visit) or not all(s.batch.single for s in heads)
+        in_batches = visit.serves_batches or not all(s.batch.single for s in heads)
         wasted = in_batches and station.can_fail and station.server_count > 1
         failure = rules.time("failure")
         failures = (rules.global_failure_rate or 0.0) + (1 / failure.expectation if failure else 0)

@@ -6,7 +6,7 @@ Each array has a row for each visit, and the lower and the upper bound as its tw
 import numpy as np
 
 from analytic.load.blocking import line_capacity
-from analytic.load.traffic import blockers, capped_throughputs, serves_batches, visit_of
+from analytic.load.traffic import blockers, capped_throughputs, visit_of
 from analytic.markov.dense import Array
 from scenarios.model.network import Network
 from scenarios.model.values import highest
@@ -26,7 +26,7 @@ def limit_by_blocking(network: Network, routing: Array, service: Array) -> None:
         if not stations[i].blocks and (line := line_capacity(network, name)):
             service[i] = line[0], min(line[1], service[i, 1])
     # A batch that does not fit is lost in part, and so is not blocked.
-    singly = np.array([not serves_batches(visit) for visit in network.visits.values()])
+    singly = np.array([not visit.serves_batches for visit in network.visits.values()])
     for k, name in [*reversed(blocking), *blocking]:
         if name not in network.attacked and not stations[k].impatient:
             blocked = singly & (routing[:, k] > 0)
@@ -67,7 +67,7 @@ def _loses_nothing(network: Network, name: str) -> bool:
         return False
     feeders = [visit for visit in network.visits.values() if VisitKey(name) in visit.successors]
     from_outside = any(name in source.routes for source in network.sources.values())
-    return not (from_outside or any(map(serves_batches, feeders)))
+    return not (from_outside or any(visit.serves_batches for visit in feeders))
 
 
 def _isolated_throughput(network: Network, name: str) -> float | None:

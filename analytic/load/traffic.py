@@ -77,10 +77,6 @@ def exit_probability(visit: Visit) -> float:
     return sum(route.probability for route in visit.routes if route.kills or not route.target)
 
 
-def serves_batches(visit: Visit) -> bool:
-    return not all(stream.batch.single for stream in visit.service)
-
-
 def blockers(network: Network, station: str) -> list[str]:
     """The successors that stop this station's service while they are full, or hold its servers."""
     visits = network.visits
@@ -105,8 +101,7 @@ def sure_to_leave(network: Network, start: VisitKey) -> bool:
     stations = [network.stations[key.station] for key in onward]
     if any(station.blocks or station.environment for station in stations):
         return False
-    exits = [key for key in onward if exit_probability(network.visits[key])]
-    return set(onward).issubset(network.visits.upstream(exits))
+    return network.visits.all_lead_out(onward)
 
 
 def completion_rates(station: Station) -> Array:

@@ -9,7 +9,6 @@ import numpy as np
 
 from analytic.load.bcmp import is_exponential, mean_service
 from analytic.load.mean_rates import UNKNOWN, UNLIMITED, MeanRates
-from analytic.load.traffic import serves_batches
 from analytic.markov.dense import Array
 from scenarios.model.network import Network
 from scenarios.model.station import Station
@@ -39,7 +38,7 @@ def speed_range(station: Station) -> tuple[float, float]:
 def service_times(network: Network, visit: Visit) -> Array:
     """Bounds on the mean time for which a job that is served keeps a server to itself."""
     station = network.stations[visit.key.station]
-    if station.can_fail or station.environment or station.unlike or serves_batches(visit):
+    if station.can_fail or station.environment or station.unlike or visit.serves_batches:
         return np.array(UNKNOWN)
     slowest, fastest = speed_range(station)
     times = mean_service(station, visit) / np.array([fastest, slowest])
@@ -67,7 +66,7 @@ def _rate(network: Network, means: MeanRates, visit: Visit, *speeds: float) -> A
         return np.array(UNKNOWN)
     rate = rate * speeds + (means.lost_to_failures(name) if station.loses_interrupted else 0.0)
 
-    if serves_batches(visit) and (len(here) > 1 or station.capacity or visit.regions):
+    if visit.serves_batches and (len(here) > 1 or station.capacity or visit.regions):
         phases = range(network.phases(station.environment))  # Its batches need not be full.
         rate[0] /= max(stream.batch.mean(i) for stream in visit.service for i in phases)
     if station.setup and (

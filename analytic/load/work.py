@@ -137,7 +137,7 @@ class Work:
         key, station = visit.key, self.network.stations[visit.key.station]
         if key in self._shedding:
             return True
-        if station.capacity and visit.when_full in ("block", "block-after-service"):
+        if station.capacity and visit.blocks_senders:
             return True
         if self.rates[key][0] >= UNLIMITED and not self.blockers[key.station]:
             return visit.max_retries is not None or 1 not in visit.balking

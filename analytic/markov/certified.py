@@ -4,6 +4,8 @@ Pin one state's weight at 1. The other weights solve x B = q, where B is minus t
 that state, and B⁻¹ has no negative entry. Any y with residual r = q - y B is then off, in the total
 of a function 0 ≤ f ≤ g, by at most |r| B⁻¹ g, and B⁻¹ g ≤ v for any v with B v ≥ g. Both r and B v
 are plain products, so the bound does not depend on how y and v were found.
+
+That needs solves with both B and its transpose, which the solvers of `sparse` do not give.
 """
 
 from collections.abc import Callable

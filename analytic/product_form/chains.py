@@ -136,9 +136,9 @@ def closed_loops(network: Network) -> dict[tuple[VisitKey, ...], int] | None:
     for start, visit in visits.items():
         if visit.initial_jobs and start not in found:
             keys = sorted(visits.downstream([start]), key=visits.index.__getitem__)
-            exits = [key for key in keys if leaves(visits[key].routes)]
-            if set(keys) <= set(visits.upstream(exits)):
+            if visits.all_lead_out(keys):
                 continue
+            exits = any(leaves(visits[key].routes) for key in keys)
             loop = None if exits else closed_class(routing_matrix(network, keys).tolist())
             if loop is None:
                 return None
@@ -158,11 +158,10 @@ def why_not_chains(network: Network, handled: Collection[Feature]) -> str | None
     if any(all(visits[key].instant for key in loop) for loop in loops):
         return "it cannot handle a loop that takes no time"
     for name, station in network.stations.items():
-        if station.capacity:
-            chains = {visits.chain_of(visit.key.job_class) for visit in visits.at(name)}
-            jobs = sum(visits[key].initial_jobs for chain in chains for key in chain.keys)
-            if name in network.fed or station.capacity < jobs:
-                return "it cannot handle a finite capacity"
+        if station.capacity and (
+            name in network.fed or station.capacity < visits.initial_jobs_for(name)
+        ):
+            return "it cannot handle a finite capacity"
     if not all(
         np.isfinite(mean_service(network.stations[k.station], v)) for k, v in visits.items()
     ):

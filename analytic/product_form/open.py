@@ -9,7 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from analytic.load.traffic import exit_probability, serves_batches, sure_to_leave, visit_of
+from analytic.load.traffic import exit_probability, sure_to_leave, visit_of
 from analytic.method import Method, WrongKind
 from analytic.metrics import (
     Metrics,
@@ -52,7 +52,7 @@ class ProductForm(Method):
             return reason if found & KILLS and Feature.CLOSED not in found else WrongKind(reason)
         assert isinstance(model, Network)
         batched = any(not (s.kills or s.batch.single) for s in model.sources.values())
-        if batched or any(map(serves_batches, model.visits.values())):
+        if batched or any(visit.serves_batches for visit in model.visits.values()):
             return "it cannot handle batches, except of negative customers"
         for name, attacks in attacks_by_station(model).items():
             several = model.stations[name].server_count > 1

@@ -16,7 +16,7 @@ def exits(network: "Network", node: Node) -> Iterator[tuple[VisitKey, str]]:
     """Each way out at this entry or on the way to the next: where, and the key that allows it."""
     in_batches = False
     if isinstance(node, Visit):
-        in_batches = not all(stream.batch.single for stream in node.service)
+        in_batches = node.serves_batches
         if node.key in network.visits.signalled:
             yield node.key, "kills"
         if network.stations[node.key.station].loses_interrupted:
@@ -49,13 +49,12 @@ def _loses_those_turned_away(visit: Visit) -> bool:
 def _can_overflow(network: "Network", visit: Visit, held_back: bool) -> bool:
     """`held_back` says that the job comes alone from a server, which blocking can stop."""
     visits, capacity = network.visits, network.stations[visit.key.station].capacity
-    if capacity is None or (held_back and visit.when_full in ("block", "block-after-service")):
+    if capacity is None or (held_back and visit.blocks_senders):
         return False
     here = visits.at(visit.key.station)
     if network.forks or not (network.closed or all(each.closed for each in here)):
         return True
-    chains = {visits.chain_of(each.key.job_class) for each in here}
-    return capacity < sum(visits[key].initial_jobs for chain in chains for key in chain.keys)
+    return capacity < visits.initial_jobs_for(visit.key.station)
 
 
 def constants(network: "Network", name: str, job_class: str | None) -> dict[str, float]:
@@ -74,7 +73,7 @@ def constants(network: "Network", name: str, job_class: str | None) -> dict[str,
         return fixed
     if name in network.joins:
         return {}
-    name = name if name in network.stations else name.rpartition("[")[0]
+    name = network.station_of(name)
     station = network.stations[name]
     here = [visit for visit in visits.at(name) if job_class in (None, visit.key.job_class)]
     fixed = _unused_exits(network, here)
@@ -102,6 +101,6 @@ def _can_stop(network: "Network", name: str) -> bool:
     """Whether a job can be at a station that serves all jobs at once, and yet not be served."""
     station, visits = network.stations[name], network.visits
     onward = [visits[key] for each in visits.at(name) for key in each.successors if key in visits]
-    blocked = any(visit.when_full in ("block", "block-after-service") for visit in onward)
+    blocked = any(visit.blocks_senders for visit in onward)
     away = station.can_fail or station.breakdowns.initial_broken or station.roster or station.setup
     return bool(blocked or away)

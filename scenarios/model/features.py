@@ -108,21 +108,28 @@ def unhandled(model: Scenario, handled: Collection[Feature]) -> str | None:
 
 def distributions(network: Network) -> Iterator[tuple[str, Distribution]]:
     """Every distribution in the network, with its dotted path."""
+    return ((".".join(keys), time) for keys, time in keyed_distributions(network))
+
+
+def keyed_distributions(network: Network) -> Iterator[tuple[tuple[str, ...], Distribution]]:
+    """The same with the keys of each path apart, as a name may have dots in it."""
     for name, source in network.sources.items():
         if source.interarrival:
-            yield f"sources.{name}.interarrival", source.interarrival
+            yield ("sources", name, "interarrival"), source.interarrival
     for name, station in network.stations.items():
-        for key, time in _times(station):
-            yield f"stations.{name}.{key}", time
+        yield from _times(station, "stations", name)
         for job_class, own in station.classes.items():
-            for key, time in _times(own):
-                yield f"stations.{name}.classes.{job_class}.{key}", time
+            yield from _times(own, "stations", name, "classes", job_class)
 
 
-def _times(part: Station | ClassAtStation) -> Iterator[tuple[str, Distribution]]:
-    times = {"service.time": part.service[0].time if part.service else None, **dict(part)}
-    times |= {f"breakdowns.{key}": value for key, value in getattr(part, "breakdowns", ())}
-    return ((key, time) for key, time in times.items() if isinstance(time, Distribution))
+def _times(
+    part: Station | ClassAtStation, *path: str
+) -> Iterator[tuple[tuple[str, ...], Distribution]]:
+    service = part.service[0].time if part.service else None
+    times: dict[tuple[str, ...], object] = {("service", "time"): service}
+    times |= {(key,): value for key, value in part}
+    times |= {("breakdowns", key): value for key, value in getattr(part, "breakdowns", ())}
+    return (((*path, *keys), t) for keys, t in times.items() if isinstance(t, Distribution))
 
 
 def _of_source(network: Network, source: Source) -> dict[Feature, object]:
@@ -163,7 +170,7 @@ def _of_station(network: Network, name: str, station: Station) -> dict[Feature, 
 
 def _of_visit(network: Network, visit: Visit) -> dict[Feature, object]:
     return {
-        Feature.BATCHES: not all(stream.batch.single for stream in visit.service),
+        Feature.BATCHES: visit.serves_batches,
         Feature.SIGNALS: any(route.kills for route in visit.routes),
         Feature.CLOSED: visit.closed
         or (

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, TypeVar
 from scenarios.errors import Fault
 from scenarios.graphs import reachable
 from scenarios.model.class_rules import path_of
+from scenarios.model.resolve import has_choice
 from scenarios.model.routing import is_list
 from scenarios.model.visits import (
     ForkVisit,
@@ -44,13 +45,10 @@ def target_faults(network: "Network") -> Iterator[Fault]:
         for name in {name for each in needs_stations for name in each.to} - set(network.stations):
             yield Fault(f"must name stations here, and {name} is not one.", (*path, "to"))
         rules = [each for each in variants if each.dispatch]
-        if rules and not any(_has_a_choice(network, each.to) for each in rules):
+        # One copy will do, so that a sweep over the copies can begin there.
+        if rules and not any(has_choice(network, each.to, min_copies=1) for each in rules):
             problem = 'needs a list of stations, to = ["a", "b"], or a station with copies.'
             yield Fault(problem, (*path, "dispatch"), rules[0].dispatch)
-
-
-def _has_a_choice(network: "Network", to: Mapping[str, object]) -> bool:
-    return is_list(to) or any(network.stations[n].copies for n in to if n in network.stations)
 
 
 def admission_faults(network: "Network") -> Iterator[Fault]:
@@ -60,12 +58,14 @@ def admission_faults(network: "Network") -> Iterator[Fault]:
         if visit.when_full == "retry" and not visit.retry:
             problem = "needs the time between attempts. Add a retry_rate above zero, or retry_time."
             yield Fault(problem, path_of(network, key, "when_full"), "retry")
-    for key in visits:
-        if key in (loop := reachable(_overflows(visits[key]), partial(_at_once, visits))):
+    for key, visit in visits.items():
+        if key in (loop := reachable(_overflows(visit), partial(_at_once, visits))):
             problem = f"can pass a job round {_names(loop)} for ever, in no time. Break the loop."
             yield Fault(problem, path_of(network, key, "overflow_to"))
             break
     takes_time = [key for key, visit in visits.items() if not visit.instant]
+    if len(takes_time) == len(visits):
+        return
     ends = [key for key, n in visits.nodes.items() if leaves(getattr(n, "routes", ()))]
     free = set(visits.upstream([*takes_time, *ends]))
     if stuck := [key for key in visits if key not in free]:
@@ -118,7 +118,7 @@ def _cannot_be_held(network: "Network", sender: object, target: Visit) -> str | 
     pairings = {
         "overflow_to": target.key in targets_of(sender.overflow_routes),
         "abandon_to": target.key in targets_of(sender.abandon_routes),
-        "service.batch": not all(stream.batch.single for stream in sender.service),
+        "service.batch": sender.serves_batches,
         "migrate = false": station.migrate is False,
         "a roster": station.roster,
         "a setup time": station.setup,

@@ -20,7 +20,7 @@ from scenarios.model.scenario import SYSTEM, Scenario
 from scenarios.model.station import Station
 from scenarios.model.streams import Source, Stream
 from scenarios.model.values import Named, highest, holding, in_phase, one_of
-from scenarios.model.visits import Visits, stations_of
+from scenarios.model.visits import Visits, copy_name, stations_of
 
 if TYPE_CHECKING:
     from scenarios.jmt.measures import Measure
@@ -138,6 +138,12 @@ class Network(Scenario):
         keys = [visit.key for name in names for visit in self.visits.at(name)]
         return list(dict.fromkeys(key.station for key in self.visits.downstream(keys)))
 
+    def station_of(self, row: str) -> str:
+        """The station that a row such as "app[2]" is one copy of; else the row's own name."""
+        name = row.rpartition("[")[0]
+        is_copy = row not in self.stations and name in self.stations
+        return name if is_copy and self.stations[name].each_copy else row
+
     def constants(self, station: str, job_class: str | None = None) -> dict[str, float]:
         return constants(self, station, job_class)
 
@@ -175,6 +181,15 @@ class Network(Scenario):
                 if name in taken:
                     yield Fault(f"{taken[name]} has this name too. Rename one.", (table, name))
                 taken[name] = f"a {table[:-1]}"
+
+    @rule
+    def _copies_have_their_own_rows(self) -> Iterator[Fault]:
+        names = {*self.stations, *self.joins, *self.regions}
+        for name, station in self.stations.items():
+            rows = (copy_name(name, i) for i in range(station.copy_count) if station.each_copy)
+            for row in filter(names.__contains__, rows):
+                problem = f"gives a copy the name {row}, which is taken. Rename the other."
+                yield Fault(problem, ("stations", name, "each_copy"), True)
 
     @rule
     def _has_jobs(self) -> Iterator[Fault]:

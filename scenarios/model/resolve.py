@@ -20,6 +20,7 @@ from scenarios.model.visits import (
     VisitRoute,
     Visits,
     copy_name,
+    successors_of,
 )
 
 if TYPE_CHECKING:
@@ -76,10 +77,6 @@ def _reached(network: "Network", starts: list[VisitKey]) -> dict[VisitKey, Node]
 def _visit(network: "Network", key: VisitKey) -> Visit:
     station = network.stations[key.station].for_class(key.job_class)
     routes = _routes(station.routes, key)
-    successors: dict[VisitKey, float] = {}
-    for probability, target, kills in routes:
-        if target and not kills:
-            successors[target] = successors.get(target, 0.0) + probability
     retries = station.when_full == "retry"
     turns_away = bool(station.capacity or station.balking)
     reneges = bool(station.patience or station.patience_rate)
@@ -90,7 +87,7 @@ def _visit(network: "Network", key: VisitKey) -> Visit:
         patience=station.patience,
         patience_rate=station.patience_rate,
         routes=routes,
-        successors=FrozenMap(successors),
+        successors=FrozenMap(successors_of(routes)),
         initial_jobs=0,
         priority=network.classes[key.job_class].priority if key.job_class else 1,
         closed=False,
@@ -131,10 +128,13 @@ def _arrivals(network: "Network", source: Source) -> Arrivals:
 
 def _dispatch(network: "Network", sender: Source | Station) -> DispatchRule | None:
     """The sender's rule, if it has anything to choose among."""
-    if not sender.dispatch or is_list(sender.to):
-        return sender.dispatch
-    targets = [network.stations[name] for name in sender.to if name in network.stations]
-    return sender.dispatch if any(target.copy_count > 1 for target in targets) else None
+    return sender.dispatch if sender.dispatch and has_choice(network, sender.to) else None
+
+
+def has_choice(network: "Network", to: Mapping[str, Any], min_copies: int = 2) -> bool:
+    """Whether `to` is a list of stations, or names one that is given so many copies."""
+    stations = (network.stations[name] for name in to if name in network.stations)
+    return is_list(to) or any((station.copies or 0) >= min_copies for station in stations)
 
 
 def _routes_of(to: Mapping[str, Any], sender: VisitKey) -> tuple[VisitRoute, ...]:

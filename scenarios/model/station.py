@@ -1,7 +1,6 @@
 """A queue with its servers, and where its served jobs go."""
 
-import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag
@@ -10,20 +9,17 @@ from scenarios.errors import Fault
 from scenarios.model.breakdowns import Breakdowns
 from scenarios.model.classes import ClassAtStation, JobCount, Signal, WhenFull
 from scenarios.model.distribution import Distribution, Positive, Time, exponential
-from scenarios.model.pairings import conflicts, idle_keys
-from scenarios.model.part import FrozenMap, Part, Rule, rule
+from scenarios.model.part import FrozenMap, Part, rule
 from scenarios.model.routing import (
     Destinations,
     Dispatch,
     Route,
     Routes,
     Ties,
-    dispatch_faults,
-    excess_faults,
-    is_list,
     listed_routes,
     with_exit,
 )
+from scenarios.model.station_rules import RULES
 from scenarios.model.streams import MAX_SERVERS, Roster, Service
 from scenarios.model.values import (
     ByClass,
@@ -87,21 +83,6 @@ Servers = Annotated[
     | Annotated[Member[Roster], Tag("<roster>")],
     Discriminator(_kind_of_servers),
 ]
-
-
-def _rule_for_each_class(check: Callable[["Station"], Iterator[Fault]]) -> Rule:
-    """A rule that holds for the station's own keys, and for each class's in their place."""
-
-    def for_each_class(station: "Station") -> Iterator[Fault]:
-        own = []
-        for fault in check(station):
-            own.append(fault)
-            yield fault
-        for name in station.classes:
-            faults = check(station.for_class(name))
-            yield from (fault.under("classes", name) for fault in faults if fault not in own)
-
-    return rule(for_each_class)
 
 
 class Station(Part):
@@ -299,111 +280,13 @@ class Station(Part):
 
     @property
     def successors(self) -> dict[str, float]:
-        """The probability of each station that served jobs can move on to."""
+        """The probability of each station that served jobs can move on to.
+
+        It is for the station's own `to`. `Network.visits` has each class's.
+        """
         return {r.station: r.probability for r in self.routes if r.station and not r.kills}
 
     @rule
-    def _serves(self) -> Iterator[Fault]:
-        if self.servers == ():
-            yield Fault("is empty. List a server, or give a count.", ("servers",), [])
-        elif not (self.unlike or any(each.service for each in self.variants)):
-            yield Fault("is missing. Give it, such as service = { rate = 1.0 }.", ("service",))
-
-    @_rule_for_each_class
-    def _service_has_an_effect(self) -> Iterator[Fault]:
-        if self.unlike and self.service:
-            problem = "has no effect, as each listed server has its service_rate. Remove it."
-            yield Fault(problem, ("service",))
-        elif self.service and all(s.rate is not None and not highest(s.rate) for s in self.service):
-            yield Fault("never serves a job. Give a rate above zero.", ("service", "rate"), 0)
-
-    @_rule_for_each_class
-    def _jobs_have_one_length(self) -> Iterator[Fault]:
-        if len(self.service) > 1 and any(stream.time for stream in self.service):
-            yield Fault("has a time beside another stream. Keep one, or use rates.", ("service",))
-        if self.breakdowns.interrupted == "restart" and (self.unlike or self.rate_varies):
-            problem = "needs identical servers with one service rate or time. Choose another rule."
-            yield Fault(problem, ("breakdowns", "interrupted"), "restart")
-
-    @_rule_for_each_class
-    def _times_are_given_once(self) -> Iterator[Fault]:
-        pairs = {
-            "patience": "patience_rate",
-            "retry_time": "retry_rate",
-            "setup_time": "setup_rate",
-        }
-        for time, rate in pairs.items():
-            if getattr(self, time) and getattr(self, rate) is not None:
-                yield Fault(f"has both {time} and {rate}. Keep one.")
-
-    @_rule_for_each_class
-    def _keys_go_together(self) -> Iterator[Fault]:
-        return conflicts(self)
-
-    @rule
-    def _breakdown_keys_have_an_effect(self) -> Iterator[Fault]:
-        rules = self.breakdowns
-        own = ("failure_rate", "repair_rate")
-        faults = list(rules.idle_keys(own if self.unlike else ()))
-        refused: tuple[str, ...]
-        if self.unlike:
-            refused, why = (*own, "failure_time", "repair_time"), "each listed server has its own"
-        else:
-            refused, why = ("policy", "priority"), "identical servers need no order of repair"
-        faults += [
-            Fault(f"has no effect, as {why}. Remove it.", (key,), value)
-            for key in refused
-            if (value := getattr(rules, key)) is not None
-        ]
-        yield from (fault.under("breakdowns") for fault in faults)
-
-    @rule
-    def _failures_are_repaired(self) -> Iterator[Fault]:
-        rules = self.breakdowns
-        problem = "servers fail but are never repaired. Give a repair_rate above zero."
-        if rules.global_repair_rate:
-            return
-        for i, server in enumerate(self.unlike):
-            starts_broken = i >= self.server_count - (rules.initial_broken or 0)
-            breaks = bool(server.failure_rate or rules.global_failure_rate or starts_broken)
-            if breaks and not server.repair_rate:
-                yield Fault(problem, ("servers", i, "repair_rate"))
-        breaks = bool(self.can_fail or rules.initial_broken)
-        if breaks and not (self.unlike or rules.repair_rate or rules.repair_time):
-            yield Fault(problem, ("breakdowns", "repair_rate"), rules.repair_rate)
-
-    @rule
-    def _numbers_name_its_servers(self) -> Iterator[Fault]:
-        count, rules = self.server_count, self.breakdowns
-        if self.unlike and rules.priority and sorted(rules.priority) != list(range(1, count + 1)):
-            problem = f"must list each of the servers 1 to {count} once."
-            yield Fault(problem, ("breakdowns", "priority"), list(rules.priority))
-        if (rules.initial_broken or 0) > count:
-            problem = f"is more than the {count} servers. Lower it."
-            yield Fault(problem, ("breakdowns", "initial_broken"), rules.initial_broken)
-
-    @_rule_for_each_class
-    def _routes_at_most_everything(self) -> Iterator[Fault]:
-        signals = math.fsum(hit.probability for hit in self.signals.values())
-        yield from dispatch_faults(self.to, self.dispatch, self.ties)
-        if is_list(self.to) and signals:
-            yield Fault("do not go with a list in to, which takes every job.", ("signals",))
-        yield from excess_faults("to", self.to, signals)
-        yield from excess_faults("overflow_to", self.overflow_to)
-        yield from excess_faults("abandon_to", self.abandon_to)
-
-    @rule
-    def _keys_have_an_effect(self) -> Iterator[Fault]:
-        yield from idle_keys(self)
-        for name, own in self.classes.items():
-            faults = (f for f in idle_keys(self.for_class(name)) if f.path[0] in own.overrides)
-            yield from (fault.under("classes", name) for fault in faults)
-            if own.when_full and (own.when_full == "block") != self.blocks:
-                problem = 'cannot differ from the station\'s, as "block" stops every class.'
-                yield Fault(problem, ("classes", name, "when_full"), own.when_full)
-
-    @rule
-    def _holds_its_initial_jobs(self) -> Iterator[Fault]:
-        if self.capacity is not None and self.initial_jobs > self.capacity:
-            problem = f"is more than the capacity, {self.capacity}. Lower it or raise the capacity."
-            yield Fault(problem, ("initial_jobs",), self.initial_jobs)
+    def _follows_the_rules(self) -> Iterator[Fault]:
+        for check in RULES:
+            yield from self._tolerating(check(self))

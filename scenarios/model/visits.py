@@ -4,11 +4,11 @@ The table holds the model's own numbers and solves nothing, so the simulators an
 both read it and still check each other. `scenarios.model.resolve` fills it in.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
-from scenarios.graphs import reachable
+from scenarios.graphs import predecessors, reachable
 from scenarios.model.classes import WhenFullRule
 from scenarios.model.distribution import Distribution, exponential
 from scenarios.model.part import FrozenMap
@@ -98,6 +98,15 @@ class Visit(NamedTuple):
     def instant(self) -> bool:
         """Whether the service takes no time."""
         return self.service_time is not None and self.service_time.mean == 0
+
+    @property
+    def serves_batches(self) -> bool:
+        return not all(stream.batch.single for stream in self.service)
+
+    @property
+    def blocks_senders(self) -> bool:
+        """Whether a full station holds up those that route here, before or after their service."""
+        return self.when_full in ("block", "block-after-service")
 
     @property
     def onward(self) -> list[VisitKey]:
@@ -236,16 +245,31 @@ class Visits(FrozenMap[VisitKey, Visit]):
 
     def upstream(self, keys: Iterable[VisitKey]) -> list[VisitKey]:
         """The stations' entries among these and all that lead to them, in the order found."""
-        predecessors: dict[VisitKey, list[VisitKey]] = {key: [] for key in self.nodes}
-        for key, node in self.nodes.items():
-            for successor in node.onward:
-                predecessors[successor].append(key)
-        return [key for key in reachable(keys, predecessors.__getitem__) if key in self]
+        behind = predecessors({key: node.onward for key, node in self.nodes.items()})
+        return [key for key in reachable(keys, behind.__getitem__) if key in self]
+
+    def all_lead_out(self, keys: Collection[VisitKey]) -> bool:
+        """Whether a way leads from each of these entries to one of them that served jobs leave."""
+        return set(keys) <= set(self.upstream(key for key in keys if leaves(self[key].routes)))
+
+    def initial_jobs_for(self, station: str) -> int:
+        """The jobs at time 0 in all the chains that visit a station."""
+        chains = {self.chain_of(visit.key.job_class) for visit in self.at(station)}
+        return sum(self[key].initial_jobs for chain in chains for key in chain.keys)
 
 
 def targets_of(routes: Iterable[VisitRoute]) -> list[VisitKey]:
     """Where these routes take jobs, as jobs."""
     return [route.target for route in routes if route.target and not route.kills]
+
+
+def successors_of(routes: Iterable[VisitRoute]) -> dict[VisitKey, float]:
+    """The probability of each of their `targets_of`."""
+    successors: dict[VisitKey, float] = {}
+    for probability, target, kills in routes:
+        if target and not kills:
+            successors[target] = successors.get(target, 0.0) + probability
+    return successors
 
 
 def leaves(routes: Iterable[VisitRoute]) -> bool:

@@ -166,9 +166,7 @@ class NetworkSpecs:
         network, key = self._network, visit.key
         station = network.stations[key.station]
         blocked = any(
-            self._visits[each].when_full in ("block", "block-after-service")
-            for each in visit.successors
-            if each in self._visits
+            self._visits[each].blocks_senders for each in visit.successors if each in self._visits
         )
         reneges = visit.impatient and (
             leaves(visit.abandon_routes) or key not in self._visits.downstream(visit.onward)

@@ -137,7 +137,8 @@ class ReplayedWorker:
 
     def collect(self) -> list[Segment]:
         """A round that was cut short counts for nothing."""
-        self._latest = self._tasks.result(self._future, 0.0) or [
+        segments = self._tasks.result(self._future, 0.0)
+        self._latest = segments or [
             Segment(readings[-1:], Histograms(*map(np.zeros_like, histograms)))
             for readings, histograms in self._latest
         ]

@@ -45,7 +45,7 @@ class Workload:
         if visit.patience:
             self._patience = context.times(rng, visit.patience, "patience", key)
         self.impatient = visit.impatient
-        self.in_batches = not all(stream.batch.single for stream in visit.service)
+        self.in_batches = visit.serves_batches
         self._batches = [
             context.batches(rng, stream.batch, "service batch", key, i)
             for i, stream in enumerate(visit.service)

@@ -16,7 +16,7 @@ def is_one_count(network: Network, name: str) -> bool:
 
 def roster_of(network: Network, name: str) -> Roster | None:
     """That of the station, or of the copy, which has the rows of this name."""
-    station = network.stations.get(name) or network.stations.get(name.rpartition("[")[0])
+    station = network.stations.get(network.station_of(name))
     return station.roster if station else None
 
 

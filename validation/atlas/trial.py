@@ -16,7 +16,7 @@ from scenarios.results.table import Result, Row
 from sim.settings import Settings
 from sim.simulate import SIMULATION
 from validation.atlas.families import Family
-from validation.simulation import simulate_steady_state
+from validation.simulation import simulate_steady_state, stop_if_interrupted
 
 #: An exact reference is used if it expects to take no longer than this.
 EXACT_SECONDS = 0.3
@@ -150,8 +150,7 @@ def _exact(network: Network) -> Reference | None:
 
 def _simulation(network: Network, completions: int, seed: int) -> Reference:
     result = simulate_steady_state(network, Settings(completions=completions, seed=seed, workers=1))
-    if result.run["stopped_by"] == "interrupt":
-        raise KeyboardInterrupt
+    stop_if_interrupted(result.run)
     jobs = _mean_jobs(result)
     noise = dict.fromkeys([SYSTEM, *network.stations, *jobs], math.inf)
     for row in _measured(result):

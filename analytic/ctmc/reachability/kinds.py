@@ -76,6 +76,6 @@ def _waits_plainly(network: Network, visit: Visit) -> bool:
     return (
         not (network.stations[visit.key.station].shares or visit.regions)
         and visit.when_full != "retry"
-        and all(stream.batch.single for stream in visit.service)
+        and not visit.serves_batches
         and not targets_of(ways_out)
     )

@@ -10,7 +10,7 @@ from analytic.ctmc.servers import ServerStates
 from analytic.ctmc.space import SMALL_CAPACITY, brings_jobs
 from scenarios.graphs import reachable
 from scenarios.model.network import Network
-from scenarios.model.visits import VisitKey, leaves, targets_of
+from scenarios.model.visits import VisitKey, targets_of
 
 #: The place of a job that is between two others.
 UNDER_WAY = ""
@@ -103,9 +103,7 @@ class Layout:
             visits[k].when_full != "lose" or network.stations[k.station].environment for k in onward
         ):
             return False
-        return set(onward) <= set(
-            visits.upstream(key for key in onward if leaves(visits[key].routes))
-        )
+        return visits.all_lead_out(onward)
 
     def open_queue_of(self, place: str, job: Job) -> str | None:
         """The open queue that a job counts towards, if any.

@@ -119,10 +119,7 @@ class SearchedProblem:
             copies = sum(len(self.layout.copies.get(name, [0])) for name in source.routes)
             degree += (1 if source.dispatch else copies) * (1 if source.batch.single else 3)
         for queue in self.layout.queues:
-            routes = [
-                len(v.routes) * (1 if all(s.batch.single for s in v.service) else 3)
-                for v in queue.visits.values()
-            ]
+            routes = [len(v.routes) * (3 if v.serves_batches else 1) for v in queue.visits.values()]
             at_once = len(routes) if queue.shares else min(queue.station.server_count, len(routes))
             degree += at_once * sum(routes) / (len(routes) or 1) + queue.station.impatient
             degree += 2 * queue.station.can_fail + bool(queue.setup_rate)

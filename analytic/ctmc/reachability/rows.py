@@ -5,7 +5,7 @@ from collections.abc import Collection
 import numpy as np
 
 from analytic.ctmc.steady import Steady
-from analytic.ctmc.transitions import Reward, place_of, places_of_copies, station_of, thinned
+from analytic.ctmc.transitions import Reward, place_of, places_of_copies, thinned
 from analytic.metrics import Metrics, Place, QueueLength, flow_metrics, littles_law, p_wait
 from analytic.qbd.level_vectors import Listed
 from analytic.qbd.problem import SolverOutput
@@ -58,7 +58,7 @@ class _Row:
 
     def of_station(self, jobs: JobsDistribution | None) -> Metrics:
         network, (name, job_class) = self._network, self._key
-        group = station_of(network, name)
+        group = network.station_of(name)
         station = network.stations[group]
         servers = station.server_count * len(places_of_copies(network, self._key))
         busy, killed, abandoned = self["serving"] / servers, self["killed"], self["abandoned"]

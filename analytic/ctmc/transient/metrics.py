@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from analytic.ctmc.transitions import place_of, places_of_copies, station_of
+from analytic.ctmc.transitions import place_of, places_of_copies
 from analytic.markov.dense import Array
 from analytic.metrics import Place
 from scenarios.model.network import Network
@@ -58,7 +58,7 @@ class _Row:
 
     def _of_station(self, offered: Array) -> dict[str, Array]:
         network, (name, job_class) = self._network, self._key
-        group = station_of(network, name)
+        group = network.station_of(name)
         station, copies = network.stations[group], places_of_copies(network, self._key)
         time = self._time * len(copies)
         metrics = self._outcomes(offered, self["initial jobs"]) | {

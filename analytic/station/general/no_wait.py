@@ -160,7 +160,8 @@ def _split(network: Network) -> _Split | None:
     if len(rest) == len(stations) or entangled or any(s.capacity for s in rest.values()):
         return None
     for name, station in rest.items():
-        rest[name] = station.derive(to={k: p for k, p in station.successors.items() if k in rest})
+        onward = network.visits[VisitKey(name)].successors.items()
+        rest[name] = station.derive(to={k.station: p for k, p in onward if k.station in rest})
     return _Split(rates, ample, spaced, network.derive(sources=sources, stations=rest))
 
 
