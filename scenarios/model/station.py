@@ -249,8 +249,8 @@ class Station(Part):
         discipline looks at it.
         """
         tracked = self.breakdowns.interrupted == "restart" or self.by_length
-        if tracked and self.service and not self.service[0].time:
-            return exponential(highest(self.service[0].rate))
+        if tracked and self.service and (rate := highest(self.service[0].rate)):
+            return exponential(rate)
         return self.service[0].time if self.service else None
 
     @property

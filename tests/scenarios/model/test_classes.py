@@ -175,3 +175,17 @@ def test_any_percentile_comes_from_the_distribution():
     more = result.with_metrics(["response_p99.9", "mean_jobs", "nonsense"])
     (row,) = set(more.rows) - set(result.rows) - {r for r in more.rows if r.station == "system"}
     assert (row.metric, row.value) == ("response_p99.9", pytest.approx(exact))
+
+
+def test_a_station_cannot_have_the_name_of_a_copy():
+    group = {"service": {"rate": 1}, "copies": 2, "each_copy": True, "to": "app[2]"}
+    stations = {"app": group, "app[2]": {"service": {"rate": 1}}}
+    with pytest.raises(sq.ScenarioError, match=r"gives a copy the name app\[2\]"):
+        sq.Network(sources={"jobs": {"rate": 0.5, "to": "app"}}, stations=stations)
+
+
+@pytest.mark.parametrize("service", [{"rate": 0}, {"batch": 1}])
+def test_a_service_with_no_rate_is_a_fault_where_jobs_have_lengths(service):
+    station = {"service": service, "discipline": "sjf"}
+    with pytest.raises(sq.ScenarioError, match=r"service\.rate"):
+        sq.Network(sources={"jobs": {"rate": 0.5, "to": "q"}}, stations={"q": station})
