@@ -41,6 +41,10 @@ class Generator:
         #: The numbers of states and of rates that work with it must go through.
         self.extent: tuple[int, int] = self.size, matrix.size
 
+    def __getstate__(self) -> dict[str, Any]:
+        """SuperLU's factors cannot be pickled, and are found again when they are needed."""
+        return {k: v for k, v in vars(self).items() if k not in ("_blocks", "_vanishing_factors")}
+
     def dense(self) -> Array:
         return np.asarray(self.matrix if self.is_dense else self.matrix.toarray())
 

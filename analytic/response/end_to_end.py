@@ -107,9 +107,11 @@ class Journey(TimeDistribution):
         return self.moment(1)
 
     @cached_property
-    def _transforms(self) -> dict[int, Transform]:
+    def _transforms(self) -> list[Transform]:
+        """One for each stay. A station that is visited twice has the same one both times."""
         distinct = {id(stay): stay for stay in self._stays}
-        return {key: Transform(stay.sf, stay.mean()) for key, stay in distinct.items()}
+        made = {key: Transform(stay.sf, stay.mean()) for key, stay in distinct.items()}
+        return [made[id(stay)] for stay in self._stays]
 
     def _transform(self, points: Complex) -> Complex:
         if len(points) > MAX_POINTS:
@@ -120,8 +122,8 @@ class Journey(TimeDistribution):
         start, onward, end = self._routes.start, self._routes.onward, self._routes.end
         identity = np.eye(len(start))
         with blas_threads_for(len(start)):
-            values = {key: transform(points) for key, transform in self._transforms.items()}
-            stays = np.transpose([values[id(stay)] for stay in self._stays])
+            values = {transform: transform(points) for transform in set(self._transforms)}
+            stays = np.transpose([values[transform] for transform in self._transforms])
             parts = np.array_split(stays[..., None], 1 + len(points) * onward.size // 10**6)
             finishing = [np.linalg.solve(identity - at * onward, at * end[:, None]) for at in parts]
         return np.asarray(np.concatenate(finishing)[..., 0] @ start)

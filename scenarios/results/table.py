@@ -1,6 +1,7 @@
 """What every method returns: rows of metrics, with notes and the evidence behind them."""
 
 import math
+import pickle
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, fields, replace
@@ -354,6 +355,14 @@ class Result(Table):
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.stations)
+
+    def __getstate__(self) -> dict[str, Any]:
+        from scenarios.results.pickling import pickled
+
+        return vars(self) | {"details": pickled(self.details)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, details=pickle.loads(state["details"]))
 
     def _heading(self) -> dict[str, Any]:
         return {"method": self.method, "kind": self.kind}
