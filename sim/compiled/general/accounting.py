@@ -3,6 +3,7 @@
 Their cost does not grow with the jobs or the classes. A station keeps the service that a job would
 have had since time 0, and each job's is the difference between that at its end and at its start.
 A job's wait is added when it leaves. A reading adds what is under way, and the next takes it back.
+A visit keeps its commonest sums in its own record, and a reading moves them to its row.
 """
 
 from sim.compiled.accounting import level_bin, new_record, unsettle
@@ -12,21 +13,33 @@ from sim.replication import EventKind
 
 
 @hot
-def account(world: World, station: Record, now: float) -> None:
-    """Bring a station's integrals for all classes together up to now."""
-    row, jobs, elapsed, run = station.row, station.count, now - station.since, world.run[0]
+def account_queue(world: World, station: Record, now: float) -> None:
+    """All that `account` has to do at a station that is never blocked."""
+    jobs, elapsed, run = station.count, now - station.since, world.run[0]
     if run.classes:  # Otherwise its one visit has the same row.
-        world.levels[row * run.level_bins + level_bin(run, jobs)] += elapsed
+        world.levels[station.levels_at + level_bin(run, jobs)] += elapsed
     station.since = now
     station.attained += elapsed * station.share
-    if station.blockers:
-        station.stopped += elapsed
     if jobs == station.capacity:
-        world.sums[row].full += elapsed
-    world.sums[row].operative += elapsed * station.operative
+        world.sums[station.row].full += elapsed
 
 
 @hot
+def account(world: World, station: Record, now: float) -> None:
+    """Bring a station's integrals for all classes together up to now."""
+    if station.blockers:
+        station.stopped += now - station.since
+    account_queue(world, station, now)
+
+
+@cold
+def account_servers(world: World, station: Record, now: float) -> None:
+    """For a reading, and before the number of operative servers changes."""
+    world.sums[station.row].operative += (now - station.operative_since) * station.operative
+    station.operative_since = now
+
+
+@cold
 def touch(world: World, index: int, now: float) -> Record:
     """Call this before changing a station. It is settled once the event is over."""
     account(world, world.stations[index], now)
@@ -36,9 +49,9 @@ def touch(world: World, index: int, now: float) -> Record:
 @hot
 def count_jobs(world: World, station: Record, visit: Record, change: int, now: float) -> None:
     """So many jobs join a visit, or leave it."""
-    row, jobs, elapsed, run = visit.row, visit.count, now - visit.since, world.run[0]
-    world.levels[row * run.level_bins + level_bin(run, jobs)] += elapsed
-    world.sums[row].jobs += elapsed * jobs
+    jobs, elapsed = visit.count, now - visit.since
+    world.levels[visit.levels_at + level_bin(world.run[0], jobs)] += elapsed
+    visit.job_time += elapsed * jobs
     visit.since, visit.count = now, jobs + change
     station.count += change
 
@@ -62,7 +75,7 @@ def end_spell(station: Record, visit: Record, job: Record, now: float) -> None:
 def count_wait(world: World, visit: Record, job: Record, now: float) -> float:
     """A job leaves its station. Returns how long it waited there."""
     wait: float = job.waited + now
-    world.sums[visit.row].waiting += wait
+    visit.waiting_time += wait
     add_wait(world, job, wait)
     return wait
 
@@ -73,8 +86,13 @@ def account_visit(world: World, station: Record, visit: Record, now: float) -> N
     count_jobs(world, station, visit, 0, now)
     sums, under_way = world.sums[visit.row], visit.in_service * station.attained
     sums.serving += visit.busy_time + under_way
-    sums.waiting -= visit.waits_so_far
-    visit.busy_time, visit.waits_so_far = -under_way, 0.0
+    sums.jobs += visit.job_time
+    sums.waiting += visit.waiting_time
+    sums.admitted += visit.admitted
+    sums.delayed += visit.delayed
+    visit.busy_time = -under_way
+    visit.job_time = visit.waiting_time = 0.0
+    visit.admitted = visit.delayed = 0
 
 
 @cold
@@ -86,7 +104,7 @@ def add_waits_so_far(world: World, head: int, now: float) -> None:
         visit = world.visits[job.visit]
         wait = job.waited + (world.stations[visit.station].stopped if job.in_service else now)
         world.sums[visit.row].waiting += wait
-        visit.waits_so_far += wait
+        visit.waiting_time -= wait
         slot = job.next
 
 

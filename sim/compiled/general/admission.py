@@ -64,7 +64,7 @@ def deliver(world: World, now: float, rng: Rng) -> bool:
     if taken:
         touch(world, visit.station, now)
         count_jobs(world, station, visit, taken, now)
-        world.sums[visit.row].admitted += taken
+        visit.admitted += taken
         run.arrived, run.arrived_at = taken, index
     for nth in range(taken):
         slot = unlink(world, first(world, ACCEPTED if screened else TRANSIT))
@@ -86,7 +86,7 @@ def count_delayed(world: World, now: float, rng: Rng) -> None:
     for _ in range(run.arrived):
         slot = last(world, slot)
         waits = not world.jobs[slot].in_service
-        world.sums[visit.row].delayed += waits | blocked
+        visit.delayed += waits | blocked
         if visit.impatient and waits:
             run_patience(world, visit, slot, now, rng)
     run.arrived = 0

@@ -13,9 +13,9 @@ from sim.compiled.records import NONE, Record, Rng, World
 @hot
 def key_of(station: Record, visit: Record, job: Record) -> float:
     """It is never negative. A discipline that ignores priorities gives every visit the same."""
-    if station.order == Order.LENGTH:
-        return job.length  # type: ignore[no-any-return]
-    return job.work if station.order == Order.REMAINING_WORK else visit.priority  # type: ignore[no-any-return]
+    if not station.by_length:
+        return visit.priority  # type: ignore[no-any-return]
+    return job.length if station.order == Order.LENGTH else job.work  # type: ignore[no-any-return]
 
 
 @hot
@@ -57,17 +57,23 @@ def leave_line(world: World, station: Record, visit: Record, slot: int) -> None:
         visit.first_waiting = slot
 
 
-@hot
+@cold
 def next_job(world: World, station: Record, first_visit: int, visits: int, rng: Rng) -> int:
     """The job that is served next among so many visits, where one waits. It stays in its line."""
+    best = first_in_order(world, station, first_visit, visits)
+    if station.order == Order.RANDOM:
+        return _any_like(world, first_visit, visits, world.jobs[best].started, rng)
+    return best
+
+
+@hot
+def first_in_order(world: World, station: Record, first_visit: int, visits: int) -> int:
     best: int = world.visits[first_visit].first_waiting
     index = first_visit + 1
     while index < first_visit + visits:
         head = world.visits[index].first_waiting
         best = head if comes_first(station, world.jobs[head], world.jobs[best]) else best
         index += 1
-    if station.order == Order.RANDOM:
-        return _any_like(world, first_visit, visits, world.jobs[best].started, rng)
     return best
 
 

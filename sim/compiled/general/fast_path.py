@@ -6,16 +6,16 @@ log. These functions do what `deliver`, `complete` and `settle` would, with the 
 
 from sim.compiled.accounting import set_clock
 from sim.compiled.general import heaps
-from sim.compiled.general.accounting import account, count_jobs
+from sim.compiled.general.accounting import account_queue, count_jobs
 from sim.compiled.general.departures import count_departure
-from sim.compiled.general.disciplines import join_line
+from sim.compiled.general.disciplines import first_in_order, join_line
 from sim.compiled.general.forks import split_or_join
 from sim.compiled.general.origins import leave_served
 from sim.compiled.general.pool import unlink
 from sim.compiled.general.records import Kind
 from sim.compiled.general.routing import choose
-from sim.compiled.general.scheduling import run_at, share_out, start_next
-from sim.compiled.general.service import begin_stay, start, stop
+from sim.compiled.general.scheduling import run_at, share_out
+from sim.compiled.general.service import begin_service, end_service, join_station, stop_waiting
 from sim.compiled.jit import hot
 from sim.compiled.records import NONE, Record, Rng, World
 
@@ -33,20 +33,18 @@ def arrive(world: World, slot: int, now: float, rng: Rng) -> bool:
         return True
     index = visit.station
     station, running = world.stations[index], world.heaps[index]
-    if station.count == station.capacity or min(station.count + 1, station.max_heap) > running.room:
-        return False
-    if station.preemptive and running.size >= station.places:
+    if station.count >= running.limit or (station.preemptive and running.size >= station.places):
         return False
 
-    account(world, station, now)
+    account_queue(world, station, now)
     count_jobs(world, station, visit, 1, now)
-    world.sums[visit.row].admitted += 1
-    begin_stay(world, station, visit, slot, now, rng)
+    visit.admitted += 1
+    join_station(world, station, visit, slot, now, rng)
     if running.size < station.places:
-        start(world, station, visit, slot, now, rng)
+        begin_service(world, index, visit, slot, now, rng)
         _set_going(world, station, index, now)
     else:
-        world.sums[visit.row].delayed += 1
+        visit.delayed += 1
         join_line(world, station, visit, slot)
     return True
 
@@ -56,13 +54,16 @@ def serve(world: World, index: int, slot: int, now: float, rng: Rng) -> int:
     """Returns the job, which is then in no list; or NONE if it has left the network."""
     station, job = world.stations[index], world.jobs[slot]
     visit = world.visits[job.visit]
-    account(world, station, now)
-    stop(world, station, visit, slot, now)
+    account_queue(world, station, now)
+    end_service(world, index, visit, slot, now)
     unlink(world, slot)
     count_jobs(world, station, visit, -1, now)
     _, target = choose(world, visit.route, rng)
     if station.waiting:
-        start_next(world, station, now, rng)
+        following = first_in_order(world, station, station.visit, station.visits)
+        its_visit = world.visits[world.jobs[following].visit]
+        stop_waiting(world, station, its_visit, following, now)
+        begin_service(world, index, its_visit, following, now, rng)
     _set_going(world, station, index, now)
     count_departure(world, visit, job, now)
     if target == NONE:

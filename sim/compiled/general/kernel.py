@@ -6,7 +6,13 @@ from sim.compiled.arrivals import change_phase, fires
 from sim.compiled.breakdowns import change_servers
 from sim.compiled.draws import batch_size
 from sim.compiled.general import fast_path
-from sim.compiled.general.accounting import account, account_visit, add_waits_so_far, census_of
+from sim.compiled.general.accounting import (
+    account,
+    account_servers,
+    account_visit,
+    add_waits_so_far,
+    census_of,
+)
 from sim.compiled.general.admission import count_delayed, create_batch, deliver, retry
 from sim.compiled.general.departures import complete, finisher, unblock
 from sim.compiled.general.origins import create
@@ -126,8 +132,10 @@ def _emit(world: World, source: Record, now: float, rng: Rng) -> int:
 @cold
 def _ring(world: World, clock: Record, now: float, services: Rng, changes: Rng) -> None:
     if clock.kind == Clock.BREAKDOWNS:
-        interrupt_jobs(world, world.pools[clock.owner], now, services)
-        change_servers(world, world.pools[clock.owner], now, changes)
+        pool = world.pools[clock.owner]
+        interrupt_jobs(world, pool, now, services)
+        account_servers(world, world.stations[pool.station], now)
+        change_servers(world, pool, now, changes)
     elif clock.kind == Clock.ROSTER:
         change_shift(world, world.rosters[clock.owner], now)
     elif clock.kind == Clock.SETUP:
@@ -147,6 +155,7 @@ def observe(arrays: Any, instant: Any) -> None:
     for index in range(len(arrays.stations)):
         station = world.stations[index]
         account(world, station, now)
+        account_servers(world, station, now)
         instant[station.row].full += station.count == station.capacity
         if world.run[0].classes:
             instant[station.row].empty += station.count == 0

@@ -48,6 +48,8 @@ class GeneralLayout(Layout):
             logging=logging,
         )
         shared["visits"]["fast_path"] &= not (logging or self._network.regions)
+        for table in shared["stations"], shared["visits"]:
+            table["levels_at"] = table["row"] * shared["run"]["level_bins"]
         own = {
             "entries": np.zeros(0, records.ENTRY),
             "positions": np.zeros(0, np.int32),
@@ -149,6 +151,7 @@ class GeneralLayout(Layout):
             "capacity": station.capacity or NO_LIMIT,
             "max_heap": most if station.shares or not fifo else min(most, station.server_count),
             "order": _ORDERS.get(discipline, Order.PRIORITY),
+            "by_length": discipline in ("sjf", "srpt"),
             "direction": -1 if discipline.startswith("lcfs") else 1,
             "speed": 1.0,
             "speeds": len(station.speed) or 1,

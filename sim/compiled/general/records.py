@@ -46,23 +46,23 @@ TRANSIT, LET_IN, ACCEPTED, REFUSED = LISTS = range(4)
 # A `staffed` station has a roster or setups. Where servers are `assigned`, each job keeps its own.
 # `direction` is 1 where the older of two equal jobs comes first, and -1 where the newer does.
 STATION = record_type(
-    ints="count capacity multiplicity tickets at_hand places",
-    floats="since virtual_time anchor speed share attained stopped",
+    ints="count capacity multiplicity tickets at_hand places levels_at",
+    floats="since virtual_time anchor speed share attained stopped operative_since",
     small_ints="""waiting in_service held operative servers on_duty unassigned blockers
         row visit visits order direction max_heap pool speeds speeds_at feeders feeders_at blocked
         setup_time setup_clock number copy_number""",
     flags="""unsettled modulated special shares preemptive fifo staffed assigned heterogeneous
-        only_when_busy blocks was_full vacated""",
+        only_when_busy by_length blocks was_full vacated""",
 )
 
 # `jobs` lists those that are present, in order of arrival. Of these, `waiting` are in the heap
-# `line`, unless the station is `fifo`, and `first_waiting` is next. For `busy_time` and
-# `waits_so_far`, see `accounting`.
+# `line`, unless the station is `fifo`, and `first_waiting` is next. For its own sums, such as
+# `admitted` and `busy_time`, see `accounting`. Its row of `levels` starts at `levels_at`.
 # `route`, `overflow`, `abandon` and `retry` are the first routes of choices. A fork has a route for
 # each of its `tasks`. The `links` from `gates_at` give its gate to each region, or NONE.
 VISIT = record_type(
-    ints="time_offset max_retries",
-    floats="since busy_time waits_so_far service_rate mean_service priority patience_rate",
+    ints="admitted delayed levels_at time_offset max_retries",
+    floats="since job_time busy_time waiting_time service_rate mean_service priority patience_rate",
     small_ints="""count waiting in_service kind station row jobs line first_waiting route origin
         stream streams service_time patience_time job_class overflow abandon balking balking_at
         retry retry_time gates_at tasks needs join""",
@@ -71,11 +71,12 @@ VISIT = record_type(
 
 # A choice is among so many `alternatives`, by the running totals at `totals_at`: see its first
 # route. The route then picks one of its `targets`. `turn` is the next under round-robin, or for a
-# fork, how many of the job's earlier tasks have gone to the same targets.
+# fork, how many of the job's earlier tasks have gone to the same targets. A `certain` choice has
+# one route, with one target or none.
 ROUTE = record_type(
     ints="taken tally",
     small_ints="alternatives totals_at target targets choice turn rule job_class",
-    flags="random_ties",
+    flags="random_ties certain",
 )
 #: Where a dispatcher chooses among several routes, `offset` tells which one leads here.
 TARGET = record_type(floats="nominal_rate", small_ints="visit station offset")
@@ -95,8 +96,9 @@ JOB = record_type(
 #: The tasks of one `job`, which is NONE once it has gone on or ended. It takes a slot of the pool.
 FAMILY = record_type(floats="since waits", small_ints="job fork under_way arrived")
 
-# A job can be in two heaps, one in each `lane`. Those of a `group` all have the same room.
-HEAP = record_type(small_ints="at size room wanted lane group")
+# A job can be in two heaps, one in each `lane`. Those of a `group` all have the same room. Below
+# its own heap's `limit`, a station is not full, and its heaps have room for one more job.
+HEAP = record_type(ints="at", small_ints="size room wanted lane group limit")
 ENTRY = record_type(ints="tie job", floats="key")
 
 #: For a row of the sums: the jobs that it holds outside any station's queue, and those that retry.

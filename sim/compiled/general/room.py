@@ -6,7 +6,7 @@ import numpy as np
 
 from sim.compiled.general.heaps import LANES
 from sim.compiled.general.records import ENTRY, GeneralArrays
-from sim.replication import LOG_RECORD
+from sim.replication import LOG_RECORD, MAX_JOBS
 
 MIN_POOL, MIN_HEAP = 256, 8
 #: The `group` of the heaps that any job in the network can be in.
@@ -28,6 +28,9 @@ def with_room(arrays: Any, slots: int) -> GeneralArrays:
     position = np.arange(len(owner)) - (sizes.cumsum() - sizes)[owner]
     entries[starts[owner] + position] = arrays.entries[heaps["at"][owner] + position]
     heaps["at"], heaps["room"] = starts, room
+    stations, own = arrays.stations, heaps[: len(arrays.stations)]
+    fitting = np.where(stations["max_heap"] <= own["room"], MAX_JOBS, own["room"])
+    own["limit"] = np.minimum(stations["capacity"], fitting)
 
     run["vacant"] += slots - len(arrays.jobs)
     run["wanted"] = 0

@@ -60,6 +60,7 @@ class Routes:
                 "routes",
                 **self._shared[keys],
                 alternatives=len(probabilities),
+                certain=len(probabilities) == 1 and self._shared[keys]["targets"] <= 1,
                 totals_at=totals_at,
                 choice=member(Choice, (sender and sender.dispatch) or "random"),
                 random_ties=bool(sender and sender.random_ties),

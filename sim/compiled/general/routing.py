@@ -13,6 +13,9 @@ from sim.compiled.records import Choice, Record, Rng, World
 def choose(world: World, first_route: int, rng: Rng) -> tuple[int, int]:
     """One of a choice's routes, by its position, and its target. That is NONE for the way out."""
     first = world.routes[first_route]
+    if first.certain:
+        first.taken += 1
+        return 0, first.target
     position = pick(world.numbers, first.totals_at, first.alternatives, rng)
     route = world.routes[first_route + position]
     target = route.target

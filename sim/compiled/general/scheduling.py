@@ -37,18 +37,13 @@ def settle(world: World, index: int, now: float, rng: Rng) -> None:
     while station.waiting and (
         running.size < station.places or (station.preemptive and _overtakes(world, index, now, rng))
     ):
-        start_next(world, station, now, rng)
+        slot = next_job(world, station, station.visit, station.visits, rng)
+        visit = world.visits[world.jobs[slot].visit]
+        stop_waiting(world, station, visit, slot, now)
+        start(world, station, visit, slot, now, rng)
     share_out(station, running)
     speed = _settle_special(world, index, now, rng) if station.special else station.share
     run_at(world, index, speed, now)
-
-
-@hot
-def start_next(world: World, station: Record, now: float, rng: Rng) -> None:
-    slot = next_job(world, station, station.visit, station.visits, rng)
-    visit = world.visits[world.jobs[slot].visit]
-    stop_waiting(world, station, visit, slot, now)
-    start(world, station, visit, slot, now, rng)
 
 
 @hot

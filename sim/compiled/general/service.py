@@ -13,7 +13,7 @@ from sim.compiled.general.accounting import begin_spell, end_spell
 from sim.compiled.general.disciplines import join_line, key_of, leave_line
 from sim.compiled.general.origins import end_cycle
 from sim.compiled.general.pool import append, unlink
-from sim.compiled.general.records import Balking, Order
+from sim.compiled.general.records import Balking
 from sim.compiled.jit import cold, hot
 from sim.compiled.records import NONE, Interrupted, Record, Rng, World
 
@@ -29,14 +29,23 @@ def begin_stay(
 ) -> None:
     """A job joins a station's list, but as yet has neither a server nor a turn."""
     job = world.jobs[slot]
+    job.retries, job.balking, job.patience = 0, Balking.UNDECIDED.value, 0.0
+    if visit.patience_time != NONE:
+        job.patience = duration_for(world, visit.patience_time, job.log_row, rng)
+    join_station(world, station, visit, slot, now, rng)
+
+
+@hot
+def join_station(
+    world: World, station: Record, visit: Record, slot: int, now: float, rng: Rng
+) -> None:
+    """All that `begin_stay` has to do for a job that cannot balk, retry or renege."""
+    job = world.jobs[slot]
     if visit.reference:
         end_cycle(world, job, visit.origin, now)
     job.arrived, job.waited, job.ticket = now, -now, station.tickets
     job.started = job.in_service = False
-    job.retries, job.balking, job.patience = 0, Balking.UNDECIDED.value, 0.0
     station.tickets += 1
-    if visit.patience_time != NONE:
-        job.patience = duration_for(world, visit.patience_time, job.log_row, rng)
     _forget_work(world, station, visit, job, rng)
     append(world, visit.jobs, slot)
 
@@ -45,7 +54,7 @@ def begin_stay(
 def _forget_work(world: World, station: Record, visit: Record, job: Record, rng: Rng) -> None:
     """A job's work is drawn as it starts, unless the discipline needs to know it before."""
     job.work = math.nan
-    if station.order == Order.LENGTH or station.order == Order.REMAINING_WORK:
+    if station.by_length:
         _draw_length(world, visit, job, rng)
 
 
@@ -64,11 +73,18 @@ def _work_at_rate(world: World, station: Record, visit: Record, job: Record, rng
 @hot
 def start(world: World, station: Record, visit: Record, slot: int, now: float, rng: Rng) -> None:
     """Put a job that is in no line into service. If it needs a server of its own, that follows."""
-    job, running = world.jobs[slot], world.heaps[visit.station]
-    job.server, job.started = NONE, True
+    world.jobs[slot].server = NONE
     station.unassigned += station.assigned
+    begin_service(world, visit.station, visit, slot, now, rng)
+
+
+@hot
+def begin_service(world: World, index: int, visit: Record, slot: int, now: float, rng: Rng) -> None:
+    """All that `start` has to do where jobs have no servers of their own."""
+    station, job = world.stations[index], world.jobs[slot]
+    job.started = True
     if visit.service_time == NONE:
-        work = _work_at_rate(world, station, visit, job, rng)
+        work = rng.standard_exponential() * visit.mean_service
     else:
         if math.isnan(job.work):
             _draw_length(world, visit, job, rng)
@@ -77,7 +93,7 @@ def start(world: World, station: Record, visit: Record, slot: int, now: float, r
     begin_spell(station, visit, job, now)
     done = virtual_time(station, now) + work
     station.tickets += 1
-    heaps.push(world, running, slot, done, station.tickets)
+    heaps.push(world, world.heaps[index], slot, done, station.tickets)
 
 
 @hot
@@ -90,12 +106,18 @@ def stop_waiting(world: World, station: Record, visit: Record, slot: int, now: f
 @hot
 def stop(world: World, station: Record, visit: Record, slot: int, now: float) -> None:
     job = world.jobs[slot]
-    heaps.remove(world, world.heaps[visit.station], slot)
-    end_spell(station, visit, job, now)
+    end_service(world, visit.station, visit, slot, now)
     if station.assigned and job.server == NONE:
         station.unassigned -= 1
     elif station.assigned:
         world.servers[job.server].busy = False
+
+
+@hot
+def end_service(world: World, index: int, visit: Record, slot: int, now: float) -> None:
+    """All that `stop` has to do where jobs have no servers of their own."""
+    heaps.remove(world, world.heaps[index], slot)
+    end_spell(world.stations[index], visit, world.jobs[slot], now)
 
 
 @cold
