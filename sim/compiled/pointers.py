@@ -55,7 +55,8 @@ def by_reference(typing_context: Any, arrays: Any) -> Any:
             array = context.make_array(kind)(
                 context, builder, builder.extract_value(arguments[0], i)
             )
-            builder.store(builder.bitcast(array.data, _BYTES), cgutils.gep(builder, table, i))
+            data = builder.bitcast(array.data, _BYTES)
+            _invariant(builder, builder.store(data, cgutils.gep(builder, table, i)))
         return builder.bitcast(table, _BYTES)
 
     return Reference(arrays)(arrays), build
@@ -72,7 +73,14 @@ class _Fields(AttributeTemplate):  # type: ignore[misc]
 @lower_getattr_generic(Reference)  # type: ignore[untyped-decorator]
 def _field(context: Any, builder: Any, kind: Reference, value: Any, name: str) -> Any:
     table = builder.bitcast(value, _BYTES.as_pointer())
-    return builder.load(cgutils.gep(builder, table, kind.arrays.fields.index(name)))
+    address = cgutils.gep(builder, table, kind.arrays.fields.index(name))
+    return _invariant(builder, builder.load(address))
+
+
+def _invariant(builder: Any, access: Any) -> Any:
+    """Tell LLVM that the table never changes, or it would read it again after every store."""
+    access.set_metadata("invariant.group", builder.module.add_metadata([]))
+    return access
 
 
 @type_callable(operator.getitem)  # type: ignore[untyped-decorator]
