@@ -3,16 +3,14 @@
 Every figure is in processor time, on one core.
 """
 
-import contextlib
-import io
 from functools import partial
 
 import spectraq as sq
-from benchmarks import peers
+from benchmarks.beside_line import beside_line
 from benchmarks.engines import speeds
 from benchmarks.harness import Figure, cpu_timed
 
-COMPLETIONS, LINE_COMPLETIONS = 30_000_000, 5_000_000
+SCALING_COMPLETIONS = 8_000_000
 
 #: For each class: its population, its rates of thinking and at the CPU, and its share for the disk.
 WORKLOADS = {"browse": (6, 0.25, 5.0, 0.6), "report": (2, 0.1, 1.5, 0.8)}
@@ -95,48 +93,24 @@ def _fork_join_in_line(line, model, routing):
         routing[jobs] += [(fork, disk, 1), (disk, join, 1)]
 
 
-def in_line(build):
-    """The completions, and the mean jobs at the first station."""
-    import line_solver as line
-
-    model, routes = line.Network("model"), {}
-    with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
-        build(line, model, routes)
-        routing = model.initRoutingMatrix()
-        for jobs, own in routes.items():
-            for origin, target, probability in own:
-                routing.set(jobs, jobs, origin, target, float(probability))
-        model.link(routing)
-        lengths = line.SolverLDES(model, samples=LINE_COMPLETIONS, seed=1).getAvgQLen()
-    return LINE_COMPLETIONS, float(lengths[0].sum())
-
-
-def ours(model, count="completions", metric="mean_jobs"):
-    result = sq.simulate(model, completions=COMPLETIONS, workers=1, seed=1)
-    return result.run[count], getattr(result["q"], metric)
+def _events(model):
+    result = sq.simulate(model, completions=SCALING_COMPLETIONS, workers=1, seed=1)
+    return result.run["events"], result["q"].utilization
 
 
 def run():
-    sq.simulate(priority_queue(), completions=1000, workers=1)
     load, workloads = 2 * CLASS_RATE, two_workloads()
     for name, model, build, exact, target in [
         ("two workloads", workloads, _workloads_in_line, sq.solve(workloads)["q"].mean_jobs, 5),
         ("priority queue", priority_queue(), _priorities_in_line, load / (1 - load), 5),
         ("fork and join", fork_join(), _fork_join_in_line, FORK_RATE / (1 - FORK_RATE), 4),
     ]:
-        contenders = {"compiled": (partial(ours, model), exact, 0.02)}
-        if peers.line_has_its_simulator():
-            contenders["LINE"] = (partial(in_line, build), exact, 0.03)
-        rate = speeds(contenders, cpu_timed)
-        yield from (Figure(f"{name}: {who}", rate[who] / 1e6, "M/s") for who in rate)
-        if "LINE" in rate:
-            ratio = rate["compiled"] / rate["LINE"]
-            yield Figure(f"{name}: compiled / LINE", ratio, "x", "at least", target)
+        yield from beside_line(name, model, build, exact, target)
 
     for name, model, busy in [
         ("jobs that share a processor", shared_processor, 1.0),
         ("copies under shortest-of-two", fleet, FLEET_LOAD),
     ]:
-        runs = {size: partial(ours, model(size), "events", "utilization") for size in (10, 1000)}
+        runs = {size: partial(_events, model(size)) for size in (10, 1000)}
         rate = speeds({size: (work, busy, 0.02) for size, work in runs.items()}, cpu_timed)
         yield Figure(f"cost per event, 1,000 {name} / 10", rate[10] / rate[1000], "x", "at most", 3)
