@@ -16,9 +16,10 @@ from scenarios.results.table import Result, rows_from
 from sim.engines import estimands_of, maker_for, python_samplers
 from sim.output.balance import balance
 from sim.output.estimands import Estimands
+from sim.output.generator_controls import FAULTY_IMBALANCE
 from sim.output.measured import measured, plain_estimates
 from sim.output.regimes import TwoStarts, is_congested, started
-from sim.output.samples import Sample, check_inputs, fails_balance
+from sim.output.samples import Sample, unexplained_imbalance
 from sim.output.specs import is_unvisited
 from sim.output.stopping_rule import REPLICATIONS, Outcome, RunLengthControl, streams_for
 from sim.parallel.cores import available_cores
@@ -129,7 +130,7 @@ def result_of(
     shortfall = outcome.shortfall or _coarse_clock(estimands, outcome)
     if shortfall:
         notes.insert(0, not_converged(shortfall, stopwatch, settings, outcome.seconds_needed))
-    elif _contradicts_model(estimands, samples):
+    elif unexplained_imbalance(estimands, samples) > FAULTY_IMBALANCE:
         shortfall = _CONTRADICTION
         notes.insert(0, NotConverged(shortfall))
     elif unvisited := _unvisited(estimands, samples):
@@ -166,13 +167,6 @@ def how_it_ran(
         "converged": not shortfall,
         "stopped_by": stopwatch.stopped_by if shortfall else None,
     }
-
-
-def _contradicts_model(estimands: Estimands, samples: Sequence[Sample]) -> bool:
-    """An input that is too rare to have been seen upsets the balance too, and is no fault."""
-    if not fails_balance(estimands, samples):
-        return False
-    return not any(map(any, check_inputs(estimands, samples).doubts()))
 
 
 def _unvisited(estimands: Estimands, samples: Sequence[Sample]) -> str:

@@ -10,9 +10,18 @@ import numpy as np
 
 from sim.output.doubt import HUGE, MAX_DOUBT, Doubt, Suspect
 from sim.output.estimands import Estimands
+from sim.output.generator_controls import FAULTY_IMBALANCE
 from sim.output.intervals import relative_half_width
 from sim.output.measured import Measured, intervals_of
-from sim.output.samples import Sample, check_inputs, controls_of, estimate, snapshot_sums, widened
+from sim.output.samples import (
+    Sample,
+    check_inputs,
+    controls_of,
+    estimate,
+    snapshot_sums,
+    unexplained_imbalance,
+    widened,
+)
 from sim.output.specs import RowSpec, Target, is_unvisited
 from sim.replication import Array, Sum
 
@@ -81,6 +90,9 @@ class Assessment:
             needs.append(Need(min(width / self._precision, HUGE) ** 2, reason))
         if self._window:
             needs += [self.further_need, self._need_to_judge()]
+        if 1 < unexplained_imbalance(self._estimands, self._samples) <= FAULTY_IMBALANCE:
+            # Chance fades in a longer run, and a fault stands out.
+            needs.append(Need(3.0, "its states did not yet balance under the model's rates"))
         need = max(needs, key=lambda each: each.growth, default=Need())
         unaccounted = max(doubt.share for doubt in self._doubts) / MAX_DOUBT
         if unaccounted > max(need.growth, 1):

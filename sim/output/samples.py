@@ -10,7 +10,7 @@ import numpy as np
 from scenarios.results.table import Estimate
 from sim.output.doubt import Doubt, InputCheck, Storm
 from sim.output.estimands import Estimands
-from sim.output.generator_controls import FAULTY_IMBALANCE, imbalance, residual_jobs
+from sim.output.generator_controls import imbalance, residual_jobs
 from sim.output.intervals import MAX_GAIN, Controls, ratio_estimate
 from sim.output.specs import Ratio
 from sim.parallel.workers import Segment
@@ -80,11 +80,13 @@ def snapshot_sums(samples: Sequence[Sample]) -> Array | None:
     return np.array(sums) if len(sums) > 2 and all(np.any(each) for each in sums) else None
 
 
-def fails_balance(estimands: Estimands, samples: Sequence[Sample]) -> bool:
-    """Whether the states that the run went through contradict the model's generator."""
+def unexplained_imbalance(estimands: Estimands, samples: Sequence[Sample]) -> float:
+    """The `imbalance` under the model's generator; or 0 if a rare input may be the cause."""
     if not estimands.generator or (sums := snapshot_sums(samples)) is None:
-        return False
-    return imbalance(sums, estimands.generator.stations) > FAULTY_IMBALANCE
+        return 0.0
+    found = imbalance(sums, estimands.generator.stations)
+    in_doubt = found > 1 and any(map(any, check_inputs(estimands, samples).doubts()))
+    return 0.0 if in_doubt else found
 
 
 def controls_of(
