@@ -91,7 +91,7 @@ def assert_at_level(coverage, seeds):
 
 def test_a_tail_beyond_the_largest_value_seen_is_bounded():
     """In M/M/1 the response time is exponential, here with the rate 0.2."""
-    response = sq.simulate(queue(0.8, 1), seed=1, workers=1)["q"].response
+    response = sq.simulate(queue(0.8, 1), seed=1, workers=1, control_variates=False)["q"].response
     for time in 65, response.edges[-1], 1000:
         low, high = response.sf_band(time)
         assert low <= np.exp(-0.2 * time) <= high < 0.002
