@@ -125,11 +125,15 @@ class _Row:
     def _keeps_jobs(self, stations: Collection[str], present: Reward = "jobs") -> bool:
         """Whether some jobs may stay for ever, and so count in the number but in no response.
 
-        They are those of a chain that never leaves, or those at the bottom of a stack.
+        They are those of a chain that never leaves, of a class that a station never serves, or
+        those at the bottom of a stack.
         """
         network, steady, (name, job_class) = self._network, self._steady, self._key
-        for chain in network.visits.chains if network.classes and not job_class else ():
-            places = [VisitKey(name, each) for each in chain.classes]
+        groups = [chain.classes for chain in network.visits.chains]
+        if name != SYSTEM and name not in network.regions:
+            groups = [(each,) for each in network.classes]
+        for classes in groups if network.classes and not job_class else ():
+            places = [VisitKey(name, each) for each in classes]
             leaving = sum(steady.mean(p, "served") + steady.mean(p, "cycles") for p in places)
             if not leaving and any(steady.mean(place, present) for place in places):
                 return True

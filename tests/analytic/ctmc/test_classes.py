@@ -149,3 +149,18 @@ def test_what_is_too_large_or_not_markovian_is_refused_at_once():
     classes = {name: {"population": 30, "start": "a"} for name in "xy"}
     stations = {here: {"service": {"rate": 1}, "to": there} for here, there in ("ab", "ba")}
     assert METHODS["ctmc"].seconds(sq.Network(classes=classes, stations=stations)) == math.inf
+
+
+def test_littles_law_is_not_applied_where_one_class_of_a_chain_starves():
+    """The urgent jobs come straight back, so the others are present and yet never served."""
+    back = {"service": {"rate": 2}, "to": {"q": {"urgent": 1}}}
+    model = sq.Network(
+        classes={
+            "urgent": {"population": 2, "start": "q"},
+            "other": {"priority": 2, "population": 3, "start": "q"},
+        },
+        stations={"q": {"discipline": "priority", "classes": {"urgent": back, "other": back}}},
+    )
+    result = sq.solve(model, "ctmc")["q"]
+    assert "mean_response" not in result.metrics
+    assert result["urgent"].mean_response == pytest.approx(result["urgent"].mean_jobs / 2)
