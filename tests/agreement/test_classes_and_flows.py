@@ -40,7 +40,8 @@ def disagreements(chain, simulation):
             continue
         if 0 < value < RARE or 0 < 1 - value < RARE or (estimate is None and not value):
             continue
-        if estimate is None and row.metric in ("mean_retrying", "mean_waiting") and row.job_class:
+        by_origin = row.station == "system" and row.job_class
+        if estimate is None and by_origin and row.metric in ("mean_retrying", "mean_waiting"):
             continue  # The engines do not split an orbit, or the jobs that starve, by origin.
         slack = 10 * TOLERANCE * value + 1e-9
         if estimate is None or not (
