@@ -79,6 +79,13 @@ def is_time_percentile(metric: str) -> bool:
     return percentile is not None and percentile[0] != "jobs"
 
 
+def is_only_of_stations(metric: str) -> bool:
+    """Whether a network as a whole has no such metric."""
+    of, _ = percentile_of(metric) or (None, None)
+    shares = ("p_empty", "p_full", "p_wait", "utilization", "availability")
+    return metric in shares or of in ("jobs", "wait")
+
+
 def _split(text: str) -> tuple[str | None, str]:
     form = _FORM.fullmatch(text.strip())
     return (form[1], form[2].strip().lower()) if form else (None, text)

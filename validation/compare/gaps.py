@@ -14,7 +14,13 @@ from scenarios.model.network import Network
 from scenarios.model.scenario import SYSTEM, Scenario
 from scenarios.model.terminals import Terminals
 from scenarios.notes import Gap
-from scenarios.results.selection import Selector, is_time_percentile, percentiles_in, selector_of
+from scenarios.results.selection import (
+    Selector,
+    is_only_of_stations,
+    is_time_percentile,
+    percentiles_in,
+    selector_of,
+)
 from scenarios.results.table import Result, Table, percentile_of
 from validation.compare.headline import headline
 from validation.derived import with_derived
@@ -22,7 +28,6 @@ from validation.derived import with_derived
 Noted = TypeVar("Noted", bound=Table)
 
 _NOT_OF_NETWORKS = ("mean_working", "mean_thinking", "mean_busy", "unavailability")
-_ONLY_OF_STATIONS = ("p_empty", "p_full", "p_wait", "utilization", "availability")
 
 
 def missing_from(result: Table, metrics: Sequence[str]) -> list[str]:
@@ -52,7 +57,7 @@ def _is_simulated(model: Scenario, selector: Selector) -> bool:
     metric, (of, _) = selector.metric, percentile_of(selector.metric) or (None, None)
     if not isinstance(model, Network):
         return isinstance(model, Terminals) and of == "response"
-    if selector.station == SYSTEM and (metric in _ONLY_OF_STATIONS or of in ("jobs", "wait")):
+    if selector.station == SYSTEM and is_only_of_stations(metric):
         return False
     if metric == "mean_retrying":
         return Feature.RETRIES in features(model)

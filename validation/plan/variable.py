@@ -93,6 +93,10 @@ def _path(model: Scenario, name: str) -> str | None:
             hint = suggestion(name, [*model.parameters, *_SHORT_NAMES, LOAD])
             raise UsageError(f"There is no {name} to change. {hint} A dotted path will do too.")
         return name
+    if name == "population" and model.closed and not model.classes:
+        starts = [each for each, station in model.stations.items() if station.initial_jobs]
+        if len(starts) == 1:
+            return f"stations.{starts[0]}.initial_jobs"
     table = "classes" if key == "population" else "stations"
     if key == "capacity" and owner in model.regions:
         table = "regions"
