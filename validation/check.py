@@ -28,9 +28,8 @@ def check(model: Scenario) -> Result:
     metrics: dict[Place, Metrics] = {load.station: _figures(load) for load in loads}
     if model.class_names:  # A closed class has no arrival rate until the model is solved.
         metrics |= {name: dict.fromkeys(metrics[name]) for name in closed if name in metrics}
-    of_classes = dict(
-        _class_loads(model, [load.station for load in loads if _known(load.arrival_rate)])
-    )
+    reached = [load.station for load in loads if _known(load.arrival_rate)]
+    of_classes = dict(_class_loads(model, reached))
     metrics |= {key: _figures(load) for key, load in of_classes.items()}
     if closed or any(each.population for each in getattr(model, "classes", {}).values()):
         notes.append("The load of closed jobs is left out. `solve` gives each utilization.")
@@ -56,8 +55,12 @@ def _figures(load: Load) -> Metrics:
     return {
         "arrival_rate": _known(load.arrival_rate),
         "service_capacity": _known(load.service_capacity) or None,
-        "load": _known(load.load) if _known(load.service_capacity) else None,
+        "load": _known_load(load),
     }
+
+
+def _known_load(load: Load) -> float | None:
+    return _known(load.load) if _known(load.service_capacity) else None
 
 
 def _known(rate: float) -> float | None:
@@ -85,11 +88,11 @@ def _caveats(loads: Sequence[Load], of_classes: Mapping[VisitKey, Load]) -> Iter
             "those jobs cannot overload it. Solve or simulate to get its utilization."
         )
     inexact = [load for load in loads if not (load.exact or load.overloaded)]
-    bounds = [load.station for load in inexact if _figures(load)["load"] is not None]
+    bounds = [load.station for load in inexact if _known_load(load) is not None]
     bounds += [
         f"{key.station}.{key.job_class}"
         for key, load in of_classes.items()
-        if not load.exact and key.station not in bounds and _figures(load)["load"] is not None
+        if not load.exact and key.station not in bounds and _known_load(load) is not None
     ]
     effects = (
         "losses, blocking, the distributions of failure and repair times, or other effects that "
@@ -102,9 +105,7 @@ def _caveats(loads: Sequence[Load], of_classes: Mapping[VisitKey, Load]) -> Iter
     if names := [load.station for load in unknown if load.service_capacity < UNLIMITED**0.5]:
         cause = "such effects too" if bounds else effects
         yield f"No load is given for {', '.join(names)}, as it depends on {cause}."
-    if names := [
-        load.station for load in loads if load.stable and (_figures(load)["load"] or 0) >= 1
-    ]:
+    if names := [each.station for each in loads if each.stable and (_known_load(each) or 0) >= 1]:
         yield (
             f"A load of 1 or more does not overload {', '.join(names)}: jobs that cannot be served "
             "give up, are turned away or are held back."

@@ -28,7 +28,7 @@ from scenarios.results.table import defined
 from scenarios.traces.headings import meaning_of
 from scenarios.traces.trace import Trace
 from scenarios.version import FORMAT, __version__
-from validation.plots.figure import Width, drawing, sized
+from validation.plots.figure import Width, drawing, require_result, sized
 from validation.plots.fit import PANELS, Cycle, Fitted, draw_panel, fit_figure
 
 if TYPE_CHECKING:
@@ -200,6 +200,7 @@ def plot_fit(
     Raises:
         UsageError: The fit has no such panel, or was saved.
     """
+    require_result(fit, Fit, "fit")
     fitted = fit._fitted()
     panel = panel or ("cycle" if fitted.cycle else "distribution")
     require_known("panel", panel, PANELS)

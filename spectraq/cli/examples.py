@@ -12,6 +12,7 @@ from scenarios.results.records import Listing
 from spectraq.cli import options
 from spectraq.cli.options import Argument, takes
 from spectraq.cli.output import Format, Output
+from validation.report.text import counted
 
 
 @takes(
@@ -56,6 +57,5 @@ def _traits(name: str) -> str:
     model = reader.load(reader.example_path(name))
     if not isinstance(model, Network):
         return f'kind = "{model.kind}"'
-    count, found = len(model.stations), features(model)
-    stations = f"{count} station{'' if count == 1 else 's'}"
+    stations, found = counted(len(model.stations), "station"), features(model)
     return ", ".join([stations, *(each.value for each in Feature if each in found)])

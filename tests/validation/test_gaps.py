@@ -62,3 +62,12 @@ def test_a_load_that_is_not_given_is_not_called_a_bound():
 def test_a_sweep_that_only_the_simulation_answers_has_done_its_work(cli):
     run = cli("sweep quorum --vary quorum=2 --simulate --completions 2000 --workers 1 --seed 1")
     assert run.status == 0 and "auto (no answer)" not in run.out
+
+
+@pytest.mark.study
+def test_narrow_bounds_are_shown_as_the_reference_and_saved_as_before():
+    model = sq.load("shortest-queue", rho=0.9)
+    comparison = sq.compare(model, "bounds", completions=5000, seed=1, workers=1)
+    lines = [line for line in comparison.to_markdown().splitlines() if " reference " in line]
+    assert [line.split()[1] for line in lines] == ["bounds"]
+    assert {row.reference_method for row in comparison.rows} == {"simulation", None}

@@ -22,6 +22,7 @@ from validation.plots.figure import (
     is_narrow,
     new_figure,
     panel_height,
+    require_result,
     whole_ticks,
 )
 from validation.plots.legends import add_legend, entries_of, share_legend
@@ -190,7 +191,7 @@ def distributions_figure(comparison: Comparison, metrics: Sequence[str] = ()) ->
     solved = any(any(solved_distributions(comparison, subject)) for subject in subjects)
     across = 1 if is_narrow() else 3 if solved else 2
     width = 4.3 * across
-    figure = new_figure(width, panel_height(3.0, width, across) * len(subjects))
+    figure = new_figure(width, panel_height(3.0, width, across, len(subjects)) * len(subjects))
     panels = figure.subplots(len(subjects), across, squeeze=False)
     for subject, row in zip(subjects, panels, strict=True):
         chosen: Any = subject._asdict()
@@ -250,6 +251,7 @@ def _simulated(
     comparison: Comparison, station: str | None, of: str, job_class: str | None
 ) -> tuple[Subject, Any]:
     """What was asked for, by default at the first station, and the simulation's distribution."""
+    require_result(comparison, Comparison, "compare")
     require_known("distribution of", of, _LABELS)
     simulation = comparison[SIMULATION]
     if job_class is not None:

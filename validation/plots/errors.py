@@ -1,6 +1,7 @@
 """Each method's signed error at each station, beside the simulation's uncertainty."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,10 +12,19 @@ from scenarios.results.selection import EVERY_METRIC
 from scenarios.results.table import Estimate, RowKey
 from sim.simulate import SIMULATION
 from validation.compare.diagnose import METRIC
+from validation.compare.groups import every_row
 from validation.compare.headline import headline
 from validation.compare.result import PARTS, Comparison, Diagnosis
 from validation.compare.verdicts import ComparedRow
-from validation.plots.figure import Width, add_title, drawing, is_narrow, new_figure, styled
+from validation.plots.figure import (
+    Width,
+    add_title,
+    drawing,
+    is_narrow,
+    new_figure,
+    require_result,
+    styled,
+)
 from validation.plots.legends import add_legend, share_legend
 from validation.plots.style import Style, literal, method_styles
 
@@ -56,6 +66,7 @@ def plot_errors(
     Raises:
         UsageError: The comparison has no such metric, or was not diagnosed.
     """
+    require_result(comparison, Comparison, "compare")
     keys = _keys(comparison, [metrics] if isinstance(metrics, str) else metrics)[:MAX_KEYS]
     errors = _errors(comparison) if part is None else _parts(comparison, part)
     with drawing(ax, width, (WIDTH, _height(comparison, keys))) as ax:
@@ -113,8 +124,8 @@ def _keys(comparison: Comparison, metrics: Sequence[str]) -> list[RowKey]:
 
 def _errors(comparison: Comparison) -> Errors:
     errors: dict[str, dict[RowKey, Estimate]] = {name: {} for name in comparison.methods}
-    for row in comparison.rows:
-        if row.metric not in PARTS and (error := _error(row)) is not None:
+    for row in chain(*every_row(comparison).values()):
+        if (error := _error(row)) is not None:
             errors[row.method][row.key] = error
     return errors
 
@@ -158,7 +169,8 @@ def _draw(
     from matplotlib.lines import Line2D
 
     styles = method_styles(name for name in comparison.methods if name != SIMULATION)
-    answered = {row.method for row in comparison.rows if row.key in keys and row.reference == 0}
+    rows = [row for key, own in every_row(comparison).items() if key in keys for row in own]
+    answered = {row.method for row in rows if row.reference == 0}
     entries: dict[str, Any] = {}
     for position, (name, style) in enumerate(styles.items()):
         offset = 0.84 * ((position + 0.5) / len(styles) - 0.5)
@@ -175,7 +187,7 @@ def _draw(
         ax.vlines(value, y - 0.46, y + 0.46, color="0.55", linewidth=0.8, zorder=1.5)
     ax.axvline(0, color="0.2", linewidth=0.7, zorder=1.8)
     _label_rows(ax, keys)
-    references = {row.reference_method for row in comparison.rows if row.key in keys} - {None}
+    references = {row.reference_method for row in rows} - {None}
     against = "the reference" if len(references) > 1 else next(iter(references), SIMULATION)
     _scale(ax, f"error against {against}")
     add_legend(ax, entries, beside=_is_wide(ax))

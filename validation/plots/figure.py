@@ -27,6 +27,8 @@ MIN_WIDTH, MAX_WIDTH = 2.5, 40.0
 NARROW = 5.0
 #: A figure with panels for each station has room for only a few of a large network's.
 MAX_STATIONS = 6
+#: Of each of several panels in a narrow figure.
+STACKED_HEIGHT = 1.6
 
 Width = str | float | None
 Key = TypeVar("Key")
@@ -81,8 +83,10 @@ def new_figure(width: float = 6.4, height: float = 4.0) -> "Figure":
     return Figure(figsize=(width_or(width), height), layout="constrained")
 
 
-def panel_height(natural: float, width: float, across: int = 1) -> float:
+def panel_height(natural: float, width: float, across: int = 1, down: int = 1) -> float:
     """The height of one panel, in a figure whose natural `width` may have given way to another."""
+    if is_narrow() and down > 1:
+        return STACKED_HEIGHT
     return natural if _width.get() is None else min(max(0.65 * width_or(width) / across, 1.9), 4.5)
 
 
@@ -139,6 +143,15 @@ def add_title(figure: "Figure", result: Table, left_out: str = "") -> None:
         lines = textwrap.wrap(text, int(11 * figure.get_figwidth()))
         figure.suptitle(literal("\n".join(lines)), size="medium")
         figure.set_figheight(figure.get_figheight() + 0.2 * len(lines))
+
+
+def require_result(given: object, kind: type, source: str) -> None:
+    """`source` is the function that gives this kind of result."""
+    if not isinstance(given, kind):
+        raise UsageError(
+            f"This plot is of a {kind.__name__}, not of a {type(given).__name__}. Pass it what "
+            f"`{source}` returns."
+        )
 
 
 def require_plot_path(path: Path) -> None:

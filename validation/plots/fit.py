@@ -27,7 +27,6 @@ if TYPE_CHECKING:
 
 PANELS = ("cycle", "distribution", "tail", "autocorrelation")
 POINTS = 150
-STACKED_HEIGHT = 1.6
 WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 
 
@@ -54,8 +53,7 @@ def fit_figure(fitted: Fitted, description: str) -> "Figure":
     rest = list(PANELS[1:])
     rows: Any = [[name] for name in PANELS] if is_narrow() else [["cycle"] * len(rest), rest]
     rows = rows if fitted.cycle else rows[1:]
-    height = STACKED_HEIGHT if is_narrow() else panel_height(3.4, 12, len(rest))
-    figure = new_figure(12, 0.3 + len(rows) * height)
+    figure = new_figure(12, 0.3 + len(rows) * panel_height(3.4, 12, len(rows[0]), len(rows)))
     for name, axes in figure.subplot_mosaic(rows).items():
         draw_panel(styled(axes), fitted, name)
         axes.set_title(name)

@@ -1,11 +1,14 @@
 """The diagram of a network: its stations, their loads, and the ways that jobs go between them."""
 
 import math
+from collections.abc import Mapping
+from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from analytic.load.verdict import Load
+from scenarios import reader
 from scenarios.errors import UsageError
 from scenarios.model.network import Network
 from scenarios.model.scenario import Scenario
@@ -57,11 +60,16 @@ def can_be_drawn(model: Scenario) -> bool:
     return len(links_of(model)) <= MAX_LINKS
 
 
-def plot_network(model: Scenario, *, width: Width = None, ax: "Axes | None" = None) -> "Axes":
+def plot_network(
+    model: Scenario | str | PathLike[str] | Mapping[str, Any],
+    *,
+    width: Width = None,
+    ax: "Axes | None" = None,
+) -> "Axes":
     """Draw a network: its sources, stations, forks, joins and regions, with routes and loads.
 
     Args:
-        model: A `Network`, such as `load` gives.
+        model: A `Network`, or anything that `load` accepts.
         width: Of a new figure: "column", "page" or a number of inches.
         ax: The Matplotlib axes to draw on; by default new ones.
 
@@ -71,7 +79,7 @@ def plot_network(model: Scenario, *, width: Width = None, ax: "Axes | None" = No
     Raises:
         UsageError: The model is not a network, or has more than 60 stations or 300 routes.
     """
-    network, given = _drawable(model), ax
+    network, given = _drawable(model if isinstance(model, Scenario) else reader.load(model)), ax
     room = inches(width) if ax is None else ax.bbox.width / ax.figure.dpi
     diagram = _fitted(network, room)
     with drawing(ax, width, _size(diagram, room)) as ax:

@@ -15,6 +15,7 @@ from sim.simulate import SIMULATION
 from validation.plots.figure import (
     Width,
     add_title,
+    asked_width,
     drawing,
     is_narrow,
     new_figure,
@@ -167,6 +168,7 @@ def sweep_figure(
     left_out = f"the first {most} of {len(panels)} panels" if panels[most:] else ""
     panels = panels[:most]
     stacked = is_narrow() and len(panels) > 1
+    crowded = asked_width() is not None and len(panels) > 1  # Long labels would collide.
     errors = [sweep.has_errors(key) for key, _ in panels]
     figure, axes = _stacked(errors) if stacked else _side_by_side(errors)
     for (key, where), (upper, *lower) in zip(panels, axes, strict=True):
@@ -179,7 +181,7 @@ def sweep_figure(
         heading = " and ".join(sweep.methods) if unnamed else label(where)
         if where or not stacked or upper is axes[0][0]:
             upper.set_title(literal(heading), fontsize="medium")
-        if stacked:  # There is no height for long labels.
+        if crowded:
             upper.set_ylabel(literal(f"{key.metric}\n{key.where}"))
             for ax in lower:
                 ax.set_ylabel("error (%)")
@@ -193,7 +195,7 @@ def sweep_figure(
         figure,
         without={_not_given(row.method) for row in rows},
         title=literal(f"errors are against {_reference_of(rows)}")
-        if stacked and any(errors)
+        if crowded and any(errors)
         else "",
     )
     if titled:
@@ -330,10 +332,12 @@ def _mark_unstable(ax: "Axes", x: Any, curves: list[_Curve]) -> None:
     for curve, status in product(curves, UNSTABLE):
         if (these := curve.has_status(status)).any():
             marks.setdefault((curve.style["color"] if len(groups) > 1 else "0.3", status), these)
+    if marks:  # They stand clear of the data.
+        ax.set_ymargin(0.08 + 0.035 * len(marks))
     for i, ((colour, status), these) in enumerate(marks.items()):
         ax.plot(
             x[these],
-            np.full(these.sum(), 1.0 - 0.03 * i),
+            np.full(these.sum(), 1.0 - 0.035 * i),
             "x+1"[UNSTABLE.index(status)],
             color=colour,
             markersize=5,

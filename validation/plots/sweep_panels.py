@@ -8,7 +8,7 @@ from scenarios.model.scenario import SYSTEM
 from scenarios.results.selection import EVERY_METRIC
 from scenarios.results.table import RowKey, percentile_of
 from sim.simulate import SIMULATION
-from validation.plots.figure import is_narrow
+from validation.plots.figure import is_narrow, require_result
 from validation.plots.style import is_own
 from validation.sweep.grid import Point
 from validation.sweep.result import Sweep
@@ -65,6 +65,7 @@ def key_named(
     sweep: Sweep, metric: str | None, station: str | None, job_class: str | None
 ) -> RowKey:
     """What is not named is chosen so that the most methods give it."""
+    require_result(sweep, Sweep, "sweep")
     keys = _candidates(sweep, metric)
     if job_class is not None:
         require_known("class", job_class, sweep.model.class_names)

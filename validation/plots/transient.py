@@ -85,10 +85,12 @@ def transient_figure(result: OverTime, metrics: Sequence[str] = ()) -> "Figure":
 
     across = 1 if is_narrow() else min(len(keys), 2)
     down, width = -(-len(keys) // across), max(5 * across, 6.5)
-    figure = new_figure(width, down * panel_height(3.0, width, across))
+    figure = new_figure(width, down * panel_height(3.0, width, across, down))
     for position, key in enumerate(keys, 1):
         ax = figure.add_subplot(down, across, position)
         plot_transient(result, key.station, key.metric, job_class=key.job_class, ax=ax)
+        if across == 1 and position < len(keys):
+            ax.set_xlabel("")
     share_legend(figure)
     add_title(figure, result, left_out)
     return figure

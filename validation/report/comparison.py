@@ -5,8 +5,10 @@ from collections.abc import Iterator, Sequence
 from itertools import chain
 from typing import Any
 
-from scenarios.results.formatting import level
+from scenarios.results.formatting import level, with_interval
+from scenarios.results.layout import grouped
 from sim.simulate import SIMULATION
+from validation.compare.groups import Groups, every_row, rows_shown
 from validation.compare.result import Comparison, Diagnosis, TransientComparison
 from validation.plots.distributions import distributions_figure, distributions_shown
 from validation.plots.errors import errors_figure
@@ -33,13 +35,10 @@ from validation.report.page import (
 )
 from validation.report.text import (
     METHOD_HEADINGS,
-    Groups,
     curve_verdicts,
-    every_row,
     listed,
     method_lines,
     row_line,
-    rows_shown,
 )
 
 MAX_KEY_ERRORS = 3
@@ -50,10 +49,12 @@ def comparison_page(
     comparison: Comparison, command: Sequence[str] | None, metrics: Sequence[str]
 ) -> Page:
     shown = rows_shown(comparison, metrics)
+    errors = (
+        "" if _alone(comparison) else "Errors are relative to the line marked as the reference. "
+    )
     results: list[Any] = [
         _grid(comparison, shown),
-        "Errors are relative to the line marked as the reference. "
-        f"± is a {level(comparison.run['confidence'])} interval.",
+        f"{errors}± is a {level(comparison.run['confidence'])} interval.",
         Section("Every metric", common.long_grid(_grid(comparison, every_row(comparison))), True),
     ]
     sections = [
@@ -106,7 +107,15 @@ def _key_points(comparison: Comparison, shown: Groups) -> Iterator[str]:
         yield from (f.sentence for f in comparison.findings if f.sentence in comparison.notes)
 
 
+def _alone(comparison: Comparison) -> bool:
+    """Whether only the simulation answered, so that there is no error to show."""
+    return len(comparison.methods) == 1
+
+
 def _grid(comparison: Comparison, groups: Groups) -> Grid:
+    if _alone(comparison):
+        values = ([key.where, key.metric, with_interval(row)] for key, (row,) in groups.items())
+        return Grid(["station", "metric", SIMULATION], grouped(values), [2])
     lines = []
     for key, rows in groups.items():
         lines += [[str(key)], *(row_line(row, comparison) for row in rows)]
@@ -128,11 +137,12 @@ def _methods(comparison: Comparison) -> Section:
     skipped = Bullets(f"{name}: {reason}" for name, reason in comparison.skipped.items())
     unused = Section("Methods that were not used", [skipped], folded=True)
     methods = Grid(METHOD_HEADINGS, method_lines(comparison), [2, 3])
-    return Section("Methods", [methods, legend, unused])
+    has_distances = any(about["distance"] for about in comparison.methods.values())
+    return Section("Methods", [methods, *([legend] if has_distances else []), unused])
 
 
 def _errors(comparison: Comparison, metrics: Sequence[str]) -> Section:
-    if len(comparison.methods) == 1 or not rows_shown(comparison, metrics):
+    if _alone(comparison) or not rows_shown(comparison, metrics):
         return Section("Errors", [])
     with sized(PAGE_WIDTH):
         figure = errors_figure(comparison, metrics)

@@ -34,8 +34,8 @@ def sweep_page(sweep: Sweep, command: Sequence[str] | None, metrics: Sequence[st
     for name, values in sweep.varied.items():
         rebuilt += ["--vary", f"{name}={','.join(map(str, values))}"]
     sections = [
-        common.model_section(sweep.model, sweep.varied),
         _plots(sweep, {row.key for row in shown}, keys),
+        common.model_section(sweep.model, sweep.varied),
         Section("Results", table if len(lines) <= common.MAX_UNFOLDED_LINES else [folded]),
         Section("Methods", [Grid(["method", "kind", "time in all"], methods, [2])]),
         Section("Notes", [Bullets(sweep.notes)]),

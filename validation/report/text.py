@@ -1,7 +1,6 @@
 """The lines and phrases that the terminal and the reports share."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from itertools import groupby
 from typing import Any
 
@@ -9,21 +8,23 @@ from analytic.load.approximation import STABILITY_UNKNOWN
 from scenarios.results.formatting import duration, level, percent, with_interval
 from scenarios.results.table import RowKey, Table
 from sim.simulate import SIMULATION
-from validation.compare.headline import headline
 from validation.compare.methods import AUTO
-from validation.compare.result import PARTS, Comparison
-from validation.compare.verdicts import Answer, ComparedRow, interval_of, judged
+from validation.compare.result import Comparison
+from validation.compare.verdicts import ComparedRow
 from validation.sweep.point import MODEL_STATUSES
 from validation.sweep.result import Sweep, written
 
 METHOD_HEADINGS = ("method", "kind", "time", "distance", "verdict")
 
-Groups = dict[RowKey, list[ComparedRow]]
-
 
 def listed(words: Sequence[str], last: str = "and") -> str:
     """As in "a, b and c"."""
     return f" {last} ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def counted(count: int, noun: str) -> str:
+    """As in "1 point" and "1,200 points"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def reasons(skipped: Mapping[str, str]) -> list[str]:
@@ -42,34 +43,6 @@ def seed_and_level(run: Mapping[str, Any]) -> str:
     if "seed" not in run:
         return ""
     return f"; ± is a {level(run['confidence'])} interval; seed {run['seed']}"
-
-
-def every_row(comparison: Comparison) -> Groups:
-    """The methods' rows by their key. The parts of a diagnosis are not among them."""
-    groups: Groups = {}
-    for row in comparison.rows:
-        if row.metric not in PARTS:
-            groups.setdefault(row.key, []).append(row)
-    return {key: _against_bounds(rows, comparison) for key, rows in groups.items()}
-
-
-def _against_bounds(rows: list[ComparedRow], comparison: Comparison) -> list[ComparedRow]:
-    """Where only bounds and the simulation answer, the narrower is shown as the reference."""
-    kinds = [comparison.methods[row.method]["kind"] for row in rows]
-    if kinds != ["bound", "simulation"] or rows[0].error is None:
-        return rows
-    bounds, simulated = (comparison[row.method].by_key[row.key] for row in rows)
-    sure, noisy = (Answer(row, *interval_of(row), 0.0) for row in (bounds, simulated))
-    if sure.most - sure.least >= noisy.most - noisy.least:
-        return rows
-    return [replace(judged(each, sure), verdict=rows[0].verdict) for each in (sure, noisy)]
-
-
-def rows_shown(comparison: Comparison, metrics: Sequence[str]) -> Groups:
-    """Those of the headline metrics, or of the named `metrics`."""
-    groups = every_row(comparison)
-    firsts = [rows[0] for rows in groups.values()]
-    return {key: groups[key] for key in headline(comparison.model, firsts, metrics)}
 
 
 def row_line(row: ComparedRow, comparison: Comparison) -> list[str]:
@@ -108,9 +81,8 @@ def wide_table(sweep: Sweep, keys: Sequence[RowKey]) -> list[list[str]]:
     several = len({key.station for key in keys}) > 1 or len(sweep.model.station_names) > 1
     headings = [*sweep.varied, "method"]
     for key in keys:
-        headings.append(
-            ".".join(filter(None, [several and key.station, key.job_class, key.metric]))
-        )
+        station = key.station if several else None
+        headings.append(".".join(filter(None, [station, key.job_class, key.metric])))
         if key in with_errors:
             headings.append("error")
 

@@ -8,6 +8,7 @@ from typing import Any
 from analytic.auto.atlas_ranks import with_arguments
 from analytic.load.approximation import STABILITY_UNKNOWN
 from scenarios.model.scenario import SYSTEM, Scenario
+from scenarios.notes import Detail
 from scenarios.results.table import Row, RowKey
 from sim.simulate import SIMULATION
 from validation.compare.headline import headline
@@ -82,7 +83,9 @@ def _gap_notes(found: Sequence[tuple[Point, PointResult]]) -> Iterator[str]:
     for (method, status), cases in gaps.items():
         (point, reason), whose = cases[0], f" ({method})" if method else ""
         count = f"{len(cases):,} of {len(found):,} points"
-        yield f"{status.capitalize()} at {count}{whose}. At {label(point)}: {reason}"
+        note = f"{status.capitalize()} at {count}{whose}. At {label(point)}: {reason}"
+        only_simulated = method == AUTO and len(cases) == sum(bool(each.run) for _, each in found)
+        yield Detail(note) if only_simulated else note
 
 
 def _second_runs(found: Sequence[tuple[Point, PointResult]]) -> list[tuple[Point, dict[str, Any]]]:

@@ -9,6 +9,7 @@ from scenarios.results.layout import Grid, Hint, Part, View, grouped, layout
 from scenarios.results.selection import EVERY_METRIC
 from scenarios.results.table import Estimate, RowKey
 from sim.simulate import SIMULATION
+from validation.compare.groups import rows_shown
 from validation.compare.result import Comparison, Diagnosis, Finding
 from validation.compare.saved_measures import JMT
 from validation.compare.verdicts import ComparedRow
@@ -19,7 +20,6 @@ from validation.report.text import (
     method_lines,
     reasons,
     row_line,
-    rows_shown,
 )
 from validation.tables import common
 from validation.tables.over_time import curves_layout

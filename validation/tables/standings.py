@@ -7,11 +7,12 @@ from typing import NamedTuple
 from scenarios.model.network import Network
 from scenarios.model.scenario import Scenario
 from scenarios.results.formatting import percent
+from validation.compare.groups import every_row, rows_shown
 from validation.compare.headline import has_cycles
 from validation.compare.result import PDF_DRIVEN, Comparison
 from validation.compare.verdicts import ComparedRow, Verdict
 from validation.plots.style import is_own
-from validation.report.text import every_row, listed, rows_shown
+from validation.report.text import listed
 from validation.tables.common import answer_in_words, gaps, key_figures
 
 _ORDER_OF_KINDS = ("exact", "bound", "simulation", "approximate")
@@ -86,9 +87,10 @@ def _worst_row(rows: Sequence[ComparedRow], delays: Collection[str]) -> Compared
     The reference has no error, and so shows its longest queue.
     """
 
-    def badness(row: ComparedRow) -> tuple[bool, bool, float, bool, float]:
+    def badness(row: ComparedRow) -> tuple[float, ...]:
+        differs, is_judged = row.verdict == "differs", row.reference is not None
         is_main, queues = row.metric in _MAIN_METRICS, row.station not in delays
-        return row.verdict == "differs", is_main, round(_size(row), 9), queues, row.value or 0.0
+        return differs, is_judged, is_main, round(_size(row), 9), queues, row.value or 0.0
 
     return max(rows, key=badness)
 

@@ -9,7 +9,7 @@ from scenarios.results.layout import Grid, Hint, Part, View, layout
 from scenarios.results.table import RowKey
 from sim.simulate import SIMULATION
 from validation.plots.style import is_own
-from validation.report.text import listed, seed_and_level, wide_table
+from validation.report.text import counted, listed, seed_and_level, wide_table
 from validation.sweep.grid import key_of
 from validation.sweep.result import Sweep, SweepRow, label
 from validation.tables.common import methods_lacking, title
@@ -34,7 +34,7 @@ def sweep_layout(sweep: Sweep, view: View) -> Iterator[Part]:
     yield from methods_lacking(sweep, sweep.methods, view.metrics)
     yield from sweep.notes
     points, seconds = sweep.run["points"], sweep.run["seconds"]
-    yield f"{points:,} points in {duration(seconds)}{seed_and_level(sweep.run)}."
+    yield f"{counted(points, 'point')} in {duration(seconds)}{seed_and_level(sweep.run)}."
     if len(keys) < len(every):
         yield Hint("For more, pass --verbose, or --metric NAME.")
 
@@ -88,7 +88,8 @@ def _conclusion(sweep: Sweep, key: RowKey, keys: Sequence[RowKey]) -> Iterator[s
         agreed = {key_of(row.point) for row in checks if row.verdict == "agrees"}
         refuted = {key_of(row.point) for row in checks if row.verdict == "differs"}
         agreed -= refuted
-        yield f"The simulation bears this out at {len(agreed):,} of {len(points):,} points."
+        share = f"{len(agreed):,} of {counted(len(points), 'point')}"
+        yield f"The simulation bears this out at {share}."
         noisy = {key_of(row.point) for row in checks if row.verdict == "too noisy to tell"}
         if undecided := noisy - agreed - refuted:
             yield f"It is too noisy to tell at {len(undecided):,}."

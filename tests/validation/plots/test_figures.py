@@ -190,3 +190,9 @@ def test_a_fit_is_drawn_on_given_axes_or_at_a_given_width():
     assert fit.figure("column").get_figwidth() == 3.4
     with pytest.raises(sq.UsageError, match="no cycle"):
         sq.plot_fit(fit, "cycle")
+
+
+@pytest.mark.parametrize("plot", [sq.plot_errors, sq.plot_distribution, sq.plot_sweep, sq.plot_fit])
+def test_a_plot_of_the_wrong_kind_of_result_says_which_it_takes(plot):
+    with pytest.raises(sq.UsageError, match="not of a Result"):
+        plot(sq.solve(TANDEM))
