@@ -73,7 +73,7 @@ def _examples(page: str, slow: bool) -> Iterator[Example]:
         if file := (mark != "slow" and mark) or (heading and heading[1]):
             Path(file).write_text(body, "utf-8")
             if kind == "toml":
-                spectraq.load(file)
+                _captured(partial(spectraq.load, file))
         elif kind == "toml":
             tomllib.loads(body)
         elif kind == "python" and ">>>" not in body:

@@ -52,7 +52,20 @@ def _is_ellipsis(line: str) -> bool:
 
 
 def _most_like(line: str, lines: list[str]) -> int:
-    likeness = [SequenceMatcher(None, line.split(), each.split()).ratio() for each in lines]
+    """By its first word and then its others, as a simulation's numbers may all have changed."""
+
+    def ratio(one: str, other: str) -> float:
+        return SequenceMatcher(None, one.split(), other.split()).ratio()
+
+    words = _NUMBER.sub("", line)
+    likeness = [
+        (
+            line.split()[:1] == each.split()[:1],
+            ratio(words, _NUMBER.sub("", each)),
+            ratio(line, each),
+        )
+        for each in lines
+    ]
     return likeness.index(max(likeness)) if lines else 0
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from scenarios.results.formatting import number, with_interval
 from scenarios.results.layout import Grid, Hint, Part, View, grouped, layout
 from validation.plan.result import Plan, PlanRow
-from validation.report.text import counted, seed_and_level
+from validation.report.text import seed_and_level
 from validation.tables.common import title
 
 NEIGHBOURS_SHOWN = 3
@@ -30,6 +30,7 @@ def plan_layout(plan: Plan, view: View) -> Iterator[Part]:
     yield from plan.notes
     yield from title(plan.model)
     yield Grid(headings, grouped(lines), [0, *range(3, len(headings))], labels=3)
-    yield f"{counted(len(tried), 'value')} {'were' if tried[1:] else 'was'} tried{seed_and_level(plan.run)}."
+    values_were = f"{len(tried):,} values were" if tried[1:] else "One value was"
+    yield f"{values_were} tried{seed_and_level(plan.run)}."
     if len(near) < len(tried):
         yield Hint("To see them all, pass --verbose.")
