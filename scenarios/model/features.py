@@ -66,7 +66,10 @@ class Feature(Enum):
     REGIONS = "regions"
     ZERO_SERVICE = "a service that takes no time"
 
+    __hash__ = object.__hash__  # Enum's own is slow, and every method asks about every feature.
 
+
+_IN_ORDER = tuple(Feature)
 #: First come, first served is no feature.
 DISCIPLINES = {
     "lcfs": Feature.LCFS,
@@ -101,9 +104,8 @@ def unhandled(model: Scenario, handled: Collection[Feature]) -> str | None:
     """For `why_not`: what the model has that is not among the `handled` features."""
     if not isinstance(model, Network):
         return "it needs a network of stations"
-    found = features(model)
-    beyond = [feature.value for feature in Feature if feature in found and feature not in handled]
-    return f"it cannot handle {' or '.join(beyond[:3])}" if beyond else None
+    beyond = sorted(features(model).difference(handled), key=_IN_ORDER.index)[:3]
+    return f"it cannot handle {' or '.join(each.value for each in beyond)}" if beyond else None
 
 
 def distributions(network: Network) -> Iterator[tuple[str, Distribution]]:
@@ -125,11 +127,12 @@ def keyed_distributions(network: Network) -> Iterator[tuple[tuple[str, ...], Dis
 def _times(
     part: Station | ClassAtStation, *path: str
 ) -> Iterator[tuple[tuple[str, ...], Distribution]]:
-    service = part.service[0].time if part.service else None
-    times: dict[tuple[str, ...], object] = {("service", "time"): service}
-    times |= {(key,): value for key, value in part}
-    times |= {("breakdowns", key): value for key, value in getattr(part, "breakdowns", ())}
-    return (((*path, *keys), t) for keys, t in times.items() if isinstance(t, Distribution))
+    if part.service and (time := part.service[0].time):
+        yield (*path, "service", "time"), time
+    for keys, owner in (path, part), ((*path, "breakdowns"), getattr(part, "breakdowns", None)):
+        for key, value in vars(owner).items() if owner else ():
+            if type(value) is Distribution:  # isinstance is slow with pydantic's classes.
+                yield (*keys, key), value
 
 
 def _of_source(network: Network, source: Source) -> dict[Feature, object]:
