@@ -215,8 +215,8 @@ def operative_distribution(station: Station) -> Array | None:
         return np.eye(1, count + 1, count).ravel()
     if station.unlike:
         return saturated(station).distribution
-    means = [time.expectation for delay in DELAYS if (time := rules.time(delay))]
-    if any(map(math.isnan, means)) or not _means_suffice(station):
+    means = (time.expectation for delay in DELAYS if (time := rules.time(delay)))
+    if rules.timed and (any(map(math.isnan, means)) or not _means_suffice(station)):
         return None
     return IdenticalServers(with_exponential_delays(station)).when_saturated
 
