@@ -31,7 +31,8 @@ def solve(
     is_auto = isinstance(method, str) and find(method, ["auto"])
     candidates = list(METHODS.values()) if is_auto else [method_for(method)]
     require_known_options(options, candidates)
-    candidates = [candidate.with_options(options) for candidate in candidates]
+    if options:
+        candidates = [candidate.with_options(options) for candidate in candidates]
     check_steady_state(model, max_time or (AUTO_TIME_BUDGET if is_auto else None))
     if is_auto:
         return solve_by_best(model, candidates, bool(options.get("percentiles")), max_time)

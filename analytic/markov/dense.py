@@ -6,6 +6,7 @@ probabilities accurate in their leading digits, and never negative.
 """
 
 import sys
+from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext, suppress
 from functools import cache
 from typing import Any
@@ -113,8 +114,7 @@ def _inverse(matrix: Array) -> Array:
     """Of a matrix with dominant rows. By halves, as BLAS multiplies far faster than it inverts."""
     size = len(matrix)
     if size <= MAX_INVERTED_WHOLE:
-        # Dominant columns need no pivoting, so the signs hold.
-        return np.linalg.inv(matrix.T).T  # type: ignore[return-value]
+        return _lapack_inverse(matrix.T).T  # Dominant columns need no pivoting, so the signs hold.
     half = size // 2
     first, below = _inverse(matrix[:half, :half]), -matrix[half:, :half]
     crossing, visiting = first.dot(-matrix[:half, half:]), below.dot(first)
@@ -124,6 +124,12 @@ def _inverse(matrix: Array) -> Array:
     inverse[half:, :half] = second.dot(visiting)
     inverse[:half, :half] = first + across.dot(visiting)
     return inverse
+
+
+#: np.linalg.inv without its checks, which add a fifth to its time here. A failure gives NaN.
+_lapack_inverse: Callable[[Array], Array] = getattr(
+    getattr(np.linalg, "_umath_linalg", None), "inv", np.linalg.inv
+)
 
 
 def row_sums(matrix: Array) -> Array:

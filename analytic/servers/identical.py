@@ -1,7 +1,7 @@
 """The chain of failures, halts and repairs among a station's servers, and among identical ones."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any, get_args
 
@@ -47,13 +47,11 @@ class IdenticalServers(ServerChain):
 
     def __init__(self, station: Station) -> None:
         self._servers = count = station.server_count
-        kinds = _steps(station) if station.can_fail else ()
-        steps = np.hstack([np.zeros((5, 0)), *(np.broadcast_arrays(*kind) for kind in kinds)]).T
-        steps, ahead = steps[steps[:, 2] > 0], defaultdict(list)
+        steps, ahead = _table(list(_steps(station)) if station.can_fail else []), defaultdict(list)
         for source, target in zip(*steps.T[:2].astype(int).tolist(), strict=True):
             ahead[source].append(target)
         states = np.array(sorted(reachable([count], ahead.__getitem__)))
-        steps = steps[np.isin(steps[:, 0].astype(int), states)]
+        steps = steps[states.take(states.searchsorted(steps[:, 0]), mode="clip") == steps[:, 0]]
         steps[:, :2] = states.searchsorted(steps[:, :2])
         halts, working = np.divmod(states, count + 1)
         super().__init__(steps, np.where(halts, 0, working), np.array(HALTS)[halts])
@@ -68,6 +66,15 @@ class IdenticalServers(ServerChain):
 
             weights, _ = solve_generator(self.rates(self._servers, dense=False), banded=True)
         return np.bincount(self.operative, weights, self._servers + 1).astype(float)
+
+
+def _table(kinds: Sequence[tuple[Any, ...]]) -> Array:
+    """A row for each step that has a rate."""
+    table = np.zeros((5, len(kinds), max((len(sources) for sources, *_ in kinds), default=0)))
+    for at, kind in enumerate(kinds):
+        for column, values in enumerate(kind):
+            table[column, at, : len(kind[0])] = values
+    return np.asarray(table[:, table[2] > 0].T)
 
 
 def _steps(station: Station) -> Iterator[tuple[ArrayLike, ...]]:

@@ -15,7 +15,7 @@ import numpy as np
 from analytic.markov.dense import Array, Integers
 from analytic.qbd.process import QBD, Blocks, DiagonalBlocks, require_within_limits
 from analytic.station.batches import Remainder, whole_batches
-from analytic.station.exponential.queue import Effect, Queue
+from analytic.station.exponential.queue import Effect, Flow, Queue
 
 
 class Unrolled:
@@ -30,15 +30,7 @@ class Unrolled:
         fastest = float(sum(flow.rate.max() for flow in queue.flows))
         self._vanishing_rate = fastest * queue.servers or 1.0
         for flow in queue.flows:
-            for phase in np.flatnonzero(flow.rate).tolist():
-                if flow.effect in ("service", "head") and not queue.operative[phase]:
-                    continue
-                sizes = flow.sizes if isinstance(flow.sizes, Mapping) else float(flow.sizes[phase])
-                for batch, share in whole_batches(flow.effect, sizes):
-                    for rest, probability in batch.after_one():
-                        rate = flow.rate[phase] * (share * probability)
-                        step = phase, self._enter(flow.effect, rest, phase), rate
-                        self._steps[flow.effect].append(step)
+            self._begin_batches(flow)
         #: What is left of the batch in each vanishing phase. These follow the queue's own phases.
         self.vanishing = [rest for rest, _ in self._index]
         self.phases = self._real + len(self.vanishing)
@@ -52,7 +44,7 @@ class Unrolled:
         diagonal = None
         if not self.vanishing and not self.queue.phases_follow_jobs:
             diagonal = DiagonalBlocks(
-                self._lateral, partial(self.jobs_moved, "arrival"), self._jobs_removed
+                self.queue.regular_lateral, partial(self.jobs_moved, "arrival"), self._jobs_removed
             )
         return QBD(self._blocks, self.phases, self._real, self._bottom, 1, capacity, diagonal)
 
@@ -77,6 +69,21 @@ class Unrolled:
         return np.concatenate(
             [sum(offered, np.zeros(self._real)), self._vanishing_rate * np.array(left)]
         )
+
+    def _begin_batches(self, flow: Flow) -> None:
+        """Add the step that moves the first job of each batch."""
+        needs_a_server = flow.effect in ("service", "head")
+        rates = np.where(self.queue.operative, flow.rate, 0.0) if needs_a_server else flow.rate
+        outcomes: dict[float, list[tuple[Remainder | None, float]]] = {}
+        ratios = np.zeros(self._real) if isinstance(flow.sizes, Mapping) else flow.sizes
+        for phase, (rate, ratio) in enumerate(zip(rates.tolist(), ratios.tolist(), strict=True)):
+            if ratio not in outcomes:
+                sizes = flow.sizes if isinstance(flow.sizes, Mapping) else ratio
+                batches = whole_batches(flow.effect, sizes)
+                outcomes[ratio] = [(r, share * p) for b, share in batches for r, p in b.after_one()]
+            for rest, probability in outcomes[ratio] if rate else ():
+                step = phase, self._enter(flow.effect, rest, phase), rate * probability
+                self._steps[flow.effect].append(step)
 
     def _enter(self, effect: Effect, start: Remainder | None, phase: int) -> int:
         """The number of a vanishing phase, made along with all that follow it if it is new."""
@@ -136,14 +143,12 @@ class Unrolled:
         levels = range(min(queue.servers, queue.capacity or queue.servers) + 1)
         return np.array([queue.speed(jobs) for jobs in levels]) * (1 - queue.feedback)
 
-    @cached_property
-    def _lateral(self) -> Array:
-        return self.queue.lateral(self.queue.servers)
-
     def _blocks(self, level: int) -> Blocks:
         lateral, up, down = np.zeros((3, self.phases, self.phases))
-        varies = self.queue.phases_follow_jobs
-        lateral[: self._real, : self._real] = self.queue.lateral(level) if varies else self._lateral
+        queue, real = self.queue, slice(self._real)
+        lateral[real, real] = (
+            queue.lateral(level) if queue.phases_follow_jobs else queue.regular_lateral
+        )
         for effect in self._matrices:
             (up if effect == "arrival" else down)[:] += self.steps(effect, level)
         if self.vanishing:

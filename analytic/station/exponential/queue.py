@@ -63,9 +63,14 @@ class Queue:
         return len(self.operative)
 
     @cached_property
+    def regular_lateral(self) -> Array:
+        """`lateral` when every server has a job."""
+        return self.lateral(self.servers)
+
+    @cached_property
     def phases_follow_jobs(self) -> bool:
         """Whether `lateral` depends on the jobs present. A rate that does never falls with them."""
-        return not np.array_equal(self.lateral(0), self.lateral(self.servers))
+        return not np.array_equal(self.lateral(0), self.regular_lateral)
 
     def busy(self, jobs: int | Integers) -> Integers:
         return np.minimum(self.operative, jobs)

@@ -59,7 +59,7 @@ class ExponentialTimes(ResponseTimes):
         queue, (listed, others) = self._unrolled.queue, listed_positions(self._state)
         states, rates = expected_size(queue, listed, others, int(looks_behind(queue)))
         speed = queue.speed(queue.servers)
-        outflow = queue.lateral(queue.servers).sum(axis=1) + sum(
+        outflow = queue.regular_lateral.sum(axis=1) + sum(
             flow.rate * speed for flow in queue.flows if flow.effect == "service"
         )
         stay = self._totals.jobs / self._totals.entering

@@ -29,7 +29,7 @@ def expected_size(queue: Queue, listed: int, others: int, behind: int) -> tuple[
     pairs = (listed + others) * (behind + 1)
     if not others and queue.capacity:
         pairs -= behind * (behind + 1) // 2
-    each = 1 + np.count_nonzero(queue.lateral(queue.servers)) / queue.phases
+    each = 1 + np.count_nonzero(queue.regular_lateral) / queue.phases
     spread = 0
     for flow in queue.flows:
         ahead, size = flow.effect in ("service", "head"), largest_size(flow)
@@ -226,4 +226,4 @@ class TaggedChain:
 
 
 def _phases_follow_jobs(queue: Queue) -> bool:
-    return not np.array_equal(queue.lateral(1), queue.lateral(queue.servers))
+    return not np.array_equal(queue.lateral(1), queue.regular_lateral)
