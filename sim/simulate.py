@@ -44,17 +44,20 @@ def simulate(
     *,
     may_be_overloaded: bool = True,
     listeners: Callable[[int], Listener] | None = None,
+    when_compiled: Callable[[], None] = lambda: None,
 ) -> Result:
     """Simulate a model that is not known to be overloaded.
 
     Unless `may_be_overloaded` is False, a queue that keeps growing raises UnstableError.
     `listeners` gives each replication, by its number, a listener to its event log.
+    `when_compiled` is called before the run and its clock start.
     """
     settings, notes = with_usable_engine(model, settings)
     estimands = estimands_of(model).as_asked(model, settings)
     if settings.completions and not any(spec.active for spec in estimands.specs):
         raise UsageError("No jobs flow in this model, so no run has so many completions. Add some.")
     maker = prepared_maker(model, estimands, settings)
+    when_compiled()
     outcome, stopwatch = run_replications(maker, estimands, settings, may_be_overloaded, listeners)
     return result_of(model, estimands, settings, outcome, stopwatch, notes)
 

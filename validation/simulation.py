@@ -1,7 +1,7 @@
 """Simulation in all its forms, with the check that the simulators cannot make for themselves."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
@@ -53,9 +53,13 @@ class Request:
                 )
 
 
-def simulate_steady_state(model: Scenario, settings: Settings) -> Result:
+def simulate_steady_state(
+    model: Scenario, settings: Settings, when_compiled: Callable[[], None] = lambda: None
+) -> Result:
     """Refuse a model that its mean rates show to be overloaded, and simulate any other."""
-    return _with_advice(simulate(model, settings, may_be_overloaded=_may_be_overloaded(model)))
+    doubt = _may_be_overloaded(model)
+    run = simulate(model, settings, may_be_overloaded=doubt, when_compiled=when_compiled)
+    return _with_advice(run)
 
 
 def simulate_as_asked(model: Scenario, settings: Settings, request: Request) -> Result:
