@@ -37,12 +37,16 @@ def solve(
     if is_auto:
         return solve_by_best(model, candidates, bool(options.get("percentiles")), max_time)
     (chosen,) = candidates
-    run_check(max_time, chosen.name, partial(_require_applicable, chosen, model))
+    check_applicable(chosen, model, max_time)
     return run_method(chosen, model, max_time)
 
 
 def check_steady_state(model: Scenario, max_time: float | None) -> None:
     run_check(max_time, "The check for overload", partial(require_steady_state, model))
+
+
+def check_applicable(method: Method, model: Scenario, max_time: float | None) -> None:
+    run_check(max_time, method.name, partial(_require_applicable, method, model))
 
 
 def _require_applicable(method: Method, model: Scenario) -> None:

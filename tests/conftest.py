@@ -6,8 +6,15 @@ import matplotlib
 import pytest
 
 from spectraq.cli import main
+from validation.compare import overlap
 
 matplotlib.use("Agg")
+
+
+@pytest.fixture(autouse=True)
+def solvers_stay_in_this_process(monkeypatch):
+    """Else the comparison that happens to compile the kernel would not see its test's patches."""
+    monkeypatch.setattr(overlap, "available_cores", lambda: 1)
 
 
 @pytest.fixture

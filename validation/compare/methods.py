@@ -1,16 +1,19 @@
 """Which methods a study runs: those that were named, and an exact one to measure them by."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
 from analytic.auto.choose import QUICK_SECONDS, QUICK_TIME_BUDGET, if_quick, quick_exact, why_skip
 from analytic.load.stability import OverloadError
 from analytic.method import Family, Method
+from analytic.plugins import is_built_in
 from analytic.registry import METHODS
 from analytic.runtime import budget
 from analytic.solve import (
     MethodLike,
+    check_applicable,
     check_steady_state,
     every_method,
     method_for,
@@ -58,6 +61,24 @@ def solve_auto(
     return solve(model, AUTO, max_time, **{k: v for k, v in options.items() if k in known})
 
 
+def check_request(
+    model: Scenario,
+    methods: Sequence[MethodLike],
+    options: Mapping[str, Any],
+    max_time: float | None,
+) -> None:
+    """Raise the errors of `solve_each` that can be found without solving."""
+    chosen = _without_auto(methods)
+    require_known_options(options, [*every_method().values(), *chosen])
+    check_steady_state(model, max_time)
+    for method in chosen:
+        if method.name == SIMULATION or any(m.name == method.name and m != method for m in chosen):
+            raise UsageError(f"Two methods are named {method.name}. Rename yours.")
+    for method in filter(is_built_in, chosen):
+        with suppress(budget.OutOfTimeError):
+            check_applicable(method.with_options(options), model, max_time)
+
+
 def solve_each(
     model: Scenario,
     methods: Sequence[MethodLike],
@@ -68,18 +89,13 @@ def solve_each(
 
     If no named method is exact, an exact one that applies is added as the reference.
     """
-    named = [method_for(m) for m in methods if not (isinstance(m, str) and find(m, [AUTO]))]
-    require_known_options(options, [*every_method().values(), *named])
     if not methods:
         results, left_out = try_each(model, options, max_time)
         return results, {name: _in_words(name, why) for name, why in left_out.items()}
 
-    check_steady_state(model, max_time)
-    for method in named:
-        if method.name == SIMULATION or any(m.name == method.name and m != method for m in named):
-            raise UsageError(f"Two methods are named {method.name}. Rename yours.")
-    tasks = {m.name: partial(solve, model, m.with_options(options), max_time) for m in named}
-    if len(named) < len(methods):
+    chosen = _without_auto(methods)
+    tasks = {m.name: partial(solve, model, m.with_options(options), max_time) for m in chosen}
+    if len(chosen) < len(methods):
         tasks[AUTO] = partial(solve_auto, model, options, max_time)
     results, skipped = [], {}
     for name, task in tasks.items():
@@ -115,6 +131,10 @@ def try_each(
         except (ConvergenceError, LimitError, UnstableError, NotApplicableError) as error:
             skipped[method.name] = error.with_traceback(None)  # Its arrays can be freed.
     return solved, skipped
+
+
+def _without_auto(methods: Sequence[MethodLike]) -> list[Method]:
+    return [method_for(m) for m in methods if not (isinstance(m, str) and find(m, [AUTO]))]
 
 
 def _in_words(method: str, why: str | SpectraqError) -> str:

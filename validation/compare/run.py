@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from analytic.auto.choose import QUICK_TIME_BUDGET
@@ -11,6 +12,7 @@ from analytic.registry import METHODS
 from analytic.solve import MethodLike
 from scenarios.errors import UsageError
 from scenarios.model.scenario import Scenario
+from scenarios.names import find
 from scenarios.notes import Detail
 from scenarios.results.selection import selector_of
 from scenarios.results.table import Result, RowKey
@@ -19,7 +21,8 @@ from validation.compare.answers import compared_rows, disputes
 from validation.compare.confirmation import check_of, left_undecided, tested_method, with_second_run
 from validation.compare.distance import distances
 from validation.compare.headline import headline, is_fixed
-from validation.compare.methods import solve_each
+from validation.compare.methods import AUTO, check_request, solve_each
+from validation.compare.overlap import solve_and_simulate
 from validation.compare.result import Comparison
 from validation.compare.verdicts import APPROXIMATE_TOLERANCE, ComparedRow, Verdict, worst
 from validation.derived import with_derived
@@ -42,13 +45,27 @@ class Choices:
 
 
 def compare(model: Scenario, settings: Settings, choices: Choices) -> Comparison:
-    solved, skipped = solve_each(model, choices.methods, choices.options, settings.max_time)
-    max_time = settings.max_time or (None if choices.methods else QUICK_TIME_BUDGET)
-    solved = [with_derived(result, choices.metrics, max_time) for result in solved]
-    simulation = with_derived(simulate_steady_state(model, settings), choices.metrics)
+    check_request(model, choices.methods, choices.options, settings.max_time)
+    solve = partial(_solve, model, choices, settings.max_time)
+    simulate = partial(simulate_steady_state, model)
+    # A user's own method stays in this process, as it may print or keep what it finds.
+    built_in = all(isinstance(m, str) and find(m, [AUTO, *METHODS]) for m in choices.methods)
+    (solved, skipped), simulation = solve_and_simulate(
+        solve, simulate, settings, may_overlap=built_in
+    )
+    solved = [replace(result, model=model) for result in solved]  # They may hold a copy.
+    simulation = with_derived(simulation, choices.metrics)
     simulation = confirmed(solved, simulation, settings)
     comparison = judge(solved, simulation, skipped, choices.max_error, choices.metrics)
     return replace(comparison, run={**comparison.run, "options": dict(choices.options)})
+
+
+def _solve(
+    model: Scenario, choices: Choices, max_time: float | None
+) -> tuple[list[Result], dict[str, str]]:
+    solved, skipped = solve_each(model, choices.methods, choices.options, max_time)
+    max_time = max_time or (None if choices.methods else QUICK_TIME_BUDGET)
+    return [with_derived(result, choices.metrics, max_time) for result in solved], skipped
 
 
 def confirmed(solved: Sequence[Result], simulation: Result, settings: Settings) -> Result:
