@@ -2,28 +2,43 @@
 
 import numpy as np
 
+from sim.compiled.intrinsics import bits_of, float_of, select
 from sim.compiled.jit import hot
-from sim.compiled.records import NONE, Record, World
+from sim.compiled.records import NONE, SEMIFINALISTS, Record, World
 
 
 @hot
 def set_clock(world: World, clock: int, due: float) -> None:
     """Replay the matches on this clock's way up the tournament. A tie goes to the lower clock."""
-    tree, node = world.tree, world.run[0].leaves + clock
+    tree, node, time = world.tree, world.run[0].leaves + clock, bits_of(due)
     tree[node].due = due
-    while node > 1:
+    while node >= 2 * SEMIFINALISTS:
         rival = tree[node ^ 1]
-        loses = (rival.due < due) | ((rival.due == due) & (rival.clock < clock))
-        clock = rival.clock if loses else clock
-        due = min(due, rival.due)
+        loses = bits_of(rival.due) - (node & 1) < time
+        clock, time = select(loses, rival.clock, clock), select(loses, bits_of(rival.due), time)
         node >>= 1
-        tree[node].due = due
-        tree[node].clock = clock
+        tree[node].due, tree[node].clock = float_of(time), clock
+
+
+@hot
+def next_clock(world: World) -> tuple[float, int]:
+    """Play the last two rounds, once for each event. Returns when the winner is due, and which."""
+    tree = world.tree
+    left = _match(bits_of(tree[4].due), tree[4].clock, bits_of(tree[5].due), tree[5].clock)
+    right = _match(bits_of(tree[6].due), tree[6].clock, bits_of(tree[7].due), tree[7].clock)
+    time, clock = _match(left[0], left[1], right[0], right[1])
+    return float_of(time), clock
+
+
+@hot
+def _match(time: int, clock: int, rival_time: int, rival: int) -> tuple[int, int]:
+    loses = rival_time < time
+    return select(loses, rival_time, time), select(loses, rival, clock)
 
 
 @hot
 def coarse_bin(value: float, shift: int, offset: int) -> int:
-    return (np.float64(value).view(np.int64) >> shift) - offset  # type: ignore[return-value]
+    return (bits_of(value) >> shift) - offset  # type: ignore[no-any-return]
 
 
 @hot

@@ -115,7 +115,7 @@ class Layout(ABC):
     def _shared_arrays(self, run_type: np.dtype[np.void], **run: Any) -> dict[str, Any]:
         """All the tables, and the shared arrays but `jobs`. `run` has the kernel's own fields."""
         stations = len(self._constant["stations"])
-        leaves = 1 << max(len(self._constant["clocks"]) - 1, 1).bit_length()
+        leaves = 1 << (max(len(self._constant["clocks"]), records.SEMIFINALISTS) - 1).bit_length()
         tree = np.zeros(2 * leaves, records.NODE)
         tree["due"], tree["clock"][leaves:] = math.inf, np.arange(leaves)
         histograms = self.histograms()

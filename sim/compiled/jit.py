@@ -4,7 +4,7 @@ import gc
 import hashlib
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, wraps
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -16,12 +16,11 @@ from sim.compiled.failure import explaining_failure
 with explaining_failure():
     import numba
     from numba.core import event
-    from numba.extending import intrinsic
+    from numba.extending import intrinsic, overload_method
 
-    from sim.compiled import generators, pointers  # noqa: F401
+    from sim.compiled import intrinsics, pointers  # noqa: F401
     from sim.compiled.pipeline import Pipeline
 
-    generators.lend_generators()
     if numba.config.DISABLE_JIT:
         raise UsageError(
             "NUMBA_DISABLE_JIT is set, so the compiled engine cannot run. "
@@ -47,8 +46,8 @@ def hot(function: Function) -> Function:
 
 
 def cold(function: Function) -> Function:
-    """For any other function that only the kernel calls."""
-    return numba.njit(**_INNER)(function)  # type: ignore[no-any-return]
+    """For any other function that only the kernel calls. It is never copied."""
+    return numba.njit(forceinline=False, **_INNER)(function)  # type: ignore[no-any-return]
 
 
 def entry(function: Function) -> Function:
@@ -61,6 +60,17 @@ def entry(function: Function) -> Function:
     compiled = numba.njit(**_OPTIONS)(function)
     disk_cache.keep_on_disk(compiled, _digest())
     return compiled  # type: ignore[no-any-return]
+
+
+def compile_methods(cls: Function) -> Function:
+    """For a class whose `state` is an array of 64-bit integers: kernels can call its methods."""
+    kind = pointers.pass_by_address(cls)
+    options = {**_INNER, "forceinline": True}
+    for name, method in vars(cls).items():
+        if not name.startswith("_"):
+            choose = wraps(method)(lambda *_, method=method: method)
+            overload_method(kind, name, jit_options=options)(choose)
+    return cls
 
 
 def by_kernel(functions: Mapping[type, Any]) -> Any:

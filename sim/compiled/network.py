@@ -14,7 +14,7 @@ from sim.compiled.fcfs.layout import FcfsLayout
 from sim.compiled.fcfs.snapshots import Snapshots
 from sim.compiled.general.layout import GeneralLayout
 from sim.compiled.jit import prepare
-from sim.compiled.records import Family, Rngs, Rule, Stop, as_matrix
+from sim.compiled.records import Family, Rng, Rngs, Rule, Stop, as_matrix
 from sim.inputs.tallies import Moment
 from sim.output.bins import Bins
 from sim.replication import Array, Goal, Histograms, Reading, Start, Sum
@@ -29,7 +29,7 @@ class CompiledNetwork:
         self.layout = (FcfsLayout if FcfsLayout.handles(network) else GeneralLayout)(network, bins)
 
     def prepare(self, announce: Callable[[], None]) -> None:
-        arrays, rngs = self.layout.arrays(logging=False), (np.random.default_rng(0),) * 3
+        arrays, rngs = self.layout.arrays(logging=False), (Rng(0),) * 3
         prepare(self.layout.run_events, (arrays, rngs, 0.0, 0, 0), announce)
         prepare(self.layout.observe, (arrays, arrays.sums), lambda: None)
 
@@ -47,7 +47,9 @@ class NetworkReplication:
         if start.steady:
             times = self._arrays.distributions
             traces = times["family"] == Family.REPLAY
-            times["cursor"][traces] = self._rngs[0].integers(times["size"][traces])
+            times["cursor"][traces] = np.random.default_rng(start.seed).integers(
+                times["size"][traces]
+            )
         for target, jobs in layout.initial:
             run = self._arrays.run[0]
             run["target"], run["size"], run["rule"] = target, jobs, Rule.JOIN
@@ -109,5 +111,5 @@ class NetworkReplication:
 
 
 def _generators(start: Start) -> Rngs:
-    arrivals, services, changes = (np.random.Generator(np.random.SFC64(s)) for s in start.seeds())
+    arrivals, services, changes = map(Rng, start.seeds())
     return arrivals, services, changes

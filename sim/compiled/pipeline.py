@@ -8,6 +8,7 @@ from contextlib import suppress
 from graphlib import TopologicalSorter
 from typing import Any
 
+from llvmlite import binding as llvm
 from numba.core import codegen, compiler
 
 #: Numba's passes for what no kernel has: `with`, closures, array expressions and unrolled tuples.
@@ -44,6 +45,10 @@ class _Part(_Library):
     """The code of a function that only a kernel calls. It stays as Numba wrote it."""
 
     def finalize(self) -> None:
+        for function in self.get_defined_functions():
+            if not any(b"alwaysinline" in group for group in function.attributes):
+                function.add_function_attribute("noinline")
+                function.add_function_attribute("cold")
         self._finalized = True
 
     def get_pointer_to_function(self, name: str) -> int:
@@ -76,7 +81,9 @@ class _Whole(_Library):
             if function.linkage.name == "linkonce_odr":
                 function.linkage = "internal"
         with suppress(AttributeError, TypeError):  # Numba's own way, below, only takes longer.
-            passes, builder = self._codegen._module_pass_manager(opt=2, loop_vectorize=False)
-            passes.run(self._final_module, builder)
+            options = llvm.create_pipeline_tuning_options(speed_level=2)
+            options.loop_vectorization, options.loop_unrolling = True, False
+            builder = llvm.create_pass_builder(self._codegen._tm, options)
+            builder.getModulePassManager().run(self._final_module, builder)
             return
         super()._optimize_final_module()

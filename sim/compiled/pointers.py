@@ -15,7 +15,15 @@ from numba import types
 from numba.core import cgutils
 from numba.core.imputils import lower_builtin, lower_getattr_generic
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
-from numba.extending import intrinsic, models, register_model, type_callable
+from numba.extending import (
+    NativeValue,
+    intrinsic,
+    lower_getattr,
+    models,
+    register_model,
+    type_callable,
+    unbox,
+)
 
 _BYTES = ir.IntType(8).as_pointer()
 
@@ -41,6 +49,11 @@ class Reference(types.Type):  # type: ignore[misc]
         super().__init__(f"Reference{_digest(arrays)}")
 
 
+class Holder(types.Type):  # type: ignore[misc]
+    """The address of the data of an object's `state`, which is an array of 64-bit integers."""
+
+
+register_model(Holder)(models.OpaqueModel)
 register_model(Flat)(models.OpaqueModel)
 register_model(Reference)(models.OpaqueModel)
 
@@ -114,3 +127,32 @@ def _assign(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     else:
         builder.store(context.cast(builder, arguments[2], signature.args[2], dtype), address)
     return context.get_dummy_value()
+
+
+def pass_by_address(cls: Any) -> Any:
+    """Have Python hand this class's instances to a kernel as a Holder."""
+    cls._numba_type_ = Holder(cls.__name__)
+    return Holder
+
+
+@infer_getattr
+class _State(AttributeTemplate):  # type: ignore[misc]
+    key = Holder
+
+    def resolve_state(self, holder: Holder) -> Flat:
+        return Flat(types.int64)
+
+
+@lower_getattr(Holder, "state")  # type: ignore[untyped-decorator]
+def _state(context: Any, builder: Any, kind: Holder, value: Any) -> Any:
+    return value
+
+
+@unbox(Holder)  # type: ignore[untyped-decorator]
+def _unbox(kind: Holder, holder: Any, unboxing: Any) -> Any:
+    """No reference is kept, since the caller holds one until the kernel returns."""
+    words, state = types.int64[::1], unboxing.pyapi.object_getattr_string(holder, "state")
+    array = unboxing.unbox(words, state)
+    unboxing.pyapi.decref(state)
+    data = unboxing.context.make_array(words)(unboxing.context, unboxing.builder, array.value).data
+    return NativeValue(unboxing.builder.bitcast(data, _BYTES), is_error=array.is_error)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from sim.compiled.generators import Rng as Rng
 from sim.output.bins import Bins
 from sim.replication import Sum
 
@@ -15,7 +16,6 @@ from sim.replication import Sum
 Record = Any
 #: A kernel's arrays, by reference: those of `SHARED_ARRAYS`, and its own.
 World = Any
-Rng = np.random.Generator
 #: A generator for each purpose: see `Start.seeds`.
 Rngs = tuple[Rng, Rng, Rng]
 NONE = -1
@@ -161,7 +161,7 @@ SERVER = record_type(
 #: Rates and geometric parameters are read at `phase * stride`.
 STREAM = record_type(ints="modulator rate_at rate_stride sizes size size_at size_stride tally")
 SOURCE = record_type(
-    ints="""stream clock timing choice rule route routes routes_at
+    ints="""stream clock timing choice rule route routes
         interarrival row table_at phases phase tally state""",
     floats="mean_gap period cycle_start entered",
     flags="first_at_zero",
@@ -177,14 +177,16 @@ DISTRIBUTION = record_type(
 )
 CLOCK = record_type(ints="kind owner")
 NODE = record_type(ints="clock", floats="due")
+SEMIFINALISTS = 4
 
 # The integer fields of `run`, a table of one record. `size` jobs, or negative customers, are on
 # their way to `target`. `row` is their row in a replayed log.
 RUN_FIELDS = f"""events completions unsettled target size rule row numbered logged
     stations leaves level_bins time_bins {BIN_FIELDS}"""
 
-# `tree` is a tournament over the clocks: node 1 holds the earliest, and the leaves are the second
-# half. `unsettled` lists the stations that the current event has touched. The kernels' records for
+# `tree` is a tournament over the clocks: nodes 4 to 7 hold the semifinalists, and the leaves are
+# the second half.
+# `unsettled` lists the stations that the current event has touched. The kernels' records for
 # `run`, `stations`, `routes` and `jobs` differ, but share the fields that the common code reads.
 SHARED_ARRAYS = """run stations routes jobs pools servers streams sources modulators distributions
     clocks tree unsettled numbers links sums tallies levels responses waits log"""

@@ -99,7 +99,7 @@ class CompiledStrip:
 
     def prepare(self, announce: Callable[[], None]) -> None:
         replication = self(Start(np.random.SeedSequence(0)))
-        prepare(walk_strip, (*replication.state(), np.random.default_rng(0), 0.0, 0), announce)
+        prepare(walk_strip, (*replication.state(), Rng(0), 0.0, 0), announce)
 
     def __call__(self, start: Start) -> "StripReplication":
         return StripReplication(self, start)
@@ -107,7 +107,7 @@ class CompiledStrip:
 
 class StripReplication:
     def __init__(self, maker: CompiledStrip, start: Start) -> None:
-        self._maker, self._rng = maker, np.random.default_rng(start.seed)
+        self._maker, self._rng = maker, Rng(start.seed)
         self._walk, self._sums = maker.walk.copy(), np.zeros(1, SUMS)
         self._histograms, self._tallies = maker.bins.empty(), maker.tallies.empty()
 

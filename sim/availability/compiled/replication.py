@@ -18,6 +18,7 @@ from sim.availability.compiled.kernel import (
 )
 from sim.availability.estimands import AvailabilityInputs, excursion_limit
 from sim.compiled.jit import prepare
+from sim.compiled.records import Rng
 from sim.inputs.tallies import Moment
 from sim.output.bins import Bins
 from sim.replication import Goal, Histograms, Reading, Start, Sum
@@ -67,7 +68,7 @@ class CompiledAvailability:
         self.world.run[["limit", "left"]] = excursion_limit(model), -1.0
 
     def prepare(self, announce: Callable[[], None]) -> None:
-        prepare(run_availability, (self.world, np.random.default_rng(0), 0.0, 0), announce)
+        prepare(run_availability, (self.world, Rng(0), 0.0, 0), announce)
 
     def __call__(self, start: Start) -> "_Replication":
         return _Replication(self, start)
@@ -76,7 +77,7 @@ class CompiledAvailability:
 class _Replication:
     def __init__(self, maker: CompiledAvailability, start: Start) -> None:
         self._maker, self._world = maker, World(*(array.copy() for array in maker.world))
-        self._rng = np.random.default_rng(start.seed)
+        self._rng = Rng(start.seed)
 
     def advance(self, goal: Goal) -> bool:
         return run_availability(self._world, self._rng, float(goal.time), goal.completions)

@@ -8,79 +8,73 @@ These functions do what `admit`, `complete` and `settle` would, with the same ra
 
 import math
 
-from sim.compiled.accounting import count_response, count_served, set_clock
-from sim.compiled.draws import after, duration, pick
-from sim.compiled.fcfs.accounting import account
-from sim.compiled.fcfs.rings import move, slot, transit
+from sim.compiled.accounting import set_clock
+from sim.compiled.draws import duration
+from sim.compiled.fcfs.accounting import account, count_served
+from sim.compiled.fcfs.rings import move, slot
+from sim.compiled.fcfs.routing import random_route
+from sim.compiled.intrinsics import select
 from sim.compiled.jit import hot
-from sim.compiled.records import NONE, Record, Rng, Rule, World
+from sim.compiled.records import NONE, Record, Rng, World
 
 
 @hot
 def has_room(station: Record) -> bool:
     """Whether `join` can take one more job."""
-    return station.fast_path & (station.count < min(station.capacity, station.mask + 1))  # type: ignore[no-any-return]
+    return station.fast_path and station.count < station.room  # type: ignore[no-any-return]
 
 
 @hot
 def join(world: World, index: int, born: float, waited: float, now: float, rng: Rng) -> None:
     station, sums = world.stations[index], world.sums[index]
-    account(world, index, now)
-    at = slot(station, station.count)
-    job = world.jobs[at]
+    present, at = station.count, slot(station, station.count)
+    job, detailed = world.jobs[at], world.run[0].detailed
+    account(world, index, station, now)
+    station.count = present + 1
     job.born, job.waited_before, job.arrived, job.waited = born, waited, now, -now
-    if world.run[0].detailed:
+    if detailed:
         world.details[at].ticket, world.details[at].work = sums.admitted, math.nan
-    station.count += 1
     sums.admitted += 1
-    if station.count <= station.operative:
+    if present < station.operative:
         job.waited = 0.0
-        _keep_busy(world, index, station.count, now, rng)
+        _keep_busy(world, index, station, present + 1, now, rng)
     else:
         sums.delayed += 1
 
 
 @hot
-def serve(world: World, index: int, now: float, rng: Rng) -> None:
+def serve(world: World, index: int, now: float, rng: Rng) -> tuple[int, float, float]:
+    """Returns where the job goes, when it was born and how long it has waited in all."""
     station, run = world.stations[index], world.run[0]
-    account(world, index, now)
-    route = world.routes[
-        station.route + pick(world.numbers, station.routes_at, station.routes, rng)
-    ]
-    route.taken += 1
-    at = slot(station, 0 if station.servers == 1 else int(rng.random() * station.serving))
-    job = world.jobs[at]
-    born, waited, response = job.born, job.waited_before + job.waited, now - job.arrived
-    run.completions += 1
-    count_served(world, index, station.time_offset, response, job.waited)
-
+    route = world.routes[random_route(world, station, rng)]
+    target, left, busy = route.station, station.count - 1, station.in_service
+    at = first = slot(station, 0)
     if station.servers > 1:
-        move(world, slot(station, 0), at)
-    station.count -= 1
-    station.head = (station.head + 1) * (station.count > 0)
-    if station.count >= station.in_service:
-        world.jobs[slot(station, station.in_service - 1)].waited += now
-    _keep_busy(world, index, min(station.count, station.in_service), now, rng)
-
-    if route.station == NONE:
-        world.sums[run.system].served += 1
-        count_response(world, run.system, run.system_time_offset, now - born, waited)
-    elif has_room(world.stations[route.station]):
-        join(world, route.station, born, waited, now, rng)
-    else:
-        job = world.jobs[transit(world, 0)]
-        job.born, job.waited_before = born, waited
-        run.target, run.size, run.rule, run.in_transit = route.station, 1, Rule.JOIN.value, True
+        at = slot(station, int(rng.random() * busy))
+    job = world.jobs[at]
+    born, before, arrived, wait = job.born, job.waited_before, job.arrived, job.waited
+    if station.servers > 1:
+        move(world, first, at)
+    world.jobs[slot(station, busy)].waited += now  # The next in line starts, if there is one.
+    account(world, index, station, now)
+    station.count, station.head = left, select(left > 0, station.head + 1, 0)
+    _keep_busy(world, index, station, min(left, busy), now, rng)
+    route.taken += 1
+    run.completions += 1
+    count_served(world, index, station, now - arrived, wait)
+    return target, born, before + wait
 
 
 @hot
-def _keep_busy(world: World, index: int, servers: int, now: float, rng: Rng) -> None:
-    station = world.stations[index]
+def _keep_busy(
+    world: World, index: int, station: Record, servers: int, now: float, rng: Rng
+) -> None:
     station.in_service = station.serving = servers
-    if station.service_time == NONE or not servers:
+    due = math.inf
+    if station.service_time == NONE:
         station.scheduled_rate = rate = servers * station.service_rate
-        due = after(now, rate, rng)
-    else:
+        due = now + rng.standard_exponential() / rate
+    elif servers:
         length = duration(world, station.service_time, rng)
         world.details[slot(station, 0)].work = due = now + length
     set_clock(world, index, due)

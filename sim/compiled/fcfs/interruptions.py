@@ -3,7 +3,7 @@
 import math
 
 from sim.compiled.breakdowns import Change
-from sim.compiled.fcfs.accounting import touch
+from sim.compiled.fcfs.accounting import account_servers, touch
 from sim.compiled.fcfs.rings import slot
 from sim.compiled.fcfs.service import discard, preempt
 from sim.compiled.jit import cold, hot
@@ -15,6 +15,7 @@ from sim.replication import EventKind
 def interrupt_jobs(world: World, pool: Record, now: float, rng: Rng) -> None:
     """Call this just before a pool's next change."""
     station = touch(world, pool.station, now)
+    account_servers(world, pool.station, now)
     if pool.next_change == Change.FAILURE:
         _interrupt(world, pool, _job_on(world, pool, pool.next_server, rng), now)
     elif pool.next_change == Change.GLOBAL_FAILURE:

@@ -12,12 +12,24 @@ from scenarios.model.station import Station
 from scenarios.model.visits import Arrivals, Visit, VisitRoute
 from sim.compiled.build import Layout
 from sim.compiled.fcfs import kernel
-from sim.compiled.fcfs.records import JOB, JOB_DETAIL, ROUTE, RUN, STATION, FcfsArrays
+from sim.compiled.fcfs.records import (
+    JOB,
+    JOB_DETAIL,
+    MAX_STAYS,
+    ROUTE,
+    RUN,
+    STATION,
+    STAY,
+    FcfsArrays,
+)
+from sim.compiled.fcfs.routing import alias_table
 from sim.compiled.records import NONE, Clock, Rule
 from sim.compiled.tables import member
 from sim.replication import LOG_RECORD, MAX_JOBS, NO_LIMIT, too_many_jobs
 
 MIN_RING = 64
+#: Without a gap, the fronts of all the rings would compete for a few sets of the processor's cache.
+RING_GAP = 2
 
 HANDLED = {
     Feature.BREAKDOWNS,
@@ -58,14 +70,18 @@ class FcfsLayout(Layout):
         shared = self._shared_arrays(
             RUN,
             system=system,
-            system_time_offset=self._bins.time_offsets[system],
+            **self._time_scale(system),
             next_snapshot=math.inf,
             logging=logging,
             detailed=logging or timed.any(),
         )
         shared["stations"]["fast_path"] &= not (logging or self._logs)
         shared["snapshots"] = np.zeros(0, np.int64)
-        own = {"jobs": np.zeros(0, JOB), "details": np.zeros(0, JOB_DETAIL)}
+        own = {
+            "jobs": np.zeros(0, JOB),
+            "details": np.zeros(0, JOB_DETAIL),
+            "stays": np.zeros(MAX_STAYS, STAY),
+        }
         return FcfsArrays(**shared, **own)
 
     def with_room(self, arrays: Any) -> Any:
@@ -78,8 +94,8 @@ class FcfsLayout(Layout):
             raise too_many_jobs(list(self._network.stations)[target], MAX_JOBS)
         needed[target] = max(needed[target], arriving)
         sizes = 1 << np.ceil(np.log2(needed)).astype(np.int64)
-        bases = sizes.cumsum() - sizes
-        run["slots"] = total = int(sizes.sum() + sizes.max() + 1)
+        bases = (sizes + RING_GAP).cumsum() - sizes
+        run["slots"] = total = int(bases[-1] + sizes[-1] + sizes.max() + 1)
         jobs = np.zeros(total, JOB)
         details = np.zeros(total, JOB_DETAIL)  # Pages that are never written cost nothing.
 
@@ -93,6 +109,7 @@ class FcfsLayout(Layout):
         if run["detailed"]:
             details[new] = arrays.details[old]
         stations["base"], stations["head"], stations["mask"] = bases, 0, sizes - 1
+        stations["room"] = np.minimum(sizes, stations["capacity"])
 
         log = np.zeros(4 * int(sizes.max()) + 2**16 if run["logging"] else 0, LOG_RECORD)
         return arrays._replace(jobs=jobs, details=details, log=log)
@@ -130,7 +147,8 @@ class FcfsLayout(Layout):
             operative=station.server_count,
             capacity=station.capacity or NO_LIMIT,
             mask=-1,
-            time_offset=self._bins.time_offsets[index],
+            **self._time_scale(index),
+            levels_at=index * (len(self._bins.level_edges) - 1),
             feeders_at=self._tables.link(feeders),
             feeders=len(feeders),
             patience_clock=NONE,
@@ -147,17 +165,31 @@ class FcfsLayout(Layout):
         )
         return self._tables.records["stations"][-1]
 
+    def _time_scale(self, row: int) -> dict[str, Any]:
+        """A time in the row's first bin, one in its last, and where they lie among all the bins."""
+        edges = self._bins.time_edges(row)
+        return {
+            "shortest": np.nextafter(edges[1], 0),
+            "longest": edges[-2],
+            "time_offset": self._bins.time_offsets[row] - row * (len(edges) - 1),
+        }
+
     def _source_routes(self, arrivals: Arrivals, tallies: Sequence[int]) -> dict[str, int]:
-        return self._routes([VisitRoute(p, key) for key, p in arrivals.routes.items()], tallies)
+        routes = [
+            VisitRoute(1.0 if arrivals.dispatch else p, to) for to, p in arrivals.routes.items()
+        ]
+        return self._routes(routes, tallies)
 
     def _routes(self, routes: Sequence[VisitRoute], tallies: Iterable[int]) -> dict[str, int]:
         first = len(self._tables.records["routes"])
-        for route, tally in zip(routes, tallies, strict=True):
+        cells = alias_table([route.probability for route in routes])
+        for route, tally, share, alias in zip(routes, tallies, *cells, strict=True):
             station = self._rows[route.target] if route.target else NONE
             rule = member(Rule, route.kills or "join")
-            self._tables.add("routes", station=station, rule=rule, tally=tally)
-        totals = self._tables.store(np.cumsum([route.probability for route in routes]))
-        return {"route": first, "routes": len(routes), "routes_at": totals}
+            self._tables.add(
+                "routes", station=station, rule=rule, tally=tally, share=share, alias=first + alias
+            )
+        return {"route": first, "routes": len(routes)}
 
 
 def _fits_fast_path(station: Station, visit: Visit) -> bool:

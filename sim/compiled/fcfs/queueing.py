@@ -2,11 +2,12 @@
 
 import math
 
-from sim.compiled.accounting import count_response, count_served, set_clock
+from sim.compiled.accounting import set_clock
 from sim.compiled.breakdowns import follow_busy_servers
-from sim.compiled.draws import after, duration_for, pick, service_batch_size, set_service_rate
-from sim.compiled.fcfs.accounting import log, touch
+from sim.compiled.draws import after, duration_for, service_batch_size, set_service_rate
+from sim.compiled.fcfs.accounting import count_departure, count_served, log, touch
 from sim.compiled.fcfs.rings import move, newest, slot, transit
+from sim.compiled.fcfs.routing import random_route
 from sim.compiled.fcfs.service import discard, preempt, serve_first, start_service, withdraw
 from sim.compiled.jit import cold, hot
 from sim.compiled.records import NONE, Record, Rng, Rule, World
@@ -66,7 +67,7 @@ def complete(world: World, index: int, now: float, rng: Rng) -> None:
     station.scheduled_rate = -1.0
     present = station.count
     size = min(service_batch_size(world, station, rng), present - station.in_service + 1)
-    choice = pick(world.numbers, station.routes_at, station.routes, rng)
+    choice = random_route(world, station, rng) - station.route
     route = world.routes[station.route + choice]
     route.taken += 1
     leaves = (route.station == NONE) | (route.rule != Rule.JOIN)
@@ -79,18 +80,15 @@ def complete(world: World, index: int, now: float, rng: Rng) -> None:
         at = slot(station, position)
         job = world.jobs[at]
         response, wait = now - job.arrived, job.waited + now if nth else job.waited
-        count_served(world, index, station.time_offset, response, wait)
+        count_served(world, index, station, response, wait)
         job.waited_before += wait
         if run.logging:
             log(world, index, EventKind.SERVICE, at, size, nth, present).route = choice
         if leaves:
-            count_response(
-                world, run.system, run.system_time_offset, now - job.born, job.waited_before
-            )
+            count_departure(world, now - job.born, job.waited_before)
         else:
             move(world, at, transit(world, nth))
         withdraw(world, station, position)
-    world.sums[run.system].served += size * leaves
     run.completions += size
     if route.station != NONE:
         run.target, run.size, run.rule, run.in_transit = route.station, size, route.rule, True
@@ -184,7 +182,7 @@ def settle(world: World, index: int, now: float, rng: Rng) -> None:
             due = max(world.details[slot(station, _soonest(world, station))].work, now)
     elif rate != station.scheduled_rate:
         station.scheduled_rate = rate
-        due = after(now, rate, rng)
+        due = now + rng.standard_exponential() / rate
     else:
         return
     set_clock(world, index, due)

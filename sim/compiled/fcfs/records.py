@@ -8,26 +8,31 @@ from sim.compiled.records import RUN_FIELDS, SHARED_ARRAYS, record_type
 # are being served: the same ones, unless it is blocked. `service_rate` is that of one server.
 # A field that ends in `_time` is an index into `distributions`, or NONE.
 STATION = record_type(
-    ints="""count in_service serving operative head base mask capacity time_offset
-        stream streams route routes routes_at blockers feeders_at feeders
-        service_time patience_time patience_clock pool servers""",
-    floats="since service_rate scheduled_rate patience_rate next_abandonment nominal_rate",
+    ints="""stream streams blockers feeders_at feeders patience_time patience_clock pool
+        count in_service serving operative head base mask room capacity levels_at time_offset
+        route routes service_time servers""",
+    floats="""since service_rate scheduled_rate shortest longest
+        operative_since patience_rate next_abandonment nominal_rate""",
     flags="""unsettled modulated fast_path special ordered blocks blocks_itself was_full
         heterogeneous only_when_busy""",
 )
-ROUTE = record_type(ints="station rule tally taken")
+ROUTE = record_type(ints="station rule tally taken share alias")
 
 # While a job waits, `waited` has the time at which it began subtracted, and `patience` is its
 # deadline. While it is served, `work` is the time at which it will be done.
 JOB = record_type(floats="born arrived waited waited_before")
 JOB_DETAIL = record_type(ints="number server row", floats="ticket work length patience")
 
+#: A job's time at a station or in the system, until it is counted. `offset` is that of its bins.
+STAY = record_type(ints="response_bin wait_bin", floats="waited")
+MAX_STAYS = 128
+
 # `system` is a row of `sums`. Jobs that are on their way are new, unless they are `in_transit`.
 RUN = record_type(
-    ints=f"{RUN_FIELDS} system system_time_offset slots snapshots snapshot_width",
-    floats="now next_snapshot spacing",
+    ints=f"{RUN_FIELDS} system time_offset slots stays snapshots snapshot_width",
+    floats="shortest longest now next_snapshot spacing",
     flags="started in_transit logging detailed",
 )
 
 #: `jobs` and `details` hold all the rings, then the batch in transit, and then a spare slot.
-FcfsArrays = namedtuple("FcfsArrays", f"{SHARED_ARRAYS} details snapshots")  # type: ignore[misc]
+FcfsArrays = namedtuple("FcfsArrays", f"{SHARED_ARRAYS} details stays snapshots")  # type: ignore[misc]

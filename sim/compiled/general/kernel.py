@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from sim.compiled.accounting import next_clock
 from sim.compiled.arrivals import change_phase, fires
 from sim.compiled.breakdowns import change_servers
 from sim.compiled.draws import batch_size
@@ -37,7 +38,7 @@ def run_events(arrays: Any, rngs: Rngs, until: float, completions: int, budget: 
     """
     world = by_reference(arrays)
     arrivals, services, changes = rngs
-    run, tree = world.run[0], world.tree
+    run = world.run[0]
     now, last_event = run.now, run.events + budget
     if not run.started:
         start_clocks(world, len(arrays.pools), len(arrays.modulators), len(arrays.sources), rngs)
@@ -48,15 +49,16 @@ def run_events(arrays: Any, rngs: Rngs, until: float, completions: int, budget: 
     while True:
         if unfinished and not _follow_through(world, len(arrays.log), now, services):
             return Stop.NEEDS_ROOM.value
-        if tree[1].due > until or run.completions >= completions:
+        due, index = next_clock(world)
+        if due > until or run.completions >= completions:
             run.now = now if run.completions >= completions else until
             return Stop.GOAL.value
         if run.events >= last_event:
             return Stop.PAUSE.value
 
         run.events += 1
-        run.now = now = tree[1].due
-        index, slot, unfinished = tree[1].clock, NONE, False
+        run.now = now = due
+        slot, unfinished = NONE, False
         if index < run.stations:
             done = finisher(world, index)
             if world.visits[world.jobs[done].visit].fast_path:

@@ -142,7 +142,7 @@ class CompiledTerminals:
 
 class _Replication:
     def __init__(self, maker: CompiledTerminals, start: Start) -> None:
-        self._bins, self._rng = maker.bins, np.random.default_rng(start.seed)
+        self._bins, self._rng = maker.bins, Rng(start.seed)
         self._state, self._sums = maker.state.copy(), np.zeros(len(TerminalsRow), SUMS)
         self._arrivals = np.zeros(self._state["count"][0])
         self._histograms, self._tallies = maker.bins.empty(), maker.tallies.empty()

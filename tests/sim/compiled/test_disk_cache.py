@@ -85,8 +85,8 @@ def test_numba_switched_off_names_the_other_engine(monkeypatch):
 
 
 def test_an_internal_that_has_gone_names_the_other_engine(monkeypatch):
-    monkeypatch.delattr(numba.core.pythonapi, "_unboxers")
-    with pytest.raises(SpectraqError, match="_unboxers.*--engine simpy"):
+    monkeypatch.delattr(numba.extending, "overload_method")
+    with pytest.raises(SpectraqError, match="overload_method.*--engine simpy"):
         runpy.run_path(jit.__file__)
 
 
