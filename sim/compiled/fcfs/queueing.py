@@ -172,6 +172,8 @@ def settle(world: World, index: int, now: float, rng: Rng) -> None:
         busy = min(station.count, station.operative)
         while station.in_service > busy:
             preempt(world, station, newest(world, station, station.in_service), now)
+        if station.in_service < busy:  # As on the fast path, even if the rate stays at 0.
+            station.scheduled_rate = -1.0
         station.in_service = busy
         serve_first(world, station, busy, now)
         rate = busy * station.service_rate
