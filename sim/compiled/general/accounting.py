@@ -7,7 +7,7 @@ A visit keeps its commonest sums in its own record, and a reading moves them to 
 """
 
 from sim.compiled.accounting import level_bin, new_record, unsettle
-from sim.compiled.jit import cold, hot
+from sim.compiled.general.jit import cold, hot
 from sim.compiled.records import NONE, Record, World
 from sim.replication import EventKind
 

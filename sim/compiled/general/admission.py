@@ -5,13 +5,13 @@ from sim.compiled.general import heaps
 from sim.compiled.general.accounting import add_wait, census_of, count_jobs, log, touch
 from sim.compiled.general.disciplines import join_line
 from sim.compiled.general.forks import split_or_join
+from sim.compiled.general.jit import cold, hot
 from sim.compiled.general.origins import create, discard, move_on
 from sim.compiled.general.pool import append, first, is_empty, last, unlink
 from sim.compiled.general.records import ACCEPTED, REFUSED, TRANSIT, Balking, Kind
 from sim.compiled.general.regions import enter_regions, leave_regions, wait_outside
 from sim.compiled.general.routing import choose, send
 from sim.compiled.general.service import begin_stay, follow_heap, run_patience
-from sim.compiled.jit import cold, hot
 from sim.compiled.records import NONE, Record, Rng, World
 from sim.replication import EventKind
 

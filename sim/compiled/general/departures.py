@@ -6,12 +6,12 @@ from sim.compiled.general import heaps
 from sim.compiled.general.accounting import count_jobs, count_wait, log, touch
 from sim.compiled.general.admission import decide_balking
 from sim.compiled.general.disciplines import next_job
+from sim.compiled.general.jit import cold, hot
 from sim.compiled.general.origins import begin_cycle, leave_served
 from sim.compiled.general.pool import append, first, is_empty, unlink
 from sim.compiled.general.records import TRANSIT, Balking
 from sim.compiled.general.routing import choose
 from sim.compiled.general.service import stop, withdraw
-from sim.compiled.jit import cold, hot
 from sim.compiled.records import NONE, Record, Rng, Rule, World
 from sim.replication import EventKind
 

@@ -5,8 +5,8 @@ line has the head of its visit's list in front, which has an infinite key and th
 """
 
 from sim.compiled.general import heaps
+from sim.compiled.general.jit import cold, hot
 from sim.compiled.general.records import Order
-from sim.compiled.jit import cold, hot
 from sim.compiled.records import NONE, Record, Rng, World
 
 

@@ -10,13 +10,13 @@ from sim.compiled.general.accounting import account_queue, count_jobs
 from sim.compiled.general.departures import count_departure
 from sim.compiled.general.disciplines import first_in_order, join_line
 from sim.compiled.general.forks import split_or_join
+from sim.compiled.general.jit import hot
 from sim.compiled.general.origins import leave_served
 from sim.compiled.general.pool import unlink
 from sim.compiled.general.records import Kind
 from sim.compiled.general.routing import choose
 from sim.compiled.general.scheduling import run_at, share_out
 from sim.compiled.general.service import begin_service, end_service, join_station, stop_waiting
-from sim.compiled.jit import hot
 from sim.compiled.records import NONE, Record, Rng, World
 
 

@@ -1,11 +1,11 @@
 """Forks and joins: a job waits, and keeps its places, while its tasks go through the network."""
 
 from sim.compiled.general.accounting import census_of
+from sim.compiled.general.jit import hot
 from sim.compiled.general.origins import move_on, release_job
 from sim.compiled.general.pool import allocate, free, new_job
 from sim.compiled.general.records import Kind
 from sim.compiled.general.routing import dispatch, send
-from sim.compiled.jit import hot
 from sim.compiled.records import NONE, Rng, World
 from sim.replication import EventKind
 

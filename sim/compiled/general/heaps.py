@@ -2,7 +2,7 @@
 
 import math
 
-from sim.compiled.jit import cold, hot
+from sim.compiled.general.jit import cold, hot
 from sim.compiled.records import Record, World
 
 LANES = 2

@@ -16,6 +16,7 @@ from sim.compiled.general.accounting import (
 )
 from sim.compiled.general.admission import count_delayed, create_batch, deliver, retry
 from sim.compiled.general.departures import complete, finisher, unblock
+from sim.compiled.general.jit import cold, hot
 from sim.compiled.general.origins import create
 from sim.compiled.general.pool import first, is_empty, unlink
 from sim.compiled.general.records import LET_IN, TRANSIT
@@ -24,7 +25,7 @@ from sim.compiled.general.removals import abandon, interrupt_jobs, kill
 from sim.compiled.general.routing import choose, send
 from sim.compiled.general.scheduling import settle
 from sim.compiled.general.servers import change_shift, end_setup, schedule_roster
-from sim.compiled.jit import cold, entry, hot
+from sim.compiled.jit import entry
 from sim.compiled.pointers import by_reference
 from sim.compiled.records import NONE, Clock, Record, Rng, Rngs, Rule, Stop, World
 from sim.compiled.start import copy_records, reset_shared, start_clocks
@@ -37,50 +38,60 @@ def run_events(arrays: Any, rngs: Rngs, until: float, completions: int, budget: 
     Where the arrays are too small to go on, the caller makes room and calls again.
     """
     world = by_reference(arrays)
-    arrivals, services, changes = rngs
     run = world.run[0]
-    now, last_event = run.now, run.events + budget
+    last_event = run.events + budget
     if not run.started:
         start_clocks(world, len(arrays.pools), len(arrays.modulators), len(arrays.sources), rngs)
         for index in range(len(arrays.rosters)):
             schedule_roster(world, world.rosters[index])
 
-    unfinished = True
-    while True:
-        if unfinished and not _follow_through(world, len(arrays.log), now, services):
-            return Stop.NEEDS_ROOM.value
-        due, index = next_clock(world)
-        if due > until or run.completions >= completions:
-            run.now = now if run.completions >= completions else until
+    while _follow_through(world, len(arrays.log), run.now, rngs[1]):
+        if run.completions >= completions:
             return Stop.GOAL.value
         if run.events >= last_event:
             return Stop.PAUSE.value
+        # No event on the fast path has more than one completion.
+        events = min(completions - run.completions, last_event - run.events)
+        if not _advance(world, rngs, until, run.events + events):
+            run.now = until
+            return Stop.GOAL.value
+    return Stop.NEEDS_ROOM.value
 
+
+@hot
+def _advance(world: World, rngs: Rngs, until: float, last_event: int) -> bool:
+    """Take events for as long as the fast path can finish each. False if the next is too late."""
+    arrivals, services, changes = rngs
+    run = world.run[0]
+    while run.events < last_event:
+        now, index = next_clock(world)
+        if now > until:
+            return False
         run.events += 1
-        run.now = now = due
-        slot, unfinished = NONE, False
+        run.now = now
         if index < run.stations:
-            done = finisher(world, index)
-            if world.visits[world.jobs[done].visit].fast_path:
-                slot = fast_path.serve(world, index, done, now, services)
-            else:
+            slot = finisher(world, index)
+            if not world.visits[world.jobs[slot].visit].fast_path:
                 complete(world, index, now, services)
-                unfinished = True
+                break
+            slot = fast_path.serve(world, index, slot, now, services)
         elif world.clocks[index].kind == Clock.SOURCE:
             source = world.sources[world.clocks[index].owner]
-            if fires(world, source, now, arrivals):
-                slot = _emit(world, source, now, arrivals)
-                unfinished = slot == NONE
+            if not fires(world, source, now, arrivals):
+                continue
+            slot = _emit(world, source, now, arrivals)
+            if slot == NONE:
+                break
         else:
             _ring(world, world.clocks[index], now, services, changes)
-            unfinished = True
+            break
 
         while slot != NONE:
-            if fast_path.arrive(world, slot, now, services):
-                slot = NONE if is_empty(world, TRANSIT) else unlink(world, first(world, TRANSIT))
-            else:
+            if not fast_path.arrive(world, slot, now, services):
                 send(world, slot, world.jobs[slot].visit, 1)
-                slot, unfinished = NONE, True
+                return True
+            slot = NONE if is_empty(world, TRANSIT) else unlink(world, first(world, TRANSIT))
+    return True
 
 
 @cold

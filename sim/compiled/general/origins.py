@@ -4,10 +4,10 @@ import math
 
 from sim.compiled.accounting import count_response
 from sim.compiled.general.accounting import add_wait, census_of
+from sim.compiled.general.jit import cold, hot
 from sim.compiled.general.pool import free, new_job
 from sim.compiled.general.regions import leave_regions
 from sim.compiled.general.routing import choose, send
-from sim.compiled.jit import cold, hot
 from sim.compiled.records import NONE, Record, Rng, World
 from sim.replication import EventKind
 

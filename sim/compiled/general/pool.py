@@ -1,7 +1,7 @@
 """The pool of jobs, and the circular lists that thread it. A list is known by its head's slot."""
 
+from sim.compiled.general.jit import hot
 from sim.compiled.general.records import Balking
-from sim.compiled.jit import hot
 from sim.compiled.records import NONE, Record, World
 
 

@@ -4,9 +4,9 @@ Regions are numbered in the order in which a job enters them.
 """
 
 from sim.compiled.general.accounting import add_wait
+from sim.compiled.general.jit import cold, hot
 from sim.compiled.general.pool import append, first, place, unlink
 from sim.compiled.general.records import LET_IN
-from sim.compiled.jit import cold, hot
 from sim.compiled.records import NONE, Record, World
 
 

@@ -5,12 +5,12 @@ from sim.compiled.general import heaps
 from sim.compiled.general.accounting import count_jobs, count_wait, log, touch
 from sim.compiled.general.departures import note_vacancy
 from sim.compiled.general.disciplines import any_in_service, count_waiting, next_job
+from sim.compiled.general.jit import cold, hot
 from sim.compiled.general.origins import discard, move_on
 from sim.compiled.general.pool import append, first, last, unlink
 from sim.compiled.general.records import REFUSED
 from sim.compiled.general.servers import match_servers
 from sim.compiled.general.service import preempt, withdraw
-from sim.compiled.jit import cold, hot
 from sim.compiled.records import NONE, Interrupted, Record, Rng, Rule, World
 from sim.replication import EventKind
 

@@ -3,9 +3,9 @@
 import math
 
 from sim.compiled.draws import pick
+from sim.compiled.general.jit import cold, hot
 from sim.compiled.general.pool import prepend
 from sim.compiled.general.records import TRANSIT
-from sim.compiled.jit import cold, hot
 from sim.compiled.records import Choice, Record, Rng, World
 
 

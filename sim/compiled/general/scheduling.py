@@ -8,6 +8,7 @@ from sim.compiled.draws import set_service_rate
 from sim.compiled.general import heaps
 from sim.compiled.general.accounting import touch
 from sim.compiled.general.disciplines import comes_first, last_in_service, next_job
+from sim.compiled.general.jit import cold, hot
 from sim.compiled.general.servers import (
     assign_servers,
     match_servers,
@@ -16,7 +17,6 @@ from sim.compiled.general.servers import (
     share_servers,
 )
 from sim.compiled.general.service import preempt, redraw, start, stop_waiting, virtual_time
-from sim.compiled.jit import cold, hot
 from sim.compiled.records import NONE, Interrupted, Record, Rng, World
 from sim.replication import NO_LIMIT
 

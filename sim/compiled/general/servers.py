@@ -7,8 +7,8 @@ from sim.compiled.draws import duration
 from sim.compiled.general import heaps
 from sim.compiled.general.accounting import touch
 from sim.compiled.general.disciplines import comes_first
+from sim.compiled.general.jit import cold, hot
 from sim.compiled.general.service import redraw
-from sim.compiled.jit import cold, hot
 from sim.compiled.records import NONE, Record, Rng, World
 
 

@@ -11,10 +11,10 @@ from sim.compiled.draws import after, duration_for
 from sim.compiled.general import heaps
 from sim.compiled.general.accounting import begin_spell, end_spell
 from sim.compiled.general.disciplines import join_line, key_of, leave_line
+from sim.compiled.general.jit import cold, hot
 from sim.compiled.general.origins import end_cycle
 from sim.compiled.general.pool import append, unlink
 from sim.compiled.general.records import Balking
-from sim.compiled.jit import cold, hot
 from sim.compiled.records import NONE, Interrupted, Record, Rng, World
 
 
