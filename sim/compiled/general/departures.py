@@ -2,7 +2,6 @@
 
 from sim.compiled.accounting import count_served
 from sim.compiled.draws import service_batch_size
-from sim.compiled.general import heaps
 from sim.compiled.general.accounting import count_jobs, count_wait, log, touch
 from sim.compiled.general.admission import decide_balking
 from sim.compiled.general.disciplines import next_job
@@ -16,17 +15,11 @@ from sim.compiled.records import NONE, Record, Rng, Rule, World
 from sim.replication import EventKind
 
 
-@hot
-def finisher(world: World, index: int) -> int:
-    return heaps.entry_at(world, world.heaps[index], 0).job  # type: ignore[no-any-return]
-
-
 @cold
 def complete(world: World, index: int, now: float, rng: Rng) -> None:
     """A server finishes its job, and takes the rest of its batch from those of the same class."""
     station, run = touch(world, index, now), world.run[0]
-    slot = finisher(world, index)
-    own = world.jobs[slot].visit
+    slot, own = station.finisher, station.finisher_visit
     visit, present = world.visits[own], station.count
     stop(world, station, visit, slot, now)
     unlink(world, slot)

@@ -7,6 +7,7 @@ line has the head of its visit's list in front, which has an infinite key and th
 from sim.compiled.general import heaps
 from sim.compiled.general.jit import cold, hot
 from sim.compiled.general.records import Order
+from sim.compiled.intrinsics import select
 from sim.compiled.records import NONE, Record, Rng, World
 
 
@@ -60,21 +61,23 @@ def leave_line(world: World, station: Record, visit: Record, slot: int) -> None:
 @cold
 def next_job(world: World, station: Record, first_visit: int, visits: int, rng: Rng) -> int:
     """The job that is served next among so many visits, where one waits. It stays in its line."""
-    best = first_in_order(world, station, first_visit, visits)
+    best: int = first_line(world, station, first_visit, visits).first_waiting
     if station.order == Order.RANDOM:
         return _any_like(world, first_visit, visits, world.jobs[best].started, rng)
     return best
 
 
 @hot
-def first_in_order(world: World, station: Record, first_visit: int, visits: int) -> int:
-    best: int = world.visits[first_visit].first_waiting
-    index = first_visit + 1
+def first_line(world: World, station: Record, first_visit: int, visits: int) -> Record:
+    """Of so many visits, the one whose line has the job that comes first."""
+    best, index = first_visit, first_visit + 1
+    leader = world.visits[best].first_waiting
     while index < first_visit + visits:
         head = world.visits[index].first_waiting
-        best = head if comes_first(station, world.jobs[head], world.jobs[best]) else best
+        wins = comes_first(station, world.jobs[head], world.jobs[leader])
+        best, leader = select(wins, index, best), select(wins, head, leader)
         index += 1
-    return best
+    return world.visits[best]
 
 
 @hot

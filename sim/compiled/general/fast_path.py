@@ -5,17 +5,16 @@ log. These functions do what `deliver`, `complete` and `settle` would, with the 
 """
 
 from sim.compiled.accounting import set_clock
-from sim.compiled.general import heaps
 from sim.compiled.general.accounting import account_queue, count_jobs
 from sim.compiled.general.departures import count_departure
-from sim.compiled.general.disciplines import first_in_order, join_line
+from sim.compiled.general.disciplines import first_line, join_line
 from sim.compiled.general.forks import split_or_join
 from sim.compiled.general.jit import hot
 from sim.compiled.general.origins import leave_served
 from sim.compiled.general.pool import unlink
 from sim.compiled.general.records import Kind
 from sim.compiled.general.routing import choose
-from sim.compiled.general.scheduling import run_at, share_out
+from sim.compiled.general.scheduling import first_done, run_at, share_out
 from sim.compiled.general.service import begin_service, end_service, join_station, stop_waiting
 from sim.compiled.records import NONE, Record, Rng, World
 
@@ -50,18 +49,19 @@ def arrive(world: World, slot: int, now: float, rng: Rng) -> bool:
 
 
 @hot
-def serve(world: World, index: int, slot: int, now: float, rng: Rng) -> int:
+def serve(world: World, index: int, now: float, rng: Rng) -> int:
     """Returns the job, which is then in no list; or NONE if it has left the network."""
-    station, job = world.stations[index], world.jobs[slot]
-    visit = world.visits[job.visit]
+    station = world.stations[index]
+    slot: int = station.finisher
+    job, visit = world.jobs[slot], world.visits[station.finisher_visit]
     account_queue(world, station, now)
     end_service(world, index, visit, slot, now)
     unlink(world, slot)
     count_jobs(world, station, visit, -1, now)
     _, target = choose(world, visit.route, rng)
     if station.waiting:
-        following = first_in_order(world, station, station.visit, station.visits)
-        its_visit = world.visits[world.jobs[following].visit]
+        its_visit = first_line(world, station, station.visit, station.visits)
+        following = its_visit.first_waiting
         stop_waiting(world, station, its_visit, following, now)
         begin_service(world, index, its_visit, following, now, rng)
     _set_going(world, station, index, now)
@@ -81,4 +81,4 @@ def _set_going(world: World, station: Record, index: int, now: float) -> None:
         run_at(world, index, station.share, now)
     else:
         station.in_service = running.size
-        set_clock(world, index, heaps.least_key(world, running))
+        set_clock(world, index, first_done(world, station, running))

@@ -15,7 +15,7 @@ from sim.compiled.general.accounting import (
     census_of,
 )
 from sim.compiled.general.admission import count_delayed, create_batch, deliver, retry
-from sim.compiled.general.departures import complete, finisher, unblock
+from sim.compiled.general.departures import complete, unblock
 from sim.compiled.general.jit import cold, hot
 from sim.compiled.general.origins import create
 from sim.compiled.general.pool import first, is_empty, unlink
@@ -70,13 +70,12 @@ def _advance(world: World, rngs: Rngs, until: float, last_event: int) -> bool:
         run.events += 1
         run.now = now
         if index < run.stations:
-            slot = finisher(world, index)
-            if not world.visits[world.jobs[slot].visit].fast_path:
+            if not world.visits[world.stations[index].finisher_visit].fast_path:
                 complete(world, index, now, services)
                 break
-            slot = fast_path.serve(world, index, slot, now, services)
-        elif world.clocks[index].kind == Clock.SOURCE:
-            source = world.sources[world.clocks[index].owner]
+            slot = fast_path.serve(world, index, now, services)
+        elif index >= run.source_clocks:
+            source = world.sources[index - run.source_clocks]
             if not fires(world, source, now, arrivals):
                 continue
             slot = _emit(world, source, now, arrivals)

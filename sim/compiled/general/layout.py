@@ -41,6 +41,7 @@ class GeneralLayout(Layout):
         shared = self._shared_arrays(
             records.RUN,
             **self._timers,
+            source_clocks=len(self._constant["clocks"]) - len(self._constant["sources"]),
             free=NONE,
             unused=len(self._constant["jobs"]),
             regions=len(self._network.regions),

@@ -42,7 +42,7 @@ TRANSIT, LET_IN, ACCEPTED, REFUSED = LISTS = range(4)
 # which the station has been blocked. `in_service` counts the busy servers, and `held` the finished
 # jobs that wait for room elsewhere. `blocked` lists those that wait for room here. An operative
 # server counts as `multiplicity` servers, which is vast for the one unit of an infinite station.
-# The servers `at_hand` have `places` for so many jobs.
+# The servers `at_hand` have `places` for so many jobs. The station's clock is set for `finisher`.
 # A `staffed` station has a roster or setups. Where servers are `assigned`, each job keeps its own.
 # `direction` is 1 where the older of two equal jobs comes first, and -1 where the newer does.
 STATION = record_type(
@@ -50,7 +50,7 @@ STATION = record_type(
     floats="since virtual_time anchor speed share attained stopped operative_since",
     small_ints="""waiting in_service held operative servers on_duty unassigned blockers
         row visit visits order direction max_heap pool speeds speeds_at feeders feeders_at blocked
-        setup_time setup_clock number copy_number""",
+        setup_time setup_clock number copy_number finisher finisher_visit""",
     flags="""unsettled modulated special shares preemptive fifo staffed assigned heterogeneous
         only_when_busy by_length blocks was_full vacated""",
 )
@@ -118,8 +118,9 @@ ROSTER = record_type(
 # The pool begins with the heads of the lists. It has `vacant` slots: a chain from `free`, and
 # all from `unused` on. `arrived` jobs have just joined the visit `arrived_at`. `deadlines` and
 # `orbit` are heaps of times, each with a clock. `vacancies` stations have room for a blocked job.
+# The sources have the last clocks, from `source_clocks` on.
 RUN = record_type(
-    ints=f"""{RUN_FIELDS} job_class vacant wanted free unused shed arrived arrived_at
+    ints=f"""{RUN_FIELDS} job_class source_clocks vacant wanted free unused shed arrived arrived_at
         deadlines patience_clock orbit retry_clock retries regions vacancies""",
     floats="now",
     flags="started logging classes from_source",

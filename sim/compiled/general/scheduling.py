@@ -55,10 +55,20 @@ def share_out(station: Record, running: Record) -> None:
 
 
 @hot
+def first_done(world: World, station: Record, running: Record) -> float:
+    """The virtual time of a station's next completion. Its job is noted, to be found sooner."""
+    if not running.size:
+        return math.inf
+    entry = heaps.entry_at(world, running, 0)
+    station.finisher, station.finisher_visit = entry.job, world.jobs[entry.job].visit
+    return entry.key  # type: ignore[no-any-return]
+
+
+@hot
 def run_at(world: World, index: int, speed: float, now: float) -> None:
     """Set the speed of every job in service, and the clock for the first to be done."""
     station, running = world.stations[index], world.heaps[index]
-    due = heaps.least_key(world, running)
+    due = first_done(world, station, running)
     if station.special or station.shares:  # Elsewhere, virtual time is the time itself.
         changes = speed != station.speed
         station.virtual_time = virtual_time(station, now) if changes else station.virtual_time
