@@ -79,7 +79,7 @@ def simulate_as_asked(model: Scenario, settings: Settings, request: Request) -> 
 
             times = time_grid(request.horizon, request.steps)
             return simulate_transient(model, settings, times, request.replications, listeners)
-        run = simulate
+        run: Callable[..., Result] = simulate
         if request.measures:
             from sim.measures.simulate import simulate_with_measures as run
         doubt = _may_be_overloaded(model)
