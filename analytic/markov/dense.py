@@ -6,7 +6,6 @@ probabilities accurate in their leading digits, and never negative.
 """
 
 import sys
-from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext, suppress
 from functools import cache
 from typing import Any
@@ -114,7 +113,8 @@ def _inverse(matrix: Array) -> Array:
     """Of a matrix with dominant rows. By halves, as BLAS multiplies far faster than it inverts."""
     size = len(matrix)
     if size <= MAX_INVERTED_WHOLE:
-        return _lapack_inverse(matrix.T).T  # Dominant columns need no pivoting, so the signs hold.
+        # Dominant columns need no pivoting, so the signs hold.
+        return _lapack_inverse(matrix.T).T  # type: ignore[no-any-return]
     half = size // 2
     first, below = _inverse(matrix[:half, :half]), -matrix[half:, :half]
     crossing, visiting = first.dot(-matrix[:half, half:]), below.dot(first)
@@ -127,9 +127,7 @@ def _inverse(matrix: Array) -> Array:
 
 
 #: np.linalg.inv without its checks, which add a fifth to its time here. A failure gives NaN.
-_lapack_inverse: Callable[[Array], Array] = getattr(
-    getattr(np.linalg, "_umath_linalg", None), "inv", np.linalg.inv
-)
+_lapack_inverse: Any = getattr(getattr(np.linalg, "_umath_linalg", None), "inv", np.linalg.inv)
 
 
 def row_sums(matrix: Array) -> Array:

@@ -63,6 +63,10 @@ class AnyOrder(Method):
         assert isinstance(model, Network)
         return self.fcfs.seconds(_in_order(model))
 
+    def twin(self, model: Scenario) -> str | None:
+        assert isinstance(model, Network)
+        return self.fcfs.twin(_in_order(model))
+
     def solve(self, model: Scenario) -> Result:
         assert isinstance(model, Network)
         ((name, station),) = model.stations.items()

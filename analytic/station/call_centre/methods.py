@@ -32,6 +32,8 @@ HANDLED = (Feature.CAPACITY, Feature.PATIENCE_RATE, Feature.PATIENCE_TIME, Featu
 #: Up to this many servers, or this much offered load, the general method is quick enough.
 MAX_SMALL = 50
 MAX_LEVELS = 2_000_000
+#: Of the methods that take this short cut, the one that a comparison runs.
+FIRST_NAME = "matrix-geometric"
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,10 @@ class CallCentre(Method):
             return reason
         assert isinstance(model, Network)
         return None if _large_queue(model) else WrongKind("it needs a large Erlang A queue")
+
+    def twin(self, model: Scenario) -> str | None:
+        """Two names for one closed form would seem to check each other."""
+        return None if self.name == FIRST_NAME else FIRST_NAME
 
     def solve(self, model: Scenario) -> Result:
         assert isinstance(model, Network)

@@ -7,6 +7,8 @@ import pytest
 from scipy import integrate, special
 
 import spectraq as sq
+from analytic.auto.choose import why_skip
+from analytic.registry import METHODS
 from analytic.station.call_centre import methods as call_centre
 from analytic.station.exponential import response as exponential_response
 from analytic.station.phase_type import tagged_job as phase_type_job
@@ -170,3 +172,12 @@ def test_the_waits_agree_with_a_simulation(name):
     exact = values(sq.solve(MODELS[name], "matrix-geometric"))
     metrics = "q.p_wait", "q.mean_waiting", "q.wait_p95"
     assert_covers(simulate(MODELS[name]), {key: exact[key] for key in metrics})
+
+
+@pytest.mark.parametrize("discipline", ["fcfs", "lcfs"])
+def test_one_closed_form_is_not_passed_off_as_two_methods(discipline):
+    def reason(servers):
+        model = queue(servers - 5, 1, servers=servers, patience_rate=1, discipline=discipline)
+        return why_skip(METHODS["spectral"], model)
+
+    assert (reason(50), reason(51)) == (None, "it is the same as matrix-geometric here")
