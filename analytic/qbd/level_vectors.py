@@ -199,3 +199,12 @@ class Combined:
             low, high = max(start, offset), min(stop, offset + each.length, self.length)
             if low < high:
                 yield (offset, each, weight), low, high
+
+
+def one_phase(pmf: Array, ratio: float = 0.0) -> LevelVectors:
+    """The probabilities of levels 0, 1, ..., which fall by `ratio` after the last that is given."""
+    if not ratio:
+        return Listed(pmf[:, None])
+    tail = Geometric(pmf[-1:], Powers(np.array([[ratio]]), reach=None), np.eye(1))
+    parts: list[Part] = [(0, Listed(pmf[:-1, None]), 1.0), (len(pmf) - 1, tail, 1.0)]
+    return Combined(parts, len(pmf) - 1 + tail.length, 1)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from analytic.markov.dense import Array
 from analytic.markov.roots import crossing
-from analytic.qbd.level_vectors import Combined, Geometric, Listed, Powers
+from analytic.qbd.level_vectors import one_phase
 from analytic.qbd.queue_length import JobsDistribution
 from analytic.response.distribution import ExponentialWait, TimeDistribution
 from analytic.response.partial_fractions import Term, Terms
@@ -43,11 +43,8 @@ class ErlangQueue:
 
 def with_geometric_tail(pmf: Array, ratio: float, servers: int) -> JobsDistribution:
     """The probabilities of 0, 1, ... jobs, which fall by `ratio` after the last that is given."""
-    tail = Geometric(pmf[-1:], Powers(np.array([[ratio]]), None), np.eye(1))
-    parts = [(0, Listed(pmf[:-1, None]), 1.0), (len(pmf) - 1, tail, 1.0)]
-    run = Combined(parts, len(pmf) - 1 + tail.length, 1)  # type: ignore[arg-type]
     labels = {"phase": np.zeros(1, int), "operative": np.array([servers])}
-    return JobsDistribution(run, labels, np.ones(1))
+    return JobsDistribution(one_phase(pmf, ratio), labels, np.ones(1))
 
 
 @dataclass(frozen=True)

@@ -5,18 +5,16 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, ClassVar
 
-import numpy as np
-
 from analytic.markov.phase_type import order_of
 from analytic.method import Method, WrongKind
 from analytic.metrics import Metrics, build_result, flow_metrics, p_wait, server_metrics
-from analytic.qbd.level_vectors import Listed
 from analytic.qbd.problem import SolverOutput
-from analytic.qbd.queue_length import JobsDistribution, level_metrics
+from analytic.qbd.queue_length import level_metrics
 from analytic.response.distribution import Response, Wait
 from analytic.response.percentiles import TIMES, percentiles_of
 from analytic.station.call_centre.queue import ErlangA
 from analytic.station.call_centre.times import WaitDensity, WaitThenService
+from analytic.station.mmc import with_geometric_tail
 from analytic.station.single import (
     feedback_probability,
     poisson_rates,
@@ -90,8 +88,7 @@ class CallCentreSolution:
 
     def __init__(self, queue: ErlangA, solve_as_qbd: Callable[[], Result]) -> None:
         self._solve_as_qbd = solve_as_qbd
-        labels = {"phase": np.zeros(1, int), "operative": np.array([queue.servers])}
-        self.jobs = JobsDistribution(Listed(queue.pmf[:, None]), labels, np.ones(1))
+        self.jobs = with_geometric_tail(queue.pmf, 0.0, queue.servers)
         reneging = queue.patience_rate * float(queue.pmf @ (queue.levels - queue.serving))
         unserved, wait = reneging / (reneging + queue.throughput), WaitDensity(queue)
         self.wait = Wait(wait, unserved)

@@ -12,7 +12,7 @@ import numpy as np
 
 from analytic.load.stability import SATURATED, overloaded
 from analytic.markov.dense import Array
-from analytic.qbd.level_vectors import Combined, Geometric, LevelVectors, Listed, Powers
+from analytic.qbd.level_vectors import one_phase
 from analytic.runtime import budget
 from analytic.station.level_dependent.birth_death import (
     NEGLIGIBLE,
@@ -119,10 +119,6 @@ def _solution(rates: Rates, sums: _Sums, setups: bool, ratio: float, cut_off: fl
         "delayed": joining[0 if setups else rates.servers :].sum(),
         "lost": lumped @ rates.turned_away(jobs),
     }
-    listed: LevelVectors = Listed(sums.pmf[:, None] / total)
-    if beyond:
-        powers = Powers(np.array([[ratio]]), reach=None)
-        tail = Geometric(sums.pmf[-1:] * ratio / total, powers, np.eye(1))
-        listed = Combined([(0, listed, 1.0), (top + 1, tail, 1.0)], top + 1 + tail.length, 1)
+    listed = one_phase(sums.pmf / total, ratio if beyond else 0.0)
     error = cut_off * top**2 / (means["jobs"] or 1.0)
     return Solution(listed, {k: float(v / total) for k, v in means.items()}, top + 1, float(error))
