@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, ClassVar
 
@@ -16,6 +16,7 @@ from scenarios.model.station import Station
 from scenarios.model.streams import Source, Stream
 from scenarios.model.visits import Arrivals, Visit
 from sim.compiled import records
+from sim.compiled.draws import draw
 from sim.compiled.records import NONE, Choice, Clock, Family, Rule, Sizes, Timing
 from sim.compiled.tables import Tables, member
 from sim.inputs.network import network_tallies
@@ -80,6 +81,11 @@ class Layout(ABC):
     def with_room(self, arrays: Any) -> Any:
         """The same state, with room for the jobs that are about to arrive."""
 
+    def handlers(self, arrays: Any) -> Iterator[Any]:
+        """Those that the kernel may call, on these arrays."""
+        if (arrays.distributions["family"] != Family.EXPONENTIAL).any():
+            yield draw
+
     def chains(self, arrays: Any) -> list[Any]:
         """The tables whose records tally the time in each of their states."""
         return [arrays.pools, arrays.sources, arrays.modulators]
@@ -137,6 +143,7 @@ class Layout(ABC):
             "unsettled": np.zeros(stations, np.int64),
             "tallies": np.zeros(self._tallies.size, records.TALLY),
             "log": np.zeros(0, LOG_RECORD),
+            "handlers": np.zeros(1, records.HANDLERS),
         }
 
     def _clock(self, kind: Clock, owner: int) -> int:

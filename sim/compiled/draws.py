@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from sim.compiled.handlers import handler
 from sim.compiled.jit import cold, hot
 from sim.compiled.records import Family, Record, Rng, Sizes, World
 
@@ -77,8 +78,12 @@ def batch_size(world: World, stream: Record, rng: Rng) -> int:
 
 @hot
 def duration(world: World, distribution: int, rng: Rng) -> float:
-    time = _draw(world.distributions[distribution], world.numbers, rng)
-    _observe(world.tallies[world.distributions[distribution].tally], time)
+    law = world.distributions[distribution]
+    if law.family == Family.EXPONENTIAL:
+        time: float = law.scale * rng.standard_exponential()
+    else:
+        time = draw(world, distribution, rng)
+    _observe(world.tallies[law.tally], time)
     return time
 
 
@@ -101,9 +106,10 @@ def _observe(tally: Record, value: float) -> None:
     tally.squares += value * value
 
 
-@cold
-def _draw(distribution: Record, numbers: Any, rng: Rng) -> float:
-    return distribution.low + distribution.scale * _standard(distribution, numbers, rng)  # type: ignore[no-any-return]
+@handler
+def draw(world: World, distribution: int, rng: Rng) -> float:
+    law = world.distributions[distribution]
+    return law.low + law.scale * _standard(law, world.numbers, rng)  # type: ignore[no-any-return]
 
 
 @hot
@@ -139,9 +145,7 @@ def _standard(distribution: Record, numbers: Any, rng: Rng) -> Any:
         return exponential / (2 * (form if rng.random() < form else 1 - form))
     if family == Family.WEIBULL:
         return exponential ** (1 / form)
-    if family == Family.PARETO:
-        return math.exp(exponential / form)
-    return exponential
+    return math.exp(exponential / form)  # Pareto.
 
 
 @hot

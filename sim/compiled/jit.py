@@ -95,6 +95,11 @@ def _digest() -> str:
 
 def prepare(function: Any, arguments: tuple[Any, ...], announce: Callable[[], None]) -> None:
     """Load an entry function, or compile it; in that case `announce` is called first."""
+    with explaining_failure():
+        prepare_for(function, tuple(map(numba.typeof, arguments)), announce)
+
+
+def prepare_for(function: Any, signature: Any, announce: Callable[[], None]) -> None:
 
     class Announcer(event.Listener):  # type: ignore[misc]
         announced = False
@@ -109,7 +114,7 @@ def prepare(function: Any, arguments: tuple[Any, ...], announce: Callable[[], No
 
     announcer = Announcer()
     with explaining_failure(), event.install_listener("numba:compile", announcer), _without_gc():
-        function.compile(tuple(map(numba.typeof, arguments)))
+        function.compile(signature)
     if announcer.announced:
         disk_cache.warn_if_not_kept()
 
@@ -122,5 +127,8 @@ def _without_gc() -> Iterator[None]:
     try:
         yield
     finally:
+        if not gc.get_freeze_count():  # This moves them to the oldest generation, unscanned.
+            gc.freeze()
+            gc.unfreeze()
         if was_enabled:
             gc.enable()

@@ -2,10 +2,12 @@
 
 There are two kernels, and only the one that a model needs is compiled. `general` runs any network.
 `fcfs` runs those with one class, served in order of arrival and with no flow control: their jobs
-can lie in rings and need no lengths, so it is faster, and takes half as long to compile.
+can lie in rings and need no lengths, so it is faster, and compiles sooner.
 """
 
 from collections.abc import Callable
+from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +15,7 @@ from scenarios.model.network import Network
 from sim.compiled.fcfs.layout import FcfsLayout
 from sim.compiled.fcfs.snapshots import Snapshots
 from sim.compiled.general.layout import GeneralLayout
+from sim.compiled.handlers import link
 from sim.compiled.jit import prepare
 from sim.compiled.records import Family, Rng, Rngs, Rule, Stop, as_matrix
 from sim.inputs.tallies import Moment
@@ -30,8 +33,10 @@ class CompiledNetwork:
 
     def prepare(self, announce: Callable[[], None]) -> None:
         arrays, rngs = self.layout.arrays(logging=False), (Rng(0),) * 3
+        announce = cache(announce)  # Once is enough.
         prepare(self.layout.run_events, (arrays, rngs, 0.0, 0, 0), announce)
-        prepare(self.layout.observe, (arrays, arrays.sums), lambda: None)
+        prepare(self.layout.observe, (arrays, arrays.sums), announce)
+        link(arrays, self.layout.handlers(arrays), announce)
 
     def __call__(self, start: Start) -> "NetworkReplication":
         return NetworkReplication(self, start)
@@ -86,13 +91,17 @@ class NetworkReplication:
 
     def _run(self, goal: Goal) -> int:
         stop = self._layout.run_events(
-            self._arrays, self._rngs, float(goal.time), goal.completions, EVENTS_PER_SLICE
+            self._linked(), self._rngs, float(goal.time), goal.completions, EVENTS_PER_SLICE
         )
         run = self._arrays.run[0]
         if self._listener and run["logged"]:
             self._listener(self._arrays.log[: run["logged"]])
             run["logged"] = 0
         return stop
+
+    def _linked(self) -> Any:
+        link(self._arrays, self._layout.handlers(self._arrays))
+        return self._arrays
 
     def _deliver(self) -> None:
         """Let the jobs that are on their way arrive, making room for them, and do nothing more."""

@@ -4,14 +4,15 @@ Numba optimises every function and makes machine code for it, each time together
 calls. That is half of its work, and is thrown away, since only the entry function's copy ever runs.
 """
 
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from graphlib import TopologicalSorter
 from typing import Any
 
 from llvmlite import binding as llvm
-from numba.core import codegen, compiler
+from numba.core import codegen, compiler, types
 
-#: Numba's passes for what no kernel has: `with`, closures, array expressions and unrolled tuples.
+#: Numba's passes for what no kernel has: such as `with`, closures and array expressions.
 _IDLE_PASSES = {
     "with_lifting",
     "inline_closure_likes",
@@ -20,10 +21,19 @@ _IDLE_PASSES = {
     "literal_unroll",
     "LiteralPropagation",
     "nopython_rewrites",
+    "inline_inlinables",
+    "dead_branch_prune",
+    "rewrite_semantic_constants",
 }
 
 
 class Pipeline(compiler.Compiler):  # type: ignore[misc]
+    def compile_extra(self, function: Any) -> Any:
+        if self.state.flags.no_cpython_wrapper:
+            return super().compile_extra(function)
+        with _remembering_arithmetic(self.state.typingctx):
+            return super().compile_extra(function)
+
     def define_pipelines(self) -> Any:
         state = self.state
         kind = _Part if state.flags.no_cpython_wrapper else _Whole
@@ -36,6 +46,27 @@ class Pipeline(compiler.Compiler):  # type: ignore[misc]
         return pipelines
 
 
+@contextmanager
+def _remembering_arithmetic(typing_context: Any) -> Iterator[None]:
+    """Numba would search all its templates for the type of every sum and comparison anew."""
+    resolve, known = typing_context.resolve_function_type, {}
+    scalars = types.Number, types.Boolean, types.EnumMember
+
+    def remembering(function: Any, arguments: Any, keywords: Any) -> Any:
+        on_scalars = not keywords and all(isinstance(each, scalars) for each in arguments)
+        if not (on_scalars and isinstance(function, types.Function)):
+            return resolve(function, arguments, keywords)
+        if (key := (function, *arguments)) not in known:
+            known[key] = resolve(function, arguments, keywords)
+        return known[key]
+
+    typing_context.resolve_function_type = remembering
+    try:
+        yield
+    finally:
+        typing_context.resolve_function_type = resolve
+
+
 class _Library(codegen.JITCodeLibrary):  # type: ignore[misc]
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
@@ -45,7 +76,7 @@ class _Part(_Library):
     """The code of a function that only a kernel calls. It stays as Numba wrote it."""
 
     def finalize(self) -> None:
-        for function in self.get_defined_functions():
+        for function in self.get_defined_functions():  # Keep it out of its callers' way.
             if not any(b"alwaysinline" in group for group in function.attributes):
                 function.add_function_attribute("noinline")
                 function.add_function_attribute("cold")

@@ -178,6 +178,8 @@ DISTRIBUTION = record_type(
 CLOCK = record_type(ints="kind owner")
 NODE = record_type(ints="clock", floats="due")
 SEMIFINALISTS = 4
+#: The address of each `handler`, or 0 if the model does not need it.
+HANDLERS = record_type(ints="draw complete kill abandon settle_special")
 
 # The integer fields of `run`, a table of one record. `size` jobs, or negative customers, are on
 # their way to `target`. `row` is their row in a replayed log.
@@ -189,4 +191,4 @@ RUN_FIELDS = f"""events completions unsettled target size rule row numbered logg
 # `unsettled` lists the stations that the current event has touched. The kernels' records for
 # `run`, `stations`, `routes` and `jobs` differ, but share the fields that the common code reads.
 SHARED_ARRAYS = """run stations routes jobs pools servers streams sources modulators distributions
-    clocks tree unsettled numbers links sums tallies levels responses waits log"""
+    clocks tree unsettled numbers links sums tallies levels responses waits log handlers"""

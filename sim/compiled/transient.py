@@ -159,7 +159,7 @@ class _NetworkStream(NetworkReplication):
         curves.progress["loaded"] = len(self._layout.initial)
 
     def arguments(self) -> tuple[Any, Any, Any, Any, Any, Rngs]:
-        arrays, initial = self._arrays, self._layout.initial
+        arrays, initial = self._linked(), self._layout.initial
         return arrays, self._fresh, as_matrix(arrays.sums), initial, self._curves.arrays, self._rngs
 
     def advance(self, goal: Goal) -> bool:

@@ -77,6 +77,14 @@ class Trials:
         """One row for each order, and one column for each replication."""
         return np.asarray(self._work / (self.ticks + self._halts * self._clock.halt)).T
 
+    def prepare(self, announce: Callable[[], None]) -> None:
+        """Load the kernel, or compile it; in that case `announce` is called first."""
+        from sim.compiled.jit import prepare
+
+        drawn = self._clock.draw(np.random.default_rng(0), 0)
+        state = (each[0, 0] for each in (self._ranks, self._up, self._lines, self._crews))
+        prepare(self._apply, (*drawn, self._clock.rates, False, False, *state), announce)
+
     def run(self, ticks: int, go_on: Callable[[], bool]) -> bool:
         """Warm up, and measure until there are so many ticks. False if `go_on` stopped it."""
         while self.ticks < ticks:

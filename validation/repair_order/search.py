@@ -32,6 +32,7 @@ def measure(
     """Each order's capacity in each replication, and whether the precision was met."""
     seeds = np.random.SeedSequence(settings.seed, spawn_key=(0,)).spawn(REPLICATIONS)
     trials, ticks = Trials(clock, orders, seeds), max(2 * clock.warm_up, MIN_TICKS)
+    trials.prepare(settings.announce_compiling)
     while trials.run(ticks, keep_running):
         samples = trials.capacities
         widths = half_widths(samples, settings.confidence) / samples.mean(axis=1)
@@ -65,6 +66,7 @@ def search(
 
     def capacities(orders: Sequence[tuple[int, ...]]) -> Array | None:
         trials = Trials(clock, orders, seeds.spawn(SEARCH_REPLICATIONS))
+        trials.prepare(settings.announce_compiling)
         return trials.capacities if trials.run(ticks, keep_running) else None
 
     def winner(orders: Sequence[tuple[int, ...]]) -> tuple[int, ...]:

@@ -1,7 +1,7 @@
 """Lays a network out for the first-come-first-served kernel."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,7 +11,7 @@ from scenarios.model.network import Network
 from scenarios.model.station import Station
 from scenarios.model.visits import Arrivals, Visit, VisitRoute
 from sim.compiled.build import Layout
-from sim.compiled.fcfs import kernel
+from sim.compiled.fcfs import kernel, queueing
 from sim.compiled.fcfs.records import (
     JOB,
     JOB_DETAIL,
@@ -83,6 +83,18 @@ class FcfsLayout(Layout):
             "stays": np.zeros(MAX_STAYS, STAY),
         }
         return FcfsArrays(**shared, **own)
+
+    def handlers(self, arrays: Any) -> Iterator[Any]:
+        yield from super().handlers(arrays)
+        stations = arrays.stations
+        if not stations["fast_path"].all():
+            yield queueing.complete
+        if stations["special"].any():
+            yield queueing.settle_special
+        if (stations["patience_clock"] != NONE).any():
+            yield queueing.abandon
+        if any((senders["rule"] != Rule.JOIN).any() for senders in (arrays.sources, arrays.routes)):
+            yield queueing.kill
 
     def with_room(self, arrays: Any) -> Any:
         """Lay the rings out again, each a power of two that holds what it needs."""

@@ -9,6 +9,7 @@ from sim.compiled.fcfs.accounting import count_departure, count_served, log, tou
 from sim.compiled.fcfs.rings import move, newest, slot, transit
 from sim.compiled.fcfs.routing import random_route
 from sim.compiled.fcfs.service import discard, preempt, serve_first, start_service, withdraw
+from sim.compiled.handlers import handler
 from sim.compiled.jit import cold, hot
 from sim.compiled.records import NONE, Record, Rng, Rule, World
 from sim.replication import EventKind
@@ -60,7 +61,7 @@ def _fill_in_details(
         station.next_abandonment = min(station.next_abandonment, detail.patience)
 
 
-@hot
+@handler
 def complete(world: World, index: int, now: float, rng: Rng) -> None:
     """A server finishes its job, and takes the rest of its batch from those that wait."""
     station, run = touch(world, index, now), world.run[0]
@@ -118,7 +119,7 @@ def _soonest(world: World, station: Record) -> int:
     return best
 
 
-@cold
+@handler
 def kill(world: World, index: int, rule: int, size: int, now: float, rng: Rng) -> None:
     """A negative batch arrives."""
     station = touch(world, index, now)
@@ -139,7 +140,7 @@ def kill(world: World, index: int, rule: int, size: int, now: float, rng: Rng) -
         discard(world, index, position, EventKind.KILL, victims, nth, present)
 
 
-@cold
+@handler
 def abandon(world: World, index: int, now: float, rng: Rng) -> None:
     """A waiting job reneges. With deadlines, the one that was due may since have begun service."""
     station = touch(world, index, now)
@@ -167,7 +168,7 @@ def settle(world: World, index: int, now: float, rng: Rng) -> None:
         station.modulated = False
         set_service_rate(world, station)
     if station.special:
-        rate = _settle_special(world, station, now, rng)
+        rate = settle_special(world, index, now, rng)
     else:
         busy = min(station.count, station.operative)
         while station.in_service > busy:
@@ -190,9 +191,10 @@ def settle(world: World, index: int, now: float, rng: Rng) -> None:
     set_clock(world, index, due)
 
 
-@hot
-def _settle_special(world: World, station: Record, now: float, rng: Rng) -> float:
+@handler
+def settle_special(world: World, index: int, now: float, rng: Rng) -> float:
     """The same for a station with more than the usual to see to. Returns its service rate."""
+    station = world.stations[index]
     busy = min(station.count, station.operative)
     while station.in_service < busy:
         start_service(world, station, now, rng)
