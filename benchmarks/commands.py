@@ -24,7 +24,7 @@ def run():
 
         seconds, first = command("compare demo --seed 0")
         assert b"Compiling" in first.stderr
-        yield Figure("the first compare, with compilation", seconds, "s", "at most", 45)
+        yield Figure("the first compare, with compilation", seconds, "s", "at most", 12)
         for example in "demo", "multiprocessor":
             seconds = typical(f"compare {example} --seed {{seed}}")
             yield Figure(f"compare {example}", seconds, "s", "at most", 5)

@@ -41,6 +41,16 @@ def ring(stations):
     return sq.Network(sources={"jobs": jobs}, stations=table)
 
 
+def seconds_per_event(stations):
+    """What a longer run adds, so that analysing the stations' results does not count as events."""
+    short, long = (
+        sq.simulate(ring(stations), completions=completions, workers=1, seed=1)
+        for completions in (30_000_000, 180_000_000)
+    )
+    require_close("ring", long["system"].mean_jobs, 4 * stations, 0.02)
+    return (long.run["seconds"] - short.run["seconds"]) / (long.run["events"] - short.run["events"])
+
+
 def run():
     jackson, exact = sq.load("jackson"), peers.MEAN_RESPONSE
     times = [{"distribution": "lognormal", "mean": 1 / r, "scv": 1} for r in peers.SERVICE_RATES]
@@ -64,7 +74,7 @@ def run():
     for top, bottom, target in [
         ("compiled", "plain SimPy", 70),
         ("compiled", "Ciw", 250),
-        ("compiled", "LINE", 6),
+        ("compiled", "LINE", 10),
         ("SimPy engine", "Ciw", 1.5),
         ("compiled, two workers", "compiled", 1.7),
         ("compiled, lognormal", "compiled", 0.5),
@@ -72,13 +82,8 @@ def run():
         if bottom in rate:
             yield Figure(f"{top} / {bottom}", rate[top] / rate[bottom], "x", "at least", target)
 
-    def per_event(stations, completions):
-        result = sq.simulate(ring(stations), completions=completions, workers=1, seed=1)
-        require_close("ring", result["system"].mean_jobs, 4 * stations, 0.02)
-        return result.run["seconds"] / result.run["events"]
-
-    cost = per_event(1000, 60_000_000) / per_event(10, 30_000_000)
-    yield Figure("cost per event, 1,000 stations / 10", cost, "x", "at most", 3)
+    cost = seconds_per_event(1000) / seconds_per_event(10)
+    yield Figure("cost per event, 1,000 stations / 10", cost, "x", "at most", 2.5)
 
     slow = sq.load("unreliable-feedback", fragility=0.1)
     runs = [sq.simulate(slow, precision=0.02, seed=seed).run for seed in range(3)]

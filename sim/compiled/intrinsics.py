@@ -2,8 +2,11 @@
 
 from typing import Any
 
-from numba import types
-from numba.extending import intrinsic
+from sim.compiled.failure import explaining_failure
+
+with explaining_failure():
+    from numba import types
+    from numba.extending import intrinsic
 
 
 @intrinsic  # type: ignore[untyped-decorator]

@@ -12,13 +12,12 @@ from scenarios.errors import UsageError
 from sim.compiled import disk_cache
 from sim.compiled.failure import explaining_failure
 
-# Every kernel imports this module, so all that leans on Numba's internals is first loaded here.
 with explaining_failure():
     import numba
     from numba.core import event
     from numba.extending import intrinsic, overload_method
 
-    from sim.compiled import intrinsics, pointers  # noqa: F401
+    from sim.compiled import pointers
     from sim.compiled.pipeline import Pipeline
 
     if numba.config.DISABLE_JIT:
@@ -62,6 +61,7 @@ def entry(function: Function) -> Function:
     return compiled  # type: ignore[no-any-return]
 
 
+@explaining_failure()
 def compile_methods(cls: Function) -> Function:
     """For a class whose `state` is an array of 64-bit integers: kernels can call its methods."""
     kind = pointers.pass_by_address(cls)
@@ -99,7 +99,7 @@ def prepare(function: Any, arguments: tuple[Any, ...], announce: Callable[[], No
         prepare_for(function, tuple(map(numba.typeof, arguments)), announce)
 
 
-def prepare_for(function: Any, signature: Any, announce: Callable[[], None]) -> None:
+def prepare_for(function: Any, types: tuple[Any, ...], announce: Callable[[], None]) -> None:
 
     class Announcer(event.Listener):  # type: ignore[misc]
         announced = False
@@ -114,7 +114,7 @@ def prepare_for(function: Any, signature: Any, announce: Callable[[], None]) -> 
 
     announcer = Announcer()
     with explaining_failure(), event.install_listener("numba:compile", announcer), _without_gc():
-        function.compile(signature)
+        function.compile(types)
     if announcer.announced:
         disk_cache.warn_if_not_kept()
 

@@ -96,6 +96,8 @@ class _Part(_Library):
 class _Whole(_Library):
     """The code of an entry function, with all its parts."""
 
+    _linking_libraries: list[Any]
+
     def finalize(self) -> None:
         callees: dict[Any, list[Any]] = {}
         unseen = list(self._linking_libraries)

@@ -12,6 +12,7 @@ from sim.compiled.fcfs import kernel as fcfs
 from sim.compiled.fcfs.records import FcfsArrays
 from sim.compiled.general import kernel as general
 from sim.compiled.general.records import GeneralArrays
+from sim.compiled.handlers import address_of, by_address
 from sim.compiled.jit import by_kernel, cold, entry, prepare
 from sim.compiled.network import EVENTS_PER_SLICE, CompiledNetwork, NetworkReplication
 from sim.compiled.records import SUMS, Record, Rng, Rngs, Rule, Stop, as_matrix, record_type
@@ -23,7 +24,7 @@ from sim.replication import NO_LIMIT, Array, Goal, Histograms, Start, StreamTota
 PROGRESS = record_type(ints="runs loaded read")
 _TIME, _EMPTY, _COLUMNS = Sum.TIME.value, Sum.EMPTY.value, len(Sum)
 
-_run_events_for = by_kernel({FcfsArrays: fcfs.run_events, GeneralArrays: general.run_events})
+_run_events_at = by_address(fcfs.run_events)
 _observe_for = by_kernel({FcfsArrays: fcfs.observe, GeneralArrays: general.observe})
 _restart_for = by_kernel({FcfsArrays: fcfs.restart, GeneralArrays: general.restart})
 
@@ -76,9 +77,16 @@ def _take_reading(curves: Any, accumulators: Any) -> None:
 
 @entry
 def repeat_network(
-    arrays: Any, fresh: Any, accumulators: Any, initial: Any, curves: Any, rngs: Rngs, wanted: int
+    kernel: int,
+    arrays: Any,
+    fresh: Any,
+    accumulators: Any,
+    initial: Any,
+    curves: Any,
+    rngs: Rngs,
+    wanted: int,
 ) -> int:
-    """Finish `wanted` runs in all, or pause. Returns a Stop."""
+    """Finish `wanted` runs in all, or pause. `kernel` is the address of its `run_events`."""
     progress, times, states, run = curves[0][0], curves[3], curves[6], arrays.run[0]
     last_event = run.events + EVENTS_PER_SLICE
     while progress.runs < wanted:
@@ -87,7 +95,7 @@ def repeat_network(
             run.target, run.size = initial[progress.loaded, 0], initial[progress.loaded, 1]
             run.rule, completions = Rule.JOIN.value, 0
             progress.loaded += 1
-        stop = _run_events_for(arrays)(arrays, rngs, until, completions, last_event - run.events)
+        stop = _run_events_at(kernel, arrays, rngs, until, completions, last_event - run.events)
         if stop != Stop.GOAL.value:
             return stop  # type: ignore[no-any-return]
         if completions:
@@ -158,9 +166,10 @@ class _NetworkStream(NetworkReplication):
         super().__init__(maker, start._replace(steady=False))
         curves.progress["loaded"] = len(self._layout.initial)
 
-    def arguments(self) -> tuple[Any, Any, Any, Any, Any, Rngs]:
+    def arguments(self) -> tuple[int, Any, Any, Any, Any, Any, Rngs]:
         arrays, initial = self._linked(), self._layout.initial
-        return arrays, self._fresh, as_matrix(arrays.sums), initial, self._curves.arrays, self._rngs
+        kernel, sums = address_of(self._layout.run_events, arrays), as_matrix(arrays.sums)
+        return kernel, arrays, self._fresh, sums, initial, self._curves.arrays, self._rngs
 
     def advance(self, goal: Goal) -> bool:
         stop = repeat_network(*self.arguments(), goal.completions)

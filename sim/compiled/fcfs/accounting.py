@@ -1,4 +1,4 @@
-"""The stations' integrals over time, and the log."""
+"""The stations' integrals over time, the jobs' times, and the log."""
 
 from sim.compiled.accounting import coarse_bin, level_bin, new_record, unsettle
 from sim.compiled.fcfs.records import MAX_STAYS
@@ -73,6 +73,7 @@ def _count_stay(
 
 @hot
 def _time_bin(scale: Record, shift: int, time: float) -> int:
+    """`scale` is a station, or `run` for the system: see the layout's `_time_scale`."""
     time = time if time > scale.shortest else scale.shortest
     return coarse_bin(time if time < scale.longest else scale.longest, shift, scale.time_offset)
 

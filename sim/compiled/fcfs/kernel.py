@@ -87,7 +87,7 @@ def _advance(world: World, until: float, events: int, arrivals: Rng, services: R
             born, waited = now, 0.0
             world.sums[run.system].admitted += 1
         else:
-            return index  # type: ignore[no-any-return]
+            return index
         join(world, target, born, waited, now, services)
     return NONE
 

@@ -6,7 +6,8 @@ from sim.compiled.records import RUN_FIELDS, SHARED_ARRAYS, record_type
 
 # A station's jobs lie in a ring. The first `in_service` are on servers, and the first `serving`
 # are being served: the same ones, unless it is blocked. `service_rate` is that of one server.
-# A field that ends in `_time` is an index into `distributions`, or NONE.
+# A field that ends in `_time` is an index into `distributions`, or NONE. `room` is how many jobs
+# fit in both the ring and the capacity. What the fast path reads lies together, in the middle.
 STATION = record_type(
     ints="""stream streams blockers feeders_at feeders patience_time patience_clock pool
         count in_service serving operative head base mask room capacity levels_at time_offset
@@ -16,6 +17,7 @@ STATION = record_type(
     flags="""unsettled modulated fast_path special ordered blocks blocks_itself was_full
         heterogeneous only_when_busy""",
 )
+#: A route is also a cell of its origin's `alias_table`.
 ROUTE = record_type(ints="station rule tally taken share alias")
 
 # While a job waits, `waited` has the time at which it began subtracted, and `patience` is its
@@ -23,7 +25,7 @@ ROUTE = record_type(ints="station rule tally taken share alias")
 JOB = record_type(floats="born arrived waited waited_before")
 JOB_DETAIL = record_type(ints="number server row", floats="ticket work length patience")
 
-#: A job's time at a station or in the system, until it is counted. `offset` is that of its bins.
+#: What a job's time at a station, or in the system, has yet to add to the histograms.
 STAY = record_type(ints="response_bin wait_bin", floats="waited")
 MAX_STAYS = 128
 

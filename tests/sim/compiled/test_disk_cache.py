@@ -12,7 +12,12 @@ from numba.core import caching
 
 from scenarios.errors import SpectraqError
 from sim.compiled import disk_cache, jit
+from sim.repair_order.compiled.kernel import apply_ticks
+from sim.repair_order.trials import Clock
+from sim.settings import Settings
 from spectraq.progress import TerminalMonitor
+from tests.helpers.processors import drawn, processors
+from validation.repair_order.search import measure
 
 
 @pytest.fixture
@@ -94,3 +99,13 @@ def test_an_option_that_has_gone_names_the_other_engine(compiles, monkeypatch):
     monkeypatch.setitem(jit._OPTIONS, "withdrawn", True)
     with pytest.raises(SpectraqError, match="withdrawn.*--engine simpy"):
         compiles()
+
+
+def test_the_kernel_for_orders_of_repair_explains_a_failure_too(monkeypatch):
+    def changed(*_):
+        raise AttributeError("withdrawn")
+
+    monkeypatch.setattr(apply_ticks, "compile", changed)
+    clock = Clock(processors(drawn(3, seed=1)).stations["q"], preempts=True)
+    with pytest.raises(SpectraqError, match="cannot compile.*withdrawn"):
+        measure(clock, [None], Settings(seed=1), lambda: True)
