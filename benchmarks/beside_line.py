@@ -24,6 +24,7 @@ def in_line(build):
     """The same for the first station that `build` makes. It also lists each class's routes."""
     import line_solver as line
 
+    line.GlobalConstants.set_verbose(line.VerboseLevel.SILENT)
     model, routes = line.Network("model"), {}
     with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
         build(line, model, routes)
