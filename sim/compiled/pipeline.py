@@ -75,11 +75,14 @@ class _Library(codegen.JITCodeLibrary):  # type: ignore[misc]
 class _Part(_Library):
     """The code of a function that only a kernel calls. It stays as Numba wrote it."""
 
+    def add_ir_module(self, module: Any) -> None:
+        for function in module.functions:
+            if function.blocks and "alwaysinline" not in function.attributes:
+                function.attributes.add("noinline")  # Keep it out of its callers' way.
+                function.attributes.add("cold")
+        super().add_ir_module(module)
+
     def finalize(self) -> None:
-        for function in self.get_defined_functions():  # Keep it out of its callers' way.
-            if not any(b"alwaysinline" in group for group in function.attributes):
-                function.add_function_attribute("noinline")
-                function.add_function_attribute("cold")
         self._finalized = True
 
     def get_pointer_to_function(self, name: str) -> int:
