@@ -29,7 +29,7 @@ class TerminalMonitor:
 
     def compiling(self) -> None:
         once = "" if disk_cache.problems else ", once for each kind of model"
-        message = f"Compiling the simulator. This can take a minute or more{once}."
+        message = f"Compiling the simulator. This can take half a minute{once}."
         print(message, file=sys.stderr, flush=True)
 
     def update(self, activity: str, share_done: float | None) -> None:
