@@ -72,7 +72,7 @@ def test_agreement_needs_no_second_run():
 
 @pytest.mark.parametrize("error", [0.03, -0.03])
 def test_a_planted_error_is_confirmed(error, tmp_path):
-    comparison = sq.compare(MODEL, Skewed(error), **RUN)
+    comparison = sq.compare(MODEL, Skewed(error), precision=0.005, **RUN)
     second = comparison.run["second_run"]
     assert second["outcome"] == "confirmed"
     assert "A second run gives" in comparison.failures[0]
