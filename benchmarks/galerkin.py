@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 import spectraq as sq
+from analytic.registry import METHODS
 from benchmarks.harness import Figure, in_own_process, timed
 from validation.atlas.families import FAMILIES, chosen
 
@@ -70,4 +71,5 @@ def run() -> Iterator[Figure]:
         for stations in TARGETS:
             yield from by_size(family, stations)
     networks = [name for name, family in FAMILIES.items() if family.ranges["stations"][1] > 1]
+    networks = [name for name in networks if not METHODS["galerkin"].why_not(network(name, 5))]
     print("", *against_simulation(networks), sep="\n")

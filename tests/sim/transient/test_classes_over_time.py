@@ -82,6 +82,6 @@ def test_the_log_has_the_copy_and_retries(engine, tmp_path):
     assert lines == ["0 1 arrival", "1 2 arrival", "2 1 retry"]
 
 
-def test_the_figure_has_a_line_of_panels_for_each_class(engine):
+def test_the_figure_has_a_panel_for_each_class_in_the_order_of_the_metrics(engine):
     figure = transient_figure(over(PREEMPTION, engine, 5), ["mean_jobs", "availability"])
-    assert [ax.get_title() for ax in figure.axes] == ["q", "q", "q, low", "q, high"]
+    assert [ax.get_title() for ax in figure.axes] == ["q", "q, low", "q, high", "q"]
