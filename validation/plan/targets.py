@@ -12,13 +12,11 @@ from scenarios.results.formatting import number
 from scenarios.results.selection import is_only_of_stations, require_one_metric, selector_of
 from scenarios.results.table import RowKey, percentile_of
 from validation.compare.headline import repeats_its_station
-from validation.derived import reference_station
 from validation.sweep.grid import number_in
 
 _RELATIONS = {"<=": operator.le, "<": operator.lt, ">=": operator.ge, ">": operator.gt}
 _FORM = re.compile(r"\s*(.*\w)\s*(<=|>=|<|>)\s*([^<>=]+?)\s*(%?)\s*")
 _CONGESTION = ("mean_jobs", "mean_response", "mean_wait", "mean_waiting", "mean_retrying", "p_wait")
-_OF_A_CYCLE = ("throughput", "mean_response", "mean_wait")
 
 
 class Target(NamedTuple):
@@ -70,16 +68,10 @@ def targets_in(text: str, model: Scenario) -> list[Target]:
 
 def _stations_for(metric: str, job_class: str | None, model: Scenario) -> list[str]:
     if not isinstance(model, Network):
-        special = {
-            "unavailability": [SYSTEM],
-            "mean_working": [TERMINALS],
-            "mean_thinking": [TERMINALS],
-        }
+        special = {"unavailability": [SYSTEM]}
+        if TERMINALS in model.station_names:
+            special |= dict.fromkeys(("mean_working", "mean_thinking", "utilization"), [TERMINALS])
         return special.get(metric) or model.station_names[-1:] or [SYSTEM]
-    if reference_station(model) and metric in _OF_A_CYCLE:
-        # A cycle counts jobs that are turned away too, so a lone queue speaks for itself.
-        queues = [name for name, station in model.stations.items() if not station.infinite]
-        return queues if len(queues) == 1 else [SYSTEM]
     rows = model.visits.rows
     in_system = (SYSTEM, job_class) in rows and not (
         is_only_of_stations(metric)

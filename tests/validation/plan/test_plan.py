@@ -168,16 +168,16 @@ def test_bad_input_is_refused(cli, arguments, message):
     assert message in done.err
 
 
-def test_a_closed_model_without_classes_has_no_target_for_its_think_time():
+def test_a_closed_model_without_classes_can_have_its_population_planned():
     """With n users who think for 1, the response at a server of rate 1 is 1, 3/2 and then 11/5."""
     stations = {
         "think": {"servers": "infinite", "service": {"rate": 1}, "initial_jobs": 1, "to": "cpu"},
         "cpu": {"service": {"rate": 1}, "to": "think"},
     }
     found = sq.plan(
-        sq.Network(stations=stations), "mean_response <= 2", most="population", confirm=False
+        sq.Network(stations=stations), "system.mean_response <= 2", most="population", confirm=False
     )
-    assert (found.value, found.targets) == (2, ("cpu.mean_response <= 2",))
+    assert (found.value, found.targets) == (2, ("system.mean_response <= 2",))
 
 
 def test_a_target_for_terminals_is_about_their_cpu():
