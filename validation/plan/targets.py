@@ -17,6 +17,7 @@ from validation.sweep.grid import number_in
 _RELATIONS = {"<=": operator.le, "<": operator.lt, ">=": operator.ge, ">": operator.gt}
 _FORM = re.compile(r"\s*(.*\w)\s*(<=|>=|<|>)\s*([^<>=]+?)\s*(%?)\s*")
 _CONGESTION = ("mean_jobs", "mean_response", "mean_wait", "mean_waiting", "mean_retrying", "p_wait")
+_OF_TERMINALS = ("mean_working", "mean_thinking", "utilization")
 
 
 class Target(NamedTuple):
@@ -68,10 +69,9 @@ def targets_in(text: str, model: Scenario) -> list[Target]:
 
 def _stations_for(metric: str, job_class: str | None, model: Scenario) -> list[str]:
     if not isinstance(model, Network):
-        special = {"unavailability": [SYSTEM]}
-        if TERMINALS in model.station_names:
-            special |= dict.fromkeys(("mean_working", "mean_thinking", "utilization"), [TERMINALS])
-        return special.get(metric) or model.station_names[-1:] or [SYSTEM]
+        if TERMINALS in model.station_names and metric in _OF_TERMINALS:
+            return [TERMINALS]
+        return [SYSTEM] if metric == "unavailability" else model.station_names[-1:] or [SYSTEM]
     rows = model.visits.rows
     in_system = (SYSTEM, job_class) in rows and not (
         is_only_of_stations(metric)
