@@ -114,10 +114,14 @@ class Assessment:
         if snapshot_sums(self._samples) is None:
             return Need()
         needs = [need for need in self._needs_of(self._estimands.judged) if need.growth > 1]
-        noises = (width.noise for width in (self._widths_with(window=0.0) if needs else ()))
-        longest = (min(max(noises, default=0.0), 1.0) / self._precision) ** 2
-        need = max((each for each in needs if each.growth < HOPELESS * longest), default=Need())
-        return need._replace(growth=min(need.growth, longest))
+        served = self._sums[:, self._estimands.queue_rows, Sum.SERVED].sum()
+        least = Need(self._estimands.min_services / max(served, 1.0), "its tails were seldom seen")
+        if not needs and least.growth <= 1:
+            return Need()
+        noise = max((width.noise for width in self._widths_with(window=0.0)), default=0.0)
+        longest = (min(noise, 1.0) / self._precision) ** 2
+        need = max([least, *(each for each in needs if each.growth < HOPELESS * longest)])
+        return need._replace(growth=float(min(need.growth, longest)))
 
     def _needs_of(self, targets: Sequence[Target]) -> list[Need]:
         needs, estimands, level = [], self._estimands, self._confidence

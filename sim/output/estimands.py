@@ -31,6 +31,8 @@ from sim.rows import Rows
 from sim.settings import PRECISION_TO_JUDGE, Settings
 
 _MAKE_NO_QUEUE = "interarrival", "patience", "failure_time", "retry_time"
+#: So many take less time than their analysis, and with fewer the 99th percentile is often too low.
+MIN_COMPILED_SERVICES = 1_000_000
 #: What `compare` shows by default, beside the means that control variates sharpen.
 _SHOWN_OF_NETWORK = [f"{SYSTEM}.{what}_probability" for what in ("loss", "kill", "abandon")]
 _SHOWN_OF_ONE_STATION = [*_SHOWN_OF_NETWORK, f"{SYSTEM}.response_p95"]
@@ -59,6 +61,8 @@ class Estimands:
     targets: Sequence[Target] = ()
     #: Metrics that the generator's control must not leave too noisy to be judged.
     judged: Sequence[Target] = ()
+    #: Nor may it cut the run below so many services.
+    min_services: int = 0
 
     def without_controls(self) -> "Estimands":
         specs = [spec._replace(controls=()) for spec in self.specs]
@@ -82,7 +86,8 @@ class Estimands:
             wanted = {**dict.fromkeys(shown, PRECISION_TO_JUDGE), **settings.judged}
             for text, precision in wanted.items():
                 judged += targets_of(text, precision, model, self.specs) or ()
-        return replace(self, targets=targets, judged=judged)
+        least = MIN_COMPILED_SERVICES if settings.engine == "compiled" else 0
+        return replace(self, targets=targets, judged=judged, min_services=least)
 
     @property
     def queue_rows(self) -> list[int]:

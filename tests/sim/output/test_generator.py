@@ -105,7 +105,7 @@ def test_an_engine_that_serves_too_fast_fails_the_run(monkeypatch):
     monkeypatch.setattr(
         job_driven, "maker_for", lambda _, engine, bins: maker_for(queue(0.5, 1.1), engine, bins)
     )
-    result = sq.simulate(queue(0.5, 1), precision=0.02, seed=1, workers=1)
+    result = sq.simulate(queue(0.5, 1), seed=1, workers=1)
     assert not result.converged
     assert "do not balance" in result.notes[0]
 
