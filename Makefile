@@ -5,6 +5,9 @@ TESTS ?= -n auto --maxprocesses 8
 BIN := .venv/bin
 MKDOCS := NO_MKDOCS_2_WARNING=1 $(BIN)/python -m mkdocs
 PACKAGES := spectraq validation sim analytic scenarios
+# pip would make the bytecode on one core, and for the libraries' own tests too.
+INSTALL := $(BIN)/pip install --quiet --no-compile --editable
+BYTECODE := $(BIN)/python -m compileall -qq -j 0 -x '/site-packages/.*/tests/' .venv/lib $(PACKAGES) || true
 
 .PHONY: demo test test-oldest test-newest lint studies coverage bench schema docs serve-docs renew-docs
 
@@ -58,11 +61,11 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/with-package: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install --quiet --editable .
-	$(BIN)/python -m compileall -q $(PACKAGES)
+	$(INSTALL) .
+	$(BYTECODE)
 	touch $@
 
 .venv/with-%: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install --quiet --editable ".[$*]"
-	$(BIN)/python -m compileall -q $(PACKAGES)
+	$(INSTALL) ".[$*]"
+	$(BYTECODE)
 	touch $@

@@ -51,6 +51,7 @@ def test_a_smaller_tolerance_takes_more_equations_and_is_met(exact):
     assert equations[0] < equations[1]
 
 
+@pytest.mark.study
 def test_percentiles_of_a_long_tail(exact):
     result = sq.solve(TANDEM, "galerkin")
     for name in "ab":

@@ -123,7 +123,8 @@ def test_a_heavy_load_is_known_sooner_and_the_plain_estimate_is_kept():
     exact = sq.solve(model)["q"]
     assert_covers(result, {"q.mean_jobs": exact.mean_jobs, "q.mean_response": exact.mean_response})
     plain = result.run["without_control_variates"]["q"]["mean_jobs"]
-    assert (plain["high"] - plain["low"]) / 2 > 0.03 * exact.mean_jobs
+    sharpened = result["q"].mean_jobs
+    assert plain["high"] - plain["low"] > 5 * (sharpened.high - sharpened.low)
     assert plain["value"] == pytest.approx(exact.mean_jobs, abs=plain["high"] - plain["low"])
 
 

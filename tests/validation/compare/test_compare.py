@@ -94,6 +94,7 @@ def test_max_error_says_when_it_had_nothing_to_test():
     assert "max-error cannot test qna in the metrics shown." in comparison.notes
 
 
+@pytest.mark.study
 def test_max_error_states_no_error_as_a_fact_that_rests_on_too_short_a_run():
     comparison = sq.compare("factory", Skewed(100, "approximate"), max_error=0.05, **SHORT)
     assert comparison.failures
